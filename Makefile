@@ -1,0 +1,28 @@
+# Every target sets up what it needs. uv comes from PATH, or is installed into .tools.
+PYTHON ?= python3
+UV := $(or $(shell command -v uv),.tools/bin/uv)
+RUN := $(UV) run --no-sync
+
+.PHONY: demo test lint figure1 setup
+
+demo: setup
+	$(RUN) v2g-abm sweep configs/lying.yaml
+
+test: setup
+	$(RUN) pytest -q -n 2
+
+lint: setup
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+figure1: setup
+	$(RUN) python analysis/figure1.py
+
+setup: $(UV)
+	$(UV) sync --locked --compile-bytecode --quiet
+
+# --target needs no venv module, which Debian's Python leaves out.
+.tools/bin/uv:
+	$(PYTHON) -m pip install --quiet --target .tools uv || \
+		($(PYTHON) -m venv .tools && .tools/bin/python -m pip install --quiet uv)

@@ -1,0 +1,9 @@
+"""What the package raises, and warns of, when the fault lies in the user's input."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the cure, and commands print it without a traceback."""
+
+
+class DataWarning(UserWarning):
+    """Input that could be read, but may not mean what the user thinks."""
