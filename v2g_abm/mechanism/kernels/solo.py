@@ -1,0 +1,119 @@
+"""Schedulers that treat a car on its own: the rules of thumb, and backward induction (Algorithm 2).
+
+    V(t, soc, state) = max over r of market(r) - cost * work(soc, r) + E[V(t + 1, soc + r, next state) | state]
+
+A car's table holds the last term, by slot, charge, state and cost. Cost is the innermost axis, so one pass solves
+many costs with vector instructions.
+"""
+
+import numpy as np
+
+from v2g_abm.mechanism.kernels.compiler import kernel, leaf
+from v2g_abm.mechanism.kernels.physics import action_range, charge_band, grid_energy, market, work
+from v2g_abm.mechanism.kernels.records import INDEPENDENT, THRESHOLD, Record
+from v2g_abm.world.numbers import TOLERANCE, Floats
+
+# Unsigned indices spare numba the test for negative ones, which would block vector instructions.
+index = np.uint64
+
+
+@leaf
+def table_size(rules: Record, car: Record, departure: int, states: int) -> int:
+    """Values for each cost. The extra layer is working space for `solve`."""
+    if rules.scheduler < INDEPENDENT:
+        return 0
+    return (departure - car.arrival + 1) * (car.soc_max - car.soc_min + 1) * states
+
+
+@leaf
+def cell(car: Record, entry: Record, slot: int, soc: int, state: int, states: int) -> int:
+    layer = (slot - car.arrival) * (car.soc_max - car.soc_min + 1)
+    return entry.table + ((layer + soc - car.soc_min) * states + state) * entry.stride
+
+
+@kernel
+def solve(car: Record, entry: Record, costs: Floats, forecast: Floats, values: Floats) -> None:
+    """Fill the car's table for its promise, at each of `entry.stride` costs."""
+    states, width = forecast.shape[1], index(entry.stride)
+    last = cell(car, entry, entry.departure - 1, entry.required, 0, states)
+    values[last : last + states * entry.stride] = 0
+    scratch = cell(car, entry, entry.departure, car.soc_min, 0, states)
+    for slot in range(entry.departure - 1, car.arrival, -1):
+        lowest, highest = charge_band(car, entry, slot)
+        for soc in range(lowest, highest + 1):
+            least, most = action_range(car, entry, slot, soc)
+            for state in range(states):
+                best = index(scratch + state * entry.stride)
+                for action in range(least, most + 1):
+                    money = market(grid_energy(car, action), forecast[slot, state, 0], forecast[slot, state, 1])
+                    done = work(car, soc, action)
+                    after = index(cell(car, entry, slot, soc + action, state, states))
+                    if action == least:
+                        for k in range(width):
+                            values[best + k] = money - costs[k] * done + values[after + k]
+                    else:
+                        for k in range(width):
+                            values[best + k] = max(values[best + k], money - costs[k] * done + values[after + k])
+            for state in range(states):
+                expected = index(cell(car, entry, slot - 1, soc, state, states))
+                for k in range(width):
+                    values[expected + k] = 0
+                for following in range(states):
+                    chance = forecast[slot - 1, state, 2 + following]
+                    if chance > 0:
+                        best = index(scratch + following * entry.stride)
+                        for k in range(width):
+                            values[expected + k] += chance * values[best + k]
+    entry.solved_for = entry.required
+
+
+@leaf
+def worth(
+    car: Record, entry: Record, values: Floats, states: int, slot: int, state: int, soc: int, action: int
+) -> float:
+    """What an action is worth to the car, leaving aside the money for its energy."""
+    return values[index(cell(car, entry, slot, soc + action, state, states))] - entry.cost * work(car, soc, action)
+
+
+@leaf
+def _best_action(car: Record, entry: Record, values: Floats, states: int, slot: int, price: Record, soc: int) -> int:
+    least, most = action_range(car, entry, slot, soc)
+    if least == most:
+        return least
+    best = -np.inf
+    for action in range(least, most + 1):
+        money = market(grid_energy(car, action), price.buy, price.sell)
+        best = max(best, money + worth(car, entry, values, states, slot, price.state, soc, action))
+    # Ties go to the smallest move, then to charging: 0, 1, -1, 2, -2 and so on.
+    action = min(max(0, least), most)
+    while True:
+        if least <= action <= most:
+            money = market(grid_energy(car, action), price.buy, price.sell)
+            if not money + worth(car, entry, values, states, slot, price.state, soc, action) < best - TOLERANCE:
+                return action
+        action = -action if action > 0 else 1 - action
+
+
+@leaf
+def _threshold_action(rules: Record, car: Record, entry: Record, slot: int, price: Record, soc: int) -> int:
+    if price.buy <= rules.low + TOLERANCE and soc < entry.required:
+        return min(car.max_charge, entry.required - soc)
+    least, _ = action_range(car, entry, slot, soc)
+    for action in range(least, 0):
+        margin = price.sell * car.discharge_efficiency - entry.cost * work(car, soc, action) / -action
+        if margin >= rules.high - TOLERANCE:
+            return action
+    return max(0, least)
+
+
+@leaf
+def solo_action(
+    rules: Record, car: Record, entry: Record, values: Floats, states: int, slot: int, price: Record, soc: int
+) -> int:
+    if slot >= entry.departure:
+        return 0
+    if rules.scheduler >= INDEPENDENT:
+        return _best_action(car, entry, values, states, slot, price, soc)
+    if rules.scheduler == THRESHOLD:
+        return _threshold_action(rules, car, entry, slot, price, soc)
+    return min(car.max_charge, entry.required - soc)

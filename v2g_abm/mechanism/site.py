@@ -1,0 +1,53 @@
+"""The site's grid connection, and what it charges drivers."""
+
+import math
+from typing import NamedTuple
+
+from pydantic import Field
+
+from v2g_abm.schema import Number, Settings
+from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.resolution import Resolution
+
+UNLIMITED_UNITS = 10**9
+
+
+class Limits(NamedTuple):
+    """Grid-side units a slot, and the whole battery-side units that surely fit into them."""
+
+    import_limit: float
+    export_limit: float
+    safe_charge: int
+    safe_discharge: int
+
+
+class Site(Settings):
+    import_kw: Number = Field(math.inf, ge=0, allow_inf_nan=True, description="The most that the site may draw, in kW.")
+    export_kw: Number = Field(math.inf, ge=0, allow_inf_nan=True, description="The most that it may feed in, in kW.")
+
+    @property
+    def limited(self) -> bool:
+        return math.isfinite(self.import_kw) or math.isfinite(self.export_kw)
+
+    def limits(self, resolution: Resolution, worst_charging: float, best_discharging: float) -> Limits | None:
+        if not self.limited:
+            return None
+        inward, outward = resolution.units_per_slot(self.import_kw), resolution.units_per_slot(self.export_kw)
+        safe = (
+            int(min(units + TOLERANCE, UNLIMITED_UNITS))
+            for units in (inward * worst_charging, outward / best_discharging)
+        )
+        return Limits(inward, outward, *safe)
+
+
+class Fees(NamedTuple):
+    per_unit: float
+    per_slot: float
+
+
+class Tariff(Settings):
+    per_kwh: Number = Field(0.0, description="The fee for each kWh promised above the charge on arrival.")
+    per_hour: Number = Field(0.0, description="The fee for each hour parked.")
+
+    def fees(self, resolution: Resolution) -> Fees:
+        return Fees(self.per_kwh * resolution.unit_kwh, self.per_hour * resolution.slot_hours)

@@ -1,0 +1,38 @@
+"""The rules that hold on every day of a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.mechanism.payments.base import PaymentRule
+from v2g_abm.mechanism.schedulers.base import Scheduler
+from v2g_abm.mechanism.site import Fees, Limits
+from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.numbers import Floats, Records
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    scheduler: Scheduler
+    payment: PaymentRule
+    costs: CostGrid
+    limits: Limits | None
+    fees: Fees
+    shortfall_cost: float
+
+    @property
+    def cars_are_separate(self) -> bool:
+        """Whether what happens to a car is the same whichever other cars are there."""
+        return self.scheduler.one_by_one and self.limits is None
+
+    def fee(self, visits: Records) -> Floats:
+        energy, stay = visits["promised"] - visits["soc"], visits["left"] - visits["arrival"]
+        return self.fees.per_unit * energy + self.fees.per_slot * stay
+
+    def utility(self, visits: Records, paid: Floats, true_required: Any, true_cost: Any) -> Floats:
+        utility = paid - true_cost * visits["work"]
+        if any(self.fees):
+            utility -= self.fee(visits)
+        short = true_required - visits["final_soc"]
+        return utility - np.multiply(short, self.shortfall_cost, where=short > 0, out=np.zeros(utility.shape))

@@ -1,0 +1,192 @@
+"""Parts: the blocks of a config that have a `kind`, built in or written by a user."""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from difflib import get_close_matches
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
+
+import cloudpickle
+from pydantic import ConfigDict
+
+from v2g_abm.errors import InputError
+from v2g_abm.schema import Settings
+
+PLUGIN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)")
+PLUGIN_MODULE = re.compile(r"(?P<module>[\w.]+):(?P<name>\w+)")
+
+_plugins_allowed = ContextVar("plugins_allowed", default=True)
+
+
+class Part(Settings):
+    """A subclass that sets `kind` joins its family's registry under that name."""
+
+    kind: ClassVar[str]
+    kinds: ClassVar[dict[str, Any]]
+    default_kind: ClassVar[str]
+    family: ClassVar[str]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "family" in vars(cls):
+            cls.kinds = {}
+        taken = cls.kinds.get(cls.kind) if "kind" in vars(cls) else None
+        if taken and taken.built_in():
+            raise InputError(f"{cls.__name__}: the kind {cls.kind!r} is a built-in {cls.family}; choose another name")
+        if "kind" in vars(cls):
+            cls.kinds[cls.kind] = cls
+
+    @classmethod
+    def built_in(cls) -> bool:
+        return cls.__module__.startswith("v2g_abm.")
+
+    @classmethod
+    def source_file(cls) -> Path | None:
+        """The file of a user's class, if it has one."""
+        file = getattr(inspect.getmodule(cls), "__file__", None)
+        return Path(file).resolve() if file and not cls.built_in() and Path(file).is_file() else None
+
+    @property
+    def title(self) -> str:
+        return vars(type(self)).get("kind", type(self).__name__)
+
+    @property
+    def reference(self) -> str:
+        """The `kind` by which a config finds this class."""
+        if self.built_in():
+            return self.title
+        return f"{self.source_file() or type(self).__module__}:{type(self).__name__}"
+
+    def as_config(self) -> dict[str, Any]:
+        return {"kind": self.reference, **self.model_dump(mode="json", by_alias=True)}
+
+    def __str__(self) -> str:
+        """Such as `threshold(low=1.2, high=1.2)`. Defaults are left out."""
+        given = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        return describe(self.title, given)
+
+
+class Unloaded(Part):
+    """Stands for a user's part in a stored run, which is opened without running any of the user's code."""
+
+    model_config = ConfigDict(extra="allow")
+
+    stored_kind: str
+
+    @property
+    def title(self) -> str:
+        return self.stored_kind.rpartition(":")[2]
+
+    def as_config(self) -> dict[str, Any]:
+        return {"kind": self.stored_kind, **(self.model_extra or {})}
+
+    def __str__(self) -> str:
+        return describe(self.title, self.model_extra or {})
+
+
+def describe(title: str, parameters: dict[str, Any]) -> str:
+    listed = ", ".join(
+        f"{key}={f'{value:.12g}' if isinstance(value, float) else value}" for key, value in parameters.items()
+    )
+    return f"{title}({listed})" if listed else title
+
+
+@contextmanager
+def plugins_left_unloaded() -> Iterator[None]:
+    token = _plugins_allowed.set(False)
+    try:
+        yield
+    finally:
+        _plugins_allowed.reset(token)
+
+
+def build_part(family: type[Part], value: Any) -> Part:
+    """A part from a kind's name, a mapping, a class or an object."""
+    if isinstance(value, Unloaded) and _plugins_allowed.get():
+        value = value.as_config()
+    if isinstance(value, family):
+        return value
+    if isinstance(value, str | type):
+        value = {"kind": value}
+    if not isinstance(value, dict):
+        raise ValueError(f"expected a {family.family}: one of {', '.join(family.kinds)}, or a mapping with a kind")
+    parameters = dict(value)
+    kind = parameters.pop("kind", family.default_kind)
+    if not _plugins_allowed.get() and not (kind in family.kinds and family.kinds[kind].built_in()):
+        return Unloaded(stored_kind=kind, **parameters)
+    return find_kind(family, kind).model_validate(parameters)
+
+
+def find_kind(family: type[Part], kind: Any) -> type[Part]:
+    if isinstance(kind, str) and kind in family.kinds:
+        return family.kinds[kind]
+    found = _import_class(kind) if isinstance(kind, str) else kind
+    if found is None:
+        near = get_close_matches(str(kind), family.kinds, n=1)
+        raise ValueError(
+            f"there is no {family.family} {kind!r}{f' (did you mean {near[0]!r}?)' if near else ''}; "
+            f"choose from {', '.join(family.kinds)}, or name your own as file.py:Class"
+        )
+    if not (isinstance(found, type) and issubclass(found, family)):
+        raise ValueError(f"{kind!r} is not a {family.family}; derive it from v2g_abm.{family.__name__}")
+    return found
+
+
+def _import_class(reference: str) -> Any:
+    match = PLUGIN_FILE.fullmatch(reference) or PLUGIN_MODULE.fullmatch(reference)
+    if not match:
+        return None
+    place, name = match.groups()
+    if match.re is PLUGIN_FILE and not Path(place).is_file():
+        raise ValueError(f"the plug-in file {place} does not exist; correct its path")
+    try:
+        module = _run_file(Path(place).resolve()) if match.re is PLUGIN_FILE else importlib.import_module(place)
+    except Exception as error:
+        raise ValueError(f"loading {place} failed with {explain(error)}; correct the plug-in") from error
+    if not hasattr(module, name):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+        raise ValueError(f"{place} has no class {name}; it defines {', '.join(own) or 'nothing'}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> ModuleType:
+    source = path.read_bytes()
+    # Named by its contents, so an edited file is loaded afresh.
+    name = f"v2g_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, str(path), "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+        # Workers, which may be on other machines, get the code itself.
+        cloudpickle.register_pickle_by_value(module)
+    return sys.modules[name]
+
+
+def explain(error: BaseException) -> str:
+    """An exception in a user's code, with the last line outside this package and its libraries."""
+    package = str(Path(__file__).parent)
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((package, "<frozen")) and "site-packages" not in frame.filename
+    ]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def fault(part: Part, problem: str, day: int, slot: int | None = None, car: int | str | None = None) -> InputError:
+    """The error for a part that misbehaves during a day."""
+    place = f"day {day}" + (f", slot {slot}" if slot is not None else "") + (f", car {car}" if car is not None else "")
+    return InputError(f"The {part.family} {part.title} failed on {place}: {problem}")

@@ -1,0 +1,1 @@
+"""Cars, prices and the day that holds them."""

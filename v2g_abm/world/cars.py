@@ -1,0 +1,90 @@
+"""A car, its driver's private type, and the report that the driver makes of it.
+
+Each exists as a named tuple for one car, and as a numpy record with the same fields for a whole day.
+"""
+
+from typing import Any, NamedTuple, NewType
+
+import numpy as np
+
+from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.numbers import Ints, Records
+
+
+class Car(NamedTuple):
+    """What the aggregator can see of a car. Energy is in units and time in slots."""
+
+    number: int
+    arrival: int
+    latest_departure: int
+    soc: int
+    soc_min: int
+    soc_max: int
+    max_charge: int
+    max_discharge: int
+    wear: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    charging_wear: float = 0.0
+    depth_wear: float = 0.0
+    rate_wear: float = 0.0
+
+    def most_charge(self, departure: int) -> int:
+        """The highest charge that the car can have on leaving then."""
+        return min(self.soc_max, self.soc + self.max_charge * (departure - self.arrival))
+
+    def earliest_departure(self, required: int) -> int:
+        """The first departure by which the car can have this charge."""
+        return self.arrival + max(1, -((self.soc - required) // self.max_charge))
+
+
+class TrueType(NamedTuple):
+    """What only the driver knows."""
+
+    departure: int
+    required: int
+    cost: float
+
+
+class Report(NamedTuple):
+    """What the driver tells the aggregator, true or not."""
+
+    departure: int
+    required: int
+    cost: float
+
+
+def record_of(fields: type[Any]) -> np.dtype[Any]:
+    return np.dtype(list(fields.__annotations__.items()), align=True)
+
+
+CAR = record_of(Car)
+TYPE = REPORT = record_of(Report)
+
+Cars = NewType("Cars", Records)
+TrueTypes = NewType("TrueTypes", Records)
+Reports = NewType("Reports", Records)
+
+
+def honest_reports(types: TrueTypes) -> Reports:
+    return Reports(types.copy())
+
+
+def most_charge(cars: Cars, departures: Ints) -> Ints:
+    """`Car.most_charge` for a whole day."""
+    return np.minimum(cars["soc_max"], cars["soc"] + cars["max_charge"] * (departures - cars["arrival"]))
+
+
+def make_valid(report: Report, car: Car, costs: CostGrid) -> Report:
+    """Clamp the departure, then the required charge, then move the cost onto the grid."""
+    departure = min(max(report.departure, car.arrival + 1), car.latest_departure)
+    required = min(max(report.required, car.soc), car.most_charge(departure))
+    return Report(int(departure), int(required), costs.snap(report.cost))
+
+
+def valid_pairs(car: Car) -> tuple[Ints, Ints]:
+    """Every valid (departure, required), ordered by departure and then by charge."""
+    departures = np.arange(car.arrival + 1, car.latest_departure + 1)
+    counts = np.array([car.most_charge(departure) - car.soc + 1 for departure in departures.tolist()])
+    firsts = np.cumsum(counts) - counts
+    return np.repeat(departures, counts), car.soc + np.arange(counts.sum()) - np.repeat(firsts, counts)

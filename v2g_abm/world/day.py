@@ -1,0 +1,42 @@
+"""Everything that chance decides in one day. The aggregator is never handed this."""
+
+import datetime
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from v2g_abm.world.cars import Car, Cars, TrueType, TrueTypes
+from v2g_abm.world.chance import Chance
+from v2g_abm.world.numbers import Records
+from v2g_abm.world.prices import Forecast, Price
+
+
+class Statement(NamedTuple):
+    """The parts of a report that a list or a log gives for a car."""
+
+    departure: int | None = None
+    required: int | None = None
+    cost: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    chance: Chance
+    cars: Cars
+    types: TrueTypes
+    prices: Records
+    forecast: Forecast
+    date: datetime.date | None = None
+    statements: dict[int, Statement] = field(default_factory=dict)
+
+    @property
+    def slots(self) -> int:
+        return len(self.prices)
+
+    def car(self, number: int) -> Car:
+        return Car._make(self.cars[number].item())
+
+    def true_type(self, number: int) -> TrueType:
+        return TrueType._make(self.types[number].item())
+
+    def price(self, slot: int) -> Price:
+        return Price._make(self.prices[slot].item())

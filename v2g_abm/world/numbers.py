@@ -1,0 +1,24 @@
+"""How numbers are compared and rounded, everywhere in the model."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+TOLERANCE = 1e-9
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+
+
+def nearest(value: Any) -> Any:
+    """The nearest whole number, halves up, of a number or of each in an array."""
+    floored = (value + 0.5 + TOLERANCE) // 1
+    return floored.astype(np.int64) if isinstance(floored, np.ndarray) else int(floored)
+
+
+def join(parts: list[Records], dtype: np.dtype[Any]) -> Records:
+    """Concatenate record arrays without numpy's slow comparison of their fields."""
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), dtype)
