@@ -1,0 +1,142 @@
+"""Which zone a file's times are in, and so which instants they are."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers import words, zones
+from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.instants import HOUR, NEVER, Instants, localize
+from v2g_abm.sources.readers.reading import listed, quoted
+from v2g_abm.sources.readers.settings import TableFile
+from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
+from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.zones import NamedZone
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How one column's times become instants."""
+
+    # Minutes east of UTC, for the rows that say so themselves.
+    offset: np.ndarray
+    # For the other rows.
+    zone: dt.tzinfo | None
+    description: str
+
+    def is_known(self, wall: np.ndarray) -> np.ndarray:
+        return (~np.isnan(self.offset) | (self.zone is not None)) & ~np.isnat(wall)
+
+    def instants(self, wall: np.ndarray) -> Instants:
+        """Without any zone, wall clocks are returned as they are."""
+        fixed = ~np.isnan(self.offset)
+        local = localize(np.where(fixed, NEVER, wall), self.zone or dt.UTC)
+        exact = wall - as_timedelta(self.offset * 60)
+        return Instants(np.where(fixed, exact, local.early), np.where(fixed, exact, local.late), local.skipped)
+
+
+class Clocks:
+    """What the user and the file say about zones."""
+
+    def __init__(self, table: Table, spec: TableFile, fallback: str | None = None) -> None:
+        self._table, self._spec, self._fallback = table, spec, fallback
+        self._zone_columns = [name for name in table.names if words.says(name, words.ZONE) and table.sample(name)]
+        self._in_file = self._places_in_file()
+        if len(self._in_file) == 1 and spec.timezone not in (None, *self._in_file):
+            table.findings.warn(f"`timezone` is {spec.timezone}, but the file names {self._in_file[0]}.")
+        if len(self._in_file) > 1:
+            raise InputError(f"its rows are in the zones {listed(self._in_file)}. Pick one site with `where`.")
+        self.local: str | None = spec.timezone or next(iter(self._in_file), None)
+
+    def _places_in_file(self) -> list[str]:
+        texts = [cell for name in self._zone_columns for cell in self._table.text(name).unique().tolist()]
+        texts = texts or [text for note in self._table.notes for text in re.findall(r"[\w/]+", note)]
+        return sorted({zone for text in texts if (zone := zones.place_zone(text)) and not zone.startswith("Etc/")})
+
+    def of(self, stamps: Stamps, columns: tuple[str, ...], wall: np.ndarray, other_end: str = "$^") -> Clock:
+        """`other_end` matches the names of zone columns that belong to another column of times."""
+        offset, region = self._label_offsets(stamps.label, stamps.column, wall)
+        offset = np.where(np.isnan(stamps.offset), offset, stamps.offset)
+        if not (np.isnan(offset) & ~np.isnat(wall)).any():
+            return Clock(offset, None, "the offsets in the file")
+        if self._spec.clock_timezone:
+            return Clock(offset, ZoneInfo(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
+        if named := zones.zone_named_in(" ".join(columns), self.local):
+            self._warn_if_summer_time_is_likely(named, wall)
+            return Clock(offset, named.zone, f"{named.label}, as the header says")
+        source = ""
+        for name in self._zone_columns:
+            if not words.says(name, other_end) and self._table.kind(name) is not Kind.NUMBER:
+                by_row, region = self._label_offsets(pd.Categorical(self._table.text(name)), name, wall)
+                offset = np.where(np.isnan(offset), by_row, offset)
+                source = f"the zones in column {quoted(name)}"
+                break
+        if not (np.isnan(offset) & ~np.isnat(wall)).any():
+            return Clock(offset, None, source)
+        if region is None and (named := self._zone_in_notes()):
+            self._warn_if_summer_time_is_likely(named, wall)
+            return Clock(offset, named.zone, f"{named.label}, as the text above the table says")
+        for zone, why in (
+            (region or next(iter(self._in_file), None), "as the file says"),
+            (self.local, "as given"),
+            (self._fallback, "assumed from the session log, since the file names no zone"),
+        ):
+            if zone:
+                return Clock(offset, ZoneInfo(zone), f"{zone}, {why}")
+        return Clock(offset, None, "wall clocks in an unknown zone")
+
+    def _zone_in_notes(self) -> NamedZone | None:
+        """A note with a time in it, such as that of the export, says nothing about the table's zone."""
+        about_times = rf"{words.ZONE}|\b(times|timestamps?|hours|zeiten|tijden)\b|\bin (utc|gmt|cet)\b"
+        for note in self._table.notes:
+            if words.says(note, about_times) and not re.search(r"(?<![-+\d])\d\d?:\d\d", note):
+                if named := zones.zone_named_in(note, self.local):
+                    return named
+        return None
+
+    def _label_offsets(self, labels: pd.Categorical, column: str, wall: np.ndarray) -> tuple[np.ndarray, str | None]:
+        """The offset that each row's abbreviation stands for, and the region if rows name one in its place."""
+        offsets, regions = [], set()
+        for label in labels.categories:
+            minutes = zones.label_offset(label, self.local) if label else None
+            if label and minutes is None:
+                region = zones.label_region(label)
+                if region is None and not self._spec.clock_timezone:
+                    raise InputError(
+                        f"{self._table.cite(column, labels == label)} names a zone that is unknown or has several "
+                        "meanings. Set `clock_timezone` to the zone of the file's times."
+                    )
+                regions.add(region)
+            offsets.append(np.nan if minutes is None else minutes)
+        if len(regions) > 1:
+            raise InputError(f"column {quoted(column)} has times in several zones. Pick one site with `where`.")
+        named = [
+            (label, minutes) for label, minutes in zip(labels.categories, offsets, strict=True) if minutes == minutes
+        ]
+        by_row = np.array(offsets, float)[labels.codes]
+        if len(named) == 1 and named[0][1] and zones.label_region(named[0][0]):
+            # One abbreviation all year round may be loose talk for the local clock.
+            if self._spec.clock_timezone:
+                return np.full(len(labels), np.nan), None
+            fixed = NamedZone(dt.timezone(dt.timedelta(minutes=named[0][1])), named[0][0])
+            self._warn_if_summer_time_is_likely(fixed, wall[~np.isnan(by_row)])
+        return by_row, next(iter(regions), None)
+
+    def _warn_if_summer_time_is_likely(self, named: NamedZone, wall: np.ndarray) -> None:
+        """Publishers write "EST" or "GMT+1" both for a fixed offset and for a clock that changes."""
+        fixed = named.zone.utcoffset(None)
+        region = zones.label_region(named.label) or self.local or self._fallback
+        if fixed is None or named.label == "UTC" or region is None:
+            return
+        noons = np.unique(wall[~np.isnat(wall)].astype("datetime64[D]")).astype("datetime64[us]") + 12 * HOUR
+        ahead = noons - localize(noons, ZoneInfo(region)).early - np.timedelta64(fixed)
+        if (np.abs(ahead) == HOUR).any():
+            self._table.findings.warn(
+                f"times were read as {named.label} all year, as the file says, though {region} is an hour off that on "
+                f"some of its days. If they follow the local clock, set `clock_timezone: {region}`."
+            )

@@ -1,0 +1,101 @@
+"""Day first or month first: decided once for a whole file, from evidence, and otherwise asked for."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers.instants import DAY
+from v2g_abm.sources.readers.stamps import Stamps
+from v2g_abm.sources.readers.table import Table
+
+ORDERS = ("day_first", "month_first")
+# Swapping day and month turns consecutive days into dates at least this far apart.
+MONTH_LIKE = 20 * DAY
+# Counts what is implausible about the file under a date order, and says what that evidence is.
+Evidence = tuple[Callable[[str], float], str]
+
+
+def decide_order(table: Table, columns: Sequence[Stamps], given: str | None, clues: Sequence[Evidence]) -> str | None:
+    unordered = [stamps for stamps in columns if stamps.unordered.any()]
+    if not unordered:
+        return None
+    proofs = _proofs(table, unordered)
+    if given:
+        contrary = [cell for order, cell in proofs.items() if order != given]
+        if contrary and given != "year_first":
+            raise InputError(f"`date_order` is {given}, which doesn't fit {contrary[0]}.")
+        order, reason = given, "as given"
+    else:
+        _rule_out_year_first(table, unordered[0])
+        order, reason = _from_evidence(table, unordered, proofs, clues)
+    table.findings.facts["date order"] = f"{order} ({reason})"
+    return order
+
+
+def _proofs(table: Table, columns: Sequence[Stamps]) -> dict[str, str]:
+    """For each order, a cell that can only be read in it."""
+    proofs: dict[str, str] = {}
+    for stamps in columns:
+        day_first, month_first = (stamps.unordered & ~np.isnat(stamps.dates(order)) for order in ORDERS)
+        for order, only in zip(ORDERS, (day_first & ~month_first, month_first & ~day_first), strict=True):
+            if only.any():
+                proofs.setdefault(order, table.cite(stamps.column, only))
+    return proofs
+
+
+def _from_evidence(
+    table: Table, columns: Sequence[Stamps], proofs: dict[str, str], clues: Sequence[Evidence]
+) -> tuple[str, str]:
+    if len(proofs) > 1:
+        raise InputError(
+            f"it mixes day-first dates ({proofs['day_first']}) with month-first ones ({proofs['month_first']}). "
+            "Export it again with one format, at best 2024-01-31: `date_order` can't put this right."
+        )
+    if proofs:
+        return next((order, f"shown by {cell}") for order, cell in proofs.items())
+    open_cells = [(stamps, stamps.unordered & (stamps.day != stamps.month)) for stamps in columns]
+    open_cells = [(stamps, cells) for stamps, cells in open_cells if cells.any()]
+    if not open_cells:
+        return ORDERS[0], "either order gives the same dates"
+    for count_faults, reason in clues:
+        faults = {order: count_faults(order) for order in ORDERS}
+        best, worst = sorted(ORDERS, key=faults.__getitem__)
+        if faults[worst] > 4 * faults[best]:
+            return best, reason
+    if all(stamps.dotted for stamps in columns):
+        return "day_first", "dates with dots are written that way"
+    stamps, cells = open_cells[0]
+    raise InputError(
+        f"{table.cite(stamps.column, cells)} could have the day or the month first, and nothing in the file settles "
+        "it. Set `date_order` to day_first or month_first."
+    )
+
+
+def _rule_out_year_first(table: Table, stamps: Stamps) -> None:
+    """24-03-15 may be 15 March 2024. The wrong reading spreads a few weeks over decades."""
+    short = stamps.unordered & stamps.two_digit_year
+    if not short.any():
+        return
+    readings = {order: stamps.dates(order)[short] for order in (*ORDERS, "year_first")}
+    spans = {order: np.ptp(dates) / DAY for order, dates in readings.items() if not np.isnat(dates).any()}
+    if "year_first" in spans and 10 * spans.pop("year_first") <= min(spans.values(), default=np.inf):
+        raise InputError(
+            f"{table.cite(stamps.column, short)} could start with the year, the day or the month. "
+            "Set `date_order` to year_first, day_first or month_first."
+        )
+
+
+def long_gaps(dates: np.ndarray) -> int:
+    """How often the dates, in order, jump by about a month or more."""
+    return int((np.diff(np.unique(dates[~np.isnat(dates)])) > MONTH_LIKE).sum())
+
+
+def warn_of_swap(table: Table, stamps: Stamps, order: str | None, evidence: str) -> None:
+    dates, swapped = stamps.dates(order), stamps.dates(order, unswap=True)
+    changed = (dates != swapped) & ~np.isnat(dates)
+    table.findings.warn(
+        f"days and months look swapped wherever the day is 12 or less: {evidence}. {table.cite(stamps.column, changed)}"
+        f" may be {swapped[changed][0].astype('datetime64[D]')}. The dates were read as written. "
+        "Set `unswap_dates: true` to swap them back."
+    )

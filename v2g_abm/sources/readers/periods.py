@@ -1,0 +1,101 @@
+"""Times given as a date and the number of an hour or a settlement period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers import words
+from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.clocks import Clock
+from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
+from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.reading import quoted
+from v2g_abm.sources.readers.settings import PriceFile
+from v2g_abm.sources.readers.stamps import as_timedelta
+from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.time_columns import best_fits
+
+_STEP_MINUTES = (60, 30, 15, 10, 5)
+
+
+@dataclass(frozen=True)
+class Periods:
+    column: str
+    # From 0 for the period that starts at midnight.
+    index: np.ndarray
+    step: np.timedelta64
+
+    def by_counting(self, table: Table, dates: np.ndarray, clock: Clock) -> np.ndarray:
+        """The starts on days whose periods are simply counted from midnight, and NaT on the others.
+
+        On the day of a clock change some markets count to 23 or 25. Others follow the clock, and skip or repeat one.
+        """
+        midnight = clock.instants(dates).early
+        periods_in_day = (clock.instants(dates + DAY).early - midnight) / self.step
+        by_day = pd.Series(self.index).groupby(dates, dropna=False)
+        last, distinct = by_day.transform("max").to_numpy(), by_day.transform("nunique").to_numpy()
+        if (beyond := self.index >= np.maximum(periods_in_day, DAY / self.step)).any():
+            raise InputError(f"{table.cite(self.column, beyond)} is past the end of that day. Check `timezone`.")
+        counted = (last + 1 == periods_in_day) & (distinct == periods_in_day)
+        long_day = counted & (periods_in_day > DAY / self.step)
+        if long_day.any() and words.says(self.column, rf"{words.INTERVAL_END}|\bopr\b"):
+            table.findings.warn(
+                f"the hours of {dates[long_day][0].astype('datetime64[D]')} were counted from 1 to 25. If hour 25 is "
+                "the repeated hour, that day's later prices are an hour early. Prefer a column of UTC times."
+            )
+        return np.where(counted, midnight + as_timedelta(self.index * (self.step / np.timedelta64(1, "s"))), NEVER)
+
+
+def read_periods(table: Table, name: str, spec: PriceFile) -> Periods:
+    numbers = read_numbers(table, name, spec.decimal).values
+    if (odd := (numbers < 0) | (numbers % 1 > 0)).any():
+        raise InputError(f"{table.cite(name, odd)} is not the number of an hour or period. Check `time_column`.")
+    lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
+    is_hour = words.says(name, words.HOUR) and not words.says(name, r"half|quarter|viertel") and highest <= 25
+    fitting = [minutes for minutes in _STEP_MINUTES if 23 * 60 <= (highest + (lowest == 0)) * minutes <= 25 * 60]
+    minutes = 60 if is_hour else spec.step_minutes or next(iter(fitting), None)
+    if minutes is None:
+        raise InputError(f"column {quoted(name)} counts to {highest:g}, which fills no day. Set `step_minutes`.")
+    first = _first_number(name, spec, lowest, highest, is_hour)
+    if lowest < first:
+        raise InputError(f"{table.cite(name, numbers < first)} can't be the end of an interval. Set `stamps: start`.")
+    index, step = numbers - first, minutes * MINUTE
+    if is_hour:
+        index, step = _within_hours(table, name, index, spec)
+    table.findings.facts["periods"] = f"{step / MINUTE:g} minutes each; number {first} in {name} starts at midnight"
+    return Periods(name, index, step.astype("timedelta64[us]"))
+
+
+def _first_number(name: str, spec: PriceFile, lowest: float, highest: float, is_hour: bool) -> int:
+    """Whether the day's first period is number 0 or 1."""
+    if lowest == 0:
+        return int(spec.stamps == "end")
+    if not is_hour or highest >= 24 or spec.stamps == "end":
+        return 1
+    if spec.stamps == "start" or words.says(name, words.START):
+        return 0
+    if words.says(name, words.INTERVAL_END):
+        return 1
+    raise InputError(
+        f"column {quoted(name)} has hours {lowest:g} to {highest:g}, so hour 1 may start or end at 01:00. "
+        "Set `stamps` to start or end."
+    )
+
+
+def _within_hours(table: Table, name: str, hours: np.ndarray, spec: PriceFile) -> tuple[np.ndarray, np.timedelta64]:
+    """Refine hours by a column that counts their quarters, or gives the minute."""
+    for other in best_fits(
+        [other for other in table.of_kind(Kind.NUMBER) if other != name], [rf"{words.PERIOD}|minut"]
+    ):
+        parts = read_numbers(table, other, spec.decimal).values
+        seen = np.unique(parts[~np.isnan(parts)])
+        count = len(seen)
+        if count > 1 and 60 / count in _STEP_MINUTES:
+            step = 60 // count
+            if np.array_equal(seen, np.arange(count) + 1):
+                return hours * count + parts - 1, step * MINUTE
+            if np.array_equal(seen, np.arange(count) * step):
+                return hours * count + parts / step, step * MINUTE
+    return hours, HOUR

@@ -1,0 +1,107 @@
+"""Which column of a price file holds the price, and in what unit."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers import words
+from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.reading import listed, quoted
+from v2g_abm.sources.readers.settings import PriceFile
+from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.time_columns import describe_columns, only_fit
+from v2g_abm.sources.readers.units import KWH_IN, PriceUnit
+
+# The typical price of a kWh, in currencies worth about a dollar.
+_TYPICAL_PRICE = (0.001, 2.0)
+_DOLLAR_LIKE = (None, "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$")
+_HOUR_NAME = r"(?:hour ending|hour|stunde|uur|hora|ora|he|hr|h)? ?(\d\d?)(?: 00)?(?: \d\d?(?: 00)?)?(?: ?h)?"
+
+
+def stack_hour_columns(table: Table) -> None:
+    """Turn a row for each day, with a column for each hour, into a row for each hour."""
+    hours = {name: found[1] for name in table.names if (found := re.fullmatch(_HOUR_NAME, words.plain(name)))}
+    if not 23 <= len(hours) <= 25:
+        return
+    others = [name for name in table.names if name not in hours and table.kind(name) is not Kind.NUMBER]
+    parts = [table.cells[others].assign(hour=hour, price=table.cells[name]) for name, hour in hours.items()]
+    stacked = pd.concat(parts).sort_index(kind="stable")
+    table.replace_cells(stacked[(stacked.price != "") | (stacked.hour.astype(int) < 24)])
+    table.findings.facts["layout"] = "a column for each hour"
+
+
+def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ...]) -> str:
+    if spec.column is not None:
+        return table.column(spec.column, "column")
+    numbers = [name for name in table.of_kind(Kind.NUMBER) if name not in time_columns]
+    fits = [name for name in numbers if _names_a_price(name) and not words.says(name, words.NOT_PRICE)]
+    if not fits:
+        unexplained = [name for name in numbers if not words.says(name, rf"{words.QUANTITY}|{words.NOT_PRICE}")]
+        # Counters and codes are whole numbers.
+        fits = [name for name in unexplained if any(re.search(r"[.,]", cell) for cell in table.sample(name))]
+        if len(numbers) == 1:
+            fits = unexplained
+        if any(_names_a_price(name) and table.kind(name) is Kind.EMPTY for name in table.names):
+            fits = []
+    if name := only_fit(table, fits, "the price", "column"):
+        return name
+    raise InputError(f"no column of numbers gives a price. Set `column`. {describe_columns(table)}")
+
+
+def _names_a_price(name: str) -> bool:
+    unit = PriceUnit.named_in(name)
+    return words.says(name, words.PRICE) or bool(unit.per and (unit.currency or unit.hundredths))
+
+
+def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
+    in_header = PriceUnit.named_in(name)
+    given = PriceUnit.named_in(spec.unit or "")
+    numbers = read_numbers(table, name, spec.decimal, below_thousand=(in_header.per or given.per) == "kWh")
+    sources = [in_header, PriceUnit.named_in(numbers.unit), PriceUnit.named_in(_unit_columns(table))]
+    if not any(unit.per for unit in sources) and not given.per:
+        sources.append(PriceUnit.named_in(" ".join(_units_in_notes(table))))
+    pers = list(dict.fromkeys(unit.per for unit in (*sources, given) if unit.per))
+    if not pers:
+        raise InputError(
+            f"column {quoted(name)} names no unit for prices such as {listed(table.sample(name)[:3])}. "
+            "Set `unit` to MWh, kWh or ct/kWh."
+        )
+    named_in_full = any(unit.per and unit.currency and not unit.hundredths for unit in sources)
+    if len(pers) > 1 or (given.hundredths and named_in_full):
+        other = f"`unit` is {spec.unit}" if spec.unit else f"the file also says per {pers[1]}"
+        raise InputError(f"column {quoted(name)} is priced per {pers[0]}, but {other}. Remove the wrong one.")
+    if len(titled := _units_in_notes(table)) == 1 and not any(unit.per for unit in sources):
+        sources += [unit for unit in map(PriceUnit.named_in, titled) if unit.per == given.per]
+    hundredths = any(unit.hundredths for unit in (*sources, given))
+    currency = next((unit.currency for unit in (*sources, given) if unit.currency), None)
+    prices = numbers.values / (KWH_IN[pers[0]] * (100 if hundredths else 1))
+
+    unit = f"{'cents ' if hundredths else ''}per {pers[0]}"
+    source = "as the file says" if any(unit.per for unit in sources) else "as given"
+    table.findings.facts |= {"price column": name, "unit": f"{unit} ({source})", "currency": currency or "not named"}
+    if (sizes := np.abs(prices[np.abs(prices) > 0])).size:
+        typical = np.median(sizes)
+        if typical < _TYPICAL_PRICE[0] or (typical > _TYPICAL_PRICE[1] and currency in _DOLLAR_LIKE):
+            table.findings.warn(f"the typical price is {typical:.3g} a kWh. Is column {quoted(name)} really {unit}?")
+    return prices
+
+
+def _unit_columns(table: Table) -> str:
+    """What columns such as "Currency" and "Unit" say."""
+    said = []
+    for name in table.of_kind(Kind.TEXT):
+        if words.says(name, words.UNIT):
+            values = [cell for cell in table.text(name).unique() if cell]
+            if len(set(map(PriceUnit.named_in, values))) > 1:
+                raise InputError(f"column {quoted(name)} mixes {listed(values)}. Pick one with `where`.")
+            said += values[:1]
+    return " ".join(said)
+
+
+def _units_in_notes(table: Table) -> list[str]:
+    """Units such as "EUR/MWh" in a title. Only their own words count, since a title says much else."""
+    pattern = r"[^\s(\[]+ ?(?:/|per |pro ) ?[km]wh|\bunit: [km]wh"
+    return sorted({unit for note in table.notes for unit in re.findall(pattern, note[:1000], re.IGNORECASE)})

@@ -1,0 +1,223 @@
+"""The time of each row of a price file."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers import words
+from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.clocks import Clock, Clocks
+from v2g_abm.sources.readers.date_order import decide_order, long_gaps, warn_of_swap
+from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
+from v2g_abm.sources.readers.periods import Periods, read_periods
+from v2g_abm.sources.readers.reading import quoted
+from v2g_abm.sources.readers.settings import PriceFile
+from v2g_abm.sources.readers.stamps import Stamps, read_stamps
+from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.time_columns import (
+    best_fits,
+    chosen_columns,
+    describe_columns,
+    only_fit,
+    only_time,
+    range_sides,
+    read_moment,
+    rewrite_times,
+)
+
+Moment = tuple[str, ...]
+_NO_TIME = np.timedelta64(0, "us")
+
+
+@dataclass(frozen=True)
+class PriceTimes:
+    # In UTC: the start of each row's interval, or its end if `at_end`. NaT for a row without a time.
+    instant: np.ndarray
+    at_end: bool
+    # Only if the file gives it.
+    length: np.ndarray | None
+    timezone: str
+
+
+def find_time_columns(table: Table, spec: PriceFile) -> tuple[Moment, Moment]:
+    """The columns that give each row's time, and those that give its end if the first are its start."""
+    chosen = chosen_columns(table, spec.time_column, "time_column")
+    rewrite_times(table, spec.decimal, chosen)
+    chosen = tuple(range_sides(name)[0] if table.kind(name) is Kind.RANGE else name for name in chosen)
+    stamps, dates, clocks = (
+        best_fits(table.of_kind(kind), [""], words.BOOKKEEPING) for kind in (Kind.STAMP, Kind.DATE, Kind.CLOCK)
+    )
+
+    def one(names: list[str]) -> Moment:
+        fits = best_fits(names, [words.START, rf"^(?!.*({words.END}))", ""])
+        return tuple(filter(None, [only_time(table, fits, "the time", "time_column")]))
+
+    time = chosen or one(stamps) or one(dates)
+    if not time:
+        raise InputError(f"no column gives a date and time. Set `time_column`. {describe_columns(table)}")
+    if len(time) == 1 and table.kind(time[0]) is Kind.DATE:
+        counters = best_fits(table.of_kind(Kind.NUMBER), [words.HOUR, words.PERIOD], words.PRICE)
+        time += one(clocks) or tuple(filter(None, [only_fit(table, counters, "the hour", "time_column")]))
+    if spec.stamps == "end" or _says_end(time[-1]):
+        return time, ()
+    ends = best_fits(
+        [name for name in (clocks if len(time) == 2 else stamps + clocks) if name not in time], [words.END]
+    )
+    in_same_zone = [name for name in ends if words.says(name, "utc|gmt") == words.says(time[-1], "utc|gmt")]
+    if len(in_same_zone) != 1:
+        return time, ()
+    end = in_same_zone[0]
+    return time, (time[0], end) if table.kind(end) is Kind.CLOCK else (end,)
+
+
+def _says_end(name: str) -> bool:
+    return words.says(name, words.INTERVAL_END) and not words.says(name, words.START)
+
+
+def read_price_times(
+    table: Table, spec: PriceFile, time: Moment, end: Moment, prices: np.ndarray, fallback_zone: str | None
+) -> PriceTimes:
+    zones = Clocks(table, spec, fallback_zone)
+    periods = read_periods(table, time[1], spec) if len(time) == 2 and table.kind(time[1]) is Kind.NUMBER else None
+    stamps = _period_stamps(table, time[0], periods) if periods else read_moment(table, time)
+    end_stamps = read_moment(table, end) if end and not periods else None
+    order = _date_order(table, spec, zones, time, stamps, end_stamps)
+    wall = stamps.wall(order, spec.unswap_dates)
+    table.report_unreadable(time[0], stamps.written & np.isnat(wall), "a date and time")
+    clock = _known_clock(table, zones, stamps, time, wall)
+    table.findings.facts |= {"time column": " + ".join(time), "times read as": clock.description}
+    timezone = zones.local or fallback_zone or getattr(clock.zone, "key", "UTC")
+
+    length = None
+    at_end = not periods and not end_stamps and _stamps_are_ends(table, spec, time[-1], stamps, wall)
+    if periods:
+        counted = periods.by_counting(table, stamps.dates(order, spec.unswap_dates), clock)
+        instant = _instants(table, time[-1], clock, np.where(np.isnat(counted), wall, NEVER), prices)
+        instant, length = np.where(np.isnat(counted), instant, counted), np.full(len(wall), periods.step)
+    elif at_end:
+        # Around a clock change an end is written either as the clock shows it, or as the start plus the step.
+        shift = min((_NO_TIME, _usual_step(wall)), key=lambda shift: _clock_faults(clock, wall - shift))
+        instant = _instants(table, time[-1], clock, wall - shift, prices) + shift
+    else:
+        instant = _instants(table, time[-1], clock, wall, prices)
+    if end_stamps:
+        end_wall = end_stamps.wall(order, spec.unswap_dates)
+        if end[0] == time[0]:
+            end_wall = np.where(end_wall + HOUR < wall, end_wall + DAY, end_wall)
+        end_clock = zones.of(end_stamps, end, end_wall, words.START)
+        length = _lengths(instant, wall, end_wall, replace(end_clock, zone=end_clock.zone or clock.zone))
+        if (unusable := np.isnat(length) & ~np.isnat(instant) & ~np.isnan(prices)).any():
+            raise InputError(f"{table.cite(end[-1], unusable)} is not a time after the interval's start. Correct it.")
+        table.findings.facts["end column"] = " + ".join(end)
+    table.findings.facts["times mark"] = f"the {'end' if at_end else 'start'} of each interval"
+    return PriceTimes(instant, at_end, length, timezone)
+
+
+def _period_stamps(table: Table, date_column: str, periods: Periods) -> Stamps:
+    stamps = read_stamps(table, date_column)
+    # The offset of a day's midnight doesn't hold for all its hours.
+    return replace(
+        stamps, seconds=periods.index * (periods.step / np.timedelta64(1, "s")), offset=stamps.offset * np.nan
+    )
+
+
+def _known_clock(table: Table, zones: Clocks, stamps: Stamps, time: Moment, wall: np.ndarray) -> Clock:
+    clock = zones.of(stamps, time, wall, words.END)
+    if (unknown := ~clock.is_known(wall) & ~np.isnat(wall)).any():
+        raise InputError(
+            f"{table.cite(time[0], unknown)} names no time zone. Set `timezone` to the zone of the file's clock, "
+            "such as Europe/Berlin."
+        )
+    return clock
+
+
+def _date_order(
+    table: Table, spec: PriceFile, zones: Clocks, time: Moment, stamps: Stamps, end: Stamps | None
+) -> str | None:
+    def breaks(order: str) -> int:
+        return long_gaps(np.concatenate([column.dates(order) for column in (stamps, end) if column]))
+
+    def clock_faults(order: str) -> int:
+        wall = stamps.wall(order)
+        return _clock_faults(zones.of(stamps, time, wall, words.END), wall)
+
+    clues = [(breaks, "the other order breaks the series"), (clock_faults, "only this order fits the clock change")]
+    order = decide_order(table, [column for column in (stamps, end) if column], spec.date_order, clues)
+    if spec.unswap_dates:
+        table.findings.facts["dates"] = "day and month swapped back wherever the day is 12 or less"
+    elif long_gaps(stamps.dates(order)) >= 2 * long_gaps(stamps.dates(order, unswap=True)) + 2:
+        warn_of_swap(table, stamps, order, "that scatters consecutive days over the months")
+    return order
+
+
+def _clock_faults(clock: Clock, wall: np.ndarray) -> int:
+    """Times that the clock skips, and times that come twice though the clock shows them once."""
+    found = clock.instants(wall)
+    return int(found.skipped.sum() + (pd.Index(wall).duplicated() & ~found.repeated & ~np.isnat(wall)).sum())
+
+
+def _usual_step(wall: np.ndarray) -> np.timedelta64:
+    steps = np.diff(np.unique(wall[~np.isnat(wall)]))
+    return pd.Series(steps).mode().to_numpy()[0] if steps.size else _NO_TIME
+
+
+def _stamps_are_ends(table: Table, spec: PriceFile, name: str, stamps: Stamps, wall: np.ndarray) -> bool:
+    if spec.stamps:
+        return spec.stamps == "end"
+    if words.says(name, words.START) or table.kind(name) is Kind.DATE:
+        return False
+    if _says_end(name) or (stamps.seconds == 86400).any():
+        return True
+    times, step = wall[~np.isnat(wall)], _usual_step(wall)
+    first, last = (time - time.astype("datetime64[D]") for time in (times.min(), times.max()))
+    if first == step and last == _NO_TIME and _NO_TIME < step <= HOUR:
+        raise InputError(
+            f"column {quoted(name)} runs from one step after midnight to midnight, so its times may be the ends of "
+            "the intervals. Set `stamps` to end or start."
+        )
+    return False
+
+
+def _instants(table: Table, name: str, clock: Clock, wall: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """In the hour that autumn has twice, the order of the rows tells the two passes apart."""
+    found = clock.instants(wall)
+    if (impossible := found.skipped & ~np.isnan(prices)).any():
+        raise InputError(
+            f"{table.cite(name, impossible)} has a price, but the clock change skips that time in {clock.zone}. "
+            "If the file's clock has no summer time, set `clock_timezone` to its offset, such as UTC+1. "
+            "Otherwise remove the row."
+        )
+    instants = np.where(found.skipped, NEVER, found.early)
+    rows = np.flatnonzero(found.repeated)
+    if rows.size:
+        steps = np.diff(wall[~np.isnat(wall)])
+        forward, backward = (steps > _NO_TIME).sum(), (steps < _NO_TIME).sum()
+        rows = rows[::-1] if backward > forward else rows
+        passes = pd.Series(prices[rows]).groupby(wall[rows]).transform(_pass_numbers).to_numpy()
+        instants[rows] = np.where(passes == 1, found.late[rows], found.early[rows])
+        if min(forward, backward) > 0.2 * len(steps):
+            table.findings.warn(
+                f"its rows are not in time order, so the two passes of {table.cite(name, found.repeated)} at the "
+                "clock change may be the wrong way round."
+            )
+    return instants
+
+
+def _pass_numbers(prices: pd.Series) -> np.ndarray:
+    """0 or 1 for each row with one time, even if rows were exported twice."""
+    codes, distinct = pd.factorize(prices, use_na_sentinel=False)
+    return codes if len(distinct) == 2 else np.arange(len(prices)) % 2
+
+
+def _lengths(start: np.ndarray, start_wall: np.ndarray, end_wall: np.ndarray, end_clock: Clock) -> np.ndarray:
+    """Around a clock change an end has several readings, of which the soonest after the start is meant."""
+    ends = end_clock.instants(end_wall)
+    by_wall = end_wall - start_wall
+    by_wall = np.where((by_wall <= HOUR) & np.isnan(end_clock.offset), by_wall, _NO_TIME)
+    readings = np.array([ends.early - start, ends.late - start, by_wall])
+    lengths = np.fmin.reduce(np.where(readings > _NO_TIME, readings, np.timedelta64("NaT", "us")))
+    # An end may be the last minute or second of its interval: 00:59.
+    whole = pd.TimedeltaIndex(lengths).ceil("5min").to_numpy()
+    return np.where(whole - lengths <= MINUTE, whole, lengths)

@@ -1,0 +1,77 @@
+"""The keys that say how a file is to be read."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from v2g_abm.schema import DataPath, Settings
+from v2g_abm.sources.readers.units import checked_price_unit
+from v2g_abm.sources.readers.zones import checked_zone
+
+Zone = Annotated[str, AfterValidator(checked_zone)]
+DateOrder = Literal["day_first", "month_first", "year_first"]
+Wanted = str | bool | int | float
+# A column's name, or its position from 1.
+Column = str | int
+# One column, or a date column and a time column.
+TimeColumns = Column | tuple[Column, Column]
+
+
+class TableFile(Settings):
+    """What session logs and price files have in common."""
+
+    file: DataPath = Field(description="A CSV, TSV, spreadsheet, Parquet or JSON file, plain or compressed.")
+    timezone: Zone | None = Field(
+        None, description="The local time zone, such as Europe/Amsterdam. Times that name no zone are read in it."
+    )
+    clock_timezone: Zone | None = Field(
+        None, description="The zone of times without an offset, if it is not the local one: UTC or UTC+10, say."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="How to read 01/02/2024: day_first or month_first (year_first for 24/02/01)."
+    )
+    unswap_dates: bool = Field(
+        False, description="Swap day and month back wherever the day is 12 or less, to undo a spreadsheet's damage."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the file leaves it open.")
+    sheet: str | int | None = Field(None, description="The sheet of a workbook, by name or by position from 1.")
+    where: dict[str, Wanted | tuple[Wanted, ...]] | None = Field(
+        None, description="Keeps the rows with this value, or one of these values, in each named column."
+    )
+
+
+class SessionFile(TableFile):
+    """A log of charging sessions."""
+
+    arrival_column: TimeColumns | None = Field(None, description="When the car came: a column, or [date, time].")
+    departure_column: TimeColumns | None = Field(None, description="When the car left: a column, or [date, time].")
+    duration_column: Column | None = Field(None, description="The length of the stay, in place of a departure.")
+    duration_unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
+        None, description="The unit of a duration that is a plain number, if the file names none."
+    )
+    energy_column: Column | None = Field(None, description="The energy that the car took.")
+    energy_unit: Literal["Wh", "kWh", "MWh"] | None = Field(
+        None, description="The unit of the energy, if the file names none."
+    )
+    stated_departure_column: TimeColumns | None = Field(None, description="The departure that the driver stated.")
+    stated_energy_column: Column | None = Field(None, description="The energy that the driver asked for.")
+    claimed_column: Column | None = Field(None, description="A column that is false where the driver stated nothing.")
+    keep_duplicates: bool = Field(False, description="Count rows that are equal in every column as separate cars.")
+
+
+class PriceFile(TableFile):
+    """A series of electricity prices."""
+
+    column: Column | None = Field(None, description="The column of prices.")
+    unit: Annotated[str, AfterValidator(checked_price_unit)] | None = Field(
+        None, description="What a price is for, if the file names no unit: kWh, MWh, or ct/kWh for cents or pence."
+    )
+    time_column: TimeColumns | None = Field(
+        None, description="The time of each price: a column, or [date, time], or [date, number of the hour or period]."
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Whether the time column gives the start or the end of each interval."
+    )
+    step_minutes: int | None = Field(
+        None, gt=0, le=1440, description="How long each price lasts, if the file does not show it."
+    )

@@ -1,0 +1,74 @@
+"""Units of energy, price and time, as headers and cells spell them."""
+
+import re
+from dataclasses import dataclass
+
+from v2g_abm.sources.readers.words import plain, says
+
+KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0}
+SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+
+_ENERGY_UNITS = {
+    "kWh": r"kwh|\bkw h\b|kilowatt ?(h|st|u)",
+    "MWh": r"mwh|\bmw h\b|megawatt ?(h|st|u)",
+    "Wh": r"(?<![kmg])whr?\b|\bwh(?![aeio])|\bwatt ?(h|st|u)",
+}
+_TIME_UNITS = {
+    "seconds": r"second|sekund|\b(s|secs?|sek)\b",
+    "minutes": r"minut|\bmins?\b",
+    "hours": r"hour|hrs?\b|stunden|heures|horas|\b(h|std|uur|uren)\b",
+    "days": r"\b(days?|tage|dagen)\b",
+}
+_HUNDREDTHS = (
+    r"¢|\b(c|ct|cts|snt|p|gr|rp|rappen|ore|oere|pence|(euro?)? ?cents?|centimes?|centimos)\b|(ct|cents?)(per)?kwh"
+)
+_CURRENCIES = {
+    **{code: rf"\b{code.lower()}\b" for code in ("USD", "AUD", "CAD", "NZD", "CHF", "NOK", "SEK", "DKK", "PLN")},
+    **{code: rf"\b{code.lower()}\b" for code in ("CZK", "HUF", "RON", "BGN", "JPY", "INR", "CNY", "KRW")},
+    "EUR": r"€|\beur(os?)?\b",
+    "GBP": r"£|\b(gbp|pence)\b|\bp kwh",
+    "$": r"\$|dollar",
+    "kr": r"\b(kr|ore)\b",
+}
+
+
+def _only(units: dict[str, str], text: str) -> str | None:
+    named = [unit for unit, pattern in units.items() if says(text, pattern)]
+    return named[0] if len(named) == 1 else None
+
+
+def energy_unit(text: str) -> str | None:
+    return _only(_ENERGY_UNITS, text)
+
+
+def time_unit(text: str) -> str | None:
+    return _only(_TIME_UNITS, text)
+
+
+@dataclass(frozen=True)
+class PriceUnit:
+    """As much of a price's unit as a text gives."""
+
+    per: str | None
+    hundredths: bool
+    currency: str | None
+
+    @classmethod
+    def named_in(cls, text: str) -> "PriceUnit":
+        currency = next((code for code, pattern in _CURRENCIES.items() if says(text, pattern)), None)
+        per = energy_unit(text)
+        # Nobody quotes cents per MWh, whereas a zone may well be called "GR" or "C".
+        spelt_out = says(text, r"cent|pence|\b(ct|ore)\b|¢")
+        return cls(per, says(text, _HUNDREDTHS) and (per != "MWh" or spelt_out), currency)
+
+
+def checked_price_unit(text: str) -> str:
+    if energy_unit(text) is None:
+        raise ValueError(f"{text!r} is not a unit of price. Use kWh, MWh or ct/kWh")
+    return text
+
+
+def is_unit_label(text: str) -> bool:
+    """Whether a header cell holds nothing but a unit or a format."""
+    units = r"[km]?wh?|h|s|min|hours|minutes|eur|usd|gbp|ct|p|[€$£¢%]|per|utc|gmt|ces?t|local|y+|m+|d+|hh|ss"
+    return re.fullmatch(rf"(({units})( |$))*", plain(text)) is not None

@@ -1,0 +1,90 @@
+"""The words by which columns are recognised, in the main European languages.
+
+Each pattern is searched for in a name that `plain` has normalised. Long words need no boundary, so that they are found
+in compounds such as "Ladebeginn" and "INTERVALSTARTTIME". A tuple lists patterns from the most telling to the least.
+"""
+
+import re
+from functools import lru_cache
+
+from v2g_abm.sources.readers.cells import without_accents
+
+START = (
+    r"start|begin|debut|inici|inizio|comienzo|\balku|aloitus|pocz|rozpocz|\b(from|von|ab|van|vanaf|fra|fran|desde|od)\b"
+)
+END = (
+    r"(?<!week)(?<!cal)end|stop|finish|eind|\bfin(e|al)?\b|\bfim\b|slut|loppu|lopetus|koniec|zakoncz|termin[eo]"
+    r"|\b(to|till?|until|bis|tot|hasta)\b"
+)
+_ARRIVES = (
+    r"arriv|plug(ged)? ?in|(?<!dis)(?<!de)connect(?!or)|check ?in|\bentry|entree|entrada|ankunft|aankomst|ankomst"
+    r"|llegada|chegada|eingesteckt|einsteck|\btime in\b"
+)
+_LEAVES = (
+    r"depart|plug(ged)? ?out|unplug|d(is|e)connect|check ?out|\bexit|\bleav|\bleft\b|abfahrt|vertrek|avreise|avgang"
+    r"|afgang|salida|saida|partenza|sortie|ausgesteckt|aussteck|absteck|\btime out\b"
+)
+_NOT_OF_CHARGING = r"^(?!.*charg)"
+# A car may stay long after its charging has ended.
+ARRIVAL = (rf"^(?!.*({END}|{_LEAVES})).*({_ARRIVES})", rf"{_NOT_OF_CHARGING}.*({START})", START, r"created")
+DEPARTURE = (rf"{_LEAVES}|({_ARRIVES}).*({END})", rf"{_NOT_OF_CHARGING}.*({END})", END)
+STATED = (
+    r"request|estimat|\best\b|expect|stated|planned|declared|desired|target|wanted|geplan|gewunsch|gewenst|verwacht"
+    r"|prevu|previst|souhait|demandee|solicit|richiest"
+)
+BOOKKEEPING = r"modif|updat|publi|export|created|retriev|issued|version"
+TIME = (
+    r"time|date|datum|zeit|tijd|\btid|heure|hora|\bora\b|fecha|\bdata\b|\bdato|aika|stamp|epoch|unix|\bts\b|utc|\bday\b"
+)
+NOT_TIME = r"\bid\b|meter|odo|soc\b|card|wh\b|zahler|power|duration|\bzip|price"
+ZONE = r"time ?zone|\btz|zeitzone|tijdzone|fuseau|zona horaria|tidsso?ne|tidszon|utc offset"
+
+_LASTS = r"duration|dauer|duur|duree|duracion|durata|duracao|varighet|kesto|length|elapsed"
+_SPAN = rf"{_LASTS}|time|zeit|tijd|hours|minutes|seconds"
+CHARGING = r"charg|lade|laad|carga|ricarica"
+STAY = (
+    rf"(connect|park|plug|dwell|stay|sojourn|stand|occup).*({_SPAN})|({_SPAN}).*(connect|park|plug)|^(stay|dwell)\b",
+    rf"^(?!.*({CHARGING})).*({_LASTS}|(total|session) ?time)",
+    rf"{_LASTS}|({CHARGING}).*({_SPAN})",
+)
+STATED_STAY = rf"(minutes|hours|time) ?available|({STATED}).*({_LASTS}|stay)"
+
+_ENERGY = r"energ|\b[km]?wh|[km]wh|verbrauch|verbruik|consum|consomm|forbruk|forbrug|lademenge|volume|usage"
+ENERGY = (rf"(?=.*(deliver|geliefert|geleverd|charged|geladen|dispens|total))(?=.*({_ENERGY}))", _ENERGY)
+METER = r"meter|zahler|register|compteur"
+PRICE = (
+    r"price|preis|prijs|prix|precio|prezzo|preco|\bpris|pris\b|hinta|\bcena|\blb?mp|lmp\b|\brrp\b|\bspp\b|\bmcp\b"
+    r"|\bpun\b|tarif|auction|spot|\brate\b|per [km]wh"
+)
+MONEY = r"cost|kost|\bfee|\b(eur|usd|gbp|dollars?)\b|[€$£]"
+NOT_ENERGY = (
+    rf"{STATED}|{PRICE}|{MONEY}|{METER}|{START}|\b(end|stop)\b|\bper\b|whper|capacit|kapazit|batter|saving|\bid\b"
+    r"|soc\b|percent|%|cumul|\bkw\b|discharg|export"
+)
+NOT_PRICE = r"loss|congest|\bid\b|area|\bzone$|\btype\b"
+QUANTITY = r"demand|load|volume|generation|power|consum|verbrauch|\blast\b|production|capacity|temperat|\bid\b"
+UNIT = r"\b(units?|uom|einheit|eenheid|unite|unidad|currency|wahrung|valuta)\b"
+CLAIMED = r"^(is )?claimed$"
+SITE = r"^(site|location|garage|car ?park|facility|standort|locatie)( ?(id|name))?$"
+HOUR = r"hour|\bhr\b|^he$|stunde|\buur\b|heure|\bhora\b|\bora\b|^timm?e$|tunti|godzina"
+PERIOD = r"period|interval|quarter|\bslot|\bmtu\b|\b[ip]?sp\b|\bptu\b"
+# In Australia's market files, a settlement date with a time of day is the end of the interval.
+INTERVAL_END = rf"{END}|^he$|^settlement ?date$"
+SUMMARY = (
+    r"^(grand |sub ?)?(total|totaal|totale|totalt|sum|summe|summa|som|gesamt|gesamtsumme|average|avg|mean|mittelwert"
+    r"|gemiddelde|moyenne|min|max|minimum|maximum|count)s?\b"
+)
+
+
+@lru_cache(maxsize=10_000)
+def plain(name: str) -> str:
+    """A name as lower-case words: "kWhDelivered" and "KWH_DELIVERED" both give "kwh delivered"."""
+    name = re.sub(
+        r"([kKM]W[hH]|Wh(?![a-z]))(?:r(?![a-z]))?", r" \1 ", without_accents(name).replace("ø", "o").replace("Ø", "O")
+    )
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])(?!W[hH] )|(?<=[A-Z])(?=[A-Z][a-z])(?!W[hH] )", " ", name)
+    return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", name.casefold()))
+
+
+def says(name: str, pattern: str) -> bool:
+    return re.search(pattern, plain(name)) is not None

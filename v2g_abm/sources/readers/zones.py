@@ -1,0 +1,113 @@
+"""Time zones: their names and their abbreviations."""
+
+import datetime as dt
+import difflib
+import re
+from dataclasses import dataclass
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from v2g_abm.sources.readers.cells import OFFSET
+from v2g_abm.sources.readers.words import plain
+
+# A region's zone, its standard offset in hours, and its abbreviations: in winter, in summer, and for either.
+_REGIONS = (
+    ("Europe/London", 0, "", "bst", "uk time"),
+    ("Europe/Lisbon", 0, "wet", "west", "wet"),
+    ("Europe/Brussels", 1, "cet|mez", "cest|mesz", "cet|cest|mez|mesz|central european"),
+    ("Europe/Helsinki", 2, "eet", "eest", "eet|eest"),
+    ("America/New_York", -5, "est", "edt", "et|ept|edt|eastern (prevailing )?time"),
+    ("America/Chicago", -6, "cst", "cdt", "ct|cpt|cdt|central (prevailing )?time"),
+    ("America/Denver", -7, "mst", "mdt", "mt|mpt|mdt|mountain (prevailing )?time"),
+    ("America/Los_Angeles", -8, "pst", "pdt", "pt|ppt|pdt|pacific (prevailing )?time"),
+    ("Australia/Sydney", 10, "aest", "aedt", "aet|aedt"),
+    ("Australia/Adelaide", 9.5, "acst", "acdt", "acdt"),
+    ("Australia/Perth", 8, "awst", "", ""),
+    ("Pacific/Auckland", 12, "nzst", "nzdt", "nzt|nzdt"),
+    ("Asia/Tokyo", 9, "jst|kst", "", ""),
+)
+
+
+@cache
+def _zones_by_lower_name() -> dict[str, str]:
+    # "localtime" would make results depend on the machine.
+    return {name.lower(): name for name in sorted(available_timezones() - {"localtime"})}
+
+
+def place_zone(text: str) -> str | None:
+    """The zone that a text such as "Europe/Oslo" names."""
+    return _zones_by_lower_name().get(text.lower()) if "/" in text else None
+
+
+def checked_zone(name: str) -> str:
+    """The IANA name of a zone that a user gave."""
+    known = _zones_by_lower_name()
+    lower = name.strip().lower().replace(" ", "_")
+    minutes = _written_offset(name.strip())
+    if minutes is not None and minutes % 60 == 0:
+        lower = f"etc/gmt{-minutes // 60:+}" if minutes else "utc"
+    if lower in known:
+        return known[lower]
+    close = [key for key in known if key.endswith(f"/{lower}")] or difflib.get_close_matches(lower, known, 1)
+    hint = f"Did you mean {known[close[0]]}?" if close else "Use a name such as Europe/Amsterdam."
+    raise ValueError(f"{name!r} is not a time zone. {hint}")
+
+
+def _written_offset(text: str) -> int | None:
+    match = re.fullmatch(OFFSET, text, re.IGNORECASE)
+    if match is None:
+        return None
+    return int(f"{match['sign']}1") * (60 * int(match["offset_hours"]) + int(match["offset_minutes"] or 0))
+
+
+def label_offset(label: str, local: str | None) -> float | None:
+    """Minutes east of UTC for "CEST", "Z" or "+02:00". The local zone settles labels with several meanings."""
+    label = label.lower()
+    if label in ("z", "utc", "gmt", "ut"):
+        return 0
+    if local:
+        for month in (1, 7):
+            moment = dt.datetime(2020, month, 15, tzinfo=ZoneInfo(local))
+            if (moment.tzname() or "").lower() == label:
+                return (moment.utcoffset() or dt.timedelta()) / dt.timedelta(minutes=1)
+    for _, hours, winter, summer, _ in _REGIONS:
+        if label in winter.split("|") + summer.split("|"):
+            return 60 * (hours + (label in summer.split("|")))
+    return _written_offset(label)
+
+
+def label_region(label: str) -> str | None:
+    """The region whose clocks "PST" or "PT" refers to."""
+    for zone, _, winter, _, either in _REGIONS:
+        if re.fullmatch(f"{winter}|{either}", label, re.IGNORECASE):
+            return zone
+    return place_zone(label)
+
+
+@dataclass(frozen=True)
+class NamedZone:
+    zone: dt.tzinfo
+    label: str
+
+
+def zone_named_in(text: str, local: str | None) -> NamedZone | None:
+    """The zone in a header such as "MTU (CET)", "UTCStart" or "Date (GMT+1)"."""
+    for name in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", text):
+        if zone := place_zone(name):
+            return NamedZone(ZoneInfo(zone), zone)
+    if re.search(r"gmt ?/ ?bst|bst ?/ ?gmt", text, re.IGNORECASE):
+        return NamedZone(ZoneInfo("Europe/London"), "GMT/BST")
+    # As a first word, "Est" and "Et" are hardly zones.
+    later_words = plain(text).partition(" ")[2]
+    for zone, _, _, _, either in _REGIONS:
+        if either and (found := re.search(rf"\b({either})\b", later_words)):
+            return NamedZone(ZoneInfo(zone), found[0].upper())
+    written = re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", text, re.IGNORECASE)
+    if not written and re.search(r"\b(utc|gmt)|(utc|(?<!m)gmt)\b", plain(text)):
+        return NamedZone(dt.UTC, "UTC")
+    winters = "|".join(winter for _, _, winter, _, _ in _REGIONS if winter)
+    found = written or re.search(rf"\b({winters})\b", later_words)
+    minutes = label_offset(found[0], local) if found else None
+    if found is None or minutes is None or abs(minutes) > 14 * 60:
+        return None
+    return NamedZone(dt.timezone(dt.timedelta(minutes=minutes)), found[0].upper())
