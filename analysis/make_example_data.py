@@ -50,9 +50,8 @@ def made_up_prices(rng: np.random.Generator) -> pd.DataFrame:
 
     price = daily(65, 100) + daily(15, 50) * bump(7.5, 1.3) + daily(40, 150) * bump(20, 1.6)
     price -= daily(20, 105) * bump(13.5, 2.5) + 15 * (start.day_of_week >= 5) + rng.normal(0, 5, len(start))
-    return pd.DataFrame(
-        {"start": [time.isoformat(" ", "minutes") for time in start], "price_eur_per_mwh": price.round(2)}
-    )
+    stamps = [time.isoformat(" ", "minutes") for time in start]
+    return pd.DataFrame({"start": stamps, "price_eur_per_mwh": price.round(2)})
 
 
 def main() -> None:

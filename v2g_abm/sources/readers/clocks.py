@@ -28,6 +28,7 @@ class Clock:
     # For the other rows.
     zone: dt.tzinfo | None
     description: str
+    from_header: bool = False
 
     def is_known(self, wall: np.ndarray) -> np.ndarray:
         return (~np.isnan(self.offset) | (self.zone is not None)) & ~np.isnat(wall)
@@ -43,8 +44,11 @@ class Clock:
 class Clocks:
     """What the user and the file say about zones."""
 
-    def __init__(self, table: Table, spec: TableFile, fallback: str | None = None) -> None:
-        self._table, self._spec, self._fallback = table, spec, fallback
+    def __init__(
+        self, table: Table, spec: TableFile, fallback: str | None = None, customary: NamedZone | None = None
+    ) -> None:
+        """`customary` is the zone in which a market publishes without saying so. `fallback` is the last resort."""
+        self._table, self._spec, self._fallback, self._customary = table, spec, fallback, customary
         self._zone_columns = [name for name in table.names if words.says(name, words.ZONE) and table.sample(name)]
         self._in_file = self._places_in_file()
         if len(self._in_file) == 1 and spec.timezone not in (None, *self._in_file):
@@ -67,11 +71,18 @@ class Clocks:
         if self._spec.clock_timezone:
             return Clock(offset, ZoneInfo(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
         if named := zones.zone_named_in(" ".join(columns), self.local):
+            self._refuse_false_friend(named, columns[-1])
             self._warn_if_summer_time_is_likely(named, wall)
-            return Clock(offset, named.zone, f"{named.label}, as the header says")
+            return Clock(offset, named.zone, f"{named.label}, as the header says", from_header=True)
+        if self._customary:
+            return Clock(offset, self._customary.zone, f"{self._customary.label}, as this market publishes them")
         source = ""
         for name in self._zone_columns:
-            if not words.says(name, other_end) and self._table.kind(name) is not Kind.NUMBER:
+            if self._table.kind(name) is Kind.NUMBER:
+                self._table.findings.warn(
+                    f"column {quoted(name)} was not used. If the times are not local, set `clock_timezone`."
+                )
+            elif not words.says(name, other_end):
                 by_row, region = self._label_offsets(pd.Categorical(self._table.text(name)), name, wall)
                 offset = np.where(np.isnan(offset), by_row, offset)
                 source = f"the zones in column {quoted(name)}"
@@ -90,13 +101,22 @@ class Clocks:
                 return Clock(offset, ZoneInfo(zone), f"{zone}, {why}")
         return Clock(offset, None, "wall clocks in an unknown zone")
 
+    def _refuse_false_friend(self, named: NamedZone, column: str) -> None:
+        """Outside America, "PT" may be Portugal, and "est" an estimate."""
+        place = self.local or self._fallback
+        if named.label in ("ET", "CT", "MT", "PT", "EST") and place and not re.match("America|US|Canada|UTC", place):
+            raise InputError(
+                f"{named.label} in column {quoted(column)} may name an American zone, though the site is in {place}. "
+                "Set `clock_timezone` to the zone of the file's times."
+            )
+
     def _zone_in_notes(self) -> NamedZone | None:
         """A note with a time in it, such as that of the export, says nothing about the table's zone."""
         about_times = rf"{words.ZONE}|\b(times|timestamps?|hours|zeiten|tijden)\b|\bin (utc|gmt|cet)\b"
         for note in self._table.notes:
-            if words.says(note, about_times) and not re.search(r"(?<![-+\d])\d\d?:\d\d", note):
-                if named := zones.zone_named_in(note, self.local):
-                    return named
+            telling = words.says(note, about_times) and not re.search(r"(?<![-+\d])\d\d?:\d\d", note)
+            if telling and (named := zones.zone_named_in(note, self.local)):
+                return named
         return None
 
     def _label_offsets(self, labels: pd.Categorical, column: str, wall: np.ndarray) -> tuple[np.ndarray, str | None]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers.instants import DAY
+from v2g_abm.sources.readers.reading import counted
 from v2g_abm.sources.readers.stamps import Stamps
 from v2g_abm.sources.readers.table import Table
 
@@ -91,9 +92,23 @@ def long_gaps(dates: np.ndarray) -> int:
     return int((np.diff(np.unique(dates[~np.isnat(dates)])) > MONTH_LIKE).sum())
 
 
-def warn_of_swap(table: Table, stamps: Stamps, order: str | None, evidence: str) -> None:
+def check_for_swap(
+    table: Table, stamps: Stamps, order: str | None, unswapped: bool, odd_stays: tuple[int, int] = (0, 0)
+) -> None:
+    """`odd_stays` counts the stays of about a month or more: as written, and with days and months swapped back."""
+    if unswapped:
+        table.findings.facts["dates"] = "day and month swapped back wherever the day is 12 or less"
+        return
     dates, swapped = stamps.dates(order), stamps.dates(order, unswap=True)
+    if odd_stays[0] > 2 * odd_stays[1]:
+        evidence = f"that makes {counted(odd_stays[0], 'stay')} run over a month, or backwards"
+    elif long_gaps(dates) >= 2 * long_gaps(swapped) + 2 and odd_stays[1] <= odd_stays[0]:
+        evidence = "that scatters consecutive days over the months"
+    else:
+        return
     changed = (dates != swapped) & ~np.isnat(dates)
+    if not changed.any():
+        return
     table.findings.warn(
         f"days and months look swapped wherever the day is 12 or less: {evidence}. {table.cite(stamps.column, changed)}"
         f" may be {swapped[changed][0].astype('datetime64[D]')}. The dates were read as written. "

@@ -14,7 +14,7 @@ import pyarrow.csv
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import limits
 from v2g_abm.sources.readers.cells import is_value
-from v2g_abm.sources.readers.grid import Grid
+from v2g_abm.sources.readers.grid import Grid, padded_frame
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SAMPLE_BYTES = 100_000
@@ -84,7 +84,7 @@ def _parse(data: bytes, separator: str, width: int) -> tuple[pd.DataFrame, pd.Se
         return cells, widths
     rows = [next(csv.reader([text], delimiter=separator), []) for text in uneven.values()]
     limits.check_shape(len(cells) + len(rows), max(map(len, rows)))
-    cells = pd.concat([cells, pd.DataFrame(rows, list(uneven), dtype="str")]).sort_index().fillna("")
+    cells = pd.concat([cells, padded_frame(rows, uneven)]).sort_index().fillna("")
     return cells, pd.concat([widths, pd.Series(map(len, rows), list(uneven))]).sort_index()
 
 

@@ -44,6 +44,10 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def text_frame(rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
-    cells = pd.DataFrame([[cell_text(value) for value in row] for row in rows], dtype="str").fillna("")
-    return cells.set_axis(cells.index + 1)
+def text_frame(rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    return padded_frame([[cell_text(value) for value in row] for row in rows], range(1, len(rows) + 1))
+
+
+def padded_frame(rows: list[list[str]], numbers: Iterable[int]) -> pd.DataFrame:
+    width = max(map(len, rows), default=0)
+    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], list(numbers), dtype="str")

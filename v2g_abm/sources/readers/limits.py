@@ -4,8 +4,8 @@ from v2g_abm.errors import InputError
 
 MEGABYTE = 1_000_000
 MAX_BYTES = 500 * MEGABYTE
-# JSON becomes Python objects, which take several times the room of the text.
-MAX_JSON_BYTES = 200 * MEGABYTE
+# JSON and HTML become Python objects, which take several times the room of the text.
+MAX_MARKUP_BYTES = 200 * MEGABYTE
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000

@@ -9,11 +9,12 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import units
 from v2g_abm.sources.readers.cells import NUMBER, Kind, match_duration
 from v2g_abm.sources.readers.reading import listed, quoted
-from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.table import Table, rewritten
 from v2g_abm.sources.readers.words import plain, says
 
 _WITH_POINT = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WITH_COMMA = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?"
+_LONGEST_TYPICAL_STAY = 16 * units.SECONDS_IN["hours"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: b
     elif either.any():
         decimal = _decimal_mark(table, name, text, either, below_thousand)
     by_comma = comma & ~point if decimal != "," else comma
-    text = text.mask(by_comma, text[by_comma].str.replace(".", "").str.replace(",", "."))
+    text = text.mask(by_comma, text.str.replace(".", "").str.replace(",", "."))
     text = text.str.replace(",", "").str.removeprefix("+").where(point | comma)
     values = text.astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
     values = np.where(np.isfinite(values), values, np.nan)
@@ -58,7 +59,7 @@ def _bare(text: pd.Series, name: str) -> tuple[pd.Series, str]:
                 typed[plain(unit)] = unit
     if len(typed) > 1:
         raise InputError(f"column {quoted(name)} mixes the units {listed(typed.values())}. Convert them to one.")
-    return text.mask(dressed, text[dressed].map(bare).astype("str")), "".join(typed.values())
+    return rewritten(text, dressed, bare.__getitem__), "".join(typed.values())
 
 
 def _marks_shown(text: pd.Series) -> set[str]:
@@ -99,8 +100,16 @@ def read_seconds(table: Table, name: str, unit: str | None, decimal: str | None)
     text = table.text(name)
     codes, distinct = pd.factorize(text)
     seconds = np.array([_seconds(cell) for cell in distinct.tolist()])[codes]
+    two_parts = text.str.fullmatch(r"\d+:\d\d").to_numpy()
     if unit == "minutes" or says(name, r"(?<!h )mm ss|min sec"):
-        seconds = np.where(text.str.fullmatch(r"\d+:\d\d"), seconds / 60, seconds)
+        seconds = np.where(two_parts, seconds / 60, seconds)
+    elif two_parts.any() and not unit and not says(name, r"h mm|hours"):
+        mixed = text.str.fullmatch(r"\d+:\d\d:\d\d").any()
+        if mixed or np.median(seconds[two_parts]) > _LONGEST_TYPICAL_STAY:
+            raise InputError(
+                f"{table.cite(name, two_parts)} may be hours and minutes, or minutes and seconds. "
+                "Set `duration_unit` to hours or minutes."
+            )
     table.report_unreadable(name, np.isnan(seconds) & (text != "").to_numpy(), "a duration")
     return seconds
 

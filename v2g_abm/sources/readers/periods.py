@@ -1,5 +1,6 @@
 """Times given as a date and the number of an hour or a settlement period."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +12,17 @@ from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.clocks import Clock
 from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
 from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.price_columns import names_a_price
 from v2g_abm.sources.readers.reading import quoted
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.stamps import as_timedelta
 from v2g_abm.sources.readers.table import Table
-from v2g_abm.sources.readers.time_columns import best_fits
+from v2g_abm.sources.readers.time_columns import best_fits, only_fit
 
 _STEP_MINUTES = (60, 30, 15, 10, 5)
+# A mark, as in "02X", "3B" and "2*", is for the hour that autumn has twice. The order of rows tells the passes apart.
+_COUNT = r"^(\d{1,3})(?:[.,]0+| ?[ABXabx*])?$"
+_MOSTLY = 0.75
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,30 @@ class Periods:
         return np.where(counted, midnight + as_timedelta(self.index * (self.step / np.timedelta64(1, "s"))), NEVER)
 
 
+def find_counter(table: Table, date_column: str) -> str | None:
+    """The column that numbers the hours or periods of each day, by its name or else by what it holds."""
+    counters = [
+        name
+        for name in table.of_kind(Kind.NUMBER)
+        if not names_a_price(name)
+        and np.mean([bool(re.fullmatch(_COUNT, cell)) for cell in table.sample(name)]) > _MOSTLY
+    ]
+
+    def fills_days(name: str) -> bool:
+        numbers = pd.to_numeric(table.cells[name], errors="coerce")
+        days = numbers.groupby(table.cells[date_column].to_numpy()).agg(["min", "max", "nunique"])
+        whole = (days["min"] <= 1) & (days["nunique"] == days["max"] - days["min"] + 1) & (days["nunique"] >= 23)
+        return whole.mean() >= 0.5
+
+    fits = best_fits(counters, [words.HOUR, words.PERIOD, words.TIME], rf"{words.YEAR}|{words.MONTH}|{words.DAY}")
+    return only_fit(table, fits or list(filter(fills_days, counters)), "the hour", "time_column")
+
+
 def read_periods(table: Table, name: str, spec: PriceFile) -> Periods:
+    table.put(name, table.text(name).str.replace(_COUNT, r"\1", regex=True))
     numbers = read_numbers(table, name, spec.decimal).values
+    if np.isnan(numbers).all():
+        raise InputError(f"column {quoted(name)} has no numbers of hours or periods. Check `time_column`.")
     if (odd := (numbers < 0) | (numbers % 1 > 0)).any():
         raise InputError(f"{table.cite(name, odd)} is not the number of an hour or period. Check `time_column`.")
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
@@ -61,9 +88,7 @@ def read_periods(table: Table, name: str, spec: PriceFile) -> Periods:
     first = _first_number(name, spec, lowest, highest, is_hour)
     if lowest < first:
         raise InputError(f"{table.cite(name, numbers < first)} can't be the end of an interval. Set `stamps: start`.")
-    index, step = numbers - first, minutes * MINUTE
-    if is_hour:
-        index, step = _within_hours(table, name, index, spec)
+    index, step = _within_hours(table, name, numbers - first, spec) if is_hour else (numbers - first, minutes * MINUTE)
     table.findings.facts["periods"] = f"{step / MINUTE:g} minutes each; number {first} in {name} starts at midnight"
     return Periods(name, index, step.astype("timedelta64[us]"))
 

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
@@ -18,40 +17,28 @@ from v2g_abm.sources.readers.units import KWH_IN, PriceUnit
 # The typical price of a kWh, in currencies worth about a dollar.
 _TYPICAL_PRICE = (0.001, 2.0)
 _DOLLAR_LIKE = (None, "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$")
-_HOUR_NAME = r"(?:hour ending|hour|stunde|uur|hora|ora|he|hr|h)? ?(\d\d?)(?: 00)?(?: \d\d?(?: 00)?)?(?: ?h)?"
-
-
-def stack_hour_columns(table: Table) -> None:
-    """Turn a row for each day, with a column for each hour, into a row for each hour."""
-    hours = {name: found[1] for name in table.names if (found := re.fullmatch(_HOUR_NAME, words.plain(name)))}
-    if not 23 <= len(hours) <= 25:
-        return
-    others = [name for name in table.names if name not in hours and table.kind(name) is not Kind.NUMBER]
-    parts = [table.cells[others].assign(hour=hour, price=table.cells[name]) for name, hour in hours.items()]
-    stacked = pd.concat(parts).sort_index(kind="stable")
-    table.replace_cells(stacked[(stacked.price != "") | (stacked.hour.astype(int) < 24)])
-    table.findings.facts["layout"] = "a column for each hour"
+_SOMETHING_ELSE = rf"{words.QUANTITY}|{words.NOT_PRICE}|{words.HOUR}|{words.PERIOD}"
 
 
 def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ...]) -> str:
     if spec.column is not None:
         return table.column(spec.column, "column")
     numbers = [name for name in table.of_kind(Kind.NUMBER) if name not in time_columns]
-    fits = [name for name in numbers if _names_a_price(name) and not words.says(name, words.NOT_PRICE)]
+    fits = [name for name in numbers if names_a_price(name) and not words.says(name, words.NOT_PRICE)]
     if not fits:
-        unexplained = [name for name in numbers if not words.says(name, rf"{words.QUANTITY}|{words.NOT_PRICE}")]
+        unexplained = [name for name in numbers if not words.says(name, _SOMETHING_ELSE)]
         # Counters and codes are whole numbers.
         fits = [name for name in unexplained if any(re.search(r"[.,]", cell) for cell in table.sample(name))]
         if len(numbers) == 1:
             fits = unexplained
-        if any(_names_a_price(name) and table.kind(name) is Kind.EMPTY for name in table.names):
+        if any(names_a_price(name) and table.kind(name) is Kind.EMPTY for name in table.names):
             fits = []
     if name := only_fit(table, fits, "the price", "column"):
         return name
     raise InputError(f"no column of numbers gives a price. Set `column`. {describe_columns(table)}")
 
 
-def _names_a_price(name: str) -> bool:
+def names_a_price(name: str) -> bool:
     unit = PriceUnit.named_in(name)
     return words.says(name, words.PRICE) or bool(unit.per and (unit.currency or unit.hundredths))
 
@@ -73,8 +60,8 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     if len(pers) > 1 or (given.hundredths and named_in_full):
         other = f"`unit` is {spec.unit}" if spec.unit else f"the file also says per {pers[1]}"
         raise InputError(f"column {quoted(name)} is priced per {pers[0]}, but {other}. Remove the wrong one.")
-    if len(titled := _units_in_notes(table)) == 1 and not any(unit.per for unit in sources):
-        sources += [unit for unit in map(PriceUnit.named_in, titled) if unit.per == given.per]
+    if len(titled := _units_in_notes(table)) == 1 and not named_in_full:
+        sources += [unit for unit in map(PriceUnit.named_in, titled) if unit.per == pers[0]]
     hundredths = any(unit.hundredths for unit in (*sources, given))
     currency = next((unit.currency for unit in (*sources, given) if unit.currency), None)
     prices = numbers.values / (KWH_IN[pers[0]] * (100 if hundredths else 1))

@@ -1,6 +1,7 @@
 """The time of each row of a price file."""
 
 from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -9,25 +10,25 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
 from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.clocks import Clock, Clocks
-from v2g_abm.sources.readers.date_order import decide_order, long_gaps, warn_of_swap
+from v2g_abm.sources.readers.date_order import check_for_swap, decide_order, long_gaps
 from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
-from v2g_abm.sources.readers.periods import Periods, read_periods
+from v2g_abm.sources.readers.periods import Periods, find_counter, read_periods
 from v2g_abm.sources.readers.reading import quoted
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.stamps import Stamps, read_stamps
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import (
+    Moment,
     best_fits,
     chosen_columns,
     describe_columns,
-    only_fit,
     only_time,
-    range_sides,
     read_moment,
-    rewrite_times,
 )
+from v2g_abm.sources.readers.time_forms import range_sides, rewrite_times
+from v2g_abm.sources.readers.units import SECONDS_IN
+from v2g_abm.sources.readers.zones import NamedZone
 
-Moment = tuple[str, ...]
 _NO_TIME = np.timedelta64(0, "us")
 
 
@@ -58,28 +59,34 @@ def find_time_columns(table: Table, spec: PriceFile) -> tuple[Moment, Moment]:
     if not time:
         raise InputError(f"no column gives a date and time. Set `time_column`. {describe_columns(table)}")
     if len(time) == 1 and table.kind(time[0]) is Kind.DATE:
-        counters = best_fits(table.of_kind(Kind.NUMBER), [words.HOUR, words.PERIOD], words.PRICE)
-        time += one(clocks) or tuple(filter(None, [only_fit(table, counters, "the hour", "time_column")]))
-    if spec.stamps == "end" or _says_end(time[-1]):
+        time += one(clocks) or tuple(filter(None, [find_counter(table, time[0])]))
+    if spec.stamps == "end" or _says_end(table, time[-1]):
         return time, ()
     ends = best_fits(
         [name for name in (clocks if len(time) == 2 else stamps + clocks) if name not in time], [words.END]
     )
-    in_same_zone = [name for name in ends if words.says(name, "utc|gmt") == words.says(time[-1], "utc|gmt")]
+    in_same_zone = [name for name in ends if words.says(name, words.UTC) == words.says(time[-1], words.UTC)]
     if len(in_same_zone) != 1:
         return time, ()
     end = in_same_zone[0]
     return time, (time[0], end) if table.kind(end) is Kind.CLOCK else (end,)
 
 
-def _says_end(name: str) -> bool:
-    return words.says(name, words.INTERVAL_END) and not words.says(name, words.START)
+def _says_end(table: Table, name: str) -> bool:
+    return _is_nem_time(table, name) or (words.says(name, words.INTERVAL_END) and not words.says(name, words.START))
+
+
+def _is_nem_time(table: Table, name: str) -> bool:
+    """Australia's market stamps each price with the end of its interval, at UTC+10 all year, and says neither."""
+    has_regional_price = any(words.says(other, r"\brrp\b") for other in table.names)
+    return has_regional_price and words.says(name, r"^settlement ?date$") and table.kind(name) is Kind.STAMP
 
 
 def read_price_times(
     table: Table, spec: PriceFile, time: Moment, end: Moment, prices: np.ndarray, fallback_zone: str | None
 ) -> PriceTimes:
-    zones = Clocks(table, spec, fallback_zone)
+    customary = NamedZone(ZoneInfo("Australia/Brisbane"), "UTC+10") if _is_nem_time(table, time[0]) else None
+    zones = Clocks(table, spec, fallback_zone, customary)
     periods = read_periods(table, time[1], spec) if len(time) == 2 and table.kind(time[1]) is Kind.NUMBER else None
     stamps = _period_stamps(table, time[0], periods) if periods else read_moment(table, time)
     end_stamps = read_moment(table, end) if end and not periods else None
@@ -145,10 +152,7 @@ def _date_order(
 
     clues = [(breaks, "the other order breaks the series"), (clock_faults, "only this order fits the clock change")]
     order = decide_order(table, [column for column in (stamps, end) if column], spec.date_order, clues)
-    if spec.unswap_dates:
-        table.findings.facts["dates"] = "day and month swapped back wherever the day is 12 or less"
-    elif long_gaps(stamps.dates(order)) >= 2 * long_gaps(stamps.dates(order, unswap=True)) + 2:
-        warn_of_swap(table, stamps, order, "that scatters consecutive days over the months")
+    check_for_swap(table, stamps, order, spec.unswap_dates)
     return order
 
 
@@ -168,7 +172,7 @@ def _stamps_are_ends(table: Table, spec: PriceFile, name: str, stamps: Stamps, w
         return spec.stamps == "end"
     if words.says(name, words.START) or table.kind(name) is Kind.DATE:
         return False
-    if _says_end(name) or (stamps.seconds == 86400).any():
+    if _says_end(table, name) or (stamps.seconds == SECONDS_IN["days"]).any():
         return True
     times, step = wall[~np.isnat(wall)], _usual_step(wall)
     first, last = (time - time.astype("datetime64[D]") for time in (times.min(), times.max()))

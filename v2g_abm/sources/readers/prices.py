@@ -8,12 +8,14 @@ import pandas as pd
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.instants import MINUTE, in_zone
-from v2g_abm.sources.readers.price_columns import find_price_column, read_price_per_kwh, stack_hour_columns
+from v2g_abm.sources.readers.price_columns import find_price_column, read_price_per_kwh
 from v2g_abm.sources.readers.price_times import PriceTimes, find_time_columns, read_price_times
 from v2g_abm.sources.readers.reading import Reading, counted, listed, naming_the_file, quoted
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.steps import infer_lengths
 from v2g_abm.sources.readers.table import Table, read_table
+from v2g_abm.sources.readers.time_forms import join_date_parts
+from v2g_abm.sources.readers.wide import stack_time_columns
 
 _TIME = "%Y-%m-%d %H:%M%z"
 # Values that databases put in place of a missing number.
@@ -22,7 +24,7 @@ _PLACEHOLDER = r"-?9{4,}(?:[.,][09]+)?"
 
 @dataclass(frozen=True)
 class PriceSeries:
-    """`table` has zone-aware `start` and `end`, and `price_per_kwh`, in order and without overlaps. A gap has no row."""
+    """`table` has zone-aware `start` and `end`, and `price_per_kwh`, in order, without overlaps. A gap has no row."""
 
     table: pd.DataFrame
     reading: Reading
@@ -32,7 +34,8 @@ def load_prices(spec: PriceFile, default_timezone: str | None = None) -> PriceSe
     """`default_timezone` is for wall clocks whose zone neither `spec` nor the file gives."""
     with naming_the_file(spec.file):
         table = read_table(spec.file, spec.sheet, spec.where)
-        stack_hour_columns(table)
+        join_date_parts(table)
+        stack_time_columns(table)
         time, end = find_time_columns(table, spec)
         column = find_price_column(table, spec, time + end)
         prices = read_price_per_kwh(table, column, spec)
@@ -111,6 +114,7 @@ def _series_columns(table: Table, rows: pd.DataFrame, used: set[str]) -> dict[st
 def _record_totals(table: Table, series: pd.DataFrame, timezone: str) -> None:
     minutes = (series.end - series.start).dt.total_seconds() / 60
     price = series.price_per_kwh
+    mean = np.average(price, weights=minutes)
     missing = (series.start.shift(-1) - series.end).dt.total_seconds() / 3600
     gaps = series.index[missing > 0]
     table.findings.facts |= {
@@ -118,7 +122,7 @@ def _record_totals(table: Table, series: pd.DataFrame, timezone: str) -> None:
         "period": f"{series.start.iloc[0]:{_TIME}} to {series.end.iloc[-1]:{_TIME}}",
         "prices": f"{len(series):,}",
         "steps": ", ".join(f"{step:g} minutes ({count:,})" for step, count in minutes.value_counts().head(6).items()),
-        "price per kWh": f"{price.min():.5g} to {price.max():.5g}, mean over time {np.average(price, weights=minutes):.5g}",
+        "price per kWh": f"{price.min():.5g} to {price.max():.5g}, mean over time {mean:.5g}",
         "negative prices": f"{(price < 0).sum():,}",
         "gaps": f"{len(gaps):,}",
     }

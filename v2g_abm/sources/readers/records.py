@@ -52,7 +52,7 @@ def _arrow_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def read_json(data: bytes) -> Grid:
-    limits.check_bytes(len(data), limits.MAX_JSON_BYTES)
+    limits.check_bytes(len(data), limits.MAX_MARKUP_BYTES)
     try:
         document = _documents(data.decode())
         if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
@@ -63,7 +63,9 @@ def read_json(data: bytes) -> Grid:
             raise InputError("the JSON holds no list of records.")
         return _numbered(_frame(records), "JSON", "record", _notes(document))
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno} is not valid JSON: {error.msg}. Was the download cut short?") from None
+        raise InputError(
+            f"line {error.lineno} is not valid JSON: {error.msg}. Correct it, or download it again."
+        ) from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply to be a table.") from None
 
@@ -92,6 +94,8 @@ def _notes(node: Any, name: str = "") -> list[str]:
 def _records(node: Any) -> list[Record]:
     """The rows of the main table, however deep it lies."""
     if isinstance(node, list):
+        if node and all(isinstance(row, list) and _is_flat(row) for row in node):
+            return [{f"column {position}": value for position, value in enumerate(row, 1)} for row in node]
         items = [item for item in node if isinstance(item, dict)]
         if any(map(_is_row, items[:50])):
             return items

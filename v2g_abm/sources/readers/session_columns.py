@@ -10,17 +10,15 @@ from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.settings import SessionFile
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import (
+    Moment,
     best_fits,
     chosen_columns,
     describe_columns,
     only_fit,
     only_time,
-    range_sides,
-    rewrite_times,
 )
+from v2g_abm.sources.readers.time_forms import join_date_parts, range_sides, rewrite_times
 
-# One column of times, or a column of dates and one of times of day. Empty if the file has none.
-Moment = tuple[str, ...]
 _NOT_ACTUAL = rf"{words.STATED}|modif|updat"
 _ANY_END = "|".join((*words.ARRIVAL, *words.DEPARTURE))
 
@@ -45,6 +43,7 @@ def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
     duration = next(iter(chosen_columns(table, spec.duration_column, "duration_column")), None)
     if departure and duration:
         raise InputError("give `departure_column` or `duration_column`, not both.")
+    join_date_parts(table)
     rewrite_times(table, spec.decimal, arrival + departure + stated)
     taken = {*arrival, *departure, *stated, duration}
     times = [name for name in table.of_kind(Kind.STAMP, Kind.DATE, Kind.CLOCK) if name not in taken]
@@ -125,7 +124,7 @@ def _completed(
         return (date,)
     raise InputError(
         f"the {what} needs a date and a time of day, and column {quoted(fits[0])} has "
-        f"{listed(table.sample(fits[0])[:2]) or 'no values'}. Set `{key}` to a column, or to [date column, time column]."
+        f"{listed(table.sample(fits[0])[:2]) or 'no values'}. Set `{key}` to a column, or to [date, time]."
     )
 
 
@@ -137,7 +136,7 @@ def _is_a_length(table: Table, name: str) -> bool:
 
 def _duration(table: Table, arrival: Moment) -> str | None:
     names = [name for name in table.of_kind(Kind.NUMBER, Kind.CLOCK, Kind.DURATION) if name not in arrival]
-    fits = best_fits(names, words.STAY, rf"{words.STATED}|{words.MONEY}|idle|{words.START}")
+    fits = best_fits(names, words.STAY, words.NOT_STAY)
     name = only_fit(table, fits, "the length of the stay", "duration_column")
     if name and words.says(name, words.CHARGING) and not words.says(name, words.STAY[0]):
         table.findings.warn(
@@ -167,7 +166,7 @@ def _energy(table: Table) -> tuple[str, ...]:
     first, last = best_fits(meters, [words.START]), best_fits(meters, [words.END])
     if len(first) == len(last) == 1:
         return first[0], last[0]
-    if len(numbers) == 1 and re.fullmatch(r"column \d+", numbers[0]):
+    if len(numbers) == 1 and words.says(numbers[0], words.UNNAMED):
         return (numbers[0],)
     raise InputError(f"no column of numbers gives the energy. Set `energy_column`. {describe_columns(table)}")
 

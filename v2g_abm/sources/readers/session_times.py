@@ -1,24 +1,31 @@
 """When each car of a log came, left, and said that it would leave."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
-from v2g_abm.sources.readers.clocks import Clocks
-from v2g_abm.sources.readers.date_order import MONTH_LIKE, decide_order, long_gaps, warn_of_swap
-from v2g_abm.sources.readers.instants import DAY
+from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.clocks import Clock, Clocks
+from v2g_abm.sources.readers.date_order import MONTH_LIKE, check_for_swap, decide_order, long_gaps
+from v2g_abm.sources.readers.instants import DAY, MINUTE
 from v2g_abm.sources.readers.numbers import read_seconds
-from v2g_abm.sources.readers.reading import counted
-from v2g_abm.sources.readers.session_columns import Moment, SessionColumns
+from v2g_abm.sources.readers.reading import Findings, counted, quoted
+from v2g_abm.sources.readers.session_columns import SessionColumns
 from v2g_abm.sources.readers.settings import SessionFile
 from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
 from v2g_abm.sources.readers.table import Table
-from v2g_abm.sources.readers.time_columns import read_moment
+from v2g_abm.sources.readers.time_columns import Moment, best_fits, read_moment
+from v2g_abm.sources.readers.units import SECONDS_IN
 
 # So many dates, each a month from the next, are no accident of a small sample.
 _TELLING_GAPS = 3
+_TELLING_TIMES = 60
+_TELLING_SHARE = 0.25
+_SAME_STAY = 15 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,14 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
                 f"column {moment[1]!r} has no date, so each time was taken to lie within 24 hours of the arrival."
             )
 
+    _warn_of_a_twelve_hour_clock(table, list(stamps.values()))
+
     zones = Clocks(table, spec)
     clocks = {
         moment: zones.of(stamps[moment], moment, walls[moment], words.END if moment == columns.arrival else words.START)
         for moment in stamps
     }
+    _refuse_half_named_zones(clocks, walls)
     exact = any(clocks[moment].is_known(walls[moment]).any() for moment in stamps)
     table.findings.facts["times read as"] = "; ".join(dict.fromkeys(clock.description for clock in clocks.values()))
 
@@ -78,13 +88,34 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
 
     departure = end(columns.departure, columns.duration, spec.duration_unit)
     assert departure is not None
+    if columns.departure:
+        _warn_of_longer_stays(table, spec, columns, departure - arrival)
     stated = end(columns.stated_departure, columns.stated_duration, None)
     return SessionTimes(arrival, departure, stated, exact, zones.local)
+
+
+def _refuse_half_named_zones(clocks: dict[Moment, Clock], walls: dict[Moment, np.ndarray]) -> None:
+    """In "Start (UTC), End", the end may be in UTC too, or on the local clock."""
+    for named, other in permutations(clocks, 2):
+        clock, wall = clocks[other], walls[other]
+        in_doubt = clock.zone and not clock.from_header and not words.says(other[-1], words.LOCAL)
+        if clocks[named].from_header and in_doubt:
+            readings = (one.instants(wall).early for one in (clock, replace(clock, zone=clocks[named].zone)))
+            if not np.array_equal(next(readings), next(readings), equal_nan=True):
+                raise InputError(
+                    f"column {quoted(named[-1])} names a zone, and column {quoted(other[-1])} doesn't. Set "
+                    "`clock_timezone` if both are in one zone. Otherwise add the zone, or the word local, to its name."
+                )
 
 
 def _wall(table: Table, stamps: Stamps, order: str | None, unswap: bool) -> np.ndarray:
     wall = stamps.wall(order, unswap)
     table.report_unreadable(stamps.column, stamps.written & np.isnat(wall), "a date and time")
+    if (bare := stamps.date_only & ~np.isnat(wall)).any():
+        table.findings.warn(
+            f"{counted(bare.sum(), 'date')} without a time of day, first {table.cite(stamps.column, bare)}, "
+            "counted as midnight."
+        )
     if ((stamps.year >= 0) & (stamps.year < 100)).any():
         table.findings.facts["years"] = "written without a century: 24 was read as 2024"
     return wall
@@ -107,13 +138,27 @@ def _date_order(
         (scattered, "the other order leaves one day in each month"),
     ]
     order = decide_order(table, every, spec.date_order, clues)
-    if spec.unswap_dates:
-        table.findings.facts["dates"] = "day and month swapped back wherever the day is 12 or less"
-        return order
-    stays = odd_stays(order), odd_stays(order, unswap=True)
-    gaps = long_gaps(arrival.dates(order)), long_gaps(arrival.dates(order, unswap=True))
-    if stays[0] > 2 * stays[1]:
-        warn_of_swap(table, arrival, order, f"that makes {counted(stays[0], 'stay')} run over a month, or backwards")
-    elif gaps[0] >= 2 * gaps[1] + 2 and stays[1] <= stays[0]:
-        warn_of_swap(table, arrival, order, "that scatters consecutive days over the months")
+    check_for_swap(table, arrival, order, spec.unswap_dates, (odd_stays(order), odd_stays(order, unswap=True)))
     return order
+
+
+def _warn_of_a_twelve_hour_clock(table: Table, columns: list[Stamps]) -> None:
+    hours = np.concatenate([stamps.seconds[~np.isnan(stamps.seconds)] for stamps in columns]) // SECONDS_IN["hours"]
+    if len(hours) >= _TELLING_TIMES and hours.min() >= 1 and hours.max() <= 12:
+        table.findings.warn("every time lies between 01:00 and 12:59. Has a 12-hour clock lost its AM and PM?")
+
+
+def _warn_of_longer_stays(table: Table, spec: SessionFile, columns: SessionColumns, stay: np.ndarray) -> None:
+    """A column that says how long cars were parked shows if the departure is really the end of charging."""
+    for name in best_fits(table.of_kind(Kind.NUMBER, Kind.CLOCK, Kind.DURATION), words.STAY[:1], words.NOT_STAY):
+        if name in (*columns.arrival, *columns.departure):
+            continue
+        # The check is a courtesy, so a column that can't be read must not stop the file or add warnings.
+        aside = replace(table, findings=Findings(table.findings.file))
+        with suppress(InputError):
+            longer = as_timedelta(read_seconds(aside, name, spec.duration_unit, spec.decimal)) > stay + _SAME_STAY
+            if longer.mean() > _TELLING_SHARE:
+                table.findings.warn(
+                    f"{longer.mean():.0%} of the stays end sooner by column {quoted(columns.departure[-1])} than by "
+                    f"column {quoted(name)}. If the second is the whole stay, name it as `duration_column`."
+                )

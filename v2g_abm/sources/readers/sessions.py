@@ -22,6 +22,7 @@ _MOST_KW = 500
 _LONGEST_STAY = pd.Timedelta(days=60)
 _LONGEST_PAUSE = pd.Timedelta(days=366)
 _NOTABLE_SHARE_DROPPED = 0.1
+_IDENTITY = ["arrival", "departure", "energy_kwh"]
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "waar", "vrai", "ja", "oui", "verdadero", "vero")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "onwaar", "faux", "nein", "nee", "non", "falso")
 
@@ -135,7 +136,7 @@ def _unclaimed(table: Table, name: str) -> np.ndarray:
 
 def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.DataFrame:
     """Each dropped row is counted under the first reason that applies."""
-    alike = sessions.duplicated(["arrival", "departure", "energy_kwh"], keep=False).to_numpy()
+    alike = sessions.duplicated(_IDENTITY, keep=False).to_numpy()
     copies = np.zeros(len(sessions), bool)
     if not keep_duplicates:
         copies[alike] = table.cells[alike].duplicated()
@@ -162,6 +163,13 @@ def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.D
         table.findings.warn(f"{(~keep).sum():,} of {len(keep):,} rows were dropped ({'; '.join(counts)}).")
     if table.findings.dropped.get("copy of an earlier row"):
         table.findings.warn(f"dropped as {counts[-1]}. If these are separate cars, set `keep_duplicates: true`.")
+    twins = keep & alike
+    twins[twins] = sessions[twins].duplicated(_IDENTITY)
+    if twins.any() and not keep_duplicates:
+        table.findings.warn(
+            f"kept {counted(twins.sum(), 'session')} with the times and energy of an earlier one, first "
+            f"{table.row_word} {table.cells.index[twins][0]}. Other columns differ. Check that no car is counted twice."
+        )
     return sessions.set_axis(table.cells.index)[keep]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from v2g_abm.schema import DataPath, Settings
+from v2g_abm.schema import DataPath, Settings, Whole
 from v2g_abm.sources.readers.units import checked_price_unit
 from v2g_abm.sources.readers.zones import checked_zone
 
@@ -72,6 +72,6 @@ class PriceFile(TableFile):
     stamps: Literal["start", "end"] | None = Field(
         None, description="Whether the time column gives the start or the end of each interval."
     )
-    step_minutes: int | None = Field(
+    step_minutes: Whole | None = Field(
         None, gt=0, le=1440, description="How long each price lasts, if the file does not show it."
     )

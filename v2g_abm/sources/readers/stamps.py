@@ -13,10 +13,10 @@ import pyarrow as pa
 from v2g_abm.sources.readers.cells import match_time, month_number
 from v2g_abm.sources.readers.instants import NEVER
 from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.units import SECONDS_IN
 
 # Dates outside these years are placeholders, such as 1970-01-01 and 9999-12-31.
 FIRST_YEAR, LAST_YEAR = 1990, 2100
-_DAY_SECONDS = 86400
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Stamps:
     dotted: bool
     # Since midnight. NaN without a valid time of day.
     seconds: np.ndarray
+    date_only: np.ndarray
     # Minutes east of UTC. NaN without an offset.
     offset: np.ndarray
     # A zone's abbreviation, or "".
@@ -60,8 +61,14 @@ class Stamps:
 
     def at(self, clock: "Stamps") -> "Stamps":
         """These dates at the times of day of another column."""
-        written = self.written & clock.written
-        return replace(self, written=written, seconds=clock.seconds, offset=clock.offset, label=clock.label)
+        return replace(
+            self,
+            written=self.written & clock.written,
+            seconds=clock.seconds,
+            date_only=clock.date_only,
+            offset=clock.offset,
+            label=clock.label,
+        )
 
 
 def as_timedelta(seconds: np.ndarray) -> np.ndarray:
@@ -138,6 +145,7 @@ def read_stamps(table: Table, name: str) -> Stamps:
         two_digit_year=shapes.length("year") == 2,
         dotted=set(shapes.parts("mark")) <= {".", ""},
         seconds=np.where(np.abs(offset) > 14 * 60, np.nan, _seconds(shapes)),
+        date_only=shapes.length("hour") == 0,
         offset=offset,
         label=labels[shapes.codes],
     )
@@ -150,4 +158,4 @@ def _seconds(shapes: _Shapes) -> np.ndarray:
     valid &= (shapes.length("hour") > 0) | (shapes.length("year") > 0)
     hour = np.where((half >= 0) & (hour <= 12), hour % 12 + half, hour)
     seconds = hour * 3600 + minute * 60 + second + shapes.number("fraction") / 10.0 ** shapes.length("fraction")
-    return np.where(valid & (seconds <= _DAY_SECONDS), seconds, np.nan)
+    return np.where(valid & (seconds <= SECONDS_IN["days"]), seconds, np.nan)

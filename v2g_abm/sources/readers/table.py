@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from v2g_abm.sources.readers.grid import Grid
 from v2g_abm.sources.readers.headers import Header, find_header
 from v2g_abm.sources.readers.reading import Findings, counted, listed, quoted
 from v2g_abm.sources.readers.records import read_json, read_parquet
+from v2g_abm.sources.readers.web_pages import read_web_page
 from v2g_abm.sources.readers.workbooks import WORKBOOK_STARTS, read_workbook
 
 _SAMPLE_CELLS = 200
@@ -47,9 +48,7 @@ class Table:
     def text(self, name: str) -> pd.Series:
         """A column, tidied, with every spelling of "no value" as ""."""
         cells = self.cells[name]
-        unusual = cells.str.contains(r"[^ -~]|  |^['=]")
-        if unusual.any():
-            cells = cells.mask(unusual, cells[unusual].map(tidy))
+        cells = rewritten(cells, cells.str.contains(r"[^ -~]|  |^['=]"), tidy)
         return cells.mask(cells.str.lower().isin(MISSING), "")
 
     def sample(self, name: str) -> list[str]:
@@ -126,6 +125,16 @@ class Table:
             self.replace_cells(self.cells[~np.asarray(rows)])
 
 
+def rewritten(cells: pd.Series, rows: pd.Series, rewrite: Callable[[str], str]) -> pd.Series:
+    """`cells` with the marked rows rewritten, each distinct value once."""
+    if not rows.any():
+        return cells
+    codes, distinct = pd.factorize(cells[rows.to_numpy()])
+    cells = cells.copy()
+    cells.iloc[np.flatnonzero(rows)] = pd.array([rewrite(cell) for cell in distinct.tolist()], "str").take(codes)
+    return cells
+
+
 def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, object] | None = None) -> Table:
     grid = _read_grid(path, sheet)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
@@ -145,8 +154,7 @@ def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, o
         raise InputError(f"it has no rows with dates and numbers. It starts with {listed(cells.iloc[0], 10)}.")
     table.findings.facts["rows"] = f"{len(table.cells):,}"
     if header.row is not None:
-        repeated = (table.cells == cells.iloc[header.row].to_numpy()).all(axis=1)
-        table.drop(repeated, "repeated header")
+        _drop_repeated_headers(table, cells.iloc[header.row])
     _drop_foot(table)
     if grid.widths is not None:
         named_width = grid.widths.mode()[0] if header.row is None else grid.widths[cells.index[header.row]]
@@ -174,10 +182,10 @@ def _read_text(data: bytes, encoding: str) -> Grid:
         data = data[fenced.end() :].rstrip().removesuffix(b"```")
     if not data or data.isspace():
         raise InputError("it is empty.")
-    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[\]{])', data):
-        return read_json(data)
-    if re.match(rb"\s*<[?!a-zA-Z][^,;\t\n]*>\s*(<|\n)", data):
-        raise InputError("it is XML or a web page, not a table. Export the data as CSV, xlsx, Parquet or JSON.")
+    if json := re.match(rb'(?:\s*(?://|#)[^\n]*\n)*(?=\s*(\{\s*["}]|\[\s*[\[\]{]))', data):
+        return read_json(b"\n" * json[0].count(b"\n") + data[json.end() :])
+    if re.match(rb"\s*<(?:[?!]|(?i:html|table|meta|style)\b|[a-zA-Z][^,;\t\n]*>\s*(<|\n))", data):
+        return read_web_page(data)
     return read_delimited(data, encoding)
 
 
@@ -189,6 +197,20 @@ def _unique_names(labels: list[tuple[str, ...]]) -> list[str]:
             name += f" (column {position})"
         names[name] = None
     return list(names)
+
+
+def _drop_repeated_headers(table: Table, header: pd.Series) -> None:
+    """Files that were joined repeat their header. Under a different one, values would land in the wrong columns."""
+    names = [name for name in header if kind_of(name) is Kind.TEXT]
+    repeated = (table.cells == header.to_numpy()).all(axis=1)
+    valued = table.of_kind(*set(Kind) - {Kind.TEXT, Kind.EMPTY})
+    other = table.cells[valued].isin(names).any(axis=1) & (table.cells.isin(names).sum(axis=1) > 1) & ~repeated
+    if other.any():
+        raise InputError(
+            f"{table.row_word} {other.idxmax()} is a second header, with other columns than the first. "
+            "Give all parts of the file the same columns in the same order."
+        )
+    table.drop(repeated, "repeated header")
 
 
 def _drop_foot(table: Table) -> None:

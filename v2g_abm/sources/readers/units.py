@@ -9,9 +9,9 @@ KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0}
 SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
 _ENERGY_UNITS = {
-    "kWh": r"kwh|\bkw h\b|kilowatt ?(h|st|u)",
-    "MWh": r"mwh|\bmw h\b|megawatt ?(h|st|u)",
-    "Wh": r"(?<![kmg])whr?\b|\bwh(?![aeio])|\bwatt ?(h|st|u)",
+    "kWh": r"kwh|\bkw h\b|kilo ?watt ?(h|st|u)",
+    "MWh": r"mwh|\bmw h\b|mega ?watt ?(h|st|u)",
+    "Wh": r"(?<![kmg])whr?\b|\bwh(?![aeioy])|(?<!kilo )(?<!mega )\bwatt ?(h|st|u)",
 }
 _TIME_UNITS = {
     "seconds": r"second|sekund|\b(s|secs?|sek)\b",
@@ -21,6 +21,7 @@ _TIME_UNITS = {
 }
 _HUNDREDTHS = (
     r"¢|\b(c|ct|cts|snt|p|gr|rp|rappen|ore|oere|pence|(euro?)? ?cents?|centimes?|centimos)\b|(ct|cents?)(per)?kwh"
+    r"|\b100 kwh"
 )
 _CURRENCIES = {
     **{code: rf"\b{code.lower()}\b" for code in ("USD", "AUD", "CAD", "NZD", "CHF", "NOK", "SEK", "DKK", "PLN")},

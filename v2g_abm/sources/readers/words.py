@@ -32,7 +32,7 @@ STATED = (
     r"request|estimat|\best\b|expect|stated|planned|declared|desired|target|wanted|geplan|gewunsch|gewenst|verwacht"
     r"|prevu|previst|souhait|demandee|solicit|richiest"
 )
-BOOKKEEPING = r"modif|updat|publi|export|created|retriev|issued|version"
+BOOKKEEPING = r"modif|updat|changed|publi|export|created|retriev|issued|version"
 TIME = (
     r"time|date|datum|zeit|tijd|\btid|heure|hora|\bora\b|fecha|\bdata\b|\bdato|aika|stamp|epoch|unix|\bts\b|utc|\bday\b"
 )
@@ -49,7 +49,10 @@ STAY = (
 )
 STATED_STAY = rf"(minutes|hours|time) ?available|({STATED}).*({_LASTS}|stay)"
 
-_ENERGY = r"energ|\b[km]?wh|[km]wh|verbrauch|verbruik|consum|consomm|forbruk|forbrug|lademenge|volume|usage"
+_ENERGY = (
+    r"energ|\b[km]?wh|[km]wh|watt ?(hour|stund|uur|heure)|verbrauch|verbruik|consum|consomm|forbruk|forbrug|kulutus"
+    r"|lademenge|volume|usage"
+)
 ENERGY = (rf"(?=.*(deliver|geliefert|geleverd|charged|geladen|dispens|total))(?=.*({_ENERGY}))", _ENERGY)
 METER = r"meter|zahler|register|compteur"
 PRICE = (
@@ -61,15 +64,22 @@ NOT_ENERGY = (
     rf"{STATED}|{PRICE}|{MONEY}|{METER}|{START}|\b(end|stop)\b|\bper\b|whper|capacit|kapazit|batter|saving|\bid\b"
     r"|soc\b|percent|%|cumul|\bkw\b|discharg|export"
 )
+NOT_STAY = rf"{STATED}|{MONEY}|idle|{START}"
 NOT_PRICE = r"loss|congest|\bid\b|area|\bzone$|\btype\b"
 QUANTITY = r"demand|load|volume|generation|power|consum|verbrauch|\blast\b|production|capacity|temperat|\bid\b"
 UNIT = r"\b(units?|uom|einheit|eenheid|unite|unidad|currency|wahrung|valuta)\b"
 CLAIMED = r"^(is )?claimed$"
 SITE = r"^(site|location|garage|car ?park|facility|standort|locatie)( ?(id|name))?$"
-HOUR = r"hour|\bhr\b|^he$|stunde|\buur\b|heure|\bhora\b|\bora\b|^timm?e$|tunti|godzina"
+HOUR = r"hour|\bhr\b|^he$|stunde|\buur\b|heure|\bhora\b|\bora\b|^timm?e$|tunti|godzina|hodina"
 PERIOD = r"period|interval|quarter|\bslot|\bmtu\b|\b[ip]?sp\b|\bptu\b"
-# In Australia's market files, a settlement date with a time of day is the end of the interval.
-INTERVAL_END = rf"{END}|^he$|^settlement ?date$"
+NUMBERED_TIME = rf"^(?:(?:h|he|hr|sp|p|q|t) ?)?\d|{HOUR}|{PERIOD}"
+INTERVAL_END = rf"{END}|\bhe\b"
+YEAR = r"^(year|yyyy|jahr|jaar|annee|an[no]o?|ar|vuosi|rok)$"
+MONTH = r"^(month|mm|monat|maand|mois|mese?|maned|manad|kuukausi|miesiac)$"
+DAY = r"^(day|dd|tag|dag|jour|dia|giorno|paiva|dzien)$"
+UNNAMED = r"^column \d+$"
+LOCAL = r"lo[ck]al"
+UTC = r"utc|gmt"
 SUMMARY = (
     r"^(grand |sub ?)?(total|totaal|totale|totalt|sum|summe|summa|som|gesamt|gesamtsumme|average|avg|mean|mittelwert"
     r"|gemiddelde|moyenne|min|max|minimum|maximum|count)s?\b"
@@ -79,9 +89,8 @@ SUMMARY = (
 @lru_cache(maxsize=10_000)
 def plain(name: str) -> str:
     """A name as lower-case words: "kWhDelivered" and "KWH_DELIVERED" both give "kwh delivered"."""
-    name = re.sub(
-        r"([kKM]W[hH]|Wh(?![a-z]))(?:r(?![a-z]))?", r" \1 ", without_accents(name).replace("ø", "o").replace("Ø", "O")
-    )
+    name = without_accents(name).replace("ø", "o").replace("Ø", "O")
+    name = re.sub(r"([kKM]W[hH]|Wh(?![a-z]))(?:r(?![a-z]))?", r" \1 ", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])(?!W[hH] )|(?<=[A-Z])(?=[A-Z][a-z])(?!W[hH] )", " ", name)
     return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", name.casefold()))
 

@@ -16,7 +16,7 @@ _REGIONS = (
     ("Europe/Lisbon", 0, "wet", "west", "wet"),
     ("Europe/Brussels", 1, "cet|mez", "cest|mesz", "cet|cest|mez|mesz|central european"),
     ("Europe/Helsinki", 2, "eet", "eest", "eet|eest"),
-    ("America/New_York", -5, "est", "edt", "et|ept|edt|eastern (prevailing )?time"),
+    ("America/New_York", -5, "est", "edt", "et(?! l? ?heure| fin| temps)|ept|edt|eastern (prevailing )?time"),
     ("America/Chicago", -6, "cst", "cdt", "ct|cpt|cdt|central (prevailing )?time"),
     ("America/Denver", -7, "mst", "mdt", "mt|mpt|mdt|mountain (prevailing )?time"),
     ("America/Los_Angeles", -8, "pst", "pdt", "pt|ppt|pdt|pacific (prevailing )?time"),
@@ -97,7 +97,7 @@ def zone_named_in(text: str, local: str | None) -> NamedZone | None:
             return NamedZone(ZoneInfo(zone), zone)
     if re.search(r"gmt ?/ ?bst|bst ?/ ?gmt", text, re.IGNORECASE):
         return NamedZone(ZoneInfo("Europe/London"), "GMT/BST")
-    # As a first word, "Est" and "Et" are hardly zones.
+    # As a first word "Est" is hardly a zone, nor is the "et" of "Date et heure".
     later_words = plain(text).partition(" ")[2]
     for zone, _, _, _, either in _REGIONS:
         if either and (found := re.search(rf"\b({either})\b", later_words)):
