@@ -127,7 +127,9 @@ def split_range(text: str) -> tuple[str, str] | None:
 
 
 def tidy(text: str) -> str:
-    """Undo full-width digits, unusual spaces, and the guards with which exports keep a spreadsheet from converting."""
+    """Undo foreign digits, unusual spaces, and the guards with which exports keep a spreadsheet from converting."""
+    if not text.isascii():
+        text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
     text = " ".join(unicodedata.normalize("NFKC", text).replace("\u200e", "").replace("\ufeff", "").split())
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", text)
 

@@ -80,7 +80,9 @@ def _rule_out_year_first(table: Table, stamps: Stamps) -> None:
         return
     readings = {order: stamps.dates(order)[short] for order in (*ORDERS, "year_first")}
     spans = {order: np.ptp(dates) / DAY for order, dates in readings.items() if not np.isnat(dates).any()}
-    if "year_first" in spans and 10 * spans.pop("year_first") <= min(spans.values(), default=np.inf):
+    by_year = 10 * spans.pop("year_first", np.nan)
+    otherwise = min(spans.values(), default=np.inf)
+    if by_year < otherwise or (by_year == otherwise and not stamps.dotted):
         raise InputError(
             f"{table.cite(stamps.column, short)} could start with the year, the day or the month. "
             "Set `date_order` to year_first, day_first or month_first."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import units
-from v2g_abm.sources.readers.cells import NUMBER, Kind, match_duration
+from v2g_abm.sources.readers.cells import NUMBER, Kind, kind_of, match_duration
 from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.table import Table, rewritten
 from v2g_abm.sources.readers.words import plain, says
@@ -50,7 +50,7 @@ def _bare(text: pd.Series, name: str) -> tuple[pd.Series, str]:
     dressed = ~text.str.fullmatch(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
     bare, typed = {}, {}
     for cell in text[dressed].unique().tolist():
-        match = NUMBER.fullmatch(cell[:100])
+        match = NUMBER.fullmatch(cell) if kind_of(cell) is Kind.NUMBER else None
         bare[cell] = ""
         if match:
             negative = any(match[sign] not in (None, "+") for sign in ("bracket", "sign", "late_sign", "last_sign"))

@@ -126,7 +126,7 @@ def _rows_within(group: Record) -> list[Record]:
     # An object with a time in it is a detail of the group, not a table, unless it has like siblings.
     if not tables or (len(tables) < len(group) and all(rows[0] is group[key] for key, rows in tables.items())):
         return []
-    fields = max(tables.values(), key=len)[0].keys()
+    fields = max(tables.values(), key=lambda rows: (len(rows) > 1, _is_row(rows[0]), len(rows)))[0].keys()
     alike = {key: rows for key, rows in tables.items() if len(rows[0].keys() & fields) > len(fields) / 2}
     # What the group says about itself helps to pick rows, but its dates and totals are not the rows' own.
     shared = {

@@ -45,10 +45,10 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     order = _date_order(table, spec, stamps[columns.arrival], stamps.get(columns.departure), list(stamps.values()))
     walls = {moment: _wall(table, stamps[moment], order, spec.unswap_dates) for moment in stamps}
     for moment in (columns.departure, columns.stated_departure):
-        if moment and moment[0] == columns.arrival[0]:
+        if len(moment) == 2 and moment[0] == columns.arrival[0]:
             walls[moment] = np.where(walls[moment] < walls[columns.arrival], walls[moment] + DAY, walls[moment])
             table.findings.warn(
-                f"column {moment[1]!r} has no date, so each time was taken to lie within 24 hours of the arrival."
+                f"column {quoted(moment[1])} has no date, so each time was taken to lie within 24 hours of the arrival."
             )
 
     _warn_of_a_twelve_hour_clock(table, list(stamps.values()))

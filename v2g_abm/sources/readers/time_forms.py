@@ -49,10 +49,10 @@ def rewrite_times(table: Table, decimal: str | None, chosen: Iterable[str] = ())
             table.put(side, pd.Series(cells, table.cells.index, dtype="str"))
     for name in table.of_kind(Kind.NUMBER):
         if name in chosen or (words.says(name, _TIME_WORDS) and not words.says(name, words.NOT_TIME)):
-            _rewrite_numbers(table, name, decimal)
+            _rewrite_numbers(table, name, decimal, name in chosen)
 
 
-def _rewrite_numbers(table: Table, name: str, decimal: str | None) -> None:
+def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bool) -> None:
     sample = pd.Series(table.sample(name))
     size = pd.to_numeric(sample.str.replace(",", "."), errors="coerce").dropna()
     if size.empty:
@@ -69,7 +69,7 @@ def _rewrite_numbers(table: Table, name: str, decimal: str | None) -> None:
     epoch = [unit for unit, per in _EPOCH_UNITS.items() if _EPOCH_SECONDS[0] < size.median() / per < _EPOCH_SECONDS[1]]
     is_serial = _SERIAL_DAYS[0] < size.median() < _SERIAL_DAYS[1] and size.quantile(0.1) > _SERIAL_DAYS[0]
     is_day_fraction = size.between(0, 1).all() and size.max() > 0 and not size.isin([0, 1]).all()
-    is_day_fraction &= not _is_a_stay(name)
+    is_day_fraction &= not _is_a_stay(name) and (is_chosen or not words.says(name, words.UNNAMED))
     if not (epoch or is_serial or is_day_fraction):
         return
     values = read_numbers(table, name, decimal, below_thousand=True).values
