@@ -70,12 +70,10 @@ def main() -> int:
         print(f"{count:,} sessions; the targets are {TARGET_SECONDS} s and {TARGET_GIGABYTES} GB")
         for path in paths:
             seconds, gigabytes, kwh = in_fresh_process(measure, path)
-            right = abs(kwh - written_kwh) < 0.01
-            missed |= seconds > TARGET_SECONDS or gigabytes > TARGET_GIGABYTES or not right
+            total = "right" if abs(kwh - written_kwh) < 0.01 else "WRONG"
+            missed |= seconds > TARGET_SECONDS or gigabytes > TARGET_GIGABYTES or total != "right"
             size = path.stat().st_size / 1e6
-            print(
-                f"{path.name:18}{size:5.0f} MB{seconds:6.1f} s{gigabytes:6.2f} GB  total {'right' if right else 'WRONG'}"
-            )
+            print(f"{path.name:18}{size:5.0f} MB{seconds:6.1f} s{gigabytes:6.2f} GB  total {total}")
     return int(missed)
 
 
