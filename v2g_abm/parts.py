@@ -58,15 +58,13 @@ class Part(Settings):
     def title(self) -> str:
         return vars(type(self)).get("kind", type(self).__name__)
 
-    @property
-    def reference(self) -> str:
+    @classmethod
+    def reference(cls) -> str:
         """The `kind` by which a config finds this class."""
-        if self.built_in():
-            return self.title
-        return f"{self.source_file() or type(self).__module__}:{type(self).__name__}"
+        return cls.kind if cls.built_in() else f"{cls.source_file() or cls.__module__}:{cls.__name__}"
 
     def as_config(self) -> dict[str, Any]:
-        return {"kind": self.reference, **self.model_dump(mode="json", by_alias=True)}
+        return {"kind": self.reference(), **self.model_dump(mode="json", by_alias=True)}
 
     def __str__(self) -> str:
         """Such as `threshold(low=1.2, high=1.2)`. Defaults are left out."""
@@ -120,6 +118,8 @@ def build_part(family: type[Part], value: Any) -> Part:
         raise ValueError(f"expected a {family.family}: one of {', '.join(family.kinds)}, or a mapping with a kind")
     parameters = dict(value)
     kind = parameters.pop("kind", family.default_kind)
+    if not isinstance(kind, str | type):
+        raise ValueError(f"kind is {kind!r}; choose from {', '.join(family.kinds)}")
     if not _plugins_allowed.get() and not (kind in family.kinds and family.kinds[kind].built_in()):
         return Unloaded(stored_kind=kind, **parameters)
     return find_kind(family, kind).model_validate(parameters)

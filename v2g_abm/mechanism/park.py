@@ -82,6 +82,9 @@ class Park:
     def depart(self, numbers: Ints) -> None:
         self.book["left"][numbers] = self.now
 
+    def net(self, slot: int) -> float:
+        return float(self.slots["drawn"][slot] - self.slots["supplied"][slot])
+
     def visits(self, numbers: Ints) -> Records:
         """The finished stays of cars that have left."""
         visits = np.empty(len(numbers), VISIT)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from v2g_abm.schema import Number, Settings
+from v2g_abm.schema import Number, Settings, UpToInfinity
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
@@ -22,8 +22,8 @@ class Limits(NamedTuple):
 
 
 class Site(Settings):
-    import_kw: Number = Field(math.inf, ge=0, allow_inf_nan=True, description="The most that the site may draw, in kW.")
-    export_kw: Number = Field(math.inf, ge=0, allow_inf_nan=True, description="The most that it may feed in, in kW.")
+    import_kw: UpToInfinity = Field(math.inf, description="The most that the site may draw, in kW.")
+    export_kw: UpToInfinity = Field(math.inf, description="The most that it may feed in, in kW.")
 
     @property
     def limited(self) -> bool:

@@ -24,15 +24,19 @@ class Terms:
     @property
     def cars_are_separate(self) -> bool:
         """Whether what happens to a car is the same whichever other cars are there."""
-        return self.scheduler.one_by_one and self.limits is None
+        return self.scheduler.one_by_one and self.scheduler.online and self.limits is None
 
     def fee(self, visits: Records) -> Floats:
         energy, stay = visits["promised"] - visits["soc"], visits["left"] - visits["arrival"]
         return self.fees.per_unit * energy + self.fees.per_slot * stay
 
+    def surplus(self, visits: Records, paid: Floats, true_cost: Any) -> Floats:
+        """A driver's utility before any shortfall."""
+        surplus = paid - true_cost * visits["work"]
+        return surplus - self.fee(visits) if any(self.fees) else surplus
+
+    def shortfall_loss(self, short: Any) -> Floats:
+        return np.multiply(short, self.shortfall_cost, where=short > 0, out=np.zeros(short.shape))
+
     def utility(self, visits: Records, paid: Floats, true_required: Any, true_cost: Any) -> Floats:
-        utility = paid - true_cost * visits["work"]
-        if any(self.fees):
-            utility -= self.fee(visits)
-        short = true_required - visits["final_soc"]
-        return utility - np.multiply(short, self.shortfall_cost, where=short > 0, out=np.zeros(utility.shape))
+        return self.surplus(visits, paid, true_cost) - self.shortfall_loss(true_required - visits["final_soc"])

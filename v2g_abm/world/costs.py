@@ -51,4 +51,4 @@ class CostGrid(Settings):
 
 @lru_cache(maxsize=256)
 def _span(lowest: float, step: float, first: int, stop: int) -> Floats:
-    return np.round(lowest + step * np.arange(first, stop), 12)
+    return np.round(lowest + step * np.arange(first, stop, dtype=np.float64), 12)

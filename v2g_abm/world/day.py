@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from v2g_abm.world.cars import Car, Cars, TrueType, TrueTypes
+from v2g_abm.world.cars import Car, Cars, Report, TrueType, TrueTypes
 from v2g_abm.world.chance import Chance
 from v2g_abm.world.numbers import Records
 from v2g_abm.world.prices import Forecast, Price
@@ -16,6 +16,10 @@ class Statement(NamedTuple):
     departure: int | None = None
     required: int | None = None
     cost: float | None = None
+
+    def over(self, true_type: TrueType) -> Report:
+        """The truth, but for the parts given here."""
+        return Report._make(true if told is None else told for told, true in zip(self, true_type, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,12 @@ class Day:
 
     def true_type(self, number: int) -> TrueType:
         return TrueType._make(self.types[number].item())
+
+    def car_list(self) -> list[Car]:
+        return list(map(Car._make, self.cars.tolist()))
+
+    def type_list(self) -> list[TrueType]:
+        return list(map(TrueType._make, self.types.tolist()))
 
     def price(self, slot: int) -> Price:
         return Price._make(self.prices[slot].item())

@@ -21,7 +21,7 @@ PRICE = record_of(Price)
 
 
 def price_path(states: Ints, buy: Floats, sell: Floats) -> Records:
-    path = np.empty(len(states), PRICE)
+    path = np.empty(states.shape, PRICE)
     path["state"], path["buy"], path["sell"] = states, buy, sell
     return path
 
@@ -68,6 +68,14 @@ class Forecast:
             state = bisect_right(rows[state], draw)
             states.append(state)
         return np.array(states)
+
+    def sample_ahead(self, rng: np.random.Generator, slot: int, state: int, count: int) -> Ints:
+        """[future, slot]: the states of many futures from `slot` on. Earlier slots repeat `state`."""
+        states, totals = np.full((count, self.slots), state), np.cumsum(self.moves, axis=2)
+        for now, draws in enumerate(rng.random((self.slots - slot - 1, count, 1)), slot):
+            rows = totals[now, states[:, now]]
+            states[:, now + 1] = (draws * rows[:, -1:] >= rows).sum(axis=1)
+        return states
 
     def _sample_past(self, rng: np.random.Generator, slot: int, state: int) -> list[int]:
         if slot == 0:

@@ -15,12 +15,15 @@ _SOURCES = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 
-def kernel(function: Function) -> Function:
+def _compile(function: Any, **options: Any) -> Any:
     function.__qualname__ += f"_{_DIGEST}"
-    return numba.njit(function, cache=True, error_model="numpy")
+    return numba.njit(function, cache=True, error_model="numpy", **options)
+
+
+def kernel(function: Function) -> Function:
+    return _compile(function)
 
 
 def leaf(function: Function) -> Function:
     """A kernel that allocates nothing. It skips reference counting, which would cost more than its work."""
-    function.__qualname__ += f"_{_DIGEST}"
-    return numba.njit(function, cache=True, error_model="numpy", _nrt=False, forceinline=True)
+    return _compile(function, _nrt=False, forceinline=True)

@@ -10,11 +10,8 @@ import numpy as np
 from v2g_abm.mechanism.kernels.compiler import kernel, leaf
 from v2g_abm.mechanism.kernels.physics import action_range, grid_energy, is_plain, market
 from v2g_abm.mechanism.kernels.records import INEXACT, Record
-from v2g_abm.mechanism.kernels.solo import worth
+from v2g_abm.mechanism.kernels.solo import CLEAR, costs_ahead, worth
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
-
-# A shortcut is taken only where it is clear of a tie by this much.
-CLEAR = 100 * TOLERANCE
 
 
 @leaf
@@ -54,19 +51,20 @@ def _clear_by_merit(
     gains, owners, counts = np.empty((2, room)), np.empty((2, room), np.int64), np.zeros(2, np.int64)
     for number in parked:
         car, entry, soc = cars[number], book[number], charges[number, slot]
-        for row, step, bar in ((0, 1, price.sell), (1, -1, -price.buy)):
-            action = entry.wish
-            while (
-                gain := step_gain(car, entry, values, states, slot, price.state, soc, action, step)
-            ) > bar + TOLERANCE:
+        for row in range(2):
+            step, bar, action = 1 - 2 * row, price.sell if row == 0 else -price.buy, entry.wish
+            gain = step_gain(car, entry, values, states, slot, price.state, soc, action, step)
+            while gain > bar + TOLERANCE:
                 gains[row, counts[row]], owners[row, counts[row]] = gain, number
                 counts[row] += 1
                 action += step
+                gain = step_gain(car, entry, values, states, slot, price.state, soc, action, step)
 
     ins, outs = min(counts[0], max(0, -net)), min(counts[1], max(0, net))
     net += ins - outs
     price.side = np.sign(net)
     if net != 0:
+        price.floor = price.ceiling = price.buy if net > 0 else price.sell
         for unit in range(ins + outs):
             book[owners[0 if ins else 1, unit]].wish += 1 if ins else -1
         return
@@ -125,6 +123,30 @@ def still_clears(
     while step_gain(car, entry, values, states, slot, price.state, soc, alone, step) > bar + TOLERANCE:
         alone += step
     return alone == wish
+
+
+@leaf
+def costs_clearing(
+    car: Record,
+    entry: Record,
+    values: Floats,
+    states: int,
+    slot: int,
+    price: Record,
+    soc: int,
+    wish: int,
+    costs: Floats,
+) -> int:
+    """For how many of these costs, starting with the entry's own, `still_clears` surely holds."""
+    if price.side == INEXACT or not is_plain(car):
+        return 1
+    count, (least, most) = len(costs), action_range(car, entry, slot, soc)
+    if wish < most:
+        count = costs_ahead(car, entry, values, states, slot, price.state, soc, wish, wish + 1, price.ceiling, costs)
+    if wish > least:
+        rest = costs[:count]
+        count = costs_ahead(car, entry, values, states, slot, price.state, soc, wish, wish - 1, -price.floor, rest)
+    return count
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from v2g_abm.mechanism.kernels.compiler import kernel, leaf
 from v2g_abm.mechanism.kernels.records import Record
-from v2g_abm.world.numbers import Ints, Records
+from v2g_abm.world.numbers import Floats, Ints, Records
 
 
 @leaf
@@ -32,6 +32,11 @@ def market(net: float, buy: float, sell: float) -> float:
     if net == 0:
         return 0.0  # also where a gap in the prices leaves them undefined
     return -net * (buy if net > 0 else sell)
+
+
+@kernel
+def trades(net: Floats, buy: Floats, sell: Floats) -> Floats:
+    return np.array([market(net[slot], buy[slot], sell[slot]) for slot in range(len(net))])
 
 
 @leaf

@@ -46,7 +46,7 @@ ENTRY = np.dtype(
     align=True,
 )
 
-# `side` is the sign of the net wish under `coordinated`. At 0, the cars cleared between `floor` and `ceiling`.
+# `side` is the sign of the net wish under `coordinated`. The cars cleared between `floor` and `ceiling`.
 INEXACT = 2
 SLOT = np.dtype(
     [

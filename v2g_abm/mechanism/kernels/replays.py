@@ -3,11 +3,11 @@
 import numpy as np
 
 from v2g_abm.mechanism.kernels.bookkeeping import open_entry, open_slot, play
-from v2g_abm.mechanism.kernels.compiler import kernel
-from v2g_abm.mechanism.kernels.coordination import still_clears
+from v2g_abm.mechanism.kernels.compiler import kernel, leaf
+from v2g_abm.mechanism.kernels.coordination import costs_clearing, still_clears
 from v2g_abm.mechanism.kernels.physics import is_plain, tally
-from v2g_abm.mechanism.kernels.records import COORDINATED, INDEPENDENT, INEXACT, NEVER
-from v2g_abm.mechanism.kernels.solo import solo_action, solve, table_size
+from v2g_abm.mechanism.kernels.records import COORDINATED, INDEPENDENT, INEXACT, NEVER, Record
+from v2g_abm.mechanism.kernels.solo import cost_matters, costs_alike, solo_action, solve, table_size
 from v2g_abm.world.numbers import Floats, Ints, Records
 
 
@@ -38,17 +38,56 @@ def replay_alone(
     for row, query in enumerate(queries):
         car, end = cars[query.car], min(query.departure, book[query.car].left)
         open_entry(rules[0], car, query.departure, query.required, entry)
-        entry.table, entry.stride = 0, query.stop - query.first
-        if rules[0].scheduler >= INDEPENDENT and entry.stride > 0:
+        varies = cost_matters(rules[0], car)
+        entry.table, entry.stride = 0, query.stop - query.first if varies else 1
+        if rules[0].scheduler >= INDEPENDENT and query.first < query.stop:
             solve(car, entry, costs[query.first :], forecast, values)
-        charges[car.arrival] = car.soc
-        for k in range(query.first, query.stop):
-            entry.table, entry.cost = k - query.first, costs[k]
-            for slot in range(car.arrival, end):
-                action = solo_action(rules[0], car, entry, values, states, slot, slots[slot], charges[slot])
-                charges[slot + 1] = charges[slot] + action
-            tally(car, charges, slots, end, outcomes[row, k])
-            outcomes[row, k].promised = query.required
+        charges[car.arrival], k = car.soc, query.first
+        while k < query.stop:
+            entry.table, entry.cost, alike = k - query.first, costs[k], query.stop - k
+            _play_alone(rules[0], car, entry, values, states, slots, end, charges)
+            if varies:
+                alike = _alike_all_stay(
+                    rules[0], car, entry, values, states, slots, end, charges, costs[k : query.stop]
+                )
+            _record(car, entry, charges, slots, end, outcomes[row, k : k + alike])
+            k += alike
+
+
+@leaf
+def _record(car: Record, entry: Record, charges: Ints, slots: Records, end: int, outcomes: Records) -> None:
+    tally(car, charges, slots, end, outcomes[0])
+    outcomes[0].promised = entry.required
+    for other in range(1, len(outcomes)):
+        outcomes[other] = outcomes[0]
+
+
+@leaf
+def _play_alone(
+    rules: Record, car: Record, entry: Record, values: Floats, states: int, slots: Records, end: int, charges: Ints
+) -> None:
+    for slot in range(car.arrival, end):
+        action = solo_action(rules, car, entry, values, states, slot, slots[slot], charges[slot])
+        charges[slot + 1] = charges[slot] + action
+
+
+@leaf
+def _alike_all_stay(
+    rules: Record,
+    car: Record,
+    entry: Record,
+    values: Floats,
+    states: int,
+    slots: Records,
+    end: int,
+    charges: Ints,
+    costs: Floats,
+) -> int:
+    count = len(costs)
+    for slot in range(car.arrival, end):
+        soc, action = charges[slot], charges[slot + 1] - charges[slot]
+        count = costs_alike(rules, car, entry, values, states, slot, slots[slot], soc, action, costs[:count])
+    return count
 
 
 @kernel
@@ -93,7 +132,8 @@ def replay_in_park(
         if rules[0].scheduler >= INDEPENDENT:
             solve(car, entry, costs[query.first :], forecast, twin_values)
 
-        for k in range(query.first, query.stop):
+        k = query.first
+        while k < query.stop:
             entry.table, entry.cost = spare + k - query.first, costs[k]
             # Under a limit the report itself takes up capacity, so the real day is no guide to the first cost.
             parted = rules[0].limited and k == query.first
@@ -114,8 +154,16 @@ def replay_in_park(
                 if parted:
                     branch = min(branch, slot)
                     wishes[slot], own[slot + 1] = entry.wish, twin_charges[query.car, slot + 1]
-            tally(car, own, slots, end, outcomes[row, k])
-            outcomes[row, k].promised = entry.required
+            alike = query.stop - k
+            for slot in range(car.arrival, end if cost_matters(rules[0], car) else 0):
+                price, rest = slots[slot] if slot < branch else twin_slots[slot], costs[k : k + alike]
+                if rules[0].scheduler == COORDINATED:
+                    alike = costs_clearing(car, entry, twin_values, states, slot, price, own[slot], wishes[slot], rest)
+                else:
+                    soc, wish = own[slot], wishes[slot]
+                    alike = costs_alike(rules[0], car, entry, twin_values, states, slot, price, soc, wish, rest)
+            _record(car, entry, own, slots, end, outcomes[row, k : k + alike])
+            k += alike
         twin_book[query.car] = saved[0]
 
 

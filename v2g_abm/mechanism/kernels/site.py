@@ -111,7 +111,8 @@ def yield_to_limit(rules: Record, cars: Records, book: Records, slot: int, parke
         moved = False
         for number in turns:
             car, entry, soc = cars[number], book[number], charges[number, slot]
-            while (action := charges[number, slot + 1] - soc) != entry.wish:
+            while charges[number, slot + 1] != soc + entry.wish:
+                action = charges[number, slot + 1] - soc
                 closer = action + (1 if entry.wish > action else -1)
                 flow = grid_energy(car, closer) - grid_energy(car, action)
                 _move(due, car, entry, slot, soc + action, soc + closer)

@@ -16,6 +16,9 @@ from v2g_abm.world.numbers import TOLERANCE, Floats
 # Unsigned indices spare numba the test for negative ones, which would block vector instructions.
 index = np.uint64
 
+# A shortcut is taken only where it is clear of a tie by this much.
+CLEAR = 100 * TOLERANCE
+
 
 @leaf
 def table_size(rules: Record, car: Record, departure: int, states: int) -> int:
@@ -117,3 +120,64 @@ def solo_action(
     if rules.scheduler == THRESHOLD:
         return _threshold_action(rules, car, entry, slot, price, soc)
     return min(car.max_charge, entry.required - soc)
+
+
+@leaf
+def cost_matters(rules: Record, car: Record) -> bool:
+    can_wear = car.charging_wear > 0 or (rules.discharges and car.max_discharge > 0)
+    return rules.scheduler >= THRESHOLD and car.wear > 0 and can_wear
+
+
+@leaf
+def costs_alike(
+    rules: Record,
+    car: Record,
+    entry: Record,
+    values: Floats,
+    states: int,
+    slot: int,
+    price: Record,
+    soc: int,
+    action: int,
+    costs: Floats,
+) -> int:
+    """For how many of these costs, starting with the entry's own, `solo_action` is surely this same action."""
+    count, (least, most) = len(costs), action_range(car, entry, slot, soc)
+    if rules.scheduler == THRESHOLD:
+        # A higher cost never discharges more, so two costs that agree speak for all between them.
+        entry.cost = costs[count - 1]
+        while _threshold_action(rules, car, entry, slot, price, soc) != action:
+            count -= 1
+            entry.cost = costs[count - 1]
+        entry.cost = costs[0]
+        return count
+    money = market(grid_energy(car, action), price.buy, price.sell)
+    for rival in range(least, most + 1):
+        if rival != action:
+            lead = money - market(grid_energy(car, rival), price.buy, price.sell)
+            count = costs_ahead(car, entry, values, states, slot, price.state, soc, action, rival, lead, costs[:count])
+    return count
+
+
+@leaf
+def costs_ahead(
+    car: Record,
+    entry: Record,
+    values: Floats,
+    states: int,
+    slot: int,
+    state: int,
+    soc: int,
+    action: int,
+    rival: int,
+    lead: float,
+    costs: Floats,
+) -> int:
+    """For how many of these costs an action that earns `lead` more clearly beats its rival. The first always counts."""
+    extra = work(car, soc, action) - work(car, soc, rival)
+    after = index(cell(car, entry, slot, soc + action, state, states))
+    instead = index(cell(car, entry, slot, soc + rival, state, states))
+    for k in range(1, len(costs)):
+        if not lead - costs[index(k)] * extra + values[after + index(k)] - values[instead + index(k)] > CLEAR:
+            return k
+    return len(costs)

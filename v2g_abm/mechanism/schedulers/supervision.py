@@ -40,7 +40,8 @@ def checked_actions(
         if not (is_number and car.min_action <= action <= car.max_action and action == int(action)):
             problem = (
                 f"the action {action!r} is infeasible with charge {car.soc}, {car.required} required and departure "
-                f"{car.departure}; return a whole number from {car.min_action} (min_action) to {car.max_action} (max_action)"
+                f"{car.departure}; return a whole number from {car.min_action} (min_action) "
+                f"to {car.max_action} (max_action)"
             )
             raise fault(scheduler, problem, day, slot, car.number)
     return [int(action) for action in actions]

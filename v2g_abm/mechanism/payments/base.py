@@ -1,0 +1,155 @@
+"""What a payment rule is, and what it sees."""
+
+import math
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from v2g_abm.mechanism.kernels.physics import least_work
+from v2g_abm.mechanism.kernels.records import VISIT
+from v2g_abm.mechanism.questions import WhatIf, ask
+from v2g_abm.parts import Part, explain, fault
+from v2g_abm.world.cars import Car, Report
+from v2g_abm.world.numbers import TOLERANCE, Floats, Records
+
+
+class Payment(NamedTuple):
+    """What the aggregator pays a driver, in its parts. For many visits at once, each part may be an array."""
+
+    compensation: Any = 0.0
+    rent: Any = 0.0
+    top_up: Any = 0.0
+    energy: Any = 0.0
+
+    @property
+    def total(self) -> Any:
+        return self.compensation + self.rent + self.top_up + self.energy
+
+
+class Visit(NamedTuple):
+    """A finished stay. `report.required` is what was promised."""
+
+    car: Car
+    report: Report
+    left: int
+    final_soc: int
+    work: float
+    least_work: float
+    own_trade: float
+
+    @property
+    def stayed(self) -> bool:
+        return self.left >= self.report.departure
+
+
+class CarWhatIf:
+    """What one car would have done under other reports, on the prices seen until it left."""
+
+    def __init__(self, what_if: WhatIf, number: int) -> None:
+        self._what_if, self._number = what_if, number
+        self._curves: dict[tuple[int, int], list[float]] = {}
+        self.car = Car._make(what_if.cars[number].item())
+        self.costs: list[float] = what_if.costs.points.tolist()
+
+    def work(self, departure: int, required: int, cost: float) -> float:
+        position = self._what_if.costs.position(cost)
+        if abs(self.costs[position] - cost) > TOLERANCE:
+            return self._replay(departure, required, np.array([float(cost)]))[0]
+        return self._curve(departure, required)[position]
+
+    def least_work(self, departure: int, required: int) -> float:
+        return least_work(self._what_if.cars[self._number], departure, required)
+
+    def rent(self, departure: int, required: int, cost: float) -> float:
+        """The grid's step times the sum, over its higher costs, of the work above the least."""
+        higher = self._curve(departure, required)[self._what_if.costs.position(cost) + 1 :]
+        return self._what_if.costs.step * (sum(higher) - len(higher) * self.least_work(departure, required))
+
+    def _curve(self, departure: int, required: int) -> list[float]:
+        if (departure, required) not in self._curves:
+            self._curves[departure, required] = self._replay(departure, required, self._what_if.costs.points)
+        return self._curves[departure, required]
+
+    def _replay(self, departure: int, required: int, costs: Floats) -> list[float]:
+        car, left = self.car, int(self._what_if.left[self._number])
+        if departure not in range(car.arrival + 1, left + 1):
+            raise ValueError(f"the departure {departure} is not in the stay seen, {car.arrival + 1} to {left}")
+        if required not in range(car.soc, car.most_charge(departure) + 1):
+            raise ValueError(f"the charge {required} is not valid; use {car.soc} to {car.most_charge(departure)}")
+        queries = ask(self._number, np.array([departure]), np.array([required]), 0, len(costs))
+        return self._what_if.outcomes(queries, costs)["work"][0].tolist()
+
+
+class PaymentRule(Part):
+    """Pays each driver on departure. Define `pay`."""
+
+    family: ClassVar[str] = "payment rule"
+    default_kind: ClassVar[str] = "paper"
+
+    # True for a rule that has cars scheduled at a drawn cost, by `draw_cost` and with the chances in `lottery`.
+    draws_costs: ClassVar[bool] = False
+
+    def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment | float:
+        raise NotImplementedError("define pay()")
+
+    def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
+        """Payments for many visits, real or imagined. `compensation` is always an array."""
+        parts = np.empty((len(visits), len(Payment._fields)))
+        views: dict[int, CarWhatIf] = {}
+        for place, row in enumerate(visits.tolist()):
+            number, _, _, departure, promised, bid, _, left, *done = row
+            view = views.get(number) or views.setdefault(number, CarWhatIf(what_if, number))
+            visit = Visit(view.car, Report(departure, promised, view.costs[bid]), left, *done)
+            parts[place] = self._checked_payment(visit, view, what_if.day)
+        return Payment(*parts.T)
+
+    def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
+        return bid
+
+    def lottery(self, size: int) -> Floats:
+        """[position of the reported cost, position of the scheduled cost]"""
+        return np.eye(size)
+
+    def _checked_payment(self, visit: Visit, view: CarWhatIf, day: int) -> Payment:
+        try:
+            given = self.pay(visit, view)
+        except Exception as error:
+            raise fault(self, f"it raised {explain(error)}", day, visit.left, visit.car.number) from error
+        payment = given if isinstance(given, Payment) else Payment(given)
+        if not all(isinstance(part, Real) and math.isfinite(part) for part in payment):
+            problem = f"it returned {given!r}; return a finite number or a Payment"
+            raise fault(self, problem, day, visit.left, visit.car.number)
+        return payment
+
+
+class BatchRule(PaymentRule):
+    """A rule written for arrays of visits. A user's subclass may still define `pay`, and call `super().pay`."""
+
+    def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
+        if type(self).pay is not BatchRule.pay:
+            return super().pay_all(visits, what_if)
+        return self._pay_batch(visits, what_if)
+
+    def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment:
+        car, report, batch = visit.car, visit.report, what_if._what_if
+        bid = batch.costs.position(report.cost)
+        row = (what_if._number, car.arrival, car.soc, report.departure, report.required, bid, bid, *visit[2:])
+        return Payment(*(float(np.sum(part)) for part in self._pay_batch(np.array([row], VISIT), batch)))
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        raise NotImplementedError
+
+
+def extra_work(visits: Records) -> Floats:
+    """The work done, less the least that would have given the driver the same service."""
+    return visits["work"] - visits["least_work"]
+
+
+def stayed(visits: Records) -> Any:
+    return visits["left"] >= visits["departure"]
+
+
+def compensation(visits: Records, what_if: WhatIf) -> Floats:
+    """The reported cost of the extra work, or the lowest cost for a driver who left before the reported time."""
+    return what_if.costs.points[visits["bid"] * stayed(visits)] * extra_work(visits)

@@ -1,0 +1,40 @@
+"""Payments from one schedule and no replays (Babaioff, Kleinberg and Slivkins, 2010; the paper's footnote 3).
+
+Given a draw, the work done is a fair sample of the expected work at the higher costs, so the bonus equals the rent
+on average.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, extra_work, stayed
+from v2g_abm.mechanism.questions import WhatIf
+from v2g_abm.schema import Number
+from v2g_abm.world.numbers import Floats, Records
+
+
+class Resampled(BatchRule):
+    """Sometimes schedules a car at a higher, random cost, and then pays a bonus. Truthful in cost on average."""
+
+    kind: ClassVar[str] = "resampled"
+    draws_costs: ClassVar[bool] = True
+
+    mu: Number = Field(0.1, gt=0, lt=1, description="The chance of each draw.")
+
+    def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
+        while bid < size - 1 and rng.random() < self.mu:
+            bid += 1 + int(rng.random() * (size - 1 - bid))
+        return bid
+
+    def lottery(self, size: int) -> Floats:
+        chances = np.eye(size)
+        for bid in range(size - 2, -1, -1):
+            chances[bid] = (1 - self.mu) * chances[bid] + self.mu * chances[bid + 1 :].mean(axis=0)
+        return chances
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        grid, earned = what_if.costs.points, (visits["scheduled"] != visits["bid"]) & stayed(visits)
+        bonus = extra_work(visits) * (grid[-1] - grid[visits["bid"]]) / self.mu
+        return Payment(compensation(visits, what_if), bonus * earned)
