@@ -1,0 +1,29 @@
+"""Drivers who know the mechanism and the price model, and lie as well as they can."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from v2g_abm import limits
+from v2g_abm.behaviours.base import Behaviour, View
+from v2g_abm.incentives.prospects import PARK_FUTURES, SOLO_FUTURES, Prospects
+from v2g_abm.schema import Number, Whole
+from v2g_abm.world.cars import Car, Report, TrueType
+
+
+class BestResponse(Behaviour):
+    """Makes the report with the best expected utility on arrival, and tells the truth unless a lie beats it."""
+
+    kind: ClassVar[str] = "best_response"
+
+    risk: Number = Field(0.0, ge=0, le=1, description="The chance of being stranded that the driver accepts.")
+    futures: Whole | None = Field(
+        None,
+        ge=1,
+        le=limits.FUTURES,
+        description=f"Futures to average over: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each other.",
+    )
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        return Prospects(view.terms, view.context, car, true_type, view.price).best_report(rng, self.risk, self.futures)

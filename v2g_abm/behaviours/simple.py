@@ -1,0 +1,76 @@
+"""Drivers who follow a fixed rule."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from v2g_abm.behaviours.base import Behaviour, View
+from v2g_abm.schema import Number, Settings, Whole
+from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
+from v2g_abm.world.day import Statement
+
+
+class Truthful(Behaviour):
+    """Reports the true type."""
+
+    kind: ClassVar[str] = "truthful"
+    is_random: ClassVar[bool] = False
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        return Report(*true_type)
+
+
+class Lie(Settings):
+    departure: Whole = Field(0, description="Slots added to the true departure. Below 0, the driver claims less time.")
+    required: Whole = Field(0, description="Units added to the true required charge.")
+    cost_factor: Number = Field(1.0, ge=0, description="The true cost is multiplied by this.")
+    keep_charge: bool = Field(False, description="Never claim a departure too early for the true required charge.")
+
+    def told_by(self, car: Car, true_type: TrueType) -> Report:
+        departure = true_type.departure + self.departure
+        if self.keep_charge:
+            departure = max(departure, car.earliest_departure(true_type.required))
+        return Report(departure, true_type.required + self.required, true_type.cost * self.cost_factor)
+
+    @property
+    def is_safe(self) -> bool:
+        """Whether it can never leave the driver short."""
+        return self.required >= 0 and (self.departure == 0 or (self.departure < 0 and self.keep_charge))
+
+
+class Shift(Lie, Behaviour):
+    """Shifts the departure, the required charge and the cost by fixed amounts."""
+
+    kind: ClassVar[str] = "shift"
+    is_random: ClassVar[bool] = False
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        return self.told_by(car, true_type)
+
+
+class Random(Behaviour):
+    """Picks uniformly among all valid reports."""
+
+    kind: ClassVar[str] = "random"
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        (departures, required), costs = valid_pairs(car), view.terms.costs.points
+        pair, cost = divmod(int(rng.integers(len(departures) * len(costs))), len(costs))
+        return Report(departures[pair], required[pair], costs[cost])
+
+
+class Stated(Behaviour):
+    """Reports what the session log says that the driver stated. A driver who stated nothing is truthful."""
+
+    kind: ClassVar[str] = "stated"
+    is_random: ClassVar[bool] = False
+
+    departure: bool = Field(True, description="Report the stated departure.")
+    energy: bool = Field(False, description="Report the stated energy.")
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        if view.statement is None:
+            return Report(*true_type)
+        departure, required, _ = view.statement
+        return Statement(departure if self.departure else None, required if self.energy else None).over(true_type)

@@ -1,0 +1,117 @@
+"""What a driver can expect of each report, from the own type, the slot and the price on arrival."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from v2g_abm.incentives.search import Menu, Scores, score
+from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.mechanism.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.kernels.records import SLOT
+from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.questions import WhatIf, ask
+from v2g_abm.mechanism.terms import Terms
+from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports, TrueType
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
+from v2g_abm.world.prices import Price
+
+# A future of the whole park costs far more than one of a single car.
+SOLO_FUTURES, PARK_FUTURES = 40, 8
+REPORTS_AT_ONCE = 200_000
+
+
+class Prospects:
+    """Futures are drawn from the price model. Where other cars matter, they are drawn too, and are honest."""
+
+    def __init__(self, terms: Terms, context: Context, car: Car, true_type: TrueType, price: Price) -> None:
+        self.terms, self.context, self.car, self.true_type, self.price = terms, context, car, true_type, price
+        self.tables = ActionTables(terms, context, car, true_type.departure, price) if terms.cars_are_separate else None
+        self.forecast = self.tables.forecast if self.tables else context.forecast.knowing(car.arrival, price)
+        self.default_futures = SOLO_FUTURES if self.tables else PARK_FUTURES
+
+    def best_report(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Report:
+        """The report with the best mean utility among those that strand the driver with a chance of at most `risk`."""
+        menu = Menu.of(self.car, self.true_type, self.terms.costs.points)
+        allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
+        rows = allowed.any(axis=1) | menu.rows("cost")
+        menu, allowed = menu.only(rows), allowed[rows]
+        utility, stranded, count = np.zeros(allowed.shape), np.zeros(allowed.shape), 0
+        for scores in self._scores(menu, rng, futures or self.default_futures):
+            utility += self._accepted_utility(scores).sum(axis=0)
+            stranded += (scores.shortfall > 0).sum(axis=0)
+            count += len(scores.money)
+        if risk > 0:
+            allowed &= stranded / count <= risk + TOLERANCE
+        return menu.best(utility / count, allowed)[0]
+
+    def expected_gain(self, report: Report, rng: np.random.Generator, futures: int) -> float:
+        """The mean gain of one report over the truth, on new futures."""
+        if report == self.true_type:
+            return 0.0
+        pairs = np.array([self.true_type[:2], report[:2]]).T
+        menu = Menu(self.true_type, pairs[0], pairs[1], self.terms.costs.points)
+        true_cost, told_cost = menu.truth[1], self.terms.costs.position(report.cost)
+        utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
+        gain = float(np.mean(utility[:, 1, told_cost] - utility[:, 0, true_cost]))
+        return gain if abs(gain) > TOLERANCE else 0.0
+
+    def _accepted_utility(self, scores: Scores) -> Floats:
+        """An infinite loss can't be weighed, so it is ruled out, or accepted, by `risk` instead."""
+        return scores.utility(self.terms) if np.isfinite(self.terms.shortfall_cost) else scores.money
+
+    def _safe(self, menu: Menu) -> Flags:
+        """The reports under which no future leaves the driver below the required charge."""
+        car, (leaves, needed, _) = self.car, self.true_type
+        # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
+        in_reach = menu.required - car.max_charge * np.maximum(menu.departures - leaves, 0)
+        floor = np.maximum(in_reach, max(car.soc_min, car.soc - car.max_discharge * (leaves - car.arrival)))
+        safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
+        if self.tables:
+            for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
+                safe[row] = self.tables.lowest_charges(int(menu.departures[row]), int(menu.required[row])) >= needed
+        return safe
+
+    def _scores(self, menu: Menu, rng: np.random.Generator, futures: int) -> Iterator[Scores]:
+        """Batches of scores by future, row and cost."""
+        rows, costs = len(menu.departures), len(menu.costs)
+        draws = costs // 2 + 1 if self.terms.payment.draws_costs else 1
+        for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
+            count = len(numbers)
+            queries = ask(
+                numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count), 0, costs
+            )
+            scores = score(self.terms, answers, queries, self.true_type)
+            yield Scores(*(part.reshape(count, rows, costs) for part in scores))
+
+    def _worlds(self, rng: np.random.Generator, futures: int, at_once: int) -> Iterator[tuple[WhatIf, Ints]]:
+        if not self.tables:
+            yield from (self._park_future(rng) for _ in range(futures))
+            return
+        states = self.forecast.sample_ahead(rng, self.car.arrival, self.price.state, futures)
+        states = states[:1] if self.forecast.states == 1 else states
+        for first in range(0, len(states), at_once):
+            paths = as_slots(self.forecast.prices(states[first : first + at_once]))
+            yield ManyFutures(self.tables, paths), np.arange(len(paths))
+
+    def _park_future(self, rng: np.random.Generator) -> tuple[WhatIf, Ints]:
+        prices = self.forecast.prices(self.forecast.sample(rng, self.car.arrival, self.price.state))
+        others, told = self.context.sample_arrivals(rng)
+        first, last = np.searchsorted(others["arrival"], [self.car.arrival, self.car.arrival + 1])
+        number = int(rng.integers(first, last + 1))
+        cars = Cars(np.insert(others, number, np.array(self.car, CAR)))
+        cars["number"] = np.arange(len(cars))
+        reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
+        context = self.context
+        if not self.terms.scheduler.online:
+            context = replace(context, hindsight=Hindsight(cars, reports, prices))
+        park = Park.played(self.terms, context, cars, reports, reports["departure"], prices, self.true_type.departure)
+        return what_if(park), np.array([number])
+
+
+def as_slots(prices: Records) -> Records:
+    slots = np.zeros(prices.shape, SLOT)
+    for field in Price._fields:
+        slots[field] = prices[field]
+    return slots

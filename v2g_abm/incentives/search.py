@@ -1,0 +1,150 @@
+"""Every valid report of one car, scored on the prices that occurred. Nothing is assumed of the mechanism."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+
+from v2g_abm.incentives.twins import imagined_visits
+from v2g_abm.mechanism.payments import PaymentRule
+from v2g_abm.mechanism.questions import WhatIf, ask
+from v2g_abm.mechanism.terms import Terms
+from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
+
+Dimension = Literal["cost", "earlier", "later", "charge", "joint"]
+DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+
+
+class Scores(NamedTuple):
+    """By query and reported cost. Under a rule that draws costs, each is a mean over the draws."""
+
+    money: Floats  # utility before any shortfall
+    shortfall: Floats
+    work: Floats  # above the least
+    least_work: Floats
+
+    def utility(self, terms: Terms) -> Floats:
+        return self.money - terms.shortfall_loss(self.shortfall)
+
+
+def score(terms: Terms, answers: WhatIf, queries: Records, true_type: TrueType) -> Scores:
+    bids, scheduled, weights = _draws(terms.payment if terms.payment.draws_costs else None, terms.costs.size)
+    visits = imagined_visits(answers, queries, bids[None], scheduled[None]).ravel()
+    money = terms.surplus(visits, terms.payment.pay_all(visits, answers).total, true_type.cost)
+    shortfall = np.maximum(true_type.required - visits["final_soc"], 0)
+
+    def by_bid(values: Any) -> Floats:
+        table = values.reshape(len(queries), len(bids))
+        if not terms.payment.draws_costs:
+            return table
+        return np.add.reduceat(table * weights, np.searchsorted(bids, np.arange(terms.costs.size)), axis=1)
+
+    least = visits["least_work"]
+    return Scores(by_bid(money), by_bid(shortfall), by_bid(visits["work"] - least), by_bid(least))
+
+
+@lru_cache(maxsize=16)
+def _draws(rule: PaymentRule | None, size: int) -> tuple[Ints, Ints, Floats]:
+    chances = rule.lottery(size) if rule else np.eye(size)
+    bids, scheduled = np.nonzero(chances)
+    return bids.copy(), scheduled.copy(), chances[bids, scheduled]
+
+
+@dataclass(frozen=True, eq=False)
+class Menu:
+    """Some of a car's valid reports: a row for each (departure, required), and a column for each cost."""
+
+    true_type: TrueType
+    departures: Ints
+    required: Ints
+    costs: Floats
+
+    @classmethod
+    def of(cls, car: Car, true_type: TrueType, costs: Floats, dimensions: Collection[Dimension] = DIMENSIONS) -> "Menu":
+        whole = cls(true_type, *valid_pairs(car), costs)
+        return whole if "joint" in dimensions else whole.only(np.any([whole.rows(one) for one in dimensions], axis=0))
+
+    def only(self, rows: Flags) -> "Menu":
+        """These rows, and the truth's."""
+        rows = rows | self.rows("cost")
+        return Menu(self.true_type, self.departures[rows], self.required[rows], self.costs)
+
+    def rows(self, dimension: Dimension) -> Flags:
+        shift, same_charge = self.departures - self.true_type.departure, self.required == self.true_type.required
+        match dimension:
+            case "cost":
+                return same_charge & (shift == 0)
+            case "earlier":
+                return same_charge & (shift < 0)
+            case "later":
+                return same_charge & (shift > 0)
+            case "charge":
+                return ~same_charge & (shift == 0)
+        return np.ones(len(shift), bool)
+
+    def cells(self, dimension: Dimension) -> Flags:
+        """The lies of one dimension."""
+        cells = np.zeros((len(self.departures), len(self.costs)), bool)
+        cells[self.rows(dimension), slice(None) if dimension in ("cost", "joint") else self.truth[1]] = True
+        cells[self.truth] = False
+        return cells
+
+    @property
+    def truth(self) -> tuple[int, int]:
+        return int(self.rows("cost").argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
+
+    def queries(self, number: int) -> Records:
+        return ask(number, self.departures, self.required, 0, len(self.costs))
+
+    def best(self, utility: Floats, allowed: Flags) -> tuple[Report, float]:
+        """The best allowed report and its gain. Ties go to the smallest lie, and so to the truth."""
+        truth, honest = self.true_type, utility[self.truth]
+        highest = np.max(utility, where=allowed, initial=-np.inf)
+        if not highest > honest + TOLERANCE:
+            return Report(*truth), 0.0
+        rows, columns = np.nonzero(allowed & (utility >= highest - TOLERANCE))
+        changes = np.abs([self.departures[rows] - truth.departure, self.required[rows] - truth.required])
+        changes = np.vstack([changes, np.abs(columns - self.truth[1])])
+        place = np.lexsort((changes.sum(axis=0), (changes > 0).sum(axis=0)))[0]
+        row, column = rows[place], columns[place]
+        report = Report(int(self.departures[row]), int(self.required[row]), float(self.costs[column]))
+        return report, float(highest - honest)
+
+
+class Landscape(NamedTuple):
+    """A driver's utility over a menu, with hindsight."""
+
+    menu: Menu
+    scores: Scores
+    utility: Floats
+
+    @property
+    def honest_utility(self) -> float:
+        return float(self.utility[self.menu.truth])
+
+    def best_lie(self, dimension: Dimension = "joint") -> tuple[Report, float]:
+        """The truth and 0, if no lie of this dimension pays."""
+        return self.menu.best(self.utility, self.menu.cells(dimension))
+
+    def loses(self) -> bool:
+        """Whether the honest driver ends below the cost of the least work."""
+        floor = -self.menu.true_type.cost * self.scores.least_work[self.menu.truth]
+        return bool(self.honest_utility < floor - TOLERANCE)
+
+    def work_is_monotone(self, dimension: Dimension) -> bool:
+        """Theorems 2 to 4 along one line through the truth: work never rises with cost, haste or required charge."""
+        menu, (row, column) = self.menu, self.menu.truth
+        line = self.scores.work[menu.rows(dimension) | menu.rows("cost"), column]
+        steps = np.diff(self.scores.work[row] if dimension == "cost" else line)
+        return not ((-steps if dimension == "earlier" else steps) > TOLERANCE).any()
+
+
+def survey(
+    terms: Terms, answers: WhatIf, number: int, true_type: TrueType, dimensions: Collection[Dimension] = DIMENSIONS
+) -> Landscape:
+    menu = Menu.of(Car._make(answers.cars[number].item()), true_type, terms.costs.points, dimensions)
+    scores = score(terms, answers, menu.queries(number), true_type)
+    return Landscape(menu, scores, scores.utility(terms))
