@@ -1,0 +1,1 @@
+"""Where days come from: the paper's generators, lists, and real files."""

@@ -1,0 +1,146 @@
+"""A source of cars and a source of prices, joined into numbered days."""
+
+import datetime
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource
+from v2g_abm.sources.files import Log, Series
+from v2g_abm.sources.listed import Listed
+from v2g_abm.sources.local_time import dates_between, midnight
+from v2g_abm.sources.logged_days import LoggedDays
+from v2g_abm.sources.markov import Markov
+from v2g_abm.sources.population import Commuters, Population
+from v2g_abm.sources.price_history import PriceHistory
+from v2g_abm.sources.readers.prices import load_prices
+from v2g_abm.sources.readers.reading import Reading
+from v2g_abm.sources.readers.sessions import load_sessions
+from v2g_abm.sources.readers.settings import PriceFile, SessionFile, TableFile
+from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
+from v2g_abm.world.chance import Chance, Purpose
+from v2g_abm.world.day import Day
+
+SATURDAY = 5
+ARRIVAL_MODEL_DAYS = 28
+
+
+class Days:
+    """Reads any files once, and holds all that it needs, so it can be sent to a machine that lacks them."""
+
+    def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame) -> None:
+        self.cars, self.prices, self.frame = cars, prices, frame
+        self.readings: dict[str, Reading] = {}
+        self.logged: LoggedDays | None = None
+        self.history: PriceHistory | None = None
+        # The dates of the prices, if the days come from a file.
+        self.price_dates: list[datetime.date] | None = None
+        log = _read(load_sessions, SessionFile, cars) if isinstance(cars, Log) else None
+        if log:
+            self.readings["Session log"] = log.reading
+        if (
+            isinstance(cars, Log)
+            and log
+            and not log.timezone
+            and (log.table.arrival.dt.tz or isinstance(prices, Series))
+        ):
+            raise InputError(
+                f"{cars.file}: days run from local midnight, and the log names no time zone. "
+                "Set `cars.timezone`, such as America/Los_Angeles."
+            )
+        if isinstance(prices, Series):
+            series = _read(load_prices, PriceFile, prices, log and log.timezone)
+            zone = log.timezone if log else prices.timezone or str(series.table.start.dt.tz)
+            self.history = PriceHistory.of(prices, frame.resolution, zone, series.table)
+            self.readings["Prices"] = series.reading
+        if isinstance(cars, Log) and log:
+            self.logged = LoggedDays(cars, frame, log.table, log.timezone or "UTC", self.history)
+            self.readings["Days made from the log"] = self.logged.reading
+            self.price_dates = [period.price_date for period in self.logged.periods]
+        elif self.history:
+            self.price_dates = self._fully_priced_dates(self.history)
+
+    @property
+    def files(self) -> list[Path]:
+        return [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
+
+    def drivers_chance(self, chance: Chance) -> Chance:
+        """The chance that picks cars and their groups. Commuters keep those of their first day."""
+        return chance._replace(day=0) if isinstance(self.cars, Commuters) else chance
+
+    def day(self, chance: Chance) -> Day:
+        period = self.logged.periods[chance.day] if self.logged else None
+        slots, date = period.slots if period else self.frame.slots or 0, None
+        if self.history and self.price_dates:
+            prices, forecast = self.history.day(date := self.price_dates[chance.day], slots)
+        else:
+            assert isinstance(self.prices, Markov)
+            forecast = self.prices.forecast(self.frame.resolution, slots)
+            prices = self.prices.draw(forecast, chance.stream(Purpose.PRICES))
+        drivers = self.drivers_chance(chance)
+        hardware = partial(drivers.stream, Purpose.HARDWARE)
+        cars, types, statements = self._arrivals(chance.day, drivers.stream(Purpose.CARS), hardware)
+        return Day(chance, cars, types, prices, forecast, period.date if period else date, statements)
+
+    def sample_arrivals(self, day: int, rng: np.random.Generator) -> tuple[Cars, Reports]:
+        """The arrival model, which never shows the day itself: a new draw, a recent like day of a log, or no cars."""
+        cars, types = self.cars.blank_cars(0), TrueTypes(np.empty(0, TYPE))
+        if isinstance(self.cars, Population):
+            cars, types, _ = self._arrivals(day, rng, lambda: rng)
+        elif self.logged and day > 0:
+            periods, earlier = self.logged.periods, range(max(0, day - ARRIVAL_MODEL_DAYS), day)
+            weekend = periods[day].date.weekday() >= SATURDAY
+            alike = [other for other in earlier if (periods[other].date.weekday() >= SATURDAY) == weekend] or earlier
+            cars, types, _ = self._arrivals(alike[rng.integers(len(alike))], rng, lambda: rng)
+            cars, types = _fitted_into(periods[day].slots, cars, types)
+        return cars, honest_reports(types)
+
+    def _arrivals(self, day: int, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
+        if self.logged:
+            return self.logged.arrivals(self.logged.periods[day], rng, hardware)
+        if isinstance(self.cars, Listed):
+            return self.cars.arrivals(self.frame, hardware)
+        assert isinstance(self.cars, Population)
+        arrivals = self.cars.draw(self.frame, rng)
+        self.cars.vary_hardware(arrivals.cars, hardware)
+        return arrivals
+
+    def _fully_priced_dates(self, history: PriceHistory) -> list[datetime.date]:
+        slots, dates = self.frame.slots or 0, dates_between(history.first_usable_date, history.last_date)
+        whole = [
+            date for date in dates if not np.isnan(history.per_unit(midnight(date, history.timezone), slots)).any()
+        ]
+        if not whole:
+            raise InputError(
+                f"{history.series.file}: no date from {history.first_usable_date} on has prices for {slots} slots from "
+                "midnight. Use a longer file, fewer `slots`, or `forecast: known`, which needs no days to train on."
+            )
+        facts = {
+            "days": f"{len(whole):,}, from {whole[0]} to {whole[-1]} in {history.timezone}",
+            "dates left out for missing prices": f"{len(dates) - len(whole):,}",
+        }
+        self.readings["Days made from the prices"] = Reading(facts, ())
+        return whole
+
+
+def _fitted_into(slots: int, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
+    fits = types["departure"] <= slots
+    cars, types = Cars(cars[fits]), TrueTypes(types[fits])
+    cars["number"], cars["latest_departure"] = np.arange(len(cars)), cars["latest_departure"].clip(max=slots)
+    return cars, types
+
+
+def _read(load: Callable[..., Any], keys: type[TableFile], source: TableFile, *arguments: Any) -> Any:
+    """The points of a sweep mostly share their files, so each is read once for as long as it is unchanged."""
+    spec = source.model_dump_json(include=set(keys.model_fields))
+    status = source.file.stat() if source.file.is_file() else None
+    return _cached_read(load, keys, spec, arguments, status and (status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _cached_read(load: Callable[..., Any], keys: type[TableFile], spec: str, arguments: Any, version: Any) -> Any:
+    return load(keys.model_validate_json(spec), *arguments)

@@ -1,0 +1,64 @@
+"""The config's blocks for a session log and a price series. Checking them reads no file."""
+
+import datetime
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field
+
+from v2g_abm import limits
+from v2g_abm.schema import Number, Whole
+from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Frame, PriceSource
+from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.world.numbers import nearest
+from v2g_abm.world.resolution import PAPER_UNIT_KWH
+
+LONGEST_DATE_HOURS = 25
+
+
+class Log(SessionFile, CarSource):
+    """Real sessions. The log gives the times and the energy; the rest is assumed."""
+
+    kind: ClassVar[str] = "log"
+
+    battery_kwh: Number = Field(60.0, gt=0, description="The size of every battery.")
+    charger_kw: Number = Field(6.0, gt=0, description="The power of every charger, in both directions.")
+    arrival_soc: Number = Field(
+        0.3, ge=0, le=1, description="The share of the battery that is full on arrival, lowered until the energy fits."
+    )
+    wear_per_kwh: AmountRange = Field(
+        (PAPER_WEAR[0] / PAPER_UNIT_KWH, PAPER_WEAR[1] / PAPER_UNIT_KWH),
+        description="The work of discharging a kWh: a number, or a range across cars.",
+    )
+    max_stay_hours: Number = Field(48.0, gt=0, description="Longer stays are cut, and no report may exceed this.")
+    join_days: Whole = Field(
+        1, ge=1, description="Runs so many dates as one day, so that overnight cars share a limit."
+    )
+
+    def resolved(self, frame: Frame) -> Self:
+        resolution = frame.resolution
+        resolution.charger(self.charger_kw)
+        if not 1 <= (units := nearest(self.battery_kwh / resolution.unit_kwh)) <= limits.BATTERY_UNITS:
+            raise ValueError(
+                f"battery_kwh ({self.battery_kwh:g}) makes {units:,} units, not 1 to {limits.BATTERY_UNITS:,}; "
+                "change it or unit_kwh"
+            )
+        if (slots := resolution.slots(self.join_days * LONGEST_DATE_HOURS + self.max_stay_hours)) > limits.SLOTS:
+            raise ValueError(
+                f"a day would have {slots:,} slots, over the limit of {limits.SLOTS:,}; "
+                "lower join_days or max_stay_hours, or raise slot_minutes"
+            )
+        return self
+
+
+class Series(PriceFile, PriceSource):
+    """Real prices, averaged over each slot."""
+
+    kind: ClassVar[str] = "series"
+
+    forecast: Literal["known", "markov"] = Field(
+        "known", description="What schedulers know of coming prices: all, or a chain fitted to earlier days."
+    )
+    pairing: Literal["date", "weekday"] = Field(
+        "date", description="With `weekday`, a log of another period gets the prices of the same weekday and time."
+    )
+    first_date: datetime.date | None = Field(None, description="Prices before this date only train the forecast.")

@@ -1,0 +1,191 @@
+"""A session log, cut into days and put onto slots and units, with an account of everything lost on the way."""
+
+import datetime
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm import limits
+from v2g_abm.errors import InputError
+from v2g_abm.sources.base import Arrivals, Frame, within
+from v2g_abm.sources.files import Log
+from v2g_abm.sources.local_time import dates_between, local_date, midnight, seconds
+from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
+from v2g_abm.sources.readers.reading import Reading
+from v2g_abm.world.cars import TYPE, TrueTypes
+from v2g_abm.world.day import Statement
+from v2g_abm.world.numbers import Flags, Floats, Ints, Records, nearest
+
+NOTABLE_ENERGY_SHARE = 0.05
+NOT_STATED = -1
+SESSION = np.dtype(
+    [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
+)
+
+
+class Period(NamedTuple):
+    """One simulated day of a log."""
+
+    date: datetime.date
+    price_date: datetime.date
+    slots: int
+    sessions: Records
+
+
+class LoggedDays:
+    def __init__(
+        self, log: Log, frame: Frame, table: pd.DataFrame, timezone: str, history: PriceHistory | None
+    ) -> None:
+        self.log, self.frame, self.timezone, self.history = log, frame, timezone, history
+        resolution = frame.resolution
+        self.rate, self.battery = resolution.charger(log.charger_kw), nearest(log.battery_kwh / resolution.unit_kwh)
+        self._sessions_changed: Counter[str] = Counter()
+        self._kwh_lost: dict[str, float] = {}
+        arrivals = seconds(table.arrival)
+        first, last = local_date(arrivals[0], timezone), local_date(arrivals[-1], timezone)
+        begin = first
+        if history and history.series.pairing == "date":
+            begin = max(first, history.first_usable_date)
+            self._note("dropped: no prices", table.energy_kwh.to_numpy()[arrivals < midnight(begin, timezone)])
+        self.periods = []
+        for date in dates_between(begin, last, log.join_days):
+            following = min(date + datetime.timedelta(log.join_days), last + datetime.timedelta(1))
+            start, end = midnight(date, timezone), midnight(following, timezone)
+            period = self._period(date, start, end, table.iloc[slice(*np.searchsorted(arrivals, [start, end]))])
+            self.periods += [period] if period else []
+        if history and not any(len(period.sessions) for period in self.periods):
+            raise InputError(_no_overlap(log, first, last, history))
+        self.reading = self._account(len(table), float(table.energy_kwh.sum()))
+
+    def arrivals(
+        self, period: Period, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]
+    ) -> Arrivals:
+        log, sessions, costs = self.log, period.sessions, self.frame.costs
+        cars, types = log.blank_cars(len(sessions)), np.empty(len(sessions), TYPE)
+        wear, cost = rng.random((len(sessions), 2)).T
+        soc = np.minimum(nearest(log.arrival_soc * self.battery), self.battery - sessions["units"])
+        cars["arrival"], cars["latest_departure"] = sessions["arrival"], sessions["latest"]
+        cars["soc"], cars["soc_max"], cars["max_charge"], cars["max_discharge"] = (
+            soc,
+            self.battery,
+            self.rate,
+            self.rate,
+        )
+        cars["wear"] = within(log.wear_per_kwh, wear) * self.frame.resolution.unit_kwh
+        log.vary_hardware(cars, hardware)
+        types["departure"], types["required"] = sessions["departure"], soc + sessions["units"]
+        types["cost"] = costs.points[(cost * costs.size).astype(np.int64)]
+        told = zip(sessions["told_departure"].tolist(), sessions["told_units"].tolist(), soc.tolist(), strict=True)
+        statements = {
+            number: Statement(None if leaves == NOT_STATED else leaves, None if units == NOT_STATED else charge + units)
+            for number, (leaves, units, charge) in enumerate(told)
+            if (leaves, units) != (NOT_STATED, NOT_STATED)
+        }
+        return Arrivals(cars, TrueTypes(types), statements)
+
+    def has_stated(self, what: str) -> bool:
+        """Whether any driver stated a `departure`, or an `energy`."""
+        field = "told_departure" if what == "departure" else "told_units"
+        return any((period.sessions[field] != NOT_STATED).any() for period in self.periods)
+
+    def _period(self, date: datetime.date, start: int, end: int, rows: pd.DataFrame) -> Period | None:
+        resolution, kwh = self.frame.resolution, rows.energy_kwh.to_numpy()
+        length, longest = resolution.slot_minutes * 60, resolution.slots(self.log.max_stay_hours)
+        own_slots, price_date = nearest((end - start) / length), self._price_date(date)
+        priced: Flags = np.ones(own_slots + longest, bool)
+        if self.history:
+            priced = ~np.isnan(self.history.per_unit(midnight(price_date, self.timezone), len(priced)))
+        if len(rows) > limits.CARS_PER_DAY:
+            raise InputError(
+                f"{self.log.file}: {date} has {len(rows):,} sessions, over the limit of {limits.CARS_PER_DAY:,} a day. "
+                "Pick one site with `where`, or lower `join_days`."
+            )
+
+        def slot_of(times: pd.Series) -> Ints:
+            return nearest((seconds(times) - start) / length)
+
+        arrival = slot_of(rows.arrival)
+        kept = priced[arrival] & priced[:own_slots].any()
+        self._note("dropped: no prices", kwh[~kept])
+        if not priced[:own_slots].any():
+            return None
+        rows, kwh, arrival = rows[kept], kwh[kept], arrival[kept]
+        gaps = np.r_[np.flatnonzero(~priced), len(priced)]
+        sessions, leaves = np.empty(len(rows), SESSION), np.maximum(slot_of(rows.departure), arrival + 1)
+        sessions["arrival"] = arrival
+        sessions["latest"] = np.minimum(arrival + longest, gaps[np.searchsorted(gaps, arrival)])
+        sessions["departure"] = np.minimum(leaves, sessions["latest"])
+        cut, by_length = leaves > sessions["latest"], sessions["latest"] == arrival + longest
+        self._note("cut at max_stay_hours", np.zeros(np.sum(cut & by_length)))
+        self._note("cut where the prices end", np.zeros(np.sum(cut & ~by_length)))
+        sessions["units"] = self._units(kwh, sessions["departure"] - arrival)
+        sessions["told_departure"] = sessions["told_units"] = NOT_STATED
+        if "stated_departure" in rows:
+            stated = rows.stated_departure.notna().to_numpy()
+            sessions["told_departure"][stated] = slot_of(rows.stated_departure[stated]).clip(0)
+        if "stated_energy_kwh" in rows:
+            stated = rows.stated_energy_kwh.notna().to_numpy()
+            sessions["told_units"][stated] = nearest(
+                rows.stated_energy_kwh.to_numpy()[stated] / resolution.unit_kwh
+            ).clip(0)
+        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions)
+
+    def _units(self, kwh: Floats, stays: Ints) -> Ints:
+        unit = self.frame.resolution.unit_kwh
+        units = nearest(kwh / unit)
+        self._note("rounded to no energy", kwh[units == 0])
+        for cause, most in (("capped by the battery", self.battery), ("capped by the charger", self.rate * stays)):
+            self._note(cause, ((units - most) * unit)[units > most])
+            units = np.minimum(units, most)
+        return units
+
+    def _price_date(self, date: datetime.date) -> datetime.date:
+        if not self.history or self.history.series.pairing == "date":
+            return date
+        first = self.history.first_usable_date
+        dates = (self.history.last_date - first).days + 1
+        if dates < 7:
+            raise InputError(
+                f"{self.history.series.file}: `pairing: weekday` needs 7 usable days of prices, not {max(dates, 0)}."
+            )
+        # The last dates are left for stays that run on, where the file is long enough.
+        run_on = self.log.join_days - 1 + int(np.ceil(self.log.max_stay_hours / 24))
+        return first + datetime.timedelta((date - first).days % (7 * max(1, (dates - run_on) // 7)))
+
+    def _note(self, cause: str, kwh: Floats) -> None:
+        if len(kwh):
+            self._sessions_changed[cause] += len(kwh)
+            self._kwh_lost[cause] = self._kwh_lost.get(cause, 0.0) + float(kwh.sum())
+
+    def _account(self, logged: int, logged_kwh: float) -> Reading:
+        kept = sum(len(period.sessions) for period in self.periods)
+        kwh = self.frame.resolution.unit_kwh * sum(int(period.sessions["units"].sum()) for period in self.periods)
+        changes = {
+            cause: f"{count:,} of {logged:,} sessions"
+            + (f", {lost:,.0f} kWh" if (lost := self._kwh_lost[cause]) else "")
+            for cause, count in self._sessions_changed.items()
+        }
+        facts = {
+            "days": f"{len(self.periods):,}, from {self.periods[0].date} to {self.periods[-1].date} in {self.timezone}",
+            "simulated": f"{kept:,} of {logged:,} sessions, {kwh:,.0f} of {logged_kwh:,.0f} kWh",
+            **changes,
+        }
+        share = max(sum(self._kwh_lost.values()), abs(logged_kwh - kwh)) / logged_kwh
+        causes = "; ".join(f"{cause}: {text}" for cause, text in changes.items() if self._kwh_lost[cause])
+        warning = (
+            f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
+            f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."
+        )
+        return Reading(facts, (warning,) if share > NOTABLE_ENERGY_SHARE else ())
+
+
+def _no_overlap(log: Log, first: datetime.date, last: datetime.date, history: PriceHistory) -> str:
+    training = f", of which the first {TRAINING_DAYS} days only train" if history.series.forecast == "markov" else ""
+    return (
+        f"No session has prices: {log.file} runs from {first} to {last}, and {history.series.file} from "
+        f"{history.first_date} to {history.last_date}{training}. Use prices of the log's period, or set "
+        "`prices.pairing: weekday` to pair them by weekday and time of day."
+    )

@@ -1,0 +1,60 @@
+"""The paper's prices: a Markov chain that stays, or moves to a neighbouring state."""
+
+from functools import lru_cache
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from v2g_abm import limits
+from v2g_abm.schema import Number, Whole
+from v2g_abm.sources.base import Frame, PriceSource
+from v2g_abm.world.numbers import Records
+from v2g_abm.world.prices import Forecast
+from v2g_abm.world.resolution import Resolution
+
+PAPER_PRICES = (0.03, 0.15, 1.20, 3.00)
+
+
+class Markov(PriceSource):
+    """A chain whose first state is uniform."""
+
+    kind: ClassVar[str] = "markov"
+
+    buy: tuple[Number, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=limits.PRICE_STATES,
+        description="The buy price of a unit in each state: 0.03, 0.15, 1.20 and 3.00 for 3 kWh.",
+    )
+    persistence: Number = Field(0.5, ge=0, le=1, description="The chance that the state stays, from slot to slot.")
+    path: tuple[Annotated[Whole, Field(ge=0)], ...] | None = Field(
+        None, min_length=1, max_length=limits.SLOTS, description="Fixes the state of each slot, counted from 0."
+    )
+
+    def resolved(self, frame: Frame) -> Self:
+        filled = self.with_defaults(buy=lambda: tuple(map(frame.resolution.from_paper_unit, PAPER_PRICES)))
+        if self.path and frame.slots is None:
+            raise ValueError("path can't be used with a session log, whose days vary in length; remove it")
+        if self.path and len(self.path) != frame.slots:
+            raise ValueError(f"path has {len(self.path)} states, but slots is {frame.slots}; leave slots out")
+        if self.path and max(self.path) >= (states := len(filled.buy or ())):
+            raise ValueError(f"path has the state {max(self.path)}; with {states} prices, use 0 to {states - 1}")
+        return filled
+
+    def forecast(self, resolution: Resolution, slots: int) -> Forecast:
+        return _forecast(self, resolution, slots)
+
+    def draw(self, forecast: Forecast, rng: np.random.Generator) -> Records:
+        states = np.array(self.path) if self.path else forecast.sample(rng, 0, int(rng.random() * forecast.states))
+        return forecast.prices(states)
+
+
+@lru_cache(maxsize=32)
+def _forecast(chain: Markov, resolution: Resolution, slots: int) -> Forecast:
+    buy, sell = chain.buy_and_sell(np.array(chain.buy), resolution)
+    neighbours = np.eye(len(buy), k=1) + np.eye(len(buy), k=-1) if len(buy) > 1 else np.eye(1)
+    moves = (
+        chain.persistence * np.eye(len(buy)) + (1 - chain.persistence) * neighbours / neighbours.sum(axis=1)[:, None]
+    )
+    return Forecast(np.tile(buy, (slots, 1)), np.tile(sell, (slots, 1)), np.tile(moves, (slots, 1, 1)))
