@@ -1,0 +1,112 @@
+"""The blocks of a config that are not parts themselves."""
+
+import math
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
+
+from v2g_abm import limits
+from v2g_abm.behaviours import Behaviour
+from v2g_abm.incentives.prospects import PARK_FUTURES, SOLO_FUTURES
+from v2g_abm.incentives.search import DIMENSIONS, Dimension
+from v2g_abm.mechanism.payments import PaymentRule
+from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.parts import Part, build_part
+from v2g_abm.schema import Number, Settings, Whole
+from v2g_abm.world.numbers import TOLERANCE
+
+AS_CONFIG = PlainSerializer(lambda part: part.as_config())
+
+
+def one_of(family: type[Part]) -> PlainValidator:
+    return PlainValidator(partial(build_part, family))
+
+
+def default_part(description: str) -> Any:
+    return Field(default_factory=dict, validate_default=True, description=description)
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class Mechanism(Settings):
+    scheduler: Annotated[Scheduler, one_of(Scheduler), AS_CONFIG] = default_part("Decides every action.")
+    payment: Annotated[PaymentRule, one_of(PaymentRule), AS_CONFIG] = default_part("Pays drivers as they leave.")
+
+
+class Group(Settings):
+    share: Number = Field(ge=0, le=1, description="The chance that a car belongs to this group.")
+    behaviour: Annotated[Behaviour, one_of(Behaviour), AS_CONFIG] = default_part("How its drivers report.")
+
+
+class SmallWorld(Settings):
+    slots: Whole = Field(5, ge=1, description="The length of the small world's day.")
+    battery: Whole = Field(3, ge=1, description="Its largest battery, in units.")
+
+
+class AuditSettings(Settings):
+    cars_per_day: Annotated[Whole, Field(ge=1)] | Literal["all"] = Field(
+        5, description="How many cars of each day are searched, or `all`."
+    )
+    arrival_cars: Whole = Field(200, ge=0, description="How many of the searched cars also get an arrival gain.")
+    futures: Whole | None = Field(
+        None,
+        ge=1,
+        le=limits.FUTURES,
+        description=f"Futures on which a report is chosen: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each "
+        "other. Five times as many score it.",
+    )
+    dimensions: Annotated[tuple[Dimension, ...], BeforeValidator(_as_list)] = Field(
+        DIMENSIONS, min_length=1, description="The kinds of lie to search. Without `joint` the search is far quicker."
+    )
+    small_world: SmallWorld = Field(SmallWorld(), description="The world that `--exhaustive` enumerates.")
+
+
+class SweepSettings(Settings):
+    grid: dict[str, tuple[Any, ...]] = Field(
+        {}, description="Dotted keys, each with a list of values or `{from, to, step}`. Every combination is run."
+    )
+    variants: dict[str, dict[str, Any]] = Field(
+        {}, description="Named sets of dotted keys and values. Each is run with every combination of the grid."
+    )
+    baseline: str | dict[str, Any] | None = Field(
+        None, description="What paired differences are taken from: a variant's name, or values of the grid's keys."
+    )
+    keep: Annotated[tuple[Literal["cars", "slots", "trajectories"], ...], BeforeValidator(_as_list)] = Field(
+        (), description="The tables to store beside `days`, `groups` and the summary."
+    )
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _spell_out(cls, grid: Any) -> Any:
+        return {key: _axis(key, values) for key, values in grid.items()} if isinstance(grid, dict) else grid
+
+    @field_validator("variants", mode="before")
+    @classmethod
+    def _allow_no_changes(cls, variants: Any) -> Any:
+        return {name: keys or {} for name, keys in variants.items()} if isinstance(variants, dict) else variants
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _name_is_text(cls, baseline: Any) -> Any:
+        return str(baseline).lower() if isinstance(baseline, int | float) else baseline
+
+
+def _axis(key: str, values: Any) -> list[Any]:
+    if isinstance(values, dict) and set(values) == {"from", "to", "step"}:
+        return _range(key, values["from"], values["to"], values["step"])
+    listed = values.tolist() if hasattr(values, "tolist") else values
+    if not isinstance(listed, list | tuple | range) or len(listed) == 0:
+        raise ValueError(f"{key} has {values!r}; give a list of values, or {{from: ..., to: ..., step: ...}}")
+    return list(listed)
+
+
+def _range(key: str, first: Any, last: Any, step: Any) -> list[Any]:
+    numbers = all(type(value) in (int, float) and math.isfinite(value) for value in (first, last, step))
+    if not numbers or step == 0 or (last - first) / step < 0:
+        raise ValueError(f"{key} can't go from {first!r} to {last!r} in steps of {step!r}; correct these numbers")
+    if (steps := (last - first) / step + TOLERANCE) >= limits.SWEEP_POINTS:
+        raise ValueError(f"{key} would have over {limits.SWEEP_POINTS:,} values; raise its step")
+    return [round(first + step * count, 12) for count in range(int(steps) + 1)]

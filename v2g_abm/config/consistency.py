@@ -1,0 +1,84 @@
+"""Checks that span several blocks of a config."""
+
+import math
+from typing import TYPE_CHECKING
+
+from v2g_abm import limits
+from v2g_abm.behaviours.learning import Learning
+from v2g_abm.behaviours.simple import Stated
+from v2g_abm.config.messages import KeyFault
+from v2g_abm.mechanism.payments.truthful import RentRule
+from v2g_abm.sources.base import Ageing
+from v2g_abm.sources.files import Log, Series
+from v2g_abm.sources.listed import Listed
+from v2g_abm.sources.population import Commuters, Population
+from v2g_abm.world.numbers import TOLERANCE
+
+if TYPE_CHECKING:
+    from v2g_abm.config.model import Config
+
+HONEST, LISTED = "honest", "listed"
+
+
+def check_consistency(config: "Config") -> None:
+    if config.site.limited and math.isinf(config.shortfall_cost):
+        raise KeyFault(("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5")
+    if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
+        raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
+    _check_cost_cap(config)
+    _check_drivers(config)
+    _check_size(config)
+
+
+def _check_cost_cap(config: "Config") -> None:
+    rule, key = config.mechanism.payment, ("mechanism", "payment", "cost_cap")
+    if not isinstance(rule, RentRule) or rule.cost_cap is None:
+        return
+    points = rule.points_above(config.costs)
+    if points < 0:
+        raise KeyFault(key, f"{rule.cost_cap:g} is below costs.max ({config.costs.max:g}); raise it, or leave it out")
+    if math.isinf(points) and config.cars.ageing != Ageing():
+        raise KeyFault(key, "with cars.ageing the sum may have no end; set a finite cap")
+    if limits.COST_POINTS_ABOVE_GRID < points < math.inf:
+        raise KeyFault(
+            key, f"{rule.cost_cap:g} is over {limits.COST_POINTS_ABOVE_GRID:,} steps up; lower it, or use .inf"
+        )
+
+
+def _check_drivers(config: "Config") -> None:
+    if (total := sum(group.share for group in config.drivers.values())) > 1 + TOLERANCE:
+        raise KeyFault(("drivers",), f"the shares add up to {total:g}; lower them to at most 1")
+    for name, group in config.drivers.items():
+        behaviour, key = group.behaviour, ("drivers", name, "behaviour")
+        if name == HONEST or (name == LISTED and isinstance(config.cars, Listed)):
+            raise KeyFault(key[:2], f"the group {name} is made automatically; choose another name")
+        if isinstance(behaviour, Stated) and not isinstance(config.cars, Log):
+            raise KeyFault(key, "only a session log says what drivers stated; set cars.kind: log")
+        if getattr(behaviour, "learns", False) and not isinstance(config.cars, Commuters):
+            raise KeyFault(key, "drivers who learn must come back each day; set cars.kind: commuters")
+        risky = isinstance(behaviour, Learning) and not all(lie.is_safe for lie in behaviour.menu)
+        if risky and math.isinf(config.shortfall_cost):
+            raise KeyFault(
+                (*key, "menu"),
+                "a lie here can strand the driver; set a finite shortfall_cost, or keep to a higher required charge, "
+                "other costs, and earlier departures with keep_charge: true",
+            )
+
+
+def _check_size(config: "Config") -> None:
+    cars, slots = config.cars, config.slots or 0
+    if isinstance(cars, Population) and cars.battery and cars.max_stay:
+        count, stay, levels = cars.expected_cars, min(cars.max_stay, slots), cars.battery[1] + 1
+    elif isinstance(cars, Listed):
+        count, stay, levels = len(cars.items), slots, max((item.soc_max + 1 for item in cars.items), default=0)
+    else:
+        return
+    states = len(getattr(config.prices, "buy", None) or (0,))
+    if (
+        cells := max(count * slots, states * max(states * slots, stay * levels * (count + config.costs.size)))
+    ) > limits.DAY_CELLS:
+        raise KeyFault(
+            ("cars",),
+            f"a day's tables would have {cells:,.0f} cells, over the limit of {limits.DAY_CELLS:,}; "
+            "use fewer cars, or a larger unit_kwh or slot_minutes",
+        )

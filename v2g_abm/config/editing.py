@@ -1,0 +1,131 @@
+"""The one rule by which `--set` and sweeps change a config's keys."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from v2g_abm.behaviours import Behaviour
+from v2g_abm.config.messages import KeyFault
+from v2g_abm.errors import DataWarning
+from v2g_abm.mechanism.payments import PaymentRule
+from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.parts import Part, Unloaded
+from v2g_abm.sources.base import CarSource, PriceSource
+
+Keys = dict[str, Any]
+
+_OPTIONAL_BLOCKS = ("costs", "mechanism", "site", "tariff", "drivers", "audit")
+
+
+def family_at(path: list[str]) -> type[Part] | None:
+    match path:
+        case ["cars"]:
+            return CarSource
+        case ["prices"]:
+            return PriceSource
+        case ["mechanism", "scheduler"]:
+            return Scheduler
+        case ["mechanism", "payment"]:
+            return PaymentRule
+        case ["drivers", _, "behaviour"]:
+            return Behaviour
+    return None
+
+
+def expanded(keys: Mapping[str, Any]) -> Keys:
+    """A copy in which every block is a dict, and a kind's bare name has become `{kind: name}`."""
+    return {
+        key: expand(value, [key]) for key, value in keys.items() if value is not None or key not in _OPTIONAL_BLOCKS
+    }
+
+
+def expand(value: Any, path: list[str]) -> Any:
+    if isinstance(value, Unloaded):
+        return value.as_config()
+    if isinstance(value, BaseModel):
+        kind = {"kind": value.title if value.built_in() else type(value)} if isinstance(value, Part) else {}
+        value = kind | {key: held for key, held in value if key in value.model_fields_set}
+    if family_at(path) and isinstance(value, str | type):
+        return {"kind": value}
+    if isinstance(value, Mapping):
+        return {key: expand(held, [*path, key]) for key, held in value.items()}
+    return [expand(held, [*path, ""]) for held in value] if isinstance(value, list | tuple) else value
+
+
+def edited(keys: Keys, changes: Mapping[str, Any]) -> Keys:
+    """Whole blocks and kinds are set first, so the order of the changes does not matter."""
+    keys = expanded(keys)
+    for key in sorted(changes, key=lambda key: (len(_target(key)), key.endswith(".kind"))):
+        _set(keys, _split(key), changes[key])
+    return keys
+
+
+def overridden(keys: Keys, changes: Mapping[str, Any]) -> Keys:
+    """`edited`, after which the sweep no longer varies what was set."""
+    keys = edited(keys, changes)
+    if isinstance(sweep := keys.get("sweep"), dict):
+        for key in changes:
+            _stop_sweeping(sweep, key)
+    return keys
+
+
+def covers(key: str, other: str) -> bool:
+    """Whether setting `key` decides `other` too."""
+    return _target(other)[: len(_target(key))] == _target(key)
+
+
+def _target(key: str) -> list[str]:
+    path = _split(key)
+    return path[:-1] if path[-1] == "kind" and family_at(path[:-1]) else path
+
+
+def _split(key: str) -> list[str]:
+    """The keys of a grid, and of a variant, are dotted themselves."""
+    return key.split(
+        ".", 2 if key.startswith(("sweep.grid.", "sweep.baseline.")) else 3 if key.startswith("sweep.") else -1
+    )
+
+
+def _set(keys: Keys, path: list[str], value: Any) -> None:
+    holder: Any = keys
+    for depth, step in enumerate(path):
+        place: Any = step
+        if isinstance(holder, list) and step.isdecimal() and int(step) < len(holder):
+            place = int(step)
+        elif not isinstance(holder, dict):
+            cure = f"number its {len(holder)} entries from 0" if isinstance(holder, list) else "set it as a whole"
+            raise KeyFault(tuple(path), f"{'.'.join(path[:depth])} has no key {step}; {cure}")
+        if depth == len(path) - 1:
+            family = family_at(path[:-1])
+            if family and step == "kind" and holder.get("kind", family.default_kind) != value:
+                holder.clear()
+            holder[place] = expand(value, path)
+        elif isinstance(holder, dict) and holder.get(place) is None:
+            holder[place] = {}
+        holder = holder[place]
+
+
+def _stop_sweeping(sweep: Keys, key: str) -> None:
+    def others(block: Any) -> Any:
+        return (
+            {other: held for other, held in block.items() if not covers(key, other)}
+            if isinstance(block, dict)
+            else block
+        )
+
+    for name in {"grid", "baseline"} & set(sweep):
+        sweep[name] = others(sweep[name])
+    if not isinstance(variants := sweep.get("variants"), dict):
+        return
+    left = {name: others(changes) for name, changes in variants.items()}
+    if left == variants:
+        return
+    if any(left.values()):
+        sweep["variants"] = left
+        warnings.warn(f"{key} now has one value in every variant, whatever its name says.", DataWarning, stacklevel=4)
+    else:
+        del sweep["variants"]
+        if not isinstance(sweep.get("baseline"), dict):
+            sweep.pop("baseline", None)

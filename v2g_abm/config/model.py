@@ -1,0 +1,123 @@
+"""The whole config, with its physical defaults resolved."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, ValidationError
+
+from v2g_abm import limits
+from v2g_abm.config.blocks import AS_CONFIG, AuditSettings, Group, Mechanism, SweepSettings, default_part, one_of
+from v2g_abm.config.consistency import check_consistency
+from v2g_abm.config.editing import Keys, expanded, overridden
+from v2g_abm.config.messages import KeyFault, first_fault
+from v2g_abm.mechanism.site import Site, Tariff
+from v2g_abm.parts import Part
+from v2g_abm.schema import Number, Settings, UpToInfinity, Whole
+from v2g_abm.sources.base import CarSource, Frame, PriceSource
+from v2g_abm.sources.files import Log, Series
+from v2g_abm.sources.markov import Markov
+from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.resolution import PAPER_UNIT_KWH, Resolution
+
+DEFAULT_DAYS, DEFAULT_HOURS = 100, 24
+
+
+class Config(Settings):
+    """One study. `Config()` is the paper's setting."""
+
+    seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of all chance.")
+    days: Whole | None = Field(
+        None, ge=1, le=limits.DAYS, description=f"The number of days: {DEFAULT_DAYS}, or all that the files have."
+    )
+    replications: Whole = Field(
+        1, ge=1, le=limits.DAYS, description="How often all days are run, each time with new chance and new commuters."
+    )
+    slots: Whole | None = Field(
+        None, ge=1, le=limits.SLOTS, description="Slots in a day: 24 hours' worth, or the length of `prices.path`."
+    )
+    slot_minutes: Whole = Field(60, ge=1, le=1440, description="The length of a slot.")
+    unit_kwh: Number = Field(PAPER_UNIT_KWH, gt=0, description="The size of a unit of energy.")
+    costs: CostGrid = Field(CostGrid(), description="The costs that a driver can have or report.")
+    shortfall_cost: UpToInfinity = Field(
+        math.inf, description="A driver's loss for each unit below the required charge."
+    )
+    engine: Literal["agents", "replay"] = Field(
+        "agents", description="For sweeps. `replay` gives the same numbers without agents, faster."
+    )
+    cars: Annotated[CarSource, one_of(CarSource), AS_CONFIG] = default_part("Where cars come from.")
+    prices: Annotated[PriceSource, one_of(PriceSource), AS_CONFIG] = default_part("Where prices come from.")
+    mechanism: Mechanism = Field(default_factory=Mechanism, description="The scheduler and the payment rule.")
+    site: Site = Field(Site(), description="The grid connection.")
+    tariff: Tariff = Field(Tariff(), description="What drivers are charged.")
+    drivers: dict[str, Group] = Field({}, description="Named groups of drivers. The rest are the group `honest`.")
+    focus_car: Whole | None = Field(None, ge=0, description="The car on which the page opens.")
+    audit: AuditSettings = Field(AuditSettings(), description="How `audit` searches.")
+    sweep: SweepSettings | None = Field(None, description="The points that `sweep` and `audit` run.")
+
+    # The keys as they were written. Edits start from these, so that defaults follow a new resolution.
+    _given: Keys = PrivateAttr()
+
+    def __init__(self, /, **keys: Any) -> None:
+        given = expanded(keys)
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            raise first_fault(error, Config, given) from None
+        self._given = given
+        self._resolve()
+        check_consistency(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Config) and self.as_keys() == other.as_keys()
+
+    def updated(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with some dotted keys set, by the rule of `--set`."""
+        return Config(**overridden(self._given, changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return type(self)(**{**self._given, **(update or {})})
+
+    def as_keys(self) -> Keys:
+        """Every key, as plain data."""
+        return self.model_dump(mode="json")
+
+    @property
+    def resolution(self) -> Resolution:
+        return Resolution(self.unit_kwh, self.slot_minutes)
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.resolution, self.costs, self.slots)
+
+    @property
+    def parts(self) -> list[Part]:
+        behaviours = [group.behaviour for group in self.drivers.values()]
+        return [self.cars, self.prices, self.mechanism.scheduler, self.mechanism.payment, *behaviours]
+
+    @property
+    def has_learners(self) -> bool:
+        return any(getattr(group.behaviour, "learns", False) for group in self.drivers.values())
+
+    def _resolve(self) -> None:
+        values = self.__dict__
+        if isinstance(self.cars, Log):
+            if self.slots is not None:
+                raise KeyFault(("slots",), "a session log's days take their length from cars.max_stay_hours; remove it")
+        elif self.slots is None:
+            path = self.prices.path if isinstance(self.prices, Markov) else None
+            values["slots"] = len(path) if path else self.resolution.slots(DEFAULT_HOURS)
+        if self.days is None and not isinstance(self.cars, Log) and not isinstance(self.prices, Series):
+            values["days"] = DEFAULT_DAYS
+        for key in ("cars", "prices"):
+            with _blaming(key):
+                values[key] = values[key].resolved(self.frame)
+
+
+@contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise KeyFault((key,), str(error)) from None
