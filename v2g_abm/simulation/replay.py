@@ -1,0 +1,33 @@
+"""A day through the park's bookkeeping alone, without agents."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.what_if import settle
+from v2g_abm.simulation.outcome import Outcome, observe
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import Reports
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Ints
+
+
+class Scheduled(NamedTuple):
+    groups: Ints
+    reports: Reports
+    park: Park
+
+
+def schedule_day(scenario: Scenario, day: Day) -> Scheduled:
+    context, groups = scenario.context(day), scenario.draw_groups(day)
+    reports = scenario.all_reports(day, context, groups, {})
+    if not scenario.terms.scheduler.online:
+        context = scenario.with_hindsight(context, day, reports)
+    park = Park.played(scenario.terms, context, day.cars, reports, day.types["departure"], day.prices)
+    return Scheduled(groups, reports, park)
+
+
+def replay_day(scenario: Scenario, day: Day) -> Outcome:
+    groups, reports, park = schedule_day(scenario, day)
+    return observe(day, groups, reports, park, *settle(park, np.arange(len(day.cars))))

@@ -1,0 +1,103 @@
+"""A config made ready to play: its files read, and its terms in units and slots."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from v2g_abm.behaviours import Behaviour, View
+from v2g_abm.behaviours.base import Memory, make_report
+from v2g_abm.behaviours.simple import Stated, Truthful
+from v2g_abm.config import Config
+from v2g_abm.config.consistency import HONEST, LISTED
+from v2g_abm.errors import InputError
+from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.mechanism.terms import Terms
+from v2g_abm.parts import Unloaded
+from v2g_abm.sources.days import Days
+from v2g_abm.sources.listed import Listed
+from v2g_abm.world.cars import Report, Reports, honest_reports, make_valid
+from v2g_abm.world.chance import Chance, Purpose
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Ints
+
+# Each commuter's memory, by car number.
+Memories = dict[int, Memory]
+
+
+class Scenario:
+    def __init__(self, config: Config) -> None:
+        if any(isinstance(part, Unloaded) for part in config.parts):
+            config = config.model_copy()
+        self.config, self.source = config, Days(config.cars, config.prices, config.frame)
+        self.terms = Terms(
+            config.mechanism.scheduler,
+            config.mechanism.payment,
+            config.costs,
+            config.site.limits(config.resolution, *config.cars.efficiency_bounds()),
+            config.tariff.fees(config.resolution),
+            config.shortfall_cost,
+        )
+        dates = self.source.price_dates
+        self.days: int = config.days or len(dates or ())
+        if dates is not None and self.days > len(dates):
+            raise InputError(
+                f"days is {self.days}, but the files give {len(dates)}. Lower it, or leave it out for all."
+            )
+        self.groups = [*config.drivers, HONEST]
+        self.behaviours: list[Behaviour] = [*(group.behaviour for group in config.drivers.values()), Truthful()]
+        self.honest_group = len(config.drivers)
+        self.learners = {name: group.behaviour for name, group in config.drivers.items() if group.behaviour.learns}
+        self._listed = isinstance(config.cars, Listed) and any(item.report for item in config.cars.items)
+        if self._listed:
+            self.groups.append(LISTED)
+        self._shares = np.cumsum([group.share for group in config.drivers.values()])
+        self._check_statements()
+
+    def day(self, number: int, replication: int = 0) -> Day:
+        if number < 0 or (self.source.price_dates is not None and number >= len(self.source.price_dates)):
+            last = f"to {len(self.source.price_dates) - 1}" if self.source.price_dates else "upwards"
+            raise InputError(f"There is no day {number}. Days are numbered from 0 {last}.")
+        return self.source.day(Chance(self.config.seed, replication, number))
+
+    def context(self, day: Day) -> Context:
+        """What anyone may know before the day begins."""
+        arrivals = partial(self.source.sample_arrivals, day.chance.day)
+        return Context(day.forecast, self.terms.costs, self.terms.limits, arrivals, day.chance)
+
+    def with_hindsight(self, context: Context, day: Day, reports: Reports) -> Context:
+        return replace(context, hindsight=Hindsight(day.cars, reports, day.prices))
+
+    def draw_groups(self, day: Day) -> Ints:
+        """Each car's place in `groups`."""
+        groups = np.zeros(len(day.cars), np.int64)
+        if self.config.drivers:
+            draws = self.source.drivers_chance(day.chance).stream(Purpose.GROUPS).random(len(groups))
+            groups = np.searchsorted(self._shares, draws, side="right")
+        if self._listed:
+            groups[list(day.statements)] = len(self.behaviours)
+        return groups
+
+    def report(self, day: Day, context: Context, number: int, group: int, memories: Memories) -> Report:
+        car, true_type, statement = day.car(number), day.true_type(number), day.statements.get(number)
+        if self._listed and statement:
+            return make_valid(statement.over(true_type), car, self.terms.costs)
+        view = View(day.price(car.arrival), self.terms, context, statement, memories.setdefault(number, {}))
+        return make_report(self.behaviours[group], car, true_type, view)
+
+    def all_reports(self, day: Day, context: Context, groups: Ints, memories: Memories) -> Reports:
+        reports = honest_reports(day.types)
+        for number in np.flatnonzero(groups != self.honest_group).tolist():
+            reports[number] = self.report(day, context, number, groups[number], memories)
+        return reports
+
+    def _check_statements(self) -> None:
+        logged = self.source.logged
+        for behaviour in self.behaviours:
+            if logged and isinstance(behaviour, Stated):
+                for wanted, what in ((behaviour.departure, "departure"), (behaviour.energy, "energy")):
+                    if wanted and not logged.has_stated(what):
+                        raise InputError(
+                            f"{logged.log.file}: the behaviour `stated` needs a stated {what}, and none was "
+                            f"found. Name its column with `cars.stated_{what}_column`, or use another behaviour."
+                        )

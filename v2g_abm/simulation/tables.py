@@ -1,0 +1,185 @@
+"""The tables of a batch of finished days, as columns of arrays."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.mechanism.kernels.physics import trades
+from v2g_abm.mechanism.kernels.records import SLOT, VISIT
+from v2g_abm.mechanism.payments import Payment
+from v2g_abm.simulation.outcome import Outcome
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import CAR, REPORT, TYPE
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
+
+Columns = dict[str, Any]
+
+OPTIONAL_TABLES = ("cars", "slots", "trajectories")
+CAUSES = ("understated", "cut", "left_early")
+HARDWARE = ("max_charge", "max_discharge", "charge_efficiency", "discharge_efficiency")
+
+
+def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collection[str]) -> dict[str, Columns]:
+    """`days` and `groups`, and the optional tables in `keep`."""
+    days = day_columns([outcome.day for outcome in outcomes])
+    car_day = np.arange(len(outcomes)).repeat([len(outcome.groups) for outcome in outcomes])
+    slot_day = np.arange(len(outcomes)).repeat([len(outcome.slots) for outcome in outcomes])
+    cars, slots = _cars(scenario, outcomes), _slots(outcomes)
+    tables = {
+        "days": days | _days(scenario, len(outcomes), cars, car_day, slots, slot_day),
+        "groups": _groups(scenario, days, cars, car_day),
+    }
+    if "cars" in keep:
+        names, causes = np.array(scenario.groups, object), np.array([*CAUSES, ""], object)
+        tables["cars"] = rows_of(days, car_day) | cars | {"group": names[cars["group"]], "cause": causes[cars["cause"]]}
+    if "slots" in keep:
+        tables["slots"] = rows_of(days, slot_day) | slots
+    if "trajectories" in keep:
+        tables["trajectories"] = _trajectories(days, outcomes)
+    return tables
+
+
+def day_columns(days: Sequence[Day]) -> Columns:
+    columns = {key: np.array([getattr(day.chance, key) for day in days]) for key in ("replication", "day")}
+    return columns | ({"date": np.array([day.date for day in days], "datetime64[ms]")} if days[0].date else {})
+
+
+def rows_of(columns: Columns, rows: Any) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def car_columns(cars: Records, types: Records) -> Columns:
+    return {
+        "arrival": cars["arrival"],
+        "departure": types["departure"],
+        **{name: cars[name] for name in ("soc", "soc_min", "soc_max")},
+        **{name: types[name] for name in ("required", "cost")},
+        **{name: cars[name] for name in ("wear", *HARDWARE)},
+    }
+
+
+def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
+    terms = scenario.terms
+    cars, types = join([one.day.cars for one in outcomes], CAR), join([one.day.types for one in outcomes], TYPE)
+    reports, visits = join([one.reports for one in outcomes], REPORT), join([one.visits for one in outcomes], VISIT)
+    payment = Payment(*np.hstack([one.payments for one in outcomes]))
+    firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
+    liars = np.concatenate([one.lied + first for one, first in zip(outcomes, firsts, strict=True)])
+    utility = terms.utility(visits, payment.total, types["required"], types["cost"])
+    truthful, lied = utility.copy(), np.zeros(len(cars), bool)
+    truthful[liars], lied[liars] = np.concatenate([one.twin_utility for one in outcomes]), True
+    gain = np.subtract(utility, truthful, where=lied, out=np.zeros(len(cars)))
+    short = types["required"] - visits["final_soc"]
+    causes = [short <= 0, reports["required"] < types["required"], visits["promised"] < types["required"]]
+    return {
+        "car": cars["number"],
+        "group": np.concatenate([one.groups for one in outcomes]),
+        **car_columns(cars, types),
+        **{f"reported_{name}": reports[name] for name in ("departure", "required", "cost")},
+        "lied": lied,
+        **{name: visits[name] for name in ("promised", "final_soc", "work", "least_work")},
+        **{f"payment_{part}": amounts for part, amounts in payment._asdict().items()},
+        "payment": payment.total,
+        "fee": terms.fee(visits),
+        "shortfall": short.clip(0),
+        "surplus": (-short).clip(0),
+        "stranded": short > 0,
+        "cause": np.select(causes, [-1, 0, 1], 2),
+        "utility": utility,
+        "truthful_utility": truthful,
+        "gain": np.where(np.abs(gain) > TOLERANCE, gain, 0.0),
+    }
+
+
+def _slots(outcomes: Sequence[Outcome]) -> Columns:
+    slots = join([outcome.slots for outcome in outcomes], SLOT)
+    net = slots["drawn"] - slots["supplied"]
+    return {
+        "slot": np.concatenate([np.arange(len(outcome.slots)) for outcome in outcomes]),
+        "price_state": slots["state"],
+        "buy": slots["buy"],
+        "sell": slots["sell"],
+        "net": net,
+        "internal": np.minimum(slots["drawn"], slots["supplied"]),
+        "trade": trades(net, slots["buy"], slots["sell"]),
+    }
+
+
+def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: Columns, slot_day: Ints) -> Columns:
+    def over_cars(values: Any) -> Any:
+        return _totals(car_day, values, count)
+
+    def over_slots(values: Any) -> Any:
+        return _totals(slot_day, values, count)
+
+    terms, net = scenario.terms, slots["net"]
+    trade, wear_cost = over_slots(slots["trade"]), over_cars(cars["cost"] * cars["work"])
+    payments, fees, shortfall = over_cars(cars["payment"]), over_cars(cars["fee"]), over_cars(cars["shortfall"])
+    peaks, kw = np.zeros((2, count)), 1 / scenario.config.resolution.units_per_slot(1)
+    np.maximum.at(peaks[0], slot_day, net)
+    np.maximum.at(peaks[1], slot_day, 0 - net)
+    return {
+        "arrivals": np.bincount(car_day, minlength=count),
+        "bought": over_slots(net.clip(0)),
+        "sold": over_slots((0 - net).clip(0)),
+        "internal": over_slots(slots["internal"]),
+        "trade": trade,
+        "wear_cost": wear_cost,
+        "payments": payments,
+        "fees": fees,
+        "welfare": trade - wear_cost - (terms.shortfall_loss(shortfall) if np.isfinite(terms.shortfall_cost) else 0),
+        "aggregator_utility": trade - payments + fees,
+        "liars": over_cars(cars["lied"]),
+        "stranded": over_cars(cars["stranded"]),
+        "shortfall": shortfall,
+        "surplus": over_cars(cars["surplus"]),
+        "promised_energy": over_cars(cars["promised"] - cars["soc"]),
+        "parked_slots": over_cars(cars["departure"] - cars["arrival"]),
+        "peak_kw": peaks[0] * kw,
+        "peak_export_kw": peaks[1] * kw,
+    }
+
+
+def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> Columns:
+    """Totals for each day and group. An infinite loss can't enter a sum, so `counted` drivers are those without one."""
+    count, groups = len(days["day"]), len(scenario.groups)
+    counted = np.isfinite(cars["utility"])
+    amounts = {
+        "cars": np.ones(len(car_day), bool),
+        "liars": cars["lied"],
+        "counted": counted,
+        "utility": np.where(counted, cars["utility"], 0),
+        "gain": np.where(counted, cars["gain"], 0),
+        "gainers": cars["gain"] > 0,
+        "stranded": cars["stranded"],
+        **{f"stranded_{cause}": cars["cause"] == code for code, cause in enumerate(CAUSES)},
+        "shortfall": cars["shortfall"],
+        "surplus": cars["surplus"],
+        "said_earlier": cars["reported_departure"] < cars["departure"],
+        "said_later": cars["reported_departure"] > cars["departure"],
+        "said_more_charge": cars["reported_required"] > cars["required"],
+        "said_less_charge": cars["reported_required"] < cars["required"],
+        "said_higher_cost": cars["reported_cost"] > cars["cost"],
+        "said_lower_cost": cars["reported_cost"] < cars["cost"],
+    }
+    row = car_day * groups + cars["group"]
+    totals = {name: _totals(row, values, count * groups) for name, values in amounts.items()}
+    names = np.tile(np.array(scenario.groups, object), count)
+    return rows_of(days, np.arange(count).repeat(groups)) | {"group": names} | totals
+
+
+def _trajectories(days: Columns, outcomes: Sequence[Outcome]) -> Columns:
+    parts = []
+    for place, outcome in enumerate(outcomes):
+        slots = np.arange(len(outcome.slots))[:, None]
+        slot, car = np.nonzero((outcome.visits["arrival"] <= slots) & (slots < outcome.visits["left"]))
+        soc = outcome.charges[car, slot]
+        parts.append((np.full(len(car), place), slot, car, soc, outcome.charges[car, slot + 1] - soc))
+    rows, *columns = map(np.concatenate, zip(*parts, strict=True))
+    return rows_of(days, rows) | dict(zip(("slot", "car", "soc", "action"), columns, strict=True))
+
+
+def _totals(rows: Ints, values: Any, count: int) -> Any:
+    return np.bincount(rows, values, count).astype(np.float64 if values.dtype.kind == "f" else np.int64)
