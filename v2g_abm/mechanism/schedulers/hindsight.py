@@ -1,0 +1,189 @@
+"""The best schedule of a day whose cars, reports and prices are all known.
+
+    minimise  sum over slots of (buy * bought - sell * sold)  +  sum over cars and slots of cost * work(soc, action)
+
+over whole actions that end each reported stay at the car's promise, where bought - sold is the slot's grid energy.
+Under a site limit, bought and sold are bounded by it, and before each slot t the cars that have arrived pass the
+park's test of deliverability for every later slot D:
+
+    sum over cars of max(0, promise - soc(t) - max_charge * max(0, departure - D))  <=  safe_charge * (D - t)
+
+and likewise for the units in excess. So the park never has to alter the schedule.
+"""
+
+import math
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.mechanism.context import Hindsight
+from v2g_abm.mechanism.kernels.physics import grid_energy, market, work
+from v2g_abm.mechanism.kernels.records import Record
+from v2g_abm.mechanism.schedulers.programme import LinearSum, Programme
+from v2g_abm.mechanism.site import Limits
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+
+# HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
+SOLVER_SLACK = 1e-5
+
+
+class Schedule(NamedTuple):
+    # [car, slot]: the charge before the slot, and in the last column after the day. It is constant outside a stay.
+    charges: Ints
+    # Trade less wear at the reported costs. It leaves out the cost of any request that was cut.
+    welfare: float
+
+    @property
+    def promised(self) -> Ints:
+        return self.charges[:, -1]
+
+
+class _Stay(NamedTuple):
+    car: Record
+    departure: int
+    # The variables of the charge before each slot of the stay and, last, of the promise.
+    charges: list[int]
+
+
+def best_schedule(
+    day: Hindsight, limits: Limits | None, promised: Ints | None = None, gap: float = 0.0, seconds: float = math.inf
+) -> Schedule:
+    """The schedule of most welfare on these promises, or else among those that promise the most energy."""
+    if len(day.cars) == 0:
+        return Schedule(np.zeros((0, len(day.prices) + 1), np.int64), 0.0)
+    most = day.reports["required"] if promised is None else promised
+    may_cut = limits is not None and promised is None
+    model = _Model(day, limits, day.cars["soc"] if may_cut else most, most)
+    if may_cut:
+        energy: LinearSum = [(stay.charges[-1], 1.0) for stay in model.stays]
+        fullest = model.solve([(promise, -1.0) for promise, _ in energy], 0.0, seconds)
+        model.programme.require(energy, low=fullest.promised.sum())
+    return model.solve(model.cost, gap, seconds)
+
+
+class _Model:
+    def __init__(self, day: Hindsight, limits: Limits | None, least: Ints, most: Ints) -> None:
+        self.day, self.programme = day, Programme()
+        self.inward, self.outward = limits[:2] if limits else (math.inf, math.inf)
+        self.cost: LinearSum = []
+        self.flows: dict[int, LinearSum] = defaultdict(list)
+        self.stays = [self._add_stay(*row) for row in zip(day.cars, day.reports, least, most, strict=True)]
+        for slot in self.flows:
+            self._add_trade(slot)
+            if limits:
+                self._keep_deliverable(slot, 1, limits.safe_charge)
+                self._keep_deliverable(slot, -1, limits.safe_discharge)
+
+    def solve(self, cost: LinearSum, gap: float, seconds: float) -> Schedule:
+        while True:
+            charges = self._charges(self.programme.minimise(cost, gap, seconds))
+            net, wear_cost = self._account(charges)
+            over = np.flatnonzero((net > self.inward + TOLERANCE) | (net < -self.outward - TOLERANCE))
+            if len(over) == 0:
+                trade = sum(map(market, net, self.day.prices["buy"], self.day.prices["sell"]))
+                return Schedule(charges, trade - wear_cost)
+            for slot in over.tolist():
+                if net[slot] > 0:
+                    self.programme.require(self.flows[slot], high=max(0, self.inward - SOLVER_SLACK))
+                else:
+                    self.programme.require(self.flows[slot], low=min(0, SOLVER_SLACK - self.outward))
+
+    def _charges(self, solution: Floats) -> Ints:
+        slots = np.arange(len(self.day.prices) + 1)
+        rows = [solution[stay.charges].take(slots - stay.car["arrival"], mode="clip") for stay in self.stays]
+        return np.rint(rows).astype(np.int64)
+
+    def _account(self, charges: Ints) -> tuple[Floats, float]:
+        """Each slot's grid energy, and the cost of all wear, by the park's own arithmetic."""
+        net, wear_cost, actions = np.zeros(len(self.day.prices)), 0.0, np.diff(charges)
+        for number, slot in np.argwhere(actions):
+            car, action = self.day.cars[number], actions[number, slot]
+            net[slot] += grid_energy(car, action)
+            wear_cost += self.day.reports["cost"][number] * work(car, charges[number, slot], action)
+        return net, wear_cost
+
+    def _add_stay(self, car: Record, report: Record, least: int, most: int) -> _Stay:
+        programme, arrival, departure = self.programme, int(car["arrival"]), int(report["departure"])
+        soc, rate_in, rate_out = int(car["soc"]), int(car["max_charge"]), int(car["max_discharge"])
+        charges = []
+        for slot in range(arrival, departure + 1):
+            since, until = slot - arrival, departure - slot
+            lowest = max(car["soc_min"], soc - rate_out * since, least - rate_in * until)
+            highest = min(car["soc_max"], soc + rate_in * since, most + rate_out * until)
+            charges.append(programme.variable(lowest, highest))
+        unit_in, unit_out = grid_energy(car, 1), grid_energy(car, -1)
+        wear_is_linear = car["depth_wear"] == car["rate_wear"] == 0
+        moves = []
+        for slot, (before, after) in enumerate(pairwise(charges), arrival):
+            into, out = programme.variable(0, rate_in, whole=True), programme.variable(0, rate_out, whole=True)
+            moves.append((into, out))
+            programme.require([(before, 1), (into, 1), (out, -1), (after, -1)], 0, 0)
+            self.flows[slot] += [(into, unit_in), (out, unit_out)]
+            # With losses, going both ways at once would burn energy, which can pay. Without, it nets out.
+            if wear_is_linear and unit_in + unit_out > 0 and rate_out > 0:
+                charging = programme.variable(0, 1, whole=True)
+                programme.require([(into, 1), (charging, -rate_in)], high=0)
+                programme.require([(out, 1), (charging, rate_out)], high=rate_out)
+        if wear_is_linear:
+            wear_in, wear_out = (report["cost"] * work(car, soc, action) for action in (1, -1))
+            self.cost += [term for into, out in moves for term in ((into, wear_in), (out, wear_out))]
+        else:
+            self._add_path(car, report["cost"], charges, moves)
+        return _Stay(car, departure, charges)
+
+    def _add_path(self, car: Record, cost: float, charges: list[int], moves: list[tuple[int, int]]) -> None:
+        """Wear that depends on charge or rate: the stay is a path through (slot, charge), with a cost on each arc."""
+        programme = self.programme
+        levels = [range(int(low), int(high) + 1) for low, high in map(programme.bounds, charges)]
+        entering: dict[int, LinearSum] = {}
+        for step, (into, out) in enumerate(moves):
+            reached: dict[int, LinearSum] = defaultdict(list)
+            units_in, units_out = [(into, -1.0)], [(out, -1.0)]
+            for soc in levels[step]:
+                leaving: LinearSum = []
+                for action in range(-car["max_discharge"], car["max_charge"] + 1):
+                    if soc + action in levels[step + 1]:
+                        arc = programme.variable(0, 1, whole=True)
+                        leaving.append((arc, 1))
+                        reached[soc + action].append((arc, -1))
+                        if action:
+                            self.cost.append((arc, cost * work(car, soc, action)))
+                            (units_in if action > 0 else units_out).append((arc, abs(action)))
+                programme.require(leaving + entering.get(soc, []), step == 0, step == 0)
+            programme.require(units_in, 0, 0)
+            programme.require(units_out, 0, 0)
+            entering = reached
+
+    def _add_trade(self, slot: int) -> None:
+        """Selling never pays more than buying costs, so doing both at once never gains."""
+        price: Records = self.day.prices[slot]
+        bought, sold = self.programme.variable(0, self.inward), self.programme.variable(0, self.outward)
+        self.programme.require([*self.flows[slot], (bought, -1), (sold, 1)], 0, 0)
+        self.cost += [(bought, float(price["buy"])), (sold, -float(price["sell"]))]
+
+    def _keep_deliverable(self, slot: int, sign: int, units: int) -> None:
+        """The park's test before `slot`, of missing units (sign 1) or of units in excess (sign -1)."""
+        programme, owed = self.programme, []
+        for car, departure, charges in self.stays:
+            if car["arrival"] <= slot < departure:
+                above, below = (charges[-1], charges[slot - car["arrival"]])[::sign]
+                rate = car["max_charge" if sign > 0 else "max_discharge"]
+                most = min(programme.bounds(above)[1] - programme.bounds(below)[0], rate * (departure - slot))
+                owed.append((above, below, most, rate, departure))
+        shares: dict[tuple[int, int], int] = {}
+        for deadline in range(slot + 1, max(row[-1] for row in owed) + 1):
+            due = [
+                (above, below, can_wait, most - can_wait)
+                for above, below, most, rate, departure in owed
+                if most > (can_wait := rate * max(0, departure - deadline))
+            ]
+            if sum(row[-1] for row in due) <= units * (deadline - slot):
+                continue
+            for above, below, can_wait, most in due:
+                if (above, can_wait) not in shares:
+                    share = shares[above, can_wait] = programme.variable(0, most)
+                    programme.require([(above, 1), (below, -1), (share, -1)], high=can_wait)
+            terms = [(shares[above, can_wait], 1.0) for above, _, can_wait, _ in due]
+            programme.require(terms, high=units * (deadline - slot))

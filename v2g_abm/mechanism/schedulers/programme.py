@@ -1,0 +1,62 @@
+"""A mixed-integer linear programme, written down row by row and solved by HiGHS.
+
+minimise  cost . x   subject to  low <= A x <= high,  with bounds on x, and some of x whole
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from v2g_abm.world.numbers import Floats
+
+# Pairs of a variable and its coefficient.
+LinearSum = list[tuple[int, float]]
+
+SOLVED, OUT_OF_TIME, INFEASIBLE = range(3)
+
+
+class Programme:
+    def __init__(self) -> None:
+        self._variables: list[tuple[float, float, bool]] = []
+        self._cells: list[tuple[int, int, float]] = []
+        self._ranges: list[tuple[float, float]] = []
+
+    def variable(self, low: float, high: float, whole: bool = False) -> int:
+        self._variables.append((low, high, whole))
+        return len(self._variables) - 1
+
+    def bounds(self, variable: int) -> tuple[float, float]:
+        return self._variables[variable][:2]
+
+    def require(self, terms: Iterable[tuple[int, float]], low: float = -math.inf, high: float = math.inf) -> None:
+        row = len(self._ranges)
+        self._cells += [(row, variable, coefficient) for variable, coefficient in terms]
+        self._ranges.append((low, high))
+
+    def minimise(self, cost: LinearSum, gap: float, seconds: float) -> Floats:
+        """A solution proved to be within the relative `gap` of the best. Anything less is an error."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.sparse import csc_matrix
+
+        low, high, whole = np.array(self._variables, float).T
+        rows, columns, coefficients = zip(*self._cells, strict=True)
+        matrix = csc_matrix((coefficients, (rows, columns)), shape=(len(self._ranges), len(low)), dtype=float)
+        variables, weights = zip(*cost, strict=True)
+        result = milp(
+            np.bincount(variables, weights, len(low)),
+            integrality=whole,
+            bounds=Bounds(low, high),
+            constraints=LinearConstraint(matrix, *np.array(self._ranges, float).T),
+            options={"mip_rel_gap": gap, "time_limit": seconds},
+        )
+        if result.status == OUT_OF_TIME:
+            reached = "" if result.x is None else f" (it reached {result.mip_gap:.2g})"
+            raise TimeoutError(
+                f"HiGHS did not prove a gap of {gap:g} in {seconds:g} s{reached}; raise the scheduler's gap or seconds"
+            )
+        if result.status == INFEASIBLE:
+            raise ValueError("no schedule keeps these promises")
+        if result.status != SOLVED:
+            raise RuntimeError(f"HiGHS failed: {result.message}")
+        return np.where(whole, result.x.round(), result.x)
