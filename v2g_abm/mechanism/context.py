@@ -1,5 +1,6 @@
 """What a scheduler is told before a day begins."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,6 +32,8 @@ class Context:
     sample_arrivals: Callable[[np.random.Generator], tuple[Cars, Reports]]
     chance: Chance
     hindsight: Hindsight | None = None
+    # What a driver loses for each unit that a site limit cuts from a request.
+    shortfall_cost: float = math.inf
 
     @property
     def slots(self) -> int:

@@ -63,7 +63,8 @@ class Scenario:
     def context(self, day: Day) -> Context:
         """What anyone may know before the day begins."""
         arrivals = partial(self.source.sample_arrivals, day.chance.day)
-        return Context(day.forecast, self.terms.costs, self.terms.limits, arrivals, day.chance)
+        terms = self.terms
+        return Context(day.forecast, terms.costs, terms.limits, arrivals, day.chance, None, terms.shortfall_cost)
 
     def with_hindsight(self, context: Context, day: Day, reports: Reports) -> Context:
         return replace(context, hindsight=Hindsight(day.cars, reports, day.prices))
