@@ -21,7 +21,7 @@ class Park:
 
     def __init__(self, terms: Terms, context: Context, room: int = 128) -> None:
         self.terms, self.context = terms, context
-        self.policy = supervision.start(terms.scheduler, context)
+        self.policy = supervision.start(terms.scheduler, self._with_drawn_costs(context))
         self.compiled = isinstance(self.policy, CompiledPolicy)
         recipe = self.policy.recipe if isinstance(self.policy, CompiledPolicy) else Recipe()
         self.rules = kernel_rules(recipe, terms.limits)
@@ -112,6 +112,15 @@ class Park:
             context = replace(context, hindsight=context.hindsight._replace(reports=foreseen))
         cars, until = Cars(self.cars[known]), min(self.now, self.book["left"][number])
         return Park.played(self.terms, context, cars, Reports(reports), entries["left"], self.slots, until)
+
+    def _with_drawn_costs(self, context: Context) -> Context:
+        """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""
+        if not (context.hindsight and self.terms.payment.draws_costs):
+            return context
+        reports, grid = Reports(context.hindsight.reports.copy()), self.terms.costs.points
+        bids = np.searchsorted(grid, reports["cost"]).tolist()
+        reports["cost"] = grid[[self.scheduled_position(number, bid) for number, bid in enumerate(bids)]]
+        return replace(context, hindsight=context.hindsight._replace(reports=reports))
 
     def _draw_cost(self, number: int) -> None:
         entry = self.book[number]
