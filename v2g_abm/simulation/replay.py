@@ -7,7 +7,7 @@ import numpy as np
 from v2g_abm.mechanism.park import Park
 from v2g_abm.mechanism.what_if import settle
 from v2g_abm.simulation.outcome import Outcome, observe
-from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.world.cars import Reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints
@@ -19,9 +19,9 @@ class Scheduled(NamedTuple):
     park: Park
 
 
-def schedule_day(scenario: Scenario, day: Day) -> Scheduled:
+def schedule_day(scenario: Scenario, day: Day, memories: Memories | None = None) -> Scheduled:
     context, groups = scenario.context(day), scenario.draw_groups(day)
-    reports = scenario.all_reports(day, context, groups, {})
+    reports = scenario.all_reports(day, context, groups, memories or {})
     if not scenario.terms.scheduler.online:
         context = scenario.with_hindsight(context, day, reports)
     park = Park.played(scenario.terms, context, day.cars, reports, day.types["departure"], day.prices)
