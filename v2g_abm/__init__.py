@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "experiments.api": ("run", "sweep", "audit", "load"),
-    "experiments.results": ("Results",),
+    "api": ("run", "sweep", "audit"),
+    "experiments.results": ("load", "Results"),
     "config": ("Config",),
     "simulation.car_park": ("CarPark",),
     "simulation.agents": ("EV", "Aggregator"),

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """Input that could be read, but may not mean what the user thinks."""
+
+
+class RunStopped(RuntimeError):
+    """A run that could not go on, through no fault of its input: a full disk, say."""

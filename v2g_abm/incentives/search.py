@@ -135,16 +135,32 @@ class Landscape(NamedTuple):
         return bool(self.honest_utility < floor - TOLERANCE)
 
     def work_is_monotone(self, dimension: Dimension) -> bool:
-        """Theorems 2 to 4 along one line through the truth: work never rises with cost, haste or required charge."""
-        menu, (row, column) = self.menu, self.menu.truth
-        line = self.scores.work[menu.rows(dimension) | menu.rows("cost"), column]
-        steps = np.diff(self.scores.work[row] if dimension == "cost" else line)
-        return not ((-steps if dimension == "earlier" else steps) > TOLERANCE).any()
+        return bool(work_is_monotone(self.menu, self.scores.work, dimension)[self.menu.truth[1]])
+
+
+def work_is_monotone(menu: Menu, work: Floats, dimension: Dimension) -> Flags:
+    """Theorems 2 to 4 along one line through the truth: work never rises with cost, haste or required charge.
+
+    `work` is [..., row, cost], and the answer [..., true cost].
+    """
+    line = work[..., menu.rows(dimension) | menu.rows("cost"), :]
+    if dimension == "cost":
+        return (np.diff(line[..., 0, :]) <= TOLERANCE).all(axis=-1, keepdims=True).repeat(len(menu.costs), axis=-1)
+    steps = np.diff(line, axis=-2)
+    return ((-steps if dimension == "earlier" else steps) <= TOLERANCE).all(axis=-2)
 
 
 def survey(
-    terms: Terms, answers: WhatIf, number: int, true_type: TrueType, dimensions: Collection[Dimension] = DIMENSIONS
+    terms: Terms,
+    answers: WhatIf,
+    number: int,
+    true_type: TrueType,
+    dimensions: Collection[Dimension] = DIMENSIONS,
+    only: Report | None = None,
 ) -> Landscape:
+    """`only` narrows the search to that report's departure and charge, beside the true ones."""
     menu = Menu.of(Car._make(answers.cars[number].item()), true_type, terms.costs.points, dimensions)
+    if only:
+        menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))
     scores = score(terms, answers, menu.queries(number), true_type)
     return Landscape(menu, scores, scores.utility(terms))

@@ -1,8 +1,10 @@
 """The Mesa model of one day. SimPy processes play its arrivals, prices and departures."""
 
+import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import mesa
 import numpy as np
@@ -21,6 +23,16 @@ Process = Generator[simpy.Event, None, None]
 
 # The phases of a slot, as times within it. Binary fractions add up exactly.
 DEPART, SETTLE, PRICE, ARRIVE, ACT = (phase / 8 for phase in range(5))
+
+
+class _AgentCounters(WeakKeyDictionary[mesa.Model, Iterator[int]]):
+    def __getitem__(self, model: mesa.Model) -> Iterator[int]:
+        return self.setdefault(model, itertools.count(1))
+
+
+# Mesa 3.3 would keep every model alive through its counters of agents, also one whose day is never finished.
+if hasattr(mesa.Agent, "_ids"):
+    mesa.Agent._ids = _AgentCounters(mesa.Agent._ids)
 
 
 class CarPark(mesa.Model):
@@ -68,8 +80,6 @@ class CarPark(mesa.Model):
         if self.slot == self.day.slots:
             self.env.run()
             self.running = False
-            # Mesa 3.3 would keep every model alive through its counter of agents.
-            getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def set_price(
         self, slot: int, state: int | None = None, buy: float | None = None, sell: float | None = None

@@ -18,6 +18,14 @@ Columns = dict[str, Any]
 
 OPTIONAL_TABLES = ("cars", "slots", "trajectories")
 CAUSES = ("understated", "cut", "left_early")
+WAYS_TO_LIE = {
+    "said_earlier": ("departure", np.less),
+    "said_later": ("departure", np.greater),
+    "said_less_charge": ("required", np.less),
+    "said_more_charge": ("required", np.greater),
+    "said_lower_cost": ("cost", np.less),
+    "said_higher_cost": ("cost", np.greater),
+}
 HARDWARE = ("max_charge", "max_discharge", "charge_efficiency", "discharge_efficiency")
 
 
@@ -157,12 +165,7 @@ def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> 
         **{f"stranded_{cause}": cars["cause"] == code for code, cause in enumerate(CAUSES)},
         "shortfall": cars["shortfall"],
         "surplus": cars["surplus"],
-        "said_earlier": cars["reported_departure"] < cars["departure"],
-        "said_later": cars["reported_departure"] > cars["departure"],
-        "said_more_charge": cars["reported_required"] > cars["required"],
-        "said_less_charge": cars["reported_required"] < cars["required"],
-        "said_higher_cost": cars["reported_cost"] > cars["cost"],
-        "said_lower_cost": cars["reported_cost"] < cars["cost"],
+        **{way: compare(cars[f"reported_{field}"], cars[field]) for way, (field, compare) in WAYS_TO_LIE.items()},
     }
     row = car_day * groups + cars["group"]
     totals = {name: _totals(row, values, count * groups) for name, values in amounts.items()}

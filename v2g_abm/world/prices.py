@@ -77,6 +77,15 @@ class Forecast:
             states[:, now + 1] = (draws * rows[:, -1:] >= rows).sum(axis=1)
         return states
 
+    def possible_paths(self, slot: int, state: int, stop: int) -> Ints:
+        """[path, slot]: every way from `state` at `slot` until `stop`. Other slots repeat the nearest state."""
+        paths = np.full((1, self.slots), state)
+        for now in range(slot, stop - 1):
+            rows, following = np.nonzero(self.moves[now, paths[:, now]])
+            paths = paths[rows]
+            paths[:, now + 1 :] = following[:, None]
+        return paths
+
     def _sample_past(self, rng: np.random.Generator, slot: int, state: int) -> list[int]:
         if slot == 0:
             return []

@@ -1,0 +1,99 @@
+"""`run`, `sweep` and `audit`, for Python and the command line alike."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+
+from v2g_abm.config import Config, ConfigLike, as_config
+from v2g_abm.errors import DataWarning
+from v2g_abm.experiments.folder import locked, refuse_if_foreign
+from v2g_abm.experiments.manifest import Command
+from v2g_abm.experiments.progress import Progress
+from v2g_abm.experiments.results import Results, load
+from v2g_abm.experiments.study import Study
+from v2g_abm.experiments.workers import Workers
+
+Folder = str | PathLike[str] | None
+
+
+def run(
+    config: ConfigLike = None,
+    *,
+    out: Folder = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    csv: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Simulates one setting through the agents, and keeps every table. Nothing is written unless `out` is given."""
+    study = plan(as_config(config), name_of(config), "run")
+    return conduct(study, out, Workers(workers), Progress(progress), overwrite, csv)
+
+
+def sweep(
+    config: ConfigLike,
+    *,
+    out: Folder = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    csv: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Simulates every point of the config's `sweep` block. With `out`, it goes on from what is done there."""
+    study = plan(as_config(config), name_of(config), "sweep")
+    return conduct(study, out, Workers(workers, cluster), Progress(progress), overwrite, csv)
+
+
+def audit(
+    config: ConfigLike = None,
+    *,
+    exhaustive: bool = False,
+    out: Folder = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    csv: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Searches for profitable lies at every point: on sampled days, or in a whole small world."""
+    study = plan(as_config(config), name_of(config), "audit", exhaustive)
+    return conduct(study, out, Workers(workers, cluster), Progress(progress), overwrite, csv)
+
+
+def name_of(config: ConfigLike) -> str:
+    return "paper" if config is None else Path(config).stem if isinstance(config, str | PathLike) else "study"
+
+
+def plan(config: Config, name: str, command: Command, exhaustive: bool = False) -> Study:
+    if command == "run" and config.sweep:
+        warnings.warn("`run` ignores the config's sweep block. `sweep` runs its points.", DataWarning, stacklevel=3)
+        config = config.updated({"sweep": None})
+    if command == "run" and config.engine != "agents":
+        warnings.warn("`run` always uses the agents. `engine` is for sweeps.", DataWarning, stacklevel=3)
+    if command == "sweep" and not config.sweep:
+        config = config.updated({"sweep": {}})
+    return Study(config, name, command, exhaustive)
+
+
+def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> Results:
+    if out is None:
+        return study.in_memory(workers, progress)
+    folder = Path(out).expanduser()
+    refuse_if_foreign(folder)
+    with locked(folder):
+        if not study.in_folder(folder, workers, progress, overwrite, csv):
+            progress.say(f"{folder} already holds this {study.command}.")
+        if not (folder / "report.html").exists():
+            progress.say("Drawing the report.")
+            draw_report(folder)
+    results = load(folder)
+    results.config = study.config
+    return results
+
+
+def draw_report(folder: Path) -> None:
+    # Seaborn takes seconds to import, which a study without a folder is spared.
+    from v2g_abm.reporting.report import write_report
+
+    write_report(load(folder), folder)

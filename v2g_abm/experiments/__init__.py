@@ -1,0 +1,1 @@
+"""Runs, sweeps and audits: their work, their statistics and their folders."""

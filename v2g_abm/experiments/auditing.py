@@ -1,0 +1,148 @@
+"""The audit of sampled days: every report of some cars with hindsight, and the best report on arrival of a few."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from v2g_abm import limits
+from v2g_abm.experiments.jobs import Job, Tables
+from v2g_abm.incentives.prospects import Prospects
+from v2g_abm.incentives.search import DIMENSIONS, Dimension, Landscape, survey
+from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.simulation.replay import Scheduled, schedule_day
+from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.simulation.tables import Columns, car_columns, day_columns, rows_of
+from v2g_abm.world.cars import CAR, TYPE, Report
+from v2g_abm.world.chance import Purpose
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Records, join
+
+# Theorems 2 to 4, each with the line of reports along which it is checked.
+PROMISES: dict[str, Dimension] = {"monotone_cost": "cost", "monotone_departure": "earlier", "monotone_charge": "charge"}
+SCORING_FUTURES_FACTOR = 5
+FEWEST_ARRIVAL_CARS_A_DAY = 2
+
+# The columns of `audit` beyond the car's fields. A check that was not made leaves NaN.
+FINDINGS: dict[str, type] = {
+    "weight": float,
+    "utility": float,
+    **{f"hindsight_{dimension}": float for dimension in DIMENSIONS},
+    "best_departure": int,
+    "best_required": int,
+    "best_cost": float,
+    **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost")},
+    **dict.fromkeys((*PROMISES, "never_loses"), float),
+    **{f"searched_{dimension}": int for dimension in DIMENSIONS},
+}
+
+
+def searched_dimensions(scenario: Scenario) -> tuple[Dimension, ...]:
+    """A joint search covers the others."""
+    asked = scenario.config.audit.dimensions
+    return tuple(dimension for dimension in DIMENSIONS if dimension in asked or "joint" in asked)
+
+
+def audit_table(days: Columns, cars: Records, types: Records, findings: list[dict[str, Any]]) -> Columns:
+    stay = types["departure"] - cars["arrival"]
+    slack = stay + (cars["soc"] - types["required"]) // cars["max_charge"]
+    found = {
+        name: np.array([row.get(name, np.nan if kind is float else 0) for row in findings], kind)
+        for name, kind in FINDINGS.items()
+    }
+    return days | {"car": cars["number"]} | car_columns(cars, types) | {"stay": stay, "slack": slack} | found
+
+
+@dataclass(frozen=True, eq=False)
+class Audit(Job):
+    # How many cars get an arrival gain on each of the first days of the first replication.
+    arrival_quotas: tuple[int, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Audit":
+        return cls(scenario, _arrival_quotas(scenario))
+
+    def plan(self) -> Any:
+        return self.arrival_quotas
+
+    def perform(self, replication: int, days: range) -> Tables:
+        played, cars, types, findings = [], [], [], []
+        memories: Memories = {}
+        for number in days:
+            day = self.scenario.day(number, replication)
+            answers = what_if(schedule(self.scenario, day, memories).park)
+            chosen = day.chance.stream(Purpose.AUDIT).permutation(len(day.cars))[: _sample_size(self.scenario, day)]
+            quota = sum(self.arrival_quotas[number : number + 1]) if replication == 0 else 0
+            for car in sorted(chosen.tolist()):
+                landscape = survey(self.scenario.terms, answers, car, day.true_type(car), self._dimensions)
+                row = {"weight": len(day.cars) / len(chosen), **self._hindsight(landscape)}
+                if car in chosen[:quota]:
+                    row |= {"arrival_weight": len(day.cars) / quota, **self._on_arrival(day, car)}
+                findings.append(row)
+            played.append(day)
+            cars.append(day.cars.take(np.sort(chosen)))
+            types.append(day.types.take(np.sort(chosen)))
+        dates, counts = day_columns(played), np.array([len(some) for some in cars])
+        rows = rows_of(dates, np.arange(len(days)).repeat(counts))
+        return {
+            "days": dates | {"arrivals": np.array([len(day.cars) for day in played]), "audited": counts},
+            "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings),
+        }
+
+    @cached_property
+    def _dimensions(self) -> tuple[Dimension, ...]:
+        return searched_dimensions(self.scenario)
+
+    def _hindsight(self, landscape: Landscape) -> dict[str, Any]:
+        row: dict[str, Any] = {"utility": landscape.honest_utility, "never_loses": not landscape.loses()}
+        lies = {dimension: landscape.best_lie(dimension) for dimension in self._dimensions}
+        for dimension, (_, gain) in lies.items():
+            row[f"hindsight_{dimension}"] = gain
+            row[f"searched_{dimension}"] = landscape.menu.cells(dimension).sum()
+        best, _ = lies.get("joint") or max(lies.values(), key=lambda lie: lie[1])
+        promises = {name: landscape.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
+        return row | promises | _named("best", best)
+
+    def _on_arrival(self, day: Day, number: int) -> dict[str, Any]:
+        scenario, car = self.scenario, day.car(number)
+        prospects = Prospects(scenario.terms, scenario.context(day), car, day.true_type(number), day.price(car.arrival))
+        choosing, scoring = (day.chance.stream(Purpose.AUDIT, number, stage) for stage in range(2))
+        futures = scenario.config.audit.futures or prospects.default_futures
+        risk = 1.0 if np.isfinite(scenario.terms.shortfall_cost) else 0.0
+        report = prospects.best_report(choosing, risk, futures)
+        gain = prospects.expected_gain(report, scoring, min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES))
+        return {"arrival_gain": gain, **_named("arrival", report)}
+
+
+def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
+    """The day's schedule. Learners need their utilities, so their days are played in full."""
+    if not scenario.learners:
+        return schedule_day(scenario, day)
+    from v2g_abm.simulation.car_park import CarPark
+
+    model = CarPark(scenario, day.chance.day, replication=day.chance.replication, memories=memories)
+    outcome = model.finish()
+    return Scheduled(outcome.groups, outcome.reports, model.aggregator.books)
+
+
+def _named(prefix: str, report: Report) -> dict[str, Any]:
+    return {f"{prefix}_{field}": value for field, value in report._asdict().items()}
+
+
+def _sample_size(scenario: Scenario, day: Day) -> int:
+    wanted = scenario.config.audit.cars_per_day
+    return len(day.cars) if wanted == "all" else min(wanted, len(day.cars))
+
+
+def _arrival_quotas(scenario: Scenario) -> tuple[int, ...]:
+    """Spread thinly, since the day is the sampling unit."""
+    wanted, most = scenario.config.audit.arrival_cars, FEWEST_ARRIVAL_CARS_A_DAY
+    sizes, covered = list[int](), 0
+    while covered < wanted and len(sizes) < scenario.days:
+        sizes.append(_sample_size(scenario, scenario.day(len(sizes))))
+        covered += min(sizes[-1], most)
+    while np.minimum(sizes, most).sum() < min(wanted, sum(sizes)):
+        most += 1
+    so_far = np.minimum(np.cumsum([0, *(min(size, most) for size in sizes)]), wanted)
+    return tuple(np.diff(so_far).tolist())

@@ -1,0 +1,206 @@
+"""The audit of a small world: every car, every type, every report and every price path that the chain can take.
+
+Each car of the world stands in for a day. A row of the `audit` table is one type, with its largest gains on any path.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_abm import limits
+from v2g_abm.errors import InputError
+from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions
+from v2g_abm.experiments.jobs import Job, Tables
+from v2g_abm.incentives.prospects import as_slots
+from v2g_abm.incentives.search import Dimension, Menu, Scores, score, work_is_monotone
+from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.questions import ask
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.sources.markov import Markov
+from v2g_abm.sources.population import Population
+from v2g_abm.world.cars import CAR, TYPE, Car, TrueType, TrueTypes, valid_pairs
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
+from v2g_abm.world.prices import Price
+
+CELLS_AT_ONCE = 1_000_000
+
+
+class Block(NamedTuple):
+    """Some price paths, for one true departure and charge and every true cost."""
+
+    paths: Ints  # [path, slot]
+    scores: Scores  # [path, row, reported cost]
+    honest: Floats  # [path, true cost]
+    gains: dict[Dimension, Floats]  # [path, true cost]
+    utility: Floats  # [path, row, reported cost, true cost]
+
+
+@dataclass(frozen=True, eq=False)
+class Exhaustive(Job):
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Exhaustive":
+        config, world = scenario.config, scenario.config.audit.small_world
+        if not scenario.terms.cars_are_separate:
+            cause = "a site limit" if scenario.terms.limits else f"the scheduler {config.mechanism.scheduler.title}"
+            raise InputError(
+                f"--exhaustive needs cars that are treated one by one, which {cause} rules out. Audit without it."
+            )
+        if not (isinstance(config.cars, Population) and isinstance(config.prices, Markov)):
+            raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
+        if world.battery < config.cars.soc_min:
+            raise InputError(f"audit.small_world.battery ({world.battery}) is below cars.soc_min. Raise it.")
+        job = cls(scenario)
+        possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
+        paths = np.linalg.matrix_power(possible, min(world.slots, 100) - 1).sum()
+        size = paths * world.slots * (world.battery + 1) ** 4 * config.costs.size**2
+        if size > limits.SMALL_WORLD_CELLS or world.slots > 100:
+            raise InputError(
+                f"The small world has {paths:,.0f} price paths and batteries of up to {world.battery} units, which is "
+                "too much to enumerate. Lower audit.small_world.slots or battery, or raise costs.step."
+            )
+        return job
+
+    @property
+    def days(self) -> int:
+        return len(self.cars)
+
+    @property
+    def replications(self) -> int:
+        return 1
+
+    @property
+    def divisible(self) -> bool:
+        return True
+
+    def plan(self) -> Any:
+        return "exhaustive"
+
+    @cached_property
+    def cars(self) -> list[Car]:
+        """Wear and efficiencies vary continuously, so the world has the ends of their ranges, and the middle wear."""
+        source, world = self.scenario.config.cars, self.scenario.config.audit.small_world
+        assert isinstance(source, Population) and source.wear and source.max_charge and source.max_discharge is not None
+        rates = {source.max_discharge} | ({0} if source.no_discharge_share else set())
+        kinds = (
+            rates,
+            {*source.wear, round(sum(source.wear) / 2, 15)},
+            source.charge_efficiency,
+            source.discharge_efficiency,
+        )
+        ageing = (source.ageing.charging, source.ageing.depth, source.ageing.rate)
+        return [
+            Car(0, arrival, world.slots, soc, source.soc_min, soc_max, source.max_charge, *kind, *ageing)
+            for arrival in range(world.slots)
+            for soc_max in range(max(1, source.soc_min), world.battery + 1)
+            for soc in range(source.soc_min, soc_max + 1)
+            for kind in itertools.product(*(sorted(set(values)) for values in kinds))
+        ]
+
+    def perform(self, replication: int, days: range) -> Tables:
+        numbers, types, findings = [], [], []
+        for number in days:
+            for departure, required in zip(
+                *(values.tolist() for values in valid_pairs(self.cars[number])), strict=True
+            ):
+                numbers += [number] * len(self._costs)
+                types += [(departure, required, cost) for cost in self._costs]
+                findings += self._findings(self.cars[number], departure, required)
+        cars, rows = np.array([self.cars[number] for number in numbers], CAR), np.array(numbers)
+        return {
+            "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
+            "audit": audit_table({"replication": 0 * rows, "day": rows}, cars, np.array(types, TYPE), findings),
+        }
+
+    def worst_day(self, number: int, true_type: TrueType, dimension: Dimension) -> Day:
+        """The car alone, on the path on which this kind of lie gains most."""
+        car, cost = self.cars[number], self.scenario.terms.costs.position(true_type.cost)
+        blocks = [(block.paths, block.gains[dimension][:, cost]) for block in self._blocks(car, *true_type[:2])]
+        paths, gains = map(np.concatenate, zip(*blocks, strict=True))
+        forecast, types = self._context.forecast, TrueTypes(np.array([true_type], TYPE))
+        return Day(self._context.chance, np.array([car], CAR), types, forecast.prices(paths[gains.argmax()]), forecast)
+
+    @property
+    def _costs(self) -> Floats:
+        return self.scenario.terms.costs.points
+
+    @cached_property
+    def _context(self) -> Context:
+        config = self.scenario.config
+        assert isinstance(config.prices, Markov)
+        forecast = config.prices.forecast(config.resolution, config.audit.small_world.slots)
+        return replace(self.scenario.context(self.scenario.day(0)), forecast=forecast)
+
+    def _menu(self, car: Car, departure: int, required: int) -> Menu:
+        return Menu.of(car, TrueType(departure, required, 0.0), self._costs, searched_dimensions(self.scenario))
+
+    def _findings(self, car: Car, departure: int, required: int) -> list[dict[str, Any]]:
+        menu, size, dimensions = (
+            self._menu(car, departure, required),
+            len(self._costs),
+            searched_dimensions(self.scenario),
+        )
+        found = {f"hindsight_{dimension}": np.zeros(size) for dimension in dimensions}
+        found |= {name: np.ones(size) for name, line in PROMISES.items() if line in dimensions}
+        found["never_loses"], total, paths = np.ones(size), np.zeros(size), 0
+        best, highest = [(departure, required, cost) for cost in self._costs], np.zeros(size)
+        for block in self._blocks(car, departure, required):
+            for dimension, gains in block.gains.items():
+                found[f"hindsight_{dimension}"] = np.maximum(found[f"hindsight_{dimension}"], gains.max(axis=0))
+            for name in set(PROMISES) & set(found):
+                found[name] *= work_is_monotone(menu, block.scores.work, PROMISES[name]).all(axis=0)
+            floor = -self._costs * block.scores.least_work[:, menu.truth[0]]
+            found["never_loses"] *= (block.honest >= floor - TOLERANCE).all(axis=0)
+            total, paths = total + block.honest.sum(axis=0), paths + len(block.paths)
+            gains = np.max(list(block.gains.values()), axis=0)
+            for cost in np.flatnonzero(gains.max(axis=0) > highest + TOLERANCE).tolist():
+                own = replace(menu, true_type=TrueType(departure, required, self._costs[cost]))
+                lies = np.any([own.cells(dimension) for dimension in dimensions], axis=0)
+                best[cost], highest[cost] = own.best(block.utility[gains[:, cost].argmax(), :, :, cost], lies)
+        searched = {f"searched_{dimension}": paths * menu.cells(dimension).sum() for dimension in dimensions}
+        return [
+            {name: values[cost] for name, values in found.items()}
+            | dict(zip(("best_departure", "best_required", "best_cost"), best[cost], strict=True))
+            | {"weight": 1.0, "utility": total[cost] / paths, **searched}
+            for cost in range(size)
+        ]
+
+    def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
+        terms, forecast, menu = self.scenario.terms, self._context.forecast, self._menu(car, departure, required)
+        rows, size = len(menu.departures), len(self._costs)
+        at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
+        for state in range(forecast.states):
+            price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
+            tables = ActionTables(terms, self._context, car, departure, price)
+            every = forecast.possible_paths(car.arrival, state, departure)
+            for paths in np.split(every, range(at_once, len(every), at_once)):
+                count = len(paths)
+                answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
+                queries = ask(
+                    np.arange(count).repeat(rows),
+                    np.tile(menu.departures, count),
+                    np.tile(menu.required, count),
+                    0,
+                    size,
+                )
+                scores = Scores(
+                    *(part.reshape(count, rows, size) for part in score(terms, answers, queries, menu.true_type))
+                )
+                yield self._block(menu, paths, scores)
+
+    def _block(self, menu: Menu, paths: Ints, scores: Scores) -> Block:
+        """The scores are those of a driver whom work costs nothing, so each true cost is taken off here."""
+        work = scores.work + scores.least_work
+        utility = scores.utility(self.scenario.terms)[..., None] - work[..., None] * self._costs
+        any_cost, true_cost = utility.max(axis=2), np.diagonal(utility, axis1=2, axis2=3)
+        honest, gains = true_cost[:, menu.truth[0]], dict[Dimension, Floats]()
+        for dimension in searched_dimensions(self.scenario):
+            options = any_cost if dimension in ("cost", "joint") else true_cost
+            gain = options[:, menu.rows(dimension)].max(axis=1, initial=-np.inf) - honest
+            gains[dimension] = np.where(gain > TOLERANCE, gain, 0.0)
+        return Block(paths, scores, honest, gains, utility)

@@ -1,0 +1,108 @@
+"""What a run, a sweep or an audit gave, whether it was just computed or is opened from its folder."""
+
+import json
+from collections.abc import Callable
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from v2g_abm.config import Config, Point, points_of, read_config
+from v2g_abm.errors import InputError
+from v2g_abm.experiments.folder import CONFIG, EXHIBITS
+from v2g_abm.experiments.manifest import Manifest, StoredTable, read_manifest
+from v2g_abm.experiments.table_files import read_table
+from v2g_abm.parts import plugins_left_unloaded
+
+_WHERE_TO_GET = {
+    "audit": "Only `audit` makes it.",
+    **dict.fromkeys(("cars", "slots", "trajectories"), "`run` keeps it, and so does `sweep` if `sweep.keep` names it."),
+}
+
+
+def _table(name: str, description: str) -> Any:
+    return property(lambda self: self.table(name), doc=description)
+
+
+class Results:
+    """Each table is a DataFrame, read on first use."""
+
+    def __init__(
+        self,
+        config: Config,
+        manifest: Manifest,
+        tables: dict[str, Callable[[], pd.DataFrame]],
+        exhibits: list[dict[str, Any]],
+        folder: Path | None = None,
+    ) -> None:
+        self.config, self.folder = config, folder
+        self.manifest, self._readers, self.exhibits = manifest, tables, exhibits
+        self._read: dict[str, pd.DataFrame] = {}
+
+    summary: pd.DataFrame = _table("summary", "A row for each point; in an audit, for each point and check.")
+    group_summary: pd.DataFrame = _table("group_summary", "A row for each point and group of drivers.")
+    days: pd.DataFrame = _table("days", "A row for each day.")
+    groups: pd.DataFrame = _table("groups", "Totals for each day and group of drivers.")
+    cars: pd.DataFrame = _table("cars", "A row for each car.")
+    slots: pd.DataFrame = _table("slots", "A row for each slot.")
+    trajectories: pd.DataFrame = _table("trajectories", "A row for each parked car and slot.")
+    audit: pd.DataFrame = _table("audit", "A row for each audited car.")
+
+    @property
+    def counterexamples(self) -> pd.DataFrame:
+        """A row for each shrunk lie. `run` replays its `config`."""
+        found = [exhibit for exhibit in self.exhibits if exhibit["kind"] == "counterexample"]
+        return pd.DataFrame(found, columns=["point", "dimension", "found_gain", "gain", "sentence", "file", "config"])
+
+    def __repr__(self) -> str:
+        tables = ", ".join(name for name in self._readers if hasattr(type(self), name))
+        return f"<Results of {self.manifest.command} {self.manifest.name}: {tables}>"
+
+    @cached_property
+    def points(self) -> list[Point]:
+        with plugins_left_unloaded():
+            return points_of(self.config)
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._readers:
+            cure = _WHERE_TO_GET.get(name, "`run` and `sweep` make it.")
+            raise MissingTable(f"This {self.manifest.command} has no table `{name}`. {cure}")
+        if name not in self._read:
+            self._read[name] = self._readers[name]()
+        return self._read[name]
+
+
+class MissingTable(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` tells which tables there are."""
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Opens a run folder. No plug-in's code is run, and no data file is needed."""
+    folder = Path(folder)
+    manifest = read_manifest(folder)
+    if manifest is None:
+        inside = ", ".join(str(path.parent) for path in sorted(folder.glob("*/manifest.json")))
+        raise InputError(
+            f"{folder} is not a run folder: it has no manifest. Name one, such as {inside or 'runs/paper/run'}."
+        )
+    if not manifest.finished:
+        raise InputError(f"The {manifest.command} in {folder} has not finished. Give its command again to finish it.")
+    with plugins_left_unloaded():
+        config = read_config(folder / CONFIG)
+    tables: dict[str, Callable[[], pd.DataFrame]] = {
+        name: partial(_read, folder.resolve(), stored) for name, stored in manifest.tables.items()
+    }
+    exhibits = json.loads((folder / EXHIBITS).read_text(encoding="utf-8")) if (folder / EXHIBITS).exists() else []
+    return Results(config, manifest, tables, exhibits, folder)
+
+
+def _read(folder: Path, stored: StoredTable) -> pd.DataFrame:
+    try:
+        return read_table(folder / stored.file, stored.types)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(
+            f"{folder / stored.file} can't be read ({error}). Delete it, and give the run's command again."
+        ) from None

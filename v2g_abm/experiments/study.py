@@ -1,0 +1,168 @@
+"""One command's work, from a config to its results."""
+
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from v2g_abm.config import Config, Point, points_of, stored_form
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.errors import DataWarning, InputError
+from v2g_abm.experiments import folder as folders
+from v2g_abm.experiments.audit_summary import summarise_audit
+from v2g_abm.experiments.auditing import Audit
+from v2g_abm.experiments.chunks import Chunks, DiskChunks
+from v2g_abm.experiments.execution import execute
+from v2g_abm.experiments.exhaustive import Exhaustive
+from v2g_abm.experiments.exhibits import Exhibit, exhibit_tasks
+from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation, warm_up
+from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
+from v2g_abm.experiments.progress import Progress
+from v2g_abm.experiments.results import Results
+from v2g_abm.experiments.summary import summarise, summarise_groups
+from v2g_abm.experiments.table_files import write_table, write_text
+from v2g_abm.experiments.workers import Workers
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.tables import OPTIONAL_TABLES
+
+POINTS_WITH_A_SAMPLE_DAY = 100
+COMPILING = "Compiling the kernels. This takes about a minute, once."
+
+
+class Study:
+    """Making one checks every point and reads every file, so a fault shows before any day is played."""
+
+    def __init__(self, config: Config, name: str, command: Command, exhaustive: bool = False) -> None:
+        self.config, self.command, self.points = config, command, points_of(config)
+        self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
+        self.jobs = [self._job(point, exhaustive) for point in self.points]
+        self.manifest = describe_study(name, command, stored_form(config), self.points, self.jobs)
+        for message in self.manifest.warnings:
+            warnings.warn(message, DataWarning, stacklevel=4)
+
+    def in_memory(self, workers: Workers, progress: Progress) -> Results:
+        chunks = Chunks()
+        exhibits = self._compute(chunks, workers, progress)
+        tables: dict[str, Callable[[], pd.DataFrame]] = {
+            name: partial(self._frame, chunks, name) for name in self._table_names()
+        }
+        return Results(self.config, self.manifest, tables | self._summaries(chunks), exhibits)
+
+    def in_folder(self, folder: Path, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> bool:
+        """Whether there was anything to do. The caller holds the folder's lock."""
+        suffix = ".csv" if csv else ".parquet"
+        if folders.is_finished(folder, self.manifest, overwrite, suffix):
+            return False
+        write_text(folder / folders.CONFIG, dump(stored_form(self.config)))
+        chunks = DiskChunks(folder / folders.CHUNKS)
+        exhibits = self._compute(chunks, workers, progress)
+        for name in self._table_names():
+            file = f"{folders.REPORT_DATA}/{name}.parquet" if name.startswith(SAMPLE) else name + suffix
+            self._store(folder, name, file, self._schema(chunks, name), self._pieces(chunks, name))
+        for name, make in self._summaries(chunks).items():
+            table = pa.Table.from_pandas(make(), preserve_index=False).replace_schema_metadata()
+            self._store(folder, name, f"{name}.csv", table.schema, iter([table]))
+        if self.command == "audit":
+            self._store_exhibits(folder, exhibits)
+        self.manifest.finished = True
+        self.manifest.write(folder)
+        return True
+
+    def _job(self, point: Point, exhaustive: bool) -> Job:
+        try:
+            scenario = Scenario(point.config)
+            if self.command == "audit":
+                return Exhaustive.of(scenario) if exhaustive else Audit.of(scenario)
+            on_agents = self.command == "run" or point.config.engine == "agents"
+            if scenario.learners and not on_agents:
+                raise InputError(
+                    "engine: replay plays each day alone, and drivers who learn need their past. Use `engine: agents`."
+                )
+            return Simulation(scenario, self.keep, on_agents)
+        except InputError as error:
+            raise InputError(f"At the point {point.name}: {error}" if point.name else str(error)) from None
+
+    def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
+        with progress.if_slow(8, COMPILING):
+            warm_up()
+        cure = "To shrink it, lower `days` (--set days=N)" + (
+            ", audit.cars_per_day or audit.arrival_cars."
+            if self.command == "audit"
+            else ", or use a payment rule without replays."
+        )
+        with workers:
+            execute(self.jobs, chunks, workers, progress, cure)
+            return self._exhibits(chunks, workers, progress) if self.command == "audit" else []
+
+    def _exhibits(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
+        tasks = [
+            task
+            for number, job in enumerate(self.jobs)
+            for task in exhibit_tasks(job, number, chunks.table(job, "audit"))
+        ]
+        made = {}
+        with progress.bar("Examples", len(tasks)) as advance:
+            for task, exhibit in workers.perform(tasks):
+                made[id(task)] = exhibit
+                advance(1)
+        return [made[id(task)] for task in tasks]
+
+    def _summaries(self, chunks: Chunks) -> dict[str, Callable[[], pd.DataFrame]]:
+        def table_of(point: Point, name: str) -> pa.Table:
+            return chunks.table(self.jobs[point.number], name)
+
+        if self.command == "audit":
+            return {"summary": partial(summarise_audit, self.points, table_of, self.manifest.exhaustive)}
+        return {
+            "summary": partial(summarise, self.points, table_of),
+            "group_summary": partial(summarise_groups, self.points, table_of),
+        }
+
+    def _table_names(self) -> list[str]:
+        if self.command == "audit":
+            return ["days", "audit"]
+        return ["days", "groups", *dict.fromkeys(self.keep), *(SAMPLE + name for name in OPTIONAL_TABLES)]
+
+    def _schema(self, chunks: Chunks, name: str) -> pa.Schema:
+        """Points with real days have a `date` that others lack, so the widest goes first."""
+        schemas = sorted((next(chunks.pieces(job, name)).schema for job in self.jobs), key=len, reverse=True)
+        labels = [pa.field(key, pa.scalar(value).type) for key, value in self.points[0].labels.items()]
+        return pa.schema([*labels, *schemas[0]])
+
+    def _pieces(self, chunks: Chunks, name: str) -> Iterator[pa.Table]:
+        schema = self._schema(chunks, name)
+        for point in self.points[: POINTS_WITH_A_SAMPLE_DAY if name.startswith(SAMPLE) else None]:
+            for piece in chunks.pieces(self.jobs[point.number], name):
+                held = set(piece.column_names)
+                columns = [
+                    piece[field.name]
+                    if field.name in held
+                    else pa.repeat(pa.scalar(point.labels.get(field.name), field.type), len(piece))
+                    for field in schema
+                ]
+                yield pa.table(columns, schema=schema)
+
+    def _frame(self, chunks: Chunks, name: str) -> pd.DataFrame:
+        return pa.concat_tables(self._pieces(chunks, name)).to_pandas()
+
+    def _store(self, folder: Path, name: str, file: str, schema: pa.Schema, pieces: Iterator[pa.Table]) -> None:
+        write_table(folder / file, schema, pieces)
+        self.manifest.tables[name] = StoredTable(file=file, types={field.name: str(field.type) for field in schema})
+
+    def _store_exhibits(self, folder: Path, exhibits: list[Exhibit]) -> None:
+        for exhibit in exhibits:
+            if "config" in exhibit:
+                mechanism = self.points[exhibit["point"]].config.mechanism
+                words = [str(exhibit["point"])] * (len(self.points) > 1) + [
+                    mechanism.scheduler.title,
+                    mechanism.payment.title,
+                ]
+                name = re.sub(r"[^\w-]", "_", "-".join([*words, exhibit["dimension"]]))
+                exhibit["file"] = f"{folders.COUNTEREXAMPLES}/{name}.yaml"
+                write_text(folder / exhibit["file"], f"# {exhibit['sentence']}\n{dump(exhibit['config'])}")
+        write_text(folder / folders.EXHIBITS, json.dumps(exhibits))
