@@ -1,0 +1,15 @@
+# Which features of a real car park break the truthfulness of `envelope`?
+#   v2g-abm audit configs/audit_real_parks.yaml
+days: 200
+cars: {per_day: 20, wear: [0.1, 0.3]}
+mechanism: {scheduler: independent, payment: envelope}
+audit: {arrival_cars: 0}
+sweep:
+  variants:
+    ideal: {}
+    losses: {cars.charge_efficiency: [0.85, 0.95], cars.discharge_efficiency: [0.85, 0.95]}
+    ageing: {cars.ageing: {charging: 1, depth: 1, rate: 0.5}}
+    fee by the hour: {tariff.per_hour: 0.1}
+    fee by the kWh: {tariff.per_kwh: 0.1}
+    cheap shortfall: {shortfall_cost: 0.05}
+    site limit: {site: {import_kw: 12, export_kw: 12}, shortfall_cost: 5}

@@ -1,0 +1,3 @@
+from v2g_abm.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,181 @@
+"""The command line. Everything heavy is imported inside a command, so that `--help` is quick."""
+
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+from v2g_abm.errors import DataWarning, InputError, RunStopped
+
+if TYPE_CHECKING:
+    from v2g_abm.experiments.manifest import Command
+
+DONE, STOPPED, BAD_INPUT, LIE_FOUND, INTERRUPTED = 0, 1, 2, 3, 130
+GO_ON = "What is finished is kept, and the same command goes on from there."
+
+
+def _version() -> str:
+    import v2g_abm
+
+    return v2g_abm.__version__
+
+
+app = App(
+    name="v2g-abm",
+    help="Simulate a vehicle-to-grid car park, and find out whether its drivers gain by lying. "
+    "Start with 'v2g-abm init', then 'v2g-abm sweep configs/lying.yaml'.",
+    help_format="plaintext",
+    version=_version,
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+)
+
+ConfigFile = Annotated[Path, Parameter(help="A YAML config.")]
+OptionalConfig = Annotated[Path | None, Parameter(help="A YAML config. Without one, the paper's setting applies.")]
+Settings = Annotated[
+    list[str] | None,
+    Parameter(
+        name="--set", json_list=False, help="KEY=VALUE overrides a dotted key, as in cars.per_day=50. Repeatable."
+    ),
+]
+Cluster = Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.")]
+
+
+@Parameter(name="*")
+@dataclass
+class Options:
+    settings: Settings = None
+    out: Annotated[Path | None, Parameter(help="The run folder. Default: runs/<config's name>/<command>.")] = None
+    workers: Annotated[int | None, Parameter(help="The number of processes. Default: all cores.")] = None
+    overwrite: Annotated[bool, Parameter(help="Replace another study in the run folder.")] = False
+    csv: Annotated[bool, Parameter(help="Write the tables as CSV, not Parquet.")] = False
+
+
+@app.command(sort_key=1)
+def run(config: OptionalConfig = None, /, *, options: Options | None = None) -> int:
+    """Simulate one setting on Mesa and SimPy, and keep every trajectory."""
+    _study("run", config, options or Options())
+    return DONE
+
+
+@app.command(sort_key=2)
+def sweep(config: ConfigFile, /, *, options: Options | None = None, cluster: Cluster = None) -> int:
+    """Run every point of the config's sweep block, in parallel. It resumes."""
+    _study("sweep", config, options or Options(), cluster)
+    return DONE
+
+
+@app.command(sort_key=3)
+def audit(
+    config: OptionalConfig = None,
+    /,
+    *,
+    exhaustive: Annotated[bool, Parameter(help="Enumerate every type and price path of a small world.")] = False,
+    strict: Annotated[bool, Parameter(help="Exit with status 3 if any lie pays with hindsight.")] = False,
+    options: Options | None = None,
+    cluster: Cluster = None,
+) -> int:
+    """Search every report for profitable lies, at every point of a sweep."""
+    from v2g_abm.experiments.audit_summary import any_lie_pays
+
+    results = _study("audit", config, options or Options(), cluster, exhaustive)
+    return LIE_FOUND if strict and any_lie_pays(results.summary) else DONE
+
+
+@app.command(sort_key=4)
+def serve(
+    config: OptionalConfig = None,
+    /,
+    *,
+    settings: Settings = None,
+    port: Annotated[int, Parameter(help="The port. Default: 8765.")] = 8765,
+    host: Annotated[
+        str, Parameter(help="The address to listen on. Default: 127.0.0.1, this machine only.")
+    ] = "127.0.0.1",
+    no_browser: Annotated[bool, Parameter(help="Don't open a browser.")] = False,
+) -> int:
+    """Open the Mesa page: watch the car park, pick a driver, and try a lie."""
+    from v2g_abm.api import name_of
+    from v2g_abm.config import read_config
+    from v2g_abm.server import launch
+
+    launch.serve(read_config(config, settings or ()), name_of(config), host, port, not no_browser)
+    return DONE
+
+
+@app.command(sort_key=5)
+def report(folder: Annotated[Path, Parameter(name="RUN", help="A finished run folder.")], /) -> int:
+    """Draw a finished run's figures and report again, without simulating."""
+    from v2g_abm.api import draw_report, load, locked
+    from v2g_abm.reporting.terminal import show_results
+
+    results = load(folder)
+    with locked(folder):
+        draw_report(folder)
+    show_results(results)
+    return DONE
+
+
+@app.command(sort_key=6)
+def check(config: ConfigFile, /, *, settings: Settings = None) -> int:
+    """Validate a config, and show what its data files were read as."""
+    from v2g_abm.api import name_of, plan
+    from v2g_abm.config import read_config
+    from v2g_abm.reporting.terminal import show_plan
+
+    checked = read_config(config, settings or ())
+    show_plan(plan(checked, name_of(config), "sweep" if checked.sweep else "run"))
+    return DONE
+
+
+@app.command(sort_key=7)
+def init(folder: Annotated[Path, Parameter(help="Where to make configs/. Default: here.")] = Path(), /) -> int:
+    """Copy the example configs and their made-up data. No file is replaced."""
+    from v2g_abm.examples import copy_examples
+
+    print(copy_examples(folder))
+    return DONE
+
+
+def _study(
+    command: "Command", config: Path | None, options: Options, cluster: str | None = None, exhaustive: bool = False
+) -> Any:
+    from v2g_abm import api
+    from v2g_abm.config import read_config
+    from v2g_abm.reporting.terminal import show_results
+
+    name, workers = api.name_of(config), api.Workers(options.workers, cluster)
+    study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive)
+    out = options.out or Path("runs", name, "exhaustive" if exhaustive else command)
+    results = api.conduct(study, out, workers, api.Progress(True), options.overwrite, options.csv)
+    show_results(results)
+    return results
+
+
+def main(arguments: list[str] | None = None) -> int:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DataWarning)
+        warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+        try:
+            return app(arguments, exit_on_error=False, print_error=False) or DONE
+        except CycloptsError as error:
+            _tell(f"Error: {error}\nSee v2g-abm --help.")
+            return BAD_INPUT
+        except InputError as error:
+            _tell(f"Error: {error}")
+            return BAD_INPUT
+        except RunStopped as error:
+            _tell(f"Stopped: {error} {GO_ON}")
+            return STOPPED
+        except KeyboardInterrupt:
+            _tell(f"Interrupted. {GO_ON}")
+            return INTERRUPTED
+
+
+def _tell(message: str) -> None:
+    from v2g_abm.experiments.progress import printable
+
+    print(printable(message), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Results as figures, an HTML page, LaTeX and terminal tables."""
