@@ -62,7 +62,7 @@ class Prospects:
         return scores.utility(self.terms) if np.isfinite(self.terms.shortfall_cost) else scores.money
 
     def _safe(self, menu: Menu) -> Flags:
-        """The reports under which no future leaves the driver below the required charge."""
+        """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
         car, (leaves, needed, _) = self.car, self.true_type
         # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
         in_reach = menu.required - car.max_charge * np.maximum(menu.departures - leaves, 0)
@@ -71,6 +71,8 @@ class Prospects:
         if self.tables:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
                 safe[row] = self.tables.lowest_charges(int(menu.departures[row]), int(menu.required[row])) >= needed
+        if self.terms.payment.draws_costs:
+            return ~(~safe @ (self.terms.payment.lottery(len(menu.costs)) > 0).T)
         return safe
 
     def _scores(self, menu: Menu, rng: np.random.Generator, futures: int) -> Iterator[Scores]:

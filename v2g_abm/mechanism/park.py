@@ -19,13 +19,14 @@ from v2g_abm.world.prices import Price
 class Park:
     """All arrays are indexed by car number. A car counts from its arrival until it is seen to leave."""
 
-    def __init__(self, terms: Terms, context: Context, room: int = 128) -> None:
-        self.terms, self.context = terms, context
+    def __init__(self, terms: Terms, context: Context, room: int = 128, undrawn: int | None = None) -> None:
+        """The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs."""
+        self.terms, self.context, self._undrawn = terms, context, undrawn
+        self.forecast, self.grid = context.forecast.packed, terms.costs.points
         self.policy = supervision.start(terms.scheduler, self._with_drawn_costs(context))
         self.compiled = isinstance(self.policy, CompiledPolicy)
         recipe = self.policy.recipe if isinstance(self.policy, CompiledPolicy) else Recipe()
         self.rules = kernel_rules(recipe, terms.limits)
-        self.forecast, self.grid = context.forecast.packed, terms.costs.points
         self.slots = np.zeros(context.slots, SLOT)
         self.cars, self.book = np.zeros(room, CAR), np.zeros(room, ENTRY)
         self.book["start"] = NEVER
@@ -43,9 +44,10 @@ class Park:
         departures: Ints,
         prices: Records,
         until: int | None = None,
+        undrawn: int | None = None,
     ) -> "Park":
         """A park after a whole day, or its first slots. Each slot still sees only the cars that are there."""
-        park = cls(terms, context, room=int(cars["number"][-1]) + 1 if len(cars) else 0)
+        park = cls(terms, context, room=int(cars["number"][-1]) + 1 if len(cars) else 0, undrawn=undrawn)
         park.admit(cars, reports)
         park.book["left"][cars["number"]] = departures
         for field in Price._fields:
@@ -97,8 +99,11 @@ class Park:
             return bid
         return self.terms.payment.draw_cost(bid, len(self.grid), self.context.chance.stream(Purpose.PAYMENT, number))
 
-    def twin(self, number: int, report: Report) -> "Park":
-        """The day played again, until this car leaves, with another report from it and all else as it was seen."""
+    def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Park":
+        """The day played again, until this car leaves, with another report from it and all else as it was seen.
+
+        With `drawn`, the report's cost is not a bid but the cost at which the car is scheduled.
+        """
         known = np.flatnonzero(self.book["start"] < NEVER)
         entries = self.book[known]
         reports = np.empty(len(known), REPORT)
@@ -111,21 +116,24 @@ class Park:
             foreseen[number] = report
             context = replace(context, hindsight=context.hindsight._replace(reports=foreseen))
         cars, until = Cars(self.cars[known]), min(self.now, self.book["left"][number])
-        return Park.played(self.terms, context, cars, Reports(reports), entries["left"], self.slots, until)
+        undrawn = number if drawn else None
+        return Park.played(self.terms, context, cars, Reports(reports), entries["left"], self.slots, until, undrawn)
 
     def _with_drawn_costs(self, context: Context) -> Context:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""
         if not (context.hindsight and self.terms.payment.draws_costs):
             return context
-        reports, grid = Reports(context.hindsight.reports.copy()), self.terms.costs.points
-        bids = np.searchsorted(grid, reports["cost"]).tolist()
-        reports["cost"] = grid[[self.scheduled_position(number, bid) for number, bid in enumerate(bids)]]
+        reports = Reports(context.hindsight.reports.copy())
+        for number, bid in enumerate(np.searchsorted(self.grid, reports["cost"]).tolist()):
+            if number != self._undrawn:
+                reports["cost"][number] = self.grid[self.scheduled_position(number, bid)]
         return replace(context, hindsight=context.hindsight._replace(reports=reports))
 
     def _draw_cost(self, number: int) -> None:
-        entry = self.book[number]
-        entry["scheduled"] = self.scheduled_position(number, int(entry["bid"]))
-        entry["cost"] = self.grid[entry["scheduled"]]
+        if number != self._undrawn:
+            entry = self.book[number]
+            entry["scheduled"] = self.scheduled_position(number, int(entry["bid"]))
+            entry["cost"] = self.grid[entry["scheduled"]]
 
     def _make_room(self, room: int) -> None:
         added = room - len(self.book)

@@ -79,7 +79,7 @@ class OneAtATime(ParkWhatIf):
 
 class PlainReplay(OneAtATime):
     def _play(self, number: int, report: Report, end: int) -> tuple[Ints, int]:
-        twin = self.park.twin(number, report)
+        twin = self.park.twin(number, report, drawn=True)
         return twin.charges[number], int(twin.book["required"][number])
 
 

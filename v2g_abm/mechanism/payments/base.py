@@ -37,6 +37,7 @@ class Visit(NamedTuple):
     work: float
     least_work: float
     own_trade: float
+    scheduled_cost: float  # the reported cost, unless the rule draws another
 
     @property
     def stayed(self) -> bool:
@@ -98,9 +99,9 @@ class PaymentRule(Part):
         parts = np.empty((len(visits), len(Payment._fields)))
         views: dict[int, CarWhatIf] = {}
         for place, row in enumerate(visits.tolist()):
-            number, _, _, departure, promised, bid, _, left, *done = row
+            number, _, _, departure, promised, bid, scheduled, left, *done = row
             view = views.get(number) or views.setdefault(number, CarWhatIf(what_if, number))
-            visit = Visit(view.car, Report(departure, promised, view.costs[bid]), left, *done)
+            visit = Visit(view.car, Report(departure, promised, view.costs[bid]), left, *done, view.costs[scheduled])
             parts[place] = self._checked_payment(visit, view, what_if.day)
         return Payment(*parts.T)
 
@@ -133,8 +134,8 @@ class BatchRule(PaymentRule):
 
     def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment:
         car, report, batch = visit.car, visit.report, what_if._what_if
-        bid = batch.costs.position(report.cost)
-        row = (what_if._number, car.arrival, car.soc, report.departure, report.required, bid, bid, *visit[2:])
+        positions = map(batch.costs.position, (report.cost, visit.scheduled_cost))
+        row = (what_if._number, car.arrival, car.soc, report.departure, report.required, *positions, *visit[2:-1])
         return Payment(*(float(np.sum(part)) for part in self._pay_batch(np.array([row], VISIT), batch)))
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:

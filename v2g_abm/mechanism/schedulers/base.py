@@ -60,7 +60,9 @@ class Scheduler(Part):
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
         if "one_by_one" not in vars(cls) and not cls.built_in() and {"action", "act", "start"} & set(vars(cls)):
-            cls.one_by_one = not {"act", "start"} & set(vars(cls))
+            # An `act` or `start` sees several cars, also when it is inherited, unless its class promises otherwise.
+            deciders = [vars(base) for base in cls.__mro__ if base is not Scheduler]
+            cls.one_by_one = all(own.get("one_by_one") for own in deciders if "act" in own or "start" in own)
 
     def start(self, context: Context) -> Policy:
         return self

@@ -37,6 +37,9 @@ class CompiledPolicy(NamedTuple):
     context: Context
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
+        if not self.recipe.discharges and (full := [car for car in parked if car.soc > car.required]):
+            car = full[0]
+            raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")
         count, forecast, rules = len(parked), self.context.forecast, kernel_rules(self.recipe, None)
         public = len(Car._fields)
         arrivals = np.array([car[:public] for car in parked], CAR)
