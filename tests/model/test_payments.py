@@ -1,0 +1,123 @@
+"""Payments, twins and the day's accounts, against the oracle."""
+
+import math
+
+import numpy as np
+import pytest
+from oracle import Oracle
+from worlds import (
+    RENT_RULES,
+    SOLO,
+    TRADERS,
+    car,
+    changed,
+    close,
+    finished_park,
+    for_worlds,
+    listed,
+    played,
+)
+
+from v2g_abm import InputError, Scheduler
+from v2g_abm.incentives.search import survey
+from v2g_abm.mechanism.kernels.rents import less_flexible, top_ups
+from v2g_abm.mechanism.what_if import what_if
+
+CYCLE = listed([3, 0], [car(0, 2, 1, 1, 1)])
+
+
+def assert_agrees_with_the_oracle(keys):
+    oracle, day = Oracle(keys), played(keys)
+    told = list(enumerate(oracle.reports))
+    assert day.cars.payment == close([oracle.pay(*each) for each in told])
+    assert day.cars.utility == close([oracle.utility(*each) for each in told])
+    assert day.cars.gain == close([oracle.gain(number) for number, _ in told])
+    assert (day.days.trade[0], day.days.aggregator_utility[0], day.days.welfare[0]) == close(oracle.accounts())
+
+
+@for_worlds(60, SOLO, losses=0.3, ageing=0.4)
+def test_payments_gains_and_accounts_are_the_oracles(keys):
+    assert_agrees_with_the_oracle(keys)
+
+
+@for_worlds(80, ("threshold", "independent"), RENT_RULES, losses=0.2, ageing=0.3, cap=0.5)
+def test_rents_and_top_ups_are_the_oracles_at_any_cost_cap(keys):
+    assert_agrees_with_the_oracle(keys)
+
+
+@for_worlds(40, "coordinated", ("pay_as_bid", *RENT_RULES), cars=3, slots=5, cap=0.2)
+def test_payments_under_coordinated_replay_the_whole_park(keys):
+    assert_agrees_with_the_oracle(keys)
+
+
+@for_worlds(30, cars=4, lies=0)
+def test_top_ups_cover_all_less_flexible_pairs_whatever_the_rents(keys):
+    park, day = finished_park(keys)
+    queries, _ = less_flexible(park.cars, park.visits(day.cars["number"].copy()), 3)
+    rent, amounts = np.random.default_rng(keys["seed"]).random((len(queries), 3)), {}
+    pairs = sorted(enumerate(queries.tolist()), key=lambda row: (row[1][1], -row[1][2]))
+    for row, (number, departure, required, _, _) in pairs:
+        below = [r for r, (n, e, q, _, _) in pairs if r != row and n == number and e <= departure and q >= required]
+        amounts[row] = max([0, *((rent[other] + amounts[other] - rent[row]).max() for other in below)])
+    assert top_ups(queries, rent) == close([amounts[row] for row in range(len(queries))])
+
+
+@for_worlds(60, ("threshold", "independent"), "envelope", cars=3, losses=0.3)
+def test_no_report_gains_under_envelope(keys):
+    park, day = finished_park(keys | {"shortfall_cost": math.inf})
+    for number, true_type in enumerate(day.type_list()):
+        landscape = survey(park.terms, what_if(park), number, true_type)
+        if (np.diff(landscape.scores.work[landscape.menu.departures <= true_type.departure]) <= 1e-9).all():
+            assert landscape.best_lie() == (true_type, 0)
+
+
+@for_worlds(30, TRADERS, "paper", lies=0, ageing=0.3)
+def test_paper_and_window_pay_an_honest_driver_the_same(keys):
+    assert played(keys).cars.payment == close(played(changed(keys, "mechanism", payment="window")).cars.payment)
+
+
+@for_worlds(50, TRADERS, ("pay_as_bid", "resampled", *RENT_RULES), lies=0, losses=0.3, ageing=0.7)
+def test_an_honest_driver_loses_no_more_than_the_cost_of_the_least_work(keys):
+    cars = played(keys).cars
+    assert (cars.utility >= -cars.cost * cars.least_work - 1e-9).all()
+
+
+@pytest.mark.parametrize("payment", ["pay_as_bid", *RENT_RULES])
+@pytest.mark.parametrize("report", [{}, {"departure": 3}])
+def test_the_wear_of_charging_that_the_driver_wants_anyway_is_not_paid(payment, report):
+    keys = listed([0] * 3, [car(0, 2, 0, 2, 2, wear=0.1, report=report)], "immediate", payment)
+    cars = played(changed(keys, "cars", ageing={"charging": 0.5})).cars
+    assert (cars.least_work[0], cars.payment[0], cars.utility[0]) == close((0.1, 0, -0.2))
+
+
+@pytest.mark.parametrize(("cap", "last_cost"), [(None, 5), (5, 5), (6.05, 6), (500, 74.9), (math.inf, 74.9)])
+def test_the_rent_runs_to_the_cap_or_until_the_car_stops_working(cap, last_cost):
+    # Selling earns 2.25, buying back is expected to cost 1.50, and the work is 0.01: worth it below a cost of 75.
+    keys = listed([1, 0], [car(0, 2, 1, 1, 1, wear=0.01)], payment={"kind": "window", "cost_cap": cap})
+    keys = changed(keys, "prices", buy=[0.0, 3.0])
+    assert played(keys).cars.payment_rent[0] == close(0.01 * (last_cost - 2))
+
+
+def test_a_cap_below_the_grid_is_an_error():
+    with pytest.raises(InputError, match=r"cost_cap.*below costs\.max"):
+        played(changed(CYCLE, "mechanism", payment={"kind": "paper", "cost_cap": 4.9}))
+
+
+def test_an_infinite_cap_is_an_error_if_the_work_never_ends():
+    class Restless(Scheduler):
+        def action(self, slot, price, car):
+            return car.min_action
+
+    with pytest.raises(InputError, match=r"car 0.*rent has no end"):
+        played(changed(CYCLE, "mechanism", scheduler=Restless, payment={"kind": "paper", "cost_cap": math.inf}))
+
+
+def test_an_early_leaver_gets_the_lowest_cost_and_no_rent():
+    keys = listed([3, 0, 0], [car(0, 1, 1, 1, 1, report={"departure": 3})], payment="envelope")
+    cars = played(keys).cars
+    assert (cars.work[0], cars.payment[0]) == close((0.02, 0.02))
+
+
+def test_pass_through_pays_the_grids_prices_for_the_cars_own_flow():
+    cars = played(changed(CYCLE, "mechanism", payment="pass_through")).cars
+    assert (cars.payment_energy[0], cars.payment[0]) == close((2.25 - 0.03, 2.25 - 0.03))

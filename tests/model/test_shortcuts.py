@@ -1,0 +1,152 @@
+"""Each fast way to an answer gives what the plain way gives."""
+
+import numpy as np
+from oracle import Oracle, Plan
+from worlds import (
+    PAYMENTS,
+    SCHEDULERS,
+    SOLO,
+    TRADERS,
+    assert_same_columns,
+    assert_same_tables,
+    close,
+    finished_park,
+    for_worlds,
+    played,
+    reporting,
+    scenario,
+)
+
+from v2g_abm import CarPark, Report
+from v2g_abm.incentives.prospects import as_slots
+from v2g_abm.incentives.search import survey
+from v2g_abm.incentives.twins import try_report
+from v2g_abm.mechanism.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.kernels.records import OUTCOME
+from v2g_abm.mechanism.questions import ask
+from v2g_abm.mechanism.what_if import CompiledAlone, CompiledInPark, PlainReplay, PythonAlone, what_if
+from v2g_abm.world.cars import valid_pairs
+
+COSTS = np.arange(0.5, 4.6, 0.5)
+
+
+def questions(day, numbers, seed, pairs=4):
+    """Some valid reports of each car in mixed order, each for all costs or for a run of them."""
+    rng, rows = np.random.default_rng(seed), []
+    for number in numbers:
+        departures, required = valid_pairs(day.car(number))
+        for pair in rng.permutation(len(departures))[:pairs]:
+            first, stop = (0, len(COSTS)) if rng.random() < 0.7 else sorted(rng.integers(len(COSTS) + 1, size=2))
+            rows.append((number, departures[pair], required[pair], first, stop))
+    return ask(*rng.permutation(rows).T)
+
+
+def answered(answers, queries):
+    positions = np.arange(len(COSTS))
+    asked = (queries["first"][:, None] <= positions) & (positions < queries["stop"][:, None])
+    outcomes = answers.outcomes(queries, COSTS)[asked]
+    return {field: outcomes[field] for field in OUTCOME.names}
+
+
+def assert_answers_as_the_plain_replay(shortcut, keys):
+    park, day = finished_park(keys)
+    queries = questions(day, range(len(day.cars)), keys["seed"])
+    assert_same_columns(answered(shortcut(park), queries), answered(PlainReplay(park), queries))
+
+
+@for_worlds(50, SOLO, "none", cars=3, slots=8, losses=0.3, ageing=0.3)
+def test_a_car_replayed_alone(keys):
+    assert_answers_as_the_plain_replay(CompiledAlone, keys)
+
+
+@for_worlds(10, SOLO, "none", cars=2, losses=0.3, ageing=0.3)
+def test_a_car_replayed_alone_in_python(keys):
+    assert_answers_as_the_plain_replay(PythonAlone, keys)
+
+
+@for_worlds(60, "coordinated", "none", cars=6, slots=8, losses=0.2, ageing=0.15)
+def test_a_car_replayed_among_coordinated_others(keys):
+    assert_answers_as_the_plain_replay(CompiledInPark, keys)
+
+
+@for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
+def test_a_car_replayed_under_a_site_limit(keys):
+    assert_answers_as_the_plain_replay(CompiledInPark, keys)
+
+
+@for_worlds(20, TRADERS, "resampled", limit=0.5)
+def test_a_replay_at_a_scheduled_cost_does_not_draw_again(keys):
+    assert_answers_as_the_plain_replay(what_if, keys)
+
+
+@for_worlds(30, (*TRADERS, "coordinated"), "none", cars=5, losses=0.2, ageing=0.15, limit=0.5)
+def test_a_replay_on_departure_equals_one_after_the_day(keys):
+    model, (park, day) = CarPark(scenario(keys)), finished_park(keys)
+    while model.running:
+        model.step()
+        if gone := [number for number, ev in model.evs.items() if not ev.parked]:
+            queries = questions(day, gone, keys["seed"], pairs=2)
+            expected = answered(PlainReplay(park), queries)
+            assert_same_columns(answered(what_if(model.aggregator.books), queries), expected)
+            assert_same_columns(answered(PlainReplay(model.aggregator.books), queries), expected)
+
+
+@for_worlds(60, SCHEDULERS, (*PAYMENTS, "resampled"), cars=7, losses=0.3, ageing=0.3, limit=0.4, cap=0.2)
+def test_the_agents_and_the_replay_give_the_same_tables(keys):
+    assert_same_tables(played(keys), played(keys, engine="replay"))
+
+
+def test_the_agents_and_the_replay_agree_on_a_day_that_outgrows_the_books():
+    liars = {"random": {"share": 0.3, "behaviour": "random"}}
+    keys = {"cars": {"per_day": 300}, "mechanism": {"scheduler": "coordinated"}, "drivers": liars}
+    assert_same_tables(played(keys), played(keys, engine="replay"))
+
+
+@for_worlds(50, TRADERS, PAYMENTS, losses=0.3, ageing=0.3, limit=0.4, cap=0.2)
+def test_a_surveyed_utility_is_that_of_a_full_run_with_that_report(keys):
+    keys |= {"tariff": {"per_kwh": 0.1, "per_hour": 0.02}}
+    (park, day), rng = finished_park(keys), np.random.default_rng(keys["seed"])
+    number = int(rng.integers(len(day.cars)))
+    menu, _, utility = survey(park.terms, what_if(park), number, day.true_type(number))
+    for row, column in zip(*rng.integers(utility.shape, size=(3, 2)).T, strict=True):
+        report = (int(menu.departures[row]), int(menu.required[row]), float(menu.costs[column]))
+        assert utility[row, column] == close(played(reporting(keys, number, report)).cars.utility[number])
+
+
+@for_worlds(40, TRADERS, (*PAYMENTS, "resampled"), lies=0.7, losses=0.3, ageing=0.3, limit=0.5)
+def test_twins_and_trials_are_full_runs_with_the_other_report(keys):
+    (park, day), lying = finished_park(keys), played(keys)
+    for number, true_type in enumerate(day.type_list()):
+        honest = played(reporting(keys, number, true_type))
+        trial = try_report(park, number, true_type, Report(*true_type))
+        assert (lying.cars.truthful_utility[number], trial.utility) == close((honest.cars.utility[number],) * 2)
+        assert np.diff(trial.charges).tolist() == honest.actions[number]
+
+
+def action_tables(keys):
+    ready = scenario(keys)
+    day = ready.day(0)
+    first = day.car(0)
+    return ActionTables(ready.terms, ready.context(day), first, day.true_type(0).departure, day.price(first.arrival))
+
+
+@for_worlds(20, SOLO, "none", cars=1, slots=5, losses=0.3, ageing=0.3)
+def test_many_futures_are_the_days_with_those_prices(keys):
+    tables, futures = action_tables(keys), [future for future, _ in Oracle(keys).futures()]
+    futures = futures[:: len(futures) // 5 + 1]
+    answers = ManyFutures(tables, as_slots(tables.forecast.prices(np.array([future.path for future in futures]))))
+    for number, future in enumerate(futures):
+        park, day = finished_park(future.keys)
+        queries = questions(day, [0], keys["seed"])
+        expected = answered(PlainReplay(park), queries)
+        queries["car"] = number
+        assert_same_columns(answered(answers, queries), expected)
+
+
+@for_worlds(30, ("no_v2g", "threshold", "independent"), "none", cars=1, slots=5, losses=0.3, ageing=0.3)
+def test_the_lowest_charge_is_the_lowest_on_any_path(keys):
+    tables, oracle = action_tables(keys), Oracle(keys)
+    futures = oracle.futures()
+    for pair in oracle.pairs(0)[::-3]:
+        added = [[sum(f.actions(0, Plan(*pair, cost), f.leaves[0])) for f, _ in futures] for cost in oracle.grid]
+        assert tables.lowest_charges(*pair).tolist() == [oracle.cars[0].soc + min(each) for each in added]

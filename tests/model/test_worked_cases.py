@@ -1,0 +1,60 @@
+"""Four lies that pay under the paper's mechanisms, worked out by hand."""
+
+from typing import NamedTuple
+
+import pytest
+from worlds import car, changed, close, listed, played, reporting
+
+THRESHOLD = {"kind": "threshold", "low": 0.15, "high": 0.15}
+
+
+class Case(NamedTuple):
+    keys: dict
+    report: tuple
+    actions: tuple
+    utilities: tuple
+
+    @property
+    def lying(self):
+        return reporting(self.keys, 0, (*self.report, 2.0))
+
+
+CASES = {
+    "A": Case(listed([3, 2], [car(0, 2, 1, 1, 1)], "independent", "paper"), (1, 1), ([-1, 1], [0, 0]), (0.06, 0.10)),
+    "B": Case(
+        listed([2, 1, 0, 0], [car(0, 3, 1, 3, 1)], "independent", "paper"),
+        (4, 1),
+        ([0, 1, -1], [0, 1, 0]),
+        (0.06, 0.068),
+    ),
+    "C": Case(
+        listed([2, 1, 2, 2, 1], [car(0, 5, 1, 3, 2)], "independent", "window"),
+        (4, 2),
+        ([0, 1, 0, 0, 0], [1, 1, 0, -1, 0]),
+        (0, 0.06),
+    ),
+    "D": Case(
+        listed([1, 2, 2, 1, 0], [car(0, 5, 1, 2, 1)], THRESHOLD, "window"),
+        (5, 2),
+        ([0, -1, 0, 1, 0], [1, -1, -1, 1, 1]),
+        (0.06, 0.12),
+    ),
+}
+each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+
+@each_case
+def test_actions_and_utilities_are_those_worked_out_by_hand(case):
+    truth, lie = played(case.keys), played(case.lying)
+    assert (truth.actions[0], lie.actions[0]) == case.actions
+    assert (truth.cars.utility[0], lie.cars.utility[0]) == close(case.utilities)
+
+
+@each_case
+def test_the_gain_is_the_lie_less_the_truth(case):
+    assert played(case.lying).cars.gain[0] == close(case.utilities[1] - case.utilities[0])
+
+
+@each_case
+def test_the_lie_gains_nothing_under_envelope(case):
+    assert played(changed(case.lying, "mechanism", payment="envelope")).cars.gain[0] <= 0
