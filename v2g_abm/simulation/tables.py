@@ -111,7 +111,7 @@ def _slots(outcomes: Sequence[Outcome]) -> Columns:
         "sell": slots["sell"],
         "net": net,
         "internal": np.minimum(slots["drawn"], slots["supplied"]),
-        "trade": trades(net, slots["buy"], slots["sell"]),
+        "trade": trades(net, slots["buy"].copy(), slots["sell"].copy()),
     }
 
 

@@ -9,21 +9,26 @@ from v2g_abm.world.numbers import Floats, Ints, Records
 
 
 @kernel
-def distinct_queries(cars: Ints, departures: Ints, required: Ints, firsts: Ints, stop: int) -> tuple[Records, Ints]:
-    """One query for each distinct (car, departure, required), from its lowest first cost; and each input's query."""
-    queries, rows = np.empty(len(cars), QUERY), np.empty(len(cars), np.int64)
+def distinct_queries(visits: Records, as_seen: bool, stop: int) -> tuple[Records, Ints]:
+    """One query for each distinct car, departure and charge, from its lowest bid; and each visit's query.
+
+    The departure and charge are those that were seen on leaving, or else those that were promised.
+    """
+    queries, rows = np.empty(len(visits), QUERY), np.empty(len(visits), np.int64)
     seen = {-1: -1}
     last, row, count = -1, 0, 0
-    for place in range(len(cars)):
-        key = (cars[place] << 40) + (departures[place] << 20) + required[place]
+    for place, visit in enumerate(visits):
+        departure = visit.left if as_seen else visit.departure
+        required = max(visit.final_soc, visit.soc) if as_seen else visit.promised
+        key = (visit.car << 40) + (departure << 20) + required
         if key != last:
             last, row = key, seen.setdefault(key, count)
         query = queries[row]
         if row == count:
-            query.car, query.departure, query.required = cars[place], departures[place], required[place]
-            query.first, query.stop = firsts[place], stop
+            query.car, query.departure, query.required = visit.car, departure, required
+            query.first, query.stop = visit.bid, stop
             count += 1
-        query.first, rows[place] = min(query.first, firsts[place]), row
+        query.first, rows[place] = min(query.first, visit.bid), row
     return queries[:count], rows
 
 

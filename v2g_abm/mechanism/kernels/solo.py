@@ -37,37 +37,60 @@ def cell(car: Record, entry: Record, slot: int, soc: int, state: int, states: in
 @kernel
 def solve(car: Record, entry: Record, costs: Floats, forecast: Floats, values: Floats) -> None:
     """Fill the car's table for its promise, at each of `entry.stride` costs."""
-    states, width = forecast.shape[1], index(entry.stride)
+    # The usual sizes are spelt out, so that the compiler unrolls their loops.
+    states, width = forecast.shape[1], entry.stride
+    if states == 4 and width == 1:
+        _solve(car, entry, costs, forecast, values, 4, 1)
+    elif states == 4:
+        _solve(car, entry, costs, forecast, values, 4, width)
+    elif states == 1:
+        _solve(car, entry, costs, forecast, values, 1, width)
+    else:
+        _solve(car, entry, costs, forecast, values, states, width)
+    entry.solved_for = entry.required
+
+
+@leaf
+def _solve(
+    car: Record, entry: Record, costs: Floats, forecast: Floats, values: Floats, states: int, width: int
+) -> None:
     last = cell(car, entry, entry.departure - 1, entry.required, 0, states)
-    values[last : last + states * entry.stride] = 0
-    scratch = cell(car, entry, entry.departure, car.soc_min, 0, states)
+    values[last : last + states * width] = 0
+    best, block = cell(car, entry, entry.departure, car.soc_min, 0, states), states * width
     for slot in range(entry.departure - 1, car.arrival, -1):
         lowest, highest = charge_band(car, entry, slot)
+        origin, before = cell(car, entry, slot, 0, 0, states), cell(car, entry, slot - 1, 0, 0, states)
         for soc in range(lowest, highest + 1):
             least, most = action_range(car, entry, slot, soc)
+            # Three actions share each pass over the costs. At the end of the range the last one repeats.
+            for one in range(least, most + 1, 3):
+                two, three = min(one + 1, most), min(one + 2, most)
+                energy = grid_energy(car, one), grid_energy(car, two), grid_energy(car, three)
+                done = work(car, soc, one), work(car, soc, two), work(car, soc, three)
+                after = origin + (soc + one) * block, origin + (soc + two) * block, origin + (soc + three) * block
+                for state in range(states):
+                    buy, sell = forecast[slot, state, 0], forecast[slot, state, 1]
+                    money = market(energy[0], buy, sell), market(energy[1], buy, sell), market(energy[2], buy, sell)
+                    for k in range(width):
+                        cost, place = costs[index(k)], state * width + k
+                        top = money[0] - cost * done[0] + values[index(after[0] + place)]
+                        top = _larger(top, money[1] - cost * done[1] + values[index(after[1] + place)])
+                        top = _larger(top, money[2] - cost * done[2] + values[index(after[2] + place)])
+                        if one > least:
+                            top = _larger(top, values[index(best + place)])
+                        values[index(best + place)] = top
             for state in range(states):
-                best = index(scratch + state * entry.stride)
-                for action in range(least, most + 1):
-                    money = market(grid_energy(car, action), forecast[slot, state, 0], forecast[slot, state, 1])
-                    done = work(car, soc, action)
-                    after = index(cell(car, entry, slot, soc + action, state, states))
-                    if action == least:
-                        for k in range(width):
-                            values[best + k] = money - costs[k] * done + values[after + k]
-                    else:
-                        for k in range(width):
-                            values[best + k] = max(values[best + k], money - costs[k] * done + values[after + k])
-            for state in range(states):
-                expected = index(cell(car, entry, slot - 1, soc, state, states))
                 for k in range(width):
-                    values[expected + k] = 0
-                for following in range(states):
-                    chance = forecast[slot - 1, state, 2 + following]
-                    if chance > 0:
-                        best = index(scratch + following * entry.stride)
-                        for k in range(width):
-                            values[expected + k] += chance * values[best + k]
-    entry.solved_for = entry.required
+                    expected = 0.0
+                    for following in range(states):
+                        chance = forecast[index(slot - 1), index(state), index(2 + following)]
+                        expected += chance * values[index(best + following * width + k)]
+                    values[index(before + soc * block + state * width + k)] = expected
+
+
+@leaf
+def _larger(one: float, other: float) -> float:
+    return one if one > other else other
 
 
 @leaf

@@ -76,8 +76,7 @@ class Paper(RentRule):
     kind: ClassVar[str] = "paper"
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        bids, charge = visits["bid"], np.maximum(visits["final_soc"], visits["soc"])
-        queries, rows = distinct_queries(visits["car"], visits["left"], charge, bids, what_if.costs.size)
+        bids, (queries, rows) = visits["bid"], distinct_queries(visits, True, what_if.costs.size)
         extra, rent = self._extra_work_and_rent(queries, what_if)
         return Payment(what_if.costs.points[bids] * extra[rows, bids], rent[rows, bids])
 
@@ -94,9 +93,8 @@ class Window(RentRule):
         return Payment(compensation(visits, what_if), rent, top_up)
 
     def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats | float]:
-        bids, size = visits["bid"], what_if.costs.size
-        queries, rows = distinct_queries(visits["car"], visits["departure"], visits["promised"], bids, size)
-        return self._extra_work_and_rent(queries, what_if)[1][rows, bids], 0.0
+        queries, rows = distinct_queries(visits, False, what_if.costs.size)
+        return self._extra_work_and_rent(queries, what_if)[1][rows, visits["bid"]], 0.0
 
 
 class Envelope(Window):
