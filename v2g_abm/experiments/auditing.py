@@ -47,7 +47,7 @@ def searched_dimensions(scenario: Scenario) -> tuple[Dimension, ...]:
 def audit_table(days: Columns, cars: Records, types: Records, findings: list[dict[str, Any]]) -> Columns:
     stay = types["departure"] - cars["arrival"]
     slack = stay + (cars["soc"] - types["required"]) // cars["max_charge"]
-    found = {
+    found: Columns = {
         name: np.array([row.get(name, np.nan if kind is float else 0) for row in findings], kind)
         for name, kind in FINDINGS.items()
     }

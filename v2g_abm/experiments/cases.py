@@ -49,7 +49,7 @@ class Case:
         own = self.cars[self.focus]
         told = {field: value for field, value in (lie._asdict() if lie else {}).items() if value != own[field]}
         cars = self.with_focus(report=told).cars if told else self.cars
-        keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
+        keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
 

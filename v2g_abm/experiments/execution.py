@@ -34,7 +34,7 @@ def execute(jobs: Sequence[Job], chunks: Chunks, workers: Workers, progress: Pro
                 advance(len(task.days))
 
         first = [_first_task(job, *missing[0]) for job, missing in gaps.items()]
-        patience = max(10, LONG_SECONDS * sum(len(task.days) for task in first) / left)
+        patience = max(20, LONG_SECONDS * sum(len(task.days) for task in first) / left)
         with progress.if_slow(patience, f"At this pace the work will take over ten minutes. {cure}"):
             perform(first)
         gaps = {job: chunks.missing(job) for job in gaps}

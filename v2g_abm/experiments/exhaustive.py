@@ -23,7 +23,7 @@ from v2g_abm.mechanism.questions import ask
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Population
-from v2g_abm.world.cars import CAR, TYPE, Car, TrueType, TrueTypes, valid_pairs
+from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 from v2g_abm.world.prices import Price
@@ -95,7 +95,7 @@ class Exhaustive(Job):
         )
         ageing = (source.ageing.charging, source.ageing.depth, source.ageing.rate)
         return [
-            Car(0, arrival, world.slots, soc, source.soc_min, soc_max, source.max_charge, *kind, *ageing)
+            Car._make((0, arrival, world.slots, soc, source.soc_min, soc_max, source.max_charge, *kind, *ageing))
             for arrival in range(world.slots)
             for soc_max in range(max(1, source.soc_min), world.battery + 1)
             for soc in range(source.soc_min, soc_max + 1)
@@ -123,7 +123,9 @@ class Exhaustive(Job):
         blocks = [(block.paths, block.gains[dimension][:, cost]) for block in self._blocks(car, *true_type[:2])]
         paths, gains = map(np.concatenate, zip(*blocks, strict=True))
         forecast, types = self._context.forecast, TrueTypes(np.array([true_type], TYPE))
-        return Day(self._context.chance, np.array([car], CAR), types, forecast.prices(paths[gains.argmax()]), forecast)
+        return Day(
+            self._context.chance, Cars(np.array([car], CAR)), types, forecast.prices(paths[gains.argmax()]), forecast
+        )
 
     @property
     def _costs(self) -> Floats:

@@ -23,6 +23,7 @@ Tables = dict[str, Columns]
 SAMPLE = "sample_"
 # Finished days are held until their tables are built, so a batch is kept small.
 CELLS_IN_A_BATCH = 400_000
+IMPORT_SECONDS, RETIMED_ABOVE_DAYS = 5.0, 20
 
 
 def digest(value: Any) -> str:
@@ -76,8 +77,15 @@ class Task(NamedTuple):
     def __call__(self) -> tuple[Tables, float]:
         """The tables, and the seconds that they took."""
         warm_up()
-        if self.is_first:
-            self.job.check()
+        if not self.is_first:
+            return self._timed()
+        self.job.check()
+        tables, seconds = self._timed()
+        # A process's first day also pays for imports, which would spoil the estimate of the rest.
+        again = seconds < IMPORT_SECONDS and self.job.divisible and self.job.days > RETIMED_ABOVE_DAYS
+        return self._timed() if again else (tables, seconds)
+
+    def _timed(self) -> tuple[Tables, float]:
         began = time.perf_counter()
         return self.job.perform(self.replication, self.days), time.perf_counter() - began
 

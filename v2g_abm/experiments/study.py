@@ -85,7 +85,7 @@ class Study:
                 )
             return Simulation(scenario, self.keep, on_agents)
         except InputError as error:
-            raise InputError(f"At the point {point.name}: {error}" if point.name else str(error)) from None
+            raise InputError(f"At the point {point.name}: {error}" if point.number else str(error)) from None
 
     def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
         with progress.if_slow(8, COMPILING):

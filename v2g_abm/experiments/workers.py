@@ -5,23 +5,27 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from importlib.metadata import version
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import loky
 
 from v2g_abm.errors import InputError, RunStopped
 
-Work = TypeVar("Work", bound=Callable[[], Any])
+Work = TypeVar("Work", bound="Performable")
 
 # Starting a pool takes seconds, so small jobs never start one.
 SECONDS_BEFORE_POOL = 1.0
 POOL_RESTARTS = 2
 CLUSTER_WAIT_SECONDS = 30
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Performable(Protocol):
+    def __call__(self) -> Any: ...
 
 
 class Workers:

@@ -138,7 +138,7 @@ class Landscape(NamedTuple):
         return bool(work_is_monotone(self.menu, self.scores.work, dimension)[self.menu.truth[1]])
 
 
-def work_is_monotone(menu: Menu, work: Floats, dimension: Dimension) -> Flags:
+def work_is_monotone(menu: Menu, work: Floats, dimension: Dimension) -> Any:
     """Theorems 2 to 4 along one line through the truth: work never rises with cost, haste or required charge.
 
     `work` is [..., row, cost], and the answer [..., true cost].
