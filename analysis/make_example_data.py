@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 FOLDER = Path(__file__).resolve().parents[1] / "configs" / "data"
-LABEL = "# Made up for the examples of v2g-abm. Not real data."
+LABEL = "# Made up for the examples of v2g-abm. Not real data. The site is in Europe/Amsterdam."
 SEED = 0
 ZONE = "Europe/Amsterdam"
 DAYS = pd.date_range("2024-06-03", periods=28)
