@@ -206,3 +206,22 @@ def test_only_a_scheduler_that_is_not_online_is_given_hindsight(is_online):
 
     books = CarPark(scenario(changed(TWO_CARS, "mechanism", scheduler=Idle))).aggregator.books
     assert (books.context.hindsight is None) == is_online
+
+
+@pytest.mark.parametrize(("promised", "shortfall_cost"), [(1, math.inf), (3, 5), (0, 5), (1.5, 5), (None, 5), (1, 5)])
+def test_a_promise_lies_between_the_charge_and_the_request_and_strands_nobody(promised, shortfall_cost):
+    class Promising(Scheduler):
+        online: ClassVar[bool] = False
+
+        def promise(self, number):
+            return promised
+
+        def action(self, slot, price, car):
+            return car.max_action
+
+    keys = listed([0, 0], [car(1, 2, 1, 3, 2)], Promising, shortfall_cost=shortfall_cost)
+    if (promised, shortfall_cost) == (1, 5):
+        assert played(keys).cars.utility[0] == -5
+    else:
+        with pytest.raises(InputError, match="Promising failed on day 0, slot 1, car 0: it promised"):
+            played(keys)

@@ -74,7 +74,8 @@ class Park:
                 self._draw_cost(number)
         if not self.terms.scheduler.online and hasattr(self.policy, "promise"):
             for number in cars["number"].tolist():
-                self.book["requested"][number] = self.book["required"][number] = self.policy.promise(number)
+                promised = supervision.checked_promise(self.terms.scheduler, self.policy, self.context, number)
+                self.book["requested"][number] = self.book["required"][number] = promised
 
     def act(self, price: Price) -> None:
         """Decide and apply the current slot's actions."""

@@ -1,8 +1,10 @@
 """Runs a scheduler written in Python, and turns its mistakes into errors that say where they happened."""
 
+import math
 import traceback
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
@@ -23,6 +25,27 @@ def start(scheduler: Scheduler, context: Context) -> Policy:
         return scheduler.start(context)
     except Exception as error:
         raise fault(scheduler, f"start() raised {explain(error)}", context.day) from error
+
+
+def checked_promise(scheduler: Scheduler, policy: Any, context: Context, number: int) -> int:
+    """A request may be lowered only where a shortfall has a finite cost, or an honest driver would be stranded."""
+    assert context.hindsight is not None
+    car, most = context.hindsight.cars[number], int(context.hindsight.reports["required"][number])
+    least, place = (
+        most if math.isinf(context.shortfall_cost) else int(car["soc"]),
+        (context.day, car["arrival"], number),
+    )
+    try:
+        promised = policy.promise(number)
+    except Exception as error:
+        raise fault(scheduler, f"promise() raised {explain(error)}", *place) from error
+    if promised not in range(least, most + 1):
+        problem = (
+            f"it promised {promised!r}; return a whole number from {least} to the {most} requested "
+            "(a request can be lowered only with a finite shortfall_cost)"
+        )
+        raise fault(scheduler, problem, *place)
+    return int(promised)
 
 
 def checked_actions(

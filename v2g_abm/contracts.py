@@ -1,0 +1,200 @@
+"""What every scheduler must do, as a test that users can run on their own. It needs no test framework."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_abm.config import Config
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.errors import InputError
+from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.questions import ask
+from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.mechanism.what_if import PlainReplay, what_if
+from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.tables import OPTIONAL_TABLES, Columns, build_tables
+from v2g_abm.world.cars import Cars, Reports, valid_pairs
+from v2g_abm.world.numbers import TOLERANCE, Ints
+
+Keys = dict[str, Any]
+
+PRICE_LISTS = ([0.03, 0.15, 1.2, 3.0], [0.03, 0.15, 1.2, 3.0], [-1.0, 0.0, 0.5, 2.0], [0.1, 2.0], [1.0])
+
+
+def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worlds: int = 60, seed: int = 0) -> None:
+    """Plays a scheduler in small, varied worlds, and raises AssertionError at the first rule that it breaks.
+
+    The scheduler is an object, a class, a kind's name, `file.py:Class`, or a mapping with a `kind`. The error's message
+    ends with the config of the world. The rules:
+
+    - Actions respect the battery, the charger and the site limit, and the accounts balance.
+    - A driver who stays until the reported departure has the promised charge, which only a site limit may cut.
+    - The same day always gives the same actions, with agents or without.
+    - If it is `online`, later prices and arrivals change no earlier action.
+    - If it is `one_by_one`, a car's action depends on no other car, and on nothing that was asked before.
+    """
+    if worlds < 1:
+        raise InputError(f"worlds is {worlds}, so nothing would be checked. Use 1 or more.")
+    built = Config(mechanism={"scheduler": scheduler}).mechanism.scheduler
+    for number in range(worlds):
+        rng = np.random.default_rng([seed, number])
+        keys = _world(rng) | {"mechanism": {"scheduler": built, "payment": "pay_as_bid"}}
+        try:
+            day = _Played.of(keys)
+            problem = next((problem for check in _CHECKS for problem in check(day, rng)), None)
+        except InputError as error:
+            raise AssertionError(_message(built, keys, str(error))) from error
+        if problem:
+            raise AssertionError(_message(built, keys, problem))
+
+
+def _message(scheduler: Scheduler, keys: Keys, problem: str) -> str:
+    config = dump(keys | {"mechanism": keys["mechanism"] | {"scheduler": scheduler.as_config()}})
+    return f"The scheduler {scheduler} breaks its contract. {problem}\n\nIt does so with this config:\n\n{config}"
+
+
+def _pick(rng: np.random.Generator, *options: Any) -> Any:
+    return options[rng.integers(len(options))]
+
+
+def _world(rng: np.random.Generator) -> Keys:
+    slots, buy = _pick(rng, 1, 3, 4, 5, 6, 8), _pick(rng, *PRICE_LISTS)
+    cars: Keys = {"kind": "list", "items": [_car(rng, slots) for _ in range(_pick(rng, 0, 1, 2, 3, 4, 5, 6))]}
+    keys: Keys = {"seed": int(rng.integers(1000)), "days": 1}
+    if rng.random() < 0.2:
+        # Only these cars come with an arrival model.
+        cars = {"kind": "poisson", "per_day": 5, "battery": [1, 4], "max_stay": slots}
+    if rng.random() < 0.3:
+        cars |= {"charge_efficiency": [0.8, 1.0], "discharge_efficiency": 0.9}
+    if rng.random() < 0.2:
+        cars["ageing"] = {name: _pick(rng, 0, 0.5) for name in ("charging", "depth", "rate")}
+    if rng.random() < 0.3:
+        keys |= {"site": {"import_kw": _pick(rng, 3, 4.5, 6, 9), "export_kw": _pick(rng, 0, 3, 6)}, "shortfall_cost": 5}
+    prices = {"buy": buy, "path": rng.integers(len(buy), size=slots).tolist()}
+    prices |= {"persistence": _pick(rng, 0, 0.5, 0.5, 1), "sell_ratio": _pick(rng, 0.25, 0.75, 1)}
+    return keys | {"costs": {"min": 1, "max": 3, "step": 1}, "prices": prices, "cars": cars}
+
+
+def _car(rng: np.random.Generator, slots: int) -> Keys:
+    def between(lowest: int, highest: int) -> int:
+        return int(rng.integers(lowest, highest + 1))
+
+    arrival, soc_min, rate = between(0, slots // 2), _pick(rng, 0, 0, 1), _pick(rng, 1, 1, 2)
+    departure, soc_max = between(arrival + 1, slots), soc_min + between(1, 4)
+    soc = between(soc_min, soc_max)
+    car: Keys = {"arrival": arrival, "departure": departure, "soc": soc, "soc_min": soc_min, "soc_max": soc_max}
+    car |= {"required": between(soc, min(soc_max, soc + rate * (departure - arrival))), "cost": between(1, 3)}
+    car |= {"wear": _pick(rng, 0, 0.02, 0.3), "max_charge": rate, "max_discharge": _pick(rng, 0, 1, 1, 2)}
+    if rng.random() < 0.25:
+        car["report"] = {"departure": between(arrival + 1, slots), "required": between(soc, soc_max)}
+    return car
+
+
+class _Played(NamedTuple):
+    """A world's first day, through the agents."""
+
+    keys: Keys
+    model: CarPark
+    tables: dict[str, Columns]
+
+    @classmethod
+    def of(cls, keys: Keys) -> "_Played":
+        model = CarPark(Scenario(Config(**keys)))
+        return cls(keys, model, build_tables(model.scenario_, [model.finish()], OPTIONAL_TABLES))
+
+    @property
+    def park(self) -> Park:
+        return self.model.aggregator.books
+
+    def differences(self, charges: Ints, numbers: list[int] | None = None, until: float = np.inf) -> Iterator[str]:
+        """Where another run, given by its `charges[car, slot]`, acts otherwise before the slot `until`."""
+        steps = self.tables["trajectories"]
+        for slot, car, action in zip(steps["slot"], steps["car"], steps["action"], strict=True):
+            if slot < until and (numbers is None or car in numbers):
+                other = charges[car, slot + 1] - charges[car, slot]
+                if other != action:
+                    yield f"the action of car {car} in slot {slot} changes from {action} to {other}"
+
+
+def _respects_the_hardware(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    steps, site = day.tables["trajectories"], day.model.scenario_.config.site
+    for slot, number, soc, action in zip(*(steps[name] for name in ("slot", "car", "soc", "action")), strict=True):
+        car = day.model.day.car(number)
+        if not (-car.max_discharge <= action <= car.max_charge and car.soc_min <= soc + action <= car.soc_max):
+            yield f"In slot {slot}, the action {action} on the charge {soc} is more than car {number} can take."
+    for column, limit in (("peak_kw", site.import_kw), ("peak_export_kw", site.export_kw)):
+        if (peak := day.tables["days"][column][0]) > limit + 1000 * TOLERANCE:
+            yield f"The day's {column} is {peak:g}, over the site's limit of {limit:g}."
+
+
+def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    cars = day.tables["cars"]
+    for number, ev in day.model.evs.items():
+        promised, requested = cars["promised"][number], ev.report.required
+        if promised != requested and not day.park.terms.limits:
+            yield f"With no site limit, car {number} asked for the charge {requested} and was promised {promised}."
+        if ev.true_type.departure >= ev.report.departure and ev.soc != promised:
+            yield f"Car {number} was promised the charge {promised}, and left with {ev.soc}."
+
+
+def _balances_the_accounts(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    days, utility = day.tables["days"], day.tables["cars"]["utility"]
+    welfare, parts = days["welfare"][0], days["aggregator_utility"][0] + utility.sum()
+    if not np.isinf(utility).any() and not abs(welfare - parts) <= TOLERANCE:
+        yield f"Welfare is {welfare:g}, but the utilities of the aggregator and the drivers add up to {parts:g}."
+
+
+def _repeats_itself(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    for change in day.differences(schedule_day(day.model.scenario_, day.model.day).park.charges):
+        yield (
+            f"When the day is played again, {change}. Payments and twins need exact replays: keep no state from day "
+            "to day, and draw only from `context.rng(slot)`."
+        )
+
+
+def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    prices, cars, slots = day.keys["prices"], day.keys["cars"], day.model.day.slots
+    if not day.park.terms.scheduler.online or slots == 1:
+        return
+    slot = int(rng.integers(1, slots))
+    path = prices["path"][:slot] + [len(prices["buy"]) - 1 - state for state in prices["path"][slot:]]
+    changes = {f"the price path {path}": {"prices": prices | {"path": path}}}
+    if "items" in cars:
+        late = {"arrival": slot, "departure": slot + 1, "soc": 0, "soc_max": 2, "required": 2, "cost": 1}
+        late["max_charge"] = 2
+        changes[f"one more car, {late}"] = {"cars": cars | {"items": [*cars["items"], late]}}
+    for what, change in changes.items():
+        for difference in day.differences(_Played.of(day.keys | change).park.charges, until=slot):
+            yield f"It claims to be online, but with {what}, which shows only from slot {slot} on, {difference}."
+
+
+def _treats_cars_one_by_one(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    park, whole, costs = day.park, day.model.day, day.park.terms.costs.points
+    if not park.terms.cars_are_separate:
+        return
+    for number, ev in day.model.evs.items():
+        own = slice(number, number + 1)
+        stay = (Cars(whole.cars[own]), Reports(np.array([ev.report], whole.types.dtype)), whole.types["departure"][own])
+        for change in day.differences(Park.played(park.terms, park.context, *stay, whole.prices).charges, [number]):
+            yield f"It claims to be one_by_one, but without the other cars, {change}."
+        departures, required = valid_pairs(ev.car)
+        pair = rng.integers(len(departures), size=1)
+        query = ask(number, departures[pair], required[pair], 0, len(costs))
+        if what_if(park).outcomes(query, costs).tolist() != PlainReplay(park).outcomes(query, costs).tolist():
+            yield (
+                f"It claims to be one_by_one, but if car {number} reports the departure {departures[pair[0]]} and the "
+                f"charge {required[pair[0]]}, its actions depend on what it was asked before."
+            )
+
+
+_CHECKS: tuple[Callable[[_Played, np.random.Generator], Iterator[str]], ...] = (
+    _respects_the_hardware,
+    _keeps_its_promises,
+    _balances_the_accounts,
+    _repeats_itself,
+    _is_online,
+    _treats_cars_one_by_one,
+)
