@@ -1,0 +1,61 @@
+"""One day of one config, played ahead so that any driver's whole stay can be shown at any time."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2g_abm.incentives.search import Landscape, survey
+from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.server.jobs import Interruptible, checkpoint
+from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.world.cars import Report, Reports
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Ints
+
+OPENING_CANDIDATES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Never changed once made, so tabs may share one."""
+
+    scenario: Scenario
+    day: Day
+    memories: Memories  # what commuters have learnt before this day
+    groups: Ints
+    reports: Reports
+    played: Park
+
+    @classmethod
+    def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
+        day, memories = scenario.day(day_number), Memories()
+        for earlier in range(day_number if scenario.learners else 0):
+            checkpoint()
+            park = CarPark(scenario, earlier, memories=memories)
+            park.aggregator.books = Interruptible(park.aggregator.books)
+            while park.running:
+                park.step()
+        groups, reports, played = schedule_day(scenario, day, deepcopy(memories))
+        return cls(scenario, day, memories, groups, reports, Interruptible(played))
+
+    def report(self, number: int) -> Report:
+        return Report._make(self.reports[number].item())
+
+    def survey(self, number: int) -> Landscape:
+        return survey(self.scenario.terms, what_if(self.played), number, self.day.true_type(number))
+
+    def opening_car(self) -> int | None:
+        """The config's choice, or else a driver worth a look: a long stay and, if that is quick to tell, a good lie."""
+        day, focus = self.day, self.scenario.config.focus_car
+        if focus is not None and focus < len(day.cars):
+            return focus
+        if day.statements and not self.scenario.source.logged:
+            return min(day.statements)
+        longest = np.argsort(day.cars["arrival"] - day.types["departure"], kind="stable")[:OPENING_CANDIDATES].tolist()
+        if self.played.compiled and self.scenario.terms.cars_are_separate:
+            longest.sort(key=lambda number: -self.survey(number).best_lie()[1])
+        return longest[0] if longest else None
