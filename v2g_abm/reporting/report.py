@@ -1,7 +1,83 @@
+"""Writes a run folder's report, figures and LaTeX tables, from its stored results alone."""
+
 from pathlib import Path
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from v2g_abm.experiments.folder import CONFIG
 from v2g_abm.experiments.results import Results
+from v2g_abm.experiments.table_files import write_text
+from v2g_abm.reporting import audit_tables, outcome_tables
+from v2g_abm.reporting.audit_findings import audit_findings
+from v2g_abm.reporting.audit_sections import add_audit_sections
+from v2g_abm.reporting.figures.style import paper_style
+from v2g_abm.reporting.findings import findings
+from v2g_abm.reporting.latex import as_latex
+from v2g_abm.reporting.outcome_sections import add_outcome_sections
+from v2g_abm.reporting.page import FIGURES, Page, Words
+from v2g_abm.reporting.readings import reading_tables, what_was_used
+from v2g_abm.reporting.table import Cell, Table
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import listed
 
 
 def write_report(results: Results, folder: Path) -> None:
-    (folder / "report.html").write_text(results.summary.to_html())
+    """The page goes last, so a folder that has one has everything."""
+    view, page = View(results), Page(folder)
+    with paper_style():
+        (add_audit_sections if view.is_audit else add_outcome_sections)(view, page)
+    _add_data(view, page)
+    _add_reproduction(view, page)
+    for name, table in _summaries(view).items():
+        write_text(folder / f"{name}.tex", as_latex(table))
+    templates = Environment(
+        loader=PackageLoader("v2g_abm.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = templates.get_template("report.html").render(
+        manifest=view.manifest,
+        scope=view.scope,
+        findings=audit_findings(view) if view.is_audit else findings(view),
+        sections=page.sections,
+        figures=FIGURES,
+    )
+    write_text(folder / "report.html", html)
+
+
+def _summaries(view: View) -> dict[str, Table]:
+    if view.is_audit:
+        return {"summary": audit_tables.hindsight_numbers(view)}
+    return {"summary": outcome_tables.outcomes(view), "group_summary": outcome_tables.groups(view)}
+
+
+def _add_data(view: View, page: Page) -> None:
+    if not view.manifest.readings:
+        return
+    page.section("The data")
+    if used := what_was_used(view.manifest):
+        page.table(used)
+    for table in reading_tables(view.manifest):
+        page.table(table)
+
+
+def _add_reproduction(view: View, page: Page) -> None:
+    manifest, config = view.manifest, page.folder / CONFIG
+    page.section("How to reproduce this")
+    page.say("The first command gives the same tables again. The second redraws this page.")
+    again = Path("runs", manifest.name, "again")
+    page.command(manifest.command, config, *["--exhaustive"] * manifest.exhaustive, "--out", again)
+    page.command("report", page.folder)
+    files = [table.file for table in manifest.tables.values() if "/" not in table.file]
+    page.say(
+        f"The folder has the unrounded tables ({listed(files, len(files))}), the summaries as LaTeX, and every figure "
+        "as PNG and PDF. The tables count energy in units, where this page has kWh."
+    )
+    if config.is_file():
+        with page.folded(CONFIG):
+            page.add(Words("code", config.read_text(encoding="utf-8-sig")))
+    facts = manifest.versions | {f"SHA-256 of {file}": digest for file, digest in manifest.hashes.items()}
+    rows = [[Cell(name), Cell(value)] for name, value in facts.items()]
+    page.table(Table("Versions and files", [], rows, label_columns=2), folded=True)

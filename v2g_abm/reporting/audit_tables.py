@@ -1,0 +1,129 @@
+"""The tables of an audit."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from v2g_abm.experiments import audit_summary as verdicts
+from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.reporting.audit_findings import PROMISES
+from v2g_abm.reporting.axes import Axis
+from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import amount, percent
+
+TONES: dict[str, Tone] = {
+    verdicts.LIE_PAYS: "alarm",
+    verdicts.BROKEN: "alarm",
+    verdicts.NONE_EXISTS: "proven",
+    verdicts.ALWAYS_HOLDS: "proven",
+}
+BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
+HINDSIGHT = {dimension: dimension.capitalize() for dimension in DIMENSIONS}
+
+
+def hindsight_verdicts(view: View) -> Table:
+    who = _who(view)
+    note = (
+        f"Below each verdict is the share of {who} who gain. The first four columns change one field of the report, "
+        "and the joint search changes any. "
+    ) + (
+        '"None exists" holds for the small world only.'
+        if view.manifest.exhaustive
+        else 'Where none was found, that share has a 95% upper bound. "None found" is not "none exists".'
+    )
+    return _by_check(view, "Does a lie pay with hindsight?", HINDSIGHT, _verdict, note)
+
+
+def promise_verdicts(view: View) -> Table:
+    note = f"Below each verdict is the share of {_who(view)} for whom the promise fails. Haste is an earlier departure."
+    return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
+
+
+def brief_verdicts(view: View) -> Table:
+    def cell(row: Any) -> Cell:
+        verdict = row["verdict"]
+        size = amount(row["mean_gain"], digits=2) if row["check"] == "arrival" else percent(row["share"])
+        return Cell(size if verdict == verdicts.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
+
+    present = set(view.summary.verdict)
+    notes = [f"{sign} means {verdict}." for verdict, sign in BRIEF.items() if verdict in present]
+    if "arrival" in set(view.summary.check):
+        notes.append("The last column is not a share, but the mean gain of a lie chosen on arrival.")
+    title = f"Share of {_who(view)} with a lie that pays in hindsight"
+    return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
+
+
+def hindsight_numbers(view: View) -> Table:
+    rows, unit = view.summary[view.summary.check.isin(DIMENSIONS)], view.measure("gain").unit
+    columns = [
+        (Cell("Verdict"), _bare_verdict),
+        _count(_who(view).capitalize(), "n_cars"),
+        _count("Reports", "n_reports"),
+        (Cell("Share who gain", "" if view.manifest.exhaustive else "95% interval"), _share),
+        _estimate(Cell("Mean gain", unit), "mean_gain"),
+        _estimate(Cell("Largest gain"), "largest_gain"),
+        _estimate(Cell("Honest utility", unit), "honest_utility"),
+    ]
+    note = (
+        "Every type counts once, with its largest gain on any price path and its plain mean utility over the paths."
+        if view.manifest.exhaustive
+        else "Means are over all audited drivers, weighted by the size of their day. ± gives a 95% interval."
+    )
+    axes = [*view.axes, Axis("check", DIMENSIONS)]
+    return tabulate("Hindsight gain in numbers", rows, axes, columns, note)
+
+
+def arrival_numbers(view: View) -> Table:
+    unit = view.measure("gain").unit
+    columns = [
+        (Cell("Verdict"), _bare_verdict),
+        _count("Drivers", "n_cars"),
+        _estimate(Cell("Mean arrival gain", unit), "mean_gain"),
+        _estimate(Cell("Honest utility", unit), "honest_utility"),
+    ]
+    rows, note = view.summary[view.summary.check == "arrival"], "± gives a 95% interval."
+    return tabulate("Does a lie chosen on arrival pay?", rows, view.axes, columns, note)
+
+
+def _who(view: View) -> str:
+    return "types" if view.manifest.exhaustive else "drivers"
+
+
+def _by_check(view: View, title: str, headings: dict[str, str], cell_of: Callable[[Any], Cell], note: str) -> Table:
+    rows = view.summary[view.summary.check.isin(list(headings))].to_dict("records")
+    cells = {(row["point"], row["check"]): cell_of(row) for row in rows}
+
+    def column(check: str) -> Column:
+        return Cell(headings[check]), lambda row: cells.get((row["point"], check), Cell("not made", tone="quiet"))
+
+    points = view.labelled(pd.DataFrame({"point": range(len(view.configs))}))
+    made = {check for _, check in cells}
+    return tabulate(title, points, view.axes, [column(check) for check in headings if check in made], note)
+
+
+def _bare_verdict(row: Any) -> Cell:
+    return Cell(row["verdict"], tone=TONES.get(row["verdict"], ""))
+
+
+def _verdict(row: Any) -> Cell:
+    if row["verdict"] in (verdicts.NONE_FOUND, verdicts.HELD):
+        return _bare_verdict(row)._replace(detail=f"at most {percent(row['share_high'])}")
+    return _bare_verdict(row)._replace(detail=percent(row["share"]) if row["n_affected"] else "")
+
+
+def _share(row: Any) -> Cell:
+    interval = (
+        "" if math.isnan(row["share_high"]) else f" ({percent(row['share_low'])} to {percent(row['share_high'])})"
+    )
+    return Cell(percent(row["share"]) + interval)
+
+
+def _count(title: str, name: str) -> Column:
+    return Cell(title), lambda row: Cell(f"{row[name]:,}")
+
+
+def _estimate(heading: Cell, name: str) -> Column:
+    return heading, lambda row: Cell(amount(row[name], row.get(f"{name}_ci", math.nan)))

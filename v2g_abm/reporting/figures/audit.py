@@ -1,0 +1,169 @@
+"""An audit's figures: one driver's reports, a counterexample, and who gains."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from v2g_abm.experiments.exhibits import Exhibit
+from v2g_abm.experiments.statistics import ratio
+from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.reporting.axes import Axis
+from v2g_abm.reporting.figures.estimates import add_series_legend, draw_lines
+from v2g_abm.reporting.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Drawing,
+    add_legend,
+    new_figure,
+    whole_ticks,
+)
+from v2g_abm.reporting.measures import Measure
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import amount
+from v2g_abm.world.numbers import TOLERANCE
+
+TRUTH: dict[str, Any] = {"color": BLUE, "marker": "o", "linestyle": "-"}
+LIE: dict[str, Any] = {"color": ORANGE, "marker": "D", "linestyle": "--"}
+MARK: dict[str, Any] = {"linestyle": "", "markersize": 6.5, "markeredgecolor": INK, "zorder": 5}
+STRANDED = "#9a9a9a"
+BANDS = 6
+
+
+def landscape_figure(exhibit: Exhibit) -> Drawing:
+    truth, best, costs = exhibit["true_type"], exhibit["best"], np.array(exhibit["costs"])
+    pairs = pd.MultiIndex.from_arrays([exhibit["required"], exhibit["departures"]])
+    utility = pd.DataFrame(np.array(exhibit["utility"], float), pairs)
+    figure = new_figure(2.4)
+    reports, by_cost, work = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
+
+    def column_of(report: Exhibit) -> int:
+        return int(np.abs(costs - report["cost"]).argmin())
+
+    marked = [(truth, TRUTH), (best, LIE)][: 1 + (best != truth)]
+    _draw_heat_map(reports, utility[column_of(truth)], marked)
+    for report, style in marked:
+        line = utility.loc[report["required"], report["departure"]].to_numpy()
+        by_cost.plot(costs, line, **style | {"marker": ""})
+        by_cost.plot(report["cost"], line[column_of(report)], **style | MARK)
+    by_cost.set(xlabel="Reported cost", ylabel="Utility")
+    sns.lineplot(x=costs, y=exhibit["work_by_cost"], color=BLUE, drawstyle="steps-mid", errorbar=None, ax=work)
+    work.plot(truth["cost"], exhibit["work_by_cost"][column_of(truth)], **TRUTH | MARK)
+    top = max(exhibit["work_by_cost"]) or 1
+    work.set(xlabel="Reported cost", ylabel="Work", ylim=(min(-0.05 * top, *exhibit["work_by_cost"]), 1.1 * top))
+    entries: list[Any] = [
+        (Line2D([], [], **style | {"markeredgecolor": INK}), name)
+        for (_, style), name in zip(marked, ("truth", "best lie"), strict=False)
+    ]
+    add_legend(figure, entries + [(Patch(color=STRANDED), "stranded")] * bool(utility[column_of(truth)].isna().any()))
+    return Drawing(figure)
+
+
+def counterexample_figure(exhibit: Exhibit) -> Drawing:
+    figure = new_figure(2.5)
+    panels = figure.subplot_mosaic("PWM;CWM", width_ratios=[1.4, 1, 1], height_ratios=[1, 2])
+    arrival, truth, lie = exhibit["vehicle"]["arrival"], exhibit["truth"], exhibit["lie"]
+    edges = arrival + np.arange(len(exhibit["buy"]) + 1)
+    panels["P"].stairs(exhibit["buy"], edges, baseline=0, color=GREY, fill=True, alpha=0.5, linewidth=0)
+    panels["P"].set_ylabel("Buy price")
+    panels["P"].sharex(panels["C"])
+    panels["P"].tick_params(labelbottom=False)
+    panels["C"].plot(edges, truth["charges"], **TRUTH, markersize=6.5, linewidth=2)
+    panels["C"].plot(edges, lie["charges"], **LIE, markersize=3.5)
+    charges = [*truth["charges"], *lie["charges"]]
+    panels["C"].set(xlabel="Slot", ylabel="Charge (units)", ylim=(min(charges) - 0.4, max(charges) + 0.4))
+    whole_ticks(panels["C"].xaxis)
+    whole_ticks(panels["C"].yaxis)
+    trials = (truth, lie)
+    _draw_pairs(
+        panels["W"], {"done": [one["work"] for one in trials], "paid for": [one["work_paid_for"] for one in trials]}
+    )
+    paid = [sum(one["payment"].values()) for one in trials]
+    _draw_pairs(panels["M"], {"payment": paid, "utility": [one["utility"] for one in trials]})
+    panels["W"].set_xlabel("Work")
+    panels["M"].set_xlabel("Money")
+    figure.align_ylabels([panels["P"], panels["C"]])
+    add_legend(
+        figure, [(Line2D([], [], **TRUTH), f"truth: {_told(truth)}"), (Line2D([], [], **LIE), f"lie: {_told(lie)}")]
+    )
+    return Drawing(figure)
+
+
+def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
+    figure = new_figure(4.0)
+    panels = figure.subplots(2, 2, sharex="col", sharey="row")
+    who = "types" if view.manifest.exhaustive else "drivers"
+    measures = [Measure("gainer_share", "Have a lie that pays", f"% of {who}"), view.measure("hindsight_gain")]
+    series = Axis("setting", tuple(map(view.name, points)))
+    for column, trait in zip(panels.T, ("stay", "slack"), strict=True):
+        frame = pd.DataFrame([row for point in points for row in _gains_by(view, point, trait)])
+        for panel, measure in zip(column, measures, strict=True):
+            draw_lines(panel, frame, Axis.of(frame, trait), series, measure)
+            panel.set_xlabel(f"{trait.capitalize()} (slots)")
+            panel.label_outer()
+    figure.align_ylabels()
+    add_series_legend(figure, series, frame)
+    return Drawing(figure)
+
+
+def _gains_by(view: View, point: int, trait: str) -> list[dict[str, Any]]:
+    """In bands of about as many drivers each, placed at their mean."""
+    cars = view.rows("audit", point)
+    gains = cars[[f"hindsight_{dimension}" for dimension in DIMENSIONS]].max(axis=1).to_numpy()
+    values, weights, units = cars[trait].to_numpy(), cars.weight.to_numpy(), view.units(cars, point)
+    bands = np.searchsorted(np.quantile(values, np.linspace(0, 1, BANDS + 1)[1:-1], method="lower"), values)
+    rows = []
+    for inside in (bands == band for band in np.unique(bands)):
+        row = {"setting": view.name(point), trait: np.average(values[inside], weights=weights[inside])}
+        for name, amounts in (("gainer_share", gains > 0), ("hindsight_gain", gains)):
+            estimate = ratio((amounts * weights)[inside], weights[inside], units[inside])
+            row |= (estimate._replace(ci=np.nan) if view.manifest.exhaustive else estimate).named(name)
+        rows.append(row)
+    return rows
+
+
+def _draw_heat_map(panel: Axes, utility: pd.Series, marked: list[tuple[Exhibit, dict[str, Any]]]) -> None:
+    """Colours part at the truth's utility. An invalid report is left white."""
+    truth, grid, stranded = marked[0][0], utility.unstack(), utility.isna().astype(float).unstack()
+    honest = utility[truth["required"], truth["departure"]]
+    reach = max(np.nan_to_num((utility - honest).abs().max()), 0.01 * abs(honest), 1000 * TOLERANCE)
+    ticks = {"xticklabels": -(-grid.shape[1] // 7), "yticklabels": -(-grid.shape[0] // 8)}
+    colours = sns.blend_palette(["#01507f", BLUE, "#ececec", ORANGE, "#8a4a00"], as_cmap=True)
+    sns.heatmap(grid, vmin=honest - reach, vmax=honest + reach, cmap=colours, cbar=False, ax=panel, **ticks)
+    bar = panel.figure.colorbar(panel.collections[0], cax=panel.inset_axes((1.04, 0, 0.05, 1)))
+    bar.set_label("Utility at the true cost")
+    panel.pcolormesh(stranded.where(stranded > 0).to_numpy(), cmap=ListedColormap([STRANDED]))
+    for report, style in marked:
+        cell = grid.columns.get_loc(report["departure"]) + 0.5, grid.index.get_loc(report["required"]) + 0.5
+        panel.plot(*cell, **style | MARK | {"markeredgecolor": "white", "markersize": 9, "color": "white"})
+        panel.plot(*cell, **style | MARK)
+    panel.set(xlabel="Reported departure (slot)", ylabel="Reported charge (units)", ylim=(0, len(grid)))
+    panel.tick_params(rotation=0)
+    panel.grid(False)
+
+
+def _draw_pairs(panel: Axes, amounts: dict[str, list[float]]) -> None:
+    """The truth's bar beside the lie's, for each name."""
+    for side, (style, hatch) in enumerate(((TRUTH, ""), (LIE, "///"))):
+        heights = [pair[side] for pair in amounts.values()]
+        places = np.arange(len(amounts)) + 0.44 * (side - 0.5)
+        bars = panel.bar(places, heights, 0.42, color=style["color"], hatch=hatch, linewidth=0)
+        panel.bar_label(bars, [amount(height) for height in heights], fontsize=6.5, padding=1.5)
+    panel.axhline(0, color=GREY, linewidth=0.8)
+    panel.set_xticks(range(len(amounts)), list(amounts))
+    panel.set_yticks([])
+    panel.spines["left"].set_visible(False)
+    panel.margins(y=0.12)
+    panel.grid(False)
+
+
+def _told(trial: Exhibit) -> str:
+    return "departure {departure}, charge {required}, cost {cost:g}".format(**trial["report"])

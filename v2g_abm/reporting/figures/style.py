@@ -1,0 +1,139 @@
+"""The look that all figures share, and how a figure is stored."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.style
+import seaborn as sns
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import MaxNLocator
+
+from v2g_abm.experiments.table_files import whole_file
+from v2g_abm.reporting.measures import Measure
+from v2g_abm.reporting.wording import shortened
+
+# In inches: the text width of a two-column paper.
+WIDTH = 7.0
+DPI = 200
+INK, GREY = "#222222", "#8a8a8a"
+# The colour-blind palette, with its faint colours last.
+COLOURS = [sns.color_palette("colorblind")[place] for place in (0, 1, 2, 3, 4, 9, 7, 5, 6, 8)]
+BLUE, ORANGE, GREEN, RED = COLOURS[:4]
+MARKERS = "osD^vPX<>p"
+DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
+WIDE_FONTS = ("Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei", "Droid Sans Fallback")
+CHARACTERS_ACROSS = 15  # in an inch of a legend
+
+
+class Drawing(NamedTuple):
+    figure: Figure
+    # What had to be left out.
+    note: str = ""
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    settings = {
+        "font.family": _fonts(),
+        "font.size": 8,
+        **dict.fromkeys(("axes.labelsize", "axes.titlesize", "legend.title_fontsize"), 8.5),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "grid.color": "#e8e8e8",
+        "legend.frameon": False,
+        "lines.markersize": 4.5,
+        "lines.linewidth": 1.3,
+        "text.parse_math": False,
+        # Publishers refuse the default Type 3 fonts.
+        "pdf.fonttype": 42,
+    }
+    theme = {key: value for key, value in sns.axes_style("whitegrid").items() if key != "image.cmap"}
+    with matplotlib.style.context(["default", theme, dict(sns.plotting_context("paper")), settings]):
+        yield
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    figure = Figure(figsize=(width, height), dpi=DPI)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """As PNG and PDF. The layout is the slow part, so it is worked out once for both."""
+    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
+    for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        with whole_file(stem.with_name(f"{stem.name}.{kind}")) as place:
+            figure.savefig(place, format=kind, metadata=metadata)
+
+
+def series_style(place: int) -> dict[str, Any]:
+    """Series differ in marker and dashes as well as in colour."""
+    return {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": DASHES[place % len(DASHES)]}
+
+
+def label(text: str, width: int = 28, lines: int = 2) -> str:
+    """A user's text in a few short lines. A letter that no font has is spelled as its code."""
+    letters = _letters()
+    drawable = "".join(
+        letter if ord(letter) in letters else f"<{ord(letter):04X}>" for letter in shortened(text, 10 * width * lines)
+    )
+    for room in range(width * lines, 0, -4):
+        if len(wrapped := textwrap.wrap(shortened(drawable, room), width)) <= lines:
+            break
+    return "\n".join(wrapped)
+
+
+def measure_label(measure: Measure) -> str:
+    return f"{measure.title}\n({measure.unit})"
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str = "") -> None:
+    """Above the panels, in even rows. The figure grows to make room."""
+    # Matplotlib hides a label that starts with an underscore.
+    texts = [label(text, 46).replace("_", "\u200b_", text.startswith("_")) for _, text in entries]
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    across = max(1, int(figure.get_figwidth() * CHARACTERS_ACROSS / (longest + 8)))
+    rows = -(-len(texts) // across)
+    figure.legend(
+        [artist for artist, _ in entries],
+        texts,
+        loc="outside upper center",
+        ncols=-(-len(texts) // rows),
+        title=label(title, 70, 1) or None,
+        handlelength=2.6,
+        columnspacing=1.4,
+    )
+    lines = rows * max(text.count("\n") + 1 for text in texts) + bool(title)
+    figure.set_figheight(figure.get_figheight() + 0.17 * lines)
+
+
+def whole_ticks(axis: Any, most: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+
+
+def say_in_place(panel: Axes, text: str) -> None:
+    panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", va="center", color=GREY)
+
+
+@cache
+def _fonts() -> list[str]:
+    installed = set(font_manager.get_font_names())
+    return ["DejaVu Sans", *(name for name in WIDE_FONTS if name in installed)]
+
+
+@cache
+def _letters() -> set[int]:
+    files = (font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts())
+    return {code for file in files for code in font_manager.get_font(file).get_charmap()}

@@ -1,0 +1,72 @@
+"""Numbers and lists as people read them."""
+
+import math
+from collections.abc import Iterable
+
+from v2g_abm.experiments.progress import printable
+from v2g_abm.world.numbers import TOLERANCE
+
+MISSING = "n/a"
+
+
+def amount(value: float, ci: float = math.nan, signed: bool = False, digits: int = 3) -> str:
+    """With an interval, both are rounded to its second digit. Nothing but 0 is shown as a bare 0."""
+    if not math.isfinite(value):
+        return MISSING if math.isnan(value) else str(value)
+    if ci > TOLERANCE:
+        decimals = _decimals(ci, 2)
+        return f"{_fixed(value, decimals, signed)} ± {_fixed(ci, decimals, False)}"
+    if abs(value) <= TOLERANCE:
+        return "0"
+    text = _fixed(value, _decimals(value, digits), signed)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float, ci: float = math.nan) -> str:
+    """Rounding never turns some into none or all."""
+    if math.isnan(share):
+        return MISSING
+    if ci > TOLERANCE:
+        return amount(100 * share, 100 * ci).replace(" ±", "% ±") + "%"
+    if 0.995 <= share < 1 - TOLERANCE:
+        return ">99%"
+    return amount(100 * share, digits=2) + "%"
+
+
+def percent_range(shares: Iterable[float]) -> str:
+    known = sorted(share for share in shares if not math.isnan(share)) or [math.nan]
+    return " to ".join(dict.fromkeys([percent(known[0]), percent(known[-1])]))
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    texts = list(dict.fromkeys(items))
+    if len(texts) > most:
+        texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def only_if(condition: object, text: str) -> str:
+    return text if condition else ""
+
+
+def quoted(name: str) -> str:
+    return f'"{shortened(name, 70)}"'
+
+
+def shortened(text: str, most: int) -> str:
+    """One line. The middle goes, since long names often differ only at the end."""
+    line = " ".join(printable(text).split())
+    kept = (most - 3) // 2
+    return line if len(line) <= most else f"{line[:kept]}...{line[-kept:]}"
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))
+
+
+def _fixed(value: float, decimals: int, signed: bool) -> str:
+    return f"{value:{'+' * signed}z,.{decimals}f}"
