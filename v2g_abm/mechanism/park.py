@@ -1,5 +1,6 @@
 """The car park's books: admit, act, depart. The Aggregator agent and every replay keep one of these."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -99,6 +100,10 @@ class Park:
         if not self.terms.payment.draws_costs:
             return bid
         return self.terms.payment.draw_cost(bid, len(self.grid), self.context.chance.stream(Purpose.PAYMENT, number))
+
+    def batches(self, queries: Records) -> Iterator[slice]:
+        """How queries go to the kernel that replays the park. It holds Python's lock, so the page sends few at once."""
+        yield slice(None)
 
     def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Park":
         """The day played again, until this car leaves, with another report from it and all else as it was seen.

@@ -48,7 +48,8 @@ class CompiledInPark(ParkWhatIf):
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         park = self.park
         day = (park.rules, park.cars, park.book, park.values, park.forecast, park.slots, park.charges)
-        replay_in_park(*day, queries, costs, outcomes)
+        for rows in park.batches(queries):
+            replay_in_park(*day, queries[rows], costs, outcomes[rows])
 
 
 class OneAtATime(ParkWhatIf):
