@@ -223,6 +223,17 @@ def test_slow_replays_go_on_in_the_background_and_end_when_abandoned():
     assert (search.replays, search.error, tab.park.snapshot.slots_played) == (1, "", 1)
 
 
+def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_audits_lie():
+    keys = FEW | {"days": 1, "mechanism": {"scheduler": "coordinated"}}
+    audit = v2g_abm.audit(keys | {"audit": {"cars_per_day": "all", "arrival_cars": 0}}, workers=1).audit
+    best, tab = audit.loc[audit.hindsight_joint.idxmax()], open_tab(keys)
+    tab.pick(int(best.car))
+    settled(tab).driver.find_best_lie()
+    assert settled(tab).driver.tried == (best.best_departure, best.best_required, best.best_cost)
+    assert tab.driver.best.gain == pytest.approx(best.hindsight_joint)
+    assert tab.driver.searching.replays > 0
+
+
 def test_a_plug_ins_fault_is_shown_and_stops_the_day():
     class Broken(PaymentRule):
         def pay(self, visit, what_if):

@@ -12,6 +12,7 @@ from v2g_abm.config import Config
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.parts import Part
 from v2g_abm.sources.files import Series
 from v2g_abm.sources.markov import Markov
@@ -82,9 +83,12 @@ class Controls:
         texts = {kind: kind for kind in kinds} | {own.title: own.title if _needs_parameters(own) else str(own)}
         yield Control(key, label, "select", own.title, _summary(chosen), tuple(texts.items()))
         for name, field in parameters.items():
-            usual = self.config.resolution.from_paper_unit(PAPER_THRESHOLD) if title == "threshold" else ""
-            value = getattr(own, name) if title == own.title else usual
-            yield Control(f"{key}.{name}", name, "text", str(value), field.description or "")
+            caption, usual = name, ""
+            if issubclass(chosen, Threshold):
+                caption = f"{name}, per {self.config.unit_kwh:g} kWh"
+                usual = str(self.config.resolution.from_paper_unit(PAPER_THRESHOLD))
+            value = str(getattr(own, name)) if title == own.title else usual
+            yield Control(f"{key}.{name}", caption, "text", value, field.description or "")
 
     def _world_controls(self) -> Iterator[Control]:
         cars, prices = self.config.cars, self.config.prices

@@ -3,18 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.park import Park
+from v2g_abm.world.numbers import Records
 
 Repaint = Callable[[], None]
 
 # Work that ends within this many seconds is shown at once, with no notice of waiting.
 PATIENCE = 0.3
 SECONDS_BETWEEN_REPAINTS = 0.5
+SECONDS_IN_A_KERNEL = 0.005
 
 _current: ContextVar["Job | None"] = ContextVar("job", default=None)
 
@@ -28,13 +30,19 @@ class Job:
 
     def __init__(self, repaint: Repaint) -> None:
         self.error, self.replays = "", 0
-        self._repaint, self._repainted_at = repaint, time.monotonic()
+        self._repaint = repaint
+        self._started_at = self._repainted_at = time.monotonic()
         self._working = self._waited_for = self._cancelled = False
         self._thread: threading.Thread | None = None
 
     @property
     def busy(self) -> bool:
         return self._working and not self._cancelled
+
+    @property
+    def slow(self) -> bool:
+        """Whether it has been busy for long enough to say so."""
+        return self.busy and time.monotonic() >= self._started_at + PATIENCE
 
     def start(self, work: Callable[[], None]) -> None:
         """Returns when the work is done, or soon if it is slow. The job then repaints the page by itself."""
@@ -85,10 +93,20 @@ def checkpoint(replays: int = 0) -> None:
 
 
 class Interruptible(Park):
-    """Takes over a park's books, with a checkpoint before each replay of the day."""
+    """Takes over a park's books, with a checkpoint between replays of the day."""
 
     def __init__(self, park: Park) -> None:
         vars(self).update(vars(park))
+
+    def batches(self, queries: Records) -> Iterator[slice]:
+        first, size = 0, 1
+        while first < len(queries):
+            rows = slice(first, first + size)
+            checkpoint(replays=int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
+            started = time.monotonic()
+            yield rows
+            first += size
+            size = 2 * size if time.monotonic() < started + SECONDS_IN_A_KERNEL else max(1, size // 2)
 
     def twin(self, *arguments: Any, **options: Any) -> Park:
         checkpoint(replays=1)

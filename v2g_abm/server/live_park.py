@@ -1,5 +1,6 @@
 """The Mesa model as the page steps it."""
 
+import threading
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
@@ -43,8 +44,12 @@ class LivePark(CarPark):
         self.aggregator.books = Interruptible(self.aggregator.books)
         self.job, self.goal, self._repaint = Job(repaint), 0, repaint
         self.snapshot, self._abandoned = self._take_snapshot(), False
+        # Cleared while the page is being drawn. Play that outran the drawing would keep Pause from being heard.
+        self.drawn = threading.Event()
+        self.drawn.set()
 
     def step(self) -> None:
+        self.drawn.wait(PATIENCE)
         if self.job.busy:
             self.job.wait(PATIENCE)
         elif self.running and not (self.job.error or self._abandoned):

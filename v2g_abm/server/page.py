@@ -46,6 +46,8 @@ def DashboardView(
 def Dashboard(model: LivePark) -> None:
     update_counter.get()
     tab: Tab = solara.use_context(_tab)
+    model.drawn.clear()
+    solara.use_effect(model.drawn.set)
     setting, snapshot = model.setting, model.snapshot
     # A change of setting may reach the driver and the model in different repaints.
     driver = tab.driver if tab.driver and tab.driver.setting is setting else None

@@ -14,8 +14,8 @@
              @input="edit(control, $event)" @change="send(control, $event)">
       <p v-if="control.name.startsWith('mechanism') && control.widget === 'select'" class="hint">{{ control.hint }}</p>
     </div>
-    <p v-if="refusal" class="refusal" role="alert"><b>Not applied.</b> {{ refusal }}</p>
-    <p class="facts">{{ facts.join(' ') }}</p>
+    <p v-if="refusal" class="refusal" role="alert"><b>Not applied: the last valid setting is shown.</b><br>{{ refusal }}</p>
+    <div class="facts"><p v-for="fact in facts" :key="fact">{{ fact }}</p></div>
   </div>
 </template>
 

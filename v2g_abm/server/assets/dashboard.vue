@@ -2,7 +2,7 @@
   <!-- Mesa's grid would take a press on a slider for the start of a drag. -->
   <div class="v2g v2g-dashboard" :data-played="park.played" @pointerdown.stop @mousedown.stop @touchstart.stop>
     <section class="card accounts">
-      <div class="clock"><span>{{ park.date }}, {{ park.progress }}</span><b>{{ park.clock }}</b></div>
+      <div class="clock"><span>{{ park.date }}</span><b>{{ park.clock }}</b> <small>{{ park.progress }}</small></div>
       <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.note }">
         <span>{{ account.label }}</span>
         <b :data-account="account.key">{{ account.text }}</b> <small>{{ account.note }}</small>
@@ -16,7 +16,7 @@
         <li><i class="bay charging"></i>charging</li>
         <li><i class="bay discharging"></i>discharging</li>
         <li><i class="bay idle"></i>idle</li>
-        <li><i class="bay gone"></i>left</li>
+        <li><i class="bay gone"></i>gone</li>
         <li><i class="bay due"></i>to come</li>
         <li><i class="bay liar"></i>lied</li>
         <li class="aside">fill shows charge; click a bay</li>

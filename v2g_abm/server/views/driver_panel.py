@@ -56,10 +56,10 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
     resolution, group = setting.scenario.config.resolution, setting.scenario.groups[setting.groups[driver.number]]
     start = f"{figure(car.soc * resolution.unit_kwh)} of {energy(car.soc_max, resolution)}"
     if seen and seen.state == "gone":
-        return f"Group: {group}. Came with {start}. Has left, and the bill is settled."
+        return f"Group: {group}. Came with {start}. Has left and been paid."
     if seen:
-        return f"Group: {group}. Came with {start}. Still parked, so this looks ahead."
-    return f"Group: {group}. Will come with {start}. This looks ahead."
+        return f"Group: {group}. Came with {start}. Still parked; the rest is a preview."
+    return f"Group: {group}. Will come with {start}. A preview of the stay:"
 
 
 def _plots(driver: Driver, snapshot: Snapshot) -> dict[str, str]:
@@ -178,7 +178,7 @@ def _verdict(driver: Driver) -> tuple[str, str]:
             return "pays", f"The best of {_report_count(driver)}, with hindsight, gains {money(best.gain)}.{draws}"
         return "fails", f"No lie pays: the truth is the best of this driver’s {_report_count(driver)}.{draws}"
     if report == driver.truth:
-        return "plain", "This is the truth. Move a slider to tell a lie, or let the page find the best one."
+        return "plain", "This is the truth. Move a slider to tell a lie, or ask for the best one."
     return _judge(driver, report, "Your lie" if driver.tried else "This driver’s lie")
 
 

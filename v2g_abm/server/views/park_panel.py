@@ -38,14 +38,14 @@ def park_panel(setting: Setting, snapshot: Snapshot, chosen: int | None) -> dict
 
 
 def waiting_notice(preparing: Job, playing: Job) -> str:
-    if playing.busy and playing.replays:
+    if playing.slow and playing.replays:
         return (
-            f"Paying a driver takes many replays of the day under this scheduler: {playing.replays:,} so far. "
+            f"In this setting, paying a driver takes many replays of the day: {playing.replays:,} so far. "
             "The payment rules pay_as_bid, pass_through and resampled need none."
         )
-    if preparing.busy:
+    if preparing.slow:
         return "Preparing the new setting…"
-    return "Working on the next slot…" if playing.busy else ""
+    return "Working on the next slot…" if playing.slow else ""
 
 
 def config_facts(scenario: Scenario) -> list[str]:
@@ -70,7 +70,7 @@ def config_facts(scenario: Scenario) -> list[str]:
 def _headings(setting: Setting, snapshot: Snapshot) -> dict[str, Any]:
     day, played, seen = setting.day, snapshot.slots_played, snapshot.cars.values()
     parked, liars = sum(car.state != "gone" for car in seen), sum(car.lies for car in seen)
-    census = f"{parked:,} parked, {len(seen) - parked:,} left, {len(day.cars) - len(seen):,} to come; {liars:,} lied"
+    census = f"{parked:,} parked, {len(seen) - parked:,} gone, {len(day.cars) - len(seen):,} to come; {liars:,} lied"
     if played == 0:
         census = f"{counted(len(day.cars), 'car')} to come. Press Play or Step."
     if len(day.cars) > MOST_CARS_DRAWN:
@@ -78,7 +78,7 @@ def _headings(setting: Setting, snapshot: Snapshot) -> dict[str, Any]:
     return {
         "clock": clock(played, setting.scenario.config.resolution),
         "date": str(day.date or f"day {day.chance.day}"),
-        "progress": "day over" if played == day.slots else f"step {played} of {day.slots}",
+        "progress": "day over" if played == day.slots else f"step {played}/{day.slots}",
         "played": played,
         "census": census,
     }
@@ -89,23 +89,22 @@ def _accounts(scenario: Scenario, snapshot: Snapshot) -> list[dict[str, Any]]:
     flows = f"Bought {energy(totals['bought'], resolution)} and sold {energy(totals['sold'], resolution)} so far."
     entries = [
         ("trade", "Grid trade", f"Sales to the grid less purchases. {flows}"),
-        ("payments", "Paid to drivers", "Drivers are paid when they leave."),
+        ("payments", "Payments", "Paid to drivers, when they leave."),
         *([("fees", "Fees", "Drivers pay when they leave.")] if any(scenario.terms.fees) else []),
         ("aggregator_utility", "Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
-        ("wear_cost", "Battery wear", "At the true costs of the drivers who have left."),
+        ("wear_cost", "Wear", "Battery wear, at the true costs of the drivers who have left."),
         ("welfare", "Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
     ]
     accounts = [
         {"key": key, "label": label, "hint": hint, "text": money(totals[key], 2)} for key, label, hint in entries
     ]
-    stranded = f"{totals['stranded']:,}"
     return [
         *accounts,
         {
             "key": "stranded",
-            "label": "Stranded drivers",
+            "label": "Stranded",
             "hint": "Drivers who left with less charge than they needed, and the energy that they lacked.",
-            "text": stranded,
+            "text": f"{totals['stranded']:,}",
             "note": f"{energy(totals['shortfall'], resolution)} short" if totals["stranded"] else "",
         },
     ]
@@ -132,9 +131,17 @@ def _bay(car: Car, seen: SeenCar | None, chosen: bool, resolution: Resolution) -
     )
 
 
+def _span(setting: Setting, snapshot: Snapshot) -> tuple[int, int]:
+    """A log's day has room for the longest stay allowed, which is mostly left empty."""
+    day = setting.day
+    if setting.scenario.source.logged and len(day.cars):
+        return 0, max(int(day.types["departure"].max()), snapshot.slots_played)
+    return 0, day.slots
+
+
 def _charges(setting: Setting, cars: list[Car], snapshot: Snapshot, chosen: int | None) -> str:
     resolution = setting.scenario.config.resolution
-    plot = Plot((0, setting.day.slots), (car.soc_max for car in cars), resolution.unit_kwh, resolution, ticks=4)
+    plot = Plot(_span(setting, snapshot), (car.soc_max for car in cars), resolution.unit_kwh, resolution, ticks=4)
     crowd = "few" if len(cars) <= ROOMY else "many" if len(cars) <= NUMBERED else "crowd"
     for car in cars:
         if (seen := snapshot.cars.get(car.number)) and car.number != chosen:
@@ -148,8 +155,9 @@ def _charges(setting: Setting, cars: list[Car], snapshot: Snapshot, chosen: int 
 
 
 def _prices(setting: Setting, snapshot: Snapshot) -> str:
-    resolution, prices = setting.scenario.config.resolution, setting.day.prices
-    plot = Plot((0, len(prices)), np.r_[prices["buy"], prices["sell"]], 1 / resolution.unit_kwh, resolution, ticks=2)
+    span = _span(setting, snapshot)
+    resolution, prices = setting.scenario.config.resolution, setting.day.prices[slice(*span)]
+    plot = Plot(span, np.r_[prices["buy"], prices["sell"]], 1 / resolution.unit_kwh, resolution, ticks=2)
     for side in ("buy", "sell"):
         plot.steps(0, snapshot.slots[side], side)
     plot.moment(snapshot.slots_played, "now")
@@ -160,7 +168,7 @@ def _flow(setting: Setting, snapshot: Snapshot) -> str:
     resolution, limits, slots = setting.scenario.config.resolution, setting.scenario.terms.limits, setting.day.slots
     bounds = [bound for bound in (limits.import_limit, -limits.export_limit) if math.isfinite(bound)] if limits else []
     whole_day = map(setting.played.net, range(slots))
-    plot = Plot((0, slots), [*whole_day, *bounds], 1 / resolution.units_per_slot(1), resolution)
+    plot = Plot(_span(setting, snapshot), [*whole_day, *bounds], 1 / resolution.units_per_slot(1), resolution)
     for slot, net in enumerate(snapshot.slots["net"].tolist()):
         if net:
             plot.box(slot + 0.08, slot + 0.92, 0, net, "import" if net > 0 else "export")

@@ -11,6 +11,7 @@ Point = tuple[float, float]
 
 TICK_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, 1440)
 MOST_TIME_TICKS = 8
+FEW_UNITS = 12
 HEADROOM = 0.07
 
 
@@ -24,6 +25,7 @@ class Plot:
         lowest, highest = min(shown), max(shown) if any(shown) else 1.0
         self._span, self._scale, self._resolution, self._ticks = span, scale, resolution, ticks
         self._lowest, self._highest = lowest - HEADROOM * (highest - lowest), highest + HEADROOM * (highest - lowest)
+        self._whole_units = all(isinstance(value, int) for value in shown[1:]) and highest <= FEW_UNITS
         self._shapes: list[str] = []
         self._marks: list[str] = []
 
@@ -83,6 +85,9 @@ class Plot:
         return " ".join(f"{self._x(slot):.2f},{self._y(value):.2f}" for slot, value in points)
 
     def _value_ticks(self) -> list[float]:
+        if self._whole_units:
+            top = math.floor(self._highest)
+            return list(range(0, top + 1, math.ceil(top / self._ticks)))
         lowest, highest = self._lowest * self._scale, self._highest * self._scale
         least = (highest - lowest) / (self._ticks + 1.5)
         power = 10 ** math.floor(math.log10(least))
