@@ -36,7 +36,8 @@ def summarise(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
         row = mechanism_labels(point) | _levels(point.config, days)
         if point.baseline is not None:
             baseline = points[point.baseline]
-            row |= {"baseline": baseline.number} | _differences(point.config, days, table_of(baseline, "days"))
+            row["baseline"] = baseline.number
+            row |= _differences(point.config, days, baseline.config, table_of(baseline, "days"))
         if pair := yardsticks.get(point.number):
             floor, best = (column(table_of(other, "days"), "welfare") for other in pair)
             share = ratio(column(days, "welfare") - floor, best - floor, units_of(days, point.config))
@@ -73,7 +74,7 @@ def _levels(config: Config, days: pa.Table) -> Row:
     return row | ratio(loss, column(days, "parked_slots") * resolution.slot_hours, units).named("break_even_per_hour")
 
 
-def _differences(config: Config, days: pa.Table, baseline: pa.Table) -> Row:
+def _differences(config: Config, days: pa.Table, baseline_config: Config, baseline: pa.Table) -> Row:
     """Over the days that both have."""
     by = "date" if "date" in days.column_names and "date" in baseline.column_names else "day"
     _, ours, theirs = np.intersect1d(_day_keys(days, by), _day_keys(baseline, by), return_indices=True)
@@ -83,7 +84,12 @@ def _differences(config: Config, days: pa.Table, baseline: pa.Table) -> Row:
     for name, values in differences.items():
         row |= mean(values, units).named(f"{name}_diff")
     # With an infinite shortfall cost, welfare leaves out the stranded drivers' loss.
-    row["welfare_comparable"] = math.isfinite(config.shortfall_cost) or not differences["shortfall"].any()
+    counted = [math.isfinite(one.shortfall_cost) for one in (config, baseline_config)]
+    uncounted = [
+        column(table, "shortfall")[rows] * (not is_counted)
+        for table, rows, is_counted in zip((days, baseline), (ours, theirs), counted, strict=True)
+    ]
+    row["welfare_comparable"] = np.array_equal(*uncounted)
     return row
 
 
