@@ -51,11 +51,12 @@ def _hindsight(view: View) -> Iterator[str]:
         opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
         yield (
             f"{opening}{percent(worst.share)} of {who} have a lie that pays. Over all {who} the best report gains "
-            f"{amount(worst.mean_gain, worst.mean_gain_ci)}, beside an honest utility of "
+            f"{amount(worst.mean_gain, worst.mean_gain_ci)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
+            "beside an honest utility of "
             f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
         )
     if len(clean):
-        yield from _nothing_found(view, clean, only_if(len(caught), f" under {view.names(clean.point)}"))
+        yield from _nothing_found(view, clean, only_if(len(caught), f" under {view.names(clean.point, rows.point)}"))
 
 
 def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]:
@@ -70,8 +71,8 @@ def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]
     else:
         yield f"No profitable lie{kinds} was found{where}."
         yield (
-            f"That does not show that none exists: at 95% confidence, up to {percent(clean.share_high.max())} of "
-            "drivers could have one."
+            "That none was found does not show that none exists: at 95% confidence, up to "
+            f"{percent(clean.share_high.max())} of drivers could have one."
         )
 
 
@@ -102,7 +103,7 @@ def _arrival(view: View) -> Iterator[str]:
         return
     best = paying.loc[paying.mean_gain.idxmax()]
     yield (
-        f"{opening} a lie gains significantly{_in_settings(view, paying, rows)}: {'up to ' * (len(paying) > 1)}"
+        f"{opening} a lie gains significantly{_in_settings(view, paying, rows)}: {only_if(len(paying) > 1, 'up to ')}"
         f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}."
     )
 

@@ -58,7 +58,7 @@ def _arrival(view: View, page: Page) -> None:
 
 
 def _gain_figure(view: View, page: Page, rows: pd.DataFrame, name: str, caption: str) -> None:
-    measure = view.measure(name)._replace(column="mean_gain", signed=True)
+    measure = view.measure(name)._replace(column="mean_gain")
     page.figure(name, estimates_figure(rows, view.axes or [Axis.of(rows, "check")], [measure]), caption)
 
 

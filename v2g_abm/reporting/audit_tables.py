@@ -21,7 +21,7 @@ TONES: dict[str, Tone] = {
     verdicts.ALWAYS_HOLDS: "proven",
 }
 BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
-HINDSIGHT = {dimension: dimension.capitalize() for dimension in DIMENSIONS}
+HINDSIGHT: dict[str, str] = {dimension: dimension.capitalize() for dimension in DIMENSIONS}
 
 
 def hindsight_verdicts(view: View) -> Table:
@@ -49,7 +49,7 @@ def brief_verdicts(view: View) -> Table:
         return Cell(size if verdict == verdicts.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
 
     present = set(view.summary.verdict)
-    notes = [f"{sign} means {verdict}." for verdict, sign in BRIEF.items() if verdict in present]
+    notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
     if "arrival" in set(view.summary.check):
         notes.append("The last column is not a share, but the mean gain of a lie chosen on arrival.")
     title = f"Share of {_who(view)} with a lie that pays in hindsight"

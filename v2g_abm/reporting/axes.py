@@ -55,7 +55,7 @@ class Axis(NamedTuple):
 
     def phrase(self, value: Any) -> str:
         """A value that can be understood away from the axis' title."""
-        return value if isinstance(value, str) else f"{self.key.rpartition('.')[2]}={value_text(value)}"
+        return value if isinstance(value, str) else f"{self.key.split('.', 1)[-1]}={value_text(value)}"
 
 
 def value_text(value: Any) -> str:

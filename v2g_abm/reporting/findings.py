@@ -4,20 +4,25 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from v2g_abm.reporting.axes import place_name
 from v2g_abm.reporting.learning import learning_curves
-from v2g_abm.reporting.measures import significant_sign
+from v2g_abm.reporting.measures import Measure, significant_sign
 from v2g_abm.reporting.spread import Drift, drifts
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent, percent_range, quoted
+from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE
 
-MOST_TOLD = 4
+MOST_TOLD, LONGEST_PLACE = 4, 80
 
 
 def findings(view: View) -> list[str]:
     if not view.summary.n_cars.any():
         return ["No car arrived, so there is nothing to measure."]
-    topics = (_lies, _learning, _spread, _outcomes, _stranding, _optimum, _fees, _connection, _intervals)
+    # What the study is mostly about goes first.
+    lying, operating = (_spread, _lies, _learning), (_connection, _fees, _optimum, _outcomes)
+    about_lying = 2 * view.liars.point.nunique() >= len(view.summary)
+    topics = (*(lying + operating if about_lying else operating + lying), _stranding, _caveats)
     return [sentence for topic in topics for sentence in topic(view)]
 
 
@@ -26,26 +31,27 @@ def _lies(view: View) -> Iterator[str]:
     if liars.empty:
         return
     paying, risky = liars[liars.lure > 0], liars[liars.hides_loss]
-    testable = liars[liars.gain_ci.notna() | liars.hides_loss]
-    clean = [point for point in testable.point.unique() if point not in set(paying.point)]
+    untested = liars[liars.gain_ci.isna() & ~liars.hides_loss]
+    clean = set(liars.point) - set(paying.point) - set(untested.point)
     caution = "Other lies may pay: an audit searches them all."
     if len(paying):
-        best, tried = paying.loc[paying.gain.idxmax()], liars.point.nunique()
-        where = f" under {view.names(paying.point)}" if paying.point.nunique() <= MOST_TOLD else ""
-        where = where or f" in {paying.point.nunique():,} of {tried:,} settings with liars"
-        yield f"Lying pays{where if view.axes else ''}."
+        best, count, tried = paying.loc[paying.gain.idxmax()], paying.point.nunique(), liars.point.nunique()
+        where = f" under {view.names(paying.point, liars.point)}"
+        if len(where) > LONGEST_PLACE:
+            where = f" in {count:,} of {counted(tried, 'setting')} with liars"
+        yield f"Lying pays{only_if(view.axes, where)}."
         yield f"The largest gain is {gain.text(best)} {gain.unit}, for {quoted(best.group)}{view.under(best.point)}."
         if clean:
-            yield f"Under {view.names(clean)}, no lie tried gains significantly{_safely(risky)}. {caution}"
-    elif len(testable) == len(liars):
+            yield f"Under {view.names(clean, liars.point)}, no lie tried gains significantly{_safely(risky)}. {caution}"
+    elif untested.empty:
         yield f"No lie tried gains significantly{_safely(risky)}."
         yield caution
     else:
-        yield "There are too few days to tell whether lying pays."
+        yield "The sample is too small to tell whether lying pays."
     if len(risky):
         shares = risky.groupby("group", sort=False).stranded_share
         told = listed(f"{quoted(str(group))} ({percent_range(values)})" for group, values in shares)
-        yield f"Some lies strand the drivers who tell them, which no gain makes up for: {told}."
+        yield f"Some reports strand the drivers who make them, which no gain makes up for: {told}."
 
 
 def _safely(risky: pd.DataFrame) -> str:
@@ -74,16 +80,20 @@ def _spread(view: View) -> Iterator[str]:
     by_outcome: dict[str, list[str]] = {}
     for drift in drifts(view):
         by_outcome.setdefault(_rests(drift), []).append(drift.name)
-    for outcome, names in list(by_outcome.items())[:MOST_TOLD]:
-        yield f"As lying spreads{f' under {listed(map(quoted, names))}' * any(names)}, {outcome}."
+    told = [
+        outcome + only_if(any(names), f" under {listed(map(quoted, names), 3)}")
+        for outcome, names in by_outcome.items()
+    ]
+    if told:
+        yield f"If drivers switch to what pays, the share of liars rests {listed(told, MOST_TOLD)}."
 
 
 def _rests(drift: Drift) -> str:
-    if not drift.rests:
-        return "no share of liars tried is clearly one at which drivers would stay"
-    words = {(0, 0): "when nobody lies", (1, 1): "when everybody lies"}
-    places = (words.get(rest, f"somewhere between {percent(rest[0])} and {percent(rest[1])}") for rest in drift.rests)
-    return f"no driver gains on average by switching {listed(places)}"
+    places = [
+        f"at {percent(low)}" if low == high else f"between {percent(low)} and {percent(high)}"
+        for low, high in drift.rests
+    ]
+    return " or ".join(places) or "at no clear level"
 
 
 def _outcomes(view: View) -> Iterator[str]:
@@ -93,37 +103,48 @@ def _outcomes(view: View) -> Iterator[str]:
         row = summary.iloc[0]
         yield f"Welfare is {welfare.text(row)} {welfare.unit}, and the aggregator's utility {aggregator.text(row)}."
     elif len(view.compared):
-        yield _changes(view, "welfare")
-        yield _changes(view, "aggregator_utility")
+        yield from _changes(view, "welfare")
+        yield " ".join(_changes(view, "aggregator_utility"))
     else:
         unranked = summary.hides_loss.any() and not (summary.hides_loss.all() and _same(summary.shortfall_kwh))
         yield "Welfare is not compared, since the shortfall differs." if unranked else _range(view, "welfare")
         yield _range(view, "aggregator_utility")
 
 
-def _changes(view: View, column: str) -> str:
-    """Only online schedulers can be the best, unless there are no others."""
-    change, title = view.measure(f"{column}_diff"), view.measure(column).title
+def _changes(view: View, column: str) -> Iterator[str]:
+    """A scheduler that is not online is left out, unless there is no other."""
+    change, title, baseline = view.measure(f"{column}_diff"), view.measure(column).title, view.baseline_name
     rows = view.compared[view.compared.online] if view.compared.online.any() else view.compared
-    known, baseline = rows.dropna(subset=change.column), view.baseline_name
+    known = rows.dropna(subset=change.column)
     unfair = int((~rows.welfare_comparable).sum()) if column == "welfare" else 0
     if known.empty:
         reason = "the shortfall differs" if unfair else "they have no days in common"
-        return f"{title} is not compared with that under {baseline}, since {reason}."
-    left_out = only_if(unfair, f" It is not compared in {counted(unfair, 'setting')} where the shortfall differs.")
-    if (known[change.column].abs() <= TOLERANCE).all():
-        return f"{title} is the same as under {baseline}{' in every setting compared' * (len(known) > 1)}.{left_out}"
+        yield f"{title} is not compared with that under {baseline}, since {reason}."
+        return
     signs = pd.Series(map(significant_sign, known[change.column], known[change.interval]), known.index)
-    if not signs.any():
-        return f"{title} does not differ significantly from that under {baseline}.{left_out}"
-    clauses = []
-    for sign, word in ((1, "higher"), (-1, "lower")):
-        if len(found := known[signs == sign]):
-            row = found.loc[found[change.column].abs().idxmax()]
-            size = f"{amount(abs(row[change.column]), row[change.interval])} {change.unit}{view.under(row.point)}"
-            several = only_if(len(known) > 1, f" in {len(found):,} of {len(known):,} settings")
-            clauses.append(f"{word}{several}, by {'up to ' * (len(found) > 1)}{size}")
-    return f"Against {baseline}, {title.lower()} is significantly {'. It is '.join(clauses)}.{left_out}"
+    if (known[change.column].abs() <= TOLERANCE).all():
+        yield f"{title} is the same as under {baseline}{only_if(len(known) > 1, ' in every setting compared')}."
+    elif not signs.any():
+        yield f"{title} does not differ significantly from that under {baseline}."
+    else:
+        sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
+        counts = listed(word + only_if(len(known) > 1, f" in {len(found):,}") for word, found in sides.items())
+        of_all = only_if(len(known) > 1, f" of {len(known):,} settings")
+        yield f"Against {baseline}, {title.lower()} is significantly {counts}{of_all}."
+        yield " ".join(_largest_change(view, found, change) for found in sides.values())
+    if unfair:
+        yield f"Welfare is not compared in {counted(unfair, 'setting')} where the shortfall differs."
+
+
+def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
+    row = rows.loc[rows[change.column].abs().idxmax()]
+    size, config = abs(row[change.column]), view.configs[row.point]
+    total = f" ({amount(size * row.n_paired_days / config.replications)} in all)"
+    return (
+        f"Its {only_if(len(rows) > 1, 'largest ')}{'rise' if row[change.column] > 0 else 'fall'} is "
+        f"{amount(size, row[change.interval])} {change.unit}{only_if(isinstance(config.cars, Log), total)}"
+        f"{view.under(row.point)}."
+    )
 
 
 def _range(view: View, column: str) -> str:
@@ -147,7 +168,7 @@ def _stranding(view: View) -> Iterator[str]:
         yield "No driver was stranded."
         return
     where = only_if(len(rows) < len(view.summary), f"In {len(rows):,} of {len(view.summary):,} settings, ")
-    short = f"{'up to ' * (not _same(rows.shortfall_kwh))}{amount(rows.shortfall_kwh.max())} kWh per {view.day}"
+    short = f"{only_if(not _same(rows.shortfall_kwh), 'up to ')}{amount(rows.shortfall_kwh.max())} kWh per {view.day}"
     effect = only_if(
         rows.hides_loss.any(), " Welfare leaves out their loss, and energy that is never bought raises it."
     )
@@ -156,9 +177,6 @@ def _stranding(view: View) -> Iterator[str]:
 
 def _optimum(view: View) -> Iterator[str]:
     summary = view.summary
-    if not summary.online.all():
-        names = listed(map(quoted, summary.scheduler[~summary.online]))
-        yield f"The scheduler {names} knows the whole day in advance. It is a yardstick, not online."
     if "share_of_optimum" in summary:
         rows = summary[summary.online & (summary.scheduler != "no_v2g")].dropna(subset="share_of_optimum")
         shares = rows.groupby("scheduler", sort=False).share_of_optimum
@@ -171,12 +189,17 @@ def _fees(view: View) -> Iterator[str]:
         return
     for name in ("per_kwh", "per_hour"):
         fee = view.measure(f"break_even_{name}")
-        if any(getattr(config.tariff, name) for config in view.configs) and view.summary[fee.column].notna().any():
-            worst = view.summary.loc[view.summary[fee.column].idxmax()]
-            # The break-even fee replaces the tariff, so the tariff's own axes don't place it.
-            place = ", ".join(axis.phrase(worst[axis.key]) for axis in view.axes if not axis.key.startswith("tariff"))
-            where = only_if(place, f" under {quoted(place)}, the setting that needs most")
-            yield f"The aggregator breaks even at a fee of {fee.text(worst)} {fee.unit}{where}."
+        if not any(getattr(config.tariff, name) for config in view.configs):
+            continue
+        # The break-even fee replaces the tariff, so the tariff's own axes don't place it.
+        axes = [axis for axis in view.axes if not axis.key.startswith("tariff")]
+        rows = view.summary.dropna(subset=fee.column).sort_values(fee.column).to_dict("records")
+        ends = [
+            f"{fee.text(row)} {fee.unit}" + only_if(axes, f" under {quoted(place_name(axes, row))}") for row in rows
+        ]
+        if ends:
+            least, most = ends[0], ends[-1]
+            yield f"The fee that breaks even {f'is {most}' if least == most else f'runs from {least} to {most}'}."
 
 
 def _connection(view: View) -> Iterator[str]:
@@ -188,10 +211,13 @@ def _connection(view: View) -> Iterator[str]:
     if enough.empty:
         yield f"Even with an import limit of {limits.max():g} kW, some requests are cut."
     elif enough.min() < float("inf"):
-        yield f"Of the import limits tried, {enough.min():g} kW is the least from which no request was cut."
+        yield f"Of the import limits tried, {enough.min():g} kW is the least at and above which no request was cut."
 
 
-def _intervals(view: View) -> Iterator[str]:
+def _caveats(view: View) -> Iterator[str]:
+    if len(offline := view.summary[~view.summary.online]):
+        names = listed(map(quoted, offline.scheduler))
+        yield f"The scheduler {names} knows the whole day in advance. It is a yardstick, not online."
     if len(lone := view.summary[view.summary.welfare_ci.isna()]):
         unit = "replication" if (lone.sampling_unit == "replication").any() else view.day
         yield f"One {unit} gives no intervals, so its numbers may be chance."

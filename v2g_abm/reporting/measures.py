@@ -12,6 +12,8 @@ class Measure(NamedTuple):
     title: str
     unit: str
     signed: bool = False
+    # The least that it can be.
+    floor: float = -math.inf
 
     @property
     def is_share(self) -> bool:
@@ -35,8 +37,8 @@ MEASURES = {
         Measure("welfare_diff", "Change in welfare", _DAILY, signed=True),
         Measure("aggregator_utility_diff", "Change in aggregator utility", _DAILY, signed=True),
         Measure("share_of_optimum", "Share of the optimum", "% of its gain over no_v2g"),
-        Measure("stranded_share", "Stranded", _DRIVERS),
-        Measure("shortfall_kwh", "Shortfall", _ENERGY),
+        Measure("stranded_share", "Stranded", _DRIVERS, floor=0),
+        Measure("shortfall_kwh", "Shortfall", _ENERGY, floor=0),
         Measure("surplus_kwh", "Above need", _ENERGY),
         Measure("trade", "Trade", _DAILY),
         Measure("payments", "Payments", _DAILY),
@@ -47,13 +49,13 @@ MEASURES = {
         Measure("internal_kwh", "Car to car", _ENERGY),
         Measure("peak_kw", "Mean peak import", "kW"),
         Measure("highest_peak_kw", "Highest peak", "kW"),
-        Measure("worst_days_utility", "Worst 5% of days", _DAILY),
+        Measure("worst_days_utility", "Utility on worst 5% of days", _DAILY),
         Measure("break_even_per_kwh", "Break-even fee", "{money}per kWh"),
         Measure("break_even_per_hour", "Break-even fee", "{money}per hour"),
         Measure("gain", "Gain from lying", _EACH, signed=True),
         Measure("utility", "Utility", _EACH),
-        Measure("liar_share", "Lie", _DRIVERS),
-        Measure("gainer_share", "Gain anything", _DRIVERS),
+        Measure("liar_share", "Liars", _DRIVERS),
+        Measure("gainer_share", "Better off", _DRIVERS),
         Measure("said_earlier_share", "Say they leave earlier", _DRIVERS),
         Measure("said_higher_cost_share", "Say a higher cost", _DRIVERS),
         Measure("stranded_understated_share", "Asked for too little", _DRIVERS),
@@ -61,8 +63,8 @@ MEASURES = {
         Measure("stranded_left_early_share", "Left before the time stated", _DRIVERS),
         Measure("driver_shortfall_kwh", "Shortfall", "kWh per driver"),
         Measure("driver_surplus_kwh", "Above need", "kWh per driver"),
-        Measure("hindsight_gain", "Mean hindsight gain", _EACH),
-        Measure("arrival_gain", "Mean arrival gain", _EACH),
+        Measure("hindsight_gain", "Mean hindsight gain", _EACH, floor=0),
+        Measure("arrival_gain", "Mean arrival gain", _EACH, signed=True),
     )
 }
 

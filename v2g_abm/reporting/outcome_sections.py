@@ -33,10 +33,11 @@ def _gains(view: View, page: Page) -> None:
     stranded, risky = (liars.stranded_share > 0).any(), liars.hides_loss.any()
     measures = view.measures("gain", "stranded_share")[: 1 + stranded]
     caption = f"Mean gain from lying. {INTERVALS}" + only_if(not stranded, " None of these drivers was stranded.")
-    caption += only_if(risky, " A hollow mark is the mean over those not stranded: the others' loss is infinite.")
-    page.figure(
-        "gain", estimates_figure(liars.assign(**{HOLLOW: liars.hides_loss}), view.group_axes, measures), caption
+    hollow = only_if(
+        risky, "A hollow mark is the mean over the drivers who were not stranded. The others' loss is infinite."
     )
+    drawing = estimates_figure(liars.assign(**{HOLLOW: liars.hides_loss}), view.group_axes, measures, hollow)
+    page.figure("gain", drawing, caption)
     page.table(tables.groups(view))
     page.table(tables.behaviours(view), folded=True)
 
@@ -48,9 +49,7 @@ def _spread(view: View, page: Page) -> None:
             "Where the lie pays on average, honest drivers want to take it up. Where it loses, liars want to drop it. "
             "The least share above 0 stands for the first liar."
         )
-        caption = (
-            "Which way the share of liars would move. A line under a square spans the shares between which it lies."
-        )
+        caption = "Which way the share of liars would move. A square on a line lies somewhere along it."
         page.figure("spread", drift_figure(found), caption)
 
 
@@ -99,7 +98,11 @@ def _differences(view: View, page: Page) -> None:
     if moved := [name for name in names if (rows[name].abs() > TOLERANCE).any()]:
         caption = f"Changes from {view.baseline_name}, paired day by day, which cancels most of the chance. {INTERVALS}"
         caption += only_if(not rows.welfare_comparable.all(), " Welfare is left out where the shortfall differs.")
-        page.figure("differences", estimates_figure(rows, view.axes, view.measures(*moved)), caption)
+        page.figure(
+            "differences",
+            estimates_figure(rows, view.axes, view.measures(*moved), f"Baseline: {view.baseline_name}."),
+            caption,
+        )
 
 
 def _operator(view: View, page: Page) -> None:

@@ -9,7 +9,7 @@ from v2g_abm.reporting.wording import MISSING, amount, only_if, percent, percent
 from v2g_abm.simulation.tables import CAUSES
 
 MOST_SIDE_BY_SIDE = 5
-HIDDEN_LOSS = "Welfare leaves out the infinite loss of stranded drivers, so stranding raises it."
+HIDDEN_LOSS = "Welfare leaves out stranded drivers' infinite loss, so stranding raises it."
 RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
 
 
@@ -33,7 +33,7 @@ def brief_outcomes(view: View) -> Table:
         columns.append((Cell("Change"), _difference(view, "aggregator_utility_diff")[1]))
     if view.anyone_stranded:
         columns.append((Cell("Stranded"), lambda row: Cell(percent(row["stranded_share"]))))
-        columns.append((Cell("Short", "kWh"), lambda row: Cell(amount(row["shortfall_kwh"]))))
+        columns.append((Cell("kWh short"), lambda row: Cell(amount(row["shortfall_kwh"]))))
     title = f"Welfare and aggregator utility, {view.measure('welfare').unit}"
     return tabulate(title, view.summary, view.axes, columns, _outcome_note(view))
 
@@ -49,8 +49,7 @@ def operations(view: View) -> Table:
     names = ("break_even_per_kwh", "break_even_per_hour", "worst_days_utility", "peak_kw", "highest_peak_kw")
     note = (
         "Either fee alone, in place of any tariff, brings the aggregator's mean utility to 0 if drivers report as they "
-        "did here. A negative fee means a profit without one. The worst days' figure is the aggregator's mean utility "
-        "on them."
+        "did here. A negative fee means a profit without one. Utility is the aggregator's."
     )
     return tabulate("Fees, bad days and peaks", view.summary, view.axes, _columns(view, *names), note)
 

@@ -2,6 +2,7 @@
 
 from v2g_abm.experiments.manifest import Manifest
 from v2g_abm.reporting.table import Cell, Table
+from v2g_abm.reporting.wording import only_if
 
 MOST_VALUES = 4
 
@@ -21,7 +22,9 @@ def what_was_used(manifest: Manifest) -> Table | None:
         for fact, value in facts.items()
         if "file" not in facts or fact.startswith("dropped") or (fact == "gaps" and value != "0")
     ]
-    return Table("What was used of the data", [], rows, label_columns=2) if rows else None
+    days = manifest.config.get("days")
+    note = only_if(days, f"These counts are for the whole files. The config asks for at most {days} of their days.")
+    return Table("What was used of the data", [], rows, label_columns=2, note=note) if rows else None
 
 
 def _merged(manifest: Manifest) -> list[tuple[str, dict[str, str]]]:

@@ -1,9 +1,7 @@
 """Results, and what a config would do, as short tables on standard output."""
 
-import textwrap
+from dataclasses import replace
 
-import rich.table
-from rich import box
 from rich.console import Console
 from rich.text import Text
 
@@ -14,12 +12,12 @@ from v2g_abm.reporting import audit_tables, outcome_tables
 from v2g_abm.reporting.audit_findings import audit_findings
 from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.readings import reading_tables, what_was_used
-from v2g_abm.reporting.table import Cell, Table
+from v2g_abm.reporting.table import Table
+from v2g_abm.reporting.text_table import table_lines, wrapped
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import counted, only_if, shortened
+from v2g_abm.reporting.wording import counted, only_if
 
-WIDTH, MOST_ROWS, LONGEST_NAME = 80, 24, 60
-STYLES = {"alarm": "bold red", "proven": "green", "quiet": "dim"}
+WIDTH, NARROWEST, MOST_ROWS = 80, 40, 42
 
 
 def show_results(results: Results) -> None:
@@ -60,43 +58,24 @@ class Screen:
     """Standard output, on which no text is taken for markup."""
 
     def __init__(self) -> None:
-        self._console = Console(highlight=False)
-        self._width = min(WIDTH, self._console.width)
+        self._console = Console(highlight=False, soft_wrap=True)
+        self._width = max(NARROWEST, min(WIDTH, self._console.width))
 
     def say(self, text: str, style: str = "", bullet: str = "") -> None:
-        for paragraph in self._plain(text).split("\n"):
-            # An interval stays on one line.
-            joined, indent = paragraph.replace(" ± ", "\0±\0"), " " * len(bullet)
-            lines = textwrap.fill(bullet + joined, self._width, subsequent_indent=indent, break_on_hyphens=False)
-            self._console.print(Text(lines.replace("\0", " "), style), soft_wrap=True)
+        lines = wrapped(self._plain(text), self._width - len(bullet))
+        self._console.print(Text(bullet + f"\n{' ' * len(bullet)}".join(lines), style))
 
     def say_unbroken(self, text: str) -> None:
-        self._console.print(Text(self._plain(text)), soft_wrap=True)
+        self._console.print(Text(self._plain(text)))
 
     def show(self, table: Table) -> None:
-        self.say(f"\n{table.title}", style="bold")
-        grid = rich.table.Table(
-            box=box.SIMPLE_HEAD,
-            show_edge=False,
-            show_header=bool(table.header),
-            padding=(0, 0, 0, 1),
-            pad_edge=False,
-            header_style="",
+        header, *rows = (
+            [cell._replace(text=self._plain(cell.text)) for cell in row] for row in (table.header, *table.rows)
         )
-        rows = table.rows_without_repeats()
-        for place, heading in enumerate(table.header or [Cell("")] * len(rows[0])):
-            is_label = place < table.label_columns
-            name = Cell(f"{shortened(heading.text, LONGEST_NAME)}\n{heading.detail}".strip())
-            grid.add_column(self._plain_cell(name), justify="left" if is_label else "right", overflow="fold")
-        for row in rows:
-            cells = [cell._replace(text=shortened(cell.text, LONGEST_NAME)) for cell in row[: table.label_columns]]
-            grid.add_row(*map(self._plain_cell, [*cells, *row[table.label_columns :]] if table.header else row))
-        self._console.print(grid, width=self._width)
+        self.say(f"\n{table.title}", style="bold")
+        self._console.print(Text("\n").join(table_lines(replace(table, header=header, rows=rows), self._width)))
         if table.note:
             self.say(table.note, style="dim")
-
-    def _plain_cell(self, cell: Cell) -> Text:
-        return Text(self._plain(cell.text), STYLES.get(cell.tone, ""))
 
     def _plain(self, text: str) -> str:
         """What the terminal can't encode is spelled out."""

@@ -120,8 +120,14 @@ class View:
         mechanism = self.configs[point].mechanism
         return f"{mechanism.scheduler}, {mechanism.payment}"
 
-    def names(self, points: Iterable[int]) -> str:
-        return noun_of(self.axes) + listed(quoted(self.name(point)) for point in points)
+    def names(self, points: Iterable[int], among: Iterable[int] = ()) -> str:
+        """If one axis alone tells these points from the others, its values name them."""
+        chosen = set(points)
+        others = set(among) - chosen
+        ours, theirs = self._labels.loc[sorted(chosen)], self._labels.loc[sorted(others)]
+        telling = [axis for axis in self.axes if others and set(ours[axis.key]).isdisjoint(theirs[axis.key])]
+        axes = telling[-1:] if telling else self.axes
+        return noun_of(axes) + listed(quoted(place_name(axes, row)) for row in ours.to_dict("records"))
 
     def under(self, point: int) -> str:
         """Ends a clause with the point's name, if there are other points."""

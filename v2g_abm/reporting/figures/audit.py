@@ -42,7 +42,7 @@ def landscape_figure(exhibit: Exhibit) -> Drawing:
     truth, best, costs = exhibit["true_type"], exhibit["best"], np.array(exhibit["costs"])
     pairs = pd.MultiIndex.from_arrays([exhibit["required"], exhibit["departures"]])
     utility = pd.DataFrame(np.array(exhibit["utility"], float), pairs)
-    figure = new_figure(2.4)
+    figure = new_figure(2.6)
     reports, by_cost, work = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
 
     def column_of(report: Exhibit) -> int:
@@ -52,15 +52,17 @@ def landscape_figure(exhibit: Exhibit) -> Drawing:
     _draw_heat_map(reports, utility[column_of(truth)], marked)
     for report, style in marked:
         line = utility.loc[report["required"], report["departure"]].to_numpy()
-        by_cost.plot(costs, line, **style | {"marker": ""})
+        by_cost.plot(costs, line, drawstyle="steps-mid", **style | {"marker": ""})
         by_cost.plot(report["cost"], line[column_of(report)], **style | MARK)
-    by_cost.set(xlabel="Reported cost", ylabel="Utility")
+    by_cost.set(xlabel="Reported cost", title="Utility")
+    whole_ticks(by_cost.xaxis)
+    whole_ticks(work.xaxis)
     sns.lineplot(x=costs, y=exhibit["work_by_cost"], color=BLUE, drawstyle="steps-mid", errorbar=None, ax=work)
     work.plot(truth["cost"], exhibit["work_by_cost"][column_of(truth)], **TRUTH | MARK)
     top = max(exhibit["work_by_cost"]) or 1
-    work.set(xlabel="Reported cost", ylabel="Work", ylim=(min(-0.05 * top, *exhibit["work_by_cost"]), 1.1 * top))
+    work.set(xlabel="Reported cost", title="Work", ylim=(min(-0.05 * top, *exhibit["work_by_cost"]), 1.1 * top))
     entries: list[Any] = [
-        (Line2D([], [], **style | {"markeredgecolor": INK}), name)
+        (Line2D([], [], markeredgecolor=INK, **style), name)
         for (_, style), name in zip(marked, ("truth", "best lie"), strict=False)
     ]
     add_legend(figure, entries + [(Patch(color=STRANDED), "stranded")] * bool(utility[column_of(truth)].isna().any()))
@@ -139,11 +141,12 @@ def _draw_heat_map(panel: Axes, utility: pd.Series, marked: list[tuple[Exhibit, 
     colours = sns.blend_palette(["#01507f", BLUE, "#ececec", ORANGE, "#8a4a00"], as_cmap=True)
     sns.heatmap(grid, vmin=honest - reach, vmax=honest + reach, cmap=colours, cbar=False, ax=panel, **ticks)
     bar = panel.figure.colorbar(panel.collections[0], cax=panel.inset_axes((1.04, 0, 0.05, 1)))
-    bar.set_label("Utility at the true cost")
+    bar.ax.set_ylim(min(utility.min(), honest - reach / 20), max(utility.max(), honest + reach / 20))
+    panel.set_title("Utility at the true cost")
     panel.pcolormesh(stranded.where(stranded > 0).to_numpy(), cmap=ListedColormap([STRANDED]))
     for report, style in marked:
         cell = grid.columns.get_loc(report["departure"]) + 0.5, grid.index.get_loc(report["required"]) + 0.5
-        panel.plot(*cell, **style | MARK | {"markeredgecolor": "white", "markersize": 9, "color": "white"})
+        panel.plot(*cell, style["marker"], color="white", markersize=9)
         panel.plot(*cell, **style | MARK)
     panel.set(xlabel="Reported departure (slot)", ylabel="Reported charge (units)", ylim=(0, len(grid)))
     panel.tick_params(rotation=0)

@@ -99,7 +99,7 @@ def _draw_charges(panel: Axes, moves: pd.DataFrame, cars: pd.DataFrame, hours: f
         stay, style = moves[moves.car == car.car], series_style(place)
         times, charges = np.r_[stay.slot, car.departure] * hours, np.r_[stay.soc, car.final_soc] * unit_kwh
         panel.plot(times, charges, markevery=[0], label=f"car {car.car}", clip_on=False, **style)
-        panel.plot(times[-1], car.required * unit_kwh, "*", color=style["color"], markersize=8, clip_on=False)
+        panel.plot(times[-1], car.required * unit_kwh, "*", color=style["color"], markersize=9, clip_on=False)
     if len(busiest):
         panel.plot([], [], "*", color=GREY, markersize=8, label="true need")
         _key_beside(panel)

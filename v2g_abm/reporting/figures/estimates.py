@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from v2g_abm.reporting.axes import Axis, place_name, value_text
+from v2g_abm.reporting.axes import Axis, value_text
 from v2g_abm.reporting.figures.style import (
     COLOURS,
     GREY,
@@ -29,6 +29,7 @@ from v2g_abm.reporting.wording import only_if
 MOST_SERIES, MOST_NAMES, MOST_PANELS, MOST_MARKERS = len(COLOURS), 24, 16, 12
 # A column that says which estimates to draw hollow.
 HOLLOW = "hollow"
+DOT: dict[str, Any] = {"markersize": 4.5, "linestyle": "-"}
 
 
 class Layout(NamedTuple):
@@ -37,7 +38,9 @@ class Layout(NamedTuple):
     facets: list[Axis]
 
 
-def estimates_figure(frame: pd.DataFrame, axes: Sequence[Axis], measures: Sequence[Measure]) -> Drawing:
+def estimates_figure(
+    frame: pd.DataFrame, axes: Sequence[Axis], measures: Sequence[Measure], footnote: str = ""
+) -> Drawing:
     layout = _arrange(frame, axes)
     along, series = layout.along, layout.series
     shown = frame[np.logical_and.reduce([frame[axis.key].isin(axis.values) for axis in (along, series) if axis])]
@@ -57,10 +60,11 @@ def estimates_figure(frame: pd.DataFrame, axes: Sequence[Axis], measures: Sequen
                 draw_lines(panel, facet, along, series, measure)
             else:
                 draw_dots(panel, facet, along, series, measure, named=column % columns == 0)
-        if keys and len(facets) == 1:
-            figure.supxlabel(label(f"All for {place_name(layout.facets, facet.iloc[0])}", 100), fontsize=8.5)
-        elif keys:
-            row[0].set_title(label(place_name(layout.facets, facet.iloc[0]), 70), weight="bold")
+        if len(facets) > 1:
+            row[0].set_title(label(_facet_name(layout, facet), 80), weight="bold")
+    lone_facet = only_if(keys and len(facets) == 1, f"{_facet_name(layout, facets[0])}. ")
+    if lone_facet or footnote:
+        figure.supxlabel(label(lone_facet + footnote, 110), fontsize=7.5)
     for panel in panels.flat:
         panel.autoscale(axis="y" if along.numeric else "x")
     if series:
@@ -81,8 +85,8 @@ def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | Non
         if hollow.any():
             panel.plot(x[hollow], y[hollow], **style | {"linestyle": "", "markerfacecolor": "white"})
     if all(type(value) is int for value in along.values):
-        whole_ticks(panel.xaxis, 5)
-    if measure.signed:
+        whole_ticks(panel.xaxis)
+    if measure.signed or measure.floor == 0:
         panel.axhline(0, color=GREY, linewidth=0.8, zorder=1)
     panel.set(xlabel=label(along.title, 30), ylabel=measure_label(measure))
     _mark_if_empty(panel, frame, measure)
@@ -95,14 +99,14 @@ def draw_dots(
     drawn = list(_each_series(frame, series))
     for turn, (place, rows) in enumerate(drawn):
         y = rows[along.key].map(row_of).to_numpy(float) + 0.8 * ((turn + 0.5) / len(drawn) - 0.5)
-        (x, ci), style = _numbers(rows, measure), series_style(place) | {"linestyle": ""}
+        (x, ci), style = _numbers(rows, measure), series_style(place) | DOT | {"linestyle": ""}
         panel.hlines(y, *_ends(x, ci, measure), color=style["color"], linewidth=1.2)
         hollow = _hollow(rows, measure)
         panel.plot(x[~hollow], y[~hollow], **style)
         panel.plot(x[hollow], y[hollow], markerfacecolor="white", markeredgewidth=0.9, **style)
     for place in range(1, len(row_of), 2):
         panel.axhspan(place - 0.5, place + 0.5, color="#f5f5f5", linewidth=0, zorder=0)
-    if measure.signed:
+    if measure.signed or measure.floor == 0:
         panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     panel.set_yticks(range(len(row_of)) if named else [], [label(value_text(value)) for value in row_of] * named)
     panel.set(ylim=(len(row_of) - 0.5, -0.5), xlabel=measure_label(measure))
@@ -115,7 +119,7 @@ def draw_dots(
 def add_series_legend(figure: Figure, series: Axis, frame: pd.DataFrame, lines: bool = True) -> None:
     entries = [
         (
-            Line2D([], [], **series_style(place) | ({} if lines else {"linestyle": "-"})),
+            Line2D([], [], **series_style(place) | ({} if lines else DOT)),
             value_text(series.values[place]),
         )
         for place, _ in _each_series(frame, series)
@@ -136,6 +140,10 @@ def _arrange(frame: pd.DataFrame, axes: Sequence[Axis]) -> Layout:
     return Layout(along, series, facets)
 
 
+def _facet_name(layout: Layout, facet: pd.DataFrame) -> str:
+    return ". ".join(f"{axis.title}: {value_text(facet[axis.key].iloc[0])}" for axis in layout.facets)
+
+
 def _thinned(axis: Axis, most: int) -> Axis:
     places = np.linspace(0, len(axis.values) - 1, min(most, len(axis.values))).round().astype(int)
     return axis._replace(values=tuple(axis.values[place] for place in places))
@@ -143,7 +151,8 @@ def _thinned(axis: Axis, most: int) -> Axis:
 
 def _panel_height(layout: Layout, frame: pd.DataFrame) -> float:
     if layout.along.numeric:
-        return 2.3
+        return 2.45
+
     series = len(layout.series.within(frame).values) if layout.series else 1
     return max(1.5, 0.75 + len(layout.along.values) * max(0.3, 0.1 + 0.085 * series)) + 0.25 * bool(layout.facets)
 
@@ -165,7 +174,7 @@ def _numbers(rows: pd.DataFrame, measure: Measure) -> tuple[Any, Any]:
 
 def _ends(values: Any, intervals: Any, measure: Measure) -> tuple[Any, Any]:
     """A share of drivers can't leave 0 to 100."""
-    low, high = (0, 100) if measure.column.endswith("_share") else (-np.inf, np.inf)
+    low, high = (0, 100) if measure.column.endswith("_share") else (measure.floor, np.inf)
     return (values - intervals).clip(low, high), (values + intervals).clip(low, high)
 
 

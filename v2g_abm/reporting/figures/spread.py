@@ -1,6 +1,7 @@
 """Which way the share of liars would move, at each share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.lines import Line2D
 
@@ -14,7 +15,7 @@ LURES = {
     -1: ("<", BLUE, "lying loses, so it shrinks"),
     0: ("o", GREY, "no significant gain or loss"),
 }
-REST = {"marker": "s", "markersize": 14, "markerfacecolor": "none", "markeredgewidth": 1.3, "color": INK}
+REST: dict[str, Any] = {"marker": "s", "markerfacecolor": "none", "markeredgewidth": 1.3, "color": INK}
 
 
 def drift_figure(drifts: Sequence[Drift]) -> Drawing:
@@ -26,11 +27,9 @@ def drift_figure(drifts: Sequence[Drift]) -> Drawing:
             panel.plot(100 * share, row, LURES[lure][0], color=LURES[lure][1], markersize=7, zorder=3)
         for low, high in drift.rests:
             panel.plot([100 * low, 100 * high], [row, row], color=INK)
-            panel.plot(50 * (low + high), row, **REST)
+            panel.plot(50 * (low + high), row, markersize=14, **REST)
     panel.set_yticks(range(len(shown)), [label(drift.name or str(drift.axis.shared_group)) for drift in shown])
     panel.set(xlim=(-4, 104), ylim=(len(shown) - 0.5, -0.5), xlabel=f"{label(shown[0].axis.title, 70)} (% of drivers)")
     entries = [(Line2D([], [], marker=mark, color=color, linestyle=""), text) for mark, color, text in LURES.values()]
-    add_legend(
-        figure, [*entries, (Line2D([], [], linestyle="", **REST | {"markersize": 9}), "no driver wants to switch")]
-    )
+    add_legend(figure, [*entries, (Line2D([], [], linestyle="", markersize=9, **REST), "no driver wants to switch")])
     return Drawing(figure, only_if(len(shown) < len(drifts), f"Only {len(shown)} of {len(drifts):,} settings fit."))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 import seaborn as sns
 from matplotlib import font_manager
 from matplotlib.artist import Artist
@@ -19,17 +20,19 @@ from matplotlib.ticker import MaxNLocator
 
 from v2g_abm.experiments.table_files import whole_file
 from v2g_abm.reporting.measures import Measure
-from v2g_abm.reporting.wording import shortened
+from v2g_abm.reporting.wording import only_if, shortened
 
 # In inches: the text width of a two-column paper.
 WIDTH = 7.0
 DPI = 200
 INK, GREY = "#222222", "#8a8a8a"
-# The colour-blind palette, with its faint colours last.
-COLOURS = [sns.color_palette("colorblind")[place] for place in (0, 1, 2, 3, 4, 9, 7, 5, 6, 8)]
+_PALETTE = sns.color_palette("colorblind")
+# The faint colours come last.
+COLOURS = [*_PALETTE[:5], _PALETTE[9], INK, *_PALETTE[5:8]]
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
-MARKERS = "osD^vPX<>p"
-DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)))
+MARKERS = "os^DvPX<>p"
+# Only the first is solid, so that a line never hides the one beneath it.
+DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (3, 1), (1.5, 2.5), (6, 3), (4, 1, 1, 1, 1, 1), (2, 1))
 WIDE_FONTS = ("Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei", "Droid Sans Fallback")
 CHARACTERS_ACROSS = 15  # in an inch of a legend
 
@@ -72,15 +75,16 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 def save(figure: Figure, stem: Path) -> None:
     """As PNG and PDF. The layout is the slow part, so it is worked out once for both."""
-    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
+    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05, wspace=0.05, hspace=0.03).execute(figure)
     for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
         with whole_file(stem.with_name(f"{stem.name}.{kind}")) as place:
             figure.savefig(place, format=kind, metadata=metadata)
 
 
 def series_style(place: int) -> dict[str, Any]:
-    """Series differ in marker and dashes as well as in colour."""
-    return {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": DASHES[place % len(DASHES)]}
+    """Series differ in marker and dashes as well as in colour. Later markers are smaller, to hide less."""
+    size = max(3.6, 5.6 - 0.4 * place)
+    return {"color": COLOURS[place], "marker": MARKERS[place], "markersize": size, "linestyle": (0, DASHES[place])}
 
 
 def label(text: str, width: int = 28, lines: int = 2) -> str:
@@ -96,16 +100,20 @@ def label(text: str, width: int = 28, lines: int = 2) -> str:
 
 
 def measure_label(measure: Measure) -> str:
-    return f"{measure.title}\n({measure.unit})"
+    return f"{measure.title}\n({only_if(measure.unit.startswith('per '), 'money ')}{measure.unit})"
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str = "") -> None:
     """Above the panels, in even rows. The figure grows to make room."""
     # Matplotlib hides a label that starts with an underscore.
     texts = [label(text, 46).replace("_", "\u200b_", text.startswith("_")) for _, text in entries]
-    longest = max(len(line) for text in texts for line in text.split("\n"))
-    across = max(1, int(figure.get_figwidth() * CHARACTERS_ACROSS / (longest + 8)))
-    rows = -(-len(texts) // across)
+    needs = [max(map(len, text.split("\n"))) + 8 for text in texts]
+
+    def fits(rows: int) -> bool:
+        columns = np.array_split(needs, -(-len(needs) // rows))
+        return sum(column.max() for column in columns) <= figure.get_figwidth() * CHARACTERS_ACROSS
+
+    rows = next(filter(fits, range(1, len(texts))), len(texts))
     figure.legend(
         [artist for artist, _ in entries],
         texts,
@@ -120,7 +128,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str
 
 
 def whole_ticks(axis: Any, most: int = 6) -> None:
-    axis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def say_in_place(panel: Axes, text: str) -> None:

@@ -1,0 +1,15 @@
+import pytest
+
+import v2g_abm
+from v2g_abm.reporting.view import View
+
+
+@pytest.fixture
+def view_of():
+    """A small sweep, kept in memory."""
+
+    def make(**keys):
+        config = {"days": 12, "slots": 10, "engine": "replay", "cars": {"per_day": 20}} | keys
+        return View(v2g_abm.sweep(config, workers=1))
+
+    return make

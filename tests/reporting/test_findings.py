@@ -1,0 +1,98 @@
+"""The sentences and tables follow the numbers."""
+
+import math
+
+import pytest
+
+import v2g_abm
+from v2g_abm.reporting import audit_tables, outcome_tables
+from v2g_abm.reporting.audit_findings import audit_findings
+from v2g_abm.reporting.findings import findings
+from v2g_abm.reporting.learning import learning_curves
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import amount
+
+EARLY = {"kind": "shift", "departure": -3, "keep_charge": True}
+LESS = {"less": {"share": 0.5, "behaviour": {"kind": "shift", "required": -1}}}
+PAYMENTS = {"grid": {"mechanism.payment": ["paper", "envelope"]}}
+
+
+def column(table, title):
+    place = [cell.text for cell in table.header].index(title)
+    return [row[place].text for row in table.rows]
+
+
+def test_the_headline_names_where_lying_pays(view_of):
+    view = view_of(drivers={"early": {"share": 0.5, "behaviour": EARLY}}, sweep=PAYMENTS)
+    headline, largest, clean, *_ = findings(view)
+    best = view.results.group_summary.query("group == 'early' and payment == 'paper'").iloc[0]
+    assert headline == 'Lying pays under payment "paper".'
+    assert amount(best.gain, best.gain_ci, signed=True) in largest
+    assert clean.startswith('Under payment "envelope", no lie tried gains significantly.')
+
+
+def test_a_lie_that_strands_never_pays(view_of):
+    later = {"later": {"share": 1, "behaviour": {"kind": "shift", "departure": 3}}}
+    view = view_of(days=40, drivers=later, mechanism={"payment": "none"})
+    row = view.liars.iloc[0]
+    assert row.gain > row.gain_ci and row.stranded_share > 0
+    assert findings(view)[0] == "No lie tried gains significantly without stranding drivers."
+    assert column(outcome_tables.groups(view), "Gain from lying")[0].endswith("!")
+
+
+def test_one_day_shows_nothing_significant(view_of):
+    told = findings(view_of(days=1, drivers={"early": {"share": 1, "behaviour": EARLY}}))
+    assert told[0] == "The sample is too small to tell whether lying pays."
+    assert "±" not in " ".join(told)
+
+
+@pytest.mark.parametrize("baseline", ["honest", None])
+def test_welfare_is_not_ranked_where_stranding_differs(view_of, baseline):
+    view = view_of(sweep={"variants": {"honest": {}, "lying": {"drivers": LESS}}, "baseline": baseline})
+    assert view.summary.welfare[1] > view.summary.welfare[0]
+    assert any(sentence.startswith("Welfare is not compared") for sentence in findings(view))
+    if baseline:
+        assert column(outcome_tables.outcomes(view), "Change in welfare") == ["baseline", "n/a"]
+
+
+def test_welfare_is_compared_when_shortfall_has_a_price(view_of):
+    view = view_of(shortfall_cost=50, sweep={"variants": {"a": {}, "b": {"drivers": LESS}}, "baseline": "a"})
+    assert 'Against "a", welfare is significantly lower.' in findings(view)
+
+
+def test_welfare_with_a_loss_is_not_compared_with_welfare_without_it(view_of):
+    view = view_of(
+        drivers=LESS, sweep={"grid": {"shortfall_cost": [math.inf, 5]}, "baseline": {"shortfall_cost": math.inf}}
+    )
+    assert view.summary.welfare_comparable.tolist() == [True, False]
+
+
+def test_energy_is_in_kwh_whatever_the_unit(view_of):
+    view = view_of(drivers=LESS, sweep={"grid": {"unit_kwh": [3, 1.5]}})
+    short = view.results.summary.shortfall
+    assert view.summary.shortfall_kwh.tolist() == [3 * short[0], 1.5 * short[1]]
+
+
+def test_the_optimum_is_marked_as_not_online(view_of):
+    schedulers = {"grid": {"mechanism.scheduler": ["no_v2g", "independent", "optimum"]}}
+    view = view_of(days=3, slots=5, mechanism={"payment": "none"}, sweep=schedulers)
+    assert column(outcome_tables.outcomes(view), "Scheduler") == ["no_v2g", "independent", "optimum (not online)"]
+    assert f'"independent" gets {view.summary.share_of_optimum[1]:.0%}' in findings(view)[0]
+
+
+def test_learning_curves_add_up_the_groups_table(view_of):
+    learners = {"learners": {"share": 1, "behaviour": "learning"}}
+    view = view_of(days=4, replications=2, engine="agents", cars={"kind": "commuters", "count": 8}, drivers=learners)
+    last = view.results.groups.query("day == 3 and group == 'learners'")
+    assert learning_curves(view).liar_share.iloc[-1] == pytest.approx(last.liars.sum() / last.cars.sum())
+
+
+def test_none_found_is_not_none_exists():
+    world = {"arrival_cars": 0, "small_world": {"slots": 2, "battery": 1}}
+    config = {"days": 5, "slots": 6, "costs": {"step": 2}, "mechanism": {"payment": "envelope"}, "audit": world}
+    sampled, whole = (View(v2g_abm.audit(config, exhaustive=flag, workers=1)) for flag in (False, True))
+    assert audit_findings(sampled)[0] == "No profitable lie was found."
+    assert f"up to {1 - 0.05 ** (1 / 5):.0%} of drivers" in audit_findings(sampled)[1]
+    assert audit_findings(whole)[0] == "No profitable lie exists in the small world."
+    assert column(audit_tables.hindsight_verdicts(sampled), "Joint") == ["none found"]
+    assert column(audit_tables.hindsight_verdicts(whole), "Joint") == ["none exists"]
