@@ -1,0 +1,184 @@
+"""`optimum` against brute force, against the park that plays it, and against every other scheduler."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracle import Oracle
+from worlds import (
+    SCHEDULERS,
+    assert_same_tables,
+    car,
+    changed,
+    finished_park,
+    for_worlds,
+    listed,
+    played,
+    scenario,
+    tabled,
+)
+
+from v2g_abm.errors import InputError
+from v2g_abm.mechanism.context import Hindsight
+from v2g_abm.mechanism.schedulers.hindsight import best_schedule
+from v2g_abm.simulation.replay import replay_day
+from v2g_abm.world.cars import honest_reports
+
+ANYTHING = {"losses": 0.5, "ageing": 0.4, "limit": 0.6}
+SOLVER_TOLERANCE = 1e-6
+
+
+def honest_hindsight(day):
+    return Hindsight(day.cars, honest_reports(day.types), day.prices)
+
+
+def before_shortfall(tables):
+    return (tables.days.trade - tables.days.wear_cost).item()
+
+
+def courses(oracle, number, may_cut):
+    """Every course of a car's charge through the day, each with the cost of its wear."""
+    own, report = oracle.cars[number], oracle.reports[number]
+    stay = report.departure - own.arrival
+    for actions in itertools.product(range(-own.max_discharge, own.max_charge + 1), repeat=stay):
+        whole_day = [0] * own.arrival + list(actions) + [0] * (oracle.slots - report.departure)
+        socs = list(itertools.accumulate(whole_day, initial=own.soc))
+        ends_well = (own.soc if may_cut else report.required) <= socs[-1] <= report.required
+        if ends_well and own.soc_min <= min(socs) and max(socs) <= own.soc_max:
+            yield socs, report.cost * own.total_work(actions)
+
+
+def is_deliverable(oracle, socs, slot, sign, units):
+    """Put each unit that is owed as late as its charger allows, and count the units due by each slot."""
+    due = []
+    for own, report, course in zip(oracle.cars, oracle.reports, socs, strict=True):
+        rate = own.max_charge if sign > 0 else own.max_discharge
+        if own.arrival <= slot:
+            due += [report.departure - unit // rate for unit in range(sign * (course[-1] - course[slot]))]
+    return all(count <= units * (deadline - slot) for count, deadline in enumerate(sorted(due), 1))
+
+
+def brute_force(oracle, limits):
+    """The best (energy promised, welfare) over all schedules."""
+    best = (-math.inf, -math.inf)
+    for choice in itertools.product(*(courses(oracle, n, limits is not None) for n in range(len(oracle.cars)))):
+        socs, wear_costs = zip(*choice, strict=True)
+        nets = [
+            sum(own.grid(course[slot + 1] - course[slot]) for own, course in zip(oracle.cars, socs, strict=True))
+            for slot in range(oracle.slots)
+        ]
+        score = sum(course[-1] for course in socs), sum(map(oracle.trade, nets, oracle.path)) - sum(wear_costs)
+        if score > best and (
+            limits is None
+            or all(
+                -limits.export_limit - 1e-9 <= net <= limits.import_limit + 1e-9
+                and is_deliverable(oracle, socs, slot, 1, limits.safe_charge)
+                and is_deliverable(oracle, socs, slot, -1, limits.safe_discharge)
+                for slot, net in enumerate(nets)
+            )
+        ):
+            best = score
+    return best
+
+
+@for_worlds(120, "optimum", "none", cars=3, slots=4, lies=0, **ANYTHING)
+def test_it_promises_the_most_and_then_earns_the_most(keys):
+    promised, welfare = brute_force(Oracle(keys), scenario(keys).terms.limits)
+    tables = played(keys, engine="replay")
+    assert tables.cars.promised.sum() == promised
+    assert before_shortfall(tables) == pytest.approx(welfare, abs=SOLVER_TOLERANCE)
+
+
+@for_worlds(60, "optimum", "none", cars=7, slots=7, lies=0, **ANYTHING)
+def test_the_park_plays_the_schedule_that_was_solved(keys):
+    park, day = finished_park(keys)
+    schedule = park.policy.schedule
+    assert park.book["required"].tolist() == schedule.promised.tolist()
+    for number, (arrival, departure) in enumerate(zip(day.cars["arrival"], day.types["departure"], strict=True)):
+        stay = slice(arrival, departure + 1)
+        assert park.charges[number, stay].tolist() == schedule.charges[number, stay].tolist()
+
+
+@for_worlds(150, (*SCHEDULERS, *["lookahead"] * 3), "none", cars=6, slots=7, lies=0, **ANYTHING)
+def test_no_scheduler_beats_it_on_the_same_promises(keys):
+    ready, tables = scenario(keys), played(keys, engine="replay")
+    best = best_schedule(honest_hindsight(ready.day(0)), ready.terms.limits, tables.cars.promised)
+    assert best.promised.tolist() == tables.cars.promised.tolist()
+    assert before_shortfall(tables) <= best.welfare + SOLVER_TOLERANCE
+
+
+@for_worlds(25, "optimum", ("pay_as_bid", "resampled"), lies=0.5, **ANYTHING)
+def test_both_engines_agree_also_when_drivers_lie(keys):
+    assert_same_tables(played(keys), played(keys, engine="replay"))
+
+
+def test_it_plans_on_reports_and_not_on_true_types():
+    honest = car(0, 2, 1, 1, 1, cost=1.0, wear=0.5)
+    assert played(listed([3, 0], [honest], "optimum")).actions == [[-1, 1]]
+    assert played(listed([3, 0], [honest | {"report": {"cost": 5.0}}], "optimum")).actions == [[0, 0]]
+
+
+def test_it_plans_for_the_cost_that_resampling_drew():
+    # Cycling pays up to a cost of 1.06, so at the bid and at no cost above it.
+    keys = listed([3, 0], [car(0, 2, 1, 1, 1, cost=1.0, wear=2.1)], "optimum", {"kind": "resampled", "mu": 0.5})
+    parks = [finished_park(keys, day)[0] for day in range(12)]
+    assert {(park.book["cost"][0] > 1, park.charges[0, 1]) for park in parks} == {(False, 0), (True, 1)}
+
+
+def test_a_lossy_car_burns_no_energy_at_a_negative_price():
+    full = car(0, 1, 2, 2, 2, wear=0.0, charge_efficiency=0.5, discharge_efficiency=0.5)
+    ready = scenario(changed(listed([0], [full], "optimum"), "prices", buy=[-1.0]))
+    assert best_schedule(honest_hindsight(ready.day(0)), None).welfare == 0
+
+
+def test_it_charges_early_to_make_room_for_a_later_request():
+    site = {"site": {"import_kw": 3}, "shortfall_cost": 5}
+    items = [car(0, 3, 0, 1, 1), car(1, 3, 0, 2, 2)]
+    assert played(listed([3, 0, 0], items, "independent", **site)).days.shortfall == 1
+    assert played(listed([3, 0, 0], items, "optimum", **site)).days.shortfall == 0
+
+
+def test_a_limit_missed_by_less_than_the_solver_notices_still_holds():
+    items = [car(0, 2, 0, 1, 1), car(0, 2, 0, 1, 1)]
+    keys = listed([0, 3], items, "optimum", site={"import_kw": 6 - 3e-8}, shortfall_cost=5)
+    assert np.diff(finished_park(keys)[0].policy.schedule.charges.sum(axis=0)).tolist() == [1, 1]
+
+
+def test_promises_that_no_schedule_keeps_are_an_error():
+    ready = scenario(listed([0], [car(0, 1, 0, 1, 1)], site={"import_kw": 0}, shortfall_cost=5))
+    with pytest.raises(ValueError, match="no schedule keeps"):
+        best_schedule(honest_hindsight(ready.day(0)), ready.terms.limits, np.array([1]))
+
+
+def test_running_out_of_time_is_an_error_that_names_the_cure():
+    keys = {"mechanism": {"scheduler": {"kind": "optimum", "seconds": 1e-9}, "payment": "none"}}
+    with pytest.raises(InputError, match="raise the scheduler's gap or seconds"):
+        played(keys, engine="replay")
+
+
+def test_a_gap_bounds_what_is_lost():
+    ready = scenario({"cars": {"per_day": 20, "charge_efficiency": [0.8, 1.0]}})
+    exact, rough = (best_schedule(honest_hindsight(ready.day(0)), None, gap=gap).welfare for gap in (0, 0.05))
+    assert rough - SOLVER_TOLERANCE <= exact <= rough + 0.05 * abs(rough)
+
+
+@pytest.mark.parametrize("scheduler", ["optimum", "lookahead"])
+def test_a_day_without_cars_is_played(scheduler):
+    assert played({"cars": {"per_day": 0}, "mechanism": {"scheduler": scheduler, "payment": "none"}}).days.welfare == 0
+
+
+def test_on_real_days_lookahead_lies_between_coordinated_and_the_optimum():
+    data = Path(__file__).parents[2] / "configs" / "data"
+    keys = {
+        "cars": {"kind": "log", "file": data / "made_up_sessions.csv", "timezone": "Europe/Amsterdam"},
+        "prices": {"kind": "series", "file": data / "made_up_prices.csv", "sell_ratio": 0.25},
+        "unit_kwh": 2,
+    }
+    welfare = {}
+    for scheduler in ("coordinated", "lookahead", "optimum"):
+        ready = scenario(keys | {"mechanism": {"scheduler": scheduler, "payment": "none"}})
+        welfare[scheduler] = tabled(ready, *(replay_day(ready, ready.day(day)) for day in range(5))).days.welfare
+    assert welfare["coordinated"].sum() < welfare["lookahead"].sum()
+    assert np.all(welfare["lookahead"] <= welfare["optimum"] + SOLVER_TOLERANCE)
