@@ -102,7 +102,7 @@ class Park:
         return self.terms.payment.draw_cost(bid, len(self.grid), self.context.chance.stream(Purpose.PAYMENT, number))
 
     def batches(self, queries: Records) -> Iterator[slice]:
-        """How queries go to the kernel that replays the park. It holds Python's lock, so the page sends few at once."""
+        """How queries go to a kernel that replays. It holds Python's lock, so the page sends few at once."""
         yield slice(None)
 
     def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Park":

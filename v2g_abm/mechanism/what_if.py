@@ -41,7 +41,9 @@ class ParkWhatIf(WhatIf):
 class CompiledAlone(ParkWhatIf):
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         park = self.park
-        replay_alone(park.rules, park.cars, park.book, park.forecast, park.slots, queries, costs, outcomes)
+        day = (park.rules, park.cars, park.book, park.forecast, park.slots)
+        for rows in park.batches(queries):
+            replay_alone(*day, queries[rows], costs, outcomes[rows])
 
 
 class CompiledInPark(ParkWhatIf):
