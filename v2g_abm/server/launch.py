@@ -1,6 +1,7 @@
 """Serves the page."""
 
 import errno
+import gc
 import ipaddress
 import os
 import socket
@@ -47,6 +48,8 @@ def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, 
         print(f"The page is at {address} (Ctrl-C stops it)", flush=True)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        # What is loaded by now lives to the end. Scanning it would delay steps, and the exit by seconds.
+        gc.freeze()
         server.run(sockets=[listener])
 
 
@@ -74,8 +77,9 @@ def _address(listener: socket.socket) -> str:
 
 def _warm_kernels() -> None:
     """Does on a small day all that a visitor can, so that no click waits for the compiler."""
+    liars = {"liars": {"share": 0.3, "behaviour": {"kind": "best_response", "futures": 1}}}
     for scheduler, payment in (("independent", "paper"), ("coordinated", "envelope")):
-        config = Config(cars={"per_day": 10}, mechanism={"scheduler": scheduler, "payment": payment})
+        config = Config(cars={"per_day": 10}, mechanism={"scheduler": scheduler, "payment": payment}, drivers=liars)
         tab = Tab(Opening.of(config, ""), repaint=lambda: None)
         tab.park.play_until(tab.park.day.slots)
         tab.park.job.wait()

@@ -53,12 +53,13 @@ def Dashboard(model: LivePark) -> None:
     driver = tab.driver if tab.driver and tab.driver.setting is setting else None
     number = driver.number if driver else None
     panel = solara.use_memo(lambda: park_panel(setting, snapshot, number), [model, snapshot.slots_played, number])
+    status = {"notice": waiting_notice(tab.preparing, model.job), "error": model.job.error, "stale": tab.preparing.slow}
 
     def on_driver(action: Callable[[Driver, Any], None]) -> Handler:
         return _then_repaint(lambda data: action(tab.driver, data) if tab.driver else None)
 
     DashboardView(
-        park=panel | {"notice": waiting_notice(tab.preparing, model.job), "error": model.job.error},
+        park=panel | status,
         cars=solara.use_memo(lambda: car_options(setting, number), [setting, number]),
         driver=driver_panel(driver, snapshot) if driver else None,
         event_pick=_then_repaint(tab.pick),

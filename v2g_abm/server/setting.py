@@ -12,11 +12,13 @@ from v2g_abm.server.jobs import Interruptible, checkpoint
 from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.world.cars import Report, Reports
+from v2g_abm.world.cars import Report, Reports, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints
 
 OPENING_CANDIDATES = 8
+# A car with up to so many pairs of departure and charge is searched in moments.
+FEW_PAIRS = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class Setting:
         if day.statements and not self.scenario.source.logged:
             return min(day.statements)
         longest = np.argsort(day.cars["arrival"] - day.types["departure"], kind="stable")[:OPENING_CANDIDATES].tolist()
-        if self.played.compiled and self.scenario.terms.cars_are_separate:
+        small = all(len(valid_pairs(day.car(number))[0]) <= FEW_PAIRS for number in longest)
+        if small and self.played.compiled and self.scenario.terms.cars_are_separate:
             longest.sort(key=lambda number: -self.survey(number).best_lie()[1])
         return longest[0] if longest else None

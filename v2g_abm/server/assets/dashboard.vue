@@ -1,6 +1,6 @@
 <template>
   <!-- Mesa's grid would take a press on a slider for the start of a drag. -->
-  <div class="v2g v2g-dashboard" :data-played="park.played" @pointerdown.stop @mousedown.stop @touchstart.stop>
+  <div class="v2g v2g-dashboard" :class="{ stale: park.stale }" :data-played="park.played" @pointerdown.stop @mousedown.stop @touchstart.stop>
     <section class="card accounts">
       <div class="clock"><span>{{ park.date }}</span><b>{{ park.clock }}</b> <small>{{ park.progress }}</small></div>
       <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.note }">

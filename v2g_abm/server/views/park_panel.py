@@ -38,13 +38,13 @@ def park_panel(setting: Setting, snapshot: Snapshot, chosen: int | None) -> dict
 
 
 def waiting_notice(preparing: Job, playing: Job) -> str:
+    if preparing.slow:
+        return "Preparing the new setting. The faded figures belong to the old one."
     if playing.slow and playing.replays:
         return (
             f"In this setting, paying a driver takes many replays of the day: {playing.replays:,} so far. "
             "The payment rules pay_as_bid, pass_through and resampled need none."
         )
-    if preparing.slow:
-        return "Preparing the new setting…"
     return "Working on the next slot…" if playing.slow else ""
 
 
