@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from v2g_abm.config import Config
+from v2g_abm.config.blocks import Mechanism
 from v2g_abm.config.editing import Keys
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Series
@@ -17,6 +19,8 @@ _KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechani
 @dataclass(frozen=True)
 class Case:
     setting: Keys
+    # As objects, so that shrinking never loads a plug-in again.
+    mechanism: Mechanism
     cars: tuple[Keys, ...]
     focus: int
     slots: int
@@ -43,7 +47,7 @@ class Case:
                 item | ({"report": Report(*report)._asdict()} if report != true_type and car.number != focus else {})
             )
         path = None if isinstance(config.prices, Series) else tuple(day.prices["state"].tolist())
-        return cls(setting, tuple(cars), focus, day.slots, path)
+        return cls(setting, config.mechanism, tuple(cars), focus, day.slots, path)
 
     def keys(self, lie: Report | None = None) -> Keys:
         own = self.cars[self.focus]
@@ -52,6 +56,9 @@ class Case:
         keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
+
+    def config(self) -> Config:
+        return Config(**self.keys() | {"mechanism": self.mechanism})
 
     def with_focus(self, **fields: Any) -> "Case":
         return self._with_car(self.focus, **fields)

@@ -55,7 +55,7 @@ class Exhaustive(Job):
             raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
         if world.battery < config.cars.soc_min:
             raise InputError(f"audit.small_world.battery ({world.battery}) is below cars.soc_min. Raise it.")
-        job = cls(scenario)
+        job = cls(Scenario(config.updated({"drivers": {}, "prices.path": None, "slots": config.slots})))
         possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
         paths = np.linalg.matrix_power(possible, min(world.slots, 100) - 1).sum()
         size = paths * world.slots * (world.battery + 1) ** 4 * config.costs.size**2
@@ -73,10 +73,6 @@ class Exhaustive(Job):
     @property
     def replications(self) -> int:
         return 1
-
-    @property
-    def divisible(self) -> bool:
-        return True
 
     def plan(self) -> Any:
         return "exhaustive"

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from v2g_abm.config import Config
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.auditing import schedule, searched_dimensions
 from v2g_abm.experiments.cases import Case
@@ -69,7 +68,7 @@ class ExhibitTask:
         if isinstance(job, Exhaustive):
             true_type = TrueType(row["departure"], row["required"], row["cost"])
             day = job.worst_day(row["day"], true_type, self.dimension or searched_dimensions(job.scenario)[-1])
-            return day, schedule_day(Scenario(job.scenario.config.updated({"drivers": {}})), day)
+            return day, schedule_day(job.scenario, day)
         memories: Memories = {}
         for number in range(row["day"] if job.divisible else 0, row["day"] + 1):
             day = job.scenario.day(number, row["replication"])
@@ -104,7 +103,7 @@ class Replayed(NamedTuple):
 def _replay(case: Case, dimension: Dimension, only: Report | None = None) -> Replayed | None:
     """The case's best lie, among the reports of one departure and charge if `only` is given."""
     try:
-        scenario = Scenario(Config(**case.keys()))
+        scenario = Scenario(case.config())
     except InputError:
         return None
     day = scenario.day(0)

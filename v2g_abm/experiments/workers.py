@@ -1,16 +1,18 @@
 """Where tasks run: in this process, in a pool of local ones, or on a Dask cluster."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any, Protocol, Self, TypeVar
 
+import cloudpickle
 import loky
 
 from v2g_abm.errors import InputError, RunStopped
@@ -34,6 +36,7 @@ class Workers:
             raise InputError(f"workers is {count!r}. Give a whole number, 1 or more.")
         self.count, self._cluster = count or loky.cpu_count(), cluster
         self._executor: Executor | None = None
+        self._cluster_failures: tuple[type[BaseException], ...] = ()
         self._cleanup, self._seconds_here, self._restarts = ExitStack(), 0.0, 0
 
     def __enter__(self) -> Self:
@@ -59,7 +62,7 @@ class Workers:
             try:
                 while len(running) < 2 * self.count and (task := unfinished[0] if unfinished else next(waiting, None)):
                     unfinished.extend(() if unfinished else (task,))
-                    running[self._pool().submit(task)] = task
+                    running[self._pool().submit(_sealed(task))] = task
                     unfinished.popleft()
                 if not running:
                     return
@@ -70,6 +73,8 @@ class Workers:
                 unfinished.extend(running.values())
                 running.clear()
                 self._restart()
+            except self._cluster_failures as error:
+                raise RunStopped(f"The cluster lost a task ({type(error).__name__}). Check its workers.") from error
 
     def _pool(self) -> Executor:
         if self._executor is None:
@@ -107,8 +112,15 @@ class Workers:
                 raise InputError(
                     f"The worker {worker} has {theirs}, and this machine {ours}. Install the same on both."
                 )
+        self._cluster_failures = (distributed.KilledWorker, CancelledError)
         self.count = max(self.count, sum(client.nthreads().values()))
         return client.get_executor(pure=False)
+
+
+def _sealed(task: Performable) -> Performable:
+    """Only the worker opens the task. Dask would otherwise send a plug-in by its name, not with its code."""
+    packed = cloudpickle.dumps(task)
+    return lambda: pickle.loads(packed)()
 
 
 def _follow(parent: int) -> None:

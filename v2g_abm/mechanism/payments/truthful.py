@@ -98,7 +98,7 @@ class Window(RentRule):
 
 
 class Envelope(Window):
-    """`window`, topped up until no less flexible report would earn more. Truthful in all three fields."""
+    """`window`, topped up until no less flexible report earns more. Truthful if work never rises with cost."""
 
     kind: ClassVar[str] = "envelope"
 
