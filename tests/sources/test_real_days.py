@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import v2g_abm
+from v2g_abm import Config, DataWarning, InputError
+from v2g_abm.simulation.scenario import Scenario
+
+ZONE = "Europe/Amsterdam"
+HEADER = "arrival,departure,energy_kwh,stated_departure,stated_energy_kwh\n"
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A config from sessions, and from prices that rise each hour from `start`, unless others are given."""
+
+    def make(*sessions, start="2024-03-01", hours=24 * 40, prices=None, step="h", cars=None, series=None, **keys):
+        (tmp_path / "log.csv").write_text(HEADER + "".join(f"{row}{',' * (4 - row.count(','))}\n" for row in sessions))
+        values = np.arange(hours) / 1000 if prices is None else prices
+        stamps = pd.date_range(start, periods=len(values), freq=step, tz=ZONE)
+        pd.DataFrame({"time": stamps, "price (EUR/kWh)": values}).dropna().to_csv(tmp_path / "prices.csv", index=False)
+        return Config(
+            cars={"kind": "log", "file": tmp_path / "log.csv", "timezone": ZONE, **(cars or {})},
+            prices={"kind": "series", "file": tmp_path / "prices.csv", **(series or {})},
+            **keys,
+        )
+
+    return make
+
+
+def fields(config, *names, day=0):
+    played = Scenario(config).day(day)
+    return [(played.types if name in ("departure", "required") else played.cars)[name].tolist() for name in names]
+
+
+def test_times_go_to_the_nearest_slot_with_halves_up_and_a_stay_lasts_a_slot(site):
+    config = site("2024-03-02 08:29,2024-03-02 10:30,6", "2024-03-02 09:30,2024-03-02 09:50,3")
+    assert fields(config, "arrival", "departure") == [[8, 10], [11, 11]]
+
+
+def test_slots_count_elapsed_time_across_a_clock_change(site):
+    config = site("2024-03-31 08:00,2024-04-01 08:00,6")
+    assert fields(config, "arrival", "departure") == [[7], [31]]
+    assert np.diff(Scenario(config).day(0).prices["buy"]) == pytest.approx([0.003] * 70)
+
+
+def test_energy_is_rounded_and_capped_and_the_arrival_charge_makes_room(site):
+    config = site(
+        "2024-03-02 08:00,2024-03-02 20:00,4.5",
+        "2024-03-02 08:00,2024-03-02 20:00,54",
+        "2024-03-02 09:00,2024-03-02 10:00,12",
+    )
+    assert fields(config, "soc", "required", "soc_max") == [[6, 2, 6], [8, 20, 8], [20, 20, 20]]
+    with pytest.warns(DataWarning, match="9% of the energy.*capped by the charger: 1 of 3 sessions, 6 kWh"):
+        v2g_abm.run(config)
+
+
+def test_the_latest_departure_does_not_depend_on_the_true_one(site):
+    config = site("2024-03-02 08:00,2024-03-02 09:00,3", "2024-03-02 08:00,2024-03-09 09:00,3")
+    assert fields(config, "latest_departure", "departure") == [[56, 56], [9, 56]]
+
+
+def test_a_gap_in_the_prices_cuts_stays_and_drops_sessions(site):
+    prices = np.where(np.arange(72) == 12, np.nan, 0.1)
+    rows = (
+        "2024-03-01 08:00,2024-03-01 18:00,3",
+        "2024-03-01 12:00,2024-03-01 18:00,3",
+        "2024-03-01 13:00,2024-03-01 18:00,3",
+    )
+    with pytest.warns(DataWarning):
+        results = v2g_abm.run(site(*rows, prices=prices))
+    assert results.cars.departure.tolist() == [12, 18]
+    assert results.days.trade.tolist() == pytest.approx([-0.6])
+    assert dict(results.manifest.readings)["Days made from the log"]["dropped: no prices"] == "1 of 3 sessions, 3 kWh"
+
+
+def test_finer_prices_are_averaged_over_each_slot(site):
+    config = site("2024-03-01 00:00,2024-03-01 02:00,3", prices=np.array([1, 2, 3, 6, -4, 0, 0, 0.0]), step="15min")
+    prices = Scenario(config).day(0).prices
+    assert (prices["buy"].tolist(), prices["sell"].tolist()) == ([9, -3], [6.75, -3.75])
+
+
+def test_a_date_without_sessions_is_a_day(site):
+    results = v2g_abm.run(site("2024-03-02 08:00,2024-03-02 10:00,3", "2024-03-04 08:00,2024-03-04 10:00,3"))
+    assert results.days.arrivals.tolist() == [1, 0, 1]
+    assert results.days.date.astype(str).tolist() == ["2024-03-02", "2024-03-03", "2024-03-04"]
+
+
+def test_other_periods_get_both_ranges_or_are_paired_by_weekday(site):
+    session = "2019-07-03 08:00,2019-07-03 10:00,3"
+    with pytest.raises(InputError, match=r"2019-07-03 to 2019-07-03.*2024-03-01 to 2024-04-10.*pairing: weekday"):
+        Scenario(site(session))
+    scenario = Scenario(site(session, series={"pairing": "weekday"}))
+    assert scenario.source.price_dates[0].strftime("%A %Y") == "Wednesday 2024"
+
+
+def test_a_markov_forecast_uses_only_earlier_days_and_money_the_real_price(site):
+    prices = np.random.default_rng(0).random(24 * 20)
+    changed = np.where(np.arange(len(prices)) >= 24 * 10, 5 * prices, prices)
+    days = [
+        Scenario(site("2024-03-11 08:00,2024-03-11 18:00,6", prices=values, series={"forecast": "markov"})).day(0)
+        for values in (prices, changed)
+    ]
+    assert np.array_equal(days[0].forecast.packed, days[1].forecast.packed)
+    assert days[1].prices["buy"][:24] == pytest.approx(15 * prices[240:264])
+    at_eight = np.sort(prices[8:240:24])
+    assert days[0].forecast.buy[8] == pytest.approx([3 * part.mean() for part in np.split(at_eight, [3, 5, 7])])
+    assert days[0].forecast.moves.sum(axis=2) == pytest.approx(1)
+
+
+def test_the_first_week_of_prices_only_trains_a_markov_forecast(site):
+    config = site(
+        "2024-03-07 08:00,2024-03-07 10:00,3", "2024-03-08 08:00,2024-03-08 10:00,3", series={"forecast": "markov"}
+    )
+    with pytest.warns(DataWarning, match="no prices: 1 of 2"):
+        assert v2g_abm.run(config).days.date.astype(str).tolist() == ["2024-03-08"]
+
+
+def test_joined_days_make_overnight_cars_share_the_limit(site):
+    rows = ("2024-03-02 22:00,2024-03-03 02:00,24", "2024-03-03 00:00,2024-03-03 02:00,12")
+    limit = {"site": {"import_kw": 6}, "shortfall_cost": 1}
+    apart, joined = (v2g_abm.run(site(*rows, cars={"join_days": days}, **limit)) for days in (1, 2))
+    assert (apart.cars.shortfall.tolist(), joined.cars.shortfall.tolist()) == ([0, 0], [0, 4])
+
+
+@pytest.mark.parametrize(("energy", "required"), [(False, [8, 8]), (True, [11, 8])])
+def test_stated_drivers_report_what_the_log_says(site, energy, required):
+    rows = ("2024-03-02 08:00,2024-03-02 12:00,6,2024-03-02 17:00,15", "2024-03-02 09:00,2024-03-02 12:00,6")
+    drivers = {"all": {"share": 1, "behaviour": {"kind": "stated", "energy": energy}}}
+    cars = v2g_abm.run(site(*rows, drivers=drivers)).cars
+    assert (cars.reported_departure.tolist(), cars.reported_required.tolist()) == ([17, 12], required)
+
+
+def test_stated_drivers_need_statements(site):
+    with pytest.raises(InputError, match="stated_departure_column"):
+        Scenario(site("2024-03-02 09:00,2024-03-02 12:00,6", drivers={"all": {"share": 1, "behaviour": "stated"}}))
+
+
+def test_more_days_than_the_log_has_are_refused(site):
+    with pytest.raises(InputError, match="the files give 1"):
+        Scenario(site("2024-03-02 09:00,2024-03-02 12:00,6", days=2))
+
+
+def test_generated_cars_run_on_real_prices_and_a_log_on_the_chain(site):
+    config = site("2024-03-02 09:00,2024-03-02 12:00,6", hours=60)
+    assert len(v2g_abm.run(config.updated({"cars": "poisson"})).days) == 2
+    assert v2g_abm.run(config.updated({"prices": "markov"})).cars.final_soc.tolist() == [8]
+
+
+def test_the_arrival_model_of_a_log_shows_only_earlier_days(site):
+    scenario = Scenario(site("2024-03-04 08:00,2024-03-04 12:00,6", "2024-03-05 15:00,2024-03-05 18:00,6"))
+    sampled = [scenario.source.sample_arrivals(day, np.random.default_rng(0))[0]["arrival"].tolist() for day in (0, 1)]
+    assert sampled == [[], [8]]

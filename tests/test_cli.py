@@ -1,0 +1,79 @@
+import subprocess
+import sys
+
+import pytest
+
+import v2g_abm
+from v2g_abm import api
+from v2g_abm.cli import main
+
+SMALL = ["--set", "days=3", "--set", "cars.per_day=10", "--workers", "1"]
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr(api, "draw_report", lambda folder: None)
+
+
+def test_run_writes_its_folder_and_the_same_command_shows_it_again(tmp_path, capsys):
+    assert main(["run", *SMALL]) == 0
+    first, folder = capsys.readouterr(), tmp_path / "runs" / "paper" / "run"
+    tables = {f"{name}.parquet" for name in ("days", "cars", "slots", "trajectories")}
+    assert {"config.yaml", "manifest.json", "summary.csv", "report.html", "figures", *tables} <= {
+        path.name for path in folder.iterdir()
+    }
+    assert main(["run", *SMALL]) == 0
+    again = capsys.readouterr()
+    assert "report.html" in first.out == again.out
+    assert "already holds" in again.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "--set", "dyas=3"], "did you mean days?"),
+        (["run", "--set", "days"], "KEY=VALUE"),
+        (["run", "--workers", "0"], "1 or more"),
+        (["run", "--wrkers", "1"], "--wrkers"),
+        (["sweep", "absent.yaml"], "absent.yaml"),
+        (["report", "absent"], "not a run folder"),
+        (["run", "--set", "cars={kind: log, file: absent.csv}"], "absent.csv"),
+        (["run", "--set", "\x1b[2Jdays=3"], "\\x1b[2J"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(capsys, tmp_path, arguments, message):
+    assert main(arguments) == 2
+    assert message in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(("payment", "status"), [("paper", 3), ("envelope", 0)])
+def test_a_strict_audit_fails_if_a_lie_pays(no_report, payment, status):
+    arguments = ["audit", *SMALL, "--set", f"mechanism.payment={payment}", "--set", "audit.arrival_cars=0"]
+    assert (main(arguments), main([*arguments, "--strict"])) == (0, status)
+
+
+def test_init_replaces_nothing_and_its_real_data_config_checks(tmp_path, capsys):
+    (tmp_path / "configs").mkdir()
+    (tmp_path / "configs" / "lying.yaml").write_text("days: 1")
+    assert main(["init"]) == 0
+    assert (tmp_path / "configs" / "lying.yaml").read_text() == "days: 1"
+    assert main(["check", "configs/real_data.yaml"]) == 0
+    shown = capsys.readouterr().out
+    assert [text for text in ("Europe/Amsterdam", "energy_kwh", "716", "MWh") if text not in shown] == []
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys; from v2g_abm.cli import main; main(['--help']); print('numpy' in sys.modules)"
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "audit" in shown
+    assert shown.endswith("False\n")
+
+
+def test_every_public_name_can_be_imported():
+    assert all(callable(getattr(v2g_abm, name)) for name in v2g_abm.__all__)
