@@ -1,0 +1,94 @@
+"""Writes the tables of keys in docs/configs.md from the schema. With --check, fails if they are out of date."""
+
+import inspect
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from v2g_abm import Behaviour, Config, PaymentRule, Scheduler, limits
+from v2g_abm.config import blocks
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.mechanism.site import Site, Tariff
+from v2g_abm.parts import Part
+from v2g_abm.sources.base import Ageing, CarSource, PriceSource
+from v2g_abm.sources.listed import ListedCar, ListedReport
+from v2g_abm.sources.population import Population
+from v2g_abm.sources.readers.settings import TableFile
+from v2g_abm.world.costs import CostGrid
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "configs.md"
+MARK = "<!-- The rest is written by analysis/config_reference.py. -->\n"
+
+
+def default_of(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value: Any = field.default
+    if value is None or field.default_factory or isinstance(value, BaseModel):
+        return ""
+    if isinstance(value, tuple):
+        value = [item.model_dump(exclude_defaults=True) if isinstance(item, BaseModel) else item for item in value]
+    text = " ".join(dump([value]).split()).removeprefix("- ")
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return ", ".join(f"`{' '.join(dump(item).split())}`" for item in value)
+    return f"`{text if isinstance(value, list | dict) else text[1:-1]}`"
+
+
+def table(block: type[BaseModel], *shown_above: type[BaseModel], prefix: str = "") -> str:
+    rows = [
+        f"| `{prefix}{name}` | {default_of(field)} | {field.description} |\n"
+        for name, field in block.model_fields.items()
+        if not any(name in other.model_fields for other in shown_above if issubclass(block, other))
+    ]
+    return "\n| key | default | meaning |\n|---|---|---|\n" + "".join(rows) if rows else ""
+
+
+def kinds(family: type[Part], *shared: type[BaseModel]) -> Iterator[str]:
+    for name, kind in sorted(family.kinds.items(), key=lambda item: (item[0] != family.default_kind, item[0])):
+        default = " (the default)" if name == family.default_kind else ""
+        summary = " ".join(inspect.cleandoc(kind.__doc__).split("\n\n")[0].split())
+        yield f"\n**`{name}`**{default}. {summary}\n{table(kind, *shared)}"
+
+
+def reference() -> Iterator[str]:
+    yield f"\n## The top level\n{table(Config)}"
+    yield f"\n## `costs`\n{table(CostGrid)}"
+    yield f"\n## `cars`\n\nEvery kind takes these keys.\n{table(CarSource)}{table(Ageing, prefix='ageing.')}"
+    yield f"\n`poisson` and `commuters` also take these.\n{table(Population, CarSource)}"
+    yield f"\nA `log`, and a `series` of prices, also take these.\n{table(TableFile)}"
+    yield from kinds(CarSource, CarSource, Population, TableFile)
+    yield f"\nEach of a list's `items` takes these.\n{table(ListedCar)}{table(ListedReport, prefix='report.')}"
+    yield f"\n## `prices`\n\nEvery kind takes these keys.\n{table(PriceSource)}"
+    yield from kinds(PriceSource, PriceSource, TableFile)
+    yield "\n## `mechanism.scheduler`\n"
+    yield from kinds(Scheduler)
+    yield "\n## `mechanism.payment`\n"
+    yield from kinds(PaymentRule)
+    yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"
+    yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
+    yield from kinds(Behaviour)
+    yield f"\n## `audit`\n{table(blocks.AuditSettings)}{table(blocks.SmallWorld, prefix='small_world.')}"
+    yield f"\n## `sweep`\n{table(blocks.SweepSettings)}"
+    sizes = (
+        f"| {name.lower().replace('_', ' ')} | {size:,} |\n" for name, size in vars(limits).items() if name.isupper()
+    )
+    yield (
+        "\n## Limits\n\nA config beyond these is refused before memory is spent.\n\n| | at most |\n|---|---|\n"
+        + "".join(sizes)
+    )
+
+
+if __name__ == "__main__":
+    old = PAGE.read_text(encoding="utf-8")
+    new = (
+        old.partition(MARK)[0]
+        + MARK
+        + "".join(reference()).replace("|\n\n| key | default | meaning |\n|---|---|---|\n", "|\n")
+    )
+    if "--check" in sys.argv and new != old:
+        sys.exit("docs/configs.md is out of date. Run python analysis/config_reference.py.")
+    PAGE.write_text(new, encoding="utf-8")
