@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from oracle import Oracle
+from oracle import Oracle, Plan
 from worlds import (
+    PRICE_LISTS,
     RENT_RULES,
     SOLO,
     TRADERS,
@@ -48,6 +49,24 @@ def test_rents_and_top_ups_are_the_oracles_at_any_cost_cap(keys):
 @for_worlds(40, "coordinated", ("pay_as_bid", *RENT_RULES), cars=3, slots=5, cap=0.2)
 def test_payments_under_coordinated_replay_the_whole_park(keys):
     assert_agrees_with_the_oracle(keys)
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "path"),
+    [
+        ("independent", [2, 1, 2, 2, 1]),
+        ("independent", [2, 1, 2, 2, 1, 2, 3, 2]),
+        ({"kind": "threshold", "low": 0.15, "high": 0.15}, [1, 2, 2, 1, 0, 1, 2, 2]),
+    ],
+)
+def test_where_top_ups_are_needed_every_report_has_the_oracles_utility(scheduler, path):
+    item = car(0, len(path), 1, 3, 1, soc_min=0, max_charge=1, max_discharge=1, wear=0.02)
+    keys = listed(path, [item], scheduler, "envelope", costs={"min": 1, "max": 5, "step": 1}, shortfall_cost=math.inf)
+    keys = changed(keys, "prices", buy=PRICE_LISTS[0], persistence=0.5, sell_ratio=0.75, import_fee_per_kwh=0)
+    (park, day), oracle = finished_park(keys), Oracle(keys)
+    expected = [[oracle.utility(0, Plan(*pair, cost)) for cost in oracle.grid] for pair in oracle.pairs(0)]
+    assert any(oracle.top_up(0, pair) > 0.01 for pair in oracle.pairs(0))
+    assert survey(park.terms, what_if(park), 0, day.true_type(0)).utility == close(np.array(expected))
 
 
 @for_worlds(30, cars=4, lies=0)

@@ -79,6 +79,12 @@ def test_a_car_that_gains_nothing_by_moving_waits(scheduler):
     assert played(keys).actions == [[0, 0, 1]]
 
 
+def test_a_tie_between_charging_and_discharging_goes_to_charging():
+    # At a negative price it pays to waste energy by a round trip, in either order.
+    keys = listed([0, 0], [car(0, 2, 1, 2, 1, charge_efficiency=0.5)])
+    assert played(changed(keys, "prices", buy=[-1.0], sell_ratio=1)).actions == [[1, -1]]
+
+
 def test_of_two_equal_cars_the_first_supplies_a_third():
     items = [car(0, 2, 1, 1, 1), car(0, 2, 1, 1, 1), car(0, 1, 0, 1, 1)]
     keys = changed(listed([1, 0], items, "coordinated"), "prices", buy=[0.5, 1.0], sell_ratio=0.25, persistence=0)

@@ -1,6 +1,7 @@
 """Each fast way to an answer gives what the plain way gives."""
 
 import numpy as np
+import pytest
 from oracle import Oracle, Plan
 from worlds import (
     PAYMENTS,
@@ -72,6 +73,17 @@ def test_a_car_replayed_among_coordinated_others(keys):
 @for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
 def test_a_car_replayed_under_a_site_limit(keys):
     assert_answers_as_the_plain_replay(CompiledInPark, keys)
+
+
+@pytest.mark.parametrize("site", [{}, {"import_kw": 15, "export_kw": 9}], ids=["unlimited", "limited"])
+@pytest.mark.parametrize("scheduler", ["independent", "coordinated"])
+def test_replays_on_a_full_day_with_the_papers_grid_and_high_wear(scheduler, site):
+    keys = {"cars": {"per_day": 30, "wear": [0.05, 0.4]}, "prices": {"sell_ratio": 0.5}, "shortfall_cost": 5}
+    park, day = finished_park(keys | {"mechanism": {"scheduler": scheduler}, "site": site})
+    queries, costs = ask(day.cars["number"], day.types["departure"], day.types["required"], 0, 41), park.grid
+    fast, plain = (answers.outcomes(queries[::2], costs) for answers in (what_if(park), PlainReplay(park)))
+    assert (plain["work"][:, 0] > plain["work"][:, -1]).any()
+    assert fast.tolist() == plain.tolist()
 
 
 @for_worlds(20, TRADERS, "resampled", limit=0.5)
