@@ -22,9 +22,9 @@ def execute(jobs: Sequence[Job], chunks: Chunks, workers: Workers, progress: Pro
     if not left:
         return
     if left < total:
-        progress.say(f"Going on from {total - left:,} of {total:,} days.")
+        progress.say(f"Going on from {total - left:,} of {total:,} {jobs[0].counts.lower()}.")
     day_seconds, day_rows = dict[Job, float](), dict[Job, float]()
-    with progress.bar("Days", total, total - left) as advance:
+    with progress.bar(jobs[0].counts, total, total - left) as advance:
 
         def perform(tasks: Iterable[Task]) -> None:
             for task, (tables, seconds) in workers.perform(tasks):

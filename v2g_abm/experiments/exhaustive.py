@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Exhaustive(Job):
+    counts: ClassVar[str] = "Cars"
+
     @classmethod
     def of(cls, scenario: Scenario) -> "Exhaustive":
         config, world = scenario.config, scenario.config.audit.small_world

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def digest(value: Any) -> str:
 @dataclass(frozen=True, eq=False)
 class Job:
     scenario: Scenario
+    counts: ClassVar[str] = "Days"
 
     @property
     def days(self) -> int:
