@@ -16,6 +16,8 @@ CAR = "{arrival: 0, departure: 2, soc: 1, soc_max: 2, required: 1, cost: 2}"
         (f"cars:\n  kind: list\n  items:\n  - {CAR[:-1]}, waer: 1}}", ["line 4", "cars.items.0.waer", "wear?"]),
         ("cars.per_day: 3", ["nested blocks"]),
         ("days: many", ["line 1", "days", "'many'", "whole number"]),
+        ("days:\nseed: 1", ["line 1", "an empty value is refused"]),
+        ("", ["this file has none"]),
         ("days: 0", ["days", "0 is refused", "greater than or equal to 1"]),
         ("days: true", ["days", "not true or false"]),
         ("prices: {persistence: 1.5}", ["prices.persistence", "1.5", "less than or equal to 1"]),

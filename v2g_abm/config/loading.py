@@ -52,9 +52,9 @@ def _read_keys(file: Path) -> tuple[Keys, dict[KeyPath, int]]:
         raise InputError(f"{file}: {error.strerror}. Name a config file; `v2g-abm init` writes examples.") from None
     except InputError as error:
         raise InputError(f"{file}{',' if str(error).startswith('line') else ':'} {error}") from None
-    if not isinstance(keys, dict | None):
+    if not isinstance(keys, dict):
         raise InputError(f"{file}: a config is a list of `key: value` lines, such as `days: 100`; this file has none")
-    return _anchored(keys or {}, file.parent), lines
+    return _anchored(keys, file.parent), lines
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

@@ -65,7 +65,7 @@ def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, 
     alike = [fault for fault in faults if _follow(fault["loc"], root, given)[0] == path and fault["input"] is value]
     expected = [_EXPECTED.get(fault["type"], fault["msg"].replace("Input should be ", "")) for fault in alike]
     expected = [f"a number {text}" if text.startswith(("greater", "less")) else text for text in expected]
-    shown = "an empty value" if value is None else reprlib.repr(value)
+    shown = "an empty value" if value is None or (isinstance(value, dict) and not value) else reprlib.repr(value)
     return KeyFault(path, f"{shown} is refused; expected {' or '.join(dict.fromkeys(expected))}")
 
 

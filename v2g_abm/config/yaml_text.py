@@ -27,7 +27,12 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         self.flatten_mapping(node)
-        return {key.value: self.construct_object(value, deep) for key, value in node.value}
+        return {key.value: {} if _is_blank(value) else self.construct_object(value, deep) for key, value in node.value}
+
+
+def _is_blank(node: yaml.Node) -> bool:
+    """A key with nothing after it is an empty block, so that a forgotten number is an error and not a default."""
+    return node.tag == _TAG + "null" and node.value == ""
 
 
 class _Dumper(yaml.SafeDumper):
