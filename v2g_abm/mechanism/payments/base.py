@@ -101,7 +101,8 @@ class PaymentRule(Part):
         for place, row in enumerate(visits.tolist()):
             number, _, _, departure, promised, bid, scheduled, left, *done = row
             view = views.get(number) or views.setdefault(number, CarWhatIf(what_if, number))
-            visit = Visit(view.car, Report(departure, promised, view.costs[bid]), left, *done, view.costs[scheduled])
+            report = Report(departure, promised, view.costs[bid])
+            visit = Visit._make((view.car, report, left, *done, view.costs[scheduled]))
             parts[place] = self._checked_payment(visit, view, what_if.day)
         return Payment(*parts.T)
 
