@@ -146,6 +146,16 @@ def test_a_limit_missed_by_less_than_the_solver_notices_still_holds():
     assert np.diff(finished_park(keys)[0].policy.schedule.charges.sum(axis=0)).tolist() == [1, 1]
 
 
+def test_a_day_that_the_solvers_presolve_calls_infeasible_is_solved():
+    items = [
+        car(0, 1, 0, 0, 0, 2.5, charge_efficiency=0.5, discharge_efficiency=0.8),
+        car(0, 2, 1, 2, 2, 2.5, wear=0.25, max_charge=2, charge_efficiency=0.5),
+        car(1, 3, 3, 4, 3, 1.0, charge_efficiency=0.95, discharge_efficiency=0.8),
+    ]
+    keys = listed([3, 3, 0], items, "optimum", site={"import_kw": 3, "export_kw": 6}, shortfall_cost=0.5)
+    assert played(changed(keys, "cars", ageing={"depth": 0.5})).cars.promised.tolist() == [0, 1, 3]
+
+
 def test_promises_that_no_schedule_keeps_are_an_error():
     ready = scenario(listed([0], [car(0, 1, 0, 1, 1)], site={"import_kw": 0}, shortfall_cost=5))
     with pytest.raises(ValueError, match="no schedule keeps"):

@@ -23,7 +23,7 @@ from v2g_abm.mechanism.kernels.physics import grid_energy, market, work
 from v2g_abm.mechanism.kernels.records import Record
 from v2g_abm.mechanism.schedulers.programme import LinearSum, Programme
 from v2g_abm.mechanism.site import Limits
-from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 
 # HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
 SOLVER_SLACK = 1e-5
@@ -158,7 +158,7 @@ class _Model:
 
     def _add_trade(self, slot: int) -> None:
         """Selling never pays more than buying costs, so doing both at once never gains."""
-        price: Records = self.day.prices[slot]
+        price = self.day.prices[slot]
         bought, sold = self.programme.variable(0, self.inward), self.programme.variable(0, self.outward)
         self.programme.require([*self.flows[slot], (bought, -1), (sold, 1)], 0, 0)
         self.cost += [(bought, float(price["buy"])), (sold, -float(price["sell"]))]

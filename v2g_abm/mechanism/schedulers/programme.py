@@ -48,7 +48,8 @@ class Programme:
             integrality=whole,
             bounds=Bounds(low, high),
             constraints=LinearConstraint(matrix, *np.array(self._ranges, float).T),
-            options={"mip_rel_gap": gap, "time_limit": seconds},
+            # Presolve saves little here, and has been seen to discard feasible schedules.
+            options={"mip_rel_gap": gap, "time_limit": seconds, "presolve": False},
         )
         if result.status == OUT_OF_TIME:
             reached = "" if result.x is None else f" (it reached {result.mip_gap:.2g})"
