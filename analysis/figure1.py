@@ -19,6 +19,7 @@ from v2g_abm.experiments.workers import Workers
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS_PICTURE = ROOT / "docs" / "img" / "figure1.png"
+DOCS_DPI = 150  # keeps the file under 400 kB
 PANELS = {
     "a": ("cars", "welfare"),
     "b": ("cars", "aggregator_utility"),
@@ -40,7 +41,7 @@ def run_sweep(name: str, options: argparse.Namespace) -> bool:
         return study.in_folder(folder, Workers(options.workers), Progress(True), options.overwrite, csv=False)
 
 
-def draw(out: Path) -> Path:
+def draw(out: Path, docs: bool) -> Path:
     # Imported late, so that the sweeps' memory is their own.
     from v2g_abm.reporting.figures.estimates import draw_lines
     from v2g_abm.reporting.figures.style import new_figure, paper_style, save
@@ -61,17 +62,10 @@ def draw(out: Path) -> Path:
         panels["k"].set_axis_off()
         figure.align_ylabels()
         save(figure, out / "figure1")
+        if docs:
+            DOCS_PICTURE.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(DOCS_PICTURE, dpi=DOCS_DPI)
     return out / "figure1.png"
-
-
-def copy_to_docs(picture: Path) -> None:
-    """A palette of 256 colours keeps the file small."""
-    from PIL import Image
-
-    DOCS_PICTURE.parent.mkdir(parents=True, exist_ok=True)
-    with Image.open(picture) as image:
-        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(DOCS_PICTURE, optimize=True)
-    print(f"Copied to {DOCS_PICTURE} ({DOCS_PICTURE.stat().st_size / 1000:.0f} kB).")
 
 
 def peak_megabytes(who: int) -> float:
@@ -84,7 +78,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, help="The number of processes. Default: all cores.")
     parser.add_argument("--out", type=Path, default=ROOT / "runs" / "figure1", help="Default: runs/figure1.")
     parser.add_argument("--overwrite", action="store_true", help="Start afresh, as a fair timing needs.")
-    parser.add_argument("--docs", action="store_true", help="Copy the PNG to docs/img/figure1.png.")
+    parser.add_argument("--docs", action="store_true", help="Also write the PNG to docs/img/figure1.png.")
     options = parser.parse_args()
 
     began = time.perf_counter()
@@ -93,7 +87,7 @@ def main() -> None:
         start = time.perf_counter()
         worked = run_sweep(name, options)
         print(f"{name}: {time.perf_counter() - start:.1f} s" if worked else f"{name}: already done", flush=True)
-    picture = draw(options.out)
+    picture = draw(options.out, options.docs)
     print(f"Wall time: {time.perf_counter() - began:.1f} s.")
     if resumed:
         print("That leaves out work that was already done. --overwrite times all of it.")
@@ -101,7 +95,7 @@ def main() -> None:
     print(f"Peak memory: {own:,.0f} MB in this process, {worker:,.0f} MB in the largest that it started.")
     print(f"Figure: {picture} and {picture.with_suffix('.pdf').name}")
     if options.docs:
-        copy_to_docs(picture)
+        print(f"For the docs: {DOCS_PICTURE} ({DOCS_PICTURE.stat().st_size / 1000:.0f} kB)")
 
 
 if __name__ == "__main__":

@@ -71,3 +71,10 @@ def test_names_give_way_so_that_numbers_stay_whole(width):
     lines = list(table_lines(Table("", [Cell("A"), Cell("B"), Cell("x"), Cell("y")], rows, 2), width))
     assert max(line.cell_len for line in lines) <= width
     assert all(any(number.text in line.plain for line in lines) for number in numbers)
+
+
+def test_latex_declares_and_heads_every_column():
+    cells = [Cell(text) for text in "abcde"]
+    lines = as_latex(Table("", cells, [cells], label_columns=2)).splitlines()
+    assert r"\begin{tabular}{llrrr}" in lines
+    assert lines.count(r"a & b & c & d & e \\") == 2

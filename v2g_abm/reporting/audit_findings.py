@@ -67,7 +67,10 @@ def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]
             f"{counted(one.slots, 'slot')} and batteries of up to {counted(one.battery, 'unit')}" for one in worlds
         )
         yield f"No profitable lie{kinds} exists in the small world{where}."
-        yield f"That covers every type and price path with {size}. It is no proof for larger worlds."
+        yield (
+            f"That covers every type and price path with {size}, at a few levels of wear. It is no proof for larger "
+            "worlds."
+        )
     else:
         yield f"No profitable lie{kinds} was found{where}."
         yield (
@@ -89,8 +92,8 @@ def _dimensions(view: View) -> Iterator[str]:
         for check in LIES
         if check in paying
     )
-    others = listed(LIES[check] for check in single.check if check not in paying)
-    yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from {others} alone.")
+    others = listed(LIES[check] for check in single.check if check not in paying).replace(" and ", " or ")
+    yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
 
 
 def _arrival(view: View) -> Iterator[str]:

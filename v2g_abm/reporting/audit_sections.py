@@ -11,10 +11,10 @@ from v2g_abm.reporting import audit_tables as tables
 from v2g_abm.reporting.audit_findings import LIES, hindsight_rows, widest_checks
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.figures.audit import counterexample_figure, landscape_figure, who_gains_figure
-from v2g_abm.reporting.figures.estimates import estimates_figure
+from v2g_abm.reporting.figures.estimates import INTERVALS, estimates_figure
 from v2g_abm.reporting.page import Page, Words
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import amount, counted, only_if, quoted
+from v2g_abm.reporting.wording import amount, counted, only_if
 
 # A figure takes about half a second.
 MOST_LANDSCAPES, MOST_COUNTEREXAMPLES, MOST_CURVES = 7, 8, 4
@@ -32,11 +32,11 @@ def _hindsight(view: View, page: Page) -> None:
         "A hindsight gain is the most that a driver could have gained by another report, on the prices that occurred. "
         "A mechanism is truthful ex post exactly when it is 0 for every driver."
     )
-    page.table(tables.hindsight_verdicts(view))
+    page.table(tables.hindsight_verdicts(view), folded=False)
     rows = widest_checks(view) if view.axes else hindsight_rows(view)
     if (rows.verdict == LIE_PAYS).any():
         caption = "The best report's gain with hindsight, as a mean over all who were audited."
-        caption += only_if(not view.manifest.exhaustive, " Bars and bands are 95% intervals.")
+        caption += " Each type counts with its best price path." if view.manifest.exhaustive else f" {INTERVALS}"
         _gain_figure(view, page, rows, "hindsight_gain", caption)
     page.table(tables.hindsight_numbers(view))
     page.table(tables.promise_verdicts(view))
@@ -52,7 +52,7 @@ def _arrival(view: View, page: Page) -> None:
         "some futures and scored on others. This is another question than the one above, so don't mix their numbers."
     )
     if view.axes:
-        caption = "The expected gain of the best report on arrival. Bars and bands are 95% intervals."
+        caption = f"The expected gain of the best report on arrival. {INTERVALS}"
         _gain_figure(view, page, rows, "arrival_gain", caption)
     page.table(tables.arrival_numbers(view))
 
@@ -91,7 +91,7 @@ def _landscapes(view: View, page: Page) -> None:
         lie, truth = exhibit["best"], exhibit["true_type"]
         told = "departure {departure}, charge {required} and cost {cost:g}"
         verdict = "No report searched beats it." if lie == truth else f"The best lie is {told.format(**lie)}."
-        caption = f"Under {quoted(view.name(exhibit['point']))}. The truth is {told.format(**truth)}. {verdict}"
+        caption = f"Under {view.names([exhibit['point']])}. The truth is {told.format(**truth)}. {verdict}"
         page.figure(f"reports_{exhibit['point']}", landscape_figure(exhibit), caption)
 
 

@@ -27,8 +27,8 @@ HINDSIGHT: dict[str, str] = {dimension: dimension.capitalize() for dimension in 
 def hindsight_verdicts(view: View) -> Table:
     who = _who(view)
     note = (
-        f"Below each verdict is the share of {who} who gain. The first four columns change one field of the report, "
-        "and the joint search changes any. "
+        f"Below each verdict is the share of {who} who gain. The joint search changes any fields of the report, "
+        "and the others one each. "
     ) + (
         '"None exists" holds for the small world only.'
         if view.manifest.exhaustive

@@ -68,6 +68,5 @@ def place_name(axes: Iterable[Axis], row: Any) -> str:
 
 def noun_of(axes: Iterable[Axis]) -> str:
     """What goes before a name such as `none`, which alone would puzzle."""
-    return {("mechanism.payment",): "payment ", ("mechanism.scheduler",): "scheduler "}.get(
-        tuple(axis.key for axis in axes), ""
-    )
+    keys = [axis.key for axis in axes]
+    return f"{keys[0].removeprefix('mechanism.')} " if keys in (["mechanism.payment"], ["mechanism.scheduler"]) else ""

@@ -21,8 +21,7 @@ def findings(view: View) -> list[str]:
         return ["No car arrived, so there is nothing to measure."]
     # What the study is mostly about goes first.
     lying, operating = (_spread, _lies, _learning), (_connection, _fees, _optimum, _outcomes)
-    about_lying = 2 * view.liars.point.nunique() >= len(view.summary)
-    topics = (*(lying + operating if about_lying else operating + lying), _stranding, _caveats)
+    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _caveats)
     return [sentence for topic in topics for sentence in topic(view)]
 
 
@@ -124,6 +123,8 @@ def _changes(view: View, column: str) -> Iterator[str]:
     signs = pd.Series(map(significant_sign, known[change.column], known[change.interval]), known.index)
     if (known[change.column].abs() <= TOLERANCE).all():
         yield f"{title} is the same as under {baseline}{only_if(len(known) > 1, ' in every setting compared')}."
+    elif known[change.interval].isna().all():
+        yield f"{title} differs from that under {baseline}, but the sample is too small to test that."
     elif not signs.any():
         yield f"{title} does not differ significantly from that under {baseline}."
     else:

@@ -5,7 +5,6 @@ import textwrap
 
 from v2g_abm.experiments.progress import printable
 from v2g_abm.reporting.table import Cell, Table
-from v2g_abm.reporting.wording import only_if
 
 _ESCAPES = str.maketrans(
     {
@@ -31,7 +30,7 @@ def as_latex(table: Table) -> str:
     about = (
         f"{table.title}. {table.note} Needs \\usepackage{{booktabs}}, and XeLaTeX or LuaLaTeX for non-Latin letters."
     )
-    sides = only_if(labels, "l") + only_if(len(table.header) - labels, "r")
+    sides = "l" * labels + "r" * (len(table.header) - labels)
     rows = [[*(escaped(cell.text) for cell in row[:labels]), *map(_number, row[labels:])] for row in table.rows]
     lines = [
         *(f"% {line}" for line in textwrap.wrap(" ".join(printable(about).split()), 110)),

@@ -3,21 +3,20 @@
 from v2g_abm.reporting import outcome_tables as tables
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.figures.days import day_figure, spread_of_days_figure
-from v2g_abm.reporting.figures.estimates import HOLLOW, estimates_figure
+from v2g_abm.reporting.figures.estimates import HOLLOW, INTERVALS, estimates_figure
 from v2g_abm.reporting.figures.spread import drift_figure
 from v2g_abm.reporting.learning import CURVES, learning_curves
 from v2g_abm.reporting.page import Page
 from v2g_abm.reporting.spread import drifts
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import only_if, quoted
+from v2g_abm.reporting.wording import only_if
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE
 
-INTERVALS = "Bars and bands are 95% intervals."
-
 
 def add_outcome_sections(view: View, page: Page) -> None:
-    for add in (_gains, _spread, _learning, _welfare, _operator, _one_day):
+    lying, operating = (_gains, _spread, _learning), (_welfare, _operator)
+    for add in (*(lying + operating if view.about_lying else operating + lying), _one_day):
         add(view, page)
 
 
@@ -75,20 +74,20 @@ def _welfare(view: View, page: Page) -> None:
         "shortfall. The aggregator's utility is what it earns from the grid and from fees, less its payments."
     )
     stranding = ("stranded_share", "shortfall_kwh") * view.anyone_stranded
-    warning = only_if(view.summary.hides_loss.any(), f" {tables.HIDDEN_LOSS}")
+    warning = only_if(view.summary.hides_loss.any(), tables.HIDDEN_LOSS)
     if view.axes:
-        drawing = estimates_figure(view.summary, view.axes, view.measures("welfare", "aggregator_utility", *stranding))
-        nobody = only_if(not stranding, " No driver was stranded.")
-        page.figure("welfare", drawing, f"Welfare and aggregator utility. {INTERVALS}{nobody}{warning}")
+        measures = view.measures("welfare", "aggregator_utility", *stranding)
+        caption = f"Welfare and aggregator utility. {INTERVALS}" + only_if(not stranding, " No driver was stranded.")
+        page.figure("welfare", estimates_figure(view.summary, view.axes, measures, warning), caption)
         _differences(view, page)
     elif view.summary.n_days.iloc[0] > 1:
-        page.figure("welfare", spread_of_days_figure(view), f"How the days differ.{warning}")
+        page.figure("welfare", spread_of_days_figure(view), f"How the days differ. {warning}")
     page.table(tables.outcomes(view))
     if "share_of_optimum" in view.summary and len(online := view.summary[view.summary.online]):
         drawing = estimates_figure(online, view.axes, view.measures("share_of_optimum"))
         caption = "How much of the optimum's gain in welfare over no_v2g each scheduler gets."
         page.figure("share_of_optimum", drawing, f"{caption} The optimum knows the whole day in advance. {INTERVALS}")
-    page.table(tables.stranding(view), folded=not view.anyone_stranded)
+    page.table(tables.stranding(view), folded=None if view.anyone_stranded else True)
     page.table(tables.accounts(view), folded=True)
 
 
@@ -125,7 +124,5 @@ def _one_day(view: View, page: Page) -> None:
     dated = "date" in slots and slots.date.notna().all()
     when = f"The first day, {slots.date.iloc[0]:%Y-%m-%d}" if dated else "The first day"
     page.section("One day")
-    caption = (
-        f"{when}, under {quoted(view.name(point))}. A star marks when a driver truly leaves, and the charge needed."
-    )
+    caption = f"{when}, under {view.names([point])}. A star marks when a driver truly leaves, and the charge needed."
     page.figure("day", day_figure(view, point), caption)

@@ -49,7 +49,7 @@ def operations(view: View) -> Table:
     names = ("break_even_per_kwh", "break_even_per_hour", "worst_days_utility", "peak_kw", "highest_peak_kw")
     note = (
         "Either fee alone, in place of any tariff, brings the aggregator's mean utility to 0 if drivers report as they "
-        "did here. A negative fee means a profit without one. Utility is the aggregator's."
+        "did here. A negative fee means a profit without one. A kWh is one promised, and utility is the aggregator's."
     )
     return tabulate("Fees, bad days and peaks", view.summary, view.axes, _columns(view, *names), note)
 
@@ -68,7 +68,10 @@ def stranding(view: View) -> Table:
     rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
     causes = (f"stranded_{cause}_share" for cause in CAUSES)
     columns = _columns(view, "stranded_share", *causes, "driver_shortfall_kwh", "driver_surplus_kwh")
-    note = "Each stranded driver counts under the first cause that applies. Groups with nothing to show are left out."
+    note = (
+        "Each stranded driver counts under the first cause that applies. To state a stay too short for the charge is "
+        "to ask for too little. Groups with nothing to show are left out."
+    )
     axes = [*view.axes, Axis.of(view.groups, "group")]
     return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
 

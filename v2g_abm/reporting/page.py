@@ -68,11 +68,12 @@ class Page:
     def command(self, *words: object) -> None:
         self.add(Words("code", shlex.join(["v2g-abm", *map(str, words)])))
 
-    def table(self, table: Table, folded: bool = False) -> None:
+    def table(self, table: Table, folded: bool | None = None) -> None:
+        """Left to itself, a long table is folded."""
         if not table.rows:
             return
         shown = table.cut_to(MOST_ROWS, "the CSV files")
-        if folded or len(table.rows) > MOST_OPEN_ROWS:
+        if len(table.rows) > MOST_OPEN_ROWS if folded is None else folded:
             self.add(Fold(f"Table: {table.title}", [Grid(shown, titled=False)]))
         else:
             self.add(Grid(shown, titled=True))

@@ -59,8 +59,9 @@ def _add_data(view: View, page: Page) -> None:
     page.section("The data")
     if used := what_was_used(view.manifest):
         page.table(used)
-    for table in reading_tables(view.manifest):
-        page.table(table)
+    with page.folded("What each file was read as"):
+        for table in reading_tables(view.manifest):
+            page.table(table, folded=False)
 
 
 def _add_reproduction(view: View, page: Page) -> None:
@@ -73,7 +74,7 @@ def _add_reproduction(view: View, page: Page) -> None:
     files = [table.file for table in manifest.tables.values() if "/" not in table.file]
     page.say(
         f"The folder has the unrounded tables ({listed(files, len(files))}), the summaries as LaTeX, and every figure "
-        "as PNG and PDF. The tables count energy in units, where this page has kWh."
+        "as PNG and PDF. Those tables count energy in units, not kWh."
     )
     if config.is_file():
         with page.folded(CONFIG):

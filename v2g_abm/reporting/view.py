@@ -57,6 +57,11 @@ class View:
         return self.groups[self.groups.behaviour != "truthful"]
 
     @property
+    def about_lying(self) -> bool:
+        """Whether half of the points have liars, which then come first."""
+        return bool(2 * self.liars.point.nunique() >= len(self.summary))
+
+    @property
     def group_axes(self) -> list[Axis]:
         return [Axis.of(self.liars, "group"), *self.axes]
 
@@ -127,7 +132,8 @@ class View:
         ours, theirs = self._labels.loc[sorted(chosen)], self._labels.loc[sorted(others)]
         telling = [axis for axis in self.axes if others and set(ours[axis.key]).isdisjoint(theirs[axis.key])]
         axes = telling[-1:] if telling else self.axes
-        return noun_of(axes) + listed(quoted(place_name(axes, row)) for row in ours.to_dict("records"))
+        names = (place_name(axes, row) if axes else self.name(row["point"]) for row in ours.to_dict("records"))
+        return noun_of(axes) + listed(map(quoted, names))
 
     def under(self, point: int) -> str:
         """Ends a clause with the point's name, if there are other points."""

@@ -110,6 +110,7 @@ def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
         for panel, measure in zip(column, measures, strict=True):
             draw_lines(panel, frame, Axis.of(frame, trait), series, measure)
             panel.set_xlabel(f"{trait.capitalize()} (slots)")
+            whole_ticks(panel.xaxis)
             panel.label_outer()
     figure.align_ylabels()
     add_series_legend(figure, series, frame)
@@ -142,9 +143,12 @@ def _draw_heat_map(panel: Axes, utility: pd.Series, marked: list[tuple[Exhibit, 
     sns.heatmap(grid, vmin=honest - reach, vmax=honest + reach, cmap=colours, cbar=False, ax=panel, **ticks)
     bar = panel.figure.colorbar(panel.collections[0], cax=panel.inset_axes((1.04, 0, 0.05, 1)))
     bar.ax.set_ylim(min(utility.min(), honest - reach / 20), max(utility.max(), honest + reach / 20))
+    if utility.max() - utility.min() <= TOLERANCE:
+        bar.set_ticks([honest], labels=[amount(honest)])
     panel.set_title("Utility at the true cost")
     panel.pcolormesh(stranded.where(stranded > 0).to_numpy(), cmap=ListedColormap([STRANDED]))
-    for report, style in marked:
+    # A lie about cost alone is in the truth's cell, so the truth goes on top.
+    for report, style in reversed(marked):
         cell = grid.columns.get_loc(report["departure"]) + 0.5, grid.index.get_loc(report["required"]) + 0.5
         panel.plot(*cell, style["marker"], color="white", markersize=9)
         panel.plot(*cell, **style | MARK)

@@ -27,6 +27,7 @@ from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.wording import only_if
 
 MOST_SERIES, MOST_NAMES, MOST_PANELS, MOST_MARKERS = len(COLOURS), 24, 16, 12
+INTERVALS = "Bars and bands are 95% intervals."
 # A column that says which estimates to draw hollow.
 HOLLOW = "hollow"
 DOT: dict[str, Any] = {"markersize": 4.5, "linestyle": "-"}
@@ -57,6 +58,7 @@ def estimates_figure(
             if place:
                 (panel.sharey if along.numeric else panel.sharex)(panels[0, column])
             if along.numeric:
+                panel.sharex(panels[0, 0])
                 draw_lines(panel, facet, along, series, measure)
             else:
                 draw_dots(panel, facet, along, series, measure, named=column % columns == 0)
@@ -65,6 +67,7 @@ def estimates_figure(
     lone_facet = only_if(keys and len(facets) == 1, f"{_facet_name(layout, facets[0])}. ")
     if lone_facet or footnote:
         figure.supxlabel(label(lone_facet + footnote, 110), fontsize=7.5)
+        figure.set_figheight(figure.get_figheight() + 0.25)
     for panel in panels.flat:
         panel.autoscale(axis="y" if along.numeric else "x")
     if series:
@@ -76,14 +79,17 @@ def estimates_figure(
 
 
 def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | None, measure: Measure) -> None:
-    for place, rows in _each_series(frame.sort_values(along.key), series):
+    drawn = list(_each_series(frame.sort_values(along.key), series))
+    # Many bands on top of each other would hide the lines.
+    opacity = min(0.18, 0.6 / len(drawn))
+    for place, rows in drawn:
         x, (y, ci), style = rows[along.key].to_numpy(float), _numbers(rows, measure), series_style(place)
-        panel.fill_between(x, *_ends(y, ci, measure), color=style["color"], alpha=0.16, linewidth=0)
+        panel.fill_between(x, *_ends(y, ci, measure), color=style["color"], alpha=opacity, linewidth=0)
         hollow, step = _hollow(rows, measure), -(-len(x) // MOST_MARKERS)
         lone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan])
         panel.plot(x, y, markevery=(((np.arange(len(x)) + place) % step == 0) | lone).tolist(), **style)
         if hollow.any():
-            panel.plot(x[hollow], y[hollow], **style | {"linestyle": "", "markerfacecolor": "white"})
+            _draw_marks(panel, x[hollow], y[hollow], style, hollow=True)
     if all(type(value) is int for value in along.values):
         whole_ticks(panel.xaxis)
     if measure.signed or measure.floor == 0:
@@ -99,11 +105,11 @@ def draw_dots(
     drawn = list(_each_series(frame, series))
     for turn, (place, rows) in enumerate(drawn):
         y = rows[along.key].map(row_of).to_numpy(float) + 0.8 * ((turn + 0.5) / len(drawn) - 0.5)
-        (x, ci), style = _numbers(rows, measure), series_style(place) | DOT | {"linestyle": ""}
+        (x, ci), style = _numbers(rows, measure), series_style(place) | DOT
         panel.hlines(y, *_ends(x, ci, measure), color=style["color"], linewidth=1.2)
         hollow = _hollow(rows, measure)
-        panel.plot(x[~hollow], y[~hollow], **style)
-        panel.plot(x[hollow], y[hollow], markerfacecolor="white", markeredgewidth=0.9, **style)
+        _draw_marks(panel, x[~hollow], y[~hollow], style, hollow=False)
+        _draw_marks(panel, x[hollow], y[hollow], style, hollow=True)
     for place in range(1, len(row_of), 2):
         panel.axhspan(place - 0.5, place + 0.5, color="#f5f5f5", linewidth=0, zorder=0)
     if measure.signed or measure.floor == 0:
@@ -154,7 +160,7 @@ def _panel_height(layout: Layout, frame: pd.DataFrame) -> float:
         return 2.45
 
     series = len(layout.series.within(frame).values) if layout.series else 1
-    return max(1.5, 0.75 + len(layout.along.values) * max(0.3, 0.1 + 0.085 * series)) + 0.25 * bool(layout.facets)
+    return max(1.5, 0.85 + len(layout.along.values) * max(0.3, 0.1 + 0.085 * series)) + 0.25 * bool(layout.facets)
 
 
 def _each_series(frame: pd.DataFrame, series: Axis | None) -> Iterator[tuple[int, pd.DataFrame]]:
@@ -180,6 +186,11 @@ def _ends(values: Any, intervals: Any, measure: Measure) -> tuple[Any, Any]:
 
 def _hollow(rows: pd.DataFrame, measure: Measure) -> Any:
     return rows[HOLLOW].to_numpy(bool) if HOLLOW in rows and not measure.is_share else np.zeros(len(rows), bool)
+
+
+def _draw_marks(panel: Axes, x: Any, y: Any, style: dict[str, Any], hollow: bool) -> None:
+    (marks,) = panel.plot(x, y, markerfacecolor="white" if hollow else style["color"], markeredgewidth=0.9, **style)
+    marks.set_linestyle("")
 
 
 def _mark_if_empty(panel: Axes, frame: pd.DataFrame, measure: Measure) -> None:

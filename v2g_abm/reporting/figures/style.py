@@ -54,6 +54,7 @@ def paper_style() -> Iterator[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 1.5),
         "grid.color": "#e8e8e8",
         "legend.frameon": False,
         "lines.markersize": 4.5,
