@@ -120,7 +120,8 @@ def build_part(family: type[Part], value: Any) -> Part:
     kind = parameters.pop("kind", family.default_kind)
     if not isinstance(kind, str | type):
         raise ValueError(f"kind is {kind!r}; choose from {', '.join(family.kinds)}")
-    if not _plugins_allowed.get() and not (kind in family.kinds and family.kinds[kind].built_in()):
+    built_in = kind in family.kinds and family.kinds[kind].built_in()
+    if isinstance(kind, str) and not built_in and not _plugins_allowed.get():
         return Unloaded(stored_kind=kind, **parameters)
     return find_kind(family, kind).model_validate(parameters)
 

@@ -132,7 +132,7 @@ class Simulation(Job):
 
 
 def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Memories) -> Outcome:
-    # Mesa takes a second to import, which the replay engine's workers are spared.
+    # Mesa takes a second to import, which commands that need no agents are spared.
     from v2g_abm.simulation.car_park import CarPark
 
     return CarPark(scenario, day, replication=replication, memories=memories).finish()

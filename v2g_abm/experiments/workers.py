@@ -37,15 +37,20 @@ class Workers:
         self.count, self._cluster = count or loky.cpu_count(), cluster
         self._executor: Executor | None = None
         self._cluster_failures: tuple[type[BaseException], ...] = ()
-        self._cleanup, self._seconds_here, self._restarts = ExitStack(), 0.0, 0
+        self._cleanup, self._seconds_here, self._restarts, self._users = ExitStack(), 0.0, 0, 0
 
     def __enter__(self) -> Self:
-        if self._cluster:
+        """May be nested, so that several studies share one pool."""
+        if self._cluster and not self._users:
             self._executor = self._connect(self._cluster)
+        self._users += 1
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._cleanup.close()
+        self._users -= 1
+        if not self._users:
+            self._cleanup.close()
+            self._executor = None
 
     def perform(self, tasks: Iterable[Work]) -> Iterator[tuple[Work, Any]]:
         """Each task with its result, in any order. Only a few are under way at once, so memory stays flat."""
