@@ -32,7 +32,7 @@ def misreports(results: v2g_abm.Results) -> None:
     table = []
     for _, group in results.group_summary.query("behaviour.str.startswith('stated')").iterrows():
         row = summary.loc[group.point]
-        shares = (group.stranded_share, group.stranded_left_early_share, group.stranded_understated_share)
+        shares = (group[f"stranded_{cause}share"] for cause in ("", "left_early_", "short_stay_", "understated_"))
         energy = (f"{amount * row.n_days * unit:,.0f}" for amount in (row.shortfall, row.surplus))
         change = (row.aggregator_utility - honest.aggregator_utility[row.scheduler]) * row.n_days
         table.append(
@@ -43,6 +43,7 @@ def misreports(results: v2g_abm.Results) -> None:
         "scheduler",
         "stranded",
         "left early",
+        "stated too short a stay",
         "asked too little",
         "kWh short",
         "kWh above need",

@@ -30,7 +30,7 @@ PANELS = {
 SWEEPS = tuple(dict.fromkeys(name for name, _ in PANELS.values()))
 
 
-def run_sweep(name: str, options: argparse.Namespace) -> bool:
+def run_sweep(name: str, workers: Workers, options: argparse.Namespace) -> bool:
     """As `v2g_abm.sweep` does, but for the report, which `v2g-abm report` can add. False if it was already done."""
     config = read_config(
         ROOT / "configs" / "figure1" / f"{name}.yaml", [f"days={options.days}"] if options.days else []
@@ -38,7 +38,7 @@ def run_sweep(name: str, options: argparse.Namespace) -> bool:
     study, folder = api.plan(config, name, "sweep"), options.out / name
     refuse_if_foreign(folder)
     with locked(folder):
-        return study.in_folder(folder, Workers(options.workers), Progress(True), options.overwrite, csv=False)
+        return study.in_folder(folder, workers, Progress(True), options.overwrite, csv=False)
 
 
 def draw(out: Path, docs: bool) -> Path:
@@ -83,10 +83,11 @@ def main() -> None:
 
     began = time.perf_counter()
     resumed = not options.overwrite and any((options.out / name).exists() for name in SWEEPS)
-    for name in SWEEPS:
-        start = time.perf_counter()
-        worked = run_sweep(name, options)
-        print(f"{name}: {time.perf_counter() - start:.1f} s" if worked else f"{name}: already done", flush=True)
+    with Workers(options.workers) as workers:
+        for name in SWEEPS:
+            start = time.perf_counter()
+            worked = run_sweep(name, workers, options)
+            print(f"{name}: {time.perf_counter() - start:.1f} s" if worked else f"{name}: already done", flush=True)
     picture = draw(options.out, options.docs)
     print(f"Wall time: {time.perf_counter() - began:.1f} s.")
     if resumed:

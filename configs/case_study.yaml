@@ -1,6 +1,7 @@
 # What V2G earns over smart charging under several assumptions, and what drivers' own statements do to that.
 # The log must have stated departures and energies, as ACN-Data does. The files named here are made up.
 #   v2g-abm sweep configs/case_study.yaml --set cars.file=LOG --set cars.timezone=ZONE --set prices.file=PRICES
+# If the price file names no unit, add --set prices.unit=MWh (or kWh).
 engine: replay
 cars: {kind: log, file: data/made_up_sessions.csv}
 prices: {kind: series, file: data/made_up_prices.csv}

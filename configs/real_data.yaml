@@ -1,5 +1,6 @@
 # The lying study on a session log and a price series. The two files named here are made up. Name your own:
 #   v2g-abm sweep configs/real_data.yaml --set cars.file=LOG --set cars.timezone=ZONE --set prices.file=PRICES
+# If the price file names no unit, add --set prices.unit=MWh (or kWh).
 cars: {kind: log, file: data/made_up_sessions.csv}
 prices: {kind: series, file: data/made_up_prices.csv, forecast: known}
 mechanism: {scheduler: independent}

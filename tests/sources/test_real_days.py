@@ -131,6 +131,16 @@ def test_stated_drivers_report_what_the_log_says(site, energy, required):
     assert (cars.reported_departure.tolist(), cars.reported_required.tolist()) == ([17, 12], required)
 
 
+def test_stranded_drivers_are_split_by_cause(site):
+    stay = "2024-03-02 08:00,2024-03-02 12:00,18"
+    statements = ("2024-03-02 09:00,18", "2024-03-02 12:00,6", "2024-03-02 20:00,18", "2024-03-02 12:00,24")
+    drivers = {"all": {"share": 1, "behaviour": {"kind": "stated", "energy": True}}}
+    falling = np.linspace(0.3, 0.29, 100)
+    cars = v2g_abm.run(site(*(f"{stay},{told}" for told in statements), prices=falling, drivers=drivers)).cars
+    assert cars.cause.tolist() == ["short_stay", "understated", "left_early", ""]
+    assert (cars.shortfall.tolist(), cars.surplus.tolist()) == ([4, 4, 6, 0], [0, 0, 0, 2])
+
+
 def test_stated_drivers_need_statements(site):
     with pytest.raises(InputError, match="stated_departure_column"):
         Scenario(site("2024-03-02 09:00,2024-03-02 12:00,6", drivers={"all": {"share": 1, "behaviour": "stated"}}))

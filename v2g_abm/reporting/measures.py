@@ -58,6 +58,7 @@ MEASURES = {
         Measure("gainer_share", "Better off", _DRIVERS),
         Measure("said_earlier_share", "Say they leave earlier", _DRIVERS),
         Measure("said_higher_cost_share", "Say a higher cost", _DRIVERS),
+        Measure("stranded_short_stay_share", "Stated too short a stay", _DRIVERS),
         Measure("stranded_understated_share", "Asked for too little", _DRIVERS),
         Measure("stranded_cut_share", "Request was cut", _DRIVERS),
         Measure("stranded_left_early_share", "Left before the time stated", _DRIVERS),

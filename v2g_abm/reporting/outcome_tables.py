@@ -68,10 +68,7 @@ def stranding(view: View) -> Table:
     rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
     causes = (f"stranded_{cause}_share" for cause in CAUSES)
     columns = _columns(view, "stranded_share", *causes, "driver_shortfall_kwh", "driver_surplus_kwh")
-    note = (
-        "Each stranded driver counts under the first cause that applies. To state a stay too short for the charge is "
-        "to ask for too little. Groups with nothing to show are left out."
-    )
+    note = "Each stranded driver counts under the first cause that applies. Groups with nothing to show are left out."
     axes = [*view.axes, Axis.of(view.groups, "group")]
     return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
 

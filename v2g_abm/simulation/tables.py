@@ -10,14 +10,14 @@ from v2g_abm.mechanism.kernels.records import SLOT, VISIT
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import CAR, REPORT, TYPE
+from v2g_abm.world.cars import CAR, REPORT, TYPE, Cars, most_charge
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
 
 Columns = dict[str, Any]
 
 OPTIONAL_TABLES = ("cars", "slots", "trajectories")
-CAUSES = ("understated", "cut", "left_early")
+CAUSES = ("short_stay", "understated", "cut", "left_early")
 WAYS_TO_LIE = {
     "said_earlier": ("departure", np.less),
     "said_later": ("departure", np.greater),
@@ -70,7 +70,7 @@ def car_columns(cars: Records, types: Records) -> Columns:
 
 def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     terms = scenario.terms
-    cars, types = join([one.day.cars for one in outcomes], CAR), join([one.day.types for one in outcomes], TYPE)
+    cars, types = Cars(join([one.day.cars for one in outcomes], CAR)), join([one.day.types for one in outcomes], TYPE)
     reports, visits = join([one.reports for one in outcomes], REPORT), join([one.visits for one in outcomes], VISIT)
     payment = Payment(*np.hstack([one.payments for one in outcomes]))
     firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
@@ -80,7 +80,8 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     truthful[liars], lied[liars] = np.concatenate([one.twin_utility for one in outcomes]), True
     gain = np.subtract(utility, truthful, where=lied, out=np.zeros(len(cars)))
     short = types["required"] - visits["final_soc"]
-    causes = [short <= 0, reports["required"] < types["required"], visits["promised"] < types["required"]]
+    too_little = [most_charge(cars, reports["departure"]), reports["required"], visits["promised"]]
+    causes = [short <= 0, *(charge < types["required"] for charge in too_little)]
     return {
         "car": cars["number"],
         "group": np.concatenate([one.groups for one in outcomes]),
@@ -94,7 +95,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         "shortfall": short.clip(0),
         "surplus": (-short).clip(0),
         "stranded": short > 0,
-        "cause": np.select(causes, [-1, 0, 1], 2),
+        "cause": np.select(causes, [-1, 0, 1, 2], 3),
         "utility": utility,
         "truthful_utility": truthful,
         "gain": np.where(np.abs(gain) > TOLERANCE, gain, 0.0),
