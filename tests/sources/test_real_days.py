@@ -136,7 +136,8 @@ def test_stranded_drivers_are_split_by_cause(site):
     statements = ("2024-03-02 09:00,18", "2024-03-02 12:00,6", "2024-03-02 20:00,18", "2024-03-02 12:00,24")
     drivers = {"all": {"share": 1, "behaviour": {"kind": "stated", "energy": True}}}
     falling = np.linspace(0.3, 0.29, 100)
-    cars = v2g_abm.run(site(*(f"{stay},{told}" for told in statements), prices=falling, drivers=drivers)).cars
+    rows = [f"{stay}.{place},{told}" for place, told in enumerate(statements)]
+    cars = v2g_abm.run(site(*rows, prices=falling, drivers=drivers)).cars
     assert cars.cause.tolist() == ["short_stay", "understated", "left_early", ""]
     assert (cars.shortfall.tolist(), cars.surplus.tolist()) == ([4, 4, 6, 0], [0, 0, 0, 2])
 
