@@ -1,9 +1,11 @@
 """A job is one point's days. A task is a range of them, which any process on any machine can perform."""
 
+import gc
 import hashlib
 import json
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -135,7 +137,22 @@ def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Mem
     # Mesa takes a second to import, which commands that need no agents are spared.
     from v2g_abm.simulation.car_park import CarPark
 
-    return CarPark(scenario, day, replication=replication, memories=memories).finish()
+    with _garbage_collected_once():
+        return CarPark(scenario, day, replication=replication, memories=memories).finish()
+
+
+@contextmanager
+def _garbage_collected_once() -> Iterator[None]:
+    """A model is full of cycles. Collecting while it lives would age them, and then cost a pass over the whole heap."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        gc.collect(0)
 
 
 def concatenated(parts: list[Tables]) -> Tables:

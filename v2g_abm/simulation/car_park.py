@@ -16,7 +16,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.simulation.agents import EV, Aggregator
 from v2g_abm.simulation.outcome import Outcome, observe
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.world.cars import REPORT, Cars, Reports
+from v2g_abm.world.cars import Cars, Reports, honest_reports
 from v2g_abm.world.prices import Price
 
 Process = Generator[simpy.Event, None, None]
@@ -27,7 +27,7 @@ DEPART, SETTLE, PRICE, ARRIVE, ACT = (phase / 8 for phase in range(5))
 
 class _AgentCounters(WeakKeyDictionary[mesa.Model, Iterator[int]]):
     def __getitem__(self, model: mesa.Model) -> Iterator[int]:
-        return self.setdefault(model, itertools.count(1))
+        return self.get(model) or self.setdefault(model, itertools.count(1))
 
 
 # Mesa 3.3 would keep every model alive through its counters of agents, also one whose day is never finished.
@@ -59,7 +59,8 @@ class CarPark(mesa.Model):
         self.evs: dict[int, EV] = {}
         self._memories = {} if memories is None else memories
         self._groups, self._context = scenario.draw_groups(self.day), scenario.context(self.day)
-        self._reports, self._leaving = Reports(np.empty(len(self._groups), REPORT)), list[EV]()
+        self._reports, self._leaving = honest_reports(self.day.types), list[EV]()
+        self._due: dict[int, list[EV]] = {}
         context = self._context
         if not scenario.terms.scheduler.online:
             self._reports = scenario.all_reports(self.day, context, self._groups, self._memories)
@@ -127,13 +128,17 @@ class CarPark(mesa.Model):
                 ev = self.evs[number] = EV(self, cars[number], types[number], groups[number])
                 if groups[number] != self.scenario_.honest_group:
                     ev.report = self.scenario_.report(self.day, self._context, number, groups[number], self._memories)
-                self._reports[number] = ev.report
-                self.env.process(self._departure(ev))
-            self.aggregator.admit(Cars(self.day.cars.take(numbers)), Reports(self._reports.take(numbers)))
+                    self._reports[number] = ev.report
+                if (departure := ev.true_type.departure) not in self._due:
+                    self._due[departure] = []
+                    self.env.process(self._departures(departure))
+                self._due[departure].append(ev)
+            rows = np.array(numbers)
+            self.aggregator.admit(Cars(self.day.cars.take(rows)), Reports(self._reports.take(rows)))
 
-    def _departure(self, ev: EV) -> Process:
-        yield self._until(ev.true_type.departure + DEPART)
-        self._leaving.append(ev)
+    def _departures(self, slot: int) -> Process:
+        yield self._until(slot + DEPART)
+        self._leaving = self._due.pop(slot)
 
     def _aggregation(self) -> Process:
         for slot in range(self.day.slots):
