@@ -5,6 +5,7 @@ python analysis/findings.py [NAME ...]
 
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from doc_tables import interval, print_table
 import v2g_abm
 from v2g_abm.config import read_config
 from v2g_abm.examples import EXAMPLES
+from v2g_abm.reporting.figures.style import BLUE, new_figure, paper_style
 
 
 def example(name: str, changes: dict[str, Any] | None = None) -> v2g_abm.Config:
@@ -76,7 +78,29 @@ def truthfulness() -> None:
     print_table(
         f"Drivers who can gain, of {found['joint'].n_cars:,} ({found['joint'].n_reports:,} reports)", header, table
     )
+    draw_headline(summary.query("check == 'joint'").set_index("mechanism.payment"))
     print({check: (affected(row), row.share_high) for check, row in found.items() if check.startswith("monotone")})
+
+
+def draw_headline(joint: pd.DataFrame) -> None:
+    names = {
+        "pay_as_bid": "pay_as_bid: the reported cost",
+        "paper": "paper: Equation 4 as printed",
+        "window": "window: pay for work done",
+        "envelope": "envelope: window, topped up",
+    }
+    joint = joint.loc[list(names)]
+    with paper_style():
+        figure = new_figure(1.5)
+        panel = figure.subplots()
+        bars = panel.barh(list(names.values()), 100 * joint.share, height=0.6, color=BLUE)
+        panel.bar_label(bars, [affected(row) for row in rows(joint)], padding=4)
+        title = f"Drivers who could have gained by lying, of {joint.n_cars.max():,} under Algorithm 2"
+        panel.set(xlim=(0, 100), xticks=[], title=title)
+        panel.invert_yaxis()
+        panel.grid(False)
+        panel.spines["bottom"].set_visible(False)
+        figure.savefig(Path(__file__).parents[1] / "docs" / "img" / "headline.png", bbox_inches="tight", dpi=130)
 
 
 def exhaustive() -> None:
