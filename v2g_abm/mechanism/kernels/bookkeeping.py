@@ -7,10 +7,11 @@ import numpy as np
 
 from v2g_abm.mechanism.kernels.compiler import kernel, leaf
 from v2g_abm.mechanism.kernels.coordination import coordinate
+from v2g_abm.mechanism.kernels.induction import solve, table_size
 from v2g_abm.mechanism.kernels.physics import grid_energy, least_work, tally
 from v2g_abm.mechanism.kernels.records import COORDINATED, INDEPENDENT, NEVER, Record
 from v2g_abm.mechanism.kernels.site import promise, yield_to_limit
-from v2g_abm.mechanism.kernels.solo import solo_action, solve, table_size
+from v2g_abm.mechanism.kernels.solo import solo_action
 from v2g_abm.world.numbers import Floats, Ints, Records
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from v2g_abm.mechanism.kernels.bookkeeping import open_entry
 from v2g_abm.mechanism.kernels.compiler import kernel
+from v2g_abm.mechanism.kernels.induction import solve, table_size
 from v2g_abm.mechanism.kernels.physics import charge_band, tally
 from v2g_abm.mechanism.kernels.records import ENTRY, INDEPENDENT, SLOT
-from v2g_abm.mechanism.kernels.solo import solo_action, solve, table_size
+from v2g_abm.mechanism.kernels.solo import solo_action
 from v2g_abm.world.numbers import Floats, Ints, Records
 
 

@@ -13,10 +13,11 @@ exact, and the tables know only the slot and the price state, so no car can plan
 import numpy as np
 
 from v2g_abm.mechanism.kernels.compiler import kernel, leaf
+from v2g_abm.mechanism.kernels.induction import cell, solve
 from v2g_abm.mechanism.kernels.merit import displacement, find_margin, grant_bids, merit_order, polish
 from v2g_abm.mechanism.kernels.physics import action_range, charge_band, grid_energy
 from v2g_abm.mechanism.kernels.records import Record
-from v2g_abm.mechanism.kernels.solo import cell, solve, worth
+from v2g_abm.mechanism.kernels.solo import worth
 from v2g_abm.world.numbers import Floats, Ints, Records
 
 # The fleet of the cars that are really there. They take part in every rehearsal, each time with one sampled fleet.

@@ -5,9 +5,10 @@ import numpy as np
 from v2g_abm.mechanism.kernels.bookkeeping import open_entry, open_slot, play
 from v2g_abm.mechanism.kernels.compiler import kernel, leaf
 from v2g_abm.mechanism.kernels.coordination import costs_clearing, still_clears
+from v2g_abm.mechanism.kernels.induction import solve, table_size
 from v2g_abm.mechanism.kernels.physics import is_plain, tally
 from v2g_abm.mechanism.kernels.records import COORDINATED, INDEPENDENT, INEXACT, NEVER, Record
-from v2g_abm.mechanism.kernels.solo import cost_matters, costs_alike, solo_action, solve, table_size
+from v2g_abm.mechanism.kernels.solo import cost_matters, costs_alike, solo_action
 from v2g_abm.world.numbers import Floats, Ints, Records
 
 
