@@ -61,7 +61,7 @@ def audit(config: v2g_abm.Config) -> None:
     table = [
         (
             f"`{row.payment}`",
-            f"{row.share:.1%}",
+            f"{row.share:.1%}" if row.n_affected else "none found",
             interval(row.mean_gain, row.mean_gain_ci, 4),
             f"{row.largest_gain:.2f}",
             f"{row.honest_utility:.4f}",

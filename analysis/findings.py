@@ -14,6 +14,7 @@ from doc_tables import interval, print_table
 import v2g_abm
 from v2g_abm.config import read_config
 from v2g_abm.examples import EXAMPLES
+from v2g_abm.experiments.statistics import ratio
 from v2g_abm.reporting.figures.style import BLUE, new_figure, paper_style
 
 
@@ -184,25 +185,13 @@ def liars() -> None:
     ]
     print_table("Best responders", ["payment", "gain", "lie", "say earlier", "say a higher cost"], table)
 
-    results = v2g_abm.sweep(example("learning"))
-    late = (
-        results.groups.query("group == 'learners' and day >= day.max() - 99")
-        .groupby("mechanism.payment")
-        .sum(numeric_only=True)
-    )
-    table = [
-        (
-            f"`{row.payment}`",
-            f"{late.gain[row.payment] / late.cars[row.payment]:.4f}",
-            *(
-                f"{late[name][row.payment] / late.cars[row.payment]:.0%}"
-                for name in ("liars", "said_earlier", "said_higher_cost")
-            ),
-            estimate(row, "welfare_diff"),
-            estimate(row, "aggregator_utility_diff"),
-        )
-        for row in rows(results.summary.query("variant == 'learning'"))
-    ]
+    results, table = v2g_abm.sweep(example("learning")), []
+    for row in rows(results.summary.query("variant == 'learning'")):
+        late = results.groups.query(f"point == {row.point} and group == 'learners' and day >= day.max() - 99")
+        gain = ratio(late.gain.to_numpy(), late.cars.to_numpy(), late.replication.to_numpy())
+        shares = (f"{late[name].sum() / late.cars.sum():.0%}" for name in ("liars", "said_earlier", "said_higher_cost"))
+        changes = (estimate(row, name) for name in ("welfare_diff", "aggregator_utility_diff"))
+        table.append((f"`{row.payment}`", interval(*gain, 4), *shares, *changes))
     header = [
         "payment",
         "gain",
