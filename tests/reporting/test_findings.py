@@ -80,6 +80,29 @@ def test_the_optimum_is_marked_as_not_online(view_of):
     assert f'"independent" gets {view.summary.share_of_optimum[1]:.0%}' in findings(view)[0]
 
 
+def test_a_share_of_the_optimum_is_not_dropped_in_silence(view_of):
+    schedulers = {"grid": {"mechanism.scheduler": ["no_v2g", "optimum"]}}
+    view = view_of(days=2, slots=5, mechanism={"payment": "none"}, drivers=LESS, sweep=schedulers)
+    assert any(sentence.startswith("No share of the optimum is given") for sentence in findings(view))
+
+
+def test_a_few_settings_are_named(view_of):
+    grid = {"mechanism.scheduler": ["immediate", "no_v2g", "independent"]}
+    view = view_of(days=40, sweep={"grid": grid, "baseline": {"mechanism.scheduler": "no_v2g"}})
+    assert findings(view)[0].endswith('significantly higher under "independent", and lower under "immediate".')
+
+
+def test_each_scheduler_gets_a_connection_of_its_own_size(view_of):
+    # A first car that waits for the cheap slot must share it with the second.
+    car = {"departure": 2, "soc": 0, "soc_max": 2, "required": 2, "max_charge": 2, "cost": 2, "wear": 0.02}
+    cars = {"kind": "list", "items": [car | {"arrival": 0}, car | {"arrival": 1}]}
+    grid = {"site.import_kw": [3, 6, 9], "mechanism.scheduler": ["least_laxity", "no_v2g"]}
+    view = view_of(days=2, slots=2, cars=cars, prices={"path": [3, 0]}, shortfall_cost=5, sweep={"grid": grid})
+    enough, too_small, *_ = findings(view)
+    assert enough.endswith('is 6 kW under "least_laxity".')
+    assert too_small == 'Even with an import limit of 9 kW, some requests are cut under "no_v2g".'
+
+
 def test_learning_curves_add_up_the_groups_table(view_of):
     learners = {"learners": {"share": 1, "behaviour": "learning"}}
     view = view_of(days=4, replications=2, engine="agents", cars={"kind": "commuters", "count": 8}, drivers=learners)

@@ -63,7 +63,8 @@ def test_each_figure_is_stored_twice_and_each_summary_as_latex(odd_folder):
         assert r"\_\$\textbackslash{}frac\{\$ \& {[}red{]}x" in (odd_folder / name).read_text(encoding="utf-8")
 
 
-def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys):
+def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     show_results(v2g_abm.load(odd_folder))
     *lines, last = capsys.readouterr().out.splitlines()
     assert max(map(cell_len, lines)) <= 80
@@ -107,13 +108,25 @@ def test_everybody_stranded(tmp_path):
     assert "all stranded" in page_in(tmp_path)
 
 
-def test_an_audits_command_replays_its_counterexample(tmp_path):
+def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
     audit = {"arrival_cars": 0, "dimensions": ["earlier"]}
     results = v2g_abm.audit(SMALL | {"audit": audit}, out=tmp_path / "an audit", workers=1)
     page, found = html.unescape(page_in(results.folder)), results.counterexamples.iloc[0]
     assert found.sentence in page and "Only reports of an earlier departure were searched." in page
     config = shlex.split(re.search(r"<pre>(v2g-abm run .*)</pre>", page)[1])[2]
     assert v2g_abm.run(config).cars.gain.max() == pytest.approx(found.gain)
+    show_results(results)
+    assert shlex.join(["v2g-abm", "run", config]) in capsys.readouterr().out.splitlines()
+
+
+def test_a_counterexample_that_no_day_replays_is_told_in_words(tmp_path, capsys):
+    results = v2g_abm.audit(SMALL | {"audit": {"arrival_cars": 0, "dimensions": ["earlier"]}}, workers=1)
+    found = {"kind": "counterexample", "point": 0, "dimension": "earlier", "found_gain": 0.25, "sentence": "No replay."}
+    results.exhibits, results.folder = [found], tmp_path
+    write_report(results, tmp_path)
+    show_results(results)
+    assert "No replay. As found, the lie gained 0.25." in page_in(tmp_path)
+    assert "v2g-abm run" not in page_in(tmp_path) + capsys.readouterr().out
 
 
 def test_check_tells_each_reading_once(capsys):

@@ -68,8 +68,8 @@ def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]
         )
         yield f"No profitable lie{kinds} exists in the small world{where}."
         yield (
-            f"That covers every type and price path with {size}, at a few levels of wear. It is no proof for larger "
-            "worlds."
+            f"That covers every type and price path with {size}. Wear and efficiencies are taken at the ends of "
+            "their ranges, and wear at the middle too. It is no proof for other values or larger worlds."
         )
     else:
         yield f"No profitable lie{kinds} was found{where}."

@@ -1,5 +1,6 @@
 """What a run or a sweep found, in plain sentences. The first is the headline."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -129,12 +130,20 @@ def _changes(view: View, column: str) -> Iterator[str]:
         yield f"{title} does not differ significantly from that under {baseline}."
     else:
         sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
-        counts = listed(word + only_if(len(known) > 1, f" in {len(found):,}") for word, found in sides.items())
-        of_all = only_if(len(known) > 1, f" of {len(known):,} settings")
-        yield f"Against {baseline}, {title.lower()} is significantly {counts}{of_all}."
+        yield f"Against {baseline}, {title.lower()} is significantly {_where_it_differs(view, sides, len(known))}."
         yield " ".join(_largest_change(view, found, change) for found in sides.values())
     if unfair:
         yield f"Welfare is not compared in {counted(unfair, 'setting')} where the shortfall differs."
+
+
+def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int) -> str:
+    """A few settings are named, and many are counted."""
+    if compared == 1:
+        return listed(sides)
+    if compared <= MOST_TOLD and len(view.axes) == 1:
+        named = {word: listed(quoted(view.name(point)) for point in rows.point) for word, rows in sides.items()}
+        return ", and ".join(f"{word} under {names}" for word, names in named.items())
+    return listed(f"{word} in {len(rows):,}" for word, rows in sides.items()) + f" of {compared:,} settings"
 
 
 def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
@@ -170,10 +179,12 @@ def _stranding(view: View) -> Iterator[str]:
         return
     where = only_if(len(rows) < len(view.summary), f"In {len(rows):,} of {len(view.summary):,} settings, ")
     short = f"{only_if(not _same(rows.shortfall_kwh), 'up to ')}{amount(rows.shortfall_kwh.max())} kWh per {view.day}"
-    effect = only_if(
-        rows.hides_loss.any(), " Welfare leaves out their loss, and energy that is never bought raises it."
+    effect = (
+        "Welfare leaves out their loss, and energy that is never bought raises it."
+        if rows.hides_loss.any()
+        else "Their loss counts in welfare, but not in the aggregator's utility."
     )
-    yield f"{where}{percent_range(rows.stranded_share)} of all drivers are stranded, short of {short}.{effect}"
+    yield f"{where}{percent_range(rows.stranded_share)} of all drivers are stranded, short of {short}. {effect}"
 
 
 def _optimum(view: View) -> Iterator[str]:
@@ -204,18 +215,33 @@ def _fees(view: View) -> Iterator[str]:
 
 
 def _connection(view: View) -> Iterator[str]:
+    """Each scheduler, or whatever else varies beside the limit, needs a connection of its own size."""
     limits = pd.Series([config.site.import_kw for config in view.configs])
     if limits.nunique() < 2:
         return
-    cut = set(limits[view.groups.point[view.groups.stranded_cut_share > 0]])
-    enough = limits[limits > max(cut, default=-1)]
-    if enough.empty:
-        yield f"Even with an import limit of {limits.max():g} kW, some requests are cut."
-    elif enough.min() < float("inf"):
-        yield f"Of the import limits tried, {enough.min():g} kW is the least at and above which no request was cut."
+    others = [axis for axis in view.axes if limits.groupby(view.summary[axis.key]).nunique().min() > 1]
+    places = pd.Series([place_name(others, row) for row in view.summary.to_dict("records")])
+    cut = limits.index.isin(view.groups.point[view.groups.stranded_cut_share > 0])
+    by_need: dict[float, list[str]] = {}
+    for place, tried in limits.groupby(places, sort=False):
+        too_small = max(tried[cut[tried.index]], default=-1)
+        by_need.setdefault(min(tried[tried > too_small], default=math.inf), []).append(str(place))
+
+    def under(need: float) -> str:
+        return only_if(len(by_need) > 1, f" under {listed(map(quoted, by_need[need]), 3)}")
+
+    if needs := [f"{need:g} kW{under(need)}" for need in sorted(by_need) if need < math.inf]:
+        yield f"Of the import limits tried, the least that is large enough is {listed(needs, MOST_TOLD)}."
+    if math.inf in by_need:
+        largest = limits[places.isin(by_need[math.inf]) & (limits < math.inf)].max()
+        yield f"Even with an import limit of {largest:g} kW, some requests are cut{under(math.inf)}."
+    if needs:
+        yield "A limit is large enough if neither it nor a larger one strands a driver by cutting a request."
 
 
 def _caveats(view: View) -> Iterator[str]:
+    if "share_of_optimum" in view.results.summary and "share_of_optimum" not in view.summary:
+        yield "No share of the optimum is given, since drivers are stranded. A finite shortfall_cost would allow one."
     if len(offline := view.summary[~view.summary.online]):
         names = listed(map(quoted, offline.scheduler))
         yield f"The scheduler {names} knows the whole day in advance. It is a yardstick, not online."

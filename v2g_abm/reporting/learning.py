@@ -10,11 +10,11 @@ from v2g_abm.reporting.view import View
 STRETCHES = 20
 # Each curve's totals in the `groups` table.
 CURVES = {
-    "liar_share": ("liars", "cars"),
+    "liar_share": ("liars", "arrivals"),
     "gain": ("gain", "counted"),
-    "said_earlier_share": ("said_earlier", "cars"),
-    "said_higher_cost_share": ("said_higher_cost", "cars"),
-    "stranded_share": ("stranded", "cars"),
+    "said_earlier_share": ("said_earlier", "arrivals"),
+    "said_higher_cost_share": ("said_higher_cost", "arrivals"),
+    "stranded_share": ("stranded", "arrivals"),
 }
 
 

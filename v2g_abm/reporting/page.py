@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from v2g_abm.experiments.folder import claim
 from v2g_abm.reporting.figures.style import WIDTH, Drawing, save
 from v2g_abm.reporting.table import Table
 
@@ -81,6 +82,8 @@ class Page:
     def figure(self, name: str, drawing: Drawing, caption: str) -> None:
         """Also stores it in the folder of figures."""
         stem = self.folder / FIGURES / name
+        for kind in ("png", "pdf"):
+            claim(self.folder, f"{FIGURES}/{name}.{kind}")
         save(drawing.figure, stem)
         png = base64.b64encode(stem.with_suffix(".png").read_bytes()).decode()
         self.add(Picture(name, f"{caption} {drawing.note}".strip(), png, drawing.figure.get_figwidth() > WIDTH))

@@ -1,6 +1,8 @@
 """Results, and what a config would do, as short tables on standard output."""
 
+import shlex
 from dataclasses import replace
+from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
@@ -17,7 +19,7 @@ from v2g_abm.reporting.text_table import table_lines, wrapped
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import counted, only_if
 
-WIDTH, NARROWEST, MOST_ROWS = 80, 40, 42
+WIDEST_PROSE, NARROWEST, MOST_ROWS = 80, 40, 42
 
 
 def show_results(results: Results) -> None:
@@ -38,7 +40,19 @@ def show_results(results: Results) -> None:
     for warning in view.manifest.warnings:
         screen.say(f"Warning: {warning}", style="yellow")
     if results.folder:
+        _show_worst_lie(view, screen, results.folder)
         screen.say_unbroken(f"\nReport: {results.folder / 'report.html'}")
+
+
+def _show_worst_lie(view: View, screen: "Screen", folder: Path) -> None:
+    saved = view.results.counterexamples.dropna(subset="file")
+    if saved.empty:
+        return
+    # A lie in one field is the easiest to follow.
+    worst = saved.assign(simple=saved.dimension != "joint").sort_values(["simple", "found_gain"]).iloc[-1]
+    screen.say(f"\nA counterexample{view.under(worst.point)}", style="bold")
+    screen.say(f"{worst.sentence} Replay it:")
+    screen.say_unbroken(shlex.join(["v2g-abm", "run", str(folder / worst.file)]))
 
 
 def show_plan(study: Study) -> None:
@@ -59,10 +73,10 @@ class Screen:
 
     def __init__(self) -> None:
         self._console = Console(highlight=False, soft_wrap=True)
-        self._width = max(NARROWEST, min(WIDTH, self._console.width))
+        self._width = max(NARROWEST, self._console.width)
 
     def say(self, text: str, style: str = "", bullet: str = "") -> None:
-        lines = wrapped(self._plain(text), self._width - len(bullet))
+        lines = wrapped(self._plain(text), min(self._width, WIDEST_PROSE) - len(bullet))
         self._console.print(Text(bullet + f"\n{' ' * len(bullet)}".join(lines), style))
 
     def say_unbroken(self, text: str) -> None:

@@ -13,7 +13,7 @@ from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.statistics import units_of
 from v2g_abm.reporting.axes import Axis, noun_of, place_name
 from v2g_abm.reporting.measures import MEASURES, Measure, significant_sign
-from v2g_abm.reporting.wording import counted, listed, quoted
+from v2g_abm.reporting.wording import counted, listed, only_if, quoted
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import Ints
 
@@ -105,7 +105,9 @@ class View:
         if self.manifest.exhaustive:
             return " ".join([*parts, "Every type and price path of a small world."])
         days = sorted(point.days for point in self.manifest.points)
-        size = (f"{days[0]:,} to " if days[0] != days[-1] else "") + counted(days[-1], self.day)
+        length, _, noun = self.day.rpartition(" ")
+        size = (f"{days[0]:,} to " if days[0] != days[-1] else "") + counted(days[-1], noun)
+        size += only_if(length, f" ({length.replace('-day', ' days')} each)")
         settings = f"{len(days):,} settings of " if len(days) > 1 else ""
         runs = {config.replications for config in self.configs}
         repeats = f", in {listed(map(str, sorted(runs)))} replications" if runs != {1} else ""
