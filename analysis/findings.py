@@ -188,8 +188,10 @@ def liars() -> None:
     results, table = v2g_abm.sweep(example("learning")), []
     for row in rows(results.summary.query("variant == 'learning'")):
         late = results.groups.query(f"point == {row.point} and group == 'learners' and day >= day.max() - 99")
-        gain = ratio(late.gain.to_numpy(), late.cars.to_numpy(), late.replication.to_numpy())
-        shares = (f"{late[name].sum() / late.cars.sum():.0%}" for name in ("liars", "said_earlier", "said_higher_cost"))
+        gain = ratio(late.gain.to_numpy(), late.arrivals.to_numpy(), late.replication.to_numpy())
+        shares = (
+            f"{late[name].sum() / late.arrivals.sum():.0%}" for name in ("liars", "said_earlier", "said_higher_cost")
+        )
         changes = (estimate(row, name) for name in ("welfare_diff", "aggregator_utility_diff"))
         table.append((f"`{row.payment}`", interval(*gain, 4), *shares, *changes))
     header = [

@@ -54,6 +54,11 @@ class Part(Settings):
         file = getattr(inspect.getmodule(cls), "__file__", None)
         return Path(file).resolve() if file and not cls.built_in() and Path(file).is_file() else None
 
+    @classmethod
+    def own_classes(cls) -> list[type["Part"]]:
+        """A user's class, and the user's classes that it derives from."""
+        return [base for base in cls.__mro__ if issubclass(base, Part) and not base.built_in()]
+
     @property
     def title(self) -> str:
         return vars(type(self)).get("kind", type(self).__name__)
@@ -138,6 +143,8 @@ def find_kind(family: type[Part], kind: Any) -> type[Part]:
         )
     if not (isinstance(found, type) and issubclass(found, family)):
         raise ValueError(f"{kind!r} is not a {family.family}; derive it from v2g_abm.{family.__name__}")
+    if found.built_in() and "kind" not in vars(found):
+        raise ValueError(f"{found.__name__} is only a base class; derive your own from it")
     return found
 
 

@@ -121,3 +121,16 @@ def test_paths_are_relative_to_the_config_and_settings_to_the_working_folder(tmp
     monkeypatch.chdir(tmp_path)
     config = read_config(file, ["prices.file=new #1.csv"])
     assert (config.cars.file, config.prices.file) == (tmp_path / "sub" / "log.csv", tmp_path / "new #1.csv")
+
+
+@pytest.mark.parametrize(
+    "sweep", [{"grid": {"cars": ["poisson", "commuters"]}}, {"variants": {"same": {"cars.kind": "commuters"}}}]
+)
+def test_a_key_that_points_replace_is_warned_of(sweep):
+    with pytest.warns(DataWarning, match="cars.max_stay does not reach"):
+        Config(sweep=sweep).updated({"cars.max_stay": 3})
+
+
+def test_a_point_that_keeps_the_kind_keeps_what_was_set():
+    config = Config(sweep={"variants": {"same": {"cars.kind": "poisson"}}}).updated({"cars.max_stay": 3})
+    assert points_of(config)[0].config.cars.max_stay == 3

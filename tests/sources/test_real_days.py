@@ -162,3 +162,30 @@ def test_the_arrival_model_of_a_log_shows_only_earlier_days(site):
     scenario = Scenario(site("2024-03-04 08:00,2024-03-04 12:00,6", "2024-03-05 15:00,2024-03-05 18:00,6"))
     sampled = [scenario.source.sample_arrivals(day, np.random.default_rng(0))[0]["arrival"].tolist() for day in (0, 1)]
     assert sampled == [[], [8]]
+
+
+def test_the_arrival_model_keeps_out_of_a_gap_in_the_prices(site):
+    rows = [f"2024-03-04 {arrives}:00,2024-03-04 {leaves}:00,3" for arrives, leaves in ((10, 11), (11, 14), (13, 15))]
+    prices = np.where(np.arange(24 * 8) == 24 * 4 + 12, np.nan, 0.1)
+    scenario = Scenario(site(*rows, "2024-03-05 15:00,2024-03-05 18:00,6", prices=prices))
+    cars, _ = scenario.source.sample_arrivals(1, np.random.default_rng(0))
+    assert cars[["number", "arrival", "latest_departure"]].tolist() == [(0, 10, 12), (1, 13, 36)]
+
+
+def test_a_short_last_day_of_joined_dates_is_warned_of(site):
+    rows = ("2024-03-02 08:00,2024-03-02 10:00,3", "2024-03-10 08:00,2024-03-10 10:00,3")
+    with pytest.warns(DataWarning, match="only 2 of 7 dates.*`days: 1`"):
+        v2g_abm.run(site(*rows, cars={"join_days": 7}))
+
+
+def test_a_forecast_with_nothing_to_fit_is_refused(site):
+    prices = np.r_[0.1, 0.1, np.full(96 * 8 - 2, np.nan), np.linspace(0.1, 0.2, 96 * 2)]
+    config = site("2024-03-09 08:00,2024-03-09 10:00,3", prices=prices, step="15min", series={"forecast": "markov"})
+    with pytest.raises(InputError, match="nothing to fit"):
+        Scenario(config).day(0)
+
+
+def test_a_log_too_large_for_its_resolution_is_refused(site):
+    rows = [f"2024-03-02 08:{minute:02},2024-03-02 12:00,6" for minute in range(60)]
+    with pytest.raises(InputError, match="cells, over the limit"):
+        Scenario(site(*rows, slot_minutes=1, unit_kwh=0.05))

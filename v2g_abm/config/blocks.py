@@ -42,8 +42,8 @@ class Group(Settings):
 
 
 class SmallWorld(Settings):
-    slots: Whole = Field(5, ge=1, description="The length of the small world's day.")
-    battery: Whole = Field(3, ge=1, description="Its largest battery, in units.")
+    slots: Whole = Field(5, ge=1, le=100, description="The length of the small world's day.")
+    battery: Whole = Field(3, ge=1, le=limits.BATTERY_UNITS, description="Its largest battery, in units.")
 
 
 class AuditSettings(Settings):

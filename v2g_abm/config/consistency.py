@@ -4,14 +4,15 @@ import math
 from typing import TYPE_CHECKING
 
 from v2g_abm import limits
+from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Stated
-from v2g_abm.config.messages import KeyFault
+from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.mechanism.payments.truthful import RentRule
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.population import Commuters, Population
+from v2g_abm.sources.population import Commuters
 from v2g_abm.world.numbers import TOLERANCE
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def check_consistency(config: "Config") -> None:
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
     _check_cost_cap(config)
     _check_drivers(config)
-    _check_size(config)
+    check_size(config)
 
 
 def _check_cost_cap(config: "Config") -> None:
@@ -65,20 +66,32 @@ def _check_drivers(config: "Config") -> None:
             )
 
 
-def _check_size(config: "Config") -> None:
-    cars, slots = config.cars, config.slots or 0
-    if isinstance(cars, Population) and cars.battery and cars.max_stay:
-        count, stay, levels = cars.expected_cars, min(cars.max_stay, slots), cars.battery[1] + 1
-    elif isinstance(cars, Listed):
-        count, stay, levels = len(cars.items), slots, max((item.soc_max + 1 for item in cars.items), default=0)
-    else:
-        return
-    states = len(getattr(config.prices, "buy", None) or (0,))
-    if (
-        cells := max(count * slots, states * max(states * slots, stay * levels * (count + config.costs.size)))
-    ) > limits.DAY_CELLS:
+def check_size(config: "Config", logged_cars: int = 0) -> None:
+    """`logged_cars` is the size of a log's fullest day, which is known only once the file is read."""
+    if (days := (config.days or 1) * config.replications) > limits.DAYS:
+        raise KeyFault(("replications",), f"they make {days:,} days, over the limit of {limits.DAYS:,}; use fewer")
+    count, slots, stay, levels, _ = config.cars.extent(config.frame)
+    count, states = max(count, logged_cars), config.prices.states
+    cells = max(count * slots, states * max(states * slots, stay * levels * (count + config.costs.size)))
+    if cells > limits.DAY_CELLS:
         raise KeyFault(
             ("cars",),
             f"a day's tables would have {cells:,.0f} cells, over the limit of {limits.DAY_CELLS:,}; "
             "use fewer cars, or a larger unit_kwh or slot_minutes",
+        )
+    for name, group in config.drivers.items():
+        if isinstance(group.behaviour, BestResponse):
+            check_search_size(config, ("drivers", name, "behaviour"), joint=True)
+
+
+def check_search_size(config: "Config", key: KeyPath, joint: bool) -> None:
+    """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
+    extent, costs = config.cars.extent(config.frame), config.costs.size
+    pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
+    draws = costs // 2 + 1 if getattr(config.mechanism.payment, "draws_costs", False) else 1
+    if (reports := pairs * costs * draws) > limits.REPORTS_OF_A_CAR:
+        raise KeyFault(
+            key,
+            f"a car would have up to {reports:,} reports to search, over the limit of {limits.REPORTS_OF_A_CAR:,}; "
+            "raise costs.step, unit_kwh or slot_minutes",
         )

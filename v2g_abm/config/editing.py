@@ -2,8 +2,11 @@
 
 import warnings
 from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from v2g_abm.behaviours import Behaviour
@@ -11,12 +14,13 @@ from v2g_abm.config.messages import KeyFault
 from v2g_abm.errors import DataWarning
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
-from v2g_abm.parts import Part, Unloaded
+from v2g_abm.parts import PLUGIN_FILE, Part, Unloaded
 from v2g_abm.sources.base import CarSource, PriceSource
 
 Keys = dict[str, Any]
 
 _OPTIONAL_BLOCKS = ("costs", "mechanism", "site", "tariff", "drivers", "audit")
+_KEYS_THAT_NAME_A_KIND = ("kind", "scheduler", "payment", "behaviour")
 
 
 def family_at(path: list[str]) -> type[Part] | None:
@@ -44,6 +48,8 @@ def expanded(keys: Mapping[str, Any]) -> Keys:
 def expand(value: Any, path: list[str]) -> Any:
     if isinstance(value, Unloaded):
         return value.as_config()
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     if isinstance(value, BaseModel):
         kind = {"kind": value.title if value.built_in() else type(value)} if isinstance(value, Part) else {}
         value = kind | {key: held for key, held in value if key in value.model_fields_set}
@@ -52,6 +58,19 @@ def expand(value: Any, path: list[str]) -> Any:
     if isinstance(value, Mapping):
         return {key: expand(held, [*path, key]) for key, held in value.items()}
     return [expand(held, [*path, ""]) for held in value] if isinstance(value, list | tuple) else value
+
+
+def anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """With the paths of data files and plug-ins made absolute."""
+    if isinstance(value, Mapping) and key != "where":
+        return {name: anchored(held, folder, str(name).rpartition(".")[2]) for name, held in value.items()}
+    if isinstance(value, list | tuple):
+        return [anchored(held, folder, key) for held in value]
+    if key == "file" and isinstance(value, str | PathLike):
+        return str((folder / Path(value).expanduser()).resolve())
+    if key in _KEYS_THAT_NAME_A_KIND and isinstance(value, str) and (plugin := PLUGIN_FILE.fullmatch(value)):
+        return f"{anchored(plugin['file'], folder, 'file')}:{plugin['name']}"
+    return value
 
 
 def edited(keys: Keys, changes: Mapping[str, Any]) -> Keys:
@@ -68,6 +87,7 @@ def overridden(keys: Keys, changes: Mapping[str, Any]) -> Keys:
     if isinstance(sweep := keys.get("sweep"), dict):
         for key in changes:
             _stop_sweeping(sweep, key)
+            _warn_if_replaced(sweep, key, keys)
     return keys
 
 
@@ -105,6 +125,26 @@ def _set(keys: Keys, path: list[str], value: Any) -> None:
         elif isinstance(holder, dict) and holder.get(place) is None:
             holder[place] = {}
         holder = holder[place]
+
+
+def _warn_if_replaced(sweep: Keys, key: str, keys: Keys) -> None:
+    """A point that sets a whole block, or another kind, drops what was set inside it."""
+    grid, variants = (block if isinstance(block := sweep.get(name), dict) else {} for name in ("grid", "variants"))
+    swept = [(axis, value) for axis, values in grid.items() if isinstance(values, list) for value in values]
+    swept += [change for changes in variants.values() if isinstance(changes, dict) for change in changes.items()]
+    for other, value in swept:
+        if isinstance(other, str) and covers(other, key) and not _keeps_kind(keys, other, value):
+            message = f"{key} does not reach the points that set {other}, which replaces it. Set it in the sweep."
+            warnings.warn(message, DataWarning, stacklevel=4)
+            return
+
+
+def _keeps_kind(keys: Keys, key: str, value: Any) -> bool:
+    part: Any = keys
+    for step in _target(key):
+        part = part.get(step) if isinstance(part, dict) else None
+    family = family_at(_split(key)[:-1])
+    return bool(family and key.endswith(".kind") and (part or {}).get("kind", family.default_kind) == value)
 
 
 def _stop_sweeping(sweep: Keys, key: str) -> None:

@@ -6,25 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from v2g_abm import limits
-from v2g_abm.config.editing import Keys, covers, overridden
+from v2g_abm.config.editing import Keys, anchored, covers, overridden
 from v2g_abm.config.messages import KeyFault, KeyPath, dotted
 from v2g_abm.config.model import Config
 from v2g_abm.config.points import points_of
 from v2g_abm.config.yaml_text import parse
 from v2g_abm.errors import InputError
-from v2g_abm.parts import PLUGIN_FILE
 from v2g_abm.sources.readers.files import as_utf8
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
-
-_KEYS_THAT_NAME_A_KIND = ("kind", "scheduler", "payment", "behaviour")
 
 
 def as_config(config: ConfigLike) -> Config:
     if isinstance(config, Config):
         return config
     if isinstance(config, Mapping):
-        return Config(**_anchored({str(key): value for key, value in config.items()}, Path.cwd()))
+        return Config(**{str(key): value for key, value in config.items()})
     if config is None or isinstance(config, str | PathLike):
         return read_config(None if config is None else Path(config))
     raise InputError(f"A config is a file's path, a dict or a Config, not {type(config).__name__}.")
@@ -33,7 +30,7 @@ def as_config(config: ConfigLike) -> Config:
 def read_config(file: Path | None, settings: Sequence[str] = ()) -> Config:
     """`settings` are the texts of `--set`. Every point of a sweep is checked too."""
     keys, lines = _read_keys(file) if file else ({}, {})
-    changes = _anchored(dict(map(_parse_setting, settings)), Path.cwd())
+    changes = dict(map(_parse_setting, settings))
     try:
         config = Config(**overridden(keys, changes))
         points_of(config)
@@ -54,7 +51,7 @@ def _read_keys(file: Path) -> tuple[Keys, dict[KeyPath, int]]:
         raise InputError(f"{file}{',' if str(error).startswith('line') else ':'} {error}") from None
     if not isinstance(keys, dict):
         raise InputError(f"{file}: a config is a list of `key: value` lines, such as `days: 100`; this file has none")
-    return _anchored(keys, file.parent), lines
+    return anchored(keys, file.parent), lines
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -69,19 +66,6 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
         return key, parse(text)[0]
     except InputError as error:
         raise InputError(f"--set {setting}: {error}") from None
-
-
-def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """With the paths of data files and plug-ins made absolute."""
-    if isinstance(value, Mapping) and key != "where":
-        return {name: _anchored(held, folder, str(name).rpartition(".")[2]) for name, held in value.items()}
-    if isinstance(value, list | tuple):
-        return [_anchored(held, folder, key) for held in value]
-    if key == "file" and isinstance(value, str | PathLike):
-        return str((folder / Path(value).expanduser()).resolve())
-    if key in _KEYS_THAT_NAME_A_KIND and isinstance(value, str) and (plugin := PLUGIN_FILE.fullmatch(value)):
-        return f"{_anchored(plugin['file'], folder, 'file')}:{plugin['name']}"
-    return value
 
 
 def _place(path: KeyPath, file: Path | None, lines: dict[KeyPath, int], changes: Keys) -> str:

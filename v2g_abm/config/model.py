@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationError
@@ -10,7 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationError
 from v2g_abm import limits
 from v2g_abm.config.blocks import AS_CONFIG, AuditSettings, Group, Mechanism, SweepSettings, default_part, one_of
 from v2g_abm.config.consistency import check_consistency
-from v2g_abm.config.editing import Keys, expanded, overridden
+from v2g_abm.config.editing import Keys, anchored, expanded, overridden
 from v2g_abm.config.messages import KeyFault, first_fault
 from v2g_abm.mechanism.site import Site, Tariff
 from v2g_abm.parts import Part
@@ -32,7 +33,10 @@ class Config(Settings):
         None, ge=1, le=limits.DAYS, description=f"The number of days: {DEFAULT_DAYS}, or all that the files have."
     )
     replications: Whole = Field(
-        1, ge=1, le=limits.DAYS, description="How often all days are run, each time with new chance and new commuters."
+        1,
+        ge=1,
+        le=limits.REPLICATIONS,
+        description="How often all days are run, each time with new chance and new commuters.",
     )
     slots: Whole | None = Field(
         None, ge=1, le=limits.SLOTS, description="Slots in a day: 24 hours' worth, or the length of `prices.path`."
@@ -60,7 +64,7 @@ class Config(Settings):
     _given: Keys = PrivateAttr()
 
     def __init__(self, /, **keys: Any) -> None:
-        given = expanded(keys)
+        given = anchored(expanded(keys), Path.cwd())
         try:
             super().__init__(**given)
         except ValidationError as error:
@@ -78,6 +82,10 @@ class Config(Settings):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         return type(self)(**{**self._given, **(update or {})})
+
+    def as_given(self) -> Keys:
+        """The keys as they were written, without defaults. Don't change them."""
+        return self._given
 
     def as_keys(self) -> Keys:
         """Every key, as plain data."""
@@ -119,5 +127,5 @@ class Config(Settings):
 def _blaming(key: str) -> Iterator[None]:
     try:
         yield
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise KeyFault((key,), str(error)) from None

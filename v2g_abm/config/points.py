@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,9 @@ class Point:
 
 
 def name_of(labels: dict[str, Any]) -> str:
-    values = [f"{key}={value}" for key, value in labels.items() if key not in ("point", "variant")]
+    """10 and 10.0 are alike here, so a point keeps its name when a fraction joins its axis."""
+    shown = {key: repr(value).removesuffix(".0") if type(value) is float else value for key, value in labels.items()}
+    values = [f"{key}={value}" for key, value in shown.items() if key not in ("point", "variant")]
     return ", ".join(filter(None, [labels.get("variant"), *values]))
 
 
@@ -43,7 +46,7 @@ def points_of(config: Config) -> list[Point]:
         itertools.product(*(range(len(values)) for values in sweep.grid.values()), sweep.variants or [""])
     )
     numbers, fixed = {chosen: number for number, chosen in enumerate(combinations)}, _baseline(sweep)
-    base, points = {key: value for key, value in config._given.items() if key != "sweep"}, []
+    base, points = {key: value for key, value in config.as_given().items() if key != "sweep"}, []
     for number, chosen in enumerate(combinations):
         places: dict[str, Any] = dict(zip([*sweep.grid, "variant"], chosen, strict=True))
         variant = places["variant"]
@@ -58,12 +61,12 @@ def points_of(config: Config) -> list[Point]:
 
 
 def stored_form(config: Config) -> Keys:
-    """Every key with its value, but for those defaults that the points of a sweep resolve differently."""
+    """Every key with its value. What the points of a sweep resolve differently stays as it was written."""
     stored = config.model_dump(mode="json", exclude={"sweep"})
     if config.sweep is None:
         return stored
     for point in points_of(config):
-        _drop_differing_defaults(stored, config._given, point.config.as_keys())
+        _unresolve(stored, config.as_given(), point.config.as_keys())
     return stored | {"sweep": _plain(expand(dict(config.sweep), ["sweep"]))}
 
 
@@ -73,15 +76,15 @@ def _plain(value: Any) -> Any:
     )
 
 
-def _drop_differing_defaults(stored: Keys, given: Keys, point: Keys) -> None:
+def _unresolve(stored: Keys, given: Keys, point: Keys) -> None:
     for key, value in list(stored.items()):
         if value == point.get(key) or key == "kind":
             continue
         if isinstance(value, dict) and isinstance(point.get(key), dict):
-            _drop_differing_defaults(value, given.get(key) or {}, point[key])
+            _unresolve(value, given.get(key) or {}, point[key])
         elif key not in given:
             del stored[key]
-        elif key == "items":
+        else:
             stored[key] = _plain(given[key])
 
 
@@ -117,7 +120,7 @@ def _column(key: str, values: tuple[Any, ...]) -> list[Any]:
         column = [float(value) for value in values]
     else:
         column = [_text(key, value) for value in values]
-    if repeated := [label for place, label in enumerate(column) if label in column[:place]]:
+    if repeated := [label for label, count in Counter(column).items() if count > 1]:
         raise KeyFault(("sweep", "grid", key), f"{repeated[0]} is listed twice; keep one")
     return column
 
@@ -137,12 +140,12 @@ def _baseline(sweep: SweepSettings) -> dict[str, Any]:
     wanted = {"variant": sweep.baseline} if isinstance(sweep.baseline, str) else sweep.baseline or {}
     fixed: dict[str, Any] = {}
     for key, value in wanted.items():
-        if key == "variant" and value in sweep.variants:
+        if key == "variant" and value in list(sweep.variants):
             fixed[key] = value
         elif key == "variant":
             names = list(sweep.variants)
             cure = f"choose from {', '.join(names)}" if names else "give values of the grid, as {key: value}"
-            raise KeyFault(("sweep", "baseline"), f"there is no variant {value}; {suggestion(value, names)}{cure}")
+            raise KeyFault(("sweep", "baseline"), f"there is no variant {value}; {suggestion(str(value), names)}{cure}")
         else:
             values = [expand(held, key.split(".")) for held in sweep.grid.get(key, ())]
             if (value := expand(value, key.split("."))) not in values:

@@ -43,7 +43,10 @@ class _Dumper(yaml.SafeDumper):
 
 
 def dump(keys: Any) -> str:
-    return yaml.dump(keys, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=116)
+    """Characters that `parse` would tidy away are escaped."""
+    style: dict[str, Any] = {"sort_keys": False, "default_flow_style": None, "width": 116}
+    text = yaml.dump(keys, Dumper=_Dumper, allow_unicode=True, **style)
+    return text if text == text.translate(_LOOKALIKES) else yaml.dump(keys, Dumper=_Dumper, **style)
 
 
 def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
@@ -63,7 +66,7 @@ def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
         place = f"line {mark.line + 1}: " if mark else ""
         problem = ", ".join(filter(None, (error.context, error.problem)))
         raise InputError(f"{place}this is not valid YAML ({problem}); check the indents, colons and brackets") from None
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"this is not valid YAML ({str(error).splitlines()[0]}); save it as plain text") from None

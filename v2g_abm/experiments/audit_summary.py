@@ -54,6 +54,8 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     low, high = np.clip([share.value - share.ci, share.value + share.ci], 0, 1)
     if verdict == unseen:
         low, high = 0.0, upper_bound_of_none(n_units)
+    elif affected.all() and not exhaustive:
+        low, high = 1 - upper_bound_of_none(n_units), 1.0
     return {
         "verdict": verdict if made.any() else NO_CARS,
         "n_units": n_units,

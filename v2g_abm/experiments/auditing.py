@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_abm import limits
+from v2g_abm.config.consistency import check_search_size
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.incentives.prospects import Prospects
 from v2g_abm.incentives.search import DIMENSIONS, Dimension, Landscape, survey
@@ -61,6 +62,8 @@ class Audit(Job):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Audit":
+        audit = scenario.config.audit
+        check_search_size(scenario.config, ("audit",), joint="joint" in audit.dimensions or audit.arrival_cars > 0)
         return cls(scenario, _arrival_quotas(scenario))
 
     def plan(self) -> Any:

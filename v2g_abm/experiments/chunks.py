@@ -1,6 +1,7 @@
 """Finished ranges of days, in memory or on disk. A chunk is there whole or not at all."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from v2g_abm import limits
 from v2g_abm.errors import InputError
-from v2g_abm.experiments.jobs import Job, Tables
+from v2g_abm.experiments.jobs import SAMPLE, Job, Tables
 from v2g_abm.simulation.tables import Columns
 
 # The replication, the first day, and the day after the last.
@@ -33,8 +34,8 @@ class Chunks:
         if self._rows > limits.ROWS_IN_MEMORY:
             raise InputError(f"The tables have over {limits.ROWS_IN_MEMORY:,} rows. Give `out=`, or fewer days.")
 
-    def read(self, key: str, span: Span, table: str) -> pa.Table | None:
-        return self._held[key][span].get(table)
+    def read(self, key: str, span: Span, table: str) -> pa.Table:
+        return self._held[key][span][table]
 
     def missing(self, job: Job) -> list[tuple[int, range]]:
         """The ranges of days that are still to do, with their replications."""
@@ -49,7 +50,8 @@ class Chunks:
     def pieces(self, job: Job, table: str) -> Iterator[pa.Table]:
         """A job's rows of one table, in order. Each piece is read when it is reached."""
         for span in self.spans(job.key):
-            if span[1] < job.days and (piece := self.read(job.key, span, table)) is not None:
+            if span[1] < job.days and (span[:2] == (0, 0) or not table.startswith(SAMPLE)):
+                piece = self.read(job.key, span, table)
                 yield piece if span[2] <= job.days else piece.filter(pc.field("day") < job.days)
 
     def table(self, job: Job, table: str) -> pa.Table:
@@ -61,8 +63,8 @@ class DiskChunks(Chunks):
         self.folder = folder
 
     def spans(self, key: str) -> list[Span]:
-        names = [path.name.split("-") for path in (self.folder / key).glob("*-*-*") if path.suffix != UNFINISHED]
-        return sorted((int(replication), int(first), int(stop)) for replication, first, stop in names)
+        names = (re.fullmatch(r"(\d+)-(\d+)-(\d+)", path.name) for path in (self.folder / key).glob("*"))
+        return sorted((int(name[1]), int(name[2]), int(name[3])) for name in names if name)
 
     def add(self, key: str, span: Span, tables: Tables) -> None:
         final = self._path(key, span)
@@ -78,16 +80,16 @@ class DiskChunks(Chunks):
                 os.fsync(file.fileno())
         unfinished.rename(final)
 
-    def read(self, key: str, span: Span, table: str) -> pa.Table | None:
+    def read(self, key: str, span: Span, table: str) -> pa.Table:
         file = self._path(key, span) / f"{table}.arrow"
-        if not file.exists():
-            return None
         try:
             # Mapped, so only the columns in use take memory.
             with pa.memory_map(str(file)) as source:
                 return pa.ipc.open_file(source).read_all()
-        except pa.ArrowException:
-            raise InputError(f"{file} is damaged. Delete {file.parent}, and give the same command again.") from None
+        except (pa.ArrowException, FileNotFoundError):
+            raise InputError(
+                f"{file} is lost or damaged. Delete {file.parent}, and give the same command again."
+            ) from None
 
     def _path(self, key: str, span: Span) -> Path:
         return self.folder / key / "-".join(map(str, span))

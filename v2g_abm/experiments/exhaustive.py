@@ -59,9 +59,9 @@ class Exhaustive(Job):
             raise InputError(f"audit.small_world.battery ({world.battery}) is below cars.soc_min. Raise it.")
         job = cls(Scenario(config.updated({"drivers": {}, "prices.path": None, "slots": config.slots})))
         possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
-        paths = np.linalg.matrix_power(possible, min(world.slots, 100) - 1).sum()
+        paths = np.linalg.matrix_power(possible, world.slots - 1).sum()
         size = paths * world.slots * (world.battery + 1) ** 4 * config.costs.size**2
-        if size > limits.SMALL_WORLD_CELLS or world.slots > 100:
+        if size > limits.SMALL_WORLD_CELLS:
             raise InputError(
                 f"The small world has {paths:,.0f} price paths and batteries of up to {world.battery} units, which is "
                 "too much to enumerate. Lower audit.small_world.slots or battery, or raise costs.step."

@@ -14,8 +14,8 @@ from v2g_abm.experiments.manifest import Manifest, differences, read_manifest
 
 LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
 EXHIBITS = f"{REPORT_DATA}/exhibits.json"
-_TABLES = ("days", "groups", "cars", "slots", "trajectories", "audit", "summary", "group_summary")
-_RESULTS = ("report.html", "figures", REPORT_DATA, COUNTEREXAMPLES)
+_WRITTEN = f"{REPORT_DATA}/written.txt"
+_ALWAYS_WRITTEN = ("report.html", "summary.tex", "group_summary.tex", REPORT_DATA)
 _HARMLESS = {LOCK, manifest.FILE + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
 SHOWN_DIFFERENCES = 8
 
@@ -54,16 +54,31 @@ def is_finished(folder: Path, new: Manifest, overwrite: bool, suffix: str) -> bo
             raise InputError(
                 f"{folder} holds another study:{listed}\nGive --overwrite to replace it, or --out for another folder."
             )
-        whole = old.finished and all((folder / table.file).exists() for table in old.tables.values())
+        needed = [CONFIG, *(table.file for table in old.tables.values()), *[EXHIBITS] * (old.command == "audit")]
+        whole = old.finished and all((folder / file).exists() for file in needed)
         if whole and old.points == new.points and old.tables["days"].file.endswith(suffix):
             return True
     if old:
         # In this order, a crash at any moment leaves no chunk under a manifest that it does not belong to.
         old.model_copy(update={"finished": False}).write(folder)
         _remove(folder, [CHUNKS] if overwrite else [])
-        _remove(folder, [*_RESULTS, *(name + suffix for name in _TABLES for suffix in (".parquet", ".csv", ".tex"))])
+        _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
     new.write(folder)
     return False
+
+
+def claim(folder: Path, file: str) -> Path:
+    """Notes a file that is about to be written. A later study removes these, and leaves what the user has added."""
+    (folder / REPORT_DATA).mkdir(parents=True, exist_ok=True)
+    with (folder / _WRITTEN).open("a", encoding="utf-8") as written:
+        written.write(f"{file}\n")
+    return folder / file
+
+
+def _claimed(folder: Path) -> list[str]:
+    written, inside = folder / _WRITTEN, folder.resolve()
+    files = written.read_text(encoding="utf-8", errors="replace").splitlines() if written.exists() else []
+    return [file for file in files if (folder / file).is_file() and (folder / file).resolve().is_relative_to(inside)]
 
 
 def _remove(folder: Path, names: list[str]) -> None:

@@ -62,7 +62,6 @@ def describe_study(
     readings = [(title, reading) for job in jobs for title, reading in job.scenario.source.readings.items()]
     distinct = {json.dumps([title, reading.facts]): (title, reading.facts) for title, reading in readings}
     files = dict.fromkeys(file for job in jobs for file in job.scenario.source.files)
-    plugins = dict.fromkeys(type(part) for job in jobs for part in job.scenario.config.parts if not part.built_in())
     return Manifest(
         product="v2g-abm",
         command=command,
@@ -70,7 +69,7 @@ def describe_study(
         name=name,
         versions={package: version(package) for package in PACKAGES},
         hashes={str(file): _file_hash(file) for file in files}
-        | {kind.reference(): _code_hash(kind) for kind in plugins},
+        | {name: _code_hash(kind) for name, kind in _plugins(jobs).items()},
         config=dict(_flattened(stored)),
         points=[
             StoredPoint(name=point.name, setting=job.setting, days=job.days)
@@ -121,6 +120,18 @@ def _flattened(keys: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, st
             yield from _flattened({str(place): item for place, item in enumerate(value)}, f"{prefix}{key}.")
         elif value is not None:
             yield prefix + key, str(value)
+
+
+def _plugins(jobs: Sequence[Job]) -> dict[str, type[Part]]:
+    """Points are told apart by their configs, so two classes under one name would be given the same days."""
+    found: dict[str, type[Part]] = {}
+    for kind in (kind for job in jobs for part in job.scenario.config.parts for kind in part.own_classes()):
+        if found.setdefault(kind.reference(), kind) is not kind:
+            raise InputError(
+                f"Two different classes are both {kind.reference()}. Give each a name of its own, or make what "
+                "differs a parameter of one class."
+            )
+    return found
 
 
 def _file_hash(path: Path) -> str:

@@ -95,7 +95,10 @@ def load(folder: str | PathLike[str]) -> Results:
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         name: partial(_read, folder.resolve(), stored) for name, stored in manifest.tables.items()
     }
-    exhibits = json.loads((folder / EXHIBITS).read_text(encoding="utf-8")) if (folder / EXHIBITS).exists() else []
+    try:
+        exhibits = json.loads((folder / EXHIBITS).read_text(encoding="utf-8")) if manifest.command == "audit" else []
+    except (OSError, ValueError) as error:
+        raise _unreadable(folder / EXHIBITS, error) from None
     return Results(config, manifest, tables, exhibits, folder)
 
 
@@ -103,6 +106,8 @@ def _read(folder: Path, stored: StoredTable) -> pd.DataFrame:
     try:
         return read_table(folder / stored.file, stored.types)
     except (OSError, pa.ArrowException) as error:
-        raise InputError(
-            f"{folder / stored.file} can't be read ({error}). Delete it, and give the run's command again."
-        ) from None
+        raise _unreadable(folder / stored.file, error) from None
+
+
+def _unreadable(file: Path, error: Exception) -> InputError:
+    return InputError(f"{file} can't be read ({error}). Delete it, and give the run's command again.")

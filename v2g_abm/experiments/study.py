@@ -41,7 +41,8 @@ class Study:
         self.config, self.command, self.points = config, command, points_of(config)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
-        self.manifest = describe_study(name, command, stored_form(config), self.points, self.jobs)
+        self.stored = stored_form(config)
+        self.manifest = describe_study(name, command, self.stored, self.points, self.jobs)
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
 
@@ -58,7 +59,7 @@ class Study:
         suffix = ".csv" if csv else ".parquet"
         if folders.is_finished(folder, self.manifest, overwrite, suffix):
             return False
-        write_text(folder / folders.CONFIG, dump(stored_form(self.config)))
+        write_text(folder / folders.CONFIG, dump(self.stored))
         chunks = DiskChunks(folder / folders.CHUNKS)
         exhibits = self._compute(chunks, workers, progress)
         for name in self._table_names():
@@ -151,7 +152,7 @@ class Study:
         return pa.concat_tables(self._pieces(chunks, name)).to_pandas()
 
     def _store(self, folder: Path, name: str, file: str, schema: pa.Schema, pieces: Iterator[pa.Table]) -> None:
-        write_table(folder / file, schema, pieces)
+        write_table(folders.claim(folder, file), schema, pieces)
         self.manifest.tables[name] = StoredTable(file=file, types={field.name: str(field.type) for field in schema})
 
     def _store_exhibits(self, folder: Path, exhibits: list[Exhibit]) -> None:
@@ -164,5 +165,6 @@ class Study:
                 ]
                 name = re.sub(r"[^\w-]", "_", "-".join([*words, exhibit["dimension"]]))
                 exhibit["file"] = f"{folders.COUNTEREXAMPLES}/{name}.yaml"
-                write_text(folder / exhibit["file"], f"# {exhibit['sentence']}\n{dump(exhibit['config'])}")
+                text = f"# {exhibit['sentence']}\n{dump(exhibit['config'])}"
+                write_text(folders.claim(folder, exhibit["file"]), text)
         write_text(folder / folders.EXHIBITS, json.dumps(exhibits))

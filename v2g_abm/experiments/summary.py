@@ -14,7 +14,8 @@ from v2g_abm.config.consistency import HONEST
 from v2g_abm.experiments.jobs import digest
 from v2g_abm.experiments.statistics import column, mean, ratio, sampling_unit, units_of
 from v2g_abm.simulation.tables import CAUSES, WAYS_TO_LIE
-from v2g_abm.world.numbers import Ints
+from v2g_abm.sources.files import Log
+from v2g_abm.world.numbers import TOLERANCE, Ints
 
 Row = dict[str, Any]
 TableOf = Callable[[Point, str], pa.Table]
@@ -75,22 +76,28 @@ def _levels(config: Config, days: pa.Table) -> Row:
 
 
 def _differences(config: Config, days: pa.Table, baseline_config: Config, baseline: pa.Table) -> Row:
-    """Over the days that both have."""
+    """Over the days that both have. A week that runs as one day has no match among single dates."""
     by = "date" if "date" in days.column_names and "date" in baseline.column_names else "day"
     _, ours, theirs = np.intersect1d(_day_keys(days, by), _day_keys(baseline, by), return_indices=True)
-    units = units_of(days, config)[ours]
-    differences = {name: column(days, name)[ours] - column(baseline, name)[theirs] for name in PAIRED}
+    if _dates_in_a_day(config) != _dates_in_a_day(baseline_config):
+        ours, theirs = ours[:0], theirs[:0]
+    # Whatever ties either side's days together also ties their differences.
+    sides = (units_of(days, config)[ours], units_of(baseline, baseline_config)[theirs])
+    units = min(sides, key=lambda side: len(np.unique(side)))
+    own = {name: column(days, name)[ours] for name in PAIRED}
+    other = {name: column(baseline, name)[theirs] for name in PAIRED}
+    other["shortfall"] = other["shortfall"] * (baseline_config.unit_kwh / config.unit_kwh)
     row: Row = {"n_paired_days": len(ours)}
-    for name, values in differences.items():
-        row |= mean(values, units).named(f"{name}_diff")
+    for name in PAIRED:
+        row |= mean(own[name] - other[name], units).named(f"{name}_diff")
     # With an infinite shortfall cost, welfare leaves out the stranded drivers' loss.
-    counted = [math.isfinite(one.shortfall_cost) for one in (config, baseline_config)]
-    uncounted = [
-        column(table, "shortfall")[rows] * (not is_counted)
-        for table, rows, is_counted in zip((days, baseline), (ours, theirs), counted, strict=True)
-    ]
-    row["welfare_comparable"] = np.array_equal(*uncounted)
-    return row
+    uncounted = own["shortfall"] * math.isinf(config.shortfall_cost)
+    uncounted = uncounted - other["shortfall"] * math.isinf(baseline_config.shortfall_cost)
+    return row | {"welfare_comparable": bool((np.abs(uncounted) <= TOLERANCE).all())}
+
+
+def _dates_in_a_day(config: Config) -> int:
+    return config.cars.join_days if isinstance(config.cars, Log) else 1
 
 
 def _day_keys(days: pa.Table, by: str) -> Ints:
@@ -99,14 +106,21 @@ def _day_keys(days: pa.Table, by: str) -> Ints:
 
 
 def _yardsticks(points: Sequence[Point]) -> dict[int, tuple[Point, Point]]:
-    """For each point, the `no_v2g` and `optimum` points that differ from it only in the mechanism."""
+    """For each point, the `no_v2g` and `optimum` points that differ from it only in the mechanism.
+
+    Drivers may answer to the payment rule, so points with its own rule come first.
+    """
     settings = [digest(point.config.as_keys() | {"mechanism": None, "engine": None}) for point in points]
-    found = {
-        (setting, point.config.mechanism.scheduler.title): point
-        for setting, point in zip(settings, points, strict=True)
-    }
+    found: dict[tuple[str, str], list[Point]] = {}
+    for setting, point in zip(settings, points, strict=True):
+        found.setdefault((setting, point.config.mechanism.scheduler.title), []).append(point)
+
+    def nearest(point: Point, scheduler: str) -> Point:
+        payment = point.config.mechanism.payment
+        return max(found[settings[point.number], scheduler], key=lambda one: one.config.mechanism.payment == payment)
+
     return {
-        point.number: (found[setting, "no_v2g"], found[setting, "optimum"])
+        point.number: (nearest(point, "no_v2g"), nearest(point, "optimum"))
         for setting, point in zip(settings, points, strict=True)
         if (setting, "no_v2g") in found and (setting, "optimum") in found
     }
@@ -115,14 +129,14 @@ def _yardsticks(points: Sequence[Point]) -> dict[int, tuple[Point, Point]]:
 def _group(point: Point, table: pa.Table, members: Any) -> Row:
     units = units_of(table, point.config)[members]
 
-    def per(top: str, bottom: str = "cars") -> Any:
+    def per(top: str, bottom: str = "arrivals") -> Any:
         return ratio(column(table, top)[members], column(table, bottom)[members], units)
 
     shares = {f"stranded_{cause}_share": f"stranded_{cause}" for cause in CAUSES} | {
         f"{way}_share": way for way in WAYS_TO_LIE
     }
     return {
-        "n_cars": int(column(table, "cars")[members].sum()),
+        "n_cars": int(column(table, "arrivals")[members].sum()),
         **per("gain", "counted").named("gain"),
         **per("stranded").named("stranded_share"),
         **per("utility", "counted").named("utility"),

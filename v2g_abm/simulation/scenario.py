@@ -9,7 +9,7 @@ from v2g_abm.behaviours import Behaviour, View
 from v2g_abm.behaviours.base import Memory, make_report
 from v2g_abm.behaviours.simple import Stated, Truthful
 from v2g_abm.config import Config
-from v2g_abm.config.consistency import HONEST, LISTED
+from v2g_abm.config.consistency import HONEST, LISTED, check_size
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.terms import Terms
@@ -30,6 +30,8 @@ class Scenario:
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
         self.config, self.source = config, Days(config.cars, config.prices, config.frame)
+        if self.source.logged:
+            check_size(config, self.source.logged.most_cars)
         self.terms = Terms(
             config.mechanism.scheduler,
             config.mechanism.payment,

@@ -156,7 +156,7 @@ def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> 
     count, groups = len(days["day"]), len(scenario.groups)
     counted = np.isfinite(cars["utility"])
     amounts = {
-        "cars": np.ones(len(car_day), bool),
+        "arrivals": np.ones(len(car_day), bool),
         "liars": cars["lied"],
         "counted": counted,
         "utility": np.where(counted, cars["utility"], 0),

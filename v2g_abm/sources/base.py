@@ -51,6 +51,16 @@ class Arrivals(NamedTuple):
     statements: dict[int, Statement]
 
 
+class Extent(NamedTuple):
+    """How large a day can be."""
+
+    cars: float
+    slots: int
+    stay: int
+    levels: int  # of charge
+    departures: int  # that one car can report
+
+
 class Ageing(Settings):
     charging: Amount = Field(0.0, description="The wear of charging a unit, as a share of the wear of discharging it.")
     depth: Amount = Field(0.0, description="Wear grows by this share from a full battery to an empty one.")
@@ -75,6 +85,9 @@ class CarSource(Source):
     )
     no_discharge_share: Number = Field(0.0, ge=0, le=1, description="The share of cars that can't discharge.")
     ageing: Ageing = Field(Ageing(), description="Wear beyond a fixed amount for each unit discharged.")
+
+    def extent(self, frame: Frame) -> Extent:
+        raise NotImplementedError
 
     def efficiency_bounds(self) -> tuple[float, float]:
         """The worst charging and the best discharging of any car."""
@@ -102,6 +115,11 @@ class PriceSource(Source):
 
     sell_ratio: Number = Field(0.75, ge=0, le=1, description="The share of the price that the grid pays for energy.")
     import_fee_per_kwh: Number = Field(0.0, ge=0, description="A fee added to the buy price alone.")
+
+    @property
+    def states(self) -> int:
+        """The number of states in the forecast."""
+        raise NotImplementedError
 
     def buy_and_sell(self, per_unit: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
         return buy_and_sell(per_unit, self.sell_ratio, self.import_fee_per_kwh * resolution.unit_kwh)

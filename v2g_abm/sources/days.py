@@ -96,7 +96,7 @@ class Days:
             weekend = periods[day].date.weekday() >= SATURDAY
             alike = [other for other in earlier if (periods[other].date.weekday() >= SATURDAY) == weekend] or earlier
             cars, types, _ = self._arrivals(alike[rng.integers(len(alike))], rng, lambda: rng)
-            cars, types = _fitted_into(periods[day].slots, cars, types)
+            cars, types = periods[day].fitted(cars, types)
         return cars, honest_reports(types)
 
     def _arrivals(self, day: int, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
@@ -125,13 +125,6 @@ class Days:
         }
         self.readings["Days made from the prices"] = Reading(facts, ())
         return whole
-
-
-def _fitted_into(slots: int, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
-    fits = types["departure"] <= slots
-    cars, types = Cars(cars[fits]), TrueTypes(types[fits])
-    cars["number"], cars["latest_departure"] = np.arange(len(cars)), cars["latest_departure"].clip(max=slots)
-    return cars, types
 
 
 def _read(load: Callable[..., Any], keys: type[TableFile], source: TableFile, *arguments: Any) -> Any:

@@ -7,12 +7,13 @@ from pydantic import Field
 
 from v2g_abm import limits
 from v2g_abm.schema import Number, Whole
-from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Frame, PriceSource
+from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Extent, Frame, PriceSource
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
 
 LONGEST_DATE_HOURS = 25
+FITTED_STATES = 4
 
 
 class Log(SessionFile, CarSource):
@@ -35,19 +36,27 @@ class Log(SessionFile, CarSource):
     )
 
     def resolved(self, frame: Frame) -> Self:
-        resolution = frame.resolution
-        resolution.charger(self.charger_kw)
-        if not 1 <= (units := nearest(self.battery_kwh / resolution.unit_kwh)) <= limits.BATTERY_UNITS:
+        frame.resolution.charger(self.charger_kw)
+        if not 1 <= (units := self.battery_units(frame)) <= limits.BATTERY_UNITS:
             raise ValueError(
                 f"battery_kwh ({self.battery_kwh:g}) makes {units:,} units, not 1 to {limits.BATTERY_UNITS:,}; "
                 "change it or unit_kwh"
             )
-        if (slots := resolution.slots(self.join_days * LONGEST_DATE_HOURS + self.max_stay_hours)) > limits.SLOTS:
+        if (slots := self.extent(frame).slots) > limits.SLOTS:
             raise ValueError(
                 f"a day would have {slots:,} slots, over the limit of {limits.SLOTS:,}; "
                 "lower join_days or max_stay_hours, or raise slot_minutes"
             )
         return self
+
+    def battery_units(self, frame: Frame) -> int:
+        return nearest(self.battery_kwh / frame.resolution.unit_kwh)
+
+    def extent(self, frame: Frame) -> Extent:
+        """Only the file can tell the number of cars."""
+        slots = frame.resolution.slots(self.join_days * LONGEST_DATE_HOURS + self.max_stay_hours)
+        stay = frame.resolution.slots(self.max_stay_hours)
+        return Extent(0, slots, stay, self.battery_units(frame) + 1, stay)
 
 
 class Series(PriceFile, PriceSource):
@@ -62,3 +71,7 @@ class Series(PriceFile, PriceSource):
         "date", description="With `weekday`, a log of another period gets the prices of the same weekday and time."
     )
     first_date: datetime.date | None = Field(None, description="Prices before this date only train the forecast.")
+
+    @property
+    def states(self) -> int:
+        return FITTED_STATES if self.forecast == "markov" else 1

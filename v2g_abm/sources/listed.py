@@ -8,7 +8,7 @@ from pydantic import Field
 
 from v2g_abm import limits
 from v2g_abm.schema import Number, Settings, Whole
-from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Frame
+from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
 from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
 from v2g_abm.world.cars import TYPE, TrueTypes
 from v2g_abm.world.day import Statement
@@ -74,6 +74,10 @@ class Listed(CarSource):
             except ValueError as error:
                 raise ValueError(f"items[{number}]: {error}") from None
         return self.model_copy(update={"items": tuple(items)})
+
+    def extent(self, frame: Frame) -> Extent:
+        slots = frame.slots or 0
+        return Extent(len(self.items), slots, slots, max((item.soc_max + 1 for item in self.items), default=0), slots)
 
     def efficiency_bounds(self) -> tuple[float, float]:
         worst, best = super().efficiency_bounds()

@@ -15,11 +15,11 @@ from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import dates_between, local_date, midnight, seconds
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
 from v2g_abm.sources.readers.reading import Reading
-from v2g_abm.world.cars import TYPE, TrueTypes
+from v2g_abm.world.cars import TYPE, Cars, TrueTypes
 from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records, nearest
 
-NOTABLE_ENERGY_SHARE = 0.05
+NOTABLE_SHARE = 0.05
 NOT_STATED = -1
 SESSION = np.dtype(
     [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
@@ -33,6 +33,16 @@ class Period(NamedTuple):
     price_date: datetime.date
     slots: int
     sessions: Records
+    # For each slot, the first one from there on that has no price.
+    priced_until: Ints
+
+    def fitted(self, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
+        """Those of another day's cars whose stays have prices on this one."""
+        ends = self.priced_until.take(cars["arrival"], mode="clip")
+        fits = types["departure"] <= ends
+        cars, types = Cars(cars[fits]), TrueTypes(types[fits])
+        cars["number"], cars["latest_departure"] = np.arange(len(cars)), cars["latest_departure"].clip(max=ends[fits])
+        return cars, types
 
 
 class LoggedDays:
@@ -40,8 +50,7 @@ class LoggedDays:
         self, log: Log, frame: Frame, table: pd.DataFrame, timezone: str, history: PriceHistory | None
     ) -> None:
         self.log, self.frame, self.timezone, self.history = log, frame, timezone, history
-        resolution = frame.resolution
-        self.rate, self.battery = resolution.charger(log.charger_kw), nearest(log.battery_kwh / resolution.unit_kwh)
+        self.rate, self.battery = frame.resolution.charger(log.charger_kw), log.battery_units(frame)
         self._sessions_changed: Counter[str] = Counter()
         self._kwh_lost: dict[str, float] = {}
         arrivals = seconds(table.arrival)
@@ -58,7 +67,7 @@ class LoggedDays:
             self.periods += [period] if period else []
         if history and not any(len(period.sessions) for period in self.periods):
             raise InputError(_no_overlap(log, first, last, history))
-        self.reading = self._account(len(table), float(table.energy_kwh.sum()))
+        self.reading = self._account(len(table), float(table.energy_kwh.sum()), last)
 
     def arrivals(
         self, period: Period, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]
@@ -85,6 +94,10 @@ class LoggedDays:
             if (leaves, units) != (NOT_STATED, NOT_STATED)
         }
         return Arrivals(cars, TrueTypes(types), statements)
+
+    @property
+    def most_cars(self) -> int:
+        return max(len(period.sessions) for period in self.periods)
 
     def has_stated(self, what: str) -> bool:
         """Whether any driver stated a `departure`, or an `energy`."""
@@ -114,9 +127,10 @@ class LoggedDays:
             return None
         rows, kwh, arrival = rows[kept], kwh[kept], arrival[kept]
         gaps = np.r_[np.flatnonzero(~priced), len(priced)]
+        priced_until = gaps[np.searchsorted(gaps, np.arange(len(priced)))]
         sessions, leaves = np.empty(len(rows), SESSION), np.maximum(slot_of(rows.departure), arrival + 1)
         sessions["arrival"] = arrival
-        sessions["latest"] = np.minimum(arrival + longest, gaps[np.searchsorted(gaps, arrival)])
+        sessions["latest"] = np.minimum(arrival + longest, priced_until[arrival])
         sessions["departure"] = np.minimum(leaves, sessions["latest"])
         cut, by_length = leaves > sessions["latest"], sessions["latest"] == arrival + longest
         self._note("cut at max_stay_hours", np.zeros(np.sum(cut & by_length)))
@@ -131,7 +145,7 @@ class LoggedDays:
             sessions["told_units"][stated] = nearest(
                 rows.stated_energy_kwh.to_numpy()[stated] / resolution.unit_kwh
             ).clip(0)
-        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions)
+        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions, priced_until)
 
     def _units(self, kwh: Floats, stays: Ints) -> Ints:
         unit = self.frame.resolution.unit_kwh
@@ -160,7 +174,7 @@ class LoggedDays:
             self._sessions_changed[cause] += len(kwh)
             self._kwh_lost[cause] = self._kwh_lost.get(cause, 0.0) + float(kwh.sum())
 
-    def _account(self, logged: int, logged_kwh: float) -> Reading:
+    def _account(self, logged: int, logged_kwh: float, last: datetime.date) -> Reading:
         kept = sum(len(period.sessions) for period in self.periods)
         kwh = self.frame.resolution.unit_kwh * sum(int(period.sessions["units"].sum()) for period in self.periods)
         changes = {
@@ -179,7 +193,17 @@ class LoggedDays:
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
             f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."
         )
-        return Reading(facts, (warning,) if share > NOTABLE_ENERGY_SHARE else ())
+        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day(last))
+
+    def _short_last_day(self, last: datetime.date) -> tuple[str, ...]:
+        """A last day of fewer dates than the others pulls every mean down."""
+        joined, count = self.log.join_days, len(self.periods)
+        dates = (last - self.periods[-1].date).days + 1
+        warning = (
+            f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and counts as a whole one in "
+            f"every mean. Set `days: {count - 1}` to leave it out."
+        )
+        return (warning,) * (count > 1 and joined - dates > NOTABLE_SHARE * joined * count)
 
 
 def _no_overlap(log: Log, first: datetime.date, last: datetime.date, history: PriceHistory) -> str:

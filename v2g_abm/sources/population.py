@@ -1,5 +1,6 @@
 """The paper's population: Poisson arrivals that peak in the morning, with uniform stays, batteries and costs."""
 
+import math
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
@@ -8,7 +9,18 @@ from pydantic import Field
 
 from v2g_abm import limits
 from v2g_abm.schema import Number, Whole
-from v2g_abm.sources.base import AS_PAIR, IN_ORDER, PAPER_WEAR, Amount, AmountRange, Arrivals, CarSource, Frame, within
+from v2g_abm.sources.base import (
+    AS_PAIR,
+    IN_ORDER,
+    PAPER_WEAR,
+    Amount,
+    AmountRange,
+    Arrivals,
+    CarSource,
+    Extent,
+    Frame,
+    within,
+)
 from v2g_abm.world.cars import TYPE, TrueTypes, most_charge
 from v2g_abm.world.numbers import Floats, Ints, nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
@@ -50,6 +62,8 @@ class Population(CarSource):
             profile = _by_slot(profile or HOURLY_PROFILE, slots, resolution.slot_hours)
         if len(profile) != slots:
             raise ValueError(f"profile has {len(profile)} weights for {slots} slots; give one for each, or 24 by hour")
+        if not math.isfinite(sum(profile)):
+            raise ValueError("profile's weights are too large to add up; scale them down")
         if sum(profile) == 0:
             raise ValueError("profile has no weight in any of the day's slots; raise one above 0")
         lowest, highest = filled.battery or (0, 0)
@@ -58,6 +72,11 @@ class Population(CarSource):
         if highest > limits.BATTERY_UNITS:
             raise ValueError(f"batteries would hold over {limits.BATTERY_UNITS:,} units; raise unit_kwh")
         return filled.model_copy(update={"profile": profile})
+
+    def extent(self, frame: Frame) -> Extent:
+        assert self.battery and self.max_stay and frame.slots
+        slots = frame.slots
+        return Extent(self.expected_cars, slots, min(self.max_stay, slots), self.battery[1] + 1, slots)
 
     @property
     def expected_cars(self) -> float:

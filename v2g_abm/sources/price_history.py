@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from v2g_abm.sources.files import Series
+from v2g_abm.errors import InputError
+from v2g_abm.sources.files import FITTED_STATES, Series
 from v2g_abm.sources.local_time import local_date, local_hours, midnight, seconds
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.resolution import Resolution
 
 TRAINING_DAYS = 7
-LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +74,25 @@ class PriceHistory:
         past = self.per_unit(start - before * length, before)
         hours = local_hours(start + length * np.arange(-before, len(real) + 1), self.timezone)
         prices, known = np.r_[past, real], ~np.isnan(past)
-        states, levels = np.zeros(len(prices), np.int64), np.zeros((24, LEVELS))
+        if not known.any():
+            raise InputError(
+                f"{self.series.file}: no whole slot before {local_date(start, self.timezone)} has a price, so there is "
+                "nothing to fit a forecast to. Use a file without that gap, or `forecast: known`."
+            )
+        states, levels = np.zeros(len(prices), np.int64), np.zeros((24, FITTED_STATES))
         for hour in np.unique(hours).tolist():
             seen = past[known & (hours[:before] == hour)]
             seen = seen if len(seen) else past[known]
-            bounds = np.quantile(seen, np.arange(1, LEVELS) / LEVELS)
+            bounds = np.quantile(seen, np.arange(1, FITTED_STATES) / FITTED_STATES)
             quartiles = np.searchsorted(bounds, seen)
-            for level in range(LEVELS):
+            for level in range(FITTED_STATES):
                 members = seen[quartiles == level]
                 levels[hour, level] = members.mean() if len(members) else bounds[level - 1]
             states[hours[:-1] == hour] = np.searchsorted(bounds, prices[hours[:-1] == hour])
         # Moves within an hour and moves into the next one are counted apart.
         moment = 2 * hours[:-1] + (hours[1:] != hours[:-1])
-        counts, pairs = np.zeros((48, LEVELS, LEVELS)), np.flatnonzero(known[:-1] & known[1:])
+        counts, pairs = np.zeros((48, FITTED_STATES, FITTED_STATES)), np.flatnonzero(known[:-1] & known[1:])
         np.add.at(counts, (moment[pairs], states[pairs], states[pairs + 1]), 1)
-        counts += np.eye(LEVELS) * (counts.sum(axis=2, keepdims=True) == 0)
+        counts += np.eye(FITTED_STATES) * (counts.sum(axis=2, keepdims=True) == 0)
         moves = counts / counts.sum(axis=2, keepdims=True)
         return states[before:], levels[hours[before:-1]], moves[moment[before:]]

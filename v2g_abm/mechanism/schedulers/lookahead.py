@@ -52,11 +52,9 @@ class Rehearsing(NamedTuple):
         return book["wish"][: len(parked)].tolist()
 
     def _sample_fleet(self, rng: np.random.Generator, slot: int, horizon: int) -> Fleet:
-        """Cars that might still meet a parked one. A car of another day may stay into a gap in this day's prices."""
+        """Cars that might still meet a parked one."""
         cars, reports = self.context.sample_arrivals(rng)
-        gaps_before = np.r_[0, np.isnan(self.context.forecast.buy).any(axis=1).cumsum()]
-        priced = gaps_before[cars["arrival"]] == gaps_before[reports["departure"]]
-        kept = np.flatnonzero(priced & (slot < cars["arrival"]) & (cars["arrival"] < horizon))
+        kept = np.flatnonzero((slot < cars["arrival"]) & (cars["arrival"] < horizon))
         return Fleet(cars.take(kept), reports.take(kept))
 
     def _supplies(self, forecast: Forecast, slot: int) -> Records:
