@@ -158,3 +158,11 @@ def test_too_many_reports_are_refused_before_the_search():
         v2g_abm.audit(fine)
     with pytest.raises(InputError, match="reports to search"):
         Config(**fine, drivers={"all": {"share": 1, "behaviour": "best_response"}})
+
+
+def test_commuters_arrival_gains_reach_several_replications():
+    audit = {"arrival_cars": 6, "dimensions": "cost"}
+    results = v2g_abm.audit({"days": 3, "replications": 3, "cars": {"kind": "commuters", "count": 4}, "audit": audit})
+    row = results.summary.set_index("check").loc["arrival"]
+    assert (row.n_cars, row.n_units) == (6, 3)
+    assert row.mean_gain_ci > 0

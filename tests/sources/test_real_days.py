@@ -189,3 +189,18 @@ def test_a_log_too_large_for_its_resolution_is_refused(site):
     rows = [f"2024-03-02 08:{minute:02},2024-03-02 12:00,6" for minute in range(60)]
     with pytest.raises(InputError, match="cells, over the limit"):
         Scenario(site(*rows, slot_minutes=1, unit_kwh=0.05))
+
+
+def test_long_slots_keep_their_forecast_across_a_clock_change(site):
+    by_hour = pd.date_range("2024-03-01", periods=24 * 34, freq="h", tz=ZONE).hour / 100
+    config = site(
+        "2024-03-31 08:00,2024-03-31 18:00,6", prices=by_hour, series={"forecast": "markov"}, slot_minutes=120
+    )
+    day = Scenario(config).day(0)
+    assert day.forecast.buy[1:11, 0] == pytest.approx(day.prices["buy"][1:11], abs=0.031)
+
+
+def test_prices_that_many_days_share_are_warned_of(site):
+    rows = ("2019-07-01 08:00,2019-07-01 10:00,3", "2019-07-15 08:00,2019-07-15 10:00,3")
+    with pytest.warns(DataWarning, match="15 days share the prices of only 7"):
+        v2g_abm.run(site(*rows, hours=24 * 10, series={"pairing": "weekday"}))

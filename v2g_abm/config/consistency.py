@@ -8,6 +8,7 @@ from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
+from v2g_abm.incentives.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.truthful import RentRule
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
@@ -88,8 +89,7 @@ def check_search_size(config: "Config", key: KeyPath, joint: bool) -> None:
     """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
     extent, costs = config.cars.extent(config.frame), config.costs.size
     pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
-    draws = costs // 2 + 1 if getattr(config.mechanism.payment, "draws_costs", False) else 1
-    if (reports := pairs * costs * draws) > limits.REPORTS_OF_A_CAR:
+    if (reports := pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)) > limits.REPORTS_OF_A_CAR:
         raise KeyFault(
             key,
             f"a car would have up to {reports:,} reports to search, over the limit of {limits.REPORTS_OF_A_CAR:,}; "

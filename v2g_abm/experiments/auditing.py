@@ -9,6 +9,7 @@ import numpy as np
 from v2g_abm import limits
 from v2g_abm.config.consistency import check_search_size
 from v2g_abm.experiments.jobs import Job, Tables
+from v2g_abm.experiments.statistics import sampling_unit
 from v2g_abm.incentives.prospects import Prospects
 from v2g_abm.incentives.search import DIMENSIONS, Dimension, Landscape, survey
 from v2g_abm.mechanism.what_if import what_if
@@ -57,7 +58,7 @@ def audit_table(days: Columns, cars: Records, types: Records, findings: list[dic
 
 @dataclass(frozen=True, eq=False)
 class Audit(Job):
-    # How many cars get an arrival gain on each of the first days of the first replication.
+    # How many cars get an arrival gain on each of the first days, through the replications that share them.
     arrival_quotas: tuple[int, ...]
 
     @classmethod
@@ -76,7 +77,7 @@ class Audit(Job):
             day = self.scenario.day(number, replication)
             answers = what_if(schedule(self.scenario, day, memories).park)
             chosen = day.chance.stream(Purpose.AUDIT).permutation(len(day.cars))[: _sample_size(self.scenario, day)]
-            quota = sum(self.arrival_quotas[number : number + 1]) if replication == 0 else 0
+            quota = self._arrival_quota(replication, number)
             for car in sorted(chosen.tolist()):
                 landscape = survey(self.scenario.terms, answers, car, day.true_type(car), self._dimensions)
                 row = {"weight": len(day.cars) / len(chosen), **self._hindsight(landscape)}
@@ -92,6 +93,11 @@ class Audit(Job):
             "days": dates | {"arrivals": np.array([len(day.cars) for day in played]), "audited": counts},
             "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings),
         }
+
+    def _arrival_quota(self, replication: int, day: int) -> int:
+        sharing = _sharing_replications(self.scenario)
+        place = day * sharing + replication
+        return self.arrival_quotas[place] if replication < sharing and place < len(self.arrival_quotas) else 0
 
     @cached_property
     def _dimensions(self) -> tuple[Dimension, ...]:
@@ -138,12 +144,17 @@ def _sample_size(scenario: Scenario, day: Day) -> int:
     return len(day.cars) if wanted == "all" else min(wanted, len(day.cars))
 
 
+def _sharing_replications(scenario: Scenario) -> int:
+    """The first replication has all the arrival gains, unless it would then be their only sampling unit."""
+    return scenario.config.replications if sampling_unit(scenario.config) == "replication" else 1
+
+
 def _arrival_quotas(scenario: Scenario) -> tuple[int, ...]:
-    """Spread thinly, since the day is the sampling unit."""
+    """Spread thinly, to reach many sampling units."""
     wanted, most = scenario.config.audit.arrival_cars, FEWEST_ARRIVAL_CARS_A_DAY
-    sizes, covered = list[int](), 0
-    while covered < wanted and len(sizes) < scenario.days:
-        sizes.append(_sample_size(scenario, scenario.day(len(sizes))))
+    sizes, covered, sharing = list[int](), 0, _sharing_replications(scenario)
+    while covered < wanted and len(sizes) < scenario.days * sharing:
+        sizes.append(_sample_size(scenario, scenario.day(*divmod(len(sizes), sharing))))
         covered += min(sizes[-1], most)
     while np.minimum(sizes, most).sum() < min(wanted, sum(sizes)):
         most += 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from v2g_abm.incentives.search import Menu, Scores, score
+from v2g_abm.incentives.search import Menu, Scores, draws_of_a_cost, score
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.kernels.records import SLOT
@@ -78,7 +78,7 @@ class Prospects:
     def _scores(self, menu: Menu, rng: np.random.Generator, futures: int) -> Iterator[Scores]:
         """Batches of scores by future, row and cost."""
         rows, costs = len(menu.departures), len(menu.costs)
-        draws = costs // 2 + 1 if self.terms.payment.draws_costs else 1
+        draws = draws_of_a_cost(self.terms.payment, costs)
         for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
             count = len(numbers)
             queries = ask(

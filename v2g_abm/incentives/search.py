@@ -46,6 +46,11 @@ def score(terms: Terms, answers: WhatIf, queries: Records, true_type: TrueType) 
     return Scores(by_bid(money), by_bid(shortfall), by_bid(visits["work"] - least), by_bid(least))
 
 
+def draws_of_a_cost(rule: PaymentRule, costs: int) -> int:
+    """How many visits are scored for a reported cost, on average. A rule left unloaded counts as drawing none."""
+    return costs // 2 + 1 if getattr(rule, "draws_costs", False) else 1
+
+
 @lru_cache(maxsize=16)
 def _draws(rule: PaymentRule | None, size: int) -> tuple[Ints, Ints, Floats]:
     chances = rule.lottery(size) if rule else np.eye(size)

@@ -1,4 +1,4 @@
-"""Between instants, held as UTC seconds, and a place's dates and hours."""
+"""Between instants, held as UTC seconds, and a place's dates and clocks."""
 
 import datetime
 
@@ -23,8 +23,9 @@ def local_date(instant: int, timezone: str) -> datetime.date:
     return local_times(np.array([instant]), timezone)[0].date()
 
 
-def local_hours(instants: Ints, timezone: str) -> Ints:
-    return local_times(instants, timezone).hour.to_numpy().astype(np.int64)
+def minutes_of_the_day(instants: Ints, timezone: str) -> Ints:
+    times = local_times(instants, timezone)
+    return (60 * times.hour + times.minute).to_numpy().astype(np.int64)
 
 
 def midnight(date: datetime.date, timezone: str) -> int:

@@ -20,6 +20,7 @@ from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records, nearest
 
 NOTABLE_SHARE = 0.05
+MOST_USES_OF_A_PRICE = 2
 NOT_STATED = -1
 SESSION = np.dtype(
     [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
@@ -193,15 +194,23 @@ class LoggedDays:
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
             f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."
         )
-        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day(last))
+        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day(last) + self._reused_prices())
+
+    def _reused_prices(self) -> tuple[str, ...]:
+        count, priced = len(self.periods), len({period.price_date for period in self.periods})
+        warning = (
+            f"{self.log.file.name}: its {count:,} days share the prices of only {priced:,}. Intervals take days as "
+            "independent, so they are too narrow. A longer price file cures that."
+        )
+        return (warning,) * (count > MOST_USES_OF_A_PRICE * priced)
 
     def _short_last_day(self, last: datetime.date) -> tuple[str, ...]:
         """A last day of fewer dates than the others pulls every mean down."""
         joined, count = self.log.join_days, len(self.periods)
         dates = (last - self.periods[-1].date).days + 1
         warning = (
-            f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and counts as a whole one in "
-            f"every mean. Set `days: {count - 1}` to leave it out."
+            f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and would count as a whole one "
+            f"in every mean. `days: {count - 1}` leaves it out."
         )
         return (warning,) * (count > 1 and joined - dates > NOTABLE_SHARE * joined * count)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.files import FITTED_STATES, Series
-from v2g_abm.sources.local_time import local_date, local_hours, midnight, seconds
+from v2g_abm.sources.local_time import local_date, midnight, minutes_of_the_day, seconds
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.resolution import Resolution
@@ -72,7 +72,9 @@ class PriceHistory:
         length = self.resolution.slot_minutes * 60
         before = int(start - self.starts[0]) // length
         past = self.per_unit(start - before * length, before)
-        hours = local_hours(start + length * np.arange(-before, len(real) + 1), self.timezone)
+        minutes = minutes_of_the_day(start + length * np.arange(-before, len(real) + 1), self.timezone)
+        # Longer slots stand in for hours, or a clock change would move them to hours that have no past.
+        hours = minutes // max(60, self.resolution.slot_minutes)
         prices, known = np.r_[past, real], ~np.isnan(past)
         if not known.any():
             raise InputError(
