@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import v2g_abm
-from v2g_abm.experiments.statistics import mean, ratio, upper_bound_of_none
+from v2g_abm.experiments.statistics import mean, ratio, share_interval, upper_bound_of_none
 
 LIARS = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 3}}}
 
@@ -29,6 +29,16 @@ def test_a_ratios_interval_covers_the_truth_95_times_in_100():
         estimate = ratio(cars * rng.normal(2, 1, 60), cars, np.arange(60))
         covered += abs(estimate.value - 2) <= estimate.ci
     assert covered / 2000 == pytest.approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize("truth", [0.005, 0.02, 0.6])
+def test_a_shares_interval_covers_the_truth_even_when_few_are_affected(truth):
+    rng, days, missed = np.random.default_rng(0), np.arange(100).repeat(5), 0
+    for _ in range(1000):
+        affected = rng.random(500) < truth * rng.uniform(0.4, 1.6, 100)[days]
+        low, high = share_interval(mean(affected, days), 500) if affected.any() else (0, upper_bound_of_none(100))
+        missed += not low <= truth <= high
+    assert 0 < missed <= 60
 
 
 def test_one_unit_has_no_interval():

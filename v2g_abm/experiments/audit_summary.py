@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from v2g_abm.config import Point
 from v2g_abm.experiments.auditing import PROMISES
-from v2g_abm.experiments.statistics import column, ratio, units_of, upper_bound_of_none
+from v2g_abm.experiments.statistics import column, ratio, share_interval, units_of, upper_bound_of_none
 from v2g_abm.experiments.summary import Row, TableOf, mechanism_labels
 from v2g_abm.incentives.search import DIMENSIONS
 
@@ -51,7 +51,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     verdict = found if affected.any() else absent if exhaustive else unseen
     if check == "arrival" and affected.any() and not gain.value - gain.ci > 0:
         verdict = NOT_SIGNIFICANT
-    low, high = np.clip([share.value - share.ci, share.value + share.ci], 0, 1)
+    low, high = share_interval(share, len(values))
     if verdict == unseen:
         low, high = 0.0, upper_bound_of_none(n_units)
     elif affected.all() and not exhaustive:

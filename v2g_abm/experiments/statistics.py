@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy.special import stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from v2g_abm.config import Config
 from v2g_abm.sources.files import Log, Series
@@ -37,6 +37,21 @@ def ratio(top: Any, bottom: Any, units: Ints) -> Estimate:
 
 def mean(values: Any, units: Ints) -> Estimate:
     return ratio(values, 1.0, units)
+
+
+def share_interval(share: Estimate, rows: int) -> tuple[float, float]:
+    """Korn and Graubard's, for a share between 0 and 1: Clopper-Pearson at the sample's effective size.
+
+    Unlike `value ± ci`, it keeps its coverage when only a few rows count.
+    """
+    if not (0 < share.value < 1 and share.ci >= 0):
+        return np.nan, np.nan
+    tail = (1 - CONFIDENCE) / 2
+    size = (
+        share.value * (1 - share.value) / max((share.ci / ndtri(1 - tail)) ** 2, share.value * (1 - share.value) / rows)
+    )
+    hits, misses = size * share.value, size * (1 - share.value)
+    return float(betaincinv(hits, misses + 1, tail)), float(betaincinv(hits + 1, misses, 1 - tail))
 
 
 def upper_bound_of_none(units: int) -> float:
