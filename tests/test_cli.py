@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -56,6 +57,23 @@ def test_bad_input_exits_with_2_and_a_message(capsys, tmp_path, arguments, messa
 def test_a_strict_audit_fails_if_a_lie_pays(no_report, payment, status):
     arguments = ["audit", *SMALL, "--set", f"mechanism.payment={payment}", "--set", "audit.arrival_cars=0"]
     assert (main(arguments), main([*arguments, "--strict"])) == (0, status)
+
+
+def test_ctrl_c_says_that_the_work_is_kept(monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(api, "conduct", interrupt)
+    assert main(["run", *SMALL]) == 130
+    assert "the same command goes on" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_keeps_the_exit_status(no_report, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert main(["audit", *SMALL, "--set", "audit.arrival_cars=0", "--strict"]) == 3
 
 
 def test_init_replaces_nothing_and_its_real_data_config_checks(tmp_path, capsys):

@@ -31,6 +31,7 @@ app = App(
     version=_version,
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 
 ConfigFile = Annotated[Path, Parameter(help="A YAML config.")]
@@ -134,9 +135,11 @@ def check(config: ConfigFile, /, *, settings: Settings = None) -> int:
 @app.command(sort_key=7)
 def init(folder: Annotated[Path, Parameter(help="Where to make configs/. Default: here.")] = Path(), /) -> int:
     """Copy the example configs and their made-up data. No file is replaced."""
+    from rich.console import Console
+
     from v2g_abm.examples import copy_examples
 
-    print(copy_examples(folder))
+    Console().out(copy_examples(folder), highlight=False)
     return DONE
 
 

@@ -46,6 +46,17 @@ def test_one_day_shows_nothing_significant(view_of):
     assert "±" not in " ".join(told)
 
 
+@pytest.mark.parametrize(
+    ("payment", "outcome"), [("paper", "pays: the gain is +0.04"), ("window", "does not pay: the gain is -0.06")]
+)
+def test_a_replayed_counterexample_is_no_small_sample(view_of, payment, outcome):
+    car = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2, "wear": 0.02}
+    cars = {"kind": "list", "items": [car | {"report": {"departure": 1}}]}
+    told = findings(view_of(days=1, slots=2, cars=cars, prices={"path": [3, 2]}, mechanism={"payment": payment}))
+    assert told[0] == f"On this day, lying {outcome} per driver."
+    assert "chance" not in " ".join(told)
+
+
 @pytest.mark.parametrize("baseline", ["honest", None])
 def test_welfare_is_not_ranked_where_stranding_differs(view_of, baseline):
     view = view_of(sweep={"variants": {"honest": {}, "lying": {"drivers": LESS}}, "baseline": baseline})
@@ -107,7 +118,7 @@ def test_learning_curves_add_up_the_groups_table(view_of):
     learners = {"learners": {"share": 1, "behaviour": "learning"}}
     view = view_of(days=4, replications=2, engine="agents", cars={"kind": "commuters", "count": 8}, drivers=learners)
     last = view.results.groups.query("day == 3 and group == 'learners'")
-    assert learning_curves(view).liar_share.iloc[-1] == pytest.approx(last.liars.sum() / last.cars.sum())
+    assert learning_curves(view).liar_share.iloc[-1] == pytest.approx(last.liars.sum() / last.arrivals.sum())
 
 
 def test_none_found_is_not_none_exists():

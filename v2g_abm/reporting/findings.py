@@ -34,7 +34,11 @@ def _lies(view: View) -> Iterator[str]:
     untested = liars[liars.gain_ci.isna() & ~liars.hides_loss]
     clean = set(liars.point) - set(paying.point) - set(untested.point)
     caution = "Other lies may pay: an audit searches them all."
-    if len(paying):
+    if _is_one_case(view):
+        row = liars.iloc[0]
+        outcome = "pays" if row.gain > TOLERANCE else "does not pay"
+        yield f"On this day, lying {outcome}: the gain is {gain.text(row)} {gain.unit}."
+    elif len(paying):
         best, count, tried = paying.loc[paying.gain.idxmax()], paying.point.nunique(), liars.point.nunique()
         where = f" under {view.names(paying.point, liars.point)}"
         if len(where) > LONGEST_PLACE:
@@ -52,6 +56,13 @@ def _lies(view: View) -> Iterator[str]:
         shares = risky.groupby("group", sort=False).stranded_share
         told = listed(f"{quoted(str(group))} ({percent_range(values)})" for group, values in shares)
         yield f"Some reports strand the drivers who make them, which no gain makes up for: {told}."
+
+
+def _is_one_case(view: View) -> bool:
+    """One day with given reports, such as a counterexample, is a case and not a sample."""
+    liars, draws = view.liars, getattr(view.configs[0].mechanism.payment, "draws_costs", False)
+    given = liars.behaviour.tolist() == ["fixed"] and not liars.hides_loss.any()
+    return given and view.summary.n_days.tolist() == [1] and not draws
 
 
 def _safely(risky: pd.DataFrame) -> str:
@@ -245,6 +256,6 @@ def _caveats(view: View) -> Iterator[str]:
     if len(offline := view.summary[~view.summary.online]):
         names = listed(map(quoted, offline.scheduler))
         yield f"The scheduler {names} knows the whole day in advance. It is a yardstick, not online."
-    if len(lone := view.summary[view.summary.welfare_ci.isna()]):
+    if len(lone := view.summary[view.summary.welfare_ci.isna()]) and not _is_one_case(view):
         unit = "replication" if (lone.sampling_unit == "replication").any() else view.day
         yield f"One {unit} gives no intervals, so its numbers may be chance."

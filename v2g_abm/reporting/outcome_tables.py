@@ -135,7 +135,7 @@ def _any_risky(view: View) -> bool:
 
 
 def _outcome_note(view: View) -> str:
-    notes = ["± gives a 95% interval."] * bool(view.summary.welfare_ci.notna().any())
+    notes = ["± gives a 95% interval."] * bool((view.summary.welfare_ci + view.summary.aggregator_utility_ci).any())
     if len(view.compared):
         notes.append(f"A change is from {view.baseline_name}, on the same days.")
     if view.summary.hides_loss.any():

@@ -1,6 +1,7 @@
 """Results, and what a config would do, as short tables on standard output."""
 
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,11 +69,18 @@ def show_plan(study: Study) -> None:
     )
 
 
+class _Output(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that leaves early, such as `head`, doesn't change the exit status."""
+        with suppress(SystemExit):
+            super().on_broken_pipe()
+
+
 class Screen:
     """Standard output, on which no text is taken for markup."""
 
     def __init__(self) -> None:
-        self._console = Console(highlight=False, soft_wrap=True)
+        self._console = _Output(highlight=False, soft_wrap=True)
         self._width = max(NARROWEST, self._console.width)
 
     def say(self, text: str, style: str = "", bullet: str = "") -> None:
