@@ -71,7 +71,7 @@ def test_ctrl_c_says_that_the_work_is_kept(monkeypatch, capsys):
 def test_a_closed_pipe_keeps_the_exit_status(no_report, monkeypatch):
     reader, writer = os.pipe()
     os.close(reader)
-    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+    with os.fdopen(writer, "w") as pipe, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", pipe)
         assert main(["audit", *SMALL, "--set", "audit.arrival_cars=0", "--strict"]) == 3
 

@@ -247,7 +247,7 @@ def _connection(view: View) -> Iterator[str]:
         largest = limits[places.isin(by_need[math.inf]) & (limits < math.inf)].max()
         yield f"Even with an import limit of {largest:g} kW, some requests are cut{under(math.inf)}."
     if needs:
-        yield "A limit is large enough if neither it nor a larger one strands a driver by cutting a request."
+        yield "A limit is large enough if neither it nor a larger one strands a driver by a cut on these days."
 
 
 def _caveats(view: View) -> Iterator[str]:
