@@ -94,6 +94,13 @@ def test_the_share_of_the_optimum_runs_from_no_v2g_to_optimum():
     assert summary.online.tolist() == [True, True, False]
 
 
+def test_stranding_drivers_earns_no_share_of_the_optimum():
+    sweep = {"grid": {"mechanism.scheduler": ["no_v2g", "optimum"]}}
+    drivers = {"short": {"share": 1, "behaviour": {"kind": "shift", "required": -1}}}
+    config = {"days": 2, "cars": {"per_day": 4}, "mechanism": {"payment": "none"}, "drivers": drivers, "sweep": sweep}
+    assert v2g_abm.sweep(config).summary.share_of_optimum.isna().all()
+
+
 def test_learners_are_sampled_by_replication():
     drivers = {"all": {"share": 1, "behaviour": "learning"}}
     results = v2g_abm.run({"days": 4, "replications": 3, "cars": {"kind": "commuters", "count": 5}, "drivers": drivers})

@@ -147,6 +147,13 @@ def test_stated_drivers_need_statements(site):
         Scenario(site("2024-03-02 09:00,2024-03-02 12:00,6", drivers={"all": {"share": 1, "behaviour": "stated"}}))
 
 
+def test_a_readers_error_names_the_key_as_a_config_has_it(site):
+    config = site("2024-03-02 09:00,2024-03-02 12:00,6")
+    config.prices.file.write_text("time,price\n2024-03-02 09:00+01:00,50\n2024-03-02 10:00+01:00,60\n")
+    with pytest.raises(InputError, match=r"Set `prices\.unit`"):
+        Scenario(config)
+
+
 def test_more_days_than_the_log_has_are_refused(site):
     with pytest.raises(InputError, match="the files give 1"):
         Scenario(site("2024-03-02 09:00,2024-03-02 12:00,6", days=2))

@@ -27,6 +27,7 @@ from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import write_table, write_text
 from v2g_abm.experiments.workers import Workers
+from v2g_abm.mechanism.payments.truthful import RentRule
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 
@@ -91,14 +92,19 @@ class Study:
     def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
         with progress.if_slow(8, COMPILING):
             warm_up()
-        cure = "To shrink it, lower `days` (--set days=N)" + (
-            ", audit.cars_per_day or audit.arrival_cars."
-            if self.command == "audit"
-            else ", or use a payment rule without replays."
-        )
         with workers:
-            execute(self.jobs, chunks, workers, progress, cure)
+            execute(self.jobs, chunks, workers, progress, self._cure())
             return self._exhibits(chunks, workers, progress) if self.command == "audit" else []
+
+    def _cure(self) -> str:
+        cure, terms = "To shrink it, lower `days` (--set days=N)", [job.scenario.terms for job in self.jobs]
+        if self.manifest.exhaustive:
+            return "To shrink it, lower audit.small_world.slots or audit.small_world.battery."
+        if self.command == "audit":
+            return f"{cure}, audit.cars_per_day or audit.arrival_cars."
+        if any(isinstance(one.payment, RentRule) and not one.cars_are_separate for one in terms):
+            return f"{cure}, or use a payment rule that needs no replays, such as pay_as_bid or resampled."
+        return f"{cure}."
 
     def _exhibits(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
         tasks = [

@@ -40,9 +40,7 @@ def summarise(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
             row["baseline"] = baseline.number
             row |= _differences(point.config, days, baseline.config, table_of(baseline, "days"))
         if pair := yardsticks.get(point.number):
-            floor, best = (column(table_of(other, "days"), "welfare") for other in pair)
-            share = ratio(column(days, "welfare") - floor, best - floor, units_of(days, point.config))
-            row |= share.named("share_of_optimum")
+            row |= _share_of_optimum(point.config, days, *(table_of(other, "days") for other in pair))
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -73,6 +71,15 @@ def _levels(config: Config, days: pa.Table) -> Row:
     loss = column(days, "payments") - column(days, "trade")
     row |= ratio(loss, column(days, "promised_energy") * resolution.unit_kwh, units).named("break_even_per_kwh")
     return row | ratio(loss, column(days, "parked_slots") * resolution.slot_hours, units).named("break_even_per_hour")
+
+
+def _share_of_optimum(config: Config, days: pa.Table, no_v2g: pa.Table, optimum: pa.Table) -> Row:
+    """Empty where welfare leaves out a stranded driver's loss, which would pass for a gain."""
+    tables = (days, no_v2g, optimum)
+    own, floor, best = (column(table, "welfare") for table in tables)
+    if math.isinf(config.shortfall_cost) and any(column(table, "stranded").any() for table in tables):
+        own = own * np.nan
+    return ratio(own - floor, best - floor, units_of(days, config)).named("share_of_optimum")
 
 
 def _differences(config: Config, days: pa.Table, baseline_config: Config, baseline: pa.Table) -> Row:

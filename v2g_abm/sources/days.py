@@ -1,6 +1,7 @@
 """A source of cars and a source of prices, joined into numbered days."""
 
 import datetime
+import re
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
@@ -131,7 +132,11 @@ def _read(load: Callable[..., Any], keys: type[TableFile], source: TableFile, *a
     """The points of a sweep mostly share their files, so each is read once for as long as it is unchanged."""
     spec = source.model_dump_json(include=set(keys.model_fields))
     status = source.file.stat() if source.file.is_file() else None
-    return _cached_read(load, keys, spec, arguments, status and (status.st_mtime_ns, status.st_size))
+    try:
+        return _cached_read(load, keys, spec, arguments, status and (status.st_mtime_ns, status.st_size))
+    except InputError as error:
+        block = "cars" if keys is SessionFile else "prices"
+        raise InputError(re.sub(rf"`({'|'.join(keys.model_fields)})\b(?=[`:])", rf"`{block}.\1", str(error))) from None
 
 
 @lru_cache(maxsize=4)

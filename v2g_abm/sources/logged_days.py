@@ -184,7 +184,7 @@ class LoggedDays:
             for cause, count in self._sessions_changed.items()
         }
         facts = {
-            "days": f"{len(self.periods):,}, from {self.periods[0].date} to {self.periods[-1].date} in {self.timezone}",
+            "days": f"{len(self.periods):,}, starting {self.periods[0].date} to {self.periods[-1].date}, {self.timezone}",
             "simulated": f"{kept:,} of {logged:,} sessions, {kwh:,.0f} of {logged_kwh:,.0f} kWh",
             **changes,
         }
