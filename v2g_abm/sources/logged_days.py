@@ -183,8 +183,9 @@ class LoggedDays:
             + (f", {lost:,.0f} kWh" if (lost := self._kwh_lost[cause]) else "")
             for cause, count in self._sessions_changed.items()
         }
+        starts = f"{self.periods[0].date} to {self.periods[-1].date}"
         facts = {
-            "days": f"{len(self.periods):,}, starting {self.periods[0].date} to {self.periods[-1].date}, {self.timezone}",
+            "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
             "simulated": f"{kept:,} of {logged:,} sessions, {kwh:,.0f} of {logged_kwh:,.0f} kWh",
             **changes,
         }
