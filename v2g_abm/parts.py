@@ -33,9 +33,13 @@ class Part(Settings):
     kinds: ClassVar[dict[str, Any]]
     default_kind: ClassVar[str]
     family: ClassVar[str]
+    # The file of a user's class, if it has one. It travels with the class to workers, which lack its module.
+    defined_in: ClassVar[Path | None] = None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        file = None if cls.built_in() else getattr(inspect.getmodule(cls), "__file__", None)
+        cls.defined_in = Path(file).resolve() if file and Path(file).is_file() else None
         if "family" in vars(cls):
             cls.kinds = {}
         taken = cls.kinds.get(cls.kind) if "kind" in vars(cls) else None
@@ -49,12 +53,6 @@ class Part(Settings):
         return cls.__module__.startswith("v2g_abm.")
 
     @classmethod
-    def source_file(cls) -> Path | None:
-        """The file of a user's class, if it has one."""
-        file = getattr(inspect.getmodule(cls), "__file__", None)
-        return Path(file).resolve() if file and not cls.built_in() and Path(file).is_file() else None
-
-    @classmethod
     def own_classes(cls) -> list[type["Part"]]:
         """A user's class, and the user's classes that it derives from."""
         return [base for base in cls.__mro__ if issubclass(base, Part) and not base.built_in()]
@@ -66,7 +64,7 @@ class Part(Settings):
     @classmethod
     def reference(cls) -> str:
         """The `kind` by which a config finds this class."""
-        return cls.kind if cls.built_in() else f"{cls.source_file() or cls.__module__}:{cls.__name__}"
+        return cls.kind if cls.built_in() else f"{cls.defined_in or cls.__module__}:{cls.__name__}"
 
     def as_config(self) -> dict[str, Any]:
         return {"kind": self.reference(), **self.model_dump(mode="json", by_alias=True)}

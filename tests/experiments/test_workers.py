@@ -61,6 +61,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_tables_of_one_process(study, tm
     assert not (tmp_path / "fuse").exists()
 
 
+def test_a_counterexample_made_by_a_worker_names_the_plugins_file(tmp_path, pool):
+    rule = "from v2g_abm import *\nclass Generous(PaymentRule):\n def pay(self, visit, _): return visit.report.cost"
+    (tmp_path / "rule.py").write_text(rule)
+    kind, audit = f"{tmp_path / 'rule.py'}:Generous", {"arrival_cars": 0, "dimensions": "cost"}
+    found = v2g_abm.audit({"days": 1, "mechanism": {"payment": kind}, "audit": audit}, workers=2).counterexamples
+    assert found.config[0]["mechanism"]["payment"] == {"kind": kind}
+
+
 def wait_until(condition):
     for _ in range(2400):
         if condition():

@@ -140,8 +140,8 @@ def _file_hash(path: Path) -> str:
 
 
 def _code_hash(kind: type[Part]) -> str:
-    if file := kind.source_file():
-        return _file_hash(file)
+    if kind.defined_in and kind.defined_in.is_file():
+        return _file_hash(kind.defined_in)
     try:
         return hashlib.sha256(inspect.getsource(kind).encode()).hexdigest()
     except (OSError, TypeError):
