@@ -75,12 +75,18 @@ def days(options: argparse.Namespace) -> None:
 def growth(options: argparse.Namespace) -> None:
     rows = []
     for scheduler, engine in [("independent", "agents"), ("independent", "replay"), ("coordinated", "replay")]:
-        base, more_cars, more_days = (
-            statistics.median(day_ms(scheduler, engine, *size) for _ in range(3))
-            for size in ((300, 100), (300, 1000), (3000, 100))
-        )
+        # Ten short sweeps take turns with one long one, so that both meet the same busy spells.
+        rounds = [
+            (
+                statistics.mean(day_ms(scheduler, engine, 300) for _ in range(10)),
+                day_ms(scheduler, engine, 100, cars=1000),
+                day_ms(scheduler, engine, 3000),
+            )
+            for _ in range(3)
+        ]
+        base, more_cars, more_days = map(statistics.median, zip(*rounds, strict=True))
         rows.append((f"`{scheduler}`, {engine}", f"{more_cars / base:.1f}", f"{10 * more_days / base:.1f}"))
-    print_table("Time, as a multiple of 300 days of 100 cars", ["", "1,000 cars", "3,000 days"], rows)
+    print_table("How many times as long it takes", ["", "10 times the cars", "10 times the days"], rows)
 
 
 def memory(options: argparse.Namespace) -> None:
