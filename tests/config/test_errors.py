@@ -42,6 +42,7 @@ CAR = "{arrival: 0, departure: 2, soc: 1, soc_max: 2, required: 1, cost: 2}"
         ("cars: commuters\ndrivers: {a: {share: 1, behaviour: {kind: learning, menu: [{required: -1}]}}}", ["strand"]),
         (f"slots: 1\ncars: {{kind: list, items: [{CAR}]}}", ["items[0]", "at most slots"]),
         (f"cars: {{kind: list, items: [{CAR.replace('cost: 2', 'cost: 2.04')}]}}", ["the nearest is 2"]),
+        (f"cars: {{kind: list, items: [{CAR.replace('required: 1', 'required: 3')}]}}", ["the stay allows (2)"]),
         ("prices: {path: [0, 4]}", ["use 0 to 3"]),
         ("slots: 3\nprices: {path: [0, 1]}", ["leave slots out"]),
         ("audit: {cars_per_day: some}", ["whole number or 'all'"]),

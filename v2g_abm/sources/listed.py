@@ -10,9 +10,11 @@ from v2g_abm import limits
 from v2g_abm.schema import Number, Settings, Whole
 from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
 from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
-from v2g_abm.world.cars import TYPE, TrueTypes
+from v2g_abm.world.cars import TYPE, Car, TrueTypes
 from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import TOLERANCE
+
+_SEEN = ("arrival", "soc", "soc_min", "soc_max", "max_charge", "max_discharge", "wear")
 
 
 class ListedReport(Settings):
@@ -49,7 +51,8 @@ class ListedCar(Settings):
             )
         if not self.soc_min <= self.soc <= self.soc_max:
             raise ValueError(f"soc ({self.soc}) must be from soc_min ({self.soc_min}) to soc_max ({self.soc_max})")
-        most = min(self.soc_max, self.soc + (car.max_charge or 0) * (self.departure - self.arrival))
+        seen = {field: getattr(car, field) for field in _SEEN}
+        most = Car(number=0, latest_departure=self.departure, **seen).most_charge(self.departure)
         if not self.soc <= self.required <= most:
             raise ValueError(
                 f"required ({self.required}) must be from soc ({self.soc}) to what the stay allows ({most})"
@@ -88,7 +91,7 @@ class Listed(CarSource):
 
     def arrivals(self, frame: Frame, hardware_rng: Callable[[], np.random.Generator]) -> Arrivals:
         cars, items = self.blank_cars(len(self.items)), self.items
-        for field in ("arrival", "soc", "soc_min", "soc_max", "max_charge", "max_discharge", "wear"):
+        for field in _SEEN:
             cars[field] = [getattr(item, field) for item in items]
         cars["latest_departure"] = frame.slots
         self.vary_hardware(cars, hardware_rng)

@@ -29,7 +29,7 @@ INK, GREY = "#222222", "#8a8a8a"
 _PALETTE = sns.color_palette("colorblind")
 # The faint colours come last.
 COLOURS = [*_PALETTE[:5], _PALETTE[9], INK, *_PALETTE[5:8]]
-BLUE, ORANGE, GREEN, RED = COLOURS[:4]
+BLUE, ORANGE, _, RED = COLOURS[:4]
 MARKERS = "os^DvPX<>p"
 # Only the first is solid, so that a line never hides the one beneath it.
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (3, 1), (1.5, 2.5), (6, 3), (4, 1, 1, 1, 1, 1), (2, 1))
