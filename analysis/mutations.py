@@ -107,7 +107,7 @@ MUTATIONS = (
     Mutation(
         "a twin makes its own draw",
         "incentives/twins.py",
-        "if park.terms.payment.draws_costs:",
+        "if ledger.mechanism.payment.draws_costs:",
         "if False:",
         "resampled",
     ),
@@ -127,7 +127,7 @@ MUTATIONS = (
     ),
     Mutation(
         "replications share one seed",
-        "world/chance.py",
+        "world/streams.py",
         "(self.replication, self.day,",
         "(0, self.day,",
         "chance",

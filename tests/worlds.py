@@ -165,7 +165,7 @@ def finished_park(keys, day=0):
     """The aggregator's books after a day, and that day."""
     ready = scenario(keys)
     whole = ready.day(day)
-    return schedule_day(ready, whole).park, whole
+    return schedule_day(ready, whole).ledger, whole
 
 
 def close(expected):

@@ -8,7 +8,7 @@ import numpy as np
 from v2g_abm.config import Config
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.questions import ask
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.mechanism.what_if import PlainReplay, what_if
@@ -106,8 +106,8 @@ class _Played(NamedTuple):
         return cls(keys, model, build_tables(model.scenario_, [model.finish()], OPTIONAL_TABLES))
 
     @property
-    def park(self) -> Park:
-        return self.model.aggregator.books
+    def ledger(self) -> Ledger:
+        return self.model.aggregator.ledger
 
     def differences(self, charges: Ints, numbers: list[int] | None = None, until: float = np.inf) -> Iterator[str]:
         """Where another run, given by its `charges[car, slot]`, acts otherwise before the slot `until`."""
@@ -134,7 +134,7 @@ def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]
     cars = day.tables["cars"]
     for number, ev in day.model.evs.items():
         promised, requested = cars["promised"][number], ev.report.required
-        if promised != requested and not day.park.terms.limits:
+        if promised != requested and not day.ledger.mechanism.limits:
             yield f"With no site limit, car {number} asked for the charge {requested} and was promised {promised}."
         if ev.true_type.departure >= ev.report.departure and ev.soc != promised:
             yield f"Car {number} was promised the charge {promised}, and left with {ev.soc}."
@@ -148,7 +148,7 @@ def _balances_the_accounts(day: _Played, rng: np.random.Generator) -> Iterator[s
 
 
 def _repeats_itself(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    for change in day.differences(schedule_day(day.model.scenario_, day.model.day).park.charges):
+    for change in day.differences(schedule_day(day.model.scenario_, day.model.day).ledger.charges):
         yield (
             f"When the day is played again, {change}. Payments and twins need exact replays: keep no state from day "
             "to day, and draw only from `context.rng(slot)`."
@@ -157,7 +157,7 @@ def _repeats_itself(day: _Played, rng: np.random.Generator) -> Iterator[str]:
 
 def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
     prices, cars, slots = day.keys["prices"], day.keys["cars"], day.model.day.slots
-    if not day.park.terms.scheduler.online or slots == 1:
+    if not day.ledger.mechanism.scheduler.online or slots == 1:
         return
     slot = int(rng.integers(1, slots))
     path = prices["path"][:slot] + [len(prices["buy"]) - 1 - state for state in prices["path"][slot:]]
@@ -167,23 +167,25 @@ def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
         late["max_charge"] = 2
         changes[f"one more car, {late}"] = {"cars": cars | {"items": [*cars["items"], late]}}
     for what, change in changes.items():
-        for difference in day.differences(_Played.of(day.keys | change).park.charges, until=slot):
+        for difference in day.differences(_Played.of(day.keys | change).ledger.charges, until=slot):
             yield f"It claims to be online, but with {what}, which shows only from slot {slot} on, {difference}."
 
 
 def _treats_cars_one_by_one(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    park, whole, costs = day.park, day.model.day, day.park.terms.costs.points
-    if not park.terms.cars_are_separate:
+    ledger, whole, costs = day.ledger, day.model.day, day.ledger.mechanism.costs.points
+    if not ledger.mechanism.cars_are_separate:
         return
     for number, ev in day.model.evs.items():
         own = slice(number, number + 1)
         stay = (Cars(whole.cars[own]), Reports(np.array([ev.report], whole.types.dtype)), whole.types["departure"][own])
-        for change in day.differences(Park.played(park.terms, park.context, *stay, whole.prices).charges, [number]):
+        for change in day.differences(
+            Ledger.played(ledger.mechanism, ledger.context, *stay, whole.prices).charges, [number]
+        ):
             yield f"It claims to be one_by_one, but without the other cars, {change}."
         departures, required = valid_pairs(ev.car)
         pair = rng.integers(len(departures), size=1)
         query = ask(number, departures[pair], required[pair], 0, len(costs))
-        if what_if(park).outcomes(query, costs).tolist() != PlainReplay(park).outcomes(query, costs).tolist():
+        if what_if(ledger).outcomes(query, costs).tolist() != PlainReplay(ledger).outcomes(query, costs).tolist():
             yield (
                 f"It claims to be one_by_one, but if car {number} reports the departure {departures[pair[0]]} and the "
                 f"charge {required[pair[0]]}, its actions depend on what it was asked before."

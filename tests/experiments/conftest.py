@@ -26,7 +26,7 @@ def played(monkeypatch):
     seen, perform = set(), jobs.Simulation.perform
 
     def spy(job, replication, days):
-        seen.update((job.scenario.terms.payment.title, day) for day in days)
+        seen.update((job.scenario.mechanism.payment.title, day) for day in days)
         return perform(job, replication, days)
 
     monkeypatch.setattr(jobs.Simulation, "perform", spy)

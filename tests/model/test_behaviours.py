@@ -10,7 +10,7 @@ from scipy import stats
 from worlds import SOLO, TRADERS, car, changed, close, for_worlds, listed, played, scenario, tabled
 
 from v2g_abm import CarPark, Report
-from v2g_abm.incentives.prospects import Prospects
+from v2g_abm.incentives.expected import ExpectedUtility
 
 COMMUTER = listed([0] * 8, [car(2, 5, 1, 6, 3)])
 
@@ -24,10 +24,12 @@ def reports(day):
     return list(zip(cars.reported_departure, cars.reported_required, cars.reported_cost, strict=True))
 
 
-def prospects(keys):
+def expected(keys):
     ready = scenario(keys)
     day = ready.day(0)
-    return Prospects(ready.terms, ready.context(day), day.car(0), day.true_type(0), day.price(day.car(0).arrival))
+    return ExpectedUtility(
+        ready.mechanism, ready.context(day), day.car(0), day.true_type(0), day.price(day.car(0).arrival)
+    )
 
 
 @pytest.mark.parametrize(
@@ -63,7 +65,7 @@ def test_random_reports_are_uniform_over_the_valid_ones():
 
 @for_worlds(40, (*SOLO, "independent"), ("paper", "pass_through", "resampled"), cars=1, slots=5, lies=0, ageing=0.3)
 def test_no_future_strands_a_best_responder_who_accepts_no_risk(keys):
-    report = Plan(*prospects(keys).best_report(np.random.default_rng(0), risk=0, futures=3))
+    report = Plan(*expected(keys).best_report(np.random.default_rng(0), risk=0, futures=3))
     oracle = Oracle(keys)
     drawn = oracle.grid if oracle.payment["kind"] == "resampled" else []
     for (future, _), cost in itertools.product(oracle.futures(), [report.cost, *drawn]):
@@ -101,7 +103,7 @@ def test_an_expected_gain_is_the_mean_over_all_futures(keys):
     gains = np.array([other.utility(0, report) - other.utility(0, other.types[0]) for other in others])
     mean = gains @ chances
     error = np.sqrt((gains - mean) ** 2 @ chances / count)
-    estimate = prospects(keys).expected_gain(Report(*report), np.random.default_rng(0), count)
+    estimate = expected(keys).expected_gain(Report(*report), np.random.default_rng(0), count)
     assert abs(estimate - mean) <= 5 * error + 1e-9
 
 

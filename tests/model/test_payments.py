@@ -20,7 +20,7 @@ from worlds import (
 )
 
 from v2g_abm import InputError, Scheduler
-from v2g_abm.incentives.search import survey
+from v2g_abm.incentives.search import score_reports
 from v2g_abm.mechanism.kernels.rents import less_flexible, top_ups
 from v2g_abm.mechanism.what_if import what_if
 
@@ -66,7 +66,7 @@ def test_where_top_ups_are_needed_every_report_has_the_oracles_utility(scheduler
     (park, day), oracle = finished_park(keys), Oracle(keys)
     expected = [[oracle.utility(0, Plan(*pair, cost)) for cost in oracle.grid] for pair in oracle.pairs(0)]
     assert any(oracle.top_up(0, pair) > 0.01 for pair in oracle.pairs(0))
-    assert survey(park.terms, what_if(park), 0, day.true_type(0)).utility == close(np.array(expected))
+    assert score_reports(park.mechanism, what_if(park), 0, day.true_type(0)).utility == close(np.array(expected))
 
 
 @for_worlds(30, cars=4, lies=0)
@@ -85,9 +85,9 @@ def test_top_ups_cover_all_less_flexible_pairs_whatever_the_rents(keys):
 def test_no_report_gains_under_envelope(keys):
     park, day = finished_park(keys | {"shortfall_cost": math.inf})
     for number, true_type in enumerate(day.type_list()):
-        landscape = survey(park.terms, what_if(park), number, true_type)
-        if (np.diff(landscape.scores.work[landscape.menu.departures <= true_type.departure]) <= 1e-9).all():
-            assert landscape.best_lie() == (true_type, 0)
+        utilities = score_reports(park.mechanism, what_if(park), number, true_type)
+        if (np.diff(utilities.scores.work[utilities.menu.departures <= true_type.departure]) <= 1e-9).all():
+            assert utilities.best_lie() == (true_type, 0)
 
 
 @for_worlds(30, TRADERS, "paper", lies=0, ageing=0.3)

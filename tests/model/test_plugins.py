@@ -20,8 +20,8 @@ from worlds import (
 )
 
 from v2g_abm import Behaviour, CarPark, InputError, Payment, PaymentRule, Report, Scheduler
-from v2g_abm.incentives.prospects import Prospects
-from v2g_abm.incentives.search import survey
+from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.incentives.search import score_reports
 from v2g_abm.mechanism.payments.truthful import Envelope
 from v2g_abm.mechanism.schedulers.planning import Independent, NoV2G
 from v2g_abm.mechanism.what_if import what_if
@@ -75,23 +75,25 @@ def restated(keys):
     return changed(keys, "mechanism", scheduler=(MyThreshold, MyThresholdForAll)[keys["seed"] % 2](**limits))
 
 
-def landscape(keys):
+def utilities(keys):
     park, day = finished_park(keys)
-    return survey(park.terms, what_if(park), 0, day.true_type(0)).utility
+    return score_reports(park.mechanism, what_if(park), 0, day.true_type(0)).utility
 
 
 def outlook(keys):
     ready = scenario(keys)
     day, rng = ready.day(0), np.random.default_rng(0)
-    prospects = Prospects(ready.terms, ready.context(day), day.car(0), day.true_type(0), day.price(day.car(0).arrival))
-    best = prospects.best_report(rng, risk=0, futures=4)
-    return (*best, prospects.expected_gain(best, rng, 4))
+    expected = ExpectedUtility(
+        ready.mechanism, ready.context(day), day.car(0), day.true_type(0), day.price(day.car(0).arrival)
+    )
+    best = expected.best_report(rng, risk=0, futures=4)
+    return (*best, expected.expected_gain(best, rng, 4))
 
 
 @for_worlds(30, "threshold", (*PAYMENTS, "resampled"), cars=3, slots=5, limit=0.3)
 def test_threshold_restated_gives_the_same_tables_and_the_same_survey(keys):
     assert_same_tables(played(restated(keys)), played(keys))
-    assert landscape(restated(keys)) == close(landscape(keys))
+    assert utilities(restated(keys)) == close(utilities(keys))
 
 
 @for_worlds(20, "threshold", (*PAYMENTS, "resampled"), cars=1)
@@ -112,7 +114,7 @@ def test_a_built_in_scheduler_called_from_a_plug_in_acts_as_it_does_itself(keys)
 def test_a_payment_rule_restated_gives_the_same_tables_survey_and_prospects(kind, own, keys):
     usual, mine = (changed(keys, "mechanism", payment=payment) for payment in (kind, own))
     assert_same_tables(played(mine), played(usual))
-    assert landscape(mine) == close(landscape(usual))
+    assert utilities(mine) == close(utilities(usual))
     assert outlook(mine) == close(outlook(usual))
 
 
@@ -204,8 +206,8 @@ def test_only_a_scheduler_that_is_not_online_is_given_hindsight(is_online):
         def action(self, slot, price, car):
             return 0
 
-    books = CarPark(scenario(changed(TWO_CARS, "mechanism", scheduler=Idle))).aggregator.books
-    assert (books.context.hindsight is None) == is_online
+    ledger = CarPark(scenario(changed(TWO_CARS, "mechanism", scheduler=Idle))).aggregator.ledger
+    assert (ledger.context.hindsight is None) == is_online
 
 
 @pytest.mark.parametrize(("promised", "shortfall_cost"), [(1, math.inf), (3, 5), (0, 5), (1.5, 5), (None, 5), (1, 5)])

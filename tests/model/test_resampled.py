@@ -8,7 +8,7 @@ from oracle import Oracle, Plan
 from worlds import assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played, reporting
 
 from v2g_abm import Scheduler
-from v2g_abm.incentives.search import survey
+from v2g_abm.incentives.search import score_reports
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.what_if import what_if
 
@@ -46,10 +46,10 @@ def test_the_true_cost_is_best_in_expectation_by_exact_calculation(keys):
         lottery(bid, len(grid), 0.5) @ (work * (cost - truth.cost + (grid > cost) * (grid[-1] - cost) / 0.5))
         for bid, cost in enumerate(grid)
     ]
-    landscape = survey(park.terms, what_if(park), 0, day.true_type(0), ["cost"])
-    assert landscape.utility[0] == close(expected)
+    utilities = score_reports(park.mechanism, what_if(park), 0, day.true_type(0), ["cost"])
+    assert utilities.utility[0] == close(expected)
     if (np.diff(work) <= 1e-9).all():
-        assert landscape.honest_utility == close(max(expected))
+        assert utilities.honest_utility == close(max(expected))
 
 
 def test_a_draw_earns_the_bonus_only_for_work_that_is_done():

@@ -19,8 +19,8 @@ from worlds import (
 )
 
 from v2g_abm import CarPark, Report
-from v2g_abm.incentives.prospects import as_slots
-from v2g_abm.incentives.search import survey
+from v2g_abm.incentives.expected import as_slots
+from v2g_abm.incentives.search import score_reports
 from v2g_abm.incentives.twins import try_report
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.kernels.records import OUTCOME
@@ -99,8 +99,8 @@ def test_a_replay_on_departure_equals_one_after_the_day(keys):
         if gone := [number for number, ev in model.evs.items() if not ev.parked]:
             queries = questions(day, gone, keys["seed"], pairs=2)
             expected = answered(PlainReplay(park), queries)
-            assert_same_columns(answered(what_if(model.aggregator.books), queries), expected)
-            assert_same_columns(answered(PlainReplay(model.aggregator.books), queries), expected)
+            assert_same_columns(answered(what_if(model.aggregator.ledger), queries), expected)
+            assert_same_columns(answered(PlainReplay(model.aggregator.ledger), queries), expected)
 
 
 @for_worlds(60, SCHEDULERS, (*PAYMENTS, "resampled"), cars=7, losses=0.3, ageing=0.3, limit=0.4, cap=0.2)
@@ -119,7 +119,7 @@ def test_a_surveyed_utility_is_that_of_a_full_run_with_that_report(keys):
     keys |= {"tariff": {"per_kwh": 0.1, "per_hour": 0.02}}
     (park, day), rng = finished_park(keys), np.random.default_rng(keys["seed"])
     number = int(rng.integers(len(day.cars)))
-    menu, _, utility = survey(park.terms, what_if(park), number, day.true_type(number))
+    menu, _, utility = score_reports(park.mechanism, what_if(park), number, day.true_type(number))
     for row, column in zip(*rng.integers(utility.shape, size=(3, 2)).T, strict=True):
         report = (int(menu.departures[row]), int(menu.required[row]), float(menu.costs[column]))
         assert utility[row, column] == close(played(reporting(keys, number, report)).cars.utility[number])
@@ -139,7 +139,9 @@ def action_tables(keys):
     ready = scenario(keys)
     day = ready.day(0)
     first = day.car(0)
-    return ActionTables(ready.terms, ready.context(day), first, day.true_type(0).departure, day.price(first.arrival))
+    return ActionTables(
+        ready.mechanism, ready.context(day), first, day.true_type(0).departure, day.price(first.arrival)
+    )
 
 
 @for_worlds(20, SOLO, "none", cars=1, slots=5, losses=0.3, ageing=0.3)

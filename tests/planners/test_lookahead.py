@@ -8,8 +8,8 @@ from worlds import assert_same_tables, car, changed, close, for_worlds, listed, 
 
 from v2g_abm.experiments.statistics import mean
 from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.park import Park
-from v2g_abm.mechanism.schedulers.hindsight import best_schedule
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
 from v2g_abm.mechanism.schedulers.supervision import park_car
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import Report, honest_reports
@@ -22,7 +22,9 @@ SMALL_SITE = {"cars": {"per_day": 20}, "site": {"import_kw": 6}, "shortfall_cost
 
 def play(ready, context, day, kept=slice(None)):
     types = day.types[kept]
-    return Park.played(ready.terms, context, day.cars[kept], honest_reports(types), types["departure"], day.prices)
+    return Ledger.played(
+        ready.mechanism, context, day.cars[kept], honest_reports(types), types["departure"], day.prices
+    )
 
 
 def known(buy, sell):
@@ -46,7 +48,7 @@ def test_a_lone_car_takes_an_action_that_algorithm_2_finds_best(keys):
 
 @for_worlds(60, "lookahead", ("pay_as_bid", "resampled"), cars=5, **ANYTHING)
 def test_both_engines_agree_and_promises_and_limits_hold(keys):
-    tables, limits = played(keys), scenario(keys).terms.limits
+    tables, limits = played(keys), scenario(keys).mechanism.limits
     assert_same_tables(tables, played(keys, engine="replay"))
     stayed = tables.cars.departure >= tables.cars.reported_departure
     assert np.all(tables.cars.final_soc[stayed] == tables.cars.promised[stayed])
@@ -58,7 +60,7 @@ def test_both_engines_agree_and_promises_and_limits_hold(keys):
 def test_a_replay_can_start_at_any_slot():
     ready = scenario({"cars": {"per_day": 20}, "mechanism": LOOKAHEAD})
     day = ready.day(0)
-    park, policy = play(ready, ready.context(day), day), ready.terms.scheduler.start(ready.context(day))
+    park, policy = play(ready, ready.context(day), day), ready.mechanism.scheduler.start(ready.context(day))
     for slot in (15, 9, 12, 9):
         here = np.flatnonzero((day.cars["arrival"] <= slot) & (slot < day.types["departure"]))
         parked = [park_car(day.car(n), Report(*day.true_type(n)), slot, park.charges[n, slot]) for n in here]

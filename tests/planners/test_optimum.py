@@ -22,7 +22,7 @@ from worlds import (
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.schedulers.hindsight import best_schedule
+from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
 
@@ -85,7 +85,7 @@ def brute_force(oracle, limits):
 
 @for_worlds(120, "optimum", "none", cars=3, slots=4, lies=0, **ANYTHING)
 def test_it_promises_the_most_and_then_earns_the_most(keys):
-    promised, welfare = brute_force(Oracle(keys), scenario(keys).terms.limits)
+    promised, welfare = brute_force(Oracle(keys), scenario(keys).mechanism.limits)
     tables = played(keys, engine="replay")
     assert tables.cars.promised.sum() == promised
     assert before_shortfall(tables) == pytest.approx(welfare, abs=SOLVER_TOLERANCE)
@@ -104,7 +104,7 @@ def test_the_park_plays_the_schedule_that_was_solved(keys):
 @for_worlds(150, (*SCHEDULERS, *["lookahead"] * 3), "none", cars=6, slots=7, lies=0, **ANYTHING)
 def test_no_scheduler_beats_it_on_the_same_promises(keys):
     ready, tables = scenario(keys), played(keys, engine="replay")
-    best = best_schedule(honest_hindsight(ready.day(0)), ready.terms.limits, tables.cars.promised)
+    best = best_schedule(honest_hindsight(ready.day(0)), ready.mechanism.limits, tables.cars.promised)
     assert best.promised.tolist() == tables.cars.promised.tolist()
     assert before_shortfall(tables) <= best.welfare + SOLVER_TOLERANCE
 
@@ -159,7 +159,7 @@ def test_a_day_that_the_solvers_presolve_calls_infeasible_is_solved():
 def test_promises_that_no_schedule_keeps_are_an_error():
     ready = scenario(listed([0], [car(0, 1, 0, 1, 1)], site={"import_kw": 0}, shortfall_cost=5))
     with pytest.raises(ValueError, match="no schedule keeps"):
-        best_schedule(honest_hindsight(ready.day(0)), ready.terms.limits, np.array([1]))
+        best_schedule(honest_hindsight(ready.day(0)), ready.mechanism.limits, np.array([1]))
 
 
 def test_running_out_of_time_is_an_error_that_names_the_cure():

@@ -7,22 +7,27 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.terms import Terms
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Part, explain, fault
 from v2g_abm.world.cars import Car, Report, TrueType, make_valid
-from v2g_abm.world.chance import Purpose
 from v2g_abm.world.day import Statement
 from v2g_abm.world.prices import Price
+from v2g_abm.world.streams import Purpose
 
 Memory = dict[str, Any]
 
 
 class View(NamedTuple):
     price: Price  # on arrival
-    terms: Terms  # the mechanism
+    mechanism: Mechanism
     context: Context  # the models of prices and arrivals
     statement: Statement | None  # what a log says that this driver stated
     memory: Memory  # kept from day to day, for a behaviour that learns
+
+    @property
+    def terms(self) -> Mechanism:
+        """Another name for `mechanism`."""
+        return self.mechanism
 
 
 class Behaviour(Part):
@@ -50,7 +55,7 @@ def make_report(behaviour: Behaviour, car: Car, true_type: TrueType, view: View)
     """A behaviour's valid report, or an error that says where it failed."""
     day = view.context.day
     needs_rng = behaviour.is_random or not behaviour.built_in()
-    rng: Any = view.context.chance.stream(Purpose.BEHAVIOUR, car.number) if needs_rng else None
+    rng: Any = view.context.streams.stream(Purpose.BEHAVIOUR, car.number) if needs_rng else None
     try:
         report = Report(*behaviour.report(car, true_type, view, rng))
     except Exception as error:
@@ -60,7 +65,7 @@ def make_report(behaviour: Behaviour, car: Car, true_type: TrueType, view: View)
     if not behaviour.built_in() and not _is_well_formed(report):
         problem = f"it returned {report}; give a whole departure, a whole required charge and a cost"
         raise fault(behaviour, problem, day, car.arrival, car.number)
-    return make_valid(report, car, view.terms.costs)
+    return make_valid(report, car, view.mechanism.costs)
 
 
 def _is_well_formed(report: Report) -> bool:

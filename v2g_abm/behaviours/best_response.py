@@ -7,7 +7,7 @@ from pydantic import Field
 
 from v2g_abm import limits
 from v2g_abm.behaviours.base import Behaviour, View
-from v2g_abm.incentives.prospects import PARK_FUTURES, SOLO_FUTURES, Prospects
+from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES, ExpectedUtility
 from v2g_abm.schema import Number, Whole
 from v2g_abm.world.cars import Car, Report, TrueType
 
@@ -26,4 +26,6 @@ class BestResponse(Behaviour):
     )
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
-        return Prospects(view.terms, view.context, car, true_type, view.price).best_report(rng, self.risk, self.futures)
+        return ExpectedUtility(view.mechanism, view.context, car, true_type, view.price).best_report(
+            rng, self.risk, self.futures
+        )

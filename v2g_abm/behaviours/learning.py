@@ -34,7 +34,7 @@ class Learning(Behaviour):
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
         if not view.memory:
-            lies = (make_valid(lie.told_by(car, true_type), car, view.terms.costs) for lie in self.menu)
+            lies = (make_valid(lie.told_by(car, true_type), car, view.mechanism.costs) for lie in self.menu)
             view.memory["tally"] = dict.fromkeys((Report(*true_type), *lies), (0, 0.0))
         tally: dict[Report, tuple[int, float]] = view.memory["tally"]
         choices, days = list(tally), sum(tries for tries, _ in tally.values())

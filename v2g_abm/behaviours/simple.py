@@ -55,7 +55,7 @@ class Random(Behaviour):
     kind: ClassVar[str] = "random"
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
-        (departures, required), costs = valid_pairs(car), view.terms.costs.points
+        (departures, required), costs = valid_pairs(car), view.mechanism.costs.points
         pair, cost = divmod(int(rng.integers(len(departures) * len(costs))), len(costs))
         return Report(departures[pair], required[pair], costs[cost])
 

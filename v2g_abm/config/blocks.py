@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, fi
 
 from v2g_abm import limits
 from v2g_abm.behaviours import Behaviour
-from v2g_abm.incentives.prospects import PARK_FUTURES, SOLO_FUTURES
+from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
 from v2g_abm.incentives.search import DIMENSIONS, Dimension
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
@@ -31,7 +31,7 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-class Mechanism(Settings):
+class MechanismSettings(Settings):
     scheduler: Annotated[Scheduler, one_of(Scheduler), AS_CONFIG] = default_part("Decides every action.")
     payment: Annotated[PaymentRule, one_of(PaymentRule), AS_CONFIG] = default_part("Pays drivers as they leave.")
 

@@ -9,7 +9,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationError
 
 from v2g_abm import limits
-from v2g_abm.config.blocks import AS_CONFIG, AuditSettings, Group, Mechanism, SweepSettings, default_part, one_of
+from v2g_abm.config.blocks import (
+    AS_CONFIG,
+    AuditSettings,
+    Group,
+    MechanismSettings,
+    SweepSettings,
+    default_part,
+    one_of,
+)
 from v2g_abm.config.consistency import check_consistency
 from v2g_abm.config.editing import Keys, anchored, expanded, overridden
 from v2g_abm.config.messages import KeyFault, first_fault
@@ -52,7 +60,9 @@ class Config(Settings):
     )
     cars: Annotated[CarSource, one_of(CarSource), AS_CONFIG] = default_part("Where cars come from.")
     prices: Annotated[PriceSource, one_of(PriceSource), AS_CONFIG] = default_part("Where prices come from.")
-    mechanism: Mechanism = Field(default_factory=Mechanism, description="The scheduler and the payment rule.")
+    mechanism: MechanismSettings = Field(
+        default_factory=MechanismSettings, description="The scheduler and the payment rule."
+    )
     site: Site = Field(Site(), description="The grid connection.")
     tariff: Tariff = Field(Tariff(), description="What drivers are charged.")
     drivers: dict[str, Group] = Field({}, description="Named groups of drivers. The rest are the group `honest`.")

@@ -10,16 +10,16 @@ from v2g_abm import limits
 from v2g_abm.config.consistency import check_search_size
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.experiments.statistics import sampling_unit
-from v2g_abm.incentives.prospects import Prospects
-from v2g_abm.incentives.search import DIMENSIONS, Dimension, Landscape, survey
+from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.incentives.search import DIMENSIONS, Dimension, Utilities, score_reports
 from v2g_abm.mechanism.what_if import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import Columns, car_columns, day_columns, rows_of
 from v2g_abm.world.cars import CAR, TYPE, Report
-from v2g_abm.world.chance import Purpose
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Records, join
+from v2g_abm.world.streams import Purpose
 
 # Theorems 2 to 4, each with the line of reports along which it is checked.
 PROMISES: dict[str, Dimension] = {"monotone_cost": "cost", "monotone_departure": "earlier", "monotone_charge": "charge"}
@@ -75,12 +75,12 @@ class Audit(Job):
         memories: Memories = {}
         for number in days:
             day = self.scenario.day(number, replication)
-            answers = what_if(schedule(self.scenario, day, memories).park)
-            chosen = day.chance.stream(Purpose.AUDIT).permutation(len(day.cars))[: _sample_size(self.scenario, day)]
+            answers = what_if(schedule(self.scenario, day, memories).ledger)
+            chosen = day.streams.stream(Purpose.AUDIT).permutation(len(day.cars))[: _sample_size(self.scenario, day)]
             quota = self._arrival_quota(replication, number)
             for car in sorted(chosen.tolist()):
-                landscape = survey(self.scenario.terms, answers, car, day.true_type(car), self._dimensions)
-                row = {"weight": len(day.cars) / len(chosen), **self._hindsight(landscape)}
+                utilities = score_reports(self.scenario.mechanism, answers, car, day.true_type(car), self._dimensions)
+                row = {"weight": len(day.cars) / len(chosen), **self._hindsight(utilities)}
                 if car in chosen[:quota]:
                     row |= {"arrival_weight": len(day.cars) / quota, **self._on_arrival(day, car)}
                 findings.append(row)
@@ -103,24 +103,26 @@ class Audit(Job):
     def _dimensions(self) -> tuple[Dimension, ...]:
         return searched_dimensions(self.scenario)
 
-    def _hindsight(self, landscape: Landscape) -> dict[str, Any]:
-        row: dict[str, Any] = {"utility": landscape.honest_utility, "never_loses": not landscape.loses()}
-        lies = {dimension: landscape.best_lie(dimension) for dimension in self._dimensions}
+    def _hindsight(self, utilities: Utilities) -> dict[str, Any]:
+        row: dict[str, Any] = {"utility": utilities.honest_utility, "never_loses": not utilities.loses()}
+        lies = {dimension: utilities.best_lie(dimension) for dimension in self._dimensions}
         for dimension, (_, gain) in lies.items():
             row[f"hindsight_{dimension}"] = gain
-            row[f"searched_{dimension}"] = landscape.menu.cells(dimension).sum()
+            row[f"searched_{dimension}"] = utilities.menu.cells(dimension).sum()
         best, _ = lies.get("joint") or max(lies.values(), key=lambda lie: lie[1])
-        promises = {name: landscape.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
+        promises = {name: utilities.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
         return row | promises | _named("best", best)
 
     def _on_arrival(self, day: Day, number: int) -> dict[str, Any]:
         scenario, car = self.scenario, day.car(number)
-        prospects = Prospects(scenario.terms, scenario.context(day), car, day.true_type(number), day.price(car.arrival))
-        choosing, scoring = (day.chance.stream(Purpose.AUDIT, number, stage) for stage in range(2))
-        futures = scenario.config.audit.futures or prospects.default_futures
-        risk = 1.0 if np.isfinite(scenario.terms.shortfall_cost) else 0.0
-        report = prospects.best_report(choosing, risk, futures)
-        gain = prospects.expected_gain(report, scoring, min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES))
+        expected = ExpectedUtility(
+            scenario.mechanism, scenario.context(day), car, day.true_type(number), day.price(car.arrival)
+        )
+        choosing, scoring = (day.streams.stream(Purpose.AUDIT, number, stage) for stage in range(2))
+        futures = scenario.config.audit.futures or expected.default_futures
+        risk = 1.0 if np.isfinite(scenario.mechanism.shortfall_cost) else 0.0
+        report = expected.best_report(choosing, risk, futures)
+        gain = expected.expected_gain(report, scoring, min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES))
         return {"arrival_gain": gain, **_named("arrival", report)}
 
 
@@ -130,9 +132,9 @@ def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
         return schedule_day(scenario, day)
     from v2g_abm.simulation.car_park import CarPark
 
-    model = CarPark(scenario, day.chance.day, replication=day.chance.replication, memories=memories)
+    model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)
     outcome = model.finish()
-    return Scheduled(outcome.groups, outcome.reports, model.aggregator.books)
+    return Scheduled(outcome.groups, outcome.reports, model.aggregator.ledger)
 
 
 def _named(prefix: str, report: Report) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from v2g_abm.config import Config
-from v2g_abm.config.blocks import Mechanism
+from v2g_abm.config.blocks import MechanismSettings
 from v2g_abm.config.editing import Keys
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Series
@@ -20,7 +20,7 @@ _KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechani
 class Case:
     setting: Keys
     # As objects, so that shrinking never loads a plug-in again.
-    mechanism: Mechanism
+    mechanism: MechanismSettings
     cars: tuple[Keys, ...]
     focus: int
     slots: int
@@ -126,4 +126,4 @@ def _prices(scenario: Scenario, day: Day) -> Keys:
     keys.pop("pairing", None)
     if keys.get("timezone", history.timezone) != history.timezone:
         keys.setdefault("clock_timezone", keys["timezone"])
-    return keys | {"timezone": history.timezone, "first_date": str(dates[day.chance.day])}
+    return keys | {"timezone": history.timezone, "first_date": str(dates[day.streams.day])}

@@ -15,7 +15,7 @@ from v2g_abm import limits
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions
 from v2g_abm.experiments.jobs import Job, Tables
-from v2g_abm.incentives.prospects import as_slots
+from v2g_abm.incentives.expected import as_slots
 from v2g_abm.incentives.search import Dimension, Menu, Scores, score, work_is_monotone
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
@@ -48,8 +48,8 @@ class Exhaustive(Job):
     @classmethod
     def of(cls, scenario: Scenario) -> "Exhaustive":
         config, world = scenario.config, scenario.config.audit.small_world
-        if not scenario.terms.cars_are_separate:
-            cause = "a site limit" if scenario.terms.limits else f"the scheduler {config.mechanism.scheduler.title}"
+        if not scenario.mechanism.cars_are_separate:
+            cause = "a site limit" if scenario.mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
             raise InputError(
                 f"--exhaustive needs cars that are treated one by one, which {cause} rules out. Audit without it."
             )
@@ -117,17 +117,17 @@ class Exhaustive(Job):
 
     def worst_day(self, number: int, true_type: TrueType, dimension: Dimension) -> Day:
         """The car alone, on the path on which this kind of lie gains most."""
-        car, cost = self.cars[number], self.scenario.terms.costs.position(true_type.cost)
+        car, cost = self.cars[number], self.scenario.mechanism.costs.position(true_type.cost)
         blocks = [(block.paths, block.gains[dimension][:, cost]) for block in self._blocks(car, *true_type[:2])]
         paths, gains = map(np.concatenate, zip(*blocks, strict=True))
         forecast, types = self._context.forecast, TrueTypes(np.array([true_type], TYPE))
         return Day(
-            self._context.chance, Cars(np.array([car], CAR)), types, forecast.prices(paths[gains.argmax()]), forecast
+            self._context.streams, Cars(np.array([car], CAR)), types, forecast.prices(paths[gains.argmax()]), forecast
         )
 
     @property
     def _costs(self) -> Floats:
-        return self.scenario.terms.costs.points
+        return self.scenario.mechanism.costs.points
 
     @cached_property
     def _context(self) -> Context:
@@ -171,12 +171,16 @@ class Exhaustive(Job):
         ]
 
     def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
-        terms, forecast, menu = self.scenario.terms, self._context.forecast, self._menu(car, departure, required)
+        mechanism, forecast, menu = (
+            self.scenario.mechanism,
+            self._context.forecast,
+            self._menu(car, departure, required),
+        )
         rows, size = len(menu.departures), len(self._costs)
         at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
-            tables = ActionTables(terms, self._context, car, departure, price)
+            tables = ActionTables(mechanism, self._context, car, departure, price)
             every = forecast.possible_paths(car.arrival, state, departure)
             for paths in np.split(every, range(at_once, len(every), at_once)):
                 count = len(paths)
@@ -189,14 +193,14 @@ class Exhaustive(Job):
                     size,
                 )
                 scores = Scores(
-                    *(part.reshape(count, rows, size) for part in score(terms, answers, queries, menu.true_type))
+                    *(part.reshape(count, rows, size) for part in score(mechanism, answers, queries, menu.true_type))
                 )
                 yield self._block(menu, paths, scores)
 
     def _block(self, menu: Menu, paths: Ints, scores: Scores) -> Block:
         """The scores are those of a driver whom work costs nothing, so each true cost is taken off here."""
         work = scores.work + scores.least_work
-        utility = scores.utility(self.scenario.terms)[..., None] - work[..., None] * self._costs
+        utility = scores.utility(self.scenario.mechanism)[..., None] - work[..., None] * self._costs
         any_cost, true_cost = utility.max(axis=2), np.diagonal(utility, axis1=2, axis2=3)
         honest, gains = true_cost[:, menu.truth[0]], dict[Dimension, Floats]()
         for dimension in searched_dimensions(self.scenario):

@@ -16,9 +16,9 @@ from v2g_abm.experiments.cases import Case
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.jobs import Job
 from v2g_abm.experiments.statistics import column
-from v2g_abm.incentives.search import Dimension, Landscape, survey
+from v2g_abm.incentives.search import Dimension, Utilities, score_reports
 from v2g_abm.incentives.twins import Trial, try_report
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.what_if import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -45,18 +45,18 @@ class ExhibitTask:
 
     def __call__(self) -> Exhibit:
         scenario, number = self.job.scenario, self.row["car"]
-        day, (_, reports, park) = self._play()
+        day, (_, reports, ledger) = self._play()
         searched = (self.dimension,) if self.dimension else searched_dimensions(scenario)
-        landscape = survey(scenario.terms, what_if(park), number, day.true_type(number), searched)
+        utilities = score_reports(scenario.mechanism, what_if(ledger), number, day.true_type(number), searched)
         origin = {"point": self.point} | {key: self.row[key] for key in ("replication", "day", "car")}
         if not self.dimension:
-            return origin | {"kind": "landscape"} | _landscape(day, number, landscape)
+            return origin | {"kind": "landscape"} | _landscape(day, number, utilities)
         case = Case.of(scenario, day, reports, number)
-        _, gain = landscape.best_lie(self.dimension)
+        _, gain = utilities.best_lie(self.dimension)
         if gain == 0:
             # Work that rises with cost gives a lie to a driver whose cost is just above the rise.
-            rise = np.diff(landscape.scores.work[landscape.menu.truth[0]]).argmax()
-            case = case.with_focus(cost=float(landscape.menu.costs[rise + 1]))
+            rise = np.diff(utilities.scores.work[utilities.menu.truth[0]]).argmax()
+            case = case.with_focus(cost=float(utilities.menu.costs[rise + 1]))
         return (
             origin
             | {"kind": "counterexample", "dimension": self.dimension, "found_gain": gain}
@@ -94,8 +94,8 @@ def exhibit_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExhibitTask
 
 class Replayed(NamedTuple):
     day: Day
-    park: Park
-    landscape: Landscape
+    ledger: Ledger
+    utilities: Utilities
     lie: Report
     gain: float
 
@@ -107,9 +107,11 @@ def _replay(case: Case, dimension: Dimension, only: Report | None = None) -> Rep
     except InputError:
         return None
     day = scenario.day(0)
-    park = schedule_day(scenario, day).park
-    landscape = survey(scenario.terms, what_if(park), case.focus, day.true_type(case.focus), (dimension,), only)
-    return Replayed(day, park, landscape, *landscape.best_lie(dimension))
+    ledger = schedule_day(scenario, day).ledger
+    utilities = score_reports(
+        scenario.mechanism, what_if(ledger), case.focus, day.true_type(case.focus), (dimension,), only
+    )
+    return Replayed(day, ledger, utilities, *utilities.best_lie(dimension))
 
 
 def _shrink(case: Case, dimension: Dimension) -> Exhibit:
@@ -136,8 +138,8 @@ def _shrink(case: Case, dimension: Dimension) -> Exhibit:
 
 def _counterexample(case: Case, found: Replayed) -> Exhibit:
     day, number, keys = found.day, case.focus, case.keys(found.lie)
-    true_type, averaged = day.true_type(number), found.park.terms.payment.draws_costs
-    truth, lie = (try_report(found.park, number, true_type, report) for report in (Report(*true_type), found.lie))
+    true_type, averaged = day.true_type(number), found.ledger.mechanism.payment.draws_costs
+    truth, lie = (try_report(found.ledger, number, true_type, report) for report in (Report(*true_type), found.lie))
     stay = day.prices[day.car(number).arrival : true_type.departure]
     return {
         "gain": found.gain,
@@ -149,7 +151,7 @@ def _counterexample(case: Case, found: Replayed) -> Exhibit:
         "sell": stay["sell"].tolist(),
         "truth": _trial(truth),
         "lie": _trial(lie),
-        **_landscape(day, number, found.landscape),
+        **_landscape(day, number, found.utilities),
     }
 
 
@@ -162,18 +164,18 @@ def _trial(trial: Trial) -> Exhibit:
     }
 
 
-def _landscape(day: Day, number: int, landscape: Landscape) -> Exhibit:
-    menu = landscape.menu
-    utility = np.where(np.isfinite(landscape.utility), landscape.utility.round(12), None)  # type: ignore[call-overload]
+def _landscape(day: Day, number: int, utilities: Utilities) -> Exhibit:
+    menu = utilities.menu
+    utility = np.where(np.isfinite(utilities.utility), utilities.utility.round(12), None)  # type: ignore[call-overload]
     return {
         "vehicle": day.car(number)._asdict(),
         "true_type": menu.true_type._asdict(),
-        "best": landscape.menu.best(landscape.utility, np.isfinite(landscape.utility))[0]._asdict(),
+        "best": utilities.menu.best(utilities.utility, np.isfinite(utilities.utility))[0]._asdict(),
         "departures": menu.departures.tolist(),
         "required": menu.required.tolist(),
         "costs": menu.costs.tolist(),
         "utility": utility.tolist(),
-        "work_by_cost": landscape.scores.work[menu.truth[0]].tolist(),
+        "work_by_cost": utilities.scores.work[menu.truth[0]].tolist(),
     }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from v2g_abm.config import Config
 from v2g_abm.errors import RunStopped
-from v2g_abm.incentives.prospects import Prospects
+from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -101,12 +101,12 @@ class Simulation(Job):
     def perform(self, replication: int, days: range) -> Tables:
         parts, batch, cells = [], [], 0
         for outcome in self._outcomes(replication, days):
-            if (replication, outcome.day.chance.day) == (0, 0):
+            if (replication, outcome.day.streams.day) == (0, 0):
                 sample = build_tables(self.scenario, [outcome], OPTIONAL_TABLES)
                 parts.append({SAMPLE + name: sample[name] for name in OPTIONAL_TABLES})
             batch.append(outcome)
             cells += outcome.charges.size + 100
-            if cells > CELLS_IN_A_BATCH or outcome.day.chance.day == days[-1]:
+            if cells > CELLS_IN_A_BATCH or outcome.day.streams.day == days[-1]:
                 parts.append(build_tables(self.scenario, batch, self.keep))
                 batch, cells = [], 0
         return concatenated(parts)
@@ -173,5 +173,5 @@ def warm_up() -> None:
         scenario = Scenario(Config(cars={"per_day": 10}, slots=3, mechanism={"scheduler": scheduler}))
         build_tables(scenario, [replay_day(scenario, day := scenario.day(0))], ())
     scenario = Scenario(scenario.config.updated({"mechanism.payment": "envelope"}))
-    prospects = Prospects(scenario.terms, scenario.context(day), day.car(0), day.true_type(0), day.price(0))
-    prospects.best_report(np.random.default_rng(0), risk=0, futures=1)
+    expected = ExpectedUtility(scenario.mechanism, scenario.context(day), day.car(0), day.true_type(0), day.price(0))
+    expected.best_report(np.random.default_rng(0), risk=0, futures=1)

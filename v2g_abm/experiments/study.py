@@ -97,12 +97,12 @@ class Study:
             return self._exhibits(chunks, workers, progress) if self.command == "audit" else []
 
     def _cure(self) -> str:
-        cure, terms = "To shrink it, lower `days` (--set days=N)", [job.scenario.terms for job in self.jobs]
+        cure, mechanism = "To shrink it, lower `days` (--set days=N)", [job.scenario.mechanism for job in self.jobs]
         if self.manifest.exhaustive:
             return "To shrink it, lower audit.small_world.slots or audit.small_world.battery."
         if self.command == "audit":
             return f"{cure}, audit.cars_per_day or audit.arrival_cars."
-        if any(isinstance(one.payment, RentRule) and not one.cars_are_separate for one in terms):
+        if any(isinstance(one.payment, RentRule) and not one.cars_are_separate for one in mechanism):
             return f"{cure}, or use a payment rule that needs no replays, such as pay_as_bid or resampled."
         return f"{cure}."
 

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from v2g_abm.incentives.twins import imagined_visits
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.questions import WhatIf, ask
-from v2g_abm.mechanism.terms import Terms
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 
@@ -26,21 +26,23 @@ class Scores(NamedTuple):
     work: Floats  # above the least
     least_work: Floats
 
-    def utility(self, terms: Terms) -> Floats:
-        return self.money - terms.shortfall_loss(self.shortfall)
+    def utility(self, mechanism: Mechanism) -> Floats:
+        return self.money - mechanism.shortfall_loss(self.shortfall)
 
 
-def score(terms: Terms, answers: WhatIf, queries: Records, true_type: TrueType) -> Scores:
-    bids, scheduled, weights = _draws(terms.payment if terms.payment.draws_costs else None, terms.costs.size)
+def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: TrueType) -> Scores:
+    bids, scheduled, weights = _draws(
+        mechanism.payment if mechanism.payment.draws_costs else None, mechanism.costs.size
+    )
     visits = imagined_visits(answers, queries, bids[None], scheduled[None]).ravel()
-    money = terms.surplus(visits, terms.payment.pay_all(visits, answers).total, true_type.cost)
+    money = mechanism.surplus(visits, mechanism.payment.pay_all(visits, answers).total, true_type.cost)
     shortfall = np.maximum(true_type.required - visits["final_soc"], 0)
 
     def by_bid(values: Any) -> Floats:
         table = values.reshape(len(queries), len(bids))
-        if not terms.payment.draws_costs:
+        if not mechanism.payment.draws_costs:
             return table
-        return np.add.reduceat(table * weights, np.searchsorted(bids, np.arange(terms.costs.size)), axis=1)
+        return np.add.reduceat(table * weights, np.searchsorted(bids, np.arange(mechanism.costs.size)), axis=1)
 
     least = visits["least_work"]
     return Scores(by_bid(money), by_bid(shortfall), by_bid(visits["work"] - least), by_bid(least))
@@ -119,7 +121,7 @@ class Menu:
         return report, float(highest - honest)
 
 
-class Landscape(NamedTuple):
+class Utilities(NamedTuple):
     """A driver's utility over a menu, with hindsight."""
 
     menu: Menu
@@ -155,17 +157,17 @@ def work_is_monotone(menu: Menu, work: Floats, dimension: Dimension) -> Any:
     return ((-steps if dimension == "earlier" else steps) <= TOLERANCE).all(axis=-2)
 
 
-def survey(
-    terms: Terms,
+def score_reports(
+    mechanism: Mechanism,
     answers: WhatIf,
     number: int,
     true_type: TrueType,
     dimensions: Collection[Dimension] = DIMENSIONS,
     only: Report | None = None,
-) -> Landscape:
+) -> Utilities:
     """`only` narrows the search to that report's departure and charge, beside the true ones."""
-    menu = Menu.of(Car._make(answers.cars[number].item()), true_type, terms.costs.points, dimensions)
+    menu = Menu.of(Car._make(answers.cars[number].item()), true_type, mechanism.costs.points, dimensions)
     if only:
         menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))
-    scores = score(terms, answers, menu.queries(number), true_type)
-    return Landscape(menu, scores, scores.utility(terms))
+    scores = score(mechanism, answers, menu.queries(number), true_type)
+    return Utilities(menu, scores, scores.utility(mechanism))

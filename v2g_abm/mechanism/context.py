@@ -9,10 +9,10 @@ import numpy as np
 
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.cars import Cars, Reports
-from v2g_abm.world.chance import Chance, Purpose
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Records
 from v2g_abm.world.prices import Forecast
+from v2g_abm.world.streams import Purpose, Streams
 
 
 class Hindsight(NamedTuple):
@@ -30,7 +30,7 @@ class Context:
     limits: Limits | None
     # The arrival model: the cars and honest reports of a day like this one.
     sample_arrivals: Callable[[np.random.Generator], tuple[Cars, Reports]]
-    chance: Chance
+    streams: Streams
     hindsight: Hindsight | None = None
     # What a driver loses for each unit that a site limit cuts from a request.
     shortfall_cost: float = math.inf
@@ -41,8 +41,8 @@ class Context:
 
     @property
     def day(self) -> int:
-        return self.chance.day
+        return self.streams.day
 
     def rng(self, slot: int) -> np.random.Generator:
         """A new generator that gives the same numbers for the same slot, so a replay draws what the real day drew."""
-        return self.chance.stream(Purpose.SCHEDULER, slot)
+        return self.streams.stream(Purpose.SCHEDULER, slot)

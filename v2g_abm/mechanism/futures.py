@@ -4,10 +4,10 @@ import numpy as np
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.kernels.futures import follow, lowest_charges, tabulate
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.questions import WhatIf
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, kernel_rules
-from v2g_abm.mechanism.terms import Terms
 from v2g_abm.world.cars import CAR, Car, Report
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Price
@@ -16,11 +16,17 @@ from v2g_abm.world.prices import Price
 class ActionTables:
     """What the scheduler would do with a car in every state that it can reach, given the price on arrival."""
 
-    def __init__(self, terms: Terms, context: Context, car: Car, leaves: int, price: Price) -> None:
-        self.terms, self.day, self.car, self.leaves, self.first_state = terms, context.day, car, leaves, price.state
+    def __init__(self, mechanism: Mechanism, context: Context, car: Car, leaves: int, price: Price) -> None:
+        self.mechanism, self.day, self.car, self.leaves, self.first_state = (
+            mechanism,
+            context.day,
+            car,
+            leaves,
+            price.state,
+        )
         self.cars = np.array([car], CAR)
         self.forecast = context.forecast.knowing(car.arrival, price)
-        self.policy = supervision.start(terms.scheduler, context)
+        self.policy = supervision.start(mechanism.scheduler, context)
         self._asked: dict[tuple[int, int, bytes], Ints] = {}
 
     def table(self, departure: int, required: int, costs: Floats) -> Ints:
@@ -41,7 +47,7 @@ class ActionTables:
 
     def lowest_charges(self, departure: int, required: int) -> Ints:
         """For each cost of the grid, the lowest charge on leaving that any future gives."""
-        actions = self.table(departure, required, self.terms.costs.points)
+        actions = self.table(departure, required, self.mechanism.costs.points)
         return lowest_charges(self.cars, actions, self.forecast.packed, self.first_state)
 
     def _ask_policy(self, report: Report, actions: Ints) -> None:
@@ -52,7 +58,9 @@ class ActionTables:
             for state, charges in reached.items():
                 price = Price(state, float(forecast.buy[slot, state]), float(forecast.sell[slot, state]))
                 parked = [supervision.park_car(car, report, slot, soc) for soc in charges]
-                chosen = supervision.checked_actions(self.terms.scheduler, self.policy, self.day, slot, price, parked)
+                chosen = supervision.checked_actions(
+                    self.mechanism.scheduler, self.policy, self.day, slot, price, parked
+                )
                 for soc, action in zip(charges, chosen, strict=True):
                     actions[since, state, soc - car.soc_min] = action
                 for after, chance in enumerate(forecast.moves[slot, state].tolist()):
@@ -64,7 +72,7 @@ class ActionTables:
 class ManyFutures(WhatIf):
     def __init__(self, tables: ActionTables, paths: Records) -> None:
         count = len(paths)
-        super().__init__(tables.cars.repeat(count), np.full(count, tables.leaves), tables.terms.costs, tables.day)
+        super().__init__(tables.cars.repeat(count), np.full(count, tables.leaves), tables.mechanism.costs, tables.day)
         self.tables, self.paths = tables, paths
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:

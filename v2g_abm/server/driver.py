@@ -38,7 +38,7 @@ class Driver:
     def try_out(self, report: Report | None) -> None:
         """Shows a lie, made valid, beside the truth and the report made. None shows those two alone."""
         self.stop()
-        self.tried = report and make_valid(report, self.car, self.setting.scenario.terms.costs)
+        self.tried = report and make_valid(report, self.car, self.setting.scenario.mechanism.costs)
         self.trying = Job(self._repaint)
         self.trying.start(self._play_stays)
 
@@ -52,7 +52,7 @@ class Driver:
         self.searching.cancel()
 
     def _search(self) -> None:
-        best = BestLie(*self.setting.survey(self.number).best_lie())
+        best = BestLie(*self.setting.score_reports(self.number).best_lie())
         self._play_stay(best.report)
         checkpoint()
         self.best, self.tried = best, best.report

@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.world.numbers import Records
 
 Repaint = Callable[[], None]
@@ -92,10 +92,10 @@ def checkpoint(replays: int = 0) -> None:
         job._pass_checkpoint(replays)
 
 
-class Interruptible(Park):
+class Interruptible(Ledger):
     """Takes over a park's books, with a checkpoint between replays of the day."""
 
-    def __init__(self, park: Park) -> None:
+    def __init__(self, park: Ledger) -> None:
         vars(self).update(vars(park))
 
     def batches(self, queries: Records) -> Iterator[slice]:
@@ -108,6 +108,6 @@ class Interruptible(Park):
             first += size
             size = 2 * size if time.monotonic() < started + SECONDS_IN_A_KERNEL else max(1, size // 2)
 
-    def twin(self, *arguments: Any, **options: Any) -> Park:
+    def twin(self, *arguments: Any, **options: Any) -> Ledger:
         checkpoint(replays=1)
         return super().twin(*arguments, **options)

@@ -40,8 +40,8 @@ class LivePark(CarPark):
 
     def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint) -> None:
         self.setting = setting = current_setting()
-        super().__init__(setting.scenario, setting.day.chance.day, memories=deepcopy(setting.memories))
-        self.aggregator.books = Interruptible(self.aggregator.books)
+        super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
+        self.aggregator.ledger = Interruptible(self.aggregator.ledger)
         self.job, self.goal, self._repaint = Job(repaint), 0, repaint
         self.snapshot, self._abandoned = self._take_snapshot(), False
         # Cleared while the page is being drawn. Play that outran the drawing would keep Pause from being heard.
@@ -72,7 +72,7 @@ class LivePark(CarPark):
             self.snapshot = self._take_snapshot()
 
     def _take_snapshot(self) -> Snapshot:
-        books, (visits, payments) = self.aggregator.books, self.aggregator.receipts()
+        ledger, (visits, payments) = self.aggregator.ledger, self.aggregator.receipts()
         left, no_twins = visits["car"], np.empty(0, np.int64)
         day = replace(self.day, cars=Cars(self.day.cars[left]), types=TrueTypes(self.day.types[left]))
         so_far = Outcome(
@@ -83,8 +83,8 @@ class LivePark(CarPark):
             payments=payments,
             lied=no_twins,
             twin_utility=np.empty(0),
-            slots=books.slots[: self.slot],
-            charges=books.charges,
+            slots=ledger.slots[: self.slot],
+            charges=ledger.charges,
         )
         tables = build_tables(self.scenario_, [so_far], keep=["slots"])
         cars = {number: SeenCar(ev.state, ev.charges, ev.lies) for number, ev in self.evs.items()}

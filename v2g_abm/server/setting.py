@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from v2g_abm.incentives.search import Landscape, survey
-from v2g_abm.mechanism.park import Park
+from v2g_abm.incentives.search import Utilities, score_reports
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.what_if import what_if
 from v2g_abm.server.jobs import Interruptible, checkpoint
 from v2g_abm.simulation.car_park import CarPark
@@ -30,7 +30,7 @@ class Setting:
     memories: Memories  # what commuters have learnt before this day
     groups: Ints
     reports: Reports
-    played: Park
+    played: Ledger
 
     @classmethod
     def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
@@ -38,7 +38,7 @@ class Setting:
         for earlier in range(day_number if scenario.learners else 0):
             checkpoint()
             park = CarPark(scenario, earlier, memories=memories)
-            park.aggregator.books = Interruptible(park.aggregator.books)
+            park.aggregator.ledger = Interruptible(park.aggregator.ledger)
             while park.running:
                 park.step()
         groups, reports, played = schedule_day(scenario, day, deepcopy(memories))
@@ -47,8 +47,8 @@ class Setting:
     def report(self, number: int) -> Report:
         return Report._make(self.reports[number].item())
 
-    def survey(self, number: int) -> Landscape:
-        return survey(self.scenario.terms, what_if(self.played), number, self.day.true_type(number))
+    def score_reports(self, number: int) -> Utilities:
+        return score_reports(self.scenario.mechanism, what_if(self.played), number, self.day.true_type(number))
 
     def opening_car(self) -> int | None:
         """The config's choice, or else a driver worth a look: a long stay and, if that is quick to tell, a good lie."""
@@ -59,6 +59,6 @@ class Setting:
             return min(day.statements)
         longest = np.argsort(day.cars["arrival"] - day.types["departure"], kind="stable")[:OPENING_CANDIDATES].tolist()
         small = all(len(valid_pairs(day.car(number))[0]) <= FEW_PAIRS for number in longest)
-        if small and self.played.compiled and self.scenario.terms.cars_are_separate:
-            longest.sort(key=lambda number: -self.survey(number).best_lie()[1])
+        if small and self.played.compiled and self.scenario.mechanism.cars_are_separate:
+            longest.sort(key=lambda number: -self.score_reports(number).best_lie()[1])
         return longest[0] if longest else None

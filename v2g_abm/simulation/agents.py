@@ -7,9 +7,9 @@ import numpy as np
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.kernels.records import VISIT
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import Payment
-from v2g_abm.mechanism.terms import Terms
 from v2g_abm.mechanism.what_if import settle
 from v2g_abm.world.cars import Car, Cars, Report, Reports, TrueType
 from v2g_abm.world.numbers import Floats, Ints, Records, join
@@ -22,21 +22,21 @@ if TYPE_CHECKING:
 class Aggregator(mesa.Agent):
     """Runs the mechanism. It is told of cars, reports, prices and departures as they come, and of nothing else."""
 
-    def __init__(self, model: mesa.Model, terms: Terms, context: Context) -> None:
+    def __init__(self, model: mesa.Model, mechanism: Mechanism, context: Context) -> None:
         super().__init__(model)
-        self.books = Park(terms, context)
+        self.ledger = Ledger(mechanism, context)
         self._settled: list[tuple[Records, Floats]] = []
 
     def admit(self, cars: Cars, reports: Reports) -> None:
-        self.books.admit(cars, reports)
+        self.ledger.admit(cars, reports)
 
     def act(self, price: Price) -> None:
-        self.books.act(price)
+        self.ledger.act(price)
 
     def settle(self, numbers: Ints) -> tuple[Records, Floats]:
         """Pays the cars that have just left. Returns their visits, and the payments by part and car."""
-        self.books.depart(numbers)
-        self._settled.append(settle(self.books, numbers))
+        self.ledger.depart(numbers)
+        self._settled.append(settle(self.ledger, numbers))
         return self._settled[-1]
 
     def receipts(self) -> tuple[Records, Floats]:
@@ -73,8 +73,10 @@ class EV(mesa.Agent):
     @property
     def charges(self) -> list[int]:
         """The charge on arrival, and after each slot so far."""
-        books = self.model.aggregator.books
-        return books.charges[self.car.number, self.car.arrival : min(books.now, self.true_type.departure) + 1].tolist()
+        ledger = self.model.aggregator.ledger
+        return ledger.charges[
+            self.car.number, self.car.arrival : min(ledger.now, self.true_type.departure) + 1
+        ].tolist()
 
     @property
     def soc(self) -> int:
@@ -102,7 +104,7 @@ class EV(mesa.Agent):
             return None
         visits, payments, place = self._receipt
         paid, (_, required, cost) = payments[:, place].sum(), self.true_type
-        return float(self.model.scenario_.terms.utility(visits[place : place + 1], paid, required, cost)[0])
+        return float(self.model.scenario_.mechanism.utility(visits[place : place + 1], paid, required, cost)[0])
 
     def leave(self, visits: Records, payments: Floats, place: int) -> None:
         self._receipt = (visits, payments, place)

@@ -62,10 +62,10 @@ class CarPark(mesa.Model):
         self._reports, self._leaving = honest_reports(self.day.types), list[EV]()
         self._due: dict[int, list[EV]] = {}
         context = self._context
-        if not scenario.terms.scheduler.online:
+        if not scenario.mechanism.scheduler.online:
             self._reports = scenario.all_reports(self.day, context, self._groups, self._memories)
             context = scenario.with_hindsight(context, self.day, self._reports)
-        self.aggregator = Aggregator(self, scenario.terms, context)
+        self.aggregator = Aggregator(self, scenario.mechanism, context)
         self.datacollector = _data_collector() if collect else None
         self.env = simpy.Environment()
         for process in (self._prices, self._arrivals, self._aggregation):
@@ -107,7 +107,7 @@ class CarPark(mesa.Model):
         """Plays what is left of the day."""
         while self.running:
             self.step()
-        return observe(self.day, self._groups, self._reports, self.aggregator.books, *self.aggregator.receipts())
+        return observe(self.day, self._groups, self._reports, self.aggregator.ledger, *self.aggregator.receipts())
 
     def _until(self, time: float) -> simpy.Timeout:
         return self.env.timeout(time - self.env.now)
@@ -156,7 +156,7 @@ class CarPark(mesa.Model):
         for place, ev in enumerate(leaving):
             ev.leave(*receipt, place)
             if learners and (behaviour := learners.get(ev.group)):
-                where = (self.day.chance.day, ev.true_type.departure, ev.car.number)
+                where = (self.day.streams.day, ev.true_type.departure, ev.car.number)
                 teach(behaviour, self._memories[ev.car.number], ev.report, ev.utility or 0.0, where)
 
 
@@ -165,7 +165,7 @@ def _data_collector() -> mesa.DataCollector:
         "slot": lambda model: model.slot - 1,
         "buy": lambda model: model.price.buy,
         "sell": lambda model: model.price.sell,
-        "net": lambda model: model.aggregator.books.net(model.slot - 1),
+        "net": lambda model: model.aggregator.ledger.net(model.slot - 1),
         "parked": lambda model: sum(ev.parked for ev in model.evs.values()),
     }
     cars = {"car": lambda ev: ev.car.number, "group": "group", "state": "state", "soc": "soc", "action": "action"}

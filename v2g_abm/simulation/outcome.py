@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.incentives.twins import twin_utilities
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.world.cars import Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records
@@ -27,10 +27,10 @@ def differing(reports: Records, types: Records) -> Flags:
     return (reports.view(np.int64) != types.view(np.int64)).reshape(len(types), -1 if len(types) else 0).any(axis=1)
 
 
-def observe(day: Day, groups: Ints, reports: Reports, park: Park, visits: Records, payments: Floats) -> Outcome:
+def observe(day: Day, groups: Ints, reports: Reports, ledger: Ledger, visits: Records, payments: Floats) -> Outcome:
     lied = np.flatnonzero(differing(reports, day.types))
     twin_utility = np.empty(0)
     if len(lied):
         types = TrueTypes(day.types.take(lied))
-        twin_utility = twin_utilities(park, lied, honest_reports(types), types)
-    return Outcome(day, groups, reports, visits, payments, lied, twin_utility, park.slots, park.charges)
+        twin_utility = twin_utilities(ledger, lied, honest_reports(types), types)
+    return Outcome(day, groups, reports, visits, payments, lied, twin_utility, ledger.slots, ledger.charges)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.what_if import settle
 from v2g_abm.simulation.outcome import Outcome, observe
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -16,18 +16,18 @@ from v2g_abm.world.numbers import Ints
 class Scheduled(NamedTuple):
     groups: Ints
     reports: Reports
-    park: Park
+    ledger: Ledger
 
 
 def schedule_day(scenario: Scenario, day: Day, memories: Memories | None = None) -> Scheduled:
     context, groups = scenario.context(day), scenario.draw_groups(day)
     reports = scenario.all_reports(day, context, groups, memories or {})
-    if not scenario.terms.scheduler.online:
+    if not scenario.mechanism.scheduler.online:
         context = scenario.with_hindsight(context, day, reports)
-    park = Park.played(scenario.terms, context, day.cars, reports, day.types["departure"], day.prices)
-    return Scheduled(groups, reports, park)
+    ledger = Ledger.played(scenario.mechanism, context, day.cars, reports, day.types["departure"], day.prices)
+    return Scheduled(groups, reports, ledger)
 
 
 def replay_day(scenario: Scenario, day: Day) -> Outcome:
-    groups, reports, park = schedule_day(scenario, day)
-    return observe(day, groups, reports, park, *settle(park, np.arange(len(day.cars))))
+    groups, reports, ledger = schedule_day(scenario, day)
+    return observe(day, groups, reports, ledger, *settle(ledger, np.arange(len(day.cars))))

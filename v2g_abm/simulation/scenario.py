@@ -12,14 +12,14 @@ from v2g_abm.config import Config
 from v2g_abm.config.consistency import HONEST, LISTED, check_size
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
-from v2g_abm.mechanism.terms import Terms
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Unloaded
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
 from v2g_abm.world.cars import Report, Reports, honest_reports, make_valid
-from v2g_abm.world.chance import Chance, Purpose
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints
+from v2g_abm.world.streams import Purpose, Streams
 
 # Each commuter's memory, by car number.
 Memories = dict[int, Memory]
@@ -32,7 +32,7 @@ class Scenario:
         self.config, self.source = config, Days(config.cars, config.prices, config.frame)
         if self.source.logged:
             check_size(config, self.source.logged.most_cars)
-        self.terms = Terms(
+        self.mechanism = Mechanism(
             config.mechanism.scheduler,
             config.mechanism.payment,
             config.costs,
@@ -60,13 +60,15 @@ class Scenario:
         if number < 0 or (self.source.price_dates is not None and number >= len(self.source.price_dates)):
             last = f"to {len(self.source.price_dates) - 1}" if self.source.price_dates else "upwards"
             raise InputError(f"There is no day {number}. Days are numbered from 0 {last}.")
-        return self.source.day(Chance(self.config.seed, replication, number))
+        return self.source.day(Streams(self.config.seed, replication, number))
 
     def context(self, day: Day) -> Context:
         """What anyone may know before the day begins."""
-        arrivals = partial(self.source.sample_arrivals, day.chance.day)
-        terms = self.terms
-        return Context(day.forecast, terms.costs, terms.limits, arrivals, day.chance, None, terms.shortfall_cost)
+        arrivals = partial(self.source.sample_arrivals, day.streams.day)
+        mechanism = self.mechanism
+        return Context(
+            day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams, None, mechanism.shortfall_cost
+        )
 
     def with_hindsight(self, context: Context, day: Day, reports: Reports) -> Context:
         return replace(context, hindsight=Hindsight(day.cars, reports, day.prices))
@@ -75,7 +77,7 @@ class Scenario:
         """Each car's place in `groups`."""
         groups = np.zeros(len(day.cars), np.int64)
         if self.config.drivers:
-            draws = self.source.drivers_chance(day.chance).stream(Purpose.GROUPS).random(len(groups))
+            draws = self.source.drivers_streams(day.streams).stream(Purpose.GROUPS).random(len(groups))
             groups = np.searchsorted(self._shares, draws, side="right")
         if self._listed:
             groups[list(day.statements)] = len(self.behaviours)
@@ -84,8 +86,8 @@ class Scenario:
     def report(self, day: Day, context: Context, number: int, group: int, memories: Memories) -> Report:
         car, true_type, statement = day.car(number), day.true_type(number), day.statements.get(number)
         if self._listed and statement:
-            return make_valid(statement.over(true_type), car, self.terms.costs)
-        view = View(day.price(car.arrival), self.terms, context, statement, memories.setdefault(number, {}))
+            return make_valid(statement.over(true_type), car, self.mechanism.costs)
+        view = View(day.price(car.arrival), self.mechanism, context, statement, memories.setdefault(number, {}))
         return make_report(self.behaviours[group], car, true_type, view)
 
     def all_reports(self, day: Day, context: Context, groups: Ints, memories: Memories) -> Reports:

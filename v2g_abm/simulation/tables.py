@@ -50,7 +50,7 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
 
 
 def day_columns(days: Sequence[Day]) -> Columns:
-    columns = {key: np.array([getattr(day.chance, key) for day in days]) for key in ("replication", "day")}
+    columns = {key: np.array([getattr(day.streams, key) for day in days]) for key in ("replication", "day")}
     return columns | ({"date": np.array([day.date for day in days], "datetime64[ms]")} if days[0].date else {})
 
 
@@ -69,13 +69,13 @@ def car_columns(cars: Records, types: Records) -> Columns:
 
 
 def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
-    terms = scenario.terms
+    mechanism = scenario.mechanism
     cars, types = Cars(join([one.day.cars for one in outcomes], CAR)), join([one.day.types for one in outcomes], TYPE)
     reports, visits = join([one.reports for one in outcomes], REPORT), join([one.visits for one in outcomes], VISIT)
     payment = Payment(*np.hstack([one.payments for one in outcomes]))
     firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
     liars = np.concatenate([one.lied + first for one, first in zip(outcomes, firsts, strict=True)])
-    utility = terms.utility(visits, payment.total, types["required"], types["cost"])
+    utility = mechanism.utility(visits, payment.total, types["required"], types["cost"])
     truthful, lied = utility.copy(), np.zeros(len(cars), bool)
     truthful[liars], lied[liars] = np.concatenate([one.twin_utility for one in outcomes]), True
     gain = np.subtract(utility, truthful, where=lied, out=np.zeros(len(cars)))
@@ -91,7 +91,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         **{name: visits[name] for name in ("promised", "final_soc", "work", "least_work")},
         **{f"payment_{part}": amounts for part, amounts in payment._asdict().items()},
         "payment": payment.total,
-        "fee": terms.fee(visits),
+        "fee": mechanism.fee(visits),
         "shortfall": short.clip(0),
         "surplus": (-short).clip(0),
         "stranded": short > 0,
@@ -123,7 +123,7 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
     def over_slots(values: Any) -> Any:
         return _totals(slot_day, values, count)
 
-    terms, net = scenario.terms, slots["net"]
+    mechanism, net = scenario.mechanism, slots["net"]
     trade, wear_cost = over_slots(slots["trade"]), over_cars(cars["cost"] * cars["work"])
     payments, fees, shortfall = over_cars(cars["payment"]), over_cars(cars["fee"]), over_cars(cars["shortfall"])
     peaks, kw = np.zeros((2, count)), 1 / scenario.config.resolution.units_per_slot(1)
@@ -138,7 +138,9 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
         "wear_cost": wear_cost,
         "payments": payments,
         "fees": fees,
-        "welfare": trade - wear_cost - (terms.shortfall_loss(shortfall) if np.isfinite(terms.shortfall_cost) else 0),
+        "welfare": trade
+        - wear_cost
+        - (mechanism.shortfall_loss(shortfall) if np.isfinite(mechanism.shortfall_cost) else 0),
         "aggregator_utility": trade - payments + fees,
         "liars": over_cars(cars["lied"]),
         "stranded": over_cars(cars["stranded"]),

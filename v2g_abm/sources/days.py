@@ -23,8 +23,8 @@ from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile, TableFile
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
-from v2g_abm.world.chance import Chance, Purpose
 from v2g_abm.world.day import Day
+from v2g_abm.world.streams import Purpose, Streams
 
 SATURDAY = 5
 ARRIVAL_MODEL_DAYS = 28
@@ -69,23 +69,23 @@ class Days:
     def files(self) -> list[Path]:
         return [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
 
-    def drivers_chance(self, chance: Chance) -> Chance:
+    def drivers_streams(self, streams: Streams) -> Streams:
         """The chance that picks cars and their groups. Commuters keep those of their first day."""
-        return chance._replace(day=0) if isinstance(self.cars, Commuters) else chance
+        return streams._replace(day=0) if isinstance(self.cars, Commuters) else streams
 
-    def day(self, chance: Chance) -> Day:
-        period = self.logged.periods[chance.day] if self.logged else None
+    def day(self, streams: Streams) -> Day:
+        period = self.logged.periods[streams.day] if self.logged else None
         slots, date = period.slots if period else self.frame.slots or 0, None
         if self.history and self.price_dates:
-            prices, forecast = self.history.day(date := self.price_dates[chance.day], slots)
+            prices, forecast = self.history.day(date := self.price_dates[streams.day], slots)
         else:
             assert isinstance(self.prices, Markov)
             forecast = self.prices.forecast(self.frame.resolution, slots)
-            prices = self.prices.draw(forecast, chance.stream(Purpose.PRICES))
-        drivers = self.drivers_chance(chance)
+            prices = self.prices.draw(forecast, streams.stream(Purpose.PRICES))
+        drivers = self.drivers_streams(streams)
         hardware = partial(drivers.stream, Purpose.HARDWARE)
-        cars, types, statements = self._arrivals(chance.day, drivers.stream(Purpose.CARS), hardware)
-        return Day(chance, cars, types, prices, forecast, period.date if period else date, statements)
+        cars, types, statements = self._arrivals(streams.day, drivers.stream(Purpose.CARS), hardware)
+        return Day(streams, cars, types, prices, forecast, period.date if period else date, statements)
 
     def sample_arrivals(self, day: int, rng: np.random.Generator) -> tuple[Cars, Reports]:
         """The arrival model, which never shows the day itself: a new draw, a recent like day of a log, or no cars."""

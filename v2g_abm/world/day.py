@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from v2g_abm.world.cars import Car, Cars, Report, TrueType, TrueTypes
-from v2g_abm.world.chance import Chance
 from v2g_abm.world.numbers import Records
 from v2g_abm.world.prices import Forecast, Price
+from v2g_abm.world.streams import Streams
 
 
 class Statement(NamedTuple):
@@ -24,7 +24,7 @@ class Statement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    chance: Chance
+    streams: Streams
     cars: Cars
     types: TrueTypes
     prices: Records

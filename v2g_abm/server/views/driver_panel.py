@@ -109,7 +109,7 @@ def _report_rows(driver: Driver) -> list[dict[str, Any]]:
 
 def _outcome_rows(driver: Driver) -> list[dict[str, Any]]:
     scenario, true_type = driver.setting.scenario, driver.true_type
-    terms, resolution = scenario.terms, scenario.config.resolution
+    mechanism, resolution = scenario.mechanism, scenario.config.resolution
     reports = (driver.truth, driver.reported, driver.tried)
     trials = {report: stay.trial for report in reports if report and (stay := driver.stays.get(report))}
 
@@ -121,13 +121,13 @@ def _outcome_rows(driver: Driver) -> list[dict[str, Any]]:
         return row(*PAYMENT_PARTS[part], lambda trial: money(getattr(trial.payment, part)), "part")
 
     def lost(trial: Trial) -> float:
-        return float(terms.shortfall_loss(np.array([true_type.required - trial.charges[-1]]))[0])
+        return float(mechanism.shortfall_loss(np.array([true_type.required - trial.charges[-1]]))[0])
 
     def gained(trial: Trial) -> str:
         return money(_gain(trial, trials[driver.truth]), signed=True) if driver.truth in trials else "…"
 
     rows = [row("Leaves with", "The charge on leaving.", lambda trial: energy(trial.charges[-1], resolution), "ruled")]
-    if terms.limits:
+    if mechanism.limits:
         hint = "The request, cut to what the site's limit allows."
         rows.append(row("Promised", hint, lambda trial: energy(trial.promised, resolution)))
     rows.append(row("Payment", "The sum of the parts below.", lambda trial: money(trial.payment.total)))
@@ -135,7 +135,7 @@ def _outcome_rows(driver: Driver) -> list[dict[str, Any]]:
         if place < 2 or any(getattr(trial.payment, part) for trial in trials.values()):
             rows.append(part_row(part))
     rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-true_type.cost * trial.work)))
-    if any(terms.fees):
+    if any(mechanism.fees):
         rows.append(row("Fee", "For energy and parking.", lambda trial: money(-trial.fee)))
     if any(map(lost, trials.values())):
         rows.append(row("Shortfall", "The loss from leaving with too little.", lambda trial: money(-lost(trial))))
@@ -151,7 +151,7 @@ def _gain(trial: Trial, honest: Trial) -> float:
 
 
 def _sliders(driver: Driver) -> list[dict[str, Any]]:
-    car, report, costs = driver.car, driver.on_trial, driver.setting.scenario.terms.costs
+    car, report, costs = driver.car, driver.on_trial, driver.setting.scenario.mechanism.costs
     ranges = [
         (car.arrival + 1, car.latest_departure, 1),
         (car.soc, car.most_charge(report.departure), 1),
@@ -167,13 +167,13 @@ def _verdict(driver: Driver) -> tuple[str, str]:
     """A tone and a sentence."""
     if error := driver.trying.error or driver.searching.error:
         return "error", error
-    report, best, terms = driver.on_trial, driver.best, driver.setting.scenario.terms
+    report, best, mechanism = driver.on_trial, driver.best, driver.setting.scenario.mechanism
     if driver.searching.busy:
         return "busy", f"Trying all {_report_count(driver)}…{_replays(driver.searching.replays)}"
     if report not in driver.stays or driver.truth not in driver.stays:
         return "busy", f"Working out this stay…{_replays(driver.trying.replays)}"
     if best and best.report == driver.tried:
-        draws = " On average over the rule’s draws; the table shows one draw." if terms.payment.draws_costs else ""
+        draws = " On average over the rule’s draws; the table shows one draw." if mechanism.payment.draws_costs else ""
         if best.gain:
             return "pays", f"The best of {_report_count(driver)}, with hindsight, gains {money(best.gain)}.{draws}"
         return "fails", f"No lie pays: the truth is the best of this driver’s {_report_count(driver)}.{draws}"
@@ -185,10 +185,10 @@ def _verdict(driver: Driver) -> tuple[str, str]:
 def _judge(driver: Driver, report: Report, subject: str) -> tuple[str, str]:
     scenario, trial = driver.setting.scenario, driver.stays[report].trial
     gain, short = _gain(trial, driver.stays[driver.truth].trial), driver.true_type.required - trial.charges[-1]
-    rule = f"under the payment rule {scenario.terms.payment.title}"
+    rule = f"under the payment rule {scenario.mechanism.payment.title}"
     if np.isinf(gain):
         return "fails", f"{subject} strands the driver, {energy(short, scenario.config.resolution)} short."
-    draw = " That is on one of the rule’s random draws." if scenario.terms.payment.draws_costs else ""
+    draw = " That is on one of the rule’s random draws." if scenario.mechanism.payment.draws_costs else ""
     if gain > TOLERANCE:
         return "pays", f"{subject} gains {money(gain)} {rule}.{draw}"
     if gain < -TOLERANCE:
@@ -197,7 +197,7 @@ def _judge(driver: Driver, report: Report, subject: str) -> tuple[str, str]:
 
 
 def _report_count(driver: Driver) -> str:
-    return counted(len(valid_pairs(driver.car)[0]) * driver.setting.scenario.terms.costs.size, "report")
+    return counted(len(valid_pairs(driver.car)[0]) * driver.setting.scenario.mechanism.costs.size, "report")
 
 
 def _replays(count: int) -> str:

@@ -33,7 +33,7 @@ def park_panel(setting: Setting, snapshot: Snapshot, chosen: int | None) -> dict
         "charges": _charges(setting, cars, snapshot, chosen),
         "prices": _prices(setting, snapshot),
         "flow": _flow(setting, snapshot),
-        "limited": setting.scenario.terms.limits is not None,
+        "limited": setting.scenario.mechanism.limits is not None,
     }
 
 
@@ -62,7 +62,7 @@ def config_facts(scenario: Scenario) -> list[str]:
         facts.append("Wear includes battery ageing.")
     if tariff.per_kwh or tariff.per_hour:
         facts.append(f"Fees: {tariff.per_kwh:g} a kWh and {tariff.per_hour:g} an hour.")
-    if not scenario.terms.scheduler.online:
+    if not scenario.mechanism.scheduler.online:
         facts.append("This scheduler knows the whole day in advance.")
     return facts
 
@@ -77,7 +77,7 @@ def _headings(setting: Setting, snapshot: Snapshot) -> dict[str, Any]:
         census += f" (the first {MOST_CARS_DRAWN:,} are drawn)"
     return {
         "clock": clock(played, setting.scenario.config.resolution),
-        "date": str(day.date or f"day {day.chance.day}"),
+        "date": str(day.date or f"day {day.streams.day}"),
         "progress": "day over" if played == day.slots else f"step {played}/{day.slots}",
         "played": played,
         "census": census,
@@ -90,7 +90,7 @@ def _accounts(scenario: Scenario, snapshot: Snapshot) -> list[dict[str, Any]]:
     entries = [
         ("trade", "Grid trade", f"Sales to the grid less purchases. {flows}"),
         ("payments", "Payments", "Paid to drivers, when they leave."),
-        *([("fees", "Fees", "Drivers pay when they leave.")] if any(scenario.terms.fees) else []),
+        *([("fees", "Fees", "Drivers pay when they leave.")] if any(scenario.mechanism.fees) else []),
         ("aggregator_utility", "Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
         ("wear_cost", "Wear", "Battery wear, at the true costs of the drivers who have left."),
         ("welfare", "Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
@@ -165,7 +165,7 @@ def _prices(setting: Setting, snapshot: Snapshot) -> str:
 
 
 def _flow(setting: Setting, snapshot: Snapshot) -> str:
-    resolution, limits, slots = setting.scenario.config.resolution, setting.scenario.terms.limits, setting.day.slots
+    resolution, limits, slots = setting.scenario.config.resolution, setting.scenario.mechanism.limits, setting.day.slots
     bounds = [bound for bound in (limits.import_limit, -limits.export_limit) if math.isfinite(bound)] if limits else []
     whole_day = map(setting.played.net, range(slots))
     plot = Plot(_span(setting, snapshot), [*whole_day, *bounds], 1 / resolution.units_per_slot(1), resolution)

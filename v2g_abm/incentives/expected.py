@@ -9,9 +9,9 @@ from v2g_abm.incentives.search import Menu, Scores, draws_of_a_cost, score
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.kernels.records import SLOT
-from v2g_abm.mechanism.park import Park
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.questions import WhatIf, ask
-from v2g_abm.mechanism.terms import Terms
 from v2g_abm.mechanism.what_if import what_if
 from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
@@ -22,18 +22,20 @@ SOLO_FUTURES, PARK_FUTURES = 40, 8
 REPORTS_AT_ONCE = 200_000
 
 
-class Prospects:
+class ExpectedUtility:
     """Futures are drawn from the price model. Where other cars matter, they are drawn too, and are honest."""
 
-    def __init__(self, terms: Terms, context: Context, car: Car, true_type: TrueType, price: Price) -> None:
-        self.terms, self.context, self.car, self.true_type, self.price = terms, context, car, true_type, price
-        self.tables = ActionTables(terms, context, car, true_type.departure, price) if terms.cars_are_separate else None
+    def __init__(self, mechanism: Mechanism, context: Context, car: Car, true_type: TrueType, price: Price) -> None:
+        self.mechanism, self.context, self.car, self.true_type, self.price = mechanism, context, car, true_type, price
+        self.tables = (
+            ActionTables(mechanism, context, car, true_type.departure, price) if mechanism.cars_are_separate else None
+        )
         self.forecast = self.tables.forecast if self.tables else context.forecast.knowing(car.arrival, price)
         self.default_futures = SOLO_FUTURES if self.tables else PARK_FUTURES
 
     def best_report(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Report:
         """The report with the best mean utility among those that strand the driver with a chance of at most `risk`."""
-        menu = Menu.of(self.car, self.true_type, self.terms.costs.points)
+        menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
         allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
         rows = allowed.any(axis=1) | menu.rows("cost")
         menu, allowed = menu.only(rows), allowed[rows]
@@ -51,15 +53,15 @@ class Prospects:
         if report == self.true_type:
             return 0.0
         pairs = np.array([self.true_type[:2], report[:2]]).T
-        menu = Menu(self.true_type, pairs[0], pairs[1], self.terms.costs.points)
-        true_cost, told_cost = menu.truth[1], self.terms.costs.position(report.cost)
+        menu = Menu(self.true_type, pairs[0], pairs[1], self.mechanism.costs.points)
+        true_cost, told_cost = menu.truth[1], self.mechanism.costs.position(report.cost)
         utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
         gain = float(np.mean(utility[:, 1, told_cost] - utility[:, 0, true_cost]))
         return gain if abs(gain) > TOLERANCE else 0.0
 
     def _accepted_utility(self, scores: Scores) -> Floats:
         """An infinite loss can't be weighed, so it is ruled out, or accepted, by `risk` instead."""
-        return scores.utility(self.terms) if np.isfinite(self.terms.shortfall_cost) else scores.money
+        return scores.utility(self.mechanism) if np.isfinite(self.mechanism.shortfall_cost) else scores.money
 
     def _safe(self, menu: Menu) -> Flags:
         """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
@@ -71,20 +73,20 @@ class Prospects:
         if self.tables:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
                 safe[row] = self.tables.lowest_charges(int(menu.departures[row]), int(menu.required[row])) >= needed
-        if self.terms.payment.draws_costs:
-            return ~(~safe @ (self.terms.payment.lottery(len(menu.costs)) > 0).T)
+        if self.mechanism.payment.draws_costs:
+            return ~(~safe @ (self.mechanism.payment.lottery(len(menu.costs)) > 0).T)
         return safe
 
     def _scores(self, menu: Menu, rng: np.random.Generator, futures: int) -> Iterator[Scores]:
         """Batches of scores by future, row and cost."""
         rows, costs = len(menu.departures), len(menu.costs)
-        draws = draws_of_a_cost(self.terms.payment, costs)
+        draws = draws_of_a_cost(self.mechanism.payment, costs)
         for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
             count = len(numbers)
             queries = ask(
                 numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count), 0, costs
             )
-            scores = score(self.terms, answers, queries, self.true_type)
+            scores = score(self.mechanism, answers, queries, self.true_type)
             yield Scores(*(part.reshape(count, rows, costs) for part in scores))
 
     def _worlds(self, rng: np.random.Generator, futures: int, at_once: int) -> Iterator[tuple[WhatIf, Ints]]:
@@ -106,10 +108,12 @@ class Prospects:
         cars["number"] = np.arange(len(cars))
         reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
         context = self.context
-        if not self.terms.scheduler.online:
+        if not self.mechanism.scheduler.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
-        park = Park.played(self.terms, context, cars, reports, reports["departure"], prices, self.true_type.departure)
-        return what_if(park), np.array([number])
+        ledger = Ledger.played(
+            self.mechanism, context, cars, reports, reports["departure"], prices, self.true_type.departure
+        )
+        return what_if(ledger), np.array([number])
 
 
 def as_slots(prices: Records) -> Records:

@@ -13,7 +13,7 @@ from v2g_abm.world.numbers import Floats, Records
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Mechanism:
     scheduler: Scheduler
     payment: PaymentRule
     costs: CostGrid

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
-from v2g_abm.mechanism.schedulers.hindsight import Schedule, best_schedule
+from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule
 from v2g_abm.schema import Number, UpToInfinity
 from v2g_abm.world.prices import Price
 

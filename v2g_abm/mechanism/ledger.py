@@ -8,26 +8,26 @@ import numpy as np
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.kernels import bookkeeping
 from v2g_abm.mechanism.kernels.records import ENTRY, NEVER, SLOT, VISIT
+from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Recipe, kernel_rules
-from v2g_abm.mechanism.terms import Terms
 from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports
-from v2g_abm.world.chance import Purpose
 from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.prices import Price
+from v2g_abm.world.streams import Purpose
 
 
-class Park:
+class Ledger:
     """All arrays are indexed by car number. A car counts from its arrival until it is seen to leave."""
 
-    def __init__(self, terms: Terms, context: Context, room: int = 128, undrawn: int | None = None) -> None:
+    def __init__(self, mechanism: Mechanism, context: Context, room: int = 128, undrawn: int | None = None) -> None:
         """The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs."""
-        self.terms, self.context, self._undrawn = terms, context, undrawn
-        self.forecast, self.grid = context.forecast.packed, terms.costs.points
-        self.policy = supervision.start(terms.scheduler, self._with_drawn_costs(context))
+        self.mechanism, self.context, self._undrawn = mechanism, context, undrawn
+        self.forecast, self.grid = context.forecast.packed, mechanism.costs.points
+        self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
         self.compiled = isinstance(self.policy, CompiledPolicy)
         recipe = self.policy.recipe if isinstance(self.policy, CompiledPolicy) else Recipe()
-        self.rules = kernel_rules(recipe, terms.limits)
+        self.rules = kernel_rules(recipe, mechanism.limits)
         self.slots = np.zeros(context.slots, SLOT)
         self.cars, self.book = np.zeros(room, CAR), np.zeros(room, ENTRY)
         self.book["start"] = NEVER
@@ -38,7 +38,7 @@ class Park:
     @classmethod
     def played(
         cls,
-        terms: Terms,
+        mechanism: Mechanism,
         context: Context,
         cars: Cars,
         reports: Reports,
@@ -46,15 +46,15 @@ class Park:
         prices: Records,
         until: int | None = None,
         undrawn: int | None = None,
-    ) -> "Park":
+    ) -> "Ledger":
         """A park after a whole day, or its first slots. Each slot still sees only the cars that are there."""
-        park = cls(terms, context, room=int(cars["number"][-1]) + 1 if len(cars) else 0, undrawn=undrawn)
-        park.admit(cars, reports)
-        park.book["left"][cars["number"]] = departures
+        ledger = cls(mechanism, context, room=int(cars["number"][-1]) + 1 if len(cars) else 0, undrawn=undrawn)
+        ledger.admit(cars, reports)
+        ledger.book["left"][cars["number"]] = departures
         for field in Price._fields:
-            park.slots[field] = prices[field]
-        park._advance(context.slots if until is None else until)
-        return park
+            ledger.slots[field] = prices[field]
+        ledger._advance(context.slots if until is None else until)
+        return ledger
 
     def admit(self, cars: Cars, reports: Reports) -> None:
         """Enter cars, given in order of number."""
@@ -70,12 +70,12 @@ class Park:
             grown = np.empty(self._values_used + (2 * len(self.values) if len(self.values) else 0))
             grown[: len(self.values)] = self.values
             self.values = grown
-        if self.terms.payment.draws_costs:
+        if self.mechanism.payment.draws_costs:
             for number in cars["number"].tolist():
                 self._draw_cost(number)
-        if not self.terms.scheduler.online and hasattr(self.policy, "promise"):
+        if not self.mechanism.scheduler.online and hasattr(self.policy, "promise"):
             for number in cars["number"].tolist():
-                promised = supervision.checked_promise(self.terms.scheduler, self.policy, self.context, number)
+                promised = supervision.checked_promise(self.mechanism.scheduler, self.policy, self.context, number)
                 self.book["requested"][number] = self.book["required"][number] = promised
 
     def act(self, price: Price) -> None:
@@ -97,15 +97,17 @@ class Park:
 
     def scheduled_position(self, number: int, bid: int) -> int:
         """Where on the grid a car is scheduled if it bids there. All its twins share one draw."""
-        if not self.terms.payment.draws_costs:
+        if not self.mechanism.payment.draws_costs:
             return bid
-        return self.terms.payment.draw_cost(bid, len(self.grid), self.context.chance.stream(Purpose.PAYMENT, number))
+        return self.mechanism.payment.draw_cost(
+            bid, len(self.grid), self.context.streams.stream(Purpose.PAYMENT, number)
+        )
 
     def batches(self, queries: Records) -> Iterator[slice]:
         """How queries go to a kernel that replays. It holds Python's lock, so the page sends few at once."""
         yield slice(None)
 
-    def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Park":
+    def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Ledger":
         """The day played again, until this car leaves, with another report from it and all else as it was seen.
 
         With `drawn`, the report's cost is not a bid but the cost at which the car is scheduled.
@@ -123,11 +125,13 @@ class Park:
             context = replace(context, hindsight=context.hindsight._replace(reports=foreseen))
         cars, until = Cars(self.cars[known]), min(self.now, self.book["left"][number])
         undrawn = number if drawn else None
-        return Park.played(self.terms, context, cars, Reports(reports), entries["left"], self.slots, until, undrawn)
+        return Ledger.played(
+            self.mechanism, context, cars, Reports(reports), entries["left"], self.slots, until, undrawn
+        )
 
     def _with_drawn_costs(self, context: Context) -> Context:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""
-        if not (context.hindsight and self.terms.payment.draws_costs):
+        if not (context.hindsight and self.mechanism.payment.draws_costs):
             return context
         reports = Reports(context.hindsight.reports.copy())
         for number, bid in enumerate(np.searchsorted(self.grid, reports["cost"]).tolist()):
@@ -168,5 +172,5 @@ class Park:
         cars = [supervision.park_car(Car._make(car), Report._make(report), slot, soc) for car, report, soc in rows]
         price = Price._make(self.slots[slot].item()[:3])
         if not np.isnan(price.buy):
-            scheduler, day = self.terms.scheduler, self.context.day
+            scheduler, day = self.mechanism.scheduler, self.context.day
             self.book["wish"][active] = supervision.checked_actions(scheduler, self.policy, day, slot, price, cars)

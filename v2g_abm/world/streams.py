@@ -19,7 +19,7 @@ class Purpose(IntEnum):
     AUDIT = 7
 
 
-class Chance(NamedTuple):
+class Streams(NamedTuple):
     """The source of one day's random streams."""
 
     seed: int

@@ -6,7 +6,7 @@ from scipy import stats
 from worlds import close, played, scenario
 
 from v2g_abm.world.cars import most_charge
-from v2g_abm.world.chance import Chance, Purpose
+from v2g_abm.world.streams import Purpose, Streams
 
 PROFILE = np.array([1, 1, 1, 1, 1, 2, 5, 12, 20, 14, 8, 5, 5, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1])
 MOVES = np.array([[2, 2, 0, 0], [1, 2, 1, 0], [0, 1, 2, 1], [0, 0, 2, 2]]) / 4
@@ -26,7 +26,7 @@ def days():
 
 
 def test_the_streams_are_pinned():
-    assert [int(Chance(1, 2, 3).stream(purpose).integers(1000)) for purpose in Purpose] == [
+    assert [int(Streams(1, 2, 3).stream(purpose).integers(1000)) for purpose in Purpose] == [
         78,
         69,
         757,
@@ -36,7 +36,7 @@ def test_the_streams_are_pinned():
         703,
         939,
     ]
-    assert Chance(1, 2, 3).stream(Purpose.BEHAVIOUR, 4).integers(1000) == 400
+    assert Streams(1, 2, 3).stream(Purpose.BEHAVIOUR, 4).integers(1000) == 400
 
 
 def test_the_first_day_is_pinned(days):

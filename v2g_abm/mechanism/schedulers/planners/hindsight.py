@@ -21,7 +21,7 @@ import numpy as np
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.kernels.physics import grid_energy, market, work
 from v2g_abm.mechanism.kernels.records import Record
-from v2g_abm.mechanism.schedulers.programme import LinearSum, Programme
+from v2g_abm.mechanism.schedulers.planners.programme import LinearSum, Programme
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 
