@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 RUN := $(UV) run --no-sync
 
-.PHONY: demo test lint figure1 setup
+.PHONY: demo test lint figure1 tables check-tables setup
 
 demo: setup
 	$(RUN) v2g-abm sweep configs/lying.yaml
@@ -18,6 +18,13 @@ lint: setup
 
 figure1: setup
 	$(RUN) python analysis/figure1.py
+
+# NAMES picks results, or kinds of them: make tables NAMES="welfare quick"
+tables: setup
+	$(RUN) python analysis/tables.py $(NAMES)
+
+check-tables: setup
+	$(RUN) python analysis/tables.py --check $(NAMES)
 
 setup: $(UV)
 	$(UV) sync --locked --compile-bytecode --quiet
