@@ -39,8 +39,8 @@ def browser():
         yield one.new_context(viewport={"width": 1366, "height": 768})
 
 
-@pytest.fixture(scope="module")
-def serve(browser):
+@pytest.fixture(scope="package")
+def serve():
     """Starts `v2g-abm serve` with some arguments, once, and gives its address."""
     addresses = {}
     with ExitStack() as servers:

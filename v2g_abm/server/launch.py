@@ -15,6 +15,7 @@ import uvicorn
 
 from v2g_abm.config import Config
 from v2g_abm.errors import InputError
+from v2g_abm.server.guard import Guard
 from v2g_abm.server.tab import Opening, Tab
 
 HIGHEST_PORT = 65_535
@@ -36,14 +37,14 @@ SOLARA_ENVIRONMENT = {
 
 
 def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, open_browser: bool = True) -> None:
-    """Returns on Ctrl-C. Port 0 picks a free one."""
+    """Serves the page until Ctrl-C. Port 0 picks a free one."""
     with suppress(KeyboardInterrupt), _listen(host, port) as listener:
         print("Preparing the page. The first start compiles the model, which takes about a minute.", file=sys.stderr)
         opening = Opening.of(config, name)
         _warm_kernels()
-        server = _server_of(opening)
-        address = _address(listener)
-        if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+        private = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+        server, address = _server_of(opening, [host] if private else None), _address(listener)
+        if not private:
             print("The page has no password: anyone who can reach this machine can use it.", file=sys.stderr)
         print(f"The page is at {address} (Ctrl-C stops it)", flush=True)
         if open_browser:
@@ -89,7 +90,7 @@ def _warm_kernels() -> None:
         tab.driver.searching.wait()
 
 
-def _server_of(opening: Opening) -> uvicorn.Server:
+def _server_of(opening: Opening, names: list[str] | None) -> uvicorn.Server:
     os.environ.update(SOLARA_ENVIRONMENT)
     from solara.server.starlette import app
 
@@ -97,4 +98,4 @@ def _server_of(opening: Opening) -> uvicorn.Server:
 
     page.opening = opening
     warnings.filterwarnings("ignore", "Cookies with samesite=none")  # advice on embedding the page in another site
-    return uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    return uvicorn.Server(uvicorn.Config(Guard(app, names), log_level="error", timeout_graceful_shutdown=2))
