@@ -25,9 +25,9 @@ def played(monkeypatch):
     """The (payment rule, day) pairs that get simulated."""
     seen, perform = set(), jobs.Simulation.perform
 
-    def spy(job, replication, days):
+    def spy(job, replication, days, memories):
         seen.update((job.scenario.mechanism.payment.title, day) for day in days)
-        return perform(job, replication, days)
+        return perform(job, replication, days, memories)
 
     monkeypatch.setattr(jobs.Simulation, "perform", spy)
     return seen

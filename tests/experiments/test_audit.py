@@ -128,7 +128,7 @@ def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path():
         "sweep": {"grid": {"prices.path": paths}},
     }
     study = plan(Config(**config, audit={"cars_per_day": "all", "arrival_cars": 0}), "paths", "audit")
-    sampled = [job.perform(0, range(1))["audit"] for job in study.jobs]
+    sampled = [job.perform(0, range(1), {})["audit"] for job in study.jobs]
     for dimension in ("cost", "earlier", "later", "charge", "joint"):
         worst = np.max([table[f"hindsight_{dimension}"] for table in sampled], axis=0)
         assert types[f"hindsight_{dimension}"].tolist() == pytest.approx(worst, abs=1e-9)

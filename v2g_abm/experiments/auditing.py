@@ -70,9 +70,8 @@ class Audit(Job):
     def plan(self) -> Any:
         return self.arrival_quotas
 
-    def perform(self, replication: int, days: range) -> Tables:
+    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         played, cars, types, findings = [], [], [], []
-        memories: Memories = {}
         for number in days:
             day = self.scenario.day(number, replication)
             answers = what_if(schedule(self.scenario, day, memories).ledger)

@@ -20,7 +20,7 @@ from v2g_abm.incentives.search import Dimension, Menu, Scores, score, work_is_mo
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.questions import ask
-from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Population
 from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
@@ -100,7 +100,7 @@ class Exhaustive(Job):
             for kind in itertools.product(*(sorted(set(values)) for values in kinds))
         ]
 
-    def perform(self, replication: int, days: range) -> Tables:
+    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         numbers, types, findings = [], [], []
         for number in days:
             for departure, required in zip(

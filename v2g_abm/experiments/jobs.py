@@ -64,7 +64,7 @@ class Job:
         """Whatever decides the rows beside the config."""
         return None
 
-    def perform(self, replication: int, days: range) -> Tables:
+    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         raise NotImplementedError
 
     def check(self) -> None:
@@ -90,7 +90,7 @@ class Task(NamedTuple):
 
     def _timed(self) -> tuple[Tables, float]:
         began = time.perf_counter()
-        return self.job.perform(self.replication, self.days), time.perf_counter() - began
+        return self.job.perform(self.replication, self.days, {}), time.perf_counter() - began
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +98,9 @@ class Simulation(Job):
     keep: tuple[str, ...]
     on_agents: bool
 
-    def perform(self, replication: int, days: range) -> Tables:
+    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         parts, batch, cells = [], [], 0
-        for outcome in self._outcomes(replication, days):
+        for outcome in self._outcomes(replication, days, memories):
             if (replication, outcome.day.streams.day) == (0, 0):
                 sample = build_tables(self.scenario, [outcome], OPTIONAL_TABLES)
                 parts.append({SAMPLE + name: sample[name] for name in OPTIONAL_TABLES})
@@ -124,8 +124,7 @@ class Simulation(Job):
                         "draws its own random numbers, can cause this. Correct it, or set `engine: agents`."
                     )
 
-    def _outcomes(self, replication: int, days: range) -> Iterator[Outcome]:
-        memories: Memories = {}
+    def _outcomes(self, replication: int, days: range, memories: Memories) -> Iterator[Outcome]:
         for day in days:
             if self.on_agents:
                 yield play_on_agents(self.scenario, day, replication, memories if self.scenario.learners else {})
