@@ -5,9 +5,13 @@
 A round is a whole `sweep` of the row's days on one core, with its tables. A first day, which compiles, is not counted.
 """
 
+# Plug-ins are written here as in the manual, without annotations.
+# ruff: noqa: ANN001, ANN201
+
 import argparse
 import statistics
 import time
+from typing import Any, ClassVar
 
 import v2g_abm
 from v2g_abm import Scheduler
@@ -21,11 +25,11 @@ class Threshold(Scheduler):
 
     def action(self, slot, price, car):
         """Charges when energy is cheap, and discharges when it is dear."""
-        if price.buy <= self.low:
-            return car.max_action
+        if price.buy <= self.low and car.soc < car.required:
+            return min(car.max_charge, car.required - car.soc)
         if price.sell - car.cost * car.wear >= self.high:
             return car.min_action
-        return min(max(0, car.min_action), car.max_action)
+        return max(0, car.min_action)
 
 
 class Sorting(Scheduler):
@@ -46,16 +50,16 @@ class Sorting(Scheduler):
 class CompiledThreshold(Threshold):
     """`Threshold`, compiled."""
 
-    compiled = True
+    compiled: ClassVar[bool] = True
 
 
 class CompiledSorting(Sorting):
     """`Sorting`, compiled."""
 
-    compiled = True
+    compiled: ClassVar[bool] = True
 
 
-def _row(scheduler, payment, days, **keys):
+def _row(scheduler: object, payment: str, days: int, **keys: object) -> dict[str, Any]:
     return {"days": days, "engine": "replay", "mechanism": {"scheduler": scheduler, "payment": payment}, **keys}
 
 
@@ -73,14 +77,14 @@ ROWS = {
 }
 
 
-def day_ms(keys):
+def day_ms(keys: dict[str, Any]) -> float:
     """The CPU time of one round, in milliseconds a day."""
     started = time.process_time()
     v2g_abm.sweep(keys, workers=1)
     return 1000 * (time.process_time() - started) / keys["days"]
 
 
-def main():
+def main() -> None:
     """Prints a line of a Markdown table for each chosen row."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)}; by default all")
@@ -91,6 +95,9 @@ def main():
     print("| row | days a round | median ms a day | range |\n|---|---|---|---|")
     for name in args.rows or ROWS:
         keys = ROWS[name]
+        if name.endswith("compiled") and not hasattr(Scheduler, "compiled"):
+            print(f"| {name} | | not run: this version compiles no plug-ins | |")
+            continue
         try:
             day_ms(keys | {"days": 1})
         except v2g_abm.InputError as error:

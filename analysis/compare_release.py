@@ -13,14 +13,17 @@ import sys
 import time
 import traceback
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
-from release_cases import cases
+from release_cases import Keys, cases
 
 import v2g_abm
+
+Tables = dict[str, pd.DataFrame]
 
 TOLERANCE = 1e-9
 TABLES = ("trajectories", "slots", "cars", "groups", "days", "audit")
@@ -28,7 +31,7 @@ TABLES = ("trajectories", "slots", "cars", "groups", "days", "audit")
 OPTIMUM_COLUMNS = ["day", "arrivals", "welfare", "shortfall", "promised_energy"]
 
 
-def tables_of(name, keys):
+def tables_of(name: str, keys: Keys) -> Tables:
     """Runs a case by the command with which its name begins."""
     command = name.split()[0]
     if command == "exhaustive":
@@ -40,7 +43,7 @@ def tables_of(name, keys):
     return {table: frame for table in TABLES if (frame := getattr(results, table, None)) is not None}
 
 
-def differences(stored, present):
+def differences(stored: Tables, present: Tables) -> Iterator[str]:
     """Describes the first difference in each stored table."""
     for table, old in stored.items():
         new = present.get(table)
@@ -58,7 +61,7 @@ def differences(stored, present):
             )
 
 
-def _unequal_rows(old, new):
+def _unequal_rows(old: pd.Series, new: pd.Series) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(old) and pd.api.types.is_numeric_dtype(new):
         one, other = (column.to_numpy(float, na_value=np.nan) for column in (old, new))
         return np.flatnonzero(~np.isclose(one, other, rtol=0, atol=TOLERANCE, equal_nan=True))
@@ -66,7 +69,7 @@ def _unequal_rows(old, new):
     return np.flatnonzero(one != other)
 
 
-def main():
+def main() -> int:
     """Stores or compares every chosen case, and returns 1 if any failed."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("command", choices=["store", "compare"])

@@ -3,6 +3,12 @@
 import itertools
 import math
 import random
+from collections.abc import Iterator
+from typing import Any
+
+Keys = dict[str, Any]
+# A command, a family of cases, and a config.
+Case = tuple[str, str, Keys]
 
 PLUGINS = "analysis/release_plugins.py:"
 ONLINE = ("independent", "coordinated", "threshold", "no_v2g", "immediate", "edf", "least_laxity")
@@ -25,7 +31,7 @@ LIES = (
 )
 
 
-def cases():
+def cases() -> dict[str, Keys]:
     """Maps each case's name, which begins with its command, to its config."""
     families = (_built_in, _plugged_in, _strategic, _real, _fine, _paper_sized, _audits)
     found = [case for family in families for case in family(random.Random(family.__name__))]
@@ -35,18 +41,18 @@ def cases():
     }
 
 
-def _label(keys, part):
+def _label(keys: Keys, part: str) -> str:
     value = keys["mechanism"][part]
     return (value if isinstance(value, str) else value["kind"]).removeprefix(PLUGINS)
 
 
-def _either_engine(rng, family, keys):
+def _either_engine(rng: random.Random, family: str, keys: Keys) -> Case:
     if rng.random() < 0.5:
         return "run", family, keys
     return "sweep", family, keys | {"engine": "replay", "sweep": {"keep": ["cars", "slots", "trajectories"]}}
 
 
-def _mechanism(rng, scheduler, payment, ages=False):
+def _mechanism(rng: random.Random, scheduler: str, payment: str, ages: bool = False) -> Keys:
     if scheduler == "threshold":
         low = rng.choice([0.15, 0.5, 1.0])
         scheduler = {"kind": "threshold", "low": low, "high": low + rng.choice([0, 0, 0.25])}
@@ -60,7 +66,7 @@ def _mechanism(rng, scheduler, payment, ages=False):
     return {"scheduler": scheduler, "payment": payment}
 
 
-def _listed_car(rng, slots, lies):
+def _listed_car(rng: random.Random, slots: int, lies: bool) -> Keys:
     arrival = min(rng.randrange(slots), rng.randrange(slots))
     departure = max(rng.randint(arrival + 1, slots), rng.randint(arrival + 1, slots))
     soc_min, rate = rng.choice([0, 0, 1]), rng.choice([1, 1, 2, 3])
@@ -77,7 +83,16 @@ def _listed_car(rng, slots, lies):
     return car
 
 
-def _world(rng, scheduler, payment, *, count=10, days=6, lies=True, kind=None):
+def _world(
+    rng: random.Random,
+    scheduler: str,
+    payment: str,
+    *,
+    count: int = 10,
+    days: int = 6,
+    lies: bool = True,
+    kind: str | None = None,
+) -> Keys:
     """A short day on which each feature of a car park is present by chance."""
     slots, buy = rng.randint(6, 10), rng.choice(PRICE_LISTS[:1] + PRICE_LISTS)
     prices = {"buy": buy, "persistence": rng.choice([0, 0.25, 0.5, 0.5, 0.5, 0.9])}
@@ -109,16 +124,16 @@ def _world(rng, scheduler, payment, *, count=10, days=6, lies=True, kind=None):
     return keys | {"cars": cars, "mechanism": _mechanism(rng, scheduler, payment, "ageing" in cars)}
 
 
-def _limit(rng):
+def _limit(rng: random.Random) -> Keys:
     site = {"import_kw": rng.choice([3, 4.5, 6, 9]), "export_kw": rng.choice([0, 3, 6, math.inf])}
     return {"site": site, "shortfall_cost": rng.choice([0.5, 5])}
 
 
-def _liars(rng):
+def _liars(rng: random.Random) -> Keys:
     return {f"group {n}": {"share": 0.25, "behaviour": lie} for n, lie in enumerate(rng.sample(LIES, 2))}
 
 
-def _built_in(rng):
+def _built_in(rng: random.Random) -> Iterator[Case]:
     pairs = [*itertools.product(ONLINE, NO_REPLAYS + RENT_RULES), *itertools.product(TRADERS, RENT_RULES * 9)]
     for pair in [*pairs, *itertools.product(["lookahead"], NO_REPLAYS * 2)]:
         yield _either_engine(rng, "small", _world(rng, *pair))
@@ -127,7 +142,7 @@ def _built_in(rng):
         yield _either_engine(rng, "small", _world(rng, "optimum", payment, count=4, days=2, lies=False))
 
 
-def _plugged_in(rng):
+def _plugged_in(rng: random.Random) -> Iterator[Case]:
     own_rules = [PLUGINS + name for name in ("PostedPrice", "AsksWhatIf", "MyEnvelope")]
     for name in OWN_SCHEDULERS + SUBCLASSES:
         for payment in (*RENT_RULES, rng.choice(NO_REPLAYS), rng.choice(own_rules)):
@@ -136,7 +151,7 @@ def _plugged_in(rng):
         yield _either_engine(rng, "plug-in", _world(rng, *pair))
 
 
-def _strategic(rng):
+def _strategic(rng: random.Random) -> Iterator[Case]:
     payments = (*RENT_RULES, "pay_as_bid", "resampled")
     for scheduler, payment in zip((*TRADERS, PLUGINS + "ByAction") * 3, payments * 2, strict=False):
         behaviour = {"kind": "best_response", "futures": 4, "risk": rng.choice([0, 0.3])}
@@ -147,7 +162,7 @@ def _strategic(rng):
         yield ("run", "learning", keys | {"drivers": {"keen": {"share": 0.8, "behaviour": behaviour}}})
 
 
-def _real(rng):
+def _real(rng: random.Random) -> Iterator[Case]:
     schedulers = (*TRADERS, "no_v2g", "lookahead", PLUGINS + "StartOneByOne")
     for scheduler, forecast, is_log in itertools.product(schedulers, ("known", "markov"), (True, False)):
         prices = {"kind": "series", "file": "configs/data/made_up_prices.csv", "forecast": forecast}
@@ -163,7 +178,7 @@ def _real(rng):
         yield _either_engine(rng, f"{'log' if is_log else 'series'}-{forecast}", keys)
 
 
-def _fine(rng):
+def _fine(rng: random.Random) -> Iterator[Case]:
     for scheduler, payment, (minutes, kwh) in itertools.product(TRADERS, RENT_RULES, ((15, 0.75), (30, 0.5))):
         cars = {"per_day": 12, "max_stay": 12 if scheduler == "coordinated" else 24, "wear": [0.005, 0.1]}
         keys = {"seed": rng.randrange(1000), "days": 1, "slot_minutes": minutes, "unit_kwh": kwh, "cars": cars}
@@ -173,7 +188,7 @@ def _fine(rng):
         yield _either_engine(rng, "fine", keys)
 
 
-def _paper_sized(rng):
+def _paper_sized(rng: random.Random) -> Iterator[Case]:
     schedulers = ("independent", {"kind": "threshold", "low": 0.15, "high": 0.15}, "coordinated")
     for scheduler, payment, wear in itertools.product(schedulers, ("paper", "envelope"), ([0.01, 0.03], [0.1, 0.5])):
         keys = {"seed": rng.randrange(1000), "days": 3 if scheduler == "coordinated" else 10, "cars": {"wear": wear}}
@@ -181,7 +196,7 @@ def _paper_sized(rng):
         yield _either_engine(rng, "paper-sized", keys | ({"drivers": _liars(rng)} if wear[0] > 0.01 else {}))
 
 
-def _audits(rng):
+def _audits(rng: random.Random) -> Iterator[Case]:
     pairs = [*itertools.product(TRADERS, (*RENT_RULES, "resampled")), ("edf", "pass_through"), ("no_v2g", "none")]
     pairs += [(PLUGINS + "ByAction", "envelope"), (PLUGINS + "ByAct", "pay_as_bid")]
     for pair in [*pairs, ("independent", PLUGINS + "AsksWhatIf")]:

@@ -1,5 +1,8 @@
 """Plug-ins in every style of docs/extending.md, for compare_release.py to run."""
 
+# Plug-ins are written here as in the manual, without annotations.
+# ruff: noqa: ANN001, ANN201, ANN202, ANN204
+
 from v2g_abm import Behaviour, Config, Payment, PaymentRule, Report, Scheduler
 
 
