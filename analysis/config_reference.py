@@ -72,7 +72,8 @@ def reference() -> Iterator[str]:
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
     yield from kinds(Behaviour)
     yield f"\n## `audit`\n{table(blocks.AuditSettings)}{table(blocks.SmallWorld, prefix='small_world.')}"
-    yield f"\n## `sweep`\n{table(blocks.SweepSettings)}"
+    yield f"\n## `sweep`\n{table(blocks.SweepSettings)}{table(blocks.Sample, prefix='sample.')}"
+    yield f"\n## `report`\n{table(blocks.ReportSettings)}"
     sizes = (
         f"| {name.lower().replace('_', ' ')} | {size:,} |\n" for name, size in vars(limits).items() if name.isupper()
     )

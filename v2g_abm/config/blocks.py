@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, fi
 
 from v2g_abm import limits
 from v2g_abm.behaviours import Behaviour
+from v2g_abm.config.own_points import as_columns
+from v2g_abm.config.samples import Sample
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
 from v2g_abm.incentives.search import DIMENSIONS, Dimension
 from v2g_abm.mechanism.payments import PaymentRule
@@ -71,6 +73,11 @@ class SweepSettings(Settings):
     variants: dict[str, dict[str, Any]] = Field(
         {}, description="Named sets of dotted keys and values. Each is run with every combination of the grid."
     )
+    sample: Sample | None = Field(None, description="Points drawn over ranges. Each is run with the grid and variants.")
+    points: Annotated[dict[str, list[Any]] | None, BeforeValidator(as_columns)] = Field(
+        None,
+        description="Your own points, in place of a sample: a file or a DataFrame with a column for each dotted key.",
+    )
     baseline: str | dict[str, Any] | None = Field(
         None, description="What paired differences are taken from: a variant's name, or values of the grid's keys."
     )
@@ -92,6 +99,14 @@ class SweepSettings(Settings):
     @classmethod
     def _name_is_text(cls, baseline: Any) -> Any:
         return str(baseline).lower() if isinstance(baseline, int | float) else baseline
+
+
+class ReportSettings(Settings):
+    """What the report shows. These keys change no result."""
+
+    metrics: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = Field(
+        (), description="The columns of the summary to draw and tabulate. By default, those that the study moves."
+    )
 
 
 def _axis(key: str, values: Any) -> list[Any]:

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.messages import KeyFault
-from v2g_abm.errors import DataWarning
+from v2g_abm.config.own_points import read_points
+from v2g_abm.errors import DataWarning, InputError
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.parts import PLUGIN_FILE, Part, Unloaded
@@ -19,11 +21,12 @@ from v2g_abm.sources.base import CarSource, PriceSource
 
 Keys = dict[str, Any]
 
-_OPTIONAL_BLOCKS = ("costs", "mechanism", "site", "tariff", "drivers", "audit")
+_OPTIONAL_BLOCKS = ("costs", "mechanism", "site", "tariff", "drivers", "audit", "report")
 _KEYS_THAT_NAME_A_KIND = ("kind", "scheduler", "payment", "behaviour")
 
 
 def family_at(path: list[str]) -> type[Part] | None:
+    """The family of parts that the block at this path takes, if it takes one."""
     match path:
         case ["cars"]:
             return CarSource
@@ -46,8 +49,15 @@ def expanded(keys: Mapping[str, Any]) -> Keys:
 
 
 def expand(value: Any, path: list[str]) -> Any:
+    """The value at this path as plain dicts and lists."""
     if isinstance(value, Unloaded):
         return value.as_config()
+    if isinstance(value, pd.DataFrame):
+        if not value.columns.is_unique:
+            raise KeyFault(tuple(path), f"it has the column {value.columns[value.columns.duplicated()][0]} twice")
+        value = {
+            str(key): column.astype(object).where(column.notna(), np.nan).tolist() for key, column in value.items()
+        }
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, BaseModel):
@@ -62,6 +72,8 @@ def expand(value: Any, path: list[str]) -> Any:
 
 def anchored(value: Any, folder: Path, key: str = "") -> Any:
     """With the paths of data files and plug-ins made absolute."""
+    if key == "sweep" and isinstance(value, Mapping) and isinstance(value.get("points"), str | PathLike):
+        value = {**value, "points": _points_in(anchored(value["points"], folder, "file"))}
     if isinstance(value, Mapping) and key != "where":
         return {name: anchored(held, folder, str(name).rpartition(".")[2]) for name, held in value.items()}
     if isinstance(value, list | tuple):
@@ -71,6 +83,14 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
     if key in _KEYS_THAT_NAME_A_KIND and isinstance(value, str) and (plugin := PLUGIN_FILE.fullmatch(value)):
         return f"{anchored(plugin['file'], folder, 'file')}:{plugin['name']}"
     return value
+
+
+def _points_in(file: str) -> Any:
+    """A file of points joins the keys as they are read, so a config stands without it from then on."""
+    try:
+        return anchored(read_points(Path(file)), Path(file).parent)
+    except InputError as error:
+        raise KeyFault(("sweep", "points"), str(error)) from None
 
 
 def edited(keys: Keys, changes: Mapping[str, Any]) -> Keys:
@@ -83,7 +103,7 @@ def edited(keys: Keys, changes: Mapping[str, Any]) -> Keys:
 
 def overridden(keys: Keys, changes: Mapping[str, Any]) -> Keys:
     """`edited`, after which the sweep no longer varies what was set."""
-    keys = edited(keys, changes)
+    keys = anchored(edited(keys, changes), Path.cwd())
     if isinstance(sweep := keys.get("sweep"), dict):
         for key in changes:
             _stop_sweeping(sweep, key)
@@ -102,10 +122,9 @@ def _target(key: str) -> list[str]:
 
 
 def _split(key: str) -> list[str]:
-    """The keys of a grid, and of a variant, are dotted themselves."""
-    return key.split(
-        ".", 2 if key.startswith(("sweep.grid.", "sweep.baseline.")) else 3 if key.startswith("sweep.") else -1
-    )
+    """The keys of a grid, a variant, a sample's ranges and a table of points are dotted themselves."""
+    shallow = key.startswith(("sweep.grid.", "sweep.baseline.", "sweep.points."))
+    return key.split(".", 2 if shallow else 3 if key.startswith("sweep.") else -1)
 
 
 def _set(keys: Keys, path: list[str], value: Any) -> None:
@@ -129,8 +148,10 @@ def _set(keys: Keys, path: list[str], value: Any) -> None:
 
 def _warn_if_replaced(sweep: Keys, key: str, keys: Keys) -> None:
     """A point that sets a whole block, or another kind, drops what was set inside it."""
-    grid, variants = (block if isinstance(block := sweep.get(name), dict) else {} for name in ("grid", "variants"))
-    swept = [(axis, value) for axis, values in grid.items() if isinstance(values, list) for value in values]
+    grid, own, variants = (
+        block if isinstance(block := sweep.get(name), dict) else {} for name in ("grid", "points", "variants")
+    )
+    swept = [(axis, value) for axis, values in (grid | own).items() if isinstance(values, list) for value in values]
     swept += [change for changes in variants.values() if isinstance(changes, dict) for change in changes.items()]
     for other, value in swept:
         if isinstance(other, str) and covers(other, key) and not _keeps_kind(keys, other, value):
@@ -157,13 +178,18 @@ def _stop_sweeping(sweep: Keys, key: str) -> None:
 
     for name in {"grid", "baseline"} & set(sweep):
         sweep[name] = others(sweep[name])
+    if isinstance(own := sweep.get("points"), dict | list) and own:
+        left = others(own) if isinstance(own, dict) else list(map(others, own))
+        sweep["points"] = left if any(left) else None
+    if isinstance(sample := sweep.get("sample"), dict) and sample.get("ranges"):
+        sweep["sample"] = sample | {"ranges": ranges} if (ranges := others(sample["ranges"])) else None
     if not isinstance(variants := sweep.get("variants"), dict):
         return
-    left = {name: others(changes) for name, changes in variants.items()}
-    if left == variants:
+    kept = {name: others(changes) for name, changes in variants.items()}
+    if kept == variants:
         return
-    if any(left.values()):
-        sweep["variants"] = left
+    if any(kept.values()):
+        sweep["variants"] = kept
         warnings.warn(f"{key} now has one value in every variant, whatever its name says.", DataWarning, stacklevel=4)
     else:
         del sweep["variants"]

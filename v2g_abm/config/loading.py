@@ -32,7 +32,7 @@ def read_config(file: Path | None, settings: Sequence[str] = ()) -> Config:
     keys, lines = _read_keys(file) if file else ({}, {})
     changes = dict(map(_parse_setting, settings))
     try:
-        config = Config(**overridden(keys, changes))
+        config = Config(**overridden(anchored(keys, file.parent) if file else keys, changes))
         points_of(config)
     except KeyFault as fault:
         raise InputError(f"{_place(fault.path, file, lines, changes)}: {fault}") from None
@@ -51,7 +51,7 @@ def _read_keys(file: Path) -> tuple[Keys, dict[KeyPath, int]]:
         raise InputError(f"{file}{',' if str(error).startswith('line') else ':'} {error}") from None
     if not isinstance(keys, dict):
         raise InputError(f"{file}: a config is a list of `key: value` lines, such as `days: 100`; this file has none")
-    return anchored(keys, file.parent), lines
+    return keys, lines
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

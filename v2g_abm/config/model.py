@@ -14,6 +14,7 @@ from v2g_abm.config.blocks import (
     AuditSettings,
     Group,
     MechanismSettings,
+    ReportSettings,
     SweepSettings,
     default_part,
     one_of,
@@ -69,6 +70,8 @@ class Config(Settings):
     focus_car: Whole | None = Field(None, ge=0, description="The car on which the page opens.")
     audit: AuditSettings = Field(AuditSettings(), description="How `audit` searches.")
     sweep: SweepSettings | None = Field(None, description="The points that `sweep` and `audit` run.")
+    # Left out of `as_keys`, which names a point's stored days.
+    report: ReportSettings = Field(ReportSettings(), exclude=True, description="What the report shows.")
 
     # The keys as they were written. Edits start from these, so that defaults follow a new resolution.
     _given: Keys = PrivateAttr()
@@ -84,7 +87,7 @@ class Config(Settings):
         check_consistency(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Config) and self.as_keys() == other.as_keys()
+        return isinstance(other, Config) and (self.as_keys(), self.report) == (other.as_keys(), other.report)
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with some dotted keys set, by the rule of `--set`."""

@@ -4,13 +4,16 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError, RunStopped
 from v2g_abm.experiments import manifest
 from v2g_abm.experiments.chunks import UNFINISHED
 from v2g_abm.experiments.manifest import Manifest, differences, read_manifest
+from v2g_abm.experiments.table_files import write_text
 
 LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
 EXHIBITS = f"{REPORT_DATA}/exhibits.json"
@@ -65,6 +68,15 @@ def is_finished(folder: Path, new: Manifest, overwrite: bool, suffix: str) -> bo
         _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
     new.write(folder)
     return False
+
+
+def adopt_report_keys(folder: Path, new: Manifest, stored: dict[str, Any]) -> None:
+    """Gives a finished study other `report` keys. Its tables stay, and its report is removed to be drawn again."""
+    old = read_manifest(folder)
+    if old and old.config.get("report.metrics") != new.config.get("report.metrics"):
+        _remove(folder, ["report.html", *(file for file in _claimed(folder) if file.startswith("figures/"))])
+        write_text(folder / CONFIG, dump(stored))
+        old.model_copy(update={"config": new.config}).write(folder)
 
 
 def claim(folder: Path, file: str) -> Path:

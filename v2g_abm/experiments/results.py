@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from functools import cached_property, partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from v2g_abm.parts import plugins_left_unloaded
 
 _WHERE_TO_GET = {
     "audit": "Only `audit` makes it.",
+    "sensitivity": "A sweep or an audit makes it if `sweep.sample.kind` is sobol.",
     **dict.fromkeys(("cars", "slots", "trajectories"), "`run` keeps it, and so does `sweep` if `sweep.keep` names it."),
 }
 
@@ -50,6 +52,7 @@ class Results:
     slots: pd.DataFrame = _table("slots", "A row for each slot.")
     trajectories: pd.DataFrame = _table("trajectories", "A row for each parked car and slot.")
     audit: pd.DataFrame = _table("audit", "A row for each audited car.")
+    sensitivity: pd.DataFrame = _table("sensitivity", "Sobol's indices: a row for each metric and sampled key.")
 
     @property
     def counterexamples(self) -> pd.DataFrame:
@@ -60,6 +63,10 @@ class Results:
     def __repr__(self) -> str:
         tables = ", ".join(name for name in self._readers if hasattr(type(self), name))
         return f"<Results of {self.manifest.command} {self.manifest.name}: {tables}>"
+
+    def _repr_html_(self) -> str:
+        """The findings and the summary, for a notebook. Reports are built on this class, so they are looked up late."""
+        return import_module("v2g_abm.reporting.notebook").as_html(self)
 
     @cached_property
     def points(self) -> list[Point]:

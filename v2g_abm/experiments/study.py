@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
@@ -22,8 +22,11 @@ from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.exhibits import Exhibit, exhibit_tasks
 from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation, warm_up
 from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
+from v2g_abm.experiments.metrics import check_metrics
 from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.results import Results
+from v2g_abm.experiments.sampled_audit import exhibited_points
+from v2g_abm.experiments.sensitivity import has_sensitivity, sensitivity
 from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import write_table, write_text
 from v2g_abm.experiments.workers import Workers
@@ -40,9 +43,10 @@ class Study:
 
     def __init__(self, config: Config, name: str, command: Command, exhaustive: bool = False) -> None:
         self.config, self.command, self.points = config, command, points_of(config)
+        check_metrics(config, self.points)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
-        self.stored = stored_form(config)
+        self.stored = stored_form(config, self.points)
         self.manifest = describe_study(name, command, self.stored, self.points, self.jobs)
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
@@ -59,6 +63,7 @@ class Study:
         """Whether there was anything to do. The caller holds the folder's lock."""
         suffix = ".csv" if csv else ".parquet"
         if folders.is_finished(folder, self.manifest, overwrite, suffix):
+            folders.adopt_report_keys(folder, self.manifest, self.stored)
             return False
         write_text(folder / folders.CONFIG, dump(self.stored))
         chunks = DiskChunks(folder / folders.CHUNKS)
@@ -109,8 +114,8 @@ class Study:
     def _exhibits(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
         tasks = [
             task
-            for number, job in enumerate(self.jobs)
-            for task in exhibit_tasks(job, number, chunks.table(job, "audit"))
+            for number in exhibited_points(self.config, self.points, partial(self._table_of, chunks))
+            for task in exhibit_tasks(self.jobs[number], number, chunks.table(self.jobs[number], "audit"))
         ]
         made = {}
         with progress.bar("Examples", len(tasks)) as advance:
@@ -119,16 +124,22 @@ class Study:
                 advance(1)
         return [made[id(task)] for task in tasks]
 
-    def _summaries(self, chunks: Chunks) -> dict[str, Callable[[], pd.DataFrame]]:
-        def table_of(point: Point, name: str) -> pa.Table:
-            return chunks.table(self.jobs[point.number], name)
+    def _table_of(self, chunks: Chunks, point: Point, name: str) -> pa.Table:
+        return chunks.table(self.jobs[point.number], name)
 
+    def _summaries(self, chunks: Chunks) -> dict[str, Callable[[], pd.DataFrame]]:
+        table_of = partial(self._table_of, chunks)
+        made: dict[str, Callable[[], pd.DataFrame]]
         if self.command == "audit":
-            return {"summary": partial(summarise_audit, self.points, table_of, self.manifest.exhaustive)}
-        return {
-            "summary": partial(summarise, self.points, table_of),
-            "group_summary": partial(summarise_groups, self.points, table_of),
-        }
+            made = {"summary": cache(partial(summarise_audit, self.points, table_of, self.manifest.exhaustive))}
+        else:
+            made = {
+                "summary": cache(partial(summarise, self.points, table_of)),
+                "group_summary": partial(summarise_groups, self.points, table_of),
+            }
+        if has_sensitivity(self.config):
+            made["sensitivity"] = lambda: sensitivity(self.config, self.points, made["summary"]())
+        return made
 
     def _table_names(self) -> list[str]:
         if self.command == "audit":

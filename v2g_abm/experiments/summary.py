@@ -22,16 +22,21 @@ TableOf = Callable[[Point, str], pa.Table]
 
 DAILY = ("welfare", "aggregator_utility", "trade", "payments", "fees", "wear_cost", "bought", "sold", "internal")
 PAIRED = ("welfare", "aggregator_utility", "trade", "payments", "shortfall")
+# The outcomes that every point has. Those in MEANS are means over the days, or shares of the drivers.
+MEANS = (*DAILY[:2], "stranded_share", "shortfall", *DAILY[2:], "surplus", "liar_share", "peak_kw")
+LEVELS = (*MEANS, "highest_peak_kw", "worst_days_utility", "break_even_per_kwh", "break_even_per_hour")
 WORST_SHARE = 0.05
 
 
 def mechanism_labels(point: Point) -> Row:
+    """The columns that name a point in a summary."""
     mechanism = point.config.mechanism
     return point.labels | {"scheduler": str(mechanism.scheduler), "payment": str(mechanism.payment)}
 
 
 def summarise(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
-    rows, yardsticks = [], _yardsticks(points)
+    """A row for each point: its means, and their differences from its baseline's."""
+    rows, pairs = [], yardsticks(points)
     for point in points:
         days = table_of(point, "days")
         row = mechanism_labels(point) | _levels(point.config, days)
@@ -39,13 +44,14 @@ def summarise(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
             baseline = points[point.baseline]
             row["baseline"] = baseline.number
             row |= _differences(point.config, days, baseline.config, table_of(baseline, "days"))
-        if pair := yardsticks.get(point.number):
+        if pair := pairs.get(point.number):
             row |= _share_of_optimum(point.config, days, *(table_of(other, "days") for other in pair))
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def summarise_groups(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
+    """A row for each point and group of drivers."""
     rows = []
     for point in points:
         table, drivers = table_of(point, "groups"), point.config.drivers
@@ -62,7 +68,7 @@ def _levels(config: Config, days: pa.Table) -> Row:
     units, cars, resolution = units_of(days, config), column(days, "arrivals"), config.resolution
     row: Row = {"online": config.mechanism.scheduler.online, "n_days": len(days), "n_cars": int(cars.sum())}
     row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "day"
-    for name in (*DAILY[:2], "stranded_share", "shortfall", *DAILY[2:], "surplus", "liar_share", "peak_kw"):
+    for name in MEANS:
         counted = {"stranded_share": "stranded", "liar_share": "liars"}.get(name)
         row |= (ratio(column(days, counted), cars, units) if counted else mean(column(days, name), units)).named(name)
     row["highest_peak_kw"] = column(days, "peak_kw").max()
@@ -112,11 +118,13 @@ def _day_keys(days: pa.Table, by: str) -> Ints:
     return column(days, "replication") * 2**32 + numbers
 
 
-def _yardsticks(points: Sequence[Point]) -> dict[int, tuple[Point, Point]]:
+def yardsticks(points: Sequence[Point]) -> dict[int, tuple[Point, Point]]:
     """For each point, the `no_v2g` and `optimum` points that differ from it only in the mechanism.
 
     Drivers may answer to the payment rule, so points with its own rule come first.
     """
+    if all(point.config.mechanism.scheduler.title != "optimum" for point in points):
+        return {}
     settings = [digest(point.config.as_keys() | {"mechanism": None, "engine": None}) for point in points]
     found: dict[tuple[str, str], list[Point]] = {}
     for setting, point in zip(settings, points, strict=True):
@@ -144,6 +152,7 @@ def _group(point: Point, table: pa.Table, members: Any) -> Row:
     }
     return {
         "n_cars": int(column(table, "arrivals")[members].sum()),
+        "n_units": len(np.unique(units[column(table, "counted")[members] > 0])),
         **per("gain", "counted").named("gain"),
         **per("stranded").named("stranded_share"),
         **per("utility", "counted").named("utility"),

@@ -136,7 +136,7 @@ def rewritten(cells: pd.Series, rows: pd.Series, rewrite: Callable[[str], str]) 
 
 
 def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, object] | None = None) -> Table:
-    grid = _read_grid(path, sheet)
+    grid = read_grid(path, sheet)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
     if cells.empty:
         raise InputError("it is empty.")
@@ -166,7 +166,8 @@ def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, o
     return table
 
 
-def _read_grid(path: Path, sheet: str | int | None) -> Grid:
+def read_grid(path: Path, sheet: str | int | None) -> Grid:
+    """The cells of any supported file, before a header is looked for."""
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
         return read_parquet(data)
