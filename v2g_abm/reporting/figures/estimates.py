@@ -84,7 +84,7 @@ def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | Non
     opacity = min(0.18, 0.6 / len(drawn))
     for place, rows in drawn:
         x, (y, ci), style = rows[along.key].to_numpy(float), _numbers(rows, measure), series_style(place)
-        panel.fill_between(x, *_ends(y, ci, measure), color=style["color"], alpha=opacity, linewidth=0)
+        panel.fill_between(x, *_ends(rows, y, ci, measure), color=style["color"], alpha=opacity, linewidth=0)
         hollow, step = _hollow(rows, measure), -(-len(x) // MOST_MARKERS)
         lone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan])
         panel.plot(x, y, markevery=(((np.arange(len(x)) + place) % step == 0) | lone).tolist(), **style)
@@ -106,7 +106,7 @@ def draw_dots(
     for turn, (place, rows) in enumerate(drawn):
         y = rows[along.key].map(row_of).to_numpy(float) + 0.8 * ((turn + 0.5) / len(drawn) - 0.5)
         (x, ci), style = _numbers(rows, measure), series_style(place) | DOT
-        panel.hlines(y, *_ends(x, ci, measure), color=style["color"], linewidth=1.2)
+        panel.hlines(y, *_ends(rows, x, ci, measure), color=style["color"], linewidth=1.2)
         hollow = _hollow(rows, measure)
         _draw_marks(panel, x[~hollow], y[~hollow], style, hollow=False)
         _draw_marks(panel, x[hollow], y[hollow], style, hollow=True)
@@ -178,8 +178,11 @@ def _numbers(rows: pd.DataFrame, measure: Measure) -> tuple[Any, Any]:
     return values, np.nan_to_num(intervals)
 
 
-def _ends(values: Any, intervals: Any, measure: Measure) -> tuple[Any, Any]:
-    """A share of drivers can't leave 0 to 100."""
+def _ends(rows: pd.DataFrame, values: Any, intervals: Any, measure: Measure) -> tuple[Any, Any]:
+    """The interval's own ends, if the rows have them. A share of drivers can't leave 0 to 100."""
+    if f"{measure.column}_low" in rows:
+        ends = rows[[f"{measure.column}_low", f"{measure.column}_high"]].to_numpy(float).T
+        return tuple(np.where(np.isnan(ends), values, ends * (100 if measure.is_share else 1)))
     low, high = (0, 100) if measure.column.endswith("_share") else (measure.floor, np.inf)
     return (values - intervals).clip(low, high), (values + intervals).clip(low, high)
 
