@@ -6,7 +6,7 @@ from pathlib import Path
 
 from v2g_abm.config import Config, ConfigLike, as_config
 from v2g_abm.errors import DataWarning
-from v2g_abm.experiments.folder import locked, refuse_if_foreign
+from v2g_abm.experiments.folder import locked, refuse_if_foreign, refuse_if_older
 from v2g_abm.experiments.manifest import Command
 from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.results import Results, load
@@ -62,10 +62,12 @@ def audit(
 
 
 def name_of(config: ConfigLike) -> str:
+    """A study's name: that of its config's file, if it has one."""
     return "paper" if config is None else Path(config).stem if isinstance(config, str | PathLike) else "study"
 
 
 def plan(config: Config, name: str, command: Command, exhaustive: bool = False) -> Study:
+    """The study that a command makes of a config. It warns of keys that the command ignores."""
     if command == "run" and config.sweep:
         warnings.warn("`run` ignores the config's sweep block. `sweep` runs its points.", DataWarning, stacklevel=3)
         config = config.updated({"sweep": None})
@@ -77,10 +79,13 @@ def plan(config: Config, name: str, command: Command, exhaustive: bool = False) 
 
 
 def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> Results:
+    """Runs a study: in memory, or in the folder `out`, where it also draws the report."""
     if out is None:
         return study.in_memory(workers, progress)
     folder = Path(out).expanduser()
     refuse_if_foreign(folder)
+    if not overwrite:
+        refuse_if_older(folder)
     with locked(folder):
         if not study.in_folder(folder, workers, progress, overwrite, csv):
             progress.say(f"{folder} already holds this {study.command}.")
@@ -93,7 +98,8 @@ def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, ove
 
 
 def draw_report(folder: Path) -> None:
+    """Draws a finished folder's report and figures from its tables."""
     # Seaborn takes seconds to import, which a study without a folder is spared.
     from v2g_abm.reporting.report import write_report
 
-    write_report(load(folder), folder)
+    write_report(load(folder), folder.expanduser())

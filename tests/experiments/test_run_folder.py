@@ -83,7 +83,6 @@ def test_days_can_be_swept():
     ("change", "message"),
     [
         ({"seed": 1}, "seed was 0, and is 1"),
-        ({"days": 5}, "days was 6, and is 5"),
         ({"sweep.grid.mechanism.payment": ["paper"]}, "sweep.grid.mechanism.payment was"),
         ({"sweep.keep": []}, "sweep.keep was"),
     ],

@@ -18,6 +18,7 @@ ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
 
 
 def as_config(config: ConfigLike) -> Config:
+    """A checked config from a file's path, a dict or a `Config`. None gives the paper's setting."""
     if isinstance(config, Config):
         return config
     if isinstance(config, Mapping):
@@ -28,8 +29,8 @@ def as_config(config: ConfigLike) -> Config:
 
 
 def read_config(file: Path | None, settings: Sequence[str] = ()) -> Config:
-    """`settings` are the texts of `--set`. Every point of a sweep is checked too."""
-    keys, lines = _read_keys(file) if file else ({}, {})
+    """Reads a config file, applies the texts of `--set`, and checks every point of its sweep."""
+    keys, lines = _read_keys(file.expanduser()) if file else ({}, {})
     changes = dict(map(_parse_setting, settings))
     try:
         config = Config(**overridden(anchored(keys, file.parent) if file else keys, changes))

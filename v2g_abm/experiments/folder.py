@@ -1,36 +1,48 @@
-"""Taking a run folder for one command: never two at once, and never over someone else's files."""
+"""Taking a run folder for one command: never two at once, never over someone else's files, and losing nothing.
 
+A folder's manifest describes the tables beside it. A second one, among the chunks, describes the study begun last.
+"""
+
+import errno
+import re
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError, RunStopped
 from v2g_abm.experiments import manifest
-from v2g_abm.experiments.chunks import UNFINISHED
-from v2g_abm.experiments.manifest import Manifest, differences, read_manifest
-from v2g_abm.experiments.table_files import write_text
+from v2g_abm.experiments.manifest import FORMAT_VERSION, Manifest, differences, read_manifest, same_tables
+from v2g_abm.experiments.table_files import UNFINISHED, checksum, write_text
 
 LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
 EXHIBITS = f"{REPORT_DATA}/exhibits.json"
-_WRITTEN = f"{REPORT_DATA}/written.txt"
-_ALWAYS_WRITTEN = ("report.html", "summary.tex", "group_summary.tex", REPORT_DATA)
-_HARMLESS = {LOCK, manifest.FILE + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
 SHOWN_DIFFERENCES = 8
+_WRITTEN = f"{REPORT_DATA}/written.txt"
+_STAGE, _LOCK_MARKER = f"results{UNFINISHED}", ".lock.held"
+_ALWAYS_WRITTEN = ("report.html", "summary.tex", "group_summary.tex", REPORT_DATA)
+_HARMLESS = {LOCK, _LOCK_MARKER, manifest.FILE + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Also turns a failure to write into a message."""
+    """Keeps other commands out of the folder, and turns a failure to write into a message."""
+    folder = folder.expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / LOCK).acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"Another command is working in {folder}. Wait for it, or choose another --out.") from None
+        lock = _acquire(folder)
+    except Timeout as error:
+        stale = f" If none is, delete {error.lock_file}." if error.lock_file.endswith(_LOCK_MARKER) else ""
+        raise InputError(
+            f"Another command is working in {folder}. Wait for it, or choose another --out.{stale}"
+        ) from None
     except OSError as error:
         raise InputError(f"{folder} can't be written: {error.strerror}. Choose another --out.") from None
     try:
@@ -40,34 +52,93 @@ def locked(folder: Path) -> Iterator[None]:
         raise RunStopped(f"Writing to {folder} failed: {error.strerror or error}. Put that right.") from error
 
 
+def _acquire(folder: Path) -> AbstractContextManager[Any]:
+    """Some cluster file systems have no locks. There a file stands for the lock while it exists."""
+    try:
+        return FileLock(folder / LOCK).acquire(blocking=False)
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+    return SoftFileLock(folder / _LOCK_MARKER).acquire(blocking=False)
+
+
+def is_ours(folder: Path) -> bool:
+    """Whether a study was stored in the folder, even if its manifest has since been damaged."""
+    return bool(read_manifest(folder) or read_manifest(folder / CHUNKS)) or (folder / _WRITTEN).is_file()
+
+
 def refuse_if_foreign(folder: Path) -> None:
-    if folder.is_dir() and not read_manifest(folder) and any(path.name not in _HARMLESS for path in folder.iterdir()):
+    """Refuses a folder that holds files, and no study."""
+    if folder.is_dir() and not is_ours(folder) and any(path.name not in _HARMLESS for path in folder.iterdir()):
         raise InputError(
             f"{folder} holds files, and no manifest of v2g-abm, so it is never written to, even with --overwrite. "
             "Choose another --out."
         )
 
 
-def is_finished(folder: Path, new: Manifest, overwrite: bool, suffix: str) -> bool:
-    """Whether the folder already holds this whole study. If not, it is made ready to go on."""
-    old = read_manifest(folder)
-    if old and not overwrite:
-        if found := differences(old, new):
-            listed = "".join(f"\n  {difference}" for difference in found[:SHOWN_DIFFERENCES])
-            raise InputError(
-                f"{folder} holds another study:{listed}\nGive --overwrite to replace it, or --out for another folder."
-            )
-        needed = [CONFIG, *(table.file for table in old.tables.values()), *[EXHIBITS] * (old.command == "audit")]
-        whole = old.finished and all((folder / file).exists() for file in needed)
-        if whole and old.points == new.points and old.tables["days"].file.endswith(suffix):
-            return True
-    if old:
-        # In this order, a crash at any moment leaves no chunk under a manifest that it does not belong to.
-        old.model_copy(update={"finished": False}).write(folder)
-        _remove(folder, [CHUNKS] if overwrite else [])
-        _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
-    new.write(folder)
-    return False
+def refuse_if_older(folder: Path) -> None:
+    """Refuses to go on from a folder of an older format, whose chunks can't be checked."""
+    if (old := read_manifest(folder)) and old.format_version < FORMAT_VERSION and not read_manifest(folder / CHUNKS):
+        raise InputError(
+            f"{folder} has format version {old.format_version}, and this release goes on only from version "
+            f"{FORMAT_VERSION}. Give --overwrite to replace it, or --out for another folder. "
+            "`report` and `load` still open it, if it is finished."
+        )
+
+
+def begin(folder: Path, new: Manifest, files: list[str], overwrite: bool) -> bool:
+    """Readies the folder for a study whose tables are `files`, or returns False if it holds them whole.
+
+    It sets the study's generation, and leaves finished results as they are.
+    """
+    stored, begun = read_manifest(folder), read_manifest(folder / CHUNKS)
+    finished = stored if stored and stored.finished else None
+    if finished and not overwrite and _holds(folder, finished, new, files):
+        return False
+    if begun and begun.overwriting and not differences(begun, new):
+        new.generation, new.overwriting = begun.generation, True
+    elif overwrite:
+        new.generation, new.overwriting = 1 + max((one.generation for one in (stored, begun) if one), default=0), True
+        _remove_chunks(folder, but=finished)
+    elif old := stored or begun:
+        _refuse_if_different(folder, old, new)
+        new.generation = old.generation
+    elif is_ours(folder):
+        raise InputError(
+            f"{folder / manifest.FILE} is lost or damaged, so the study there is unknown. Restore that file, or give "
+            "--overwrite to start again."
+        )
+    if not finished:
+        new.write(folder)
+    new.write(folder / CHUNKS)
+    return True
+
+
+def chunk_prefix(study: Manifest) -> str:
+    """How the names of a study's folders of chunks begin."""
+    return f"{study.generation}-"
+
+
+@contextmanager
+def staged(folder: Path, new: Manifest) -> Iterator[Path]:
+    """A place to write a study's results. Once they are whole, they replace the folder's old ones."""
+    stage = folder / _STAGE
+    _remove(folder, [_STAGE])
+    try:
+        yield stage
+        new.finished, new.overwriting = True, False
+        new.write(stage / CHUNKS)
+        new.write(stage)
+        last = [stage / manifest.FILE, stage / CHUNKS / manifest.FILE]
+        files = [path for path in stage.rglob("*") if path.is_file() and path not in last]
+        with _ctrl_c_deferred():
+            _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
+            for path in (*files, *last):
+                (target := folder / path.relative_to(stage)).parent.mkdir(exist_ok=True)
+                path.replace(target)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+    _remove_chunks(folder, but=new)
 
 
 def adopt_report_keys(folder: Path, new: Manifest, stored: dict[str, Any]) -> None:
@@ -76,7 +147,8 @@ def adopt_report_keys(folder: Path, new: Manifest, stored: dict[str, Any]) -> No
     if old and old.config.get("report.metrics") != new.config.get("report.metrics"):
         _remove(folder, ["report.html", *(file for file in _claimed(folder) if file.startswith("figures/"))])
         write_text(folder / CONFIG, dump(stored))
-        old.model_copy(update={"config": new.config}).write(folder)
+        old.config, old.checksums[CONFIG] = new.config, checksum(folder / CONFIG)
+        old.write(folder)
 
 
 def claim(folder: Path, file: str) -> Path:
@@ -85,6 +157,45 @@ def claim(folder: Path, file: str) -> Path:
     with (folder / _WRITTEN).open("a", encoding="utf-8") as written:
         written.write(f"{file}\n")
     return folder / file
+
+
+def _holds(folder: Path, old: Manifest, new: Manifest, files: list[str]) -> bool:
+    return (
+        old.format_version == new.format_version
+        and not differences(old, new)
+        and same_tables(old, new)
+        and {table.file for table in old.tables.values()} == set(files)
+        and not any(old.is_damaged(folder, file) for file in old.checksums)
+    )
+
+
+def _refuse_if_different(folder: Path, old: Manifest, new: Manifest) -> None:
+    older = [f"it has format version {old.format_version}"] * (old.format_version < new.format_version)
+    if found := older or differences(old, new):
+        listed = "".join(f"\n  {difference}" for difference in found[:SHOWN_DIFFERENCES])
+        raise InputError(
+            f"{folder} holds another study:{listed}\nGive --overwrite to replace it, or --out for another folder."
+        )
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _remove_chunks(folder: Path, but: Manifest | None) -> None:
+    ours = [path.name for path in (folder / CHUNKS).glob("*") if re.fullmatch(r"(\d+-)?[0-9a-f]{16}", path.name)]
+    _remove(folder / CHUNKS, [name for name in ours if not (but and name.startswith(chunk_prefix(but)))])
 
 
 def _claimed(folder: Path) -> list[str]:

@@ -1,19 +1,19 @@
 """A job is one point's days. A task is a range of them, which any process on any machine can perform."""
 
 import gc
-import hashlib
-import json
+import pickle
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from v2g_abm.config import Config
 from v2g_abm.errors import RunStopped
+from v2g_abm.experiments.memories import pack
 from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
@@ -25,24 +25,23 @@ Tables = dict[str, Columns]
 SAMPLE = "sample_"
 # Finished days are held until their tables are built, so a batch is kept small.
 CELLS_IN_A_BATCH = 400_000
-IMPORT_SECONDS, RETIMED_ABOVE_DAYS = 5.0, 20
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """All the days of one point. A subclass says what is done with them."""
+
     scenario: Scenario
     counts: ClassVar[str] = "Days"
 
     @property
     def days(self) -> int:
+        """The number of days in a replication."""
         return self.scenario.days
 
     @property
     def replications(self) -> int:
+        """How often all days are played."""
         return self.scenario.config.replications
 
     @property
@@ -50,55 +49,62 @@ class Job:
         """Whether a range of days can be played without the days before it."""
         return not self.scenario.learners
 
-    @cached_property
-    def setting(self) -> str:
-        """Names the config, whatever its number of days."""
-        return digest(self.scenario.config.as_keys() | {"days": None})
-
-    @cached_property
-    def key(self) -> str:
-        """Names the chunks. Jobs with one key give the same rows for the same day."""
-        return digest([self.setting, None if self.divisible else self.days, self.plan()])
-
     def plan(self) -> Any:
         """Whatever decides the rows beside the config."""
         return None
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
+        """Plays a range of days, and gives their rows. Learners read and update `memories`."""
         raise NotImplementedError
 
     def check(self) -> None:
         """Called once, before the job's first task."""
 
 
+class TaskResult(NamedTuple):
+    """A task's tables, the seconds that they took, and the learners' memories after its last day."""
+
+    tables: Tables
+    seconds: float
+    memories: bytes | None
+
+
 class Task(NamedTuple):
+    """Some days of one replication. `memories` are the learners' before the first of them, if they are known."""
+
     job: Job
     replication: int
     days: range
+    memories: bytes | None = None
     is_first: bool = False
 
-    def __call__(self) -> tuple[Tables, float]:
-        """The tables, and the seconds that they took."""
+    def __call__(self) -> TaskResult:
         warm_up()
-        if not self.is_first:
-            return self._timed()
-        self.job.check()
-        tables, seconds = self._timed()
-        # A process's first day also pays for imports, which would spoil the estimate of the rest.
-        again = seconds < IMPORT_SECONDS and self.job.divisible and self.job.days > RETIMED_ABOVE_DAYS
-        return self._timed() if again else (tables, seconds)
+        if self.is_first:
+            self.job.check()
+        memories, began = self._recall(), time.perf_counter()
+        tables = self.job.perform(self.replication, self.days, memories)
+        return TaskResult(tables, time.perf_counter() - began, None if self.job.divisible else pack(memories))
 
-    def _timed(self) -> tuple[Tables, float]:
-        began = time.perf_counter()
-        return self.job.perform(self.replication, self.days, {}), time.perf_counter() - began
+    def _recall(self) -> Memories:
+        """Memories that could not be stored are learnt again."""
+        if self.memories:
+            return pickle.loads(self.memories)
+        memories: Memories = {}
+        for day in range(0 if self.job.divisible else self.days.start):
+            self.job.perform(self.replication, range(day, day + 1), memories)
+        return memories
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Job):
+    """Plays each day as the config says, on the agents or by the replay."""
+
     keep: tuple[str, ...]
     on_agents: bool
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
+        """Gives `days`, `groups` and the tables in `keep`, and for the very first day all tables as a sample."""
         parts, batch, cells = [], [], 0
         for outcome in self._outcomes(replication, days, memories):
             if (replication, outcome.day.streams.day) == (0, 0):
@@ -112,6 +118,7 @@ class Simulation(Job):
         return concatenated(parts)
 
     def check(self) -> None:
+        """Stops the study if the replay and the agents differ on day 0."""
         if self.on_agents:
             return
         outcomes = (play_on_agents(self.scenario, 0, 0, {}), replay_day(self.scenario, self.scenario.day(0)))
@@ -133,6 +140,7 @@ class Simulation(Job):
 
 
 def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Memories) -> Outcome:
+    """Plays one day through the Mesa model."""
     # Mesa takes a second to import, which commands that need no agents are spared.
     from v2g_abm.simulation.car_park import CarPark
 
@@ -155,6 +163,7 @@ def _garbage_collected_once() -> Iterator[None]:
 
 
 def concatenated(parts: list[Tables]) -> Tables:
+    """Joins the tables of the same name, in order."""
     pieces: dict[str, list[Columns]] = {}
     for part in parts:
         for table, columns in part.items():

@@ -17,10 +17,13 @@ def printable(text: str) -> str:
 
 
 class Progress:
+    """Shows bars and notices if `shown`, and warnings always."""
+
     def __init__(self, shown: bool) -> None:
         self._shown, self._console = shown, Console(stderr=True, markup=False, highlight=False, emoji=False)
 
     def say(self, notice: str) -> None:
+        """Prints a notice, if progress is shown."""
         if self._shown:
             self.insist(notice)
 
@@ -30,6 +33,7 @@ class Progress:
 
     @contextmanager
     def if_slow(self, seconds: float, notice: str) -> Iterator[None]:
+        """Prints the notice if the block is still running after so many seconds."""
         timer = threading.Timer(seconds, self.insist, (notice,))
         timer.start()
         try:
@@ -39,6 +43,7 @@ class Progress:
 
     @contextmanager
     def bar(self, what: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+        """Shows a bar during the block, and gives the function that advances it."""
         columns = (
             progress.BarColumn(),
             progress.MofNCompleteColumn(),

@@ -13,24 +13,23 @@ import pyarrow as pa
 
 from v2g_abm.config import Config, Point, points_of, read_config
 from v2g_abm.errors import InputError
-from v2g_abm.experiments.folder import CONFIG, EXHIBITS
-from v2g_abm.experiments.manifest import Manifest, StoredTable, read_manifest
+from v2g_abm.experiments.folder import CONFIG, EXHIBITS, is_ours
+from v2g_abm.experiments.manifest import FILE, Manifest, StoredTable, read_manifest
 from v2g_abm.experiments.table_files import read_table
 from v2g_abm.parts import plugins_left_unloaded
 
-_WHERE_TO_GET = {
-    "audit": "Only `audit` makes it.",
-    "sensitivity": "A sweep or an audit makes it if `sweep.sample.kind` is sobol.",
-    **dict.fromkeys(("cars", "slots", "trajectories"), "`run` keeps it, and so does `sweep` if `sweep.keep` names it."),
-}
+_KEPT = "`run` keeps it, and so does `sweep` if `sweep.keep` names it."
+# How to get each table, for results that lack it.
+_WHERE_TO_GET: dict[str, str] = {}
 
 
-def _table(name: str, description: str) -> Any:
+def _table(name: str, description: str, where_to_get: str = "`run` and `sweep` make it.") -> Any:
+    _WHERE_TO_GET[name] = where_to_get
     return property(lambda self: self.table(name), doc=description)
 
 
 class Results:
-    """Each table is a DataFrame, read on first use."""
+    """The tables of a run, a sweep or an audit. Each is a DataFrame, read on first use."""
 
     def __init__(
         self,
@@ -48,11 +47,15 @@ class Results:
     group_summary: pd.DataFrame = _table("group_summary", "A row for each point and group of drivers.")
     days: pd.DataFrame = _table("days", "A row for each day.")
     groups: pd.DataFrame = _table("groups", "Totals for each day and group of drivers.")
-    cars: pd.DataFrame = _table("cars", "A row for each car.")
-    slots: pd.DataFrame = _table("slots", "A row for each slot.")
-    trajectories: pd.DataFrame = _table("trajectories", "A row for each parked car and slot.")
-    audit: pd.DataFrame = _table("audit", "A row for each audited car.")
-    sensitivity: pd.DataFrame = _table("sensitivity", "Sobol's indices: a row for each metric and sampled key.")
+    cars: pd.DataFrame = _table("cars", "A row for each car.", _KEPT)
+    slots: pd.DataFrame = _table("slots", "A row for each slot.", _KEPT)
+    trajectories: pd.DataFrame = _table("trajectories", "A row for each parked car and slot.", _KEPT)
+    audit: pd.DataFrame = _table("audit", "A row for each audited car.", "Only `audit` makes it.")
+    sensitivity: pd.DataFrame = _table(
+        "sensitivity",
+        "Sobol's indices: a row for each metric and sampled key.",
+        "A sweep or an audit makes it if `sweep.sample.kind` is sobol.",
+    )
 
     @property
     def counterexamples(self) -> pd.DataFrame:
@@ -70,12 +73,14 @@ class Results:
 
     @cached_property
     def points(self) -> list[Point]:
+        """The sweep's points, or the one point of a config without a sweep."""
         with plugins_left_unloaded():
             return points_of(self.config)
 
     def table(self, name: str) -> pd.DataFrame:
+        """The table of this name. Raises `MissingTable` if there is none."""
         if name not in self._readers:
-            cure = _WHERE_TO_GET.get(name, "`run` and `sweep` make it.")
+            cure = _WHERE_TO_GET.get(name, f"It has {', '.join(self._readers)}.")
             raise MissingTable(f"This {self.manifest.command} has no table `{name}`. {cure}")
         if name not in self._read:
             self._read[name] = self._readers[name]()
@@ -83,13 +88,15 @@ class Results:
 
 
 class MissingTable(InputError, AttributeError):
-    """Also an AttributeError, so that `hasattr` tells which tables there are."""
+    """A table that these results lack. It is also an AttributeError, so `hasattr` tells which tables there are."""
 
 
 def load(folder: str | PathLike[str]) -> Results:
     """Opens a run folder. No plug-in's code is run, and no data file is needed."""
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     manifest = read_manifest(folder)
+    if manifest is None and is_ours(folder):
+        raise _damaged(folder / FILE)
     if manifest is None:
         inside = ", ".join(str(path.parent) for path in sorted(folder.glob("*/manifest.json")))
         raise InputError(
@@ -97,24 +104,36 @@ def load(folder: str | PathLike[str]) -> Results:
         )
     if not manifest.finished:
         raise InputError(f"The {manifest.command} in {folder} has not finished. Give its command again to finish it.")
+    for file in (CONFIG, *[EXHIBITS] * (manifest.command == "audit")):
+        if manifest.is_damaged(folder, file):
+            raise _damaged(folder / file)
     with plugins_left_unloaded():
         config = read_config(folder / CONFIG)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
-        name: partial(_read, folder.resolve(), stored) for name, stored in manifest.tables.items()
+        name: partial(_read, folder.resolve(), manifest, stored) for name, stored in manifest.tables.items()
     }
     try:
         exhibits = json.loads((folder / EXHIBITS).read_text(encoding="utf-8")) if manifest.command == "audit" else []
-    except (OSError, ValueError) as error:
-        raise _unreadable(folder / EXHIBITS, error) from None
+    except ValueError:
+        raise _damaged(folder / EXHIBITS) from None
     return Results(config, manifest, tables, exhibits, folder)
 
 
-def _read(folder: Path, stored: StoredTable) -> pd.DataFrame:
+def _read(folder: Path, manifest: Manifest, stored: StoredTable) -> pd.DataFrame:
+    file = folder / stored.file
     try:
-        return read_table(folder / stored.file, stored.types)
-    except (OSError, pa.ArrowException) as error:
-        raise _unreadable(folder / stored.file, error) from None
+        if not manifest.is_damaged(folder, stored.file):
+            return read_table(file, stored.types)
+    except OSError as error:
+        raise InputError(f"{file} can't be read: {error.strerror or error}.") from None
+    except pa.ArrowException:
+        pass
+    if (now := read_manifest(folder)) and now.checksums != manifest.checksums:
+        raise InputError(f"{file} was replaced by a later command. Open {folder} again with `load`.")
+    raise _damaged(file)
 
 
-def _unreadable(file: Path, error: Exception) -> InputError:
-    return InputError(f"{file} can't be read ({error}). Delete it, and give the run's command again.")
+def _damaged(file: Path) -> InputError:
+    return InputError(
+        f"{file} is lost, cut or changed. Restore it, or give the command that made it again to rebuild it."
+    )

@@ -20,6 +20,7 @@ from v2g_abm.experiments.chunks import Chunks, DiskChunks
 from v2g_abm.experiments.execution import execute
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.exhibits import Exhibit, exhibit_tasks
+from v2g_abm.experiments.identity import Identities
 from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation, warm_up
 from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
 from v2g_abm.experiments.metrics import check_metrics
@@ -28,7 +29,7 @@ from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.sampled_audit import exhibited_points
 from v2g_abm.experiments.sensitivity import has_sensitivity, sensitivity
 from v2g_abm.experiments.summary import summarise, summarise_groups
-from v2g_abm.experiments.table_files import write_table, write_text
+from v2g_abm.experiments.table_files import checksum, write_table, write_text
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.truthful import RentRule
 from v2g_abm.simulation.scenario import Scenario
@@ -39,20 +40,25 @@ COMPILING = "Compiling the kernels. This takes about a minute, once."
 
 
 class Study:
-    """Making one checks every point and reads every file, so a fault shows before any day is played."""
+    """A command with its config, ready to run.
+
+    Making one checks every point and reads every file, so a fault shows before any day is played. A table that jobs
+    give day by day is listed in `_table_names`, and one that is worked out from those in `_summaries`.
+    """
 
     def __init__(self, config: Config, name: str, command: Command, exhaustive: bool = False) -> None:
         self.config, self.command, self.points = config, command, points_of(config)
         check_metrics(config, self.points)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
-        self.stored = stored_form(config, self.points)
-        self.manifest = describe_study(name, command, self.stored, self.points, self.jobs)
+        self.stored, self._identities = stored_form(config, self.points), Identities()
+        self.manifest = describe_study(name, command, self.stored, self.points, self.jobs, self._identities)
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
 
     def in_memory(self, workers: Workers, progress: Progress) -> Results:
-        chunks = Chunks()
+        """Runs the study, and writes nothing."""
+        chunks = Chunks(self._identities.key)
         exhibits = self._compute(chunks, workers, progress)
         tables: dict[str, Callable[[], pd.DataFrame]] = {
             name: partial(self._frame, chunks, name) for name in self._table_names()
@@ -60,24 +66,24 @@ class Study:
         return Results(self.config, self.manifest, tables | self._summaries(chunks), exhibits)
 
     def in_folder(self, folder: Path, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> bool:
-        """Whether there was anything to do. The caller holds the folder's lock."""
-        suffix = ".csv" if csv else ".parquet"
-        if folders.is_finished(folder, self.manifest, overwrite, suffix):
+        """Runs what the folder lacks, and tells whether there was any. The caller holds the folder's lock."""
+        files = {name: _file_of(name, csv) for name in self._table_names()}
+        files |= {name: f"{name}.csv" for name in self._summaries(Chunks(self._identities.key))}
+        if not folders.begin(folder, self.manifest, list(files.values()), overwrite):
             folders.adopt_report_keys(folder, self.manifest, self.stored)
             return False
-        write_text(folder / folders.CONFIG, dump(self.stored))
-        chunks = DiskChunks(folder / folders.CHUNKS)
+        prefix = folders.chunk_prefix(self.manifest)
+        chunks = DiskChunks(folder / folders.CHUNKS, lambda job: prefix + self._identities.key(job))
         exhibits = self._compute(chunks, workers, progress)
-        for name in self._table_names():
-            file = f"{folders.REPORT_DATA}/{name}.parquet" if name.startswith(SAMPLE) else name + suffix
-            self._store(folder, name, file, self._schema(chunks, name), self._pieces(chunks, name))
-        for name, make in self._summaries(chunks).items():
-            table = pa.Table.from_pandas(make(), preserve_index=False).replace_schema_metadata()
-            self._store(folder, name, f"{name}.csv", table.schema, iter([table]))
-        if self.command == "audit":
-            self._store_exhibits(folder, exhibits)
-        self.manifest.finished = True
-        self.manifest.write(folder)
+        with folders.staged(folder, self.manifest) as stage:
+            self._store_text(stage, folders.CONFIG, dump(self.stored))
+            for name in self._table_names():
+                self._store(stage, name, files[name], self._schema(chunks, name), self._pieces(chunks, name))
+            for name, make in self._summaries(chunks).items():
+                table = pa.Table.from_pandas(make(), preserve_index=False).replace_schema_metadata()
+                self._store(stage, name, files[name], table.schema, iter([table]))
+            if self.command == "audit":
+                self._store_exhibits(stage, exhibits)
         return True
 
     def _job(self, point: Point, exhaustive: bool) -> Job:
@@ -147,10 +153,10 @@ class Study:
         return ["days", "groups", *dict.fromkeys(self.keep), *(SAMPLE + name for name in OPTIONAL_TABLES)]
 
     def _schema(self, chunks: Chunks, name: str) -> pa.Schema:
-        """Points with real days have a `date` that others lack, so the widest goes first."""
+        """Every column of any point, in the widest point's order. Only points with real days have a `date`."""
         schemas = sorted((next(chunks.pieces(job, name)).schema for job in self.jobs), key=len, reverse=True)
         labels = [pa.field(key, pa.scalar(value).type) for key, value in self.points[0].labels.items()]
-        return pa.schema([*labels, *schemas[0]])
+        return pa.schema([*labels, *pa.unify_schemas(schemas)])
 
     def _pieces(self, chunks: Chunks, name: str) -> Iterator[pa.Table]:
         schema = self._schema(chunks, name)
@@ -171,6 +177,11 @@ class Study:
     def _store(self, folder: Path, name: str, file: str, schema: pa.Schema, pieces: Iterator[pa.Table]) -> None:
         write_table(folders.claim(folder, file), schema, pieces)
         self.manifest.tables[name] = StoredTable(file=file, types={field.name: str(field.type) for field in schema})
+        self.manifest.checksums[file] = checksum(folder / file)
+
+    def _store_text(self, folder: Path, file: str, text: str) -> None:
+        write_text(folder / file, text)
+        self.manifest.checksums[file] = checksum(folder / file)
 
     def _store_exhibits(self, folder: Path, exhibits: list[Exhibit]) -> None:
         for exhibit in exhibits:
@@ -184,4 +195,10 @@ class Study:
                 exhibit["file"] = f"{folders.COUNTEREXAMPLES}/{name}.yaml"
                 text = f"# {exhibit['sentence']}\n{dump(exhibit['config'])}"
                 write_text(folders.claim(folder, exhibit["file"]), text)
-        write_text(folder / folders.EXHIBITS, json.dumps(exhibits))
+        self._store_text(folder, folders.EXHIBITS, json.dumps(exhibits))
+
+
+def _file_of(table: str, csv: bool) -> str:
+    if table.startswith(SAMPLE):
+        return f"{folders.REPORT_DATA}/{table}.parquet"
+    return f"{table}.csv" if csv else f"{table}.parquet"

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from v2g_abm.config import Config, Point
 from v2g_abm.config.consistency import HONEST
-from v2g_abm.experiments.jobs import digest
+from v2g_abm.experiments.identity import digest
 from v2g_abm.experiments.statistics import column, mean, ratio, sampling_unit, units_of
 from v2g_abm.simulation.tables import CAUSES, WAYS_TO_LIE
 from v2g_abm.sources.files import Log

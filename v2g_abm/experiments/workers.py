@@ -7,42 +7,50 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
-from importlib.metadata import version
+from functools import partial
+from numbers import Integral
 from typing import Any, Protocol, Self, TypeVar
 
 import cloudpickle
 import loky
 
 from v2g_abm.errors import InputError, RunStopped
+from v2g_abm.experiments.cluster import Cluster
 
 Work = TypeVar("Work", bound="Performable")
 
 # Starting a pool takes seconds, so small jobs never start one.
 SECONDS_BEFORE_POOL = 1.0
 POOL_RESTARTS = 2
-CLUSTER_WAIT_SECONDS = 30
+POLL_SECONDS = 2.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Performable(Protocol):
+    """A task: anything that can be pickled, and called without arguments."""
+
     def __call__(self) -> Any: ...
 
 
 class Workers:
+    """Runs tasks on `count` local processes, or on the Dask scheduler at the address `cluster`."""
+
     def __init__(self, count: int | None = None, cluster: str | None = None) -> None:
-        if count is not None and (isinstance(count, bool) or not isinstance(count, int) or count < 1):
+        if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise InputError(f"workers is {count!r}. Give a whole number, 1 or more.")
-        self.count, self._cluster = count or loky.cpu_count(), cluster
+        self.count, self._address = int(count or loky.cpu_count()), cluster
         self._executor: Executor | None = None
-        self._cluster_failures: tuple[type[BaseException], ...] = ()
+        self._cluster: Cluster | None = None
         self._cleanup, self._seconds_here, self._restarts, self._users = ExitStack(), 0.0, 0, 0
 
     def __enter__(self) -> Self:
         """May be nested, so that several studies share one pool."""
-        if self._cluster and not self._users:
-            self._executor = self._connect(self._cluster)
+        if self._address and not self._users:
+            self._cluster = Cluster(self._address)
+            self._cleanup.callback(self._cluster.close)
+            self.count, self._executor = max(self.count, self._cluster.threads), self._cluster.executor
         self._users += 1
         return self
 
@@ -50,36 +58,52 @@ class Workers:
         self._users -= 1
         if not self._users:
             self._cleanup.close()
-            self._executor = None
+            self._executor = self._cluster = None
 
-    def perform(self, tasks: Iterable[Work]) -> Iterator[tuple[Work, Any]]:
-        """Each task with its result, in any order. Only a few are under way at once, so memory stays flat."""
-        waiting = iter(tasks)
+    def perform(self, tasks: Iterable[Work], sequels: deque[Work] | None = None) -> Iterator[tuple[Work, Any]]:
+        """Each task with its result, in any order. Only a few are under way at once, so memory stays flat.
+
+        While it goes on, the caller may add tasks to `sequels`. Those go first.
+        """
+        waiting, urgent = iter(tasks), deque[Work]() if sequels is None else sequels
+
+        def take() -> Work | None:
+            return urgent.popleft() if urgent else next(waiting, None)
+
         while self._executor is None and (self.count == 1 or self._seconds_here < SECONDS_BEFORE_POOL):
-            if (task := next(waiting, None)) is None:
+            if (task := take()) is None:
                 return
             began, result = time.perf_counter(), task()
             self._seconds_here += time.perf_counter() - began
             yield task, result
         running: dict[Future[Any], Work] = {}
-        unfinished: deque[Work] = deque()
+        cluster_failures = self._cluster.failures if self._cluster else ()
         while True:
             try:
-                while len(running) < 2 * self.count and (task := unfinished[0] if unfinished else next(waiting, None)):
-                    unfinished.extend(() if unfinished else (task,))
-                    running[self._pool().submit(_sealed(task))] = task
-                    unfinished.popleft()
+                while len(running) < 2 * self.count and (task := take()):
+                    # It stays in the queue until it is sent, as a broken pool refuses it.
+                    urgent.appendleft(task)
+                    running[self._submit(task)] = task
+                    urgent.popleft()
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                done = wait(running, POLL_SECONDS, FIRST_COMPLETED).done
+                if self._cluster:
+                    self._cluster.stop_if_empty(bool(done))
+                for future in done:
                     result = future.result()
                     yield running.pop(future), result
             except BrokenExecutor:
-                unfinished.extend(running.values())
+                urgent.extend(running.values())
                 running.clear()
                 self._restart()
-            except self._cluster_failures as error:
+            except cluster_failures as error:
                 raise RunStopped(f"The cluster lost a task ({type(error).__name__}). Check its workers.") from error
+
+    def _submit(self, task: Performable) -> Future[Any]:
+        """Only the worker opens the task. Dask would otherwise send a plug-in by its name, not with its code."""
+        packed = cloudpickle.dumps(task)
+        return self._pool().submit(self._cluster.guarded(packed) if self._cluster else partial(_perform, packed))
 
     def _pool(self) -> Executor:
         if self._executor is None:
@@ -95,37 +119,9 @@ class Workers:
         self._cleanup.close()
         self._executor = None
 
-    def _connect(self, address: str) -> Executor:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError('--cluster needs Dask. Install the extra: pip install "v2g-abm[cluster]".') from None
-        try:
-            client = distributed.Client(address, timeout=CLUSTER_WAIT_SECONDS / 3, set_as_default=False)
-            self._cleanup.enter_context(client)
-            client.wait_for_workers(1, timeout=CLUSTER_WAIT_SECONDS)
-        except (OSError, ValueError) as error:
-            self._cleanup.close()
-            raise InputError(
-                f"--cluster {address}: {error}. Start `dask scheduler` and a `dask worker`, and give the scheduler's "
-                "address, such as tcp://127.0.0.1:8786."
-            ) from None
-        ours = {name: version(name) for name in ("v2g-abm", "numpy")}
-        for worker, theirs in client.run(lambda: {name: version(name) for name in ours}, on_error="return").items():
-            if theirs != ours:
-                self._cleanup.close()
-                raise InputError(
-                    f"The worker {worker} has {theirs}, and this machine {ours}. Install the same on both."
-                )
-        self._cluster_failures = (distributed.KilledWorker, CancelledError)
-        self.count = max(self.count, sum(client.nthreads().values()))
-        return client.get_executor(pure=False)
 
-
-def _sealed(task: Performable) -> Performable:
-    """Only the worker opens the task. Dask would otherwise send a plug-in by its name, not with its code."""
-    packed = cloudpickle.dumps(task)
-    return lambda: pickle.loads(packed)()
+def _perform(packed: bytes) -> Any:
+    return pickle.loads(packed)()
 
 
 def _follow(parent: int) -> None:
