@@ -33,9 +33,7 @@ def as_columns(points: Any) -> Columns | None:
         raise InputError("name a file with a column for each dotted key, or give a list of values for each key")
     lengths = {len(values) for values in points.values()}
     if len(lengths) > 1 or lengths == {0}:
-        raise InputError(
-            f"its keys have {' and '.join(map(str, sorted(lengths)))} values; give one for each point"
-        )
+        raise InputError(f"its keys have {' and '.join(map(str, sorted(lengths)))} values; give one for each point")
     for key, values in points.items():
         for row, value in enumerate(values, 1):
             if isinstance(value, float) and math.isnan(value):
