@@ -1,4 +1,4 @@
-"""Times ACN-Sim on 100-car, 24-slot days of uncontrolled charging. Runs in its own environment: see benchmark_speed.py.
+"""Times ACN-Sim on 100-car, 24-slot days of uncontrolled charging. Runs in its own environment: see benchmarks.py.
 
 Prints the processor seconds for a day. Building the network and the events is included, as drawing is for v2g_abm.
 """

@@ -1,11 +1,6 @@
-"""Speed and memory, as docs/benchmarks.md gives them. Run it on a quiet machine.
+"""Speed and memory, as docs/benchmarks.md gives them. `tables.py` writes them; run it on a quiet machine."""
 
-python analysis/benchmarks.py [days] [growth] [memory] [audits] [liars] [start] [--log KEY=VALUE ...]
-
-`days` builds an environment for ACN-Sim under runs/. `--log` gives the keys of a real log and its prices to `audits`.
-"""
-
-import argparse
+import re
 import statistics
 import subprocess
 import sys
@@ -16,11 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from doc_tables import print_table
+from case_study import study
+from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.config import read_config
-from v2g_abm.examples import EXAMPLES
+from v2g_abm.experiments.jobs import warm_up
 
 HERE = Path(__file__).resolve().parent
 ACN_ENVIRONMENT = HERE.parent / "runs" / "acn-sim"
@@ -34,12 +29,15 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
 def seconds(work: Callable[[], Any]) -> float:
+    """The wall time of some work, with the kernels already loaded."""
+    warm_up()
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
 
 
 def output_of(*command: object) -> str:
+    """What a command prints."""
     return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
@@ -50,6 +48,7 @@ def day_ms(scheduler: str, engine: str, days: int, cars: int = 100) -> float:
 
 
 def acn_python() -> Path:
+    """The Python of ACN-Sim's environment."""
     python = ACN_ENVIRONMENT / "bin" / "python"
     if not python.exists():
         venv.create(ACN_ENVIRONMENT, with_pip=True)
@@ -57,7 +56,9 @@ def acn_python() -> Path:
     return python
 
 
-def days(options: argparse.Namespace) -> None:
+@result("timing")
+def speed_day() -> str:
+    """A 100-car day, beside ACN-Sim's, whose environment is built under runs/."""
     python, cases = acn_python(), [("independent", "agents"), ("independent", "replay"), ("coordinated", "replay")]
     # The rounds take turns, so that a busy spell slows all alike.
     rounds = [
@@ -69,10 +70,12 @@ def days(options: argparse.Namespace) -> None:
         (f"`{scheduler}`, {engine}", f"{ms:.2f}", f"{peer / ms:.1f}")
         for (scheduler, engine), ms in zip(cases, ours, strict=True)
     ]
-    print_table("A 100-car day", ["", "ms", "times as fast"], [("ACN-Sim 0.3.3", f"{peer:.1f}", 1), *rows])
+    return table(["", "ms", "times as fast"], [("ACN-Sim 0.3.3", f"{peer:.1f}", 1), *rows])
 
 
-def growth(options: argparse.Namespace) -> None:
+@result("timing")
+def speed_growth() -> str:
+    """How the time grows with cars and days."""
     rows = []
     for scheduler, engine in [("independent", "agents"), ("independent", "replay"), ("coordinated", "replay")]:
         # Ten short sweeps take turns with one long one, so that both meet the same busy spells.
@@ -86,20 +89,27 @@ def growth(options: argparse.Namespace) -> None:
         ]
         base, more_cars, more_days = map(statistics.median, zip(*rounds, strict=True))
         rows.append((f"`{scheduler}`, {engine}", f"{more_cars / base:.1f}", f"{10 * more_days / base:.1f}"))
-    print_table("How many times as long it takes", ["", "10 times the cars", "10 times the days"], rows)
+    return table(["", "10 times the cars", "10 times the days"], rows)
 
 
-def memory(options: argparse.Namespace) -> None:
-    rows = []
+@result("timing")
+def peak_memory() -> str:
+    """The peak memory of a short run and a long one."""
+    peaks = []
     for count in (2000, 20_000):
         with tempfile.TemporaryDirectory() as folder:
-            rows.append((f"{count:,}", f"{float(output_of(sys.executable, '-c', MEMORY_PROBE, count, folder)):.0f}"))
-    print_table("`run` to a folder, with every table", ["days", "peak MB"], rows)
+            peaks.append(
+                f"{float(output_of(sys.executable, '-c', MEMORY_PROBE, count, folder)):.0f} MB for {count:,} days"
+            )
+    return " and ".join(peaks)
 
 
-def audits(options: argparse.Namespace) -> None:
-    def row(what: str, config: v2g_abm.Config, **audit: Any) -> tuple[str, str]:
-        config = config.updated({"audit": {"arrival_cars": 0, **audit}})
+@result("timing")
+def speed_audits() -> str:
+    """Hindsight audits of all joint reports, on two cores."""
+
+    def row(what: str, config: v2g_abm.Config) -> tuple[str, str]:
+        config = config.updated({"audit.arrival_cars": 0})
         return what, f"{seconds(lambda: v2g_abm.audit(config, workers=2).summary):.1f}"
 
     rules = ("none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled")
@@ -113,13 +123,21 @@ def audits(options: argparse.Namespace) -> None:
             v2g_abm.Config(days=40, mechanism={"scheduler": "coordinated"}),
         )
     )
-    if options.log:
-        log = read_config(EXAMPLES / "back_test.yaml", [*options.log, "sweep=", "mechanism.payment=envelope"])
-        rows.append(row("every car of the log, `independent`, `envelope`", log, cars_per_day="all"))
-    print_table("Hindsight audits of all joint reports, on two cores", ["", "seconds"], rows)
+    return table(["", "seconds"], rows)
 
 
-def liars(options: argparse.Namespace) -> None:
+@result("timing")
+def speed_log_audit() -> str:
+    """The audit of every car of the case study, on two cores."""
+    audit = {"arrival_cars": 0, "cars_per_day": "all"}
+    config = study().updated({"sweep": None, "mechanism.payment": "envelope", "audit": audit})
+    return f"{seconds(lambda: v2g_abm.audit(config, workers=2).summary):.1f} s"
+
+
+@result("timing")
+def speed_liars() -> str:
+    """Learners and best responders, on one core."""
+
     def timed(behaviour: str, count: int) -> float:
         config = {"days": count, "cars": "commuters", "drivers": {"all": {"share": 1, "behaviour": behaviour}}}
         return seconds(lambda: v2g_abm.sweep(config, workers=1))
@@ -128,22 +146,21 @@ def liars(options: argparse.Namespace) -> None:
         ("100 learners over 1,000 days", f"{timed('learning', 1000):.1f}"),
         ("a day of 100 best responders", f"{timed('best_response', 10) / 10:.2f}"),
     ]
-    print_table("Clever liars, on one core", ["", "seconds"], rows)
+    return table(["", "seconds"], rows)
 
 
-def start(options: argparse.Namespace) -> None:
+@result("timing")
+def speed_help() -> str:
+    """The command's start."""
     command = Path(sys.executable).with_name("v2g-abm")
-    print(f"\n--help: {statistics.median(seconds(lambda: output_of(command, '--help')) for _ in range(9)):.2f} s")
+    return f"{statistics.median(seconds(lambda: output_of(command, '--help')) for _ in range(9)):.2f} s"
 
 
-if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (days, growth, memory, audits, liars, start)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(benchmarks))
-    parser.add_argument("--log", nargs="+", metavar="KEY=VALUE")
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(benchmarks):
-        parser.error(f"there is no benchmark {', '.join(unknown)}")
-    v2g_abm.run({"days": 1})
-    for name in options.names:
-        benchmarks[name](options)
+@result("timing")
+def speed_figure1() -> str:
+    """All of Figure 1, as its script times it."""
+    with tempfile.TemporaryDirectory() as folder:
+        said = output_of(sys.executable, HERE / "figure1.py", "--out", folder, "--workers", 2)
+    wall = float(re.findall(r"Wall time: ([\d.]+) s", said)[0])
+    peak = max(int(size.replace(",", "")) for size in re.findall(r"([\d,]+) MB", said))
+    return f"{wall:.0f} s, at most {peak:,} MB in a process"

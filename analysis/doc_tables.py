@@ -24,8 +24,9 @@ RESULTS: dict[str, Result] = {}
 def result(kind: Kind) -> Callable[[Maker], Maker]:
     """Registers a function whose text belongs between `<!-- its_name -->` and `<!-- end -->` in a page.
 
-    If it returns a mapping, each value goes after `<!-- its_name.key -->`. CI checks the `quick` results. A `timing`
-    differs from run to run, so it is written and never checked.
+    If it returns a mapping, each value goes after `<!-- its_name.key -->`. A value that is a function saves a
+    picture, and is called only when the docs are written. CI checks the `quick` results. A `timing` differs from run
+    to run, so it is written and never checked.
     """
 
     def register(make: Maker) -> Maker:
@@ -46,8 +47,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def interval(value: float, half_width: float, digits: int = 1) -> str:
     """A mean and the half-width of its interval. What rounds to 0 has no sign."""
     return f"{value:z.{digits}f} ± {half_width:.{digits}f}"
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints a table that is in no page."""
-    print(f"\n{title}{table(header, rows)}", end="", flush=True)

@@ -1,18 +1,15 @@
-"""Tests each claim of the paper's section 7.2 against the sweeps of `make figure1`.
-
-python analysis/paper_claims.py [FOLDER]
+"""Tests each claim of the paper's section 7.2 against the sweeps of configs/figure1. `tables.py` writes the result.
 
 Every comparison is paired by day, and counts only if its 95% interval is clear of 0.
 """
 
-import sys
 from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from doc_tables import interval, print_table
+from doc_cells import example
+from doc_tables import interval, result, table
 
 import v2g_abm
 from v2g_abm.experiments.statistics import Estimate, mean
@@ -27,8 +24,10 @@ Claim = tuple[str, bool, str]
 
 
 class Panel:
-    def __init__(self, folder: Path) -> None:
-        results = v2g_abm.load(folder)
+    """One sweep. Calling it gives a column's daily values at one point."""
+
+    def __init__(self, name: str) -> None:
+        results = v2g_abm.sweep(example(f"figure1/{name}"))
         self.axis, self.days = next(iter(results.config.sweep.grid)), results.days
         self.values = sorted(self.days[self.axis].unique())
 
@@ -148,10 +147,11 @@ def on_prices(persistence: Panel, ratio: Panel, small: float) -> Iterator[Claim]
     )
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1] if sys.argv[1:] else "runs/figure1")
-    cars, stay, persistence, ratio = (Panel(folder / name) for name in ("cars", "stay", "persistence", "sell_ratio"))
+@result("slow")
+def paper_claims() -> str:
+    """Each claim, whether it holds, and the evidence."""
+    cars, stay, persistence, ratio = map(Panel, ("cars", "stay", "persistence", "sell_ratio"))
     small = SIMILAR * (cars(TWO, 100) - cars(BASE, 100)).mean()
     claims = [*on_the_number_of_cars(cars, small), *on_stays(stay), *on_prices(persistence, ratio, small)]
-    table = [(claim, "yes" if holds else "**no**", evidence) for claim, holds, evidence in claims]
-    print_table(f"Similar means within {small:.1f}", ["claim", "holds", "evidence"], table)
+    body = [(claim, "yes" if holds else "**no**", evidence) for claim, holds, evidence in claims]
+    return table(["claim", "holds", "evidence"], body)

@@ -1,14 +1,13 @@
-"""Compare the schedulers with `optimum` and `lookahead`. Exits with 1 if `lookahead` misses a target.
+"""Compare the schedulers with `optimum` and `lookahead`. `tables.py` writes the results, and fails at a missed target.
 
 All schedulers play the same days, so every interval (95%) is paired. `lookahead` was tuned on seed 1000 alone.
 """
 
-import argparse
-import sys
 import time
 from typing import Any, NamedTuple
 
 import numpy as np
+from doc_tables import result, table
 
 from v2g_abm.config import Config
 from v2g_abm.experiments.statistics import Estimate, mean, ratio
@@ -17,7 +16,8 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
 from v2g_abm.world.numbers import Floats
 
-TARGET_SECONDS = 1.0
+TARGET_SECONDS, DAYS, TIMED_DAYS = 1.0, 200, 30
+COMPARED = ("independent", "coordinated", "lookahead")
 BASELINES = ("immediate", "edf", "least_laxity", "no_v2g", "independent", "coordinated")
 
 
@@ -25,7 +25,7 @@ class Setting(NamedTuple):
     keys: dict[str, Any]
     must_win: bool
     # Slow settings with a large difference need only some of the days.
-    share_of_days: float = 1.0
+    days: int = DAYS
 
 
 def limited(kw: float) -> dict[str, Any]:
@@ -33,10 +33,10 @@ def limited(kw: float) -> dict[str, Any]:
 
 
 SETTINGS = {
-    "The paper's setting": Setting({}, must_win=False),
-    "sell_ratio 0.25": Setting({"prices": {"sell_ratio": 0.25}}, must_win=True),
-    "A limit of 45 kW": Setting(limited(45), must_win=True),
-    "A limit of 24 kW": Setting(limited(24), must_win=True, share_of_days=0.25),
+    "the paper's setting": Setting({}, must_win=False),
+    "`sell_ratio` 0.25": Setting({"prices": {"sell_ratio": 0.25}}, must_win=True),
+    "45 kW each way": Setting(limited(45), must_win=True),
+    "24 kW each way": Setting(limited(24), must_win=True, days=50),
 }
 
 
@@ -46,8 +46,8 @@ class Played(NamedTuple):
     seconds: Floats
 
 
-def play(keys: dict[str, Any], scheduler: str, seed: int, days: int) -> Played:
-    scenario = Scenario(Config(seed=seed, mechanism={"scheduler": scheduler, "payment": "pay_as_bid"}, **keys))
+def play(keys: dict[str, Any], scheduler: str, days: int) -> Played:
+    scenario = Scenario(Config(mechanism={"scheduler": scheduler, "payment": "pay_as_bid"}, **keys))
     replay_day(scenario, scenario.day(0))  # loads the kernels and the solver
     outcomes, clock = [], [time.process_time()]
     for number in range(days):
@@ -58,43 +58,47 @@ def play(keys: dict[str, Any], scheduler: str, seed: int, days: int) -> Played:
 
 
 def show(estimate: Estimate, style: str) -> str:
+    """An estimate, with its interval in brackets."""
     value, ci = estimate
-    return f"{value:{style}} [{value - ci:{style}}, {value + ci:{style}}]"
+    low, high = (f"{end:{style.lstrip('+')}}".rstrip("%") for end in (value - ci, value + ci))
+    return f"{value:{style}} [{low}, {high}]"
 
 
-def compare(title: str, setting: Setting, seed: int, days: int) -> bool:
-    """Print one setting's table, and return whether `lookahead` meets its targets there."""
-    schedulers = [*BASELINES, "lookahead", *([] if "site" in setting.keys else ["optimum"])]
-    played, units = {name: play(setting.keys, name, seed, days) for name in schedulers}, np.arange(days)
-    print(f"\n{title}: {days} days of seed {seed}")
-    print(f"{'':14}{'welfare':>9}{'shortfall':>11}{'s a day':>9}{'slowest':>9}  share of optimum's gain over no_v2g")
-    for name, (welfare, shortfall, seconds) in played.items():
-        share, floor = "", played["no_v2g"].welfare
+@result("slow")
+def planners() -> dict[str, object]:
+    """How near the schedulers come to `optimum`, and by how much `lookahead` leads."""
+    shares, leads, shortfalls = [], [], []
+    for title, setting in SETTINGS.items():
+        schedulers = [*BASELINES, "lookahead", *([] if "site" in setting.keys else ["optimum"])]
+        played, units = {name: play(setting.keys, name, setting.days) for name in schedulers}, np.arange(setting.days)
+        gains = {name: one.welfare - played["no_v2g"].welfare for name, one in played.items()}
         if "optimum" in played:
-            share = show(ratio(welfare - floor, played["optimum"].welfare - floor, units), ".1%")
-        print(f"{name:14}{welfare.mean():9.2f}{shortfall:11.2f}{seconds.mean():9.4f}{seconds.max():9.4f}  {share}")
-    leads = {name: mean(played["lookahead"].welfare - played[name].welfare, units) for name in BASELINES}
-    best = max(BASELINES, key=lambda name: played[name].welfare.mean())
-    for name in dict.fromkeys(["coordinated", best]):
-        print(f"lookahead - {name}: {show(leads[name], '+.2f')}")
-    lead = leads["coordinated"]
-    is_good = lead.value > (lead.ci if setting.must_win else -lead.ci)
-    return bool(is_good and played["lookahead"].seconds.mean() <= TARGET_SECONDS)
+            shares.append((title, *(show(ratio(gains[name], gains["optimum"], units), ".1%") for name in COMPARED)))
+        else:
+            ours, theirs = (played[name].shortfall for name in ("lookahead", "coordinated"))
+            shortfalls.append(f"{ours:.2f} against {theirs:.2f} at {setting.keys['site']['import_kw']} kW")
+        best = max(BASELINES, key=lambda name: gains[name].mean())
+        lead, least = (mean(gains["lookahead"] - gains[name], units) for name in ("coordinated", best))
+        if lead.value <= (lead.ci if setting.must_win else -lead.ci):
+            raise SystemExit(
+                f"With {title}, lookahead misses its target: it leads coordinated by {show(lead, '+.2f')}."
+            )
+        other = "the same" if best == "coordinated" else f"{show(least, '+.2f')}, `{best}`"
+        leads.append((title, setting.days, show(lead, "+.2f"), other))
+    header = ["welfare a day", "days", "`lookahead` less `coordinated`", "less the best other online scheduler"]
+    return {
+        "shares": table([f"share of `optimum`'s gain, {DAYS} days", *(f"`{name}`" for name in COMPARED)], shares),
+        "leads": table(header, leads),
+        "shortfalls": ", and ".join(shortfalls),
+    }
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    missed = [
-        title
-        for title, setting in SETTINGS.items()
-        if not compare(title, setting, arguments.seed, max(2, int(arguments.days * setting.share_of_days)))
-    ]
-    print(f"\nMissed: {'; '.join(missed)}" if missed else "\nAll targets are met.")
-    return int(bool(missed))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+@result("timing")
+def speed_planners() -> dict[str, object]:
+    """The processor time of a day."""
+    usual = {name: play({}, name, TIMED_DAYS).seconds.mean() for name in ("coordinated", "optimum", "lookahead")}
+    tight = np.concatenate([play(limited(kw), "lookahead", TIMED_DAYS).seconds for kw in (45, 24)])
+    if (slowest := max(usual["lookahead"], tight.mean())) > TARGET_SECONDS:
+        raise SystemExit(f"lookahead misses its target of {TARGET_SECONDS} s a day: it takes {slowest:.1f} s.")
+    times = usual | {"limited": tight.mean(), "slowest": tight.max()}
+    return {name: f"{1000 * time:.1f} ms" if time < 0.01 else f"{time:.2f} s" for name, time in times.items()}

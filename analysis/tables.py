@@ -29,7 +29,8 @@ def misplaced(text: str) -> Iterator[str]:
         if found["name"].partition(".")[0] not in RESULTS:
             yield f"no script makes {found['name']}"
         # Markdown takes a line that starts with a comment for HTML.
-        if "\n" not in found["text"] and re.search(r"^\s*(- |\d+\. )?\Z", text[: found.start()].rpartition("\n")[2]):
+        before = text[: found.start()].rpartition("\n")[2]
+        if found["text"] and "\n" not in found["text"] and re.fullmatch(r"\s*(- |\d+\. )?", before):
             yield f"{found['name']} starts a line, which breaks its paragraph; put a word before it"
     for line in MARKED.sub("", text).splitlines():
         if re.search(r"<!-- [\w.]+ -->", line):
@@ -38,10 +39,13 @@ def misplaced(text: str) -> Iterator[str]:
             yield f"a result is pasted outside markers: {line}"
 
 
-def pieces_of(name: str) -> dict[str, str]:
-    """Runs a result, and gives its text for each marker."""
-    made = RESULTS[name].make()
-    return {f"{name}.{key}": str(text) for key, text in made.items()} if isinstance(made, Mapping) else {name: made}
+def pieces_of(name: str, write: bool) -> dict[str, str]:
+    """Runs a result, and gives its text for each marker. With `write`, its pictures are saved."""
+    if not isinstance(made := RESULTS[name].make(), Mapping):
+        return {name: made}
+    for save in filter(callable, made.values() if write else ()):
+        save()
+    return {f"{name}.{key}": str(text) for key, text in made.items() if not callable(text)}
 
 
 def update(name: str, pieces: dict[str, str], pages: list[Path], write: bool) -> Iterator[str]:
@@ -81,6 +85,7 @@ def main() -> int:
     if unknown := set(options.names) - {*RESULTS, "quick", "slow", "timing"}:
         parser.error(f"there is no result {', '.join(sorted(unknown))}. Choose from: {listing}")
 
+    write = not options.check
     faults = [f"{page.name}: {fault}" for page in PAGES for fault in misplaced(page.read_text("utf-8"))]
     for name, (_, kind) in RESULTS.items():
         if options.names and not {name, kind} & set(options.names):
@@ -89,7 +94,7 @@ def main() -> int:
         try:
             if options.check and kind == "timing":
                 raise Unavailable("timings are not checked")
-            found = list(update(name, pieces_of(name), PAGES, write=not options.check))
+            found = list(update(name, pieces_of(name, write), PAGES, write))
         except Unavailable as reason:
             print(f"{name}: SKIPPED, {reason}", flush=True)
             continue

@@ -3,7 +3,8 @@
 days: 200
 cars: {per_day: 20, wear: [0.1, 0.3]}
 mechanism: {scheduler: independent, payment: envelope}
-audit: {arrival_cars: 0}
+# Some of the lies pay for only one driver in several hundred, so a smaller sample can miss them.
+audit: {cars_per_day: 15, arrival_cars: 0}
 sweep:
   variants:
     ideal: {}
@@ -12,4 +13,5 @@ sweep:
     fee by the hour: {tariff.per_hour: 0.1}
     fee by the kWh: {tariff.per_kwh: 0.1}
     cheap shortfall: {shortfall_cost: 0.05}
-    site limit: {site: {import_kw: 12, export_kw: 12}, shortfall_cost: 5}
+    # The paper's cars, on a connection so tight that many requests are cut.
+    15 kW limit: {cars.per_day: 100, cars.wear: [0.01, 0.03], site.import_kw: 15, shortfall_cost: 5}

@@ -1,0 +1,116 @@
+"""The results of docs/truthfulness.md and the README's headline. `tables.py` writes them."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from doc_cells import affected, estimate, example, gains, rows, verdicts
+from doc_tables import result, table
+
+import v2g_abm
+
+
+@result("slow")
+def truthfulness() -> dict[str, object]:
+    """Every payment rule under Algorithm 2, on the paper's setting."""
+    payments = ["none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled"]
+    changes = {"days": 2000, "audit.arrival_cars": 1000, "sweep.grid.mechanism.payment": payments}
+    summary = v2g_abm.audit(example("paper", changes)).summary
+    joint = summary.query("check == 'joint'").set_index("mechanism.payment")
+    return {
+        "verdicts": verdicts(summary, [f"`{payment}`" for payment in payments]),
+        "gains": gains(summary),
+        "bound": f"{joint.share_high[joint.n_affected == 0].max():.2%}",
+        "paper": affected(joint.loc["paper"]),
+        "window": affected(joint.loc["window"]),
+        "picture": partial(draw_headline, joint),
+    }
+
+
+def draw_headline(joint: pd.DataFrame) -> None:
+    """Saves the README's picture."""
+    from v2g_abm.reporting.figures.style import BLUE, new_figure, paper_style
+
+    names = {
+        "pay_as_bid": "pay_as_bid: the reported cost",
+        "paper": "paper: Equation 4 as printed",
+        "window": "window: pay for work done",
+        "envelope": "envelope: window, topped up",
+    }
+    joint = joint.loc[list(names)]
+    with paper_style():
+        figure = new_figure(1.5)
+        panel = figure.subplots()
+        bars = panel.barh(list(names.values()), 100 * joint.share, height=0.6, color=BLUE)
+        panel.bar_label(bars, [affected(row) for row in rows(joint)], padding=4)
+        title = f"Drivers who could have gained by one false report, of {joint.n_cars.max():,} in the paper's setting"
+        panel.set(xlim=(0, 100), xticks=[], title=title)
+        panel.invert_yaxis()
+        panel.grid(False)
+        panel.spines["bottom"].set_visible(False)
+        figure.savefig(Path(__file__).parents[1] / "docs" / "img" / "headline.png", bbox_inches="tight", dpi=130)
+
+
+@result("slow")
+def other_prices() -> dict[str, object]:
+    """How far the headline's figures move with the prices."""
+    prices = {"prices.persistence": [0, 0.5, 1], "prices.sell_ratio": [0, 0.75, 1]}
+    audited = v2g_abm.audit({"days": 200, "audit": {"arrival_cars": 0}, "sweep": {"grid": prices}}).summary
+    shares = audited.query("check == 'joint'").share
+    sweep = {"grid": prices | {"mechanism.payment": ["paper", "envelope"]}}
+    swept = v2g_abm.sweep({"days": 500, "engine": "replay", "sweep": sweep}).summary
+    paper, envelope = (swept[swept.payment == rule].payments.to_numpy() for rule in ("paper", "envelope"))
+    return {
+        "shares": f"{shares.min():.0%} to {shares.max():.0%}",
+        "top_up": f"{(envelope[paper > 0] / paper[paper > 0]).max() - 1:.1%}",
+    }
+
+
+@result("slow")
+def exhaustive() -> dict[str, object]:
+    """Algorithms 1 and 2 in the whole small world."""
+    grid = {
+        "mechanism.scheduler": [{"kind": "threshold", "low": 0.15, "high": 0.15}, "independent"],
+        "mechanism.payment": ["paper", "window", "envelope"],
+    }
+    summary = v2g_abm.audit(example("paper", {"sweep": {"grid": grid}}), exhaustive=True).summary
+    points = rows(summary.drop_duplicates("point"))
+    titles = [f"`{row.scheduler.partition('(')[0]}`, `{row.payment}`" for row in points]
+    return {"verdicts": verdicts(summary, titles, exhaustive=True), "lies": f"{summary.n_reports.max() / 1e6:.0f}"}
+
+
+@result("slow")
+def coordinated_cost() -> dict[str, object]:
+    """How often Algorithm 3 gives more work for a higher cost."""
+    summary = v2g_abm.audit(example("audit_coordinated_cost")).summary.set_index("check")
+    return {
+        "rose": f"{summary.n_affected['monotone_cost']} of {summary.n_cars.max():,}",
+        "gained": summary.n_affected["cost"],
+    }
+
+
+@result("slow")
+def real_parks() -> dict[str, object]:
+    """Which features of a real car park break `envelope`."""
+    summary = v2g_abm.audit(example("audit_real_parks")).summary
+    return {"verdicts": verdicts(summary, list(summary.variant.unique()))}
+
+
+@result("quick")
+def cost_of_truth() -> dict[str, object]:
+    """What each payment rule pays honest drivers."""
+    summary = v2g_abm.sweep(example("cost_of_truth")).summary
+    body = [
+        (
+            f"`{row.payment}`",
+            estimate(row, "payments"),
+            estimate(row, "payments_diff", 2),
+            estimate(row, "aggregator_utility"),
+        )
+        for row in rows(summary)
+    ]
+    paid = summary.set_index("payment").payments
+    return {
+        "table": table(["payment", "payments a day", "less `paper`'s", "aggregator utility"], body),
+        "top_up": f"{paid['envelope'] / paid['paper'] - 1:.1%}",
+    }
