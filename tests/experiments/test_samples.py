@@ -84,7 +84,7 @@ def test_a_fee_has_index_0_for_welfare_and_a_sobol_sample_doubles(tmp_path, monk
     ranges = {"tariff.per_kwh": [0, 0.5], "prices.sell_ratio": [0, 1]}
     first = v2g_abm.sweep(sampled(ranges, "sobol", 2), out=tmp_path, workers=1).summary
     played, perform = set(), Simulation.perform
-    monkeypatch.setattr(Simulation, "perform", lambda job, *days: played.add(job.key) or perform(job, *days))
+    monkeypatch.setattr(Simulation, "perform", lambda job, *days: played.add(job) or perform(job, *days))
     results = v2g_abm.sweep(sampled(ranges, "sobol", 4), out=tmp_path, workers=1)
     assert len(played) == 8
     assert_frame_equal(results.summary[:8], first)
