@@ -87,7 +87,10 @@ class Config(Settings):
         check_consistency(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Config) and (self.as_keys(), self.report) == (other.as_keys(), other.report)
+        """The order of `drivers` counts, as it decides who is in which group."""
+        if not isinstance(other, Config) or list(self.drivers) != list(other.drivers):
+            return False
+        return (self.as_keys(), self.report) == (other.as_keys(), other.report)
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with some dotted keys set, by the rule of `--set`."""

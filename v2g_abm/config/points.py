@@ -215,5 +215,7 @@ def _baseline(sweep: SweepSettings) -> dict[str, Any]:
                 raise KeyFault(
                     ("sweep", "baseline", key), f"the grid has no such key with {value!r}; use one of its values"
                 )
-            fixed[key] = values.index(value)
+            # Equal mappings in another order, such as two orders of `drivers`, are other points.
+            written = [repr(held) for held in values]
+            fixed[key] = written.index(repr(value)) if repr(value) in written else values.index(value)
     return fixed
