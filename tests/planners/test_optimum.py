@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 from oracle import Oracle
 from worlds import (
     SCHEDULERS,
@@ -22,7 +23,7 @@ from worlds import (
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
+from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
 
@@ -39,15 +40,17 @@ def before_shortfall(tables):
 
 
 def courses(oracle, number, may_cut):
-    """Every course of a car's charge through the day, each with the cost of its wear."""
+    """Every course of a car's charge through the day, each with the cost of its wear and its tie weight."""
     own, report = oracle.cars[number], oracle.reports[number]
     stay = report.departure - own.arrival
+    weights = tie_weights(number, stay)
     for actions in itertools.product(range(-own.max_discharge, own.max_charge + 1), repeat=stay):
         whole_day = [0] * own.arrival + list(actions) + [0] * (oracle.slots - report.departure)
         socs = list(itertools.accumulate(whole_day, initial=own.soc))
         ends_well = (own.soc if may_cut else report.required) <= socs[-1] <= report.required
         if ends_well and own.soc_min <= min(socs) and max(socs) <= own.soc_max:
-            yield socs, report.cost * own.total_work(actions)
+            weight = sum(abs(action) * pair[action < 0] for action, pair in zip(actions, weights, strict=True))
+            yield socs, report.cost * own.total_work(actions), weight
 
 
 def is_deliverable(oracle, socs, slot, sign, units):
@@ -61,15 +64,16 @@ def is_deliverable(oracle, socs, slot, sign, units):
 
 
 def brute_force(oracle, limits):
-    """The best (energy promised, welfare) over all schedules."""
-    best = (-math.inf, -math.inf)
+    """The energy promised, the welfare and the charges of the best of all schedules. The lightest wins a tie."""
+    best, charges = (-math.inf,), None
     for choice in itertools.product(*(courses(oracle, n, limits is not None) for n in range(len(oracle.cars)))):
-        socs, wear_costs = zip(*choice, strict=True)
+        socs, wear_costs, weights = zip(*choice, strict=True)
         nets = [
             sum(own.grid(course[slot + 1] - course[slot]) for own, course in zip(oracle.cars, socs, strict=True))
             for slot in range(oracle.slots)
         ]
-        score = sum(course[-1] for course in socs), sum(map(oracle.trade, nets, oracle.path)) - sum(wear_costs)
+        welfare = sum(map(oracle.trade, nets, oracle.path)) - sum(wear_costs)
+        score = sum(course[-1] for course in socs), welfare - 1e-10 * sum(weights), welfare
         if score > best and (
             limits is None
             or all(
@@ -79,16 +83,65 @@ def brute_force(oracle, limits):
                 for slot, net in enumerate(nets)
             )
         ):
-            best = score
-    return best
+            best, charges = score, list(socs)
+    return best[0], best[-1], charges
 
 
 @for_worlds(120, "optimum", "none", cars=3, slots=4, lies=0, **ANYTHING)
-def test_it_promises_the_most_and_then_earns_the_most(keys):
-    promised, welfare = brute_force(Oracle(keys), scenario(keys).mechanism.limits)
+def test_it_promises_the_most_then_earns_the_most_and_then_moves_the_least_weight(keys):
+    promised, welfare, charges = brute_force(Oracle(keys), scenario(keys).mechanism.limits)
     tables = played(keys, engine="replay")
     assert tables.cars.promised.sum() == promised
     assert before_shortfall(tables) == pytest.approx(welfare, abs=SOLVER_TOLERANCE)
+    assert finished_park(keys)[0].policy.schedule.charges.tolist() == charges
+
+
+def shuffled_solver(rng, milp=scipy.optimize.milp):
+    """The solver with its variables and rows in a random order, so that it takes another path."""
+
+    def solve(cost, integrality, bounds, constraints, options):
+        columns, rows = rng.permutation(len(cost)), rng.permutation(len(constraints.lb))
+        result = milp(
+            cost[columns],
+            integrality=integrality[columns],
+            bounds=(bounds.lb[columns], bounds.ub[columns]),
+            constraints=(constraints.A[:, columns][rows], constraints.lb[rows], constraints.ub[rows]),
+            options=options,
+        )
+        result.x = result.x[np.argsort(columns)]
+        return result
+
+    return solve
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"cars": {"per_day": 25}, "site": {"import_kw": 15, "export_kw": 9}, "shortfall_cost": 5},
+        {"cars": {"per_day": 15, "wear": 0.02, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}},
+        {"cars": {"per_day": 10, "wear": 0.02, "ageing": {"depth": 1}}},
+        {"cars": {"per_day": 20, "wear": 0}, "prices": {"buy": [-3000, 0, 9000], "sell_ratio": 1}},
+        {"cars": {"per_day": 20, "wear": 0}, "prices": {"buy": [0]}},
+    ],
+)
+def test_no_table_depends_on_the_solvers_path(keys, monkeypatch):
+    keys = keys | {"mechanism": {"scheduler": "optimum", "payment": "pass_through"}}
+    tables = played(keys, day=3, engine="replay")
+    monkeypatch.setattr(scipy.optimize, "milp", shuffled_solver(np.random.default_rng(0)))
+    assert_same_tables(tables, played(keys, day=3, engine="replay"))
+
+
+def test_cars_swap_no_energy_for_nothing():
+    tables = played(listed([1] * 8, [car(0, 8, 2, 4, 2, cost=1.0, wear=0)] * 2, "optimum", "pass_through"))
+    assert tables.actions == [[0] * 8] * 2
+    assert tables.days.aggregator_utility == 0
+
+
+@pytest.mark.parametrize("money", [1e-4, 1, 1e4])
+def test_a_gain_of_a_millionth_of_the_price_is_no_tie(money):
+    keys = listed([1, 0], [car(0, 2, 1, 1, 1, wear=0)], "optimum")
+    assert played(changed(keys, "prices", buy=[money, money * (1 + 1e-6)], sell_ratio=1)).actions == [[-1, 1]]
 
 
 @for_worlds(60, "optimum", "none", cars=7, slots=7, lies=0, **ANYTHING)

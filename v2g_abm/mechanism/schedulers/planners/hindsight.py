@@ -9,9 +9,13 @@ park's test of deliverability for every later slot D:
     sum over cars of max(0, promise - soc(t) - max_charge * max(0, departure - D))  <=  safe_charge * (D - t)
 
 and likewise for the units in excess. So the park never has to alter the schedule.
+
+Most days have many best schedules, and which one a solver finds is an accident. So each unit moved also costs a
+trifle, which differs for every car, slot and direction. That leaves one best schedule, with no needless move in it.
 """
 
 import math
+import random
 from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
@@ -27,9 +31,13 @@ from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 
 # HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
 SOLVER_SLACK = 1e-5
+# The cost of moving a unit with a tie weight of 1, as a share of the day's largest price.
+TRIFLE = 1e-8
 
 
 class Schedule(NamedTuple):
+    """Every car's charge through a day, and the welfare that this gives."""
+
     # [car, slot]: the charge before the slot, and in the last column after the day. It is constant outside a stay.
     charges: Ints
     # Trade less wear at the reported costs. It leaves out the cost of any request that was cut.
@@ -37,6 +45,7 @@ class Schedule(NamedTuple):
 
     @property
     def promised(self) -> Ints:
+        """The charge with which each car ends its reported stay."""
         return self.charges[:, -1]
 
 
@@ -60,7 +69,13 @@ def best_schedule(
         energy: LinearSum = [(stay.charges[-1], 1.0) for stay in model.stays]
         fullest = model.solve([(promise, -1.0) for promise, _ in energy], 0.0, seconds)
         model.programme.require(energy, low=fullest.promised.sum())
-    return model.solve(model.cost, gap, seconds)
+    return model.solve(model.cost_in_trifles(), gap, seconds)
+
+
+def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
+    """Fixed weights between 1 and 2, of a unit in and a unit out, for each slot of the stay of the car `number`."""
+    draw = random.Random(number).random  # Python keeps this sequence from version to version.
+    return [(1 + draw(), 1 + draw()) for _ in range(stay)]
 
 
 class _Model:
@@ -68,15 +83,23 @@ class _Model:
         self.day, self.programme = day, Programme()
         self.inward, self.outward = limits[:2] if limits else (math.inf, math.inf)
         self.cost: LinearSum = []
+        self.ties: LinearSum = []
         self.flows: dict[int, LinearSum] = defaultdict(list)
-        self.stays = [self._add_stay(*row) for row in zip(day.cars, day.reports, least, most, strict=True)]
+        self.stays = [self._add_stay(number, least[number], most[number]) for number in range(len(day.cars))]
         for slot in self.flows:
             self._add_trade(slot)
             if limits:
                 self._keep_deliverable(slot, 1, limits.safe_charge)
                 self._keep_deliverable(slot, -1, limits.safe_discharge)
 
+    def cost_in_trifles(self) -> LinearSum:
+        """The cost with the tie weights added, in a unit so small that the solver's tolerances don't hide them."""
+        prices = self.day.prices[list(self.flows)]
+        trifle = TRIFLE * (np.abs([prices["buy"], prices["sell"]]).max() or 1.0)
+        return [(variable, money / trifle) for variable, money in self.cost] + self.ties
+
     def solve(self, cost: LinearSum, gap: float, seconds: float) -> Schedule:
+        """The schedule of least cost. A slot that the solver's tolerance let past the limit is tightened."""
         while True:
             charges = self._charges(self.programme.minimise(cost, gap, seconds))
             net, wear_cost = self._account(charges)
@@ -104,7 +127,8 @@ class _Model:
             wear_cost += self.day.reports["cost"][number] * work(car, charges[number, slot], action)
         return net, wear_cost
 
-    def _add_stay(self, car: Record, report: Record, least: int, most: int) -> _Stay:
+    def _add_stay(self, number: int, least: int, most: int) -> _Stay:
+        car, report = self.day.cars[number], self.day.reports[number]
         programme, arrival, departure = self.programme, int(car["arrival"]), int(report["departure"])
         soc, rate_in, rate_out = int(car["soc"]), int(car["max_charge"]), int(car["max_discharge"])
         charges = []
@@ -115,10 +139,11 @@ class _Model:
             charges.append(programme.variable(lowest, highest))
         unit_in, unit_out = grid_energy(car, 1), grid_energy(car, -1)
         wear_is_linear = car["depth_wear"] == car["rate_wear"] == 0
-        moves = []
+        moves, weights = [], tie_weights(number, departure - arrival)
         for slot, (before, after) in enumerate(pairwise(charges), arrival):
             into, out = programme.variable(0, rate_in, whole=True), programme.variable(0, rate_out, whole=True)
             moves.append((into, out))
+            self.ties += zip((into, out), weights[slot - arrival], strict=True)
             programme.require([(before, 1), (into, 1), (out, -1), (after, -1)], 0, 0)
             self.flows[slot] += [(into, unit_in), (out, unit_out)]
             # With losses, going both ways at once would burn energy, which can pay. Without, it nets out.

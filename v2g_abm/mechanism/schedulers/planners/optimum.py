@@ -13,12 +13,16 @@ from v2g_abm.world.prices import Price
 
 
 class Playback(NamedTuple):
+    """The policy that follows a schedule made before the day began."""
+
     schedule: Schedule
 
     def promise(self, number: int) -> int:
+        """The charge that the schedule gives this car, which a site limit may put below its request."""
         return int(self.schedule.promised[number])
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
+        """The actions that bring each car nearest to its planned charge."""
         # Under a limit, a car that leaves before its report can push others off the schedule. They steer back to it.
         targets = self.schedule.charges[:, slot + 1].tolist()
         return [min(max(targets[car.number] - car.soc, car.min_action), car.max_action) for car in parked]
@@ -38,5 +42,6 @@ class Optimum(Scheduler):
     )
 
     def start(self, context: Context) -> Policy:
+        """Solves the whole day."""
         assert context.hindsight is not None
         return Playback(best_schedule(context.hindsight, context.limits, gap=self.gap, seconds=self.seconds))

@@ -17,19 +17,24 @@ SOLVED, OUT_OF_TIME, INFEASIBLE = range(3)
 
 
 class Programme:
+    """Collects variables and rows, and can then be solved for any cost."""
+
     def __init__(self) -> None:
         self._variables: list[tuple[float, float, bool]] = []
         self._cells: list[tuple[int, int, float]] = []
         self._ranges: list[tuple[float, float]] = []
 
     def variable(self, low: float, high: float, whole: bool = False) -> int:
+        """Adds a variable between these bounds, and returns its number."""
         self._variables.append((low, high, whole))
         return len(self._variables) - 1
 
     def bounds(self, variable: int) -> tuple[float, float]:
+        """The lowest and the highest value that a variable may take."""
         return self._variables[variable][:2]
 
     def require(self, terms: Iterable[tuple[int, float]], low: float = -math.inf, high: float = math.inf) -> None:
+        """Adds the row `low <= sum of terms <= high`."""
         row = len(self._ranges)
         self._cells += [(row, variable, coefficient) for variable, coefficient in terms]
         self._ranges.append((low, high))
