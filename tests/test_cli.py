@@ -1,3 +1,5 @@
+import io
+import json
 import os
 import subprocess
 import sys
@@ -5,7 +7,7 @@ import sys
 import pytest
 
 import v2g_abm
-from v2g_abm import api
+from v2g_abm import api, shell
 from v2g_abm.cli import main
 
 SMALL = ["--set", "days=3", "--set", "cars.per_day=10", "--workers", "1"]
@@ -95,3 +97,60 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_can_be_imported():
     assert all(callable(getattr(v2g_abm, name)) for name in v2g_abm.__all__)
+
+
+def test_init_names_its_folder_on_a_console_that_cannot_show_it(monkeypatch, tmp_path):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    assert main(["init", "Łódź"]) == 0
+    assert (tmp_path / "Łódź" / "configs" / "lying.yaml").exists()
+    assert "\\u0141ód\\u017a" in console.buffer.getvalue().decode("cp1252")
+
+
+@pytest.mark.skipif(shell.WINDOWS, reason="it needs sh")
+def test_sh_reads_a_printed_command_as_it_was_meant():
+    words = [
+        "plain/a.yaml",
+        "two words",
+        "it's",
+        'say "x"',
+        "$HOME",
+        "`id`",
+        "a\\b",
+        "100%",
+        "~",
+        "*",
+        "",
+        "Łódź",
+        "a!b",
+    ]
+    line = shell.command_line(*words).replace("v2g-abm", "printf '%s\\n'")
+    assert subprocess.run(["sh", "-c", line], capture_output=True, check=True).stdout.decode().splitlines() == words
+    assert shell.command_line("run", "my runs/it's.yaml") == 'v2g-abm run "my runs/it\'s.yaml"'
+
+
+@pytest.mark.parametrize(
+    ("word", "quoted"),
+    [
+        (r"runs\paper\a.yaml", r"runs\paper\a.yaml"),
+        (r"C:\My runs\R&D.yaml", r'"C:\My runs\R&D.yaml"'),
+        ("my runs\\", r'"my runs\\"'),
+        ("a%PATH%b", '"a"^%"PATH"^%"b"'),
+        ('name="x"', '"name=""x"""'),
+    ],
+)
+def test_on_windows_a_printed_command_follows_the_rules_of_cmd(monkeypatch, word, quoted):
+    monkeypatch.setattr(shell, "WINDOWS", True)
+    assert shell.command_line(word) == f"v2g-abm {quoted}"
+
+
+def test_control_characters_in_names_reach_no_page_and_no_terminal(tmp_path, capsys):
+    name = "a\x1b[2J\x07\x9bb"
+    config = {"drivers": {name: {"share": 0.5, "behaviour": "random"}}, "sweep": {"variants": {name: {}, "c": {}}}}
+    (tmp_path / "x\x1by.yaml").write_text(json.dumps(config))
+    assert main(["sweep", "x\x1by.yaml", *SMALL, "--out", "out"]) == 0
+    files = [tmp_path / "out" / name for name in ("report.html", "summary.tex", "group_summary.tex")]
+    for text in (capsys.readouterr().out, *(file.read_text("utf-8") for file in files)):
+        assert "x1b" in text
+        assert not set(text) & set("\x1b\x07\x9b")
+    assert name in set(v2g_abm.load("out").groups.group)

@@ -1,5 +1,6 @@
 """The command line. Everything heavy is imported inside a command, so that `--help` is quick."""
 
+import io
 import sys
 import warnings
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ Cluster = Annotated[str | None, Parameter(help="The address of a Dask scheduler 
 @Parameter(name="*")
 @dataclass
 class Options:
+    """The flags that `run`, `sweep` and `audit` share."""
+
     settings: Settings = None
     out: Annotated[Path | None, Parameter(help="The run folder. Default: runs/<config's name>/<command>.")] = None
     workers: Annotated[int | None, Parameter(help="The number of processes. Default: all cores.")] = None
@@ -159,6 +162,10 @@ def _study(
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Runs a command, and returns its exit status."""
+    # A console that can't show a name, as cp1252 can't show Łódź, gets it spelled out.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", DataWarning)
         warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")

@@ -1,10 +1,10 @@
 """The example configs, which a wheel carries inside the package and a checkout beside it."""
 
-import shlex
 import shutil
 from pathlib import Path
 
 from v2g_abm.errors import InputError
+from v2g_abm.shell import command_line
 
 _PACKAGE = Path(__file__).parent
 EXAMPLES = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
@@ -22,4 +22,4 @@ def copy_examples(folder: Path) -> str:
     except OSError as error:
         raise InputError(f"{home} can't be written: {error.strerror}. Name another folder.") from None
     kept = f", and left the {len(files) - len(new)} already there as they were" if len(new) < len(files) else ""
-    return f"Wrote {len(new)} files to {home}{kept}. Try: v2g-abm sweep {shlex.quote(str(home / 'lying.yaml'))}"
+    return f"Wrote {len(new)} files to {home}{kept}. Try: {command_line('sweep', home / 'lying.yaml')}"

@@ -1,7 +1,6 @@
 """The pieces of a report, gathered section by section."""
 
 import base64
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from v2g_abm.experiments.folder import claim
 from v2g_abm.reporting.figures.style import WIDTH, Drawing, save
 from v2g_abm.reporting.table import Table
+from v2g_abm.shell import command_line
 
 FIGURES = "figures"
 MOST_ROWS, MOST_OPEN_ROWS = 1000, 24
@@ -67,7 +67,7 @@ class Page:
         self.add(Words("paragraph", text))
 
     def command(self, *words: object) -> None:
-        self.add(Words("code", shlex.join(["v2g-abm", *map(str, words)])))
+        self.add(Words("code", command_line(*words)))
 
     def table(self, table: Table, folded: bool | None = None) -> None:
         """Left to itself, a long table is folded."""

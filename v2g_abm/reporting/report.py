@@ -5,6 +5,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from v2g_abm.experiments.folder import CONFIG
+from v2g_abm.experiments.progress import printable
 from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.table_files import write_text
 from v2g_abm.reporting import audit_tables, outcome_tables
@@ -33,6 +34,7 @@ def write_report(results: Results, folder: Path) -> None:
     templates = Environment(
         loader=PackageLoader("v2g_abm.reporting"),
         autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

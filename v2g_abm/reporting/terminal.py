@@ -1,6 +1,5 @@
 """Results, and what a config would do, as short tables on standard output."""
 
-import shlex
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from v2g_abm.reporting.table import Table
 from v2g_abm.reporting.text_table import table_lines, wrapped
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import counted, only_if
+from v2g_abm.shell import command_line
 
 WIDEST_PROSE, NARROWEST, MOST_ROWS = 80, 40, 42
 
@@ -53,7 +53,7 @@ def _show_worst_lie(view: View, screen: "Screen", folder: Path) -> None:
     worst = saved.assign(simple=saved.dimension != "joint").sort_values(["simple", "found_gain"]).iloc[-1]
     screen.say(f"\nA counterexample{view.under(worst.point)}", style="bold")
     screen.say(f"{worst.sentence} Replay it:")
-    screen.say_unbroken(shlex.join(["v2g-abm", "run", str(folder / worst.file)]))
+    screen.say_unbroken(command_line("run", folder / worst.file))
 
 
 def show_plan(study: Study) -> None:
