@@ -62,7 +62,7 @@ CAR = "{arrival: 0, departure: 2, soc: 1, soc_max: 2, required: 1, cost: 2}"
         ("days: 100000\nreplications: 1000", ["100,000,000 days"]),
         ("replications: 1000000", ["10000"]),
         (f"audit: {{small_world: {{battery: {10**30}}}}}", ["5000"]),
-        ("slots: 2\ncars: {profile: [1e308, 1e308]}", ["too large to add up"]),
+        ("slots: 2\ncars: {profile: [1e308, 1e308]}", ["cars.profile.0", "too large"]),
         ("mechanism: {scheduler: 'v2g_abm:Scheduler'}", ["only a base class"]),
         ("a: &a [*a]", ["holds itself"]),
         ("a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(25)), ["aliases"]),

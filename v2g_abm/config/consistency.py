@@ -10,6 +10,7 @@ from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.incentives.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.truthful import RentRule
+from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
@@ -23,6 +24,8 @@ HONEST, LISTED = "honest", "listed"
 
 
 def check_consistency(config: "Config") -> None:
+    """Raises a `KeyFault` if keys that are valid one by one don't fit together."""
+    _check_finite(("shortfall_cost",), config.shortfall_cost)
     if config.site.limited and math.isinf(config.shortfall_cost):
         raise KeyFault(("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5")
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
@@ -32,10 +35,16 @@ def check_consistency(config: "Config") -> None:
     check_size(config)
 
 
+def _check_finite(key: KeyPath, amount: float) -> None:
+    if LARGEST_NUMBER < amount < math.inf:
+        raise KeyFault(key, f"{amount:g} is too large to compute with; use at most {LARGEST_NUMBER:g}, or .inf")
+
+
 def _check_cost_cap(config: "Config") -> None:
     rule, key = config.mechanism.payment, ("mechanism", "payment", "cost_cap")
     if not isinstance(rule, RentRule) or rule.cost_cap is None:
         return
+    _check_finite(key, rule.cost_cap)
     points = rule.points_above(config.costs)
     if points < 0:
         raise KeyFault(key, f"{rule.cost_cap:g} is below costs.max ({config.costs.max:g}); raise it, or leave it out")

@@ -1,6 +1,7 @@
 """Errors in a config, put so that they name the key, the value and the cure."""
 
 import reprlib
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any, get_args, get_origin
 
@@ -17,6 +18,7 @@ _EXPECTED = {
     "tuple_type": "a list, such as [1, 2]",
     "int_parsing": "a whole number",
     "int_type": "a whole number",
+    "int_parsing_size": "a smaller whole number",
     "int_from_float": "a whole number",
     "float_parsing": "a number, with a point for decimals",
     "float_type": "a number",
@@ -36,15 +38,18 @@ class KeyFault(InputError):
 
 
 def dotted(path: KeyPath) -> str:
+    """A key's path as `--set` takes it."""
     return ".".join(map(str, path))
 
 
 def suggestion(word: str, choices: list[str]) -> str:
+    """A question that offers the nearest choice, or nothing if none is near."""
     near = get_close_matches(word.lower(), choices, n=1, cutoff=0.5)
     return f"did you mean {near[0]}? " if near else ""
 
 
 def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, Any]) -> KeyFault:
+    """The most telling of pydantic's errors, in the user's terms."""
     # A misspelt key also shows as a missing one, and the misspelling is the better news.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     kind, location, value = faults[0]["type"], faults[0]["loc"], faults[0]["input"]
@@ -61,12 +66,17 @@ def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, 
         )
     if kind == "value_error":
         problem = faults[0]["msg"].removeprefix("Value error, ")
-        return KeyFault(path, problem if isinstance(value, dict) else f"{reprlib.repr(value)} is refused: {problem}")
+        return KeyFault(path, problem if isinstance(value, dict) else f"{_shown(value)} is refused: {problem}")
     alike = [fault for fault in faults if _follow(fault["loc"], root, given)[0] == path and fault["input"] is value]
     expected = [_EXPECTED.get(fault["type"], fault["msg"].replace("Input should be ", "")) for fault in alike]
     expected = [f"a number {text}" if text.startswith(("greater", "less")) else text for text in expected]
-    shown = "an empty value" if value is None or (isinstance(value, dict) and not value) else reprlib.repr(value)
-    return KeyFault(path, f"{shown} is refused; expected {' or '.join(dict.fromkeys(expected))}")
+    return KeyFault(path, f"{_shown(value)} is refused; expected {' or '.join(dict.fromkeys(expected))}")
+
+
+def _shown(value: Any) -> str:
+    if value is None or (isinstance(value, dict) and not value):
+        return "an empty value"
+    return f"{Decimal(value):.3g}" if isinstance(value, int) and abs(value) >= 10**20 else reprlib.repr(value)
 
 
 def _follow(location: KeyPath, block: type[BaseModel], given: Any) -> tuple[KeyPath, type[BaseModel]]:

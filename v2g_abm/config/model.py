@@ -24,7 +24,7 @@ from v2g_abm.config.editing import Keys, anchored, expanded, overridden
 from v2g_abm.config.messages import KeyFault, first_fault
 from v2g_abm.mechanism.site import Site, Tariff
 from v2g_abm.parts import Part
-from v2g_abm.schema import Number, Settings, UpToInfinity, Whole
+from v2g_abm.schema import Divisor, Settings, UpToInfinity, Whole
 from v2g_abm.sources.base import CarSource, Frame, PriceSource
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.markov import Markov
@@ -51,7 +51,7 @@ class Config(Settings):
         None, ge=1, le=limits.SLOTS, description="Slots in a day: 24 hours' worth, or the length of `prices.path`."
     )
     slot_minutes: Whole = Field(60, ge=1, le=1440, description="The length of a slot.")
-    unit_kwh: Number = Field(PAPER_UNIT_KWH, gt=0, description="The size of a unit of energy.")
+    unit_kwh: Divisor = Field(PAPER_UNIT_KWH, gt=0, description="The size of a unit of energy.")
     costs: CostGrid = Field(CostGrid(), description="The costs that a driver can have or report.")
     shortfall_cost: UpToInfinity = Field(
         math.inf, description="A driver's loss for each unit below the required charge."

@@ -6,8 +6,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from v2g_abm.errors import InputError
 from v2g_abm.parts import Part
-from v2g_abm.schema import Number, Settings
+from v2g_abm.schema import LARGEST_NUMBER, Divisor, Number, Settings
 from v2g_abm.world.cars import CAR, Cars, TrueTypes
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.day import Statement
@@ -31,7 +32,7 @@ def _in_order(pair: tuple[Any, Any]) -> tuple[Any, Any]:
 
 
 AS_PAIR, IN_ORDER = BeforeValidator(_as_pair), AfterValidator(_in_order)
-Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Efficiency = Annotated[Divisor, Field(gt=0, le=1)]
 Amount = Annotated[Number, Field(ge=0)]
 EfficiencyRange = Annotated[tuple[Efficiency, Efficiency], AS_PAIR, IN_ORDER]
 AmountRange = Annotated[tuple[Amount, Amount], AS_PAIR, IN_ORDER]
@@ -122,6 +123,12 @@ class PriceSource(Source):
         raise NotImplementedError
 
     def buy_and_sell(self, per_unit: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
+        """The prices at which the site buys and sells a unit."""
+        if (np.abs(per_unit) > LARGEST_NUMBER).any():
+            raise InputError(
+                f"prices: a unit would cost over {LARGEST_NUMBER:g}, too much to compute with; "
+                "correct the prices, or lower unit_kwh"
+            )
         return buy_and_sell(per_unit, self.sell_ratio, self.import_fee_per_kwh * resolution.unit_kwh)
 
 

@@ -39,12 +39,12 @@ class Log(SessionFile, CarSource):
         frame.resolution.charger(self.charger_kw)
         if not 1 <= (units := self.battery_units(frame)) <= limits.BATTERY_UNITS:
             raise ValueError(
-                f"battery_kwh ({self.battery_kwh:g}) makes {units:,} units, not 1 to {limits.BATTERY_UNITS:,}; "
+                f"battery_kwh ({self.battery_kwh:g}) makes {units:,.12g} units, not 1 to {limits.BATTERY_UNITS:,}; "
                 "change it or unit_kwh"
             )
         if (slots := self.extent(frame).slots) > limits.SLOTS:
             raise ValueError(
-                f"a day would have {slots:,} slots, over the limit of {limits.SLOTS:,}; "
+                f"a day would have {slots:,.12g} slots, over the limit of {limits.SLOTS:,}; "
                 "lower join_days or max_stay_hours, or raise slot_minutes"
             )
         return self

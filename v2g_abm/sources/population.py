@@ -1,6 +1,5 @@
 """The paper's population: Poisson arrivals that peak in the morning, with uniform stays, batteries and costs."""
 
-import math
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
@@ -62,8 +61,6 @@ class Population(CarSource):
             profile = _by_slot(profile or HOURLY_PROFILE, slots, resolution.slot_hours)
         if len(profile) != slots:
             raise ValueError(f"profile has {len(profile)} weights for {slots} slots; give one for each, or 24 by hour")
-        if not math.isfinite(sum(profile)):
-            raise ValueError("profile's weights are too large to add up; scale them down")
         if sum(profile) == 0:
             raise ValueError("profile has no weight in any of the day's slots; raise one above 0")
         lowest, highest = filled.battery or (0, 0)

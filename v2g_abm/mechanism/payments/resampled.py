@@ -11,7 +11,7 @@ from pydantic import Field
 
 from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, extra_work, stayed
 from v2g_abm.mechanism.questions import WhatIf
-from v2g_abm.schema import Number
+from v2g_abm.schema import Divisor
 from v2g_abm.world.numbers import Floats, Records
 
 
@@ -21,7 +21,7 @@ class Resampled(BatchRule):
     kind: ClassVar[str] = "resampled"
     draws_costs: ClassVar[bool] = True
 
-    mu: Number = Field(0.1, gt=0, lt=1, description="The chance of each draw.")
+    mu: Divisor = Field(0.1, gt=0, lt=1, description="The chance of each draw.")
 
     def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
         while bid < size - 1 and rng.random() < self.mu:
