@@ -194,7 +194,7 @@ TWO_HOURS = ["2023-05-13 00:00Z,50", "2023-05-13 01:00Z,60"]
     ],
 )
 def test_a_refusal_names_the_key_that_cures_it(prices, lines, cure):
-    with pytest.raises(InputError, match=f"`{next(iter(cure))}`"):
+    with pytest.raises(InputError, match=f"`{next(iter(cure))}[`:]"):
         prices(lines)
     prices(lines, **cure)
 

@@ -19,9 +19,7 @@ PERTH = "perth_kinross_2019_day_month_swapped.csv"
 KEYS = {
     PERTH: {"unswap_dates": True},
     "smard_2024_hourly_autumn.csv": {"column": "Deutschland/Luxemburg"},
-    "aemo_qld_2024_5min.csv": {"unit": "MWh"},
-    "caiso_oasis_dam_lmp_2019_11.csv": {"unit": "MWh", "where": {"NODE": "SP26SLAK_5_N001", "LMP_TYPE": "LMP"}},
-    "caiso_sp26_lmp_2019_oct_nov.csv": {"unit": "MWh"},
+    "caiso_oasis_dam_lmp_2019_11.csv": {"where": {"NODE": "SP26SLAK_5_N001", "LMP_TYPE": "LMP"}},
     "nyiso_dam_zonal_2017_11_05.csv": {"where": {"Name": "N.Y.C."}},
 }
 
@@ -55,6 +53,12 @@ def test_price_file(name):
     assert (price < 0).sum() == expected["count_negative"]
     assert table.start.iloc[1:].tolist() == table.end.iloc[:-1].tolist()
     assert series.reading.warnings == ()
+
+
+def test_caisos_numbered_hours_give_the_same_series_as_its_utc_times():
+    path = DATA / "prices" / "caiso_sp26_lmp_2019_oct_nov.csv"
+    by_hour = load_prices(PriceFile(file=path, time_column=("OPR_DT", "OPR_HR")))
+    assert by_hour.table.equals(load_prices(PriceFile(file=path, timezone="America/Los_Angeles")).table)
 
 
 def test_swapped_days_and_months_are_noticed():

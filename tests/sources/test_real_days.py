@@ -211,3 +211,26 @@ def test_prices_that_many_days_share_are_warned_of(site):
     rows = ("2019-07-01 08:00,2019-07-01 10:00,3", "2019-07-15 08:00,2019-07-15 10:00,3")
     with pytest.warns(DataWarning, match="15 days share the prices of only 7"):
         v2g_abm.run(site(*rows, hours=24 * 10, series={"pairing": "weekday"}))
+
+
+def test_every_kwh_of_a_log_is_accounted_for(site):
+    config = site(
+        "2024-02-29 08:00,2024-02-29 18:00,5.25",  # before the prices
+        "2024-03-02 08:00,2024-03-02 18:00,1.2",  # no unit
+        "2024-03-02 08:00,2024-03-02 18:00,7.004",  # 2 units
+        "2024-03-02 08:00,2024-03-02 18:00,8.5",  # 3 units
+        "2024-03-02 08:00,2024-03-02 09:00,13",  # 4 units, of which the charger gives 2
+        "2024-03-02 08:00,2024-03-03 08:00,65",  # 22 units, of which the battery takes 20
+        "2024-03-02 09:00,,4",
+    )
+    readings = Scenario(config).source.readings
+    assert readings["Session log"].facts["energy of the unusable rows"] == "4 kWh"
+    assert {fact: text for fact, text in readings["Days made from the log"].facts.items() if fact != "days"} == {
+        "simulated": "5 of 6 sessions, 81 of 99.954 kWh",
+        "dropped: no prices": "1 of 6 sessions, 5.25 kWh",
+        "rounded to no energy": "1 of 6 sessions, 1.2 kWh",
+        "rounded down to whole units": "2 of 6 sessions, 2.004 kWh",
+        "rounded up to whole units": "2 of 6 sessions, 1.5 kWh added",
+        "capped by the battery": "1 of 6 sessions, 6 kWh",
+        "capped by the charger": "1 of 6 sessions, 6 kWh",
+    }

@@ -14,14 +14,15 @@ from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import dates_between, local_date, midnight, seconds
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
-from v2g_abm.sources.readers.reading import Reading
+from v2g_abm.sources.readers.reading import Reading, in_kwh
 from v2g_abm.world.cars import TYPE, Cars, TrueTypes
 from v2g_abm.world.day import Statement
-from v2g_abm.world.numbers import Flags, Floats, Ints, Records, nearest
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, nearest
 
 NOTABLE_SHARE = 0.05
 MOST_USES_OF_A_PRICE = 2
 NOT_STATED = -1
+ROUNDED_DOWN, ROUNDED_UP = "rounded down to whole units", "rounded up to whole units"
 SESSION = np.dtype(
     [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
 )
@@ -152,6 +153,9 @@ class LoggedDays:
         unit = self.frame.resolution.unit_kwh
         units = nearest(kwh / unit)
         self._note("rounded to no energy", kwh[units == 0])
+        rest = kwh - units * unit
+        self._note(ROUNDED_DOWN, rest[(units > 0) & (rest > TOLERANCE)])
+        self._note(ROUNDED_UP, rest[rest < -TOLERANCE])
         for cause, most in (("capped by the battery", self.battery), ("capped by the charger", self.rate * stays)):
             self._note(cause, ((units - most) * unit)[units > most])
             units = np.minimum(units, most)
@@ -180,17 +184,19 @@ class LoggedDays:
         kwh = self.frame.resolution.unit_kwh * sum(int(period.sessions["units"].sum()) for period in self.periods)
         changes = {
             cause: f"{count:,} of {logged:,} sessions"
-            + (f", {lost:,.0f} kWh" if (lost := self._kwh_lost[cause]) else "")
+            + (f", {in_kwh(abs(lost))}{' added' * (lost < 0)}" if (lost := self._kwh_lost[cause]) else "")
             for cause, count in self._sessions_changed.items()
         }
         starts = f"{self.periods[0].date} to {self.periods[-1].date}"
         facts = {
             "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
-            "simulated": f"{kept:,} of {logged:,} sessions, {kwh:,.0f} of {logged_kwh:,.0f} kWh",
+            "simulated": f"{kept:,} of {logged:,} sessions, {in_kwh(kwh).removesuffix(' kWh')} of {in_kwh(logged_kwh)}",
             **changes,
         }
-        share = max(sum(self._kwh_lost.values()), abs(logged_kwh - kwh)) / logged_kwh
-        causes = "; ".join(f"{cause}: {text}" for cause, text in changes.items() if self._kwh_lost[cause])
+        # Rounding up and down mostly cancel, so only what is left of them counts.
+        losses = {cause: lost for cause, lost in self._kwh_lost.items() if cause not in (ROUNDED_DOWN, ROUNDED_UP)}
+        share = max(sum(losses.values()), abs(logged_kwh - kwh)) / logged_kwh
+        causes = "; ".join(f"{cause}: {changes[cause]}" for cause, lost in losses.items() if lost)
         warning = (
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
             f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."

@@ -47,7 +47,7 @@ class Clocks:
     def __init__(
         self, table: Table, spec: TableFile, fallback: str | None = None, customary: NamedZone | None = None
     ) -> None:
-        """`customary` is the zone in which a market publishes without saying so. `fallback` is the last resort."""
+        """`customary` is the zone that such files have without saying so. `fallback` is the last resort."""
         self._table, self._spec, self._fallback, self._customary = table, spec, fallback, customary
         self._zone_columns = [name for name in table.names if words.says(name, words.ZONE) and table.sample(name)]
         self._in_file = self._places_in_file()
@@ -75,7 +75,7 @@ class Clocks:
             self._warn_if_summer_time_is_likely(named, wall)
             return Clock(offset, named.zone, f"{named.label}, as the header says", from_header=True)
         if self._customary:
-            return Clock(offset, self._customary.zone, f"{self._customary.label}, as this market publishes them")
+            return Clock(offset, self._customary.zone, self._customary.label)
         source = ""
         for name in self._zone_columns:
             if self._table.kind(name) is Kind.NUMBER:

@@ -6,7 +6,7 @@ import numpy as np
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers.instants import DAY
-from v2g_abm.sources.readers.reading import counted
+from v2g_abm.sources.readers.reading import counted, listed
 from v2g_abm.sources.readers.stamps import Stamps
 from v2g_abm.sources.readers.table import Table
 
@@ -84,8 +84,8 @@ def _rule_out_year_first(table: Table, stamps: Stamps) -> None:
     otherwise = min(spans.values(), default=np.inf)
     if by_year < otherwise or (by_year == otherwise and not stamps.dotted):
         raise InputError(
-            f"{table.cite(stamps.column, short)} could start with the year, the day or the month. "
-            "Set `date_order` to year_first, day_first or month_first."
+            f"{table.cite(stamps.column, short)} could start with the year. "
+            f"Set `date_order` to one of {listed(['year_first', *spans])}."
         )
 
 

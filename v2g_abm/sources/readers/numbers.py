@@ -14,6 +14,8 @@ from v2g_abm.sources.readers.words import plain, says
 
 _WITH_POINT = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _WITH_COMMA = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)(?:[eE][-+]?\d+)?"
+# Values that databases put in place of a missing number.
+_PLACEHOLDER = r"-?9{4,}(?:[.,][09]+)?"
 _LONGEST_TYPICAL_STAY = 16 * units.SECONDS_IN["hours"]
 
 
@@ -43,6 +45,12 @@ def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: b
     values = np.where(np.isfinite(values), values, np.nan)
     table.report_unreadable(name, np.isnan(values) & (written != "").to_numpy(), "a number")
     return Numbers(values, unit)
+
+
+def warn_of_placeholders(table: Table, name: str, noun: str) -> None:
+    """Warn of numbers such as -9999."""
+    if (placeholders := table.text(name).str.fullmatch(_PLACEHOLDER)).any():
+        table.findings.warn(f"{table.cite(name, placeholders)} was kept, but may stand for a missing {noun}.")
 
 
 def _bare(text: pd.Series, name: str) -> tuple[pd.Series, str]:

@@ -14,7 +14,7 @@ from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
 from v2g_abm.sources.readers.numbers import read_numbers
 from v2g_abm.sources.readers.price_columns import names_a_price
 from v2g_abm.sources.readers.reading import quoted
-from v2g_abm.sources.readers.settings import PriceFile
+from v2g_abm.sources.readers.settings import SeriesFile
 from v2g_abm.sources.readers.stamps import as_timedelta
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import best_fits, only_fit
@@ -31,6 +31,8 @@ class Periods:
     # From 0 for the period that starts at midnight.
     index: np.ndarray
     step: np.timedelta64
+    # The rows whose number says that they are the second pass of autumn's repeated hour.
+    second_pass: np.ndarray | None = None
 
     def by_counting(self, table: Table, dates: np.ndarray, clock: Clock) -> np.ndarray:
         """The starts on days whose periods are simply counted from midnight, and NaT on the others.
@@ -43,8 +45,8 @@ class Periods:
         last, distinct = by_day.transform("max").to_numpy(), by_day.transform("nunique").to_numpy()
         if (beyond := self.index >= np.maximum(periods_in_day, DAY / self.step)).any():
             raise InputError(f"{table.cite(self.column, beyond)} is past the end of that day. Check `timezone`.")
-        counted = (last + 1 == periods_in_day) & (distinct == periods_in_day)
-        long_day = counted & (periods_in_day > DAY / self.step)
+        long_day = last >= DAY / self.step
+        counted = long_day | ((last + 1 == periods_in_day) & (distinct == periods_in_day))
         if long_day.any() and words.says(self.column, rf"{words.INTERVAL_END}|\bopr\b"):
             table.findings.warn(
                 f"the hours of {dates[long_day][0].astype('datetime64[D]')} were counted from 1 to 25. If hour 25 is "
@@ -72,13 +74,18 @@ def find_counter(table: Table, date_column: str) -> str | None:
     return only_fit(table, fits or list(filter(fills_days, counters)), "the hour", "time_column")
 
 
-def read_periods(table: Table, name: str, spec: PriceFile) -> Periods:
+def read_periods(table: Table, name: str, spec: SeriesFile) -> Periods:
+    """Read a column that numbers the hours or periods of each day."""
     table.put(name, table.text(name).str.replace(_COUNT, r"\1", regex=True))
     numbers = read_numbers(table, name, spec.decimal).values
     if np.isnan(numbers).all():
         raise InputError(f"column {quoted(name)} has no numbers of hours or periods. Check `time_column`.")
     if (odd := (numbers < 0) | (numbers % 1 > 0)).any():
         raise InputError(f"{table.cite(name, odd)} is not the number of an hour or period. Check `time_column`.")
+    second_pass = None
+    if table.layout.repeats_as_25 and (numbers == 25).any():
+        second_pass = numbers == 25
+        numbers = np.where(second_pass, table.layout.repeats_as_25, numbers)
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
     is_hour = words.says(name, words.HOUR) and not words.says(name, r"half|quarter|viertel") and highest <= 25
     fitting = [minutes for minutes in _STEP_MINUTES if 23 * 60 <= (highest + (lowest == 0)) * minutes <= 25 * 60]
@@ -90,10 +97,10 @@ def read_periods(table: Table, name: str, spec: PriceFile) -> Periods:
         raise InputError(f"{table.cite(name, numbers < first)} can't be the end of an interval. Set `stamps: start`.")
     index, step = _within_hours(table, name, numbers - first, spec) if is_hour else (numbers - first, minutes * MINUTE)
     table.findings.facts["periods"] = f"{step / MINUTE:g} minutes each; number {first} in {name} starts at midnight"
-    return Periods(name, index, step.astype("timedelta64[us]"))
+    return Periods(name, index, step.astype("timedelta64[us]"), second_pass)
 
 
-def _first_number(name: str, spec: PriceFile, lowest: float, highest: float, is_hour: bool) -> int:
+def _first_number(name: str, spec: SeriesFile, lowest: float, highest: float, is_hour: bool) -> int:
     """Whether the day's first period is number 0 or 1."""
     if lowest == 0:
         return int(spec.stamps == "end")
@@ -109,7 +116,7 @@ def _first_number(name: str, spec: PriceFile, lowest: float, highest: float, is_
     )
 
 
-def _within_hours(table: Table, name: str, hours: np.ndarray, spec: PriceFile) -> tuple[np.ndarray, np.timedelta64]:
+def _within_hours(table: Table, name: str, hours: np.ndarray, spec: SeriesFile) -> tuple[np.ndarray, np.timedelta64]:
     """Refine hours by a column that counts their quarters, or gives the minute."""
     for other in best_fits(
         [other for other in table.of_kind(Kind.NUMBER) if other != name], [rf"{words.PERIOD}|minut"]

@@ -8,10 +8,11 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
 from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.publishers import matching
 from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.table import Table
-from v2g_abm.sources.readers.time_columns import describe_columns, only_fit
+from v2g_abm.sources.readers.time_columns import missing_column, only_fit
 from v2g_abm.sources.readers.units import KWH_IN, PriceUnit
 
 # The typical price of a kWh, in currencies worth about a dollar.
@@ -24,7 +25,8 @@ def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ..
     if spec.column is not None:
         return table.column(spec.column, "column")
     numbers = [name for name in table.of_kind(Kind.NUMBER) if name not in time_columns]
-    fits = [name for name in numbers if names_a_price(name) and not words.says(name, words.NOT_PRICE)]
+    named = [name for name in numbers if names_a_price(name) and not words.says(name, words.NOT_PRICE)]
+    fits = matching(numbers, table.layout.value) or named
     if not fits:
         unexplained = [name for name in numbers if not words.says(name, _SOMETHING_ELSE)]
         # Counters and codes are whole numbers.
@@ -35,7 +37,7 @@ def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ..
             fits = []
     if name := only_fit(table, fits, "the price", "column"):
         return name
-    raise InputError(f"no column of numbers gives a price. Set `column`. {describe_columns(table)}")
+    raise missing_column(table, "no column of numbers gives a price", "`column`", numbers)
 
 
 def names_a_price(name: str) -> bool:
@@ -50,6 +52,10 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     sources = [in_header, PriceUnit.named_in(numbers.unit), PriceUnit.named_in(_unit_columns(table))]
     if not any(unit.per for unit in sources) and not given.per:
         sources.append(PriceUnit.named_in(" ".join(_units_in_notes(table))))
+    source = "as the file says" if any(unit.per for unit in sources) else "as given"
+    published = PriceUnit.named_in(table.layout.unit if matching([name], table.layout.value) else "")
+    if published.per and not any(unit.per for unit in (*sources, given)):
+        given, source = published, f"as {table.layout.publisher} publishes them"
     pers = list(dict.fromkeys(unit.per for unit in (*sources, given) if unit.per))
     if not pers:
         raise InputError(
@@ -67,7 +73,6 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     prices = numbers.values / (KWH_IN[pers[0]] * (100 if hundredths else 1))
 
     unit = f"{'cents ' if hundredths else ''}per {pers[0]}"
-    source = "as the file says" if any(unit.per for unit in sources) else "as given"
     table.findings.facts |= {"price column": name, "unit": f"{unit} ({source})", "currency": currency or "not named"}
     if (sizes := np.abs(prices[np.abs(prices) > 0])).size:
         typical = np.median(sizes)

@@ -57,5 +57,10 @@ def listed(values: Iterable[object], most: int = 25) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
+def in_kwh(energy: float) -> str:
+    """An energy to the Wh, so that an account can be added up."""
+    return f"{energy:,.3f}".rstrip("0").rstrip(".") + " kWh"
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -12,7 +12,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import limits
 from v2g_abm.sources.readers.cells import Kind, has_date, kind_of
 from v2g_abm.sources.readers.grid import LOOKS_GROUPED, Grid, cell_text, text_frame
-from v2g_abm.sources.readers.words import ARRIVAL, STATED, TIME, says
+from v2g_abm.sources.readers.words import ARRIVAL, BOOKKEEPING, ENERGY, METER, PRICE, STATED, STAY, TIME, says
 
 Record = dict[str, Any]
 # Of a list inside a record, such as a driver's successive statements, this many items become columns.
@@ -51,14 +51,15 @@ def _arrow_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return text
 
 
-def read_json(data: bytes) -> Grid:
+def read_json(data: bytes, series: bool) -> Grid:
+    """The main table of a JSON document. A `series` has it in the innermost list of times, a log in the outermost."""
     limits.check_bytes(len(data), limits.MAX_MARKUP_BYTES)
     try:
         document = _documents(data.decode())
         if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
             limits.check_shape(len(document), max(map(len, document)))
             return Grid(text_frame(document), "JSON", "record")
-        records = _records(document)
+        records = _records(document, series)
         if not records:
             raise InputError("the JSON holds no list of records.")
         return _numbered(_frame(records), "JSON", "record", _notes(document))
@@ -91,43 +92,76 @@ def _notes(node: Any, name: str = "") -> list[str]:
     return [f"{name}: {node}"] if isinstance(node, str) else []
 
 
-def _records(node: Any) -> list[Record]:
+def _records(node: Any, series: bool) -> list[Record]:
     """The rows of the main table, however deep it lies."""
     if isinstance(node, list):
         if node and all(isinstance(row, list) and _is_flat(row) for row in node):
             return [{f"column {position}": value for position, value in enumerate(row, 1)} for row in node]
         items = [item for item in node if isinstance(item, dict)]
-        if any(map(_is_row, items[:50])):
+        if any(map(_is_row, items[:50])) and not (series and any(map(_holds_a_series, items[:50]))):
             return items
-        return [row for item in items for row in _rows_within(item) or [item]]
+        return [row for item in items for row in _rows_within(item, series) or [item]]
     if not isinstance(node, dict):
         return []
     if node and all(map(has_date, list(node)[:50])):
         return [
             {"time": time, **(value if isinstance(value, dict) else {"value": value})} for time, value in node.items()
         ]
-    return [node] if _is_row(node) and not _rows_within(node) else _rows_within(node)
+    rows = _rows_within(node, series)
+    if not series and _is_session(node) and not any(map(_is_session, rows[:50])):
+        return [node]
+    return rows or [node] * _is_row(node)
+
+
+def _time_keys(item: Record) -> set[str]:
+    return {
+        key
+        for key, value in item.items()
+        if (
+            kind_of(value) in (Kind.STAMP, Kind.CLOCK)
+            if isinstance(value, str)
+            else isinstance(value, int | float) and (says(key, TIME) or any(says(key, word) for word in ARRIVAL))
+        )
+    }
 
 
 def _is_row(item: Record) -> bool:
-    """Rows have a time of their own. Records that only group them, by station or by day, don't."""
-    return any(
-        kind_of(value) in (Kind.STAMP, Kind.CLOCK)
-        if isinstance(value, str)
-        else isinstance(value, int | float) and (says(key, TIME) or any(says(key, word) for word in ARRIVAL))
-        for key, value in item.items()
-    )
+    """Rows have a time of their own. Records that only group them, by station or by day, at most say when updated."""
+    return any(not says(key, BOOKKEEPING) or says(key, ARRIVAL[-1]) for key in _time_keys(item))
 
 
-def _rows_within(group: Record) -> list[Record]:
+def _is_session(item: Record) -> bool:
+    """Whether a record has its own energy and stay, so that the lists in it are only details."""
+    own = [key for key, value in item.items() if not isinstance(value, list)]
+    has_stay = len(_time_keys(item)) > 1 or any(says(key, word) for key in own for word in STAY)
+    return _is_row(item) and has_stay and any(says(key, rf"{ENERGY[1]}|{METER}") for key in own)
+
+
+def _holds_a_series(item: Record) -> bool:
+    rows = _rows_within(item, series=True)
+    return len(rows) > 1 and _is_row(rows[0])
+
+
+def _rows_within(group: Record, series: bool) -> list[Record]:
     if rows := _rows_from_columns(group):
         return rows
-    tables = {key: rows for key, value in group.items() if not says(key, STATED) and (rows := _records(value))}
-    # An object with a time in it is a detail of the group, not a table, unless it has like siblings.
-    if not tables or (len(tables) < len(group) and all(rows[0] is group[key] for key, rows in tables.items())):
+    tables = {key: rows for key, value in group.items() if not says(key, STATED) and (rows := _records(value, series))}
+    if not tables:
         return []
-    fields = max(tables.values(), key=lambda rows: (len(rows) > 1, _is_row(rows[0]), len(rows)))[0].keys()
-    alike = {key: rows for key, rows in tables.items() if len(rows[0].keys() & fields) > len(fields) / 2}
+
+    def rank(key: str) -> tuple[bool, bool, bool, int, bool]:
+        first, count = tables[key][0], len(tables[key])
+        names_a_price = any(says(name, PRICE) for name in (key, *first))
+        return not series and _is_session(first), count > 1, _is_row(first), count, series and names_a_price
+
+    main = tables[max(tables, key=rank)][0]
+    # An object with a time in it is a detail of the group, not a table, unless it has like siblings or is a session.
+    are_objects = len(tables) < len(group) and all(rows[0] is group[key] for key, rows in tables.items())
+    if are_objects and (series or not _is_session(main)):
+        return []
+    # Lists are parts of one table if they share more than their times.
+    fields = main.keys() - _time_keys(main) or main.keys()
+    alike = {key: rows for key, rows in tables.items() if 2 * len(rows[0].keys() & fields) > len(fields)}
     # What the group says about itself helps to pick rows, but its dates and totals are not the rows' own.
     shared = {
         key: value

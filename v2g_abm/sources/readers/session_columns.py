@@ -13,7 +13,8 @@ from v2g_abm.sources.readers.time_columns import (
     Moment,
     best_fits,
     chosen_columns,
-    describe_columns,
+    missing_column,
+    missing_times,
     only_fit,
     only_time,
 )
@@ -58,10 +59,10 @@ def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
     if not arrival:
         arrival, departure = _unnamed_times(table, actual, departure, duration)
     if not departure and not duration:
-        raise InputError(
-            "no column gives the date and time of departure, or the length of the stay. "
-            f"Set `departure_column` or `duration_column`. {describe_columns(table)}"
-        )
+        problem = "no column gives the date and time of departure, or the length of the stay"
+        others = table.of_kind(Kind.STAMP, Kind.CLOCK, Kind.DURATION, Kind.NUMBER)
+        others = [name for name in others if name not in arrival and not words.says(name, words.ENERGY[1])]
+        raise missing_column(table, problem, "`departure_column` or `duration_column`", others)
     if departure and table.kind(departure[0]) is Kind.CLOCK:
         departure = (arrival[0], departure[0])
 
@@ -152,15 +153,15 @@ def _unnamed_times(table: Table, names: list[str], departure: Moment, duration: 
     size = 2 if kinds[:2] == [Kind.DATE, Kind.CLOCK] else 1
     needed = 1 if departure or duration else 2
     if kinds != ([Kind.DATE, Kind.CLOCK] if size == 2 else [Kind.STAMP]) * needed:
-        raise InputError(
-            f"no column gives the date and time of arrival. Set `arrival_column`. {describe_columns(table)}"
-        )
+        raise missing_times(table, "no column gives the date and time of arrival", "arrival_column")
     return tuple(free[:size]), departure or tuple(free[size:])
 
 
 def _energy(table: Table) -> tuple[str, ...]:
     numbers = table.of_kind(Kind.NUMBER)
-    if name := only_fit(table, best_fits(numbers, words.ENERGY, words.NOT_ENERGY), "the energy", "energy_column"):
+    amounts = [name for name in numbers if not _is_a_rate(name)]
+    fits = best_fits(amounts, words.ENERGY, words.NOT_ENERGY) or best_fits(numbers, words.ENERGY, words.NOT_ENERGY)
+    if name := only_fit(table, fits, "the energy", "energy_column"):
         return (name,)
     meters = best_fits(numbers, [words.METER])
     first, last = best_fits(meters, [words.START]), best_fits(meters, [words.END])
@@ -168,7 +169,13 @@ def _energy(table: Table) -> tuple[str, ...]:
         return first[0], last[0]
     if len(numbers) == 1 and words.says(numbers[0], words.UNNAMED):
         return (numbers[0],)
-    raise InputError(f"no column of numbers gives the energy. Set `energy_column`. {describe_columns(table)}")
+    raise missing_column(table, "no column of numbers gives the energy", "`energy_column`", numbers)
+
+
+def _is_a_rate(name: str) -> bool:
+    """As "km/kWh" and "kWh/100 km" are, though "Energy/kWh" is not."""
+    per_kwh = re.match(r"(.*)/ ?[km]?wh", name, re.IGNORECASE)
+    return not words.says(per_kwh[1], words.ENERGY[1]) if per_kwh else bool(re.search(r"(?i)wh ?/ ?(\d|km|mi)", name))
 
 
 def _first_statement(table: Table, fits: list[str], what: str) -> tuple[str, ...]:

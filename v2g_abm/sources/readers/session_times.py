@@ -1,5 +1,6 @@
 """When each car of a log came, left, and said that it would leave."""
 
+import datetime as dt
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -20,6 +21,7 @@ from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import Moment, best_fits, read_moment
 from v2g_abm.sources.readers.units import SECONDS_IN
+from v2g_abm.sources.readers.zones import standard_time_advice
 
 # So many dates, each a month from the next, are no accident of a small sample.
 _TELLING_GAPS = 3
@@ -68,10 +70,10 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
             raise InputError(f"{table.cite(name, unknown)} names no zone, though other times do. Set `timezone`.")
         found = clocks[moment].instants(wall)
         if found.skipped.any():
+            advice = standard_time_advice(clocks[moment].zone or dt.UTC, wall[found.skipped][0].item().year)
             table.findings.warn(
                 f"{table.cite(name, found.skipped)} is in the hour that the clock change skips "
-                f"({counted(found.skipped.sum(), 'such time')}), and was read as winter time. "
-                "If the file's clock has no summer time, set `clock_timezone`."
+                f"({counted(found.skipped.sum(), 'such time')}), and was read as winter time. {advice}"
             )
         if found.repeated.any():
             table.findings.facts[f"in the repeated autumn hour, in {name}"] = (

@@ -9,7 +9,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import units, words
 from v2g_abm.sources.readers.instants import in_zone
 from v2g_abm.sources.readers.numbers import read_numbers
-from v2g_abm.sources.readers.reading import Reading, counted, listed, naming_the_file, quoted
+from v2g_abm.sources.readers.reading import Reading, counted, in_kwh, listed, naming_the_file, quoted
 from v2g_abm.sources.readers.session_columns import SessionColumns, find_session_columns
 from v2g_abm.sources.readers.session_times import read_session_times
 from v2g_abm.sources.readers.settings import SessionFile
@@ -23,8 +23,6 @@ _LONGEST_STAY = pd.Timedelta(days=60)
 _LONGEST_PAUSE = pd.Timedelta(days=366)
 _NOTABLE_SHARE_DROPPED = 0.1
 _IDENTITY = ["arrival", "departure", "energy_kwh"]
-_TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "waar", "vrai", "ja", "oui", "verdadero", "vero")
-_FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "onwaar", "faux", "nein", "nee", "non", "falso")
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def load_sessions(spec: SessionFile) -> SessionLog:
         if columns.stated_energy:
             sessions["stated_energy_kwh"] = _stated_kwh(table, columns.stated_energy, unit, spec)
         if columns.claimed and (stated := list(sessions.columns[3:])):
-            sessions.loc[_unclaimed(table, columns.claimed), stated] = None
+            sessions.loc[~table.flags(columns.claimed), stated] = None
         sessions = _usable(table, sessions, spec.keep_duplicates).sort_values("arrival", kind="stable")
         if times.exact:
             for name in sessions.select_dtypes("datetime"):
@@ -128,12 +126,6 @@ def _stated_kwh(table: Table, name: str, energy_unit: str, spec: SessionFile) ->
     return np.where(kwh < 0, np.nan, kwh)
 
 
-def _unclaimed(table: Table, name: str) -> np.ndarray:
-    text = table.text(name).str.lower()
-    table.report_unreadable(name, (~text.isin((*_TRUE, *_FALSE, ""))).to_numpy(), "true or false")
-    return ~text.isin(_TRUE).to_numpy()
-
-
 def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.DataFrame:
     """Each dropped row is counted under the first reason that applies."""
     alike = sessions.duplicated(_IDENTITY, keep=False).to_numpy()
@@ -159,6 +151,8 @@ def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.D
             counts.append(f"{reason}: {dropped.sum():,}, first {table.row_word} {table.cells.index[dropped][0]}")
     if not keep.any():
         raise InputError(f"it has no usable session ({'; '.join(counts)}).")
+    if lost := sessions.energy_kwh[~keep].clip(lower=0).sum():
+        table.findings.facts["energy of the unusable rows"] = in_kwh(lost)
     if 1 - keep.mean() > _NOTABLE_SHARE_DROPPED:
         table.findings.warn(f"{(~keep).sum():,} of {len(keep):,} rows were dropped ({'; '.join(counts)}).")
     if table.findings.dropped.get("copy of an earlier row"):

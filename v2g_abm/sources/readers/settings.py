@@ -1,6 +1,6 @@
 """The keys that say how a file is to be read."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -18,7 +18,7 @@ TimeColumns = Column | tuple[Column, Column]
 
 
 class TableFile(Settings):
-    """What session logs and price files have in common."""
+    """What all files of data have in common."""
 
     file: DataPath = Field(description="A CSV, TSV, spreadsheet, Parquet or JSON file, plain or compressed.")
     timezone: Zone | None = Field(
@@ -59,19 +59,42 @@ class SessionFile(TableFile):
     keep_duplicates: bool = Field(False, description="Count rows that are equal in every column as separate cars.")
 
 
-class PriceFile(TableFile):
-    """A series of electricity prices."""
+class SeriesFile(TableFile):
+    """What files with one value for each interval of time have in common."""
 
-    column: Column | None = Field(None, description="The column of prices.")
-    unit: Annotated[str, AfterValidator(checked_price_unit)] | None = Field(
-        None, description="What a price is for, if the file names no unit: kWh, MWh, or ct/kWh for cents or pence."
-    )
+    # What messages call a value.
+    noun: ClassVar[str] = "value"
+
+    column: Column | None = Field(None, description="The column of values.")
     time_column: TimeColumns | None = Field(
-        None, description="The time of each price: a column, or [date, time], or [date, number of the hour or period]."
+        None, description="The time of each value: a column, or [date, time], or [date, number of the hour or period]."
     )
     stamps: Literal["start", "end"] | None = Field(
         None, description="Whether the time column gives the start or the end of each interval."
     )
     step_minutes: Whole | None = Field(
-        None, gt=0, le=1440, description="How long each price lasts, if the file does not show it."
+        None, gt=0, le=1440, description="How long each value lasts, if the file does not show it."
     )
+
+    @property
+    def holds(self) -> bool:
+        """Whether each value lasts until the next one."""
+        return False
+
+
+class PriceFile(SeriesFile):
+    """A series of electricity prices."""
+
+    noun: ClassVar[str] = "price"
+
+    unit: Annotated[str, AfterValidator(checked_price_unit)] | None = Field(
+        None, description="What a price is for, if the file names no unit: kWh, MWh, or ct/kWh for cents or pence."
+    )
+    gaps: Literal["leave", "hold"] = Field(
+        "leave", description="With `hold`, each price lasts until the next one. Otherwise a gap has no price."
+    )
+
+    @property
+    def holds(self) -> bool:
+        """Whether each price lasts until the next one."""
+        return self.gaps == "hold"

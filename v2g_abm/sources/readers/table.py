@@ -16,6 +16,7 @@ from v2g_abm.sources.readers.delimited import read_delimited
 from v2g_abm.sources.readers.files import as_utf8, read_bytes
 from v2g_abm.sources.readers.grid import Grid
 from v2g_abm.sources.readers.headers import Header, find_header
+from v2g_abm.sources.readers.publishers import UNKNOWN, Layout, layout_of
 from v2g_abm.sources.readers.reading import Findings, counted, listed, quoted
 from v2g_abm.sources.readers.records import read_json, read_parquet
 from v2g_abm.sources.readers.web_pages import read_web_page
@@ -39,6 +40,7 @@ class Table:
     separator: str | None
     # Other names that a column answers to: each line of a header that has several.
     aliases: dict[str, tuple[str, ...]]
+    layout: Layout = UNKNOWN
     _kinds: dict[str, Kind] = field(default_factory=dict)
 
     @property
@@ -50,6 +52,12 @@ class Table:
         cells = self.cells[name]
         cells = rewritten(cells, cells.str.contains(r"[^ -~]|  |^['=]"), tidy)
         return cells.mask(cells.str.lower().isin(MISSING), "")
+
+    def flags(self, name: str) -> np.ndarray:
+        """Where a column of true and false is true."""
+        text = self.text(name).str.lower()
+        self.report_unreadable(name, (~text.isin((*words.TRUE, *words.FALSE, ""))).to_numpy(), "true or false")
+        return text.isin(words.TRUE).to_numpy()
 
     def sample(self, name: str) -> list[str]:
         """Values from all along a column."""
@@ -135,8 +143,11 @@ def rewritten(cells: pd.Series, rows: pd.Series, rewrite: Callable[[str], str]) 
     return cells
 
 
-def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, object] | None = None) -> Table:
-    grid = read_grid(path, sheet)
+def read_table(
+    path: Path, sheet: str | int | None = None, where: Mapping[str, object] | None = None, series: bool = False
+) -> Table:
+    """Read the rows that `where` picks. `series` says that a row is an interval of time, and not a session."""
+    grid = read_grid(path, sheet, series)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
     if cells.empty:
         raise InputError("it is empty.")
@@ -152,6 +163,8 @@ def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, o
     )
     if table.cells.empty:
         raise InputError(f"it has no rows with dates and numbers. It starts with {listed(cells.iloc[0], 10)}.")
+    if series and (layout := layout_of(names)) is not UNKNOWN:
+        table.layout, table.findings.facts["publisher"] = layout, f"{layout.publisher}, by the names of the columns"
     table.findings.facts["rows"] = f"{len(table.cells):,}"
     if header.row is not None:
         _drop_repeated_headers(table, cells.iloc[header.row])
@@ -166,25 +179,25 @@ def read_table(path: Path, sheet: str | int | None = None, where: Mapping[str, o
     return table
 
 
-def read_grid(path: Path, sheet: str | int | None) -> Grid:
+def read_grid(path: Path, sheet: str | int | None, series: bool = False) -> Grid:
     """The cells of any supported file, before a header is looked for."""
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
         return read_parquet(data)
-    grid = read_workbook(data, sheet) if data.startswith(WORKBOOK_STARTS) else _read_text(*as_utf8(data))
+    grid = read_workbook(data, sheet) if data.startswith(WORKBOOK_STARTS) else _read_text(*as_utf8(data), series)
     if grid.cells.shape[1] == 1 and not grid.named:
         # A CSV file opened with the wrong separator, and saved again, has each whole line in one cell.
         return read_delimited("\n".join(grid.cells[0]).encode() + b"\n", "one column")
     return grid
 
 
-def _read_text(data: bytes, encoding: str) -> Grid:
+def _read_text(data: bytes, encoding: str, series: bool) -> Grid:
     if fenced := re.match(rb"\s*```\w*(?=\n)", data):
         data = data[fenced.end() :].rstrip().removesuffix(b"```")
     if not data or data.isspace():
         raise InputError("it is empty.")
     if json := re.match(rb'(?:\s*(?://|#)[^\n]*\n)*(?=\s*(\{\s*["}]|\[\s*[\[\]{]))', data):
-        return read_json(b"\n" * json[0].count(b"\n") + data[json.end() :])
+        return read_json(b"\n" * json[0].count(b"\n") + data[json.end() :], series)
     if re.match(rb"\s*<(?:[?!]|(?i:html|table|meta|style)\b|[a-zA-Z][^,;\t\n]*>\s*(<|\n))", data):
         return read_web_page(data)
     return read_delimited(data, encoding)

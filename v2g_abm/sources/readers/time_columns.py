@@ -7,10 +7,11 @@ import numpy as np
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
-from v2g_abm.sources.readers.cells import Kind
+from v2g_abm.sources.readers.cells import Kind, has_date
 from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.stamps import Stamps, read_stamps
 from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.time_forms import dated_columns
 from v2g_abm.sources.readers.zones import zone_named_in
 
 # One column of times, or a column of dates and one of times of day. Empty if the file has none.
@@ -24,9 +25,11 @@ def chosen_columns(table: Table, chosen: str | int | tuple[str | int, ...] | Non
 
 
 def best_fits(names: Sequence[str], patterns: Sequence[str], unless: str = "$^") -> list[str]:
-    """The names that fit the earliest pattern that any of them fits."""
+    """The names that fit the earliest pattern that any of them fits. A record's own fields come before its lists'."""
     allowed = [name for name in names if not words.says(name, unless)]
-    return next(filter(None, ([name for name in allowed if words.says(name, one)] for one in patterns)), [])
+    own = [name for name in allowed if not re.search(r"\D/\d+/\D", name)]
+    fits = ([name for name in among if words.says(name, one)] for among in (own, allowed) for one in patterns)
+    return next(filter(None, fits), [])
 
 
 def only_fit(table: Table, fits: list[str], meaning: str, key: str) -> str | None:
@@ -63,5 +66,20 @@ def read_moment(table: Table, columns: Moment) -> Stamps:
     return stamps.at(clock)
 
 
-def describe_columns(table: Table) -> str:
-    return f"The columns are {listed(table.names, 40)}."
+def missing_column(table: Table, problem: str, keys: str, candidates: Sequence[str]) -> InputError:
+    """The error for a column that was not found. It advises `keys` only if some column could serve."""
+    if candidates:
+        return InputError(f"{problem}. Set {keys} to one of {listed(candidates, 40)}.")
+    return InputError(f"{problem}. Add one to the file. Its columns are {listed(table.names, 40)}.")
+
+
+def missing_times(table: Table, problem: str, key: str) -> InputError:
+    """As `missing_column`, for the column that dates the rows."""
+    candidates = dated_columns(table)
+    top = [*table.notes, *table.names, *table.cells.iloc[0]]
+    if not candidates and any(has_date(word) for text in top for word in re.findall(r"\d[-/.\d]{5,9}", text)):
+        return InputError(
+            f"{problem}: the date is only in the title, which is not read. Save the file with a row for each time, "
+            "and the date in every row."
+        )
+    return missing_column(table, problem, f"`{key}`", candidates)

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
 from v2g_abm.sources.readers.cells import Kind, has_date, split_range
 from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.reading import Findings
 from v2g_abm.sources.readers.stamps import FIRST_YEAR, LAST_YEAR
 from v2g_abm.sources.readers.table import Table, rewritten
 from v2g_abm.sources.readers.units import SECONDS_IN
@@ -50,6 +54,15 @@ def rewrite_times(table: Table, decimal: str | None, chosen: Iterable[str] = ())
     for name in table.of_kind(Kind.NUMBER):
         if name in chosen or (words.says(name, _TIME_WORDS) and not words.says(name, words.NOT_TIME)):
             _rewrite_numbers(table, name, decimal, name in chosen)
+
+
+def dated_columns(table: Table) -> list[str]:
+    """The columns that would give a date in most rows, if the user named them."""
+    trial = replace(table, cells=table.cells.copy(), findings=Findings(table.findings.file), _kinds={})
+    for name in trial.of_kind(Kind.NUMBER):
+        with suppress(InputError):
+            _rewrite_numbers(trial, name, None, is_chosen=True)
+    return [name for name in trial.of_kind(Kind.STAMP, Kind.DATE) if (trial.cells[name] != "").mean() > 0.5]
 
 
 def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bool) -> None:

@@ -1,4 +1,4 @@
-"""Price files with a row for each day, and a column for each hour or period."""
+"""Series with a row for each day, and a column for each hour or period."""
 
 import re
 
@@ -13,23 +13,23 @@ _FEWEST_COLUMNS = 23
 _MOST_HOURS = 25
 # "7", "H07", "Hour 3B Q2" and "SP48", once normalised.
 _COUNTER = re.compile(r"(?:[a-z]+ ?){0,2}?(?P<number>\d{1,3})(?: ?[abhx])?(?: q ?(?P<quarter>[1-4]))?")
-# For each column of prices, the cells that give its time of day once it is a row.
+# For each column of values, the cells that give its time of day once it is a row.
 Times = dict[str, dict[str, str]]
 
 
-def stack_time_columns(table: Table) -> None:
-    """Give each price a row of its own."""
+def stack_time_columns(table: Table, noun: str) -> None:
+    """Give each value a row of its own, in a column called `noun`."""
     labels = {name: label[0] for name, label in table.aliases.items() if label}
     times = max(_clocks(labels), _counters(labels), key=len)
     if len(times) < _FEWEST_COLUMNS or best_fits(table.of_kind(Kind.STAMP, Kind.RANGE), [""], words.BOOKKEEPING):
         return
     others = [name for name in table.names if name not in times and table.kind(name) is not Kind.NUMBER]
     limits.check_shape(len(table.cells) * len(times), len(others) + 2)
-    parts = [table.cells[others].assign(**time, price=table.text(name)) for name, time in times.items()]
+    parts = [table.cells[others].assign(**time, **{noun: table.text(name)}) for name, time in times.items()]
     stacked = pd.concat(parts).sort_index(kind="stable").fillna("")
     # The columns for the hour that a clock change adds are empty on all other days.
-    table.replace_cells(stacked[stacked.price != ""])
-    table.findings.facts["layout"] = f"a row for each day, with {len(times)} columns of prices"
+    table.replace_cells(stacked[stacked[noun] != ""])
+    table.findings.facts["layout"] = f"a row for each day, with {len(times)} columns of {noun}s"
 
 
 def _clocks(labels: dict[str, str]) -> Times:

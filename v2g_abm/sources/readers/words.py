@@ -62,7 +62,7 @@ PRICE = (
 MONEY = r"cost|kost|\bfee|\b(eur|usd|gbp|dollars?)\b|[€$£]"
 NOT_ENERGY = (
     rf"{STATED}|{PRICE}|{MONEY}|{METER}|{START}|\b(end|stop)\b|\bper\b|whper|capacit|kapazit|batter|saving|\bid\b"
-    r"|soc\b|percent|%|cumul|\bkw\b|discharg|export"
+    r"|soc\b|percent|%|cumul|\bkw\b|discharg|export|\bg?co ?2|emission"
 )
 NOT_STAY = rf"{STATED}|{MONEY}|idle|{START}"
 NOT_PRICE = r"loss|congest|\bid\b|area|\bzone$|\btype\b"
@@ -77,6 +77,8 @@ INTERVAL_END = rf"{END}|\bhe\b"
 YEAR = r"^(year|yyyy|jahr|jaar|annee|an[no]o?|ar|vuosi|rok)$"
 MONTH = r"^(month|mm|monat|maand|mois|mese?|maned|manad|kuukausi|miesiac)$"
 DAY = r"^(day|dd|tag|dag|jour|dia|giorno|paiva|dzien)$"
+TRUE = ("true", "t", "yes", "y", "1", "1.0", "wahr", "waar", "vrai", "ja", "oui", "verdadero", "vero")
+FALSE = ("false", "f", "no", "n", "0", "0.0", "falsch", "onwaar", "faux", "nein", "nee", "non", "falso")
 UNNAMED = r"^column \d+$"
 LOCAL = r"lo[ck]al"
 UTC = r"utc|gmt"

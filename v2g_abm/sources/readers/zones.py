@@ -53,6 +53,24 @@ def checked_zone(name: str) -> str:
     raise ValueError(f"{name!r} is not a time zone. {hint}")
 
 
+def standard_time(zone: dt.tzinfo, year: int) -> dt.timezone:
+    """A zone's clock without summer time."""
+    return dt.timezone(min(dt.datetime(year, month, 15, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)))
+
+
+def standard_time_advice(zone: dt.tzinfo, year: int) -> str:
+    """How to say that a file's clock stays on a zone's winter time."""
+    offset = standard_time(zone, year).utcoffset(None)
+    name = f"UTC{offset / dt.timedelta(hours=1):+g}"
+    if offset % dt.timedelta(hours=1):
+        # Only whole hours have a zone of their own, so a place that keeps this time all year stands in.
+        days = [dt.datetime(year, month, 15) for month in (1, 7)]
+        places = _zones_by_lower_name().values()
+        name = next((place for place in places if all(ZoneInfo(place).utcoffset(day) == offset for day in days)), "")
+    cure = f"set `clock_timezone: {name}`" if name else "add the offset to its times"
+    return f"If the file's clock has no summer time, {cure}."
+
+
 def _written_offset(text: str) -> int | None:
     match = re.fullmatch(OFFSET, text, re.IGNORECASE)
     if match is None:

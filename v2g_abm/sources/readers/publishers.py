@@ -1,0 +1,90 @@
+"""What is known of publishers' layouts, and that their files leave unsaid.
+
+A pattern must match a whole column name, as lower-case words with or without spaces. Whatever the file or the
+user says comes before this table.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from v2g_abm.sources.readers.words import plain
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One publisher's files. They are recognised by having all the columns that are named here."""
+
+    publisher: str = ""
+    time: str = ""
+    value: str = ""
+    # The column that numbers the hours, if `time` holds only dates.
+    hour: str = ""
+    other: str = ""
+    # Of the `value` column.
+    unit: str = ""
+    # These two hold for the times in `time` and `hour`. Hours that count from 1 are ends.
+    zone: str | None = None
+    stamps: Literal["start", "end"] | None = None
+    # How autumn's repeated hour is marked: by a column that is true in its second pass, or as hour 25.
+    repeat_flag: str = ""
+    repeats_as_25: int | None = None
+
+
+UNKNOWN = Layout()
+LAYOUTS = (
+    Layout("AEMO", "settlementdate", "(.* )?rrp( .*)?", unit="AUD/MWh", zone="Australia/Brisbane", stamps="end"),
+    Layout(
+        "AEMO's dashboard",
+        "settlementdate",
+        "spotprice.*",
+        other="scheduleddemand.*",
+        unit="AUD/MWh",
+        zone="Australia/Brisbane",
+        stamps="end",
+    ),
+    Layout(
+        "CAISO",
+        "oprdt",
+        "mw|value|prc|lmp",
+        hour="oprhr",
+        other="lmp(type)?",
+        unit="USD/MWh",
+        zone="America/Los_Angeles",
+        stamps="end",
+        repeats_as_25=2,
+    ),
+    Layout(
+        "ERCOT",
+        "deliverydate",
+        "settlementpointprice",
+        hour="deliveryhour|hourending",
+        unit="USD/MWh",
+        zone="America/Chicago",
+        stamps="end",
+        repeat_flag="dstflag|repeatedhourflag",
+    ),
+    Layout("IESO", "date", "hoep.*", hour="hour", unit="CAD/MWh", zone="Etc/GMT+5", stamps="end"),
+    Layout("Nord Pool", "deliverystart", "entryperarea.+", unit="MWh"),
+    Layout("NYISO", "timestamp", "lbmp.*", other="ptid", unit="USD/MWh", zone="America/New_York"),
+    Layout("PJM", "datetimebeginning(utc|ept)", "totallmp(da|rt)", unit="USD/MWh"),
+    Layout("EnergyPlus", "datetime", "electricityfacility.*(hourly|timestep)", stamps="end"),
+    Layout("PVWatts", "month", "acsystemoutput.*", hour="hour"),
+)
+
+
+def matching(names: Iterable[str], pattern: str) -> list[str]:
+    """The column names that fit a pattern of the table."""
+    spellings = {name: (plain(name), plain(name).replace(" ", "")) for name in names if pattern}
+    return [name for name, forms in spellings.items() if any(re.fullmatch(pattern, form) for form in forms)]
+
+
+def layout_of(names: list[str]) -> Layout:
+    """The layout that has these columns, or `UNKNOWN`."""
+    for layout in LAYOUTS:
+        if all(
+            matching(names, pattern) for pattern in (layout.time, layout.value, layout.hour, layout.other) if pattern
+        ):
+            return layout
+    return UNKNOWN
