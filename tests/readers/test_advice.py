@@ -1,10 +1,12 @@
 """Whatever a reader's message gives as an example, or offers as a choice, is copied from it and must work."""
 
 import ast
+import io
 import re
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from v2g_abm import InputError, read_prices, read_sessions
@@ -26,6 +28,15 @@ def all_day(date):
 def two_series(first, second, times=("2023-05-13 00:00Z", "2023-05-13 01:00Z")):
     rows = (f'{time},"{name}",{at}{len(name)}' for at, time in enumerate(times, 1) for name in (first, second))
     return ["time,area: name,EUR/MWh", *rows]
+
+
+def two_sheets():
+    with pd.ExcelWriter(book := io.BytesIO()) as writer:
+        for sheet in ("May", "2024"):
+            pd.DataFrame([[*STAY.split(","), 5]], columns=LOG.split(",")).to_excel(
+                writer, sheet_name=sheet, index=False
+            )
+    return book.getvalue()
 
 
 PRICES = [
@@ -52,6 +63,7 @@ PRICES = [
     (["Date,Hour,EUR/MWh", "2023-05-13,0,50", "2023-05-13,1,60"], BERLIN | {"stamps": "end"}),
 ]
 LOGS = [
+    (two_sheets(), {}),
     ([LOG, "2023-03-26 02:30,2023-03-26 06:00,5"], BERLIN),
     ([LOG, f"{STAY},5", f"{STAY},5"], {}),
     ([LOG, "2019-11-08 22:00,2019-12-08 06:00,5", "2019-12-08 22:00,2019-08-13 06:00,5"], {}),
@@ -96,13 +108,13 @@ def cures(message):
 
 @pytest.fixture(scope="module")
 def messages(saved):
-    return [said(read, saved(lines), keys)[0][-1] for read, lines, keys in CASES]
+    """For each case, the message that gives an example."""
+    return [next(filter(cures, said(read, saved(lines), keys)[0])) for read, lines, keys in CASES]
 
 
 @pytest.mark.parametrize("case", range(len(CASES)))
 def test_each_example_cures_what_the_message_is_about(saved, messages, case):
     read, lines, keys = CASES[case]
-    assert cures(messages[case]), messages[case]
     for cure in cures(messages[case]):
         remaining, is_read = said(read, saved(lines), keys | cure)
         assert is_read and messages[case] not in remaining, (cure, remaining)
