@@ -49,6 +49,7 @@ def audit(
     config: ConfigLike = None,
     *,
     exhaustive: bool = False,
+    repair: bool = False,
     out: Folder = None,
     workers: int | None = None,
     cluster: str | None = None,
@@ -56,8 +57,11 @@ def audit(
     csv: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Searches for profitable lies at every point: on sampled days, or in a whole small world."""
-    study = plan(as_config(config), name_of(config), "audit", exhaustive)
+    """Searches for profitable lies at every point: on sampled days, or in a whole small world.
+
+    With `repair`, it searches everything, and also audits and prices a cure for each point that it catches.
+    """
+    study = plan(as_config(config), name_of(config), "audit", exhaustive, repair)
     return conduct(study, out, Workers(workers, cluster), Progress(progress), overwrite, csv)
 
 
@@ -66,7 +70,7 @@ def name_of(config: ConfigLike) -> str:
     return "paper" if config is None else Path(config).stem if isinstance(config, str | PathLike) else "study"
 
 
-def plan(config: Config, name: str, command: Command, exhaustive: bool = False) -> Study:
+def plan(config: Config, name: str, command: Command, exhaustive: bool = False, repair: bool = False) -> Study:
     """The study that a command makes of a config. It warns of keys that the command ignores."""
     if command == "run" and config.sweep:
         warnings.warn("`run` ignores the config's sweep block. `sweep` runs its points.", DataWarning, stacklevel=3)
@@ -75,7 +79,9 @@ def plan(config: Config, name: str, command: Command, exhaustive: bool = False) 
         warnings.warn("`run` always uses the agents. `engine` is for sweeps.", DataWarning, stacklevel=3)
     if command == "sweep" and not config.sweep:
         config = config.updated({"sweep": {}})
-    return Study(config, name, command, exhaustive)
+    if repair:
+        config = config.updated({"audit.dimensions": "all"})
+    return Study(config, name, command, exhaustive, repair)
 
 
 def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> Results:

@@ -79,13 +79,14 @@ def audit(
     *,
     exhaustive: Annotated[bool, Parameter(help="Enumerate every type and price path of a small world.")] = False,
     strict: Annotated[bool, Parameter(help="Exit with status 3 if any lie pays with hindsight.")] = False,
+    repair: Annotated[bool, Parameter(help="Also audit and price a cure, and save it as a config.")] = False,
     options: Options | None = None,
     cluster: Cluster = None,
 ) -> int:
     """Search every report for profitable lies, at every point of a sweep."""
     from v2g_abm.experiments.audit_summary import any_lie_pays
 
-    results = _study("audit", config, options or Options(), cluster, exhaustive)
+    results = _study("audit", config, options or Options(), cluster, exhaustive, repair)
     return LIE_FOUND if strict and any_lie_pays(results.summary) else DONE
 
 
@@ -147,15 +148,20 @@ def init(folder: Annotated[Path, Parameter(help="Where to make configs/. Default
 
 
 def _study(
-    command: "Command", config: Path | None, options: Options, cluster: str | None = None, exhaustive: bool = False
+    command: "Command",
+    config: Path | None,
+    options: Options,
+    cluster: str | None = None,
+    exhaustive: bool = False,
+    repair: bool = False,
 ) -> Any:
     from v2g_abm import api
     from v2g_abm.config import read_config
     from v2g_abm.reporting.terminal import show_results
 
     name, workers = api.name_of(config), api.Workers(options.workers, cluster)
-    study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive)
-    out = options.out or Path("runs", name, "exhaustive" if exhaustive else command)
+    study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive, repair)
+    out = options.out or Path("runs", name, "-".join(["exhaustive"] * exhaustive + ["repair"] * repair) or command)
     results = api.conduct(study, out, workers, api.Progress(True), options.overwrite, options.csv)
     show_results(results)
     return results

@@ -79,8 +79,9 @@ def test_the_arrival_gain_is_near_its_exact_value():
     ],
 )
 def test_a_saved_counterexample_is_small_and_replays_with_the_same_gain(tmp_path, changes):
-    found = v2g_abm.audit(SMALL.updated(changes), out=tmp_path).counterexamples
-    assert len(found) >= 2
+    results = v2g_abm.audit(SMALL.updated(changes), out=tmp_path)
+    found, paying = results.counterexamples, {check for check, said in verdicts(results).items() if said == "lie pays"}
+    assert set(found.dimension) | {"joint"} == paying > {"joint"}
     for row in found.itertuples():
         assert 0 < replayed_gain(tmp_path / row.file) == pytest.approx(row.gain, abs=1e-9)
         assert len(row.config["cars"]["items"]) <= 4

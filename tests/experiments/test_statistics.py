@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import v2g_abm
-from v2g_abm.experiments.statistics import mean, ratio, share_interval, upper_bound_of_none
+from v2g_abm.experiments.statistics import mean, nonnegative_interval, ratio, share_interval, upper_bound_of_none
 
 LIARS = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 3}}}
 
@@ -36,9 +36,34 @@ def test_a_shares_interval_covers_the_truth_even_when_few_are_affected(truth):
     rng, days, missed = np.random.default_rng(0), np.arange(100).repeat(5), 0
     for _ in range(1000):
         affected = rng.random(500) < truth * rng.uniform(0.4, 1.6, 100)[days]
-        low, high = share_interval(mean(affected, days), 500) if affected.any() else (0, upper_bound_of_none(100))
+        low, high = share_interval(affected, 1.0, days)
         missed += not low <= truth <= high
     assert 0 < missed <= 60
+
+
+@pytest.mark.parametrize("hits", [1, 7, 39])
+def test_with_one_row_a_unit_a_shares_interval_is_clopper_and_pearsons(hits):
+    exact = stats.binomtest(hits, 40).proportion_ci()
+    assert share_interval(np.arange(40) < hits, 1.0, np.arange(40)) == pytest.approx(exact)
+
+
+def test_finding_more_never_lowers_a_shares_bound():
+    rng = np.random.default_rng(0)
+    days, order = np.sort(rng.integers(300, size=2354)), rng.permutation(2354)
+    counts = [0, 1, 2, 3, 10, 100, 2000, 2352, 2353, 2354]
+    lows, highs = np.array([share_interval(order < count, 1.0, days) for count in counts]).T
+    assert highs[0] == pytest.approx(0.0099, abs=1e-4)
+    assert (np.diff(highs) > 0).all() and (np.diff(lows) > 0).all()
+    assert lows[-1] < highs[-1] == 1
+
+
+@pytest.mark.parametrize("chance", [0.01, 0.05, 0.7])
+def test_a_gains_interval_stays_above_0_and_covers_the_truth(chance):
+    rng, days = np.random.default_rng(0), np.arange(100).repeat(5)
+    samples = rng.exponential(2, (1000, 500)) * (rng.random((1000, 500)) < chance)
+    lows, highs = np.array([nonnegative_interval(gains, 1.0, days) for gains in samples if gains.any()]).T
+    assert (lows > 0).all()
+    assert 0.94 <= np.mean((lows <= 2 * chance) & (2 * chance <= highs)) < 1
 
 
 def test_one_unit_has_no_interval():

@@ -122,7 +122,7 @@ def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
 def test_a_counterexample_that_no_day_replays_is_told_in_words(tmp_path, capsys):
     results = v2g_abm.audit(SMALL | {"audit": {"arrival_cars": 0, "dimensions": ["earlier"]}}, workers=1)
     found = {"kind": "counterexample", "point": 0, "dimension": "earlier", "found_gain": 0.25, "sentence": "No replay."}
-    results.exhibits, results.folder = [found], tmp_path
+    results.examples, results.folder = [found], tmp_path
     write_report(results, tmp_path)
     show_results(results)
     assert "No replay. As found, the lie gained 0.25." in page_in(tmp_path)

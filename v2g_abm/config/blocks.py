@@ -4,14 +4,14 @@ import math
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
 
 from v2g_abm import limits
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.incentives.search import DIMENSIONS, Dimension
+from v2g_abm.incentives.search import DIMENSIONS, SEARCHES, Search
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.parts import Part, build_part
@@ -31,6 +31,10 @@ def default_part(description: str) -> Any:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _all_spelled_out(searches: tuple[str, ...]) -> tuple[str, ...]:
+    return SEARCHES if "all" in searches else searches
 
 
 class MechanismSettings(Settings):
@@ -60,8 +64,13 @@ class AuditSettings(Settings):
         description=f"Futures on which a report is chosen: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each "
         "other. Five times as many score it.",
     )
-    dimensions: Annotated[tuple[Dimension, ...], BeforeValidator(_as_list)] = Field(
-        DIMENSIONS, min_length=1, description="The kinds of lie to search. Without `joint` the search is far quicker."
+    dimensions: Annotated[
+        tuple[Literal[Search, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)
+    ] = Field(
+        DIMENSIONS,
+        min_length=1,
+        description="The kinds of lie to search, and `implementable`; or `all`. Without `joint` the search is far "
+        "quicker.",
     )
     small_world: SmallWorld = Field(SmallWorld(), description="The world that `--exhaustive` enumerates.")
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from v2g_abm.config import Point
 from v2g_abm.experiments.auditing import PROMISES
-from v2g_abm.experiments.statistics import column, ratio, share_interval, units_of, upper_bound_of_none
+from v2g_abm.experiments.statistics import column, nonnegative_interval, ratio, share_interval, units_of
 from v2g_abm.experiments.summary import Row, TableOf, mechanism_labels
-from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.incentives.search import DIMENSIONS, SEARCHES
 
 LIE_PAYS, BROKEN = "lie pays", "broken"
 NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not significant"
@@ -19,17 +19,24 @@ HELD, ALWAYS_HOLDS, NO_CARS = "held in sample", "always holds", "no cars"
 
 
 def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool) -> pd.DataFrame:
+    """The summary of an audit, without the checks that were not made."""
     rows = []
     for point in points:
         table = table_of(point, "audit")
-        for check in (*DIMENSIONS, "arrival", *PROMISES, "never_loses"):
+        for check in (*DIMENSIONS, "arrival", *PROMISES, "never_loses", "implementable"):
             if row := _check(point, table, check, exhaustive):
                 rows.append(mechanism_labels(point) | {"check": check} | row)
     return pd.DataFrame(rows)
 
 
 def any_lie_pays(summary: pd.DataFrame) -> bool:
-    return bool((summary.check.isin(DIMENSIONS) & (summary.verdict == LIE_PAYS)).any())
+    """Whether a lie pays with hindsight. Where `implementable` is broken, one does under every payment rule."""
+    return bool(len(failures(summary)))
+
+
+def failures(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows that show that a mechanism is not truthful ex post."""
+    return summary[summary.check.isin(SEARCHES) & summary.verdict.isin((LIE_PAYS, BROKEN))]
 
 
 def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
@@ -41,24 +48,26 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     values, units = values[made], units_of(table, point.config)[made]
     weights = column(table, "arrival_weight" if check == "arrival" else "weight")[made]
 
-    def weighted(amounts: Any) -> Any:
+    def weighted(amounts: Any, weights: Any = weights) -> Any:
         estimate = ratio(amounts * weights, weights, units)
         return estimate._replace(ci=np.nan) if exhaustive else estimate
 
-    affected, n_units = values > 0 if is_gain else values == 0, len(np.unique(units))
+    affected = values > 0 if is_gain else values == 0
     share, gain = weighted(affected), weighted(values if is_gain else np.nan)
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
     if check == "arrival" and affected.any() and not gain.value - gain.ci > 0:
         verdict = NOT_SIGNIFICANT
-    low, high = share_interval(share, len(values))
-    if verdict == unseen:
-        low, high = 0.0, upper_bound_of_none(n_units)
-    elif affected.all() and not exhaustive:
-        low, high = 1 - upper_bound_of_none(n_units), 1.0
+    low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
+    gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
+    if check in DIMENSIONS and not exhaustive:
+        gain_low, gain_high = nonnegative_interval(values, weights, units)
+    # Rents are compared on the cars that have a least one.
+    comparable = weights * (values == 1) * (check == "implementable")
+    rents = {name: weighted(np.nan_to_num(column(table, name)[made]), comparable) for name in ("rent", "least_rent")}
     return {
         "verdict": verdict if made.any() else NO_CARS,
-        "n_units": n_units,
+        "n_units": len(np.unique(units)),
         "n_cars": len(values),
         "n_reports": int(column(table, f"searched_{check}").sum()) if check in DIMENSIONS else 0,
         "n_affected": int(affected.sum()),
@@ -66,6 +75,10 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
         "share_low": low,
         "share_high": high,
         **gain.named("mean_gain"),
+        "mean_gain_low": gain_low,
+        "mean_gain_high": gain_high,
         "largest_gain": values.max() if is_gain and len(values) else np.nan,
         **weighted(column(table, "utility")[made]).named("honest_utility"),
+        **rents["rent"].named("rent"),
+        **rents["least_rent"].named("least_rent"),
     }

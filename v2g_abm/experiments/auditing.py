@@ -11,6 +11,7 @@ from v2g_abm.config.consistency import check_search_size
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.experiments.statistics import sampling_unit
 from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.incentives.implementability import check_car
 from v2g_abm.incentives.search import DIMENSIONS, Dimension, Utilities, score_reports
 from v2g_abm.mechanism.what_if import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
@@ -30,23 +31,25 @@ FEWEST_ARRIVAL_CARS_A_DAY = 2
 FINDINGS: dict[str, type] = {
     "weight": float,
     "utility": float,
+    "rent": float,
     **{f"hindsight_{dimension}": float for dimension in DIMENSIONS},
     "best_departure": int,
     "best_required": int,
     "best_cost": float,
     **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost")},
-    **dict.fromkeys((*PROMISES, "never_loses"), float),
+    **dict.fromkeys((*PROMISES, "never_loses", "implementable", "least_rent"), float),
     **{f"searched_{dimension}": int for dimension in DIMENSIONS},
 }
 
 
 def searched_dimensions(scenario: Scenario) -> tuple[Dimension, ...]:
-    """A joint search covers the others."""
+    """The kinds of lie that an audit searches. A joint search covers those of one field."""
     asked = scenario.config.audit.dimensions
     return tuple(dimension for dimension in DIMENSIONS if dimension in asked or "joint" in asked)
 
 
 def audit_table(days: Columns, cars: Records, types: Records, findings: list[dict[str, Any]]) -> Columns:
+    """The table `audit`, from each car's day, fields, type and findings."""
     stay = types["departure"] - cars["arrival"]
     slack = stay + (cars["soc"] - types["required"]) // cars["max_charge"]
     found: Columns = {
@@ -58,19 +61,25 @@ def audit_table(days: Columns, cars: Records, types: Records, findings: list[dic
 
 @dataclass(frozen=True, eq=False)
 class Audit(Job):
+    """The audit of one point, on its own days."""
+
     # How many cars get an arrival gain on each of the first days, through the replications that share them.
     arrival_quotas: tuple[int, ...]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Audit":
+        """The scenario's audit, unless a car has too many reports."""
         audit = scenario.config.audit
-        check_search_size(scenario.config, ("audit",), joint="joint" in audit.dimensions or audit.arrival_cars > 0)
+        whole_menu = bool({"joint", "implementable"} & set(audit.dimensions)) or audit.arrival_cars > 0
+        check_search_size(scenario.config, ("audit",), joint=whole_menu)
         return cls(scenario, _arrival_quotas(scenario))
 
     def plan(self) -> Any:
+        """The quotas, which depend on the number of days."""
         return self.arrival_quotas
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
+        """Searches a sample of the cars of these days."""
         played, cars, types, findings = [], [], [], []
         for number in days:
             day = self.scenario.day(number, replication)
@@ -80,6 +89,9 @@ class Audit(Job):
             for car in sorted(chosen.tolist()):
                 utilities = score_reports(self.scenario.mechanism, answers, car, day.true_type(car), self._dimensions)
                 row = {"weight": len(day.cars) / len(chosen), **self._hindsight(utilities)}
+                if "implementable" in self.scenario.config.audit.dimensions:
+                    rent, cycle = check_car(answers, car, day.true_type(car), self.scenario.mechanism.shortfall_cost)
+                    row |= {"implementable": not cycle, "least_rent": rent}
                 if car in chosen[:quota]:
                     row |= {"arrival_weight": len(day.cars) / quota, **self._on_arrival(day, car)}
                 findings.append(row)
@@ -103,12 +115,14 @@ class Audit(Job):
         return searched_dimensions(self.scenario)
 
     def _hindsight(self, utilities: Utilities) -> dict[str, Any]:
+        menu = utilities.menu
         row: dict[str, Any] = {"utility": utilities.honest_utility, "never_loses": not utilities.loses()}
+        row["rent"] = utilities.scores.rent(menu.true_type.cost)[menu.truth]
         lies = {dimension: utilities.best_lie(dimension) for dimension in self._dimensions}
         for dimension, (_, gain) in lies.items():
             row[f"hindsight_{dimension}"] = gain
-            row[f"searched_{dimension}"] = utilities.menu.cells(dimension).sum()
-        best, _ = lies.get("joint") or max(lies.values(), key=lambda lie: lie[1])
+            row[f"searched_{dimension}"] = menu.cells(dimension).sum()
+        best, _ = lies.get("joint") or max(lies.values(), key=lambda lie: lie[1], default=(Report(*menu.true_type), 0))
         promises = {name: utilities.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
         return row | promises | _named("best", best)
 

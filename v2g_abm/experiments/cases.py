@@ -1,5 +1,6 @@
 """A day written out as a config of listed cars, and the smaller days that can be made from it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 from v2g_abm.config import Config
 from v2g_abm.config.blocks import MechanismSettings
 from v2g_abm.config.editing import Keys
+from v2g_abm.simulation.replay import Scheduled
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Series
 from v2g_abm.sources.listed import ListedCar
-from v2g_abm.world.cars import Report, Reports
+from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
 
 _KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechanism", "site", "tariff")
@@ -18,6 +20,8 @@ _KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechani
 
 @dataclass(frozen=True)
 class Case:
+    """One day's cars and prices, with the focus on a driver who is honest until told a lie."""
+
     setting: Keys
     # As objects, so that shrinking never loads a plug-in again.
     mechanism: MechanismSettings
@@ -26,16 +30,19 @@ class Case:
     slots: int
     # The price states. Real prices have none, and stay where they are in their file.
     path: tuple[int, ...] | None
+    # The power of one unit a slot.
+    unit_kw: float
 
     @classmethod
-    def of(cls, scenario: Scenario, day: Day, reports: Reports, focus: int) -> "Case":
+    def of(cls, scenario: Scenario, day: Day, scheduled: Scheduled, focus: int) -> "Case":
+        """A played day as a case. The other drivers keep their reports, and the costs that were drawn for them."""
         config = scenario.config
         plain = config.model_dump(mode="json", include=set(_KEPT), exclude_defaults=True)
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day)}
         cars = []
-        for car, true_type, report in zip(day.car_list(), day.type_list(), reports.tolist(), strict=True):
+        for car, true_type, report in zip(day.car_list(), day.type_list(), scheduled.reports.tolist(), strict=True):
             fields = car._asdict() | true_type._asdict()
             item = {name: fields[name] for name in ListedCar.model_fields if name in fields}
             item = {
@@ -43,13 +50,19 @@ class Case:
                 for name, value in item.items()
                 if value != 1 or name in hardware or "efficiency" not in name
             }
-            cars.append(
-                item | ({"report": Report(*report)._asdict()} if report != true_type and car.number != focus else {})
-            )
+            if car.number != focus and report != true_type:
+                item["report"] = Report(*report)._asdict()
+            if car.number != focus and config.mechanism.payment.draws_costs:
+                drawn = scheduled.ledger.scheduled_position(car.number, config.costs.position(report[2]))
+                item = _never_drawn(item, float(config.costs.points[drawn]), float(config.costs.points[-1]))
+            cars.append(item)
         path = None if isinstance(config.prices, Series) else tuple(day.prices["state"].tolist())
-        return cls(setting, config.mechanism, tuple(cars), focus, day.slots, path)
+        return cls(
+            setting, config.mechanism, tuple(cars), focus, day.slots, path, 1 / config.resolution.units_per_slot(1.0)
+        )
 
     def keys(self, lie: Report | None = None) -> Keys:
+        """The case as plain data, with the lie as the focus car's fixed report."""
         own = self.cars[self.focus]
         told = {field: value for field, value in (lie._asdict() if lie else {}).items() if value != own[field]}
         cars = self.with_focus(report=told).cars if told else self.cars
@@ -57,26 +70,41 @@ class Case:
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
 
-    def config(self) -> Config:
-        return Config(**self.keys() | {"mechanism": self.mechanism})
+    def config(self, lie: Report | None = None) -> Config:
+        """The case as a config. It raises InputError if a step has made it invalid."""
+        return Config(**self.keys(lie) | {"mechanism": self.mechanism})
 
     def with_focus(self, **fields: Any) -> "Case":
+        """With other values for some of the focus car's fields."""
         return self._with_car(self.focus, **fields)
 
-    def with_fewer_cars(self) -> Iterator["Case"]:
-        """Without all the others, then without each half of them, each quarter, and so on."""
-        others = [number for number in range(len(self.cars)) if number != self.focus]
+    def with_smaller_park(self) -> Iterator["Case"]:
+        """Without all the other cars, then each half of them, and so on; and then with a smaller connection."""
+        others = self._others
         size = len(others)
         while size:
-            for first in range(0, len(others), size):
-                kept = [number for number in range(len(self.cars)) if number not in others[first : first + size]]
-                yield replace(self, cars=tuple(self.cars[number] for number in kept), focus=kept.index(self.focus))
+            yield from (
+                self._with_only(others[:first] + others[first + size :]) for first in range(0, len(others), size)
+            )
             size //= 2
+        # A connection takes many cars to fill, so they can go only if it shrinks with them.
+        for name in ("import_kw", "export_kw"):
+            kw = float(self.setting.get("site", {}).get(name, math.inf))
+            if others and math.isfinite(kw) and (units := round(kw / self.unit_kw)) > 1:
+                yield from (self._with_limit(name, 1)._with_only([other]) for other in others)
+                for fewer in range(1, units):
+                    yield self._with_limit(name, fewer)
+                    yield from (
+                        self._with_limit(name, fewer)._with_only(
+                            [one for place, one in enumerate(others) if (place + turn) % units < fewer]
+                        )
+                        for turn in range(units)
+                    )
 
     def simpler(self) -> Iterator["Case"]:
-        """Some of these are not valid."""
+        """Every case that is one step smaller or rounder. Some are not valid."""
         first, own = min(car["arrival"] for car in self.cars), self.cars[self.focus]
-        yield from self.with_fewer_cars()
+        yield from self.with_smaller_park()
         if self.path and first:
             yield self._without_slots(0, first)
         ends = sorted({own["departure"], own["departure"] + 1, (own["departure"] + self.slots) // 2, self.slots - 1})
@@ -96,8 +124,20 @@ class Case:
             changes += [{"required": car["required"] - 1, "soc_max": car["soc_max"] - 1}]
             changes += [{"departure": car["departure"] - 1}, {"arrival": car["arrival"] + 1}]
             changes += [{"wear": float(f"{car['wear']:.{digits}g}")} for digits in (1, 2, 3)]
-            changes += [{"cost": float(round(car["cost"]))}]
+            if number == self.focus or not self.mechanism.payment.draws_costs:
+                changes += [{"cost": float(round(car["cost"]))}]
             yield from (self._with_car(number, **change) for change in changes if car | change != car)
+
+    @property
+    def _others(self) -> list[int]:
+        return [number for number in range(len(self.cars)) if number != self.focus]
+
+    def _with_only(self, others: list[int]) -> "Case":
+        kept = sorted([self.focus, *others])
+        return replace(self, cars=tuple(self.cars[number] for number in kept), focus=kept.index(self.focus))
+
+    def _with_limit(self, name: str, units: int) -> "Case":
+        return replace(self, setting=self.setting | {"site": self.setting["site"] | {name: units * self.unit_kw}})
 
     def _with_car(self, number: int, **fields: Any) -> "Case":
         return replace(self, cars=(*self.cars[:number], self.cars[number] | fields, *self.cars[number + 1 :]))
@@ -113,6 +153,15 @@ class Case:
 
         path = self.path and self.path[:first] + self.path[stop:]
         return replace(self, cars=tuple(map(moved, self.cars)), slots=self.slots - (stop - first), path=path)
+
+
+def _never_drawn(car: Keys, drawn: float, top: float) -> Keys:
+    """A car that is scheduled as at its drawn cost on every day, so that only the liar's own draws vary.
+
+    Nothing is drawn at the top of the grid, and the built-in schedulers see only the product of cost and wear.
+    """
+    told = {"report": car["report"] | {"cost": top}} if "report" in car else {}
+    return car | told | {"cost": top, "wear": car["wear"] * (drawn / top if top else 1)}
 
 
 def _given(part: Any, keys: set[str] | None = None) -> Keys:

@@ -16,7 +16,8 @@ from v2g_abm.errors import InputError
 from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.incentives.expected import as_slots
-from v2g_abm.incentives.search import Dimension, Menu, Scores, score, work_is_monotone
+from v2g_abm.incentives.implementability import Allocation, allocate, implement, kept_reports
+from v2g_abm.incentives.search import Dimension, Menu, Scores, Search, score, work_is_monotone
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.questions import ask
@@ -25,7 +26,7 @@ from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Population
 from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.prices import Price
 
 CELLS_AT_ONCE = 1_000_000
@@ -40,13 +41,21 @@ class Block(NamedTuple):
     gains: dict[Dimension, Floats]  # [path, true cost]
     utility: Floats  # [path, row, reported cost, true cost]
 
+    @property
+    def largest_gains(self) -> Floats:
+        """The gain of the best lie of any kind, by path and true cost."""
+        return np.max([np.zeros(self.honest.shape), *self.gains.values()], axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class Exhaustive(Job):
+    """The exhaustive audit of one point."""
+
     counts: ClassVar[str] = "Cars"
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Exhaustive":
+        """The scenario's small world, unless it can't be enumerated."""
         config, world = scenario.config, scenario.config.audit.small_world
         if not scenario.mechanism.cars_are_separate:
             cause = "a site limit" if scenario.mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
@@ -70,18 +79,21 @@ class Exhaustive(Job):
 
     @property
     def days(self) -> int:
+        """The number of the world's cars."""
         return len(self.cars)
 
     @property
     def replications(self) -> int:
+        """Always 1, as nothing is sampled."""
         return 1
 
     def plan(self) -> Any:
+        """Sets these rows apart from a sampled audit's."""
         return "exhaustive"
 
     @cached_property
     def cars(self) -> list[Car]:
-        """Wear and efficiencies vary continuously, so the world has the ends of their ranges, and the middle wear."""
+        """The world's cars, with the ends of the ranges of wear and efficiencies, and the middle wear."""
         source, world = self.scenario.config.cars, self.scenario.config.audit.small_world
         assert isinstance(source, Population) and source.wear and source.max_charge and source.max_discharge is not None
         rates = {source.max_discharge} | ({0} if source.no_discharge_share else set())
@@ -101,7 +113,8 @@ class Exhaustive(Job):
         ]
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
-        numbers, types, findings = [], [], []
+        """Searches every type of the cars with these numbers."""
+        numbers, types, findings, verdicts = [], [], [], []
         for number in days:
             for departure, required in zip(
                 *(values.tolist() for values in valid_pairs(self.cars[number])), strict=True
@@ -109,17 +122,28 @@ class Exhaustive(Job):
                 numbers += [number] * len(self._costs)
                 types += [(departure, required, cost) for cost in self._costs]
                 findings += self._findings(self.cars[number], departure, required)
+            if "implementable" in self.scenario.config.audit.dimensions:
+                verdicts += self._implementability(self.cars[number])
+        for finding, verdict in zip(findings, verdicts, strict=False):
+            finding |= verdict
         cars, rows = np.array([self.cars[number] for number in numbers], CAR), np.array(numbers)
         return {
             "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
             "audit": audit_table({"replication": 0 * rows, "day": rows}, cars, np.array(types, TYPE), findings),
         }
 
-    def worst_day(self, number: int, true_type: TrueType, dimension: Dimension) -> Day:
-        """The car alone, on the path on which this kind of lie gains most."""
+    def worst_day(self, number: int, true_type: TrueType, search: Search | None) -> Day:
+        """The car alone, on the path on which this search, or else any lie, finds most."""
         car, cost = self.cars[number], self.scenario.mechanism.costs.position(true_type.cost)
-        blocks = [(block.paths, block.gains[dimension][:, cost]) for block in self._blocks(car, *true_type[:2])]
-        paths, gains = map(np.concatenate, zip(*blocks, strict=True))
+        if search == "implementable":
+            paths, rents = self._least_rents(car, true_type.departure)
+            gains = np.isnan(rents[:, 0, 0])
+        else:
+            blocks = [
+                (block.paths, (block.gains[search] if search else block.largest_gains)[:, cost])
+                for block in self._blocks(car, *true_type[:2])
+            ]
+            paths, gains = map(np.concatenate, zip(*blocks, strict=True))
         forecast, types = self._context.forecast, TrueTypes(np.array([true_type], TYPE))
         return Day(
             self._context.streams, Cars(np.array([car], CAR)), types, forecast.prices(paths[gains.argmax()]), forecast
@@ -147,17 +171,19 @@ class Exhaustive(Job):
         )
         found = {f"hindsight_{dimension}": np.zeros(size) for dimension in dimensions}
         found |= {name: np.ones(size) for name, line in PROMISES.items() if line in dimensions}
-        found["never_loses"], total, paths = np.ones(size), np.zeros(size), 0
+        found["never_loses"], total, rent, paths = np.ones(size), np.zeros(size), np.zeros(size), 0
         best, highest = [(departure, required, cost) for cost in self._costs], np.zeros(size)
         for block in self._blocks(car, departure, required):
             for dimension, gains in block.gains.items():
                 found[f"hindsight_{dimension}"] = np.maximum(found[f"hindsight_{dimension}"], gains.max(axis=0))
             for name in set(PROMISES) & set(found):
                 found[name] *= work_is_monotone(menu, block.scores.work, PROMISES[name]).all(axis=0)
-            floor = -self._costs * block.scores.least_work[:, menu.truth[0]]
+            honest = Scores(*(part[:, menu.truth[0]] for part in block.scores))
+            rent += (honest.rent(0.0) - self._costs * honest.work).sum(axis=0)
+            floor = -self._costs * honest.least_work - honest.fee
             found["never_loses"] *= (block.honest >= floor - TOLERANCE).all(axis=0)
             total, paths = total + block.honest.sum(axis=0), paths + len(block.paths)
-            gains = np.max(list(block.gains.values()), axis=0)
+            gains = block.largest_gains
             for cost in np.flatnonzero(gains.max(axis=0) > highest + TOLERANCE).tolist():
                 own = replace(menu, true_type=TrueType(departure, required, self._costs[cost]))
                 lies = np.any([own.cells(dimension) for dimension in dimensions], axis=0)
@@ -166,36 +192,50 @@ class Exhaustive(Job):
         return [
             {name: values[cost] for name, values in found.items()}
             | dict(zip(("best_departure", "best_required", "best_cost"), best[cost], strict=True))
-            | {"weight": 1.0, "utility": total[cost] / paths, **searched}
+            | {"weight": 1.0, "utility": total[cost] / paths, "rent": rent[cost] / paths, **searched}
             for cost in range(size)
         ]
 
-    def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
-        mechanism, forecast, menu = (
-            self.scenario.mechanism,
-            self._context.forecast,
-            self._menu(car, departure, required),
-        )
+    def _implementability(self, car: Car) -> Iterator[dict[str, Any]]:
+        """For each type in the order of the table: whether the check holds on every path, and the mean least rent."""
+        for departure in range(car.arrival + 1, car.latest_departure + 1):
+            for rent in self._least_rents(car, departure)[1].mean(axis=0).ravel():
+                yield {"implementable": not np.isnan(rent), "least_rent": rent}
+
+    def _least_rents(self, car: Car, departure: int) -> tuple[Ints, Floats]:
+        """Every path, and the least rents of this true departure by path, required charge and cost."""
+        menu = kept_reports(car, TrueType(departure, car.soc, 0.0), self._costs)
+        every, rents, known = [], [], dict[bytes, Floats]()
+        for paths, answers, queries in self._futures(car, menu):
+            every.append(paths)
+            parts = (part.reshape(len(paths), -1, len(self._costs)) for part in allocate(answers, queries))
+            for allocation in map(Allocation._make, zip(*parts, strict=True)):
+                # Many paths give the same outcomes.
+                if (key := allocation.work.tobytes() + allocation.final_soc.tobytes()) not in known:
+                    least_rents, _ = implement(menu, allocation, self.scenario.mechanism.shortfall_cost)
+                    known[key] = least_rents[menu.departures == departure]
+                rents.append(known[key])
+        return np.concatenate(every), np.array(rents)
+
+    def _futures(self, car: Car, menu: Menu) -> Iterator[tuple[Ints, ManyFutures, Records]]:
+        """Every price path to the true departure in batches, each with its what-if and the menu's queries by path."""
+        forecast, leaves = self._context.forecast, menu.true_type.departure
         rows, size = len(menu.departures), len(self._costs)
         at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
-            tables = ActionTables(mechanism, self._context, car, departure, price)
-            every = forecast.possible_paths(car.arrival, state, departure)
+            tables = ActionTables(self.scenario.mechanism, self._context, car, leaves, price)
+            every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
-                count = len(paths)
-                answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
-                queries = ask(
-                    np.arange(count).repeat(rows),
-                    np.tile(menu.departures, count),
-                    np.tile(menu.required, count),
-                    0,
-                    size,
-                )
-                scores = Scores(
-                    *(part.reshape(count, rows, size) for part in score(mechanism, answers, queries, menu.true_type))
-                )
-                yield self._block(menu, paths, scores)
+                departures, required = np.tile(menu.departures, len(paths)), np.tile(menu.required, len(paths))
+                queries = ask(np.arange(len(paths)).repeat(rows), departures, required, 0, size)
+                yield paths, ManyFutures(tables, as_slots(forecast.prices(paths))), queries
+
+    def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
+        menu = self._menu(car, departure, required)
+        for paths, answers, queries in self._futures(car, menu):
+            scores = score(self.scenario.mechanism, answers, queries, menu.true_type)
+            yield self._block(menu, paths, Scores(*(part.reshape(len(paths), -1, len(self._costs)) for part in scores)))
 
     def _block(self, menu: Menu, paths: Ints, scores: Scores) -> Block:
         """The scores are those of a driver whom work costs nothing, so each true cost is taken off here."""

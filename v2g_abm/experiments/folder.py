@@ -22,7 +22,7 @@ from v2g_abm.experiments.manifest import FORMAT_VERSION, Manifest, differences, 
 from v2g_abm.experiments.table_files import UNFINISHED, checksum, write_text
 
 LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
-EXHIBITS = f"{REPORT_DATA}/exhibits.json"
+EXAMPLES, REPAIRS = f"{REPORT_DATA}/examples.json", "repairs"
 SHOWN_DIFFERENCES = 8
 _WRITTEN = f"{REPORT_DATA}/written.txt"
 _STAGE, _LOCK_MARKER = f"results{UNFINISHED}", ".lock.held"

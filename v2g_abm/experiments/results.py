@@ -13,14 +13,15 @@ import pyarrow as pa
 
 from v2g_abm.config import Config, Point, points_of, read_config
 from v2g_abm.errors import InputError
-from v2g_abm.experiments.folder import CONFIG, EXHIBITS, is_ours
+from v2g_abm.experiments.folder import CONFIG, EXAMPLES, is_ours
 from v2g_abm.experiments.manifest import FILE, Manifest, StoredTable, read_manifest
 from v2g_abm.experiments.table_files import read_table
 from v2g_abm.parts import plugins_left_unloaded
 
+_EXAMPLES_OF_FORMAT_1 = "report_data/exhibits.json"
 _KEPT = "`run` keeps it, and so does `sweep` if `sweep.keep` names it."
 # How to get each table, for results that lack it.
-_WHERE_TO_GET: dict[str, str] = {}
+_WHERE_TO_GET = {"repairs": "`audit --repair` makes it."}
 
 
 def _table(name: str, description: str, where_to_get: str = "`run` and `sweep` make it.") -> Any:
@@ -36,11 +37,11 @@ class Results:
         config: Config,
         manifest: Manifest,
         tables: dict[str, Callable[[], pd.DataFrame]],
-        exhibits: list[dict[str, Any]],
+        examples: list[dict[str, Any]],
         folder: Path | None = None,
     ) -> None:
         self.config, self.folder = config, folder
-        self.manifest, self._readers, self.exhibits = manifest, tables, exhibits
+        self.manifest, self._readers, self.examples = manifest, tables, examples
         self._read: dict[str, pd.DataFrame] = {}
 
     summary: pd.DataFrame = _table("summary", "A row for each point; in an audit, for each point and check.")
@@ -60,8 +61,15 @@ class Results:
     @property
     def counterexamples(self) -> pd.DataFrame:
         """A row for each shrunk lie. `run` replays its `config`."""
-        found = [exhibit for exhibit in self.exhibits if exhibit["kind"] == "counterexample"]
-        return pd.DataFrame(found, columns=["point", "dimension", "found_gain", "gain", "sentence", "file", "config"])
+        found = [example for example in self.examples if example["kind"] == "counterexample"]
+        columns = ["point", "dimension", "found_gain", "gain", "sentence", "file", "config"]
+        return pd.DataFrame(found, columns=columns + ["fault", "diagnosis"] * (self.manifest.format_version > 1))
+
+    @property
+    def repairs(self) -> pd.DataFrame:
+        """A row for each point of an audit that was asked to repair: the cure, its price, and its `config`."""
+        table = self.table("repairs")
+        return table.assign(config=[one.get("config") for one in self.examples if one["kind"] == "repair"])
 
     def __repr__(self) -> str:
         tables = ", ".join(name for name in self._readers if hasattr(type(self), name))
@@ -104,7 +112,8 @@ def load(folder: str | PathLike[str]) -> Results:
         )
     if not manifest.finished:
         raise InputError(f"The {manifest.command} in {folder} has not finished. Give its command again to finish it.")
-    for file in (CONFIG, *[EXHIBITS] * (manifest.command == "audit")):
+    stored_examples = EXAMPLES if manifest.format_version > 1 else _EXAMPLES_OF_FORMAT_1
+    for file in (CONFIG, *[stored_examples] * (manifest.command == "audit")):
         if manifest.is_damaged(folder, file):
             raise _damaged(folder / file)
     with plugins_left_unloaded():
@@ -113,10 +122,10 @@ def load(folder: str | PathLike[str]) -> Results:
         name: partial(_read, folder.resolve(), manifest, stored) for name, stored in manifest.tables.items()
     }
     try:
-        exhibits = json.loads((folder / EXHIBITS).read_text(encoding="utf-8")) if manifest.command == "audit" else []
+        examples = json.loads((folder / stored_examples).read_text("utf-8")) if manifest.command == "audit" else []
     except ValueError:
-        raise _damaged(folder / EXHIBITS) from None
-    return Results(config, manifest, tables, exhibits, folder)
+        raise _damaged(folder / stored_examples) from None
+    return Results(config, manifest, tables, examples, folder)
 
 
 def _read(folder: Path, manifest: Manifest, stored: StoredTable) -> pd.DataFrame:

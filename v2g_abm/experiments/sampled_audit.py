@@ -12,7 +12,7 @@ from v2g_abm.experiments.summary import TableOf
 MOST_SHOWN_IN_FULL = 12
 
 
-def exhibited_points(config: Config, points: Sequence[Point], table_of: TableOf) -> list[int]:
+def points_with_examples(config: Config, points: Sequence[Point], table_of: TableOf) -> list[int]:
     """All of a grid's or a short table's. Of a sample, those with the largest gain from each kind of lie.
 
     Shrinking a lie takes longer than finding it, and nobody reads a counterexample for each of a thousand points.

@@ -4,21 +4,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy.special import betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from v2g_abm.config import Config
 from v2g_abm.sources.files import Log, Series
+from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.population import Commuters
-from v2g_abm.world.numbers import Ints
+from v2g_abm.world.numbers import Floats, Ints
 
 CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
 
 
 class Estimate(NamedTuple):
+    """A value with its interval."""
+
     value: float
     ci: float  # half the interval's width; NaN with fewer than two units
 
     def named(self, name: str) -> dict[str, float]:
+        """As two columns of a summary."""
         return {name: self.value, f"{name}_ci": self.ci}
 
 
@@ -36,22 +41,53 @@ def ratio(top: Any, bottom: Any, units: Ints) -> Estimate:
 
 
 def mean(values: Any, units: Ints) -> Estimate:
+    """The mean of the rows, with its interval over the units."""
     return ratio(values, 1.0, units)
 
 
-def share_interval(share: Estimate, rows: int) -> tuple[float, float]:
-    """Korn and Graubard's, for a share between 0 and 1: Clopper-Pearson at the sample's effective size.
+def share_interval(affected: Any, weights: Any, units: Ints) -> tuple[float, float]:
+    """The interval of a weighted share of rows, however closely the rows of one unit go together.
 
-    Unlike `value ± ci`, it keeps its coverage when only a few rows count.
+    It is Gaffke's bound, by its first two moments: each end allows for one more unit, unseen, that is wholly on its
+    side. With one row a unit it is Clopper and Pearson's. If all rows are alike, it is one-sided.
     """
-    if not (0 < share.value < 1 and share.ci >= 0):
+    tops, bottoms = _unit_totals(affected, weights, units)
+    if not tops.any():
+        return 0.0, upper_bound_of_none(len(tops))
+    if np.all(affected):
+        return 1 - upper_bound_of_none(len(tops)), 1.0
+    return _bound(tops, bottoms, 0.0, _TAIL), _bound(tops, bottoms, 1.0, 1 - _TAIL)
+
+
+def nonnegative_interval(values: Any, weights: Any, units: Ints) -> tuple[float, float]:
+    """The interval of a weighted mean of amounts that are never negative, and often mostly 0.
+
+    It is a share's interval, of a whole that no unit is likely to exceed: twice the largest mean of a unit. As that
+    is no true bound, it never ends below Student's. It is NaN if nothing shows the amounts' size or spread.
+    """
+    tops, bottoms = _unit_totals(values, weights, units)
+    if len(tops) < 2 or not tops.any():
         return np.nan, np.nan
-    tail = (1 - CONFIDENCE) / 2
-    size = (
-        share.value * (1 - share.value) / max((share.ci / ndtri(1 - tail)) ** 2, share.value * (1 - share.value) / rows)
-    )
-    hits, misses = size * share.value, size * (1 - share.value)
-    return float(betaincinv(hits, misses + 1, tail)), float(betaincinv(hits + 1, misses, 1 - tail))
+    whole, student = 2 * float((tops / bottoms).max()), ratio(tops, bottoms, np.arange(len(tops)))
+    high = _bound(tops / whole, bottoms, 1.0, 1 - _TAIL) * whole
+    return _bound(tops / whole, bottoms, 0.0, _TAIL) * whole, max(high, student.value + student.ci)
+
+
+def _unit_totals(values: Any, weights: Any, units: Ints) -> tuple[Floats, Floats]:
+    weights = np.broadcast_to(weights, units.shape)
+    tops, bottoms = np.bincount(units, values * weights), np.bincount(units, weights)
+    return tops[bottoms > 0], bottoms[bottoms > 0]
+
+
+def _bound(tops: Floats, bottoms: Floats, unseen: float, chance: float) -> float:
+    """A quantile of the share under Dirichlet weights on the units, and on one more whose share is `unseen`."""
+    tops, bottoms = np.append(tops, unseen * bottoms.mean()), np.append(bottoms, bottoms.mean())
+    share = tops.sum() / bottoms.sum()
+    variance = np.square(tops - share * bottoms).sum() / bottoms.sum() ** 2 * len(tops) / (len(tops) + 1)
+    if variance == 0 or share >= 1:
+        return float(share)
+    size = max(share * (1 - share) / variance - 1, 1.0)
+    return float(betaincinv(size * share, size * (1 - share), chance))
 
 
 def upper_bound_of_none(units: int) -> float:
@@ -60,8 +96,14 @@ def upper_bound_of_none(units: int) -> float:
 
 
 def sampling_unit(config: Config) -> str:
-    """Commuters tie a replication's days together. A file's date is the same in every replication."""
+    """What is independent in a study: the `day`, the `date` or the `replication`.
+
+    Commuters tie a replication's days together. A file's date is the same in every replication, but a study of
+    listed cars on a single day is about that day alone.
+    """
     if isinstance(config.cars, Commuters) and (config.replications > 1 or config.has_learners):
+        return "replication"
+    if isinstance(config.cars, Listed) and config.days == 1 and config.replications > 1:
         return "replication"
     return "date" if isinstance(config.cars, Log) or isinstance(config.prices, Series) else "day"
 
@@ -73,4 +115,5 @@ def units_of(table: pa.Table, config: Config) -> Ints:
 
 
 def column(table: pa.Table, name: str) -> Any:
+    """A table's column as an array."""
     return table[name].to_numpy()

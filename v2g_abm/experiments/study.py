@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -17,16 +17,18 @@ from v2g_abm.experiments import folder as folders
 from v2g_abm.experiments.audit_summary import summarise_audit
 from v2g_abm.experiments.auditing import Audit
 from v2g_abm.experiments.chunks import Chunks, DiskChunks
+from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.examples import example_tasks
 from v2g_abm.experiments.execution import execute
 from v2g_abm.experiments.exhaustive import Exhaustive
-from v2g_abm.experiments.exhibits import Exhibit, exhibit_tasks
 from v2g_abm.experiments.identity import Identities
 from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation, warm_up
 from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
 from v2g_abm.experiments.metrics import check_metrics
 from v2g_abm.experiments.progress import Progress
+from v2g_abm.experiments.repairs import repair_table, repairs
 from v2g_abm.experiments.results import Results
-from v2g_abm.experiments.sampled_audit import exhibited_points
+from v2g_abm.experiments.sampled_audit import points_with_examples
 from v2g_abm.experiments.sensitivity import has_sensitivity, sensitivity
 from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import checksum, write_table, write_text
@@ -46,7 +48,10 @@ class Study:
     give day by day is listed in `_table_names`, and one that is worked out from those in `_summaries`.
     """
 
-    def __init__(self, config: Config, name: str, command: Command, exhaustive: bool = False) -> None:
+    def __init__(
+        self, config: Config, name: str, command: Command, exhaustive: bool = False, repair: bool = False
+    ) -> None:
+        self.repair = repair
         self.config, self.command, self.points = config, command, points_of(config)
         check_metrics(config, self.points)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
@@ -59,11 +64,11 @@ class Study:
     def in_memory(self, workers: Workers, progress: Progress) -> Results:
         """Runs the study, and writes nothing."""
         chunks = Chunks(self._identities.key)
-        exhibits = self._compute(chunks, workers, progress)
+        examples = self._compute(chunks, workers, progress)
         tables: dict[str, Callable[[], pd.DataFrame]] = {
             name: partial(self._frame, chunks, name) for name in self._table_names()
         }
-        return Results(self.config, self.manifest, tables | self._summaries(chunks), exhibits)
+        return Results(self.config, self.manifest, tables | self._summaries(chunks, examples), examples)
 
     def in_folder(self, folder: Path, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> bool:
         """Runs what the folder lacks, and tells whether there was any. The caller holds the folder's lock."""
@@ -74,16 +79,16 @@ class Study:
             return False
         prefix = folders.chunk_prefix(self.manifest)
         chunks = DiskChunks(folder / folders.CHUNKS, lambda job: prefix + self._identities.key(job))
-        exhibits = self._compute(chunks, workers, progress)
+        examples = self._compute(chunks, workers, progress)
         with folders.staged(folder, self.manifest) as stage:
             self._store_text(stage, folders.CONFIG, dump(self.stored))
             for name in self._table_names():
                 self._store(stage, name, files[name], self._schema(chunks, name), self._pieces(chunks, name))
-            for name, make in self._summaries(chunks).items():
+            if self.command == "audit":
+                self._store_examples(stage, examples)
+            for name, make in self._summaries(chunks, examples).items():
                 table = pa.Table.from_pandas(make(), preserve_index=False).replace_schema_metadata()
                 self._store(stage, name, files[name], table.schema, iter([table]))
-            if self.command == "audit":
-                self._store_exhibits(stage, exhibits)
         return True
 
     def _job(self, point: Point, exhaustive: bool) -> Job:
@@ -100,12 +105,13 @@ class Study:
         except InputError as error:
             raise InputError(f"At the point {point.name}: {error}" if point.number else str(error)) from None
 
-    def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
+    def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
         with progress.if_slow(8, COMPILING):
             warm_up()
         with workers:
             execute(self.jobs, chunks, workers, progress, self._cure())
-            return self._exhibits(chunks, workers, progress) if self.command == "audit" else []
+            examples = self._examples(chunks, workers, progress) if self.command == "audit" else []
+            return examples + (self._repairs(chunks, workers, progress) if self.repair else [])
 
     def _cure(self) -> str:
         cure, mechanism = "To shrink it, lower `days` (--set days=N)", [job.scenario.mechanism for job in self.jobs]
@@ -117,23 +123,33 @@ class Study:
             return f"{cure}, or use a payment rule that needs no replays, such as pay_as_bid or resampled."
         return f"{cure}."
 
-    def _exhibits(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Exhibit]:
+    def _examples(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
         tasks = [
             task
-            for number in exhibited_points(self.config, self.points, partial(self._table_of, chunks))
-            for task in exhibit_tasks(self.jobs[number], number, chunks.table(self.jobs[number], "audit"))
+            for number in points_with_examples(self.config, self.points, partial(self._table_of, chunks))
+            for task in example_tasks(self.jobs[number], number, chunks.table(self.jobs[number], "audit"))
         ]
         made = {}
         with progress.bar("Examples", len(tasks)) as advance:
-            for task, exhibit in workers.perform(tasks):
-                made[id(task)] = exhibit
+            for task, example in workers.perform(tasks):
+                made[id(task)] = example
                 advance(1)
         return [made[id(task)] for task in tasks]
+
+    def _repairs(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
+        def run(config: Config, command: Command) -> Results:
+            progress.say("Auditing a cure." if command == "audit" else "Pricing a cure.")
+            # The data's warnings have been given once.
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                study = Study(config, self.manifest.name, command, self.manifest.exhaustive and command == "audit")
+            return study.in_memory(workers, progress)
+
+        return list(repairs(self.points, self._summaries(chunks)["summary"](), run))
 
     def _table_of(self, chunks: Chunks, point: Point, name: str) -> pa.Table:
         return chunks.table(self.jobs[point.number], name)
 
-    def _summaries(self, chunks: Chunks) -> dict[str, Callable[[], pd.DataFrame]]:
+    def _summaries(self, chunks: Chunks, examples: Sequence[Example] = ()) -> dict[str, Callable[[], pd.DataFrame]]:
         table_of = partial(self._table_of, chunks)
         made: dict[str, Callable[[], pd.DataFrame]]
         if self.command == "audit":
@@ -143,6 +159,8 @@ class Study:
                 "summary": cache(partial(summarise, self.points, table_of)),
                 "group_summary": partial(summarise_groups, self.points, table_of),
             }
+        if self.repair:
+            made["repairs"] = partial(repair_table, self.points, examples)
         if has_sensitivity(self.config):
             made["sensitivity"] = lambda: sensitivity(self.config, self.points, made["summary"]())
         return made
@@ -183,19 +201,20 @@ class Study:
         write_text(folder / file, text)
         self.manifest.checksums[file] = checksum(folder / file)
 
-    def _store_exhibits(self, folder: Path, exhibits: list[Exhibit]) -> None:
-        for exhibit in exhibits:
-            if "config" in exhibit:
-                mechanism = self.points[exhibit["point"]].config.mechanism
-                words = [str(exhibit["point"])] * (len(self.points) > 1) + [
+    def _store_examples(self, folder: Path, examples: list[Example]) -> None:
+        for example in examples:
+            if "config" in example:
+                mechanism = self.points[example["point"]].config.mechanism
+                words = [str(example["point"])] * (len(self.points) > 1) + [
                     mechanism.scheduler.title,
                     mechanism.payment.title,
                 ]
-                name = re.sub(r"[^\w-]", "_", "-".join([*words, exhibit["dimension"]]))
-                exhibit["file"] = f"{folders.COUNTEREXAMPLES}/{name}.yaml"
-                text = f"# {exhibit['sentence']}\n{dump(exhibit['config'])}"
-                write_text(folders.claim(folder, exhibit["file"]), text)
-        self._store_text(folder, folders.EXHIBITS, json.dumps(exhibits))
+                name = re.sub(r"[^\w-]", "_", "-".join([*words, example.get("dimension", "repaired")]))
+                place = folders.REPAIRS if example["kind"] == "repair" else folders.COUNTEREXAMPLES
+                example["file"] = f"{place}/{name}.yaml"
+                text = f"# {example['sentence']}\n{dump(example['config'])}"
+                write_text(folders.claim(folder, example["file"]), text)
+        self._store_text(folder, folders.EXAMPLES, json.dumps(examples))
 
 
 def _file_of(table: str, csv: bool) -> str:

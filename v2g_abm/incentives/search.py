@@ -16,6 +16,9 @@ from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 
 Dimension = Literal["cost", "earlier", "later", "charge", "joint"]
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+# What `audit.dimensions` can ask for: a kind of lie, or the check on the scheduler alone.
+Search = Literal[Dimension, "implementable"]
+SEARCHES: tuple[Search, ...] = get_args(Search)
 
 
 class Scores(NamedTuple):
@@ -25,12 +28,19 @@ class Scores(NamedTuple):
     shortfall: Floats
     work: Floats  # above the least
     least_work: Floats
+    fee: Floats
 
     def utility(self, mechanism: Mechanism) -> Floats:
+        """The money, less the cost of any shortfall."""
         return self.money - mechanism.shortfall_loss(self.shortfall)
+
+    def rent(self, true_cost: Any) -> Floats:
+        """The payment, less the true cost of the work above the least."""
+        return self.money + self.fee + true_cost * self.least_work
 
 
 def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: TrueType) -> Scores:
+    """What each query would bring a driver of this type, at every reported cost."""
     bids, scheduled, weights = _draws(
         mechanism.payment if mechanism.payment.draws_costs else None, mechanism.costs.size
     )
@@ -44,8 +54,8 @@ def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: Tr
             return table
         return np.add.reduceat(table * weights, np.searchsorted(bids, np.arange(mechanism.costs.size)), axis=1)
 
-    least = visits["least_work"]
-    return Scores(by_bid(money), by_bid(shortfall), by_bid(visits["work"] - least), by_bid(least))
+    least, fee = visits["least_work"], mechanism.fee(visits) if any(mechanism.fees) else np.zeros(len(visits))
+    return Scores(*map(by_bid, (money, shortfall, visits["work"] - least, least, fee)))
 
 
 def draws_of_a_cost(rule: PaymentRule, costs: int) -> int:
@@ -71,6 +81,7 @@ class Menu:
 
     @classmethod
     def of(cls, car: Car, true_type: TrueType, costs: Floats, dimensions: Collection[Dimension] = DIMENSIONS) -> "Menu":
+        """The car's valid reports that these kinds of lie need, and the truth."""
         whole = cls(true_type, *valid_pairs(car), costs)
         return whole if "joint" in dimensions else whole.only(np.any([whole.rows(one) for one in dimensions], axis=0))
 
@@ -80,6 +91,7 @@ class Menu:
         return Menu(self.true_type, self.departures[rows], self.required[rows], self.costs)
 
     def rows(self, dimension: Dimension) -> Flags:
+        """Which rows hold the lies of one dimension."""
         shift, same_charge = self.departures - self.true_type.departure, self.required == self.true_type.required
         match dimension:
             case "cost":
@@ -101,9 +113,11 @@ class Menu:
 
     @property
     def truth(self) -> tuple[int, int]:
+        """The row and column of the true report."""
         return int(self.rows("cost").argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
 
     def queries(self, number: int) -> Records:
+        """A what-if query for each row, about the car with this number."""
         return ask(number, self.departures, self.required, 0, len(self.costs))
 
     def best(self, utility: Floats, allowed: Flags) -> tuple[Report, float]:
@@ -130,18 +144,21 @@ class Utilities(NamedTuple):
 
     @property
     def honest_utility(self) -> float:
+        """The utility of the true report."""
         return float(self.utility[self.menu.truth])
 
     def best_lie(self, dimension: Dimension = "joint") -> tuple[Report, float]:
-        """The truth and 0, if no lie of this dimension pays."""
+        """The best lie of this dimension and its gain, or the truth and 0 if none pays."""
         return self.menu.best(self.utility, self.menu.cells(dimension))
 
     def loses(self) -> bool:
-        """Whether the honest driver ends below the cost of the least work."""
-        floor = -self.menu.true_type.cost * self.scores.least_work[self.menu.truth]
+        """Whether the honest driver ends below the cost of the least work, before fees, which buy a service."""
+        truth = self.menu.truth
+        floor = -self.menu.true_type.cost * self.scores.least_work[truth] - self.scores.fee[truth]
         return bool(self.honest_utility < floor - TOLERANCE)
 
     def work_is_monotone(self, dimension: Dimension) -> bool:
+        """Whether work never rises along this dimension's line through the truth."""
         return bool(work_is_monotone(self.menu, self.scores.work, dimension)[self.menu.truth[1]])
 
 
@@ -165,7 +182,10 @@ def score_reports(
     dimensions: Collection[Dimension] = DIMENSIONS,
     only: Report | None = None,
 ) -> Utilities:
-    """`only` narrows the search to that report's departure and charge, beside the true ones."""
+    """Scores one car's reports of these dimensions.
+
+    `only` narrows the search to that report's departure and charge, beside the true ones.
+    """
     menu = Menu.of(Car._make(answers.cars[number].item()), true_type, mechanism.costs.points, dimensions)
     if only:
         menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))

@@ -1,11 +1,16 @@
 """What an audit found, in plain sentences. The first is the headline."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
-from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS
+from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS, failures
+from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.explanations import SCHEDULER
 from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
@@ -20,17 +25,60 @@ PROMISES = {
     "monotone_cost": "Work never rises with cost",
     "monotone_departure": "Work never rises with haste",
     "monotone_charge": "Work never rises with charge",
-    "never_loses": "Honest drivers never lose",
+    "never_loses": "Honest drivers never lose, fees aside",
 }
+IMPLEMENTABLE = "Some payment rule can be truthful"
 
 
 def audit_findings(view: View) -> list[str]:
-    if hindsight_rows(view).empty:
+    """The findings, the most important first."""
+    if (view.summary.verdict == NO_CARS).all():
         return ["No car arrived, so nothing was audited."]
-    return [sentence for topic in (_hindsight, _dimensions, _arrival, _promises) for sentence in topic(view)]
+    topics = (_hindsight, _dimensions, _diagnosis, _least_rent, repair_findings, _not_searched, _arrival, _promises)
+    return [sentence for topic in topics for sentence in topic(view)]
+
+
+def examples_of(view: View, *kinds: str) -> list[Example]:
+    """The audit's examples of these kinds."""
+    return [example for example in view.results.examples if example["kind"] in kinds]
+
+
+def telling_counterexample(view: View) -> Example | None:
+    """The saved counterexample to show first: from the point named as worst, and in one field if there is one."""
+    saved, rows = [one for one in examples_of(view, "counterexample") if "file" in one], widest_checks(view)
+    gains = dict(zip(rows.point, rows.mean_gain, strict=True))
+
+    def rank(one: Example) -> tuple[Any, ...]:
+        simple = one["dimension"] not in ("joint", "implementable")
+        return gains.get(one["point"], 0), -one["point"], simple, one["found_gain"]
+
+    return max(saved, key=rank, default=None)
+
+
+def gain_in_words(row: Any) -> str:
+    """A mean hindsight gain with its interval, which is lopsided, since no such gain is below 0."""
+    # Folders of format 1 have only Student's interval.
+    low = row.get("mean_gain_low", max(row["mean_gain"] - row["mean_gain_ci"], 0))
+    high = row.get("mean_gain_high", row["mean_gain"] + row["mean_gain_ci"])
+    interval = only_if(high > low, f" ({amount(low, digits=2)} to {amount(high, digits=2)})")
+    return amount(row["mean_gain"], digits=2 if interval else 3) + interval
+
+
+def not_searched(view: View) -> str:
+    """What a verdict of "none" leaves open, and how to close it."""
+    rows = hindsight_rows(view)
+    points = rows.groupby("check").point.nunique()
+    missing = [kind for kind in DIMENSIONS if points.get(kind, 0) < max(1, rows.point.nunique())]
+    kinds = listed((LIES[kind] for kind in missing), len(missing))
+    advice = f"Not searched{only_if(set(missing) & set(points.index), ' everywhere')}: {kinds}. "
+    advice += "Add them with --set audit.dimensions=all. "
+    return (
+        only_if(missing, advice) + "The audit tries one report, made on arrival, and never plugging in late or again."
+    )
 
 
 def hindsight_rows(view: View) -> pd.DataFrame:
+    """The summary's rows for the kinds of lie that were searched."""
     return view.summary[view.summary.check.isin(DIMENSIONS) & (view.summary.verdict != NO_CARS)]
 
 
@@ -51,7 +99,7 @@ def _hindsight(view: View) -> Iterator[str]:
         opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
         yield (
             f"{opening}{percent(worst.share)} of {who} have a lie that pays. Over all {who} the best report gains "
-            f"{amount(worst.mean_gain, worst.mean_gain_ci)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
+            f"{gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
             "beside an honest utility of "
             f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
         )
@@ -81,7 +129,7 @@ def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]
 
 def _dimensions(view: View) -> Iterator[str]:
     rows = hindsight_rows(view)
-    if "joint" not in set(rows.check):
+    if len(rows) and "joint" not in set(rows.check):
         yield f"Only reports of {listed(LIES[check] for check in rows.check)} were searched."
     single = rows[rows.check != "joint"]
     paying = single[single.verdict == LIE_PAYS].check.value_counts()
@@ -94,6 +142,45 @@ def _dimensions(view: View) -> Iterator[str]:
     )
     others = listed(LIES[check] for check in single.check if check not in paying).replace(" and ", " or ")
     yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
+
+
+def _diagnosis(view: View) -> Iterator[str]:
+    summary, diagnosed = view.summary, [one for one in examples_of(view, "counterexample") if one.get("fault")]
+    checked = summary[summary.check == "implementable"]
+    broken, caught = checked[checked.verdict == BROKEN], set(failures(summary).point)
+    hopeless = set(broken.point) | {one["point"] for one in diagnosed if one["fault"] == SCHEDULER}
+    curable = caught & {*checked.point, *(one["point"] for one in diagnosed)} - hopeless
+
+    def where(points: set[int]) -> str:
+        return only_if(view.axes, f" under {view.names(points, summary.point)}") if points else ""
+
+    if hopeless:
+        who = "types" if view.manifest.exhaustive else "drivers"
+        share = f"for {only_if(len(broken) > 1, 'up to ')}{percent(broken.share.max())} of {who}, "
+        yield (
+            f"No payment rule can help the scheduler{where(hopeless)}: {only_if(len(broken), share)}some reports form "
+            "a cycle around which lying gains, whatever is paid."
+        )
+    if curable:
+        cars = "every car audited" if curable <= set(checked.point) else "the car of each counterexample"
+        yield f"The payment rule is at fault{where(curable)}: other payments would make the truth best for {cars}."
+    if hindsight_rows(view).empty and not hopeless and len(checked):
+        yield "Some payment rule would make the truth best for every car audited."
+
+
+def _least_rent(view: View) -> Iterator[str]:
+    rows = view.summary[view.summary.check == "implementable"]
+    if len(rows) == 1 and not rows.n_affected.any() and not math.isnan(rows.least_rent.iloc[0]):
+        yield (
+            f"Honest drivers get a mean rent of {amount(rows.rent.iloc[0])}. The cheapest rule that stops every false "
+            f"report on arrival would pay them {amount(rows.least_rent.iloc[0])}."
+        )
+
+
+def _not_searched(view: View) -> Iterator[str]:
+    rows = widest_checks(view)
+    if rows.empty or (rows.verdict != LIE_PAYS).any() or repairs_of(view) is not None:
+        yield not_searched(view)
 
 
 def _arrival(view: View) -> Iterator[str]:

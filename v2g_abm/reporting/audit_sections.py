@@ -6,24 +6,35 @@ from collections.abc import Sequence
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
-from v2g_abm.experiments.exhibits import Exhibit
+from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.explanations import report_in_words
+from v2g_abm.experiments.repairs import NOT_NEEDED
 from v2g_abm.reporting import audit_tables as tables
-from v2g_abm.reporting.audit_findings import LIES, hindsight_rows, widest_checks
+from v2g_abm.reporting.audit_findings import LIES, examples_of, hindsight_rows, widest_checks
+from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.axes import Axis
-from v2g_abm.reporting.figures.audit import counterexample_figure, landscape_figure, who_gains_figure
+from v2g_abm.reporting.figures.audit import (
+    counterexample_figure,
+    cycle_figure,
+    utility_surface_figure,
+    who_gains_figure,
+)
 from v2g_abm.reporting.figures.estimates import INTERVALS, estimates_figure
 from v2g_abm.reporting.page import Page, Words
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if
+from v2g_abm.world.cars import Report
 
 # A figure takes about half a second.
-MOST_LANDSCAPES, MOST_COUNTEREXAMPLES, MOST_CURVES = 7, 8, 4
+MOST_SURFACES, MOST_COUNTEREXAMPLES, MOST_CURVES, MOST_REPAIRS = 7, 8, 4, 24
 
 
 def add_audit_sections(view: View, page: Page) -> None:
+    """Adds each section for which the audit has something to show."""
     if len(hindsight_rows(view)):
-        for add in (_hindsight, _arrival, _who_gains, _landscapes, _counterexamples):
-            add(view, page)
+        _hindsight(view, page)
+    for add in (_implementability, _repairs, _arrival, _who_gains, _utility_surfaces, _counterexamples):
+        add(view, page)
 
 
 def _hindsight(view: View, page: Page) -> None:
@@ -40,6 +51,34 @@ def _hindsight(view: View, page: Page) -> None:
         _gain_figure(view, page, rows, "hindsight_gain", caption)
     page.table(tables.hindsight_numbers(view))
     page.table(tables.promise_verdicts(view))
+
+
+def _implementability(view: View, page: Page) -> None:
+    if "implementable" not in set(view.summary.check):
+        return
+    page.section("Scheduler or payment rule?")
+    page.say(
+        "Let each report of a car stand for a driver whose truth it is. If some of them, each reporting as the next "
+        "around a cycle, would gain in total before payments, then no payments can keep them all honest. If there is "
+        "no such cycle, some payments can (Rochet, 1987), and a lie that pays is the payment rule's fault."
+    )
+    page.table(tables.implementability(view), folded=False)
+
+
+def _repairs(view: View, page: Page) -> None:
+    rows = repairs_of(view)
+    if rows is None:
+        return
+    page.section("The repair")
+    page.say(
+        "Where the payment rule is at fault, it is replaced. Where no rule can help, so is the scheduler. The cure is "
+        "audited on the same cars, and saved as a config if it passes."
+    )
+    page.table(repair_prices(view, rows), folded=False)
+    for repair in [one for one in examples_of(view, "repair") if one["verdict"] != NOT_NEEDED][:MOST_REPAIRS]:
+        page.say(only_if(view.axes, f"{view.name(repair['point'])}. ") + repair["sentence"])
+        if "file" in repair:
+            page.command("run", page.folder / repair["file"])
 
 
 def _arrival(view: View, page: Page) -> None:
@@ -77,63 +116,77 @@ def _who_gains(view: View, page: Page) -> None:
     page.figure("who_gains", who_gains_figure(view, sorted(one["point"] for one in chosen)), caption)
 
 
-def _landscapes(view: View, page: Page) -> None:
-    exhibits = [exhibit for exhibit in view.results.exhibits if exhibit["kind"] == "landscape"]
-    chosen = _varied(view, exhibits, MOST_LANDSCAPES)
+def _utility_surfaces(view: View, page: Page) -> None:
+    # Folders of format 1 call a surface a landscape.
+    examples = examples_of(view, "utility_surface", "landscape")
+    if not examples:
+        return
+    chosen = _varied(view, examples, MOST_SURFACES)
     page.section("One driver's reports")
     page.say(
         "Each figure shows the driver who gains most, or if nobody gains, the one with the highest utility. Left: "
         "utility for each departure and charge, orange above the truth's and blue below. Middle: utility for each "
         "cost, at the marked departures and charges. Right: work for each cost, which should never rise."
-        + only_if(len(chosen) < len(exhibits), f" These are {len(chosen)} of {len(exhibits):,} settings.")
+        + only_if(len(chosen) < len(examples), f" These are {len(chosen)} of {len(examples):,} settings.")
     )
-    for exhibit in chosen:
-        lie, truth = exhibit["best"], exhibit["true_type"]
-        told = "departure {departure}, charge {required} and cost {cost:g}"
-        verdict = "No report searched beats it." if lie == truth else f"The best lie is {told.format(**lie)}."
-        caption = f"Under {view.names([exhibit['point']])}. The truth is {told.format(**truth)}. {verdict}"
-        page.figure(f"reports_{exhibit['point']}", landscape_figure(exhibit), caption)
+    for example in chosen:
+        lie, truth = example["best"], example["true_type"]
+        unit_kwh = view.configs[example["point"]].unit_kwh
+        true, told = (report_in_words(Report(**report), unit_kwh) for report in (truth, lie))
+        verdict = "No report searched beats it." if lie == truth else f"The best lie is {told}."
+        caption = f"Under {view.names([example['point']])}. The truth is {true}. {verdict}"
+        page.figure(f"reports_{example['point']}", utility_surface_figure(example, unit_kwh), caption)
 
 
 def _counterexamples(view: View, page: Page) -> None:
-    exhibits = [exhibit for exhibit in view.results.exhibits if exhibit["kind"] == "counterexample"]
-    if not exhibits:
+    examples = examples_of(view, "counterexample")
+    if not examples:
         return
-    drawn = _varied(view, [exhibit for exhibit in exhibits if "truth" in exhibit], MOST_COUNTEREXAMPLES)
+    drawn = _varied(view, [example for example in examples if "truth" in example], MOST_COUNTEREXAMPLES)
     page.section("Counterexamples")
     page.say(
-        "The worst lie of each kind, shrunk to a small case. Its command replays it through the agents."
-        + only_if(0 < len(drawn) < len(exhibits), f" {len(drawn)} of them are drawn, and the others follow.")
+        "The worst lie of each kind, shrunk to a small case. The first command replays it through the agents, and "
+        "the second opens it on the page, with the liar chosen. A mix of lies is shown only where it beats "
+        "every single one."
+        + only_if(0 < len(drawn) < len(examples), f" {len(drawn)} of them are drawn, and the others follow.")
     )
-    for exhibit in drawn:
-        _tell(view, page, exhibit)
+    for example in drawn:
+        _tell(view, page, example)
         caption = "Truth beside lie. Work paid for is the compensation for wear, divided by the reported cost."
-        caption += only_if(exhibit["averaged"], " This is one draw of the rule, and the gain is a mean over all.")
-        name = f"counterexample_{exhibit['point']}_{exhibit['dimension']}"
-        page.figure(name, counterexample_figure(exhibit), caption)
-    if others := [exhibit for exhibit in exhibits if exhibit not in drawn]:
+        caption += only_if(example["averaged"], " This is one draw of the rule, and the gain is a mean over all.")
+        name = f"counterexample_{example['point']}_{example['dimension']}"
+        unit_kwh = view.configs[example["point"]].unit_kwh
+        page.figure(name, counterexample_figure(example, unit_kwh), caption)
+        if example.get("cycle"):
+            caption = "Each arrow is what a driver would gain, payments aside, by reporting as the next."
+            page.figure(f"cycle_{example['point']}_{example['dimension']}", cycle_figure(example, unit_kwh), caption)
+    if others := [example for example in examples if example not in drawn]:
         with page.folded(counted(len(others), "counterexample") + " without a figure"):
-            for exhibit in others:
-                _tell(view, page, exhibit)
+            for example in others:
+                _tell(view, page, example)
 
 
-def _tell(view: View, page: Page, exhibit: Exhibit) -> None:
-    page.add(Words("heading", f"{view.name(exhibit['point'])}: {LIES[exhibit['dimension']]}"))
-    before = only_if(exhibit["found_gain"] > 0, f" As found, the lie gained {amount(exhibit['found_gain'])}.")
-    page.say(exhibit["sentence"] + before)
-    if "file" in exhibit:
-        page.command("run", page.folder / exhibit["file"])
+def _tell(view: View, page: Page, example: Example) -> None:
+    kind = LIES.get(example["dimension"], "a cycle of reports")
+    page.add(Words("heading", f"{view.name(example['point'])}: {kind}"))
+    before = only_if(example["found_gain"] > 0, f" As found, the lie gained {amount(example['found_gain'])}.")
+    page.say(example["sentence"] + before)
+    if "diagnosis" in example:
+        page.say(example["diagnosis"])
+    if "file" in example:
+        page.command("run", page.folder / example["file"])
+        page.command("serve", page.folder / example["file"])
 
 
-def _varied(view: View, exhibits: Sequence[Exhibit], most: int) -> list[Exhibit]:
+def _varied(view: View, examples: Sequence[Example], most: int) -> list[Example]:
     """A few that differ as much as they can: in payment rule first, then in the kind of lie and the scheduler."""
 
     def traits(place: int) -> list[tuple[str, object]]:
-        mechanism = view.configs[exhibits[place]["point"]].mechanism
-        kind = exhibits[place].get("dimension")
+        mechanism = view.configs[examples[place]["point"]].mechanism
+        kind = examples[place].get("dimension")
         return [("payment", str(mechanism.payment)), ("lie", kind), ("scheduler", str(mechanism.scheduler))]
 
-    left, seen = {place: traits(place) for place in range(len(exhibits))}, Counter[tuple[str, object]]()
-    for _ in range(min(most, len(exhibits))):
+    left, seen = {place: traits(place) for place in range(len(examples))}, Counter[tuple[str, object]]()
+    for _ in range(min(most, len(examples))):
         seen.update(left.pop(min(left, key=lambda place: [seen[trait] for trait in left[place]])))
-    return [exhibit for place, exhibit in enumerate(exhibits) if place not in left]
+    return [example for place, example in enumerate(examples) if place not in left]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.experiments import audit_summary as verdicts
 from v2g_abm.incentives.search import DIMENSIONS
-from v2g_abm.reporting.audit_findings import PROMISES
+from v2g_abm.reporting.audit_findings import IMPLEMENTABLE, PROMISES, gain_in_words, not_searched
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View
@@ -25,6 +25,7 @@ HINDSIGHT: dict[str, str] = {dimension: dimension.capitalize() for dimension in 
 
 
 def hindsight_verdicts(view: View) -> Table:
+    """A verdict for each point and kind of lie."""
     who = _who(view)
     note = (
         f"Below each verdict is the share of {who} who gain. The joint search changes any fields of the report, "
@@ -34,15 +35,18 @@ def hindsight_verdicts(view: View) -> Table:
         if view.manifest.exhaustive
         else 'Where none was found, that share has a 95% upper bound. "None found" is not "none exists".'
     )
-    return _by_check(view, "Does a lie pay with hindsight?", HINDSIGHT, _verdict, note)
+    return _by_check(view, "Does a lie pay with hindsight?", HINDSIGHT, _verdict, f"{note} {not_searched(view)}")
 
 
 def promise_verdicts(view: View) -> Table:
+    """A verdict for each point and each of the paper's other promises."""
     note = f"Below each verdict is the share of {_who(view)} for whom the promise fails. Haste is an earlier departure."
     return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
 
 
 def brief_verdicts(view: View) -> Table:
+    """The verdicts, narrow enough for a terminal."""
+
     def cell(row: Any) -> Cell:
         verdict = row["verdict"]
         size = amount(row["mean_gain"], digits=2) if row["check"] == "arrival" else percent(row["share"])
@@ -53,30 +57,34 @@ def brief_verdicts(view: View) -> Table:
     if "arrival" in set(view.summary.check):
         notes.append("The last column is not a share, but the mean gain of a lie chosen on arrival.")
     title = f"Share of {_who(view)} with a lie that pays in hindsight"
-    return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
+    if view.summary.check.isin(DIMENSIONS).any():
+        return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
+    return implementability(view)
 
 
 def hindsight_numbers(view: View) -> Table:
+    """The figures behind each verdict on a kind of lie."""
     rows, unit = view.summary[view.summary.check.isin(DIMENSIONS)], view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
         _count(_who(view).capitalize(), "n_cars"),
         _count("Reports", "n_reports"),
         (Cell("Share who gain", "" if view.manifest.exhaustive else "95% interval"), _share),
-        _estimate(Cell("Mean gain", unit), "mean_gain"),
+        (Cell("Mean gain", unit), lambda row: Cell(gain_in_words(row))),
         _estimate(Cell("Largest gain"), "largest_gain"),
         _estimate(Cell("Honest utility", unit), "honest_utility"),
     ]
     note = (
         "Every type counts once, with its largest gain on any price path and its plain mean utility over the paths."
         if view.manifest.exhaustive
-        else "Means are over all audited drivers, weighted by the size of their day. ± gives a 95% interval."
+        else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
     )
     axes = [*view.axes, Axis("check", DIMENSIONS)]
-    return tabulate("Hindsight gain in numbers", rows, axes, columns, note)
+    return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 
 
 def arrival_numbers(view: View) -> Table:
+    """The arrival gain of each point."""
     unit = view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
@@ -86,6 +94,23 @@ def arrival_numbers(view: View) -> Table:
     ]
     rows, note = view.summary[view.summary.check == "arrival"], "± gives a 95% interval."
     return tabulate("Does a lie chosen on arrival pay?", rows, view.axes, columns, note)
+
+
+def implementability(view: View) -> Table:
+    """For each point, whether any payment rule can be truthful, and how far the one in use is from the cheapest."""
+    unit = view.measure("gain").unit
+    columns = [
+        (Cell(IMPLEMENTABLE), _verdict),
+        _estimate(Cell("Rent paid", unit), "rent"),
+        _estimate(Cell("Least rent", unit), "least_rent"),
+    ]
+    note = (
+        f"Below each verdict is the share of {_who(view)} for whom no rule can. A rent is what an honest driver is "
+        "paid above the cost of the work. The least rent stops every false report on arrival, and ignores fees. Both "
+        f"are means over the {_who(view)} for whom some rule can be truthful."
+    )
+    rows = view.summary[view.summary.check == "implementable"]
+    return tabulate("Can any payment rule make the scheduler truthful?", rows, view.axes, columns, note)
 
 
 def _who(view: View) -> str:

@@ -70,8 +70,9 @@ def _add_reproduction(view: View, page: Page) -> None:
     manifest, config = view.manifest, page.folder / CONFIG
     page.section("How to reproduce this")
     page.say("The first command gives the same tables again. The second redraws this page.")
+    flags = ["--exhaustive"] * manifest.exhaustive + ["--repair"] * ("repairs" in manifest.tables)
     again = Path("runs", manifest.name, "again")
-    page.command(manifest.command, config, *["--exhaustive"] * manifest.exhaustive, "--out", again)
+    page.command(manifest.command, config, *flags, "--out", again)
     page.command("report", page.folder)
     files = [table.file for table in manifest.tables.values() if "/" not in table.file]
     page.say(

@@ -11,7 +11,8 @@ from v2g_abm.experiments.progress import printable
 from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.study import Study
 from v2g_abm.reporting import audit_tables, outcome_tables
-from v2g_abm.reporting.audit_findings import audit_findings
+from v2g_abm.reporting.audit_findings import audit_findings, examples_of, telling_counterexample
+from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.readings import reading_tables, what_was_used
 from v2g_abm.reporting.table import Table
@@ -32,6 +33,8 @@ def show_results(results: Results) -> None:
     screen.say(f"\n{view.scope}")
     if view.is_audit:
         screen.show(audit_tables.brief_verdicts(view).cut_to(MOST_ROWS, "the report"))
+        if view.axes and (repairs := repairs_of(view)) is not None:
+            screen.show(repair_prices(view, repairs).cut_to(MOST_ROWS, "repairs.csv"))
     else:
         if len(view.liars):
             screen.show(outcome_tables.brief_gains(view).cut_to(MOST_ROWS, "group_summary.csv"))
@@ -46,14 +49,15 @@ def show_results(results: Results) -> None:
 
 
 def _show_worst_lie(view: View, screen: "Screen", folder: Path) -> None:
-    saved = view.results.counterexamples.dropna(subset="file")
-    if saved.empty:
-        return
-    # A lie in one field is the easiest to follow.
-    worst = saved.assign(simple=saved.dimension != "joint").sort_values(["simple", "found_gain"]).iloc[-1]
-    screen.say(f"\nA counterexample{view.under(worst.point)}", style="bold")
-    screen.say(f"{worst.sentence} Replay it:")
-    screen.say_unbroken(command_line("run", folder / worst.file))
+    if lie := telling_counterexample(view):
+        screen.say(f"\nA counterexample{view.under(lie['point'])}", style="bold")
+        screen.say(" ".join(filter(None, [lie["sentence"], lie.get("diagnosis"), "Replay it, or watch it:"])))
+        for command in ("run", "serve"):
+            screen.say_unbroken(command_line(command, folder / lie["file"]))
+    if cures := [one["file"] for one in examples_of(view, "repair") if "file" in one]:
+        screen.say_unbroken(
+            f"\nRepaired config: {folder / cures[0]}{only_if(cures[1:], f', and {len(cures) - 1} more')}"
+        )
 
 
 def show_plan(study: Study) -> None:

@@ -1,4 +1,4 @@
-"""An audit's figures: one driver's reports, a counterexample, and who gains."""
+"""An audit's figures: one driver's reports, a counterexample, a cycle of reports, and who gains."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +9,12 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.path import Path
 
-from v2g_abm.experiments.exhibits import Exhibit
-from v2g_abm.experiments.statistics import ratio
-from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.explanations import kwh, report_in_words
+from v2g_abm.experiments.statistics import nonnegative_interval, share_interval
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.figures.estimates import add_series_legend, draw_lines
 from v2g_abm.reporting.figures.style import (
@@ -21,6 +22,7 @@ from v2g_abm.reporting.figures.style import (
     GREY,
     INK,
     ORANGE,
+    WIDTH,
     Drawing,
     add_legend,
     new_figure,
@@ -29,6 +31,7 @@ from v2g_abm.reporting.figures.style import (
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount
+from v2g_abm.world.cars import Report
 from v2g_abm.world.numbers import TOLERANCE
 
 TRUTH: dict[str, Any] = {"color": BLUE, "marker": "o", "linestyle": "-"}
@@ -38,18 +41,19 @@ STRANDED = "#9a9a9a"
 BANDS = 6
 
 
-def landscape_figure(exhibit: Exhibit) -> Drawing:
-    truth, best, costs = exhibit["true_type"], exhibit["best"], np.array(exhibit["costs"])
-    pairs = pd.MultiIndex.from_arrays([exhibit["required"], exhibit["departures"]])
-    utility = pd.DataFrame(np.array(exhibit["utility"], float), pairs)
+def utility_surface_figure(example: Example, unit_kwh: float) -> Drawing:
+    """One driver's utility by departure and charge, utility by cost, and work by cost."""
+    truth, best, costs = example["true_type"], example["best"], np.array(example["costs"])
+    pairs = pd.MultiIndex.from_arrays([example["required"], example["departures"]])
+    utility = pd.DataFrame(np.array(example["utility"], float), pairs)
     figure = new_figure(2.6)
     reports, by_cost, work = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
 
-    def column_of(report: Exhibit) -> int:
+    def column_of(report: Example) -> int:
         return int(np.abs(costs - report["cost"]).argmin())
 
     marked = [(truth, TRUTH), (best, LIE)][: 1 + (best != truth)]
-    _draw_heat_map(reports, utility[column_of(truth)], marked)
+    _draw_heat_map(reports, utility[column_of(truth)], marked, unit_kwh)
     for report, style in marked:
         line = utility.loc[report["required"], report["departure"]].to_numpy()
         by_cost.plot(costs, line, drawstyle="steps-mid", **style | {"marker": ""})
@@ -57,10 +61,10 @@ def landscape_figure(exhibit: Exhibit) -> Drawing:
     by_cost.set(xlabel="Reported cost", title="Utility")
     whole_ticks(by_cost.xaxis)
     whole_ticks(work.xaxis)
-    sns.lineplot(x=costs, y=exhibit["work_by_cost"], color=BLUE, drawstyle="steps-mid", errorbar=None, ax=work)
-    work.plot(truth["cost"], exhibit["work_by_cost"][column_of(truth)], **TRUTH | MARK)
-    top = max(exhibit["work_by_cost"]) or 1
-    work.set(xlabel="Reported cost", title="Work", ylim=(min(-0.05 * top, *exhibit["work_by_cost"]), 1.1 * top))
+    sns.lineplot(x=costs, y=example["work_by_cost"], color=BLUE, drawstyle="steps-mid", errorbar=None, ax=work)
+    work.plot(truth["cost"], example["work_by_cost"][column_of(truth)], **TRUTH | MARK)
+    top = max(example["work_by_cost"]) or 1
+    work.set(xlabel="Reported cost", title="Work", ylim=(min(-0.05 * top, *example["work_by_cost"]), 1.1 * top))
     entries: list[Any] = [
         (Line2D([], [], markeredgecolor=INK, **style), name)
         for (_, style), name in zip(marked, ("truth", "best lie"), strict=False)
@@ -69,21 +73,25 @@ def landscape_figure(exhibit: Exhibit) -> Drawing:
     return Drawing(figure)
 
 
-def counterexample_figure(exhibit: Exhibit) -> Drawing:
+def counterexample_figure(example: Example, unit_kwh: float) -> Drawing:
+    """The truth beside the lie: prices and charge over the stay, work, and money."""
     figure = new_figure(2.5)
     panels = figure.subplot_mosaic("PWM;CWM", width_ratios=[1.4, 1, 1], height_ratios=[1, 2])
-    arrival, truth, lie = exhibit["vehicle"]["arrival"], exhibit["truth"], exhibit["lie"]
-    edges = arrival + np.arange(len(exhibit["buy"]) + 1)
-    panels["P"].stairs(exhibit["buy"], edges, baseline=0, color=GREY, fill=True, alpha=0.5, linewidth=0)
-    panels["P"].set_ylabel("Buy price")
+    arrival, truth, lie = example["vehicle"]["arrival"], example["truth"], example["lie"]
+    edges = arrival + np.arange(len(example["buy"]) + 1)
+    panels["P"].stairs(
+        np.divide(example["buy"], unit_kwh), edges, baseline=0, color=GREY, fill=True, alpha=0.5, linewidth=0
+    )
+    panels["P"].set_ylabel("Buy price\n(per kWh)")
     panels["P"].sharex(panels["C"])
     panels["P"].tick_params(labelbottom=False)
     panels["C"].plot(edges, truth["charges"], **TRUTH, markersize=6.5, linewidth=2)
     panels["C"].plot(edges, lie["charges"], **LIE, markersize=3.5)
     charges = [*truth["charges"], *lie["charges"]]
-    panels["C"].set(xlabel="Slot", ylabel="Charge (units)", ylim=(min(charges) - 0.4, max(charges) + 0.4))
+    panels["C"].set(xlabel="Slot", ylabel="Charge (kWh)", ylim=(min(charges) - 0.4, max(charges) + 0.4))
     whole_ticks(panels["C"].xaxis)
     whole_ticks(panels["C"].yaxis)
+    panels["C"].yaxis.set_major_formatter(lambda units, _: f"{units * unit_kwh:.4g}")
     trials = (truth, lie)
     _draw_pairs(
         panels["W"], {"done": [one["work"] for one in trials], "paid for": [one["work_paid_for"] for one in trials]}
@@ -93,13 +101,38 @@ def counterexample_figure(exhibit: Exhibit) -> Drawing:
     panels["W"].set_xlabel("Work")
     panels["M"].set_xlabel("Money")
     figure.align_ylabels([panels["P"], panels["C"]])
-    add_legend(
-        figure, [(Line2D([], [], **TRUTH), f"truth: {_told(truth)}"), (Line2D([], [], **LIE), f"lie: {_told(lie)}")]
-    )
+    true, told = (report_in_words(Report(**one["report"]), unit_kwh) for one in trials)
+    add_legend(figure, [(Line2D([], [], **TRUTH), f"truth: {true}"), (Line2D([], [], **LIE), f"lie: {told}")])
+    return Drawing(figure)
+
+
+def cycle_figure(example: Example, unit_kwh: float) -> Drawing:
+    """The drivers of a positive cycle in a row, with an arrow from each to the next, and one back to the first."""
+    steps = example["cycle"]
+    figure, last = new_figure(1.9, max(WIDTH, 2.3 * len(steps))), len(steps) - 1
+    panel = figure.subplots()
+    for place, step in enumerate(steps):
+        text = (
+            f"Driver {place + 1}\n{report_in_words(Report(**step['report']), unit_kwh)}\n"
+            f"{amount(step['work'])} of work, leaves with {kwh(step['final_soc'], unit_kwh)}"
+        )
+        box = {"boxstyle": "round,pad=0.6", "facecolor": "white", "edgecolor": INK}
+        panel.text(place, 0, text, ha="center", va="center", linespacing=1.4, bbox=box)
+        # Arrows to the right pass above the boxes, and the one back passes below.
+        following, side = (place + 1, 1) if place < last else (0, -1)
+        start, end, colour = place + 0.1 * side, following - 0.1 * side, ORANGE if step["gain"] > TOLERANCE else BLUE
+        corners = [(start, 0.42 * side), (start, 0.7 * side), (end, 0.7 * side), (end, 0.42 * side)]
+        panel.add_patch(FancyArrowPatch(path=Path(corners), arrowstyle="-|>", mutation_scale=12, color=colour))
+        gain = amount(step["gain"], signed=True)
+        panel.text((start + end) / 2, 0.84 * side, gain, ha="center", va="center", weight="bold")
+    panel.set(xlim=(-0.5, last + 0.5), ylim=(-1, 1))
+    panel.set_title(f"Around the cycle: {amount(sum(step['gain'] for step in steps), signed=True)}")
+    panel.set_axis_off()
     return Drawing(figure)
 
 
 def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
+    """The share who gain and the mean gain, by stay and by slack, with a line for each point."""
     figure = new_figure(4.0)
     panels = figure.subplots(2, 2, sharex="col", sharey="row")
     who = "types" if view.manifest.exhaustive else "drivers"
@@ -120,20 +153,27 @@ def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
 def _gains_by(view: View, point: int, trait: str) -> list[dict[str, Any]]:
     """In bands of about as many drivers each, placed at their mean."""
     cars = view.rows("audit", point)
-    gains = cars[[f"hindsight_{dimension}" for dimension in DIMENSIONS]].max(axis=1).to_numpy()
+    gains = cars.filter(regex="^hindsight_").max(axis=1).to_numpy()
     values, weights, units = cars[trait].to_numpy(), cars.weight.to_numpy(), view.units(cars, point)
     bands = np.searchsorted(np.quantile(values, np.linspace(0, 1, BANDS + 1)[1:-1], method="lower"), values)
     rows = []
     for inside in (bands == band for band in np.unique(bands)):
         row = {"setting": view.name(point), trait: np.average(values[inside], weights=weights[inside])}
-        for name, amounts in (("gainer_share", gains > 0), ("hindsight_gain", gains)):
-            estimate = ratio((amounts * weights)[inside], weights[inside], units[inside])
-            row |= (estimate._replace(ci=np.nan) if view.manifest.exhaustive else estimate).named(name)
+        for name, amounts, interval in (
+            ("gainer_share", gains[inside] > 0, share_interval),
+            ("hindsight_gain", gains[inside], nonnegative_interval),
+        ):
+            low, high = (
+                (np.nan, np.nan) if view.manifest.exhaustive else interval(amounts, weights[inside], units[inside])
+            )
+            row |= {name: np.average(amounts, weights=weights[inside]), f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return rows
 
 
-def _draw_heat_map(panel: Axes, utility: pd.Series, marked: list[tuple[Exhibit, dict[str, Any]]]) -> None:
+def _draw_heat_map(
+    panel: Axes, utility: pd.Series, marked: list[tuple[Example, dict[str, Any]]], unit_kwh: float
+) -> None:
     """Colours part at the truth's utility. An invalid report is left white."""
     truth, grid, stranded = marked[0][0], utility.unstack(), utility.isna().astype(float).unstack()
     honest = utility[truth["required"], truth["departure"]]
@@ -152,7 +192,8 @@ def _draw_heat_map(panel: Axes, utility: pd.Series, marked: list[tuple[Exhibit, 
         cell = grid.columns.get_loc(report["departure"]) + 0.5, grid.index.get_loc(report["required"]) + 0.5
         panel.plot(*cell, style["marker"], color="white", markersize=9)
         panel.plot(*cell, **style | MARK)
-    panel.set(xlabel="Reported departure (slot)", ylabel="Reported charge (units)", ylim=(0, len(grid)))
+    panel.set(xlabel="Reported departure (slot)", ylabel="Reported charge (kWh)", ylim=(0, len(grid)))
+    panel.set_yticklabels([f"{grid.index[int(tick)] * unit_kwh:.4g}" for tick in panel.get_yticks()])
     panel.tick_params(rotation=0)
     panel.grid(False)
 
@@ -170,7 +211,3 @@ def _draw_pairs(panel: Axes, amounts: dict[str, list[float]]) -> None:
     panel.spines["left"].set_visible(False)
     panel.margins(y=0.12)
     panel.grid(False)
-
-
-def _told(trial: Exhibit) -> str:
-    return "departure {departure}, charge {required}, cost {cost:g}".format(**trial["report"])
