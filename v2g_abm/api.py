@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from v2g_abm.config import Config, ConfigLike, as_config
+from v2g_abm.config.memory import bytes_of_a_day, check_memory
 from v2g_abm.errors import DataWarning
 from v2g_abm.experiments.folder import locked, refuse_if_foreign, refuse_if_older
 from v2g_abm.experiments.manifest import Command
@@ -12,6 +13,7 @@ from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.results import Results, load
 from v2g_abm.experiments.study import Study
 from v2g_abm.experiments.workers import Workers
+from v2g_abm.simulation.scenario import Scenario
 
 Folder = str | PathLike[str] | None
 
@@ -81,7 +83,15 @@ def plan(config: Config, name: str, command: Command, exhaustive: bool = False, 
         config = config.updated({"sweep": {}})
     if repair:
         config = config.updated({"audit.dimensions": "all"})
-    return Study(config, name, command, exhaustive, repair)
+    study = Study(config, name, command, exhaustive, repair)
+    if not exhaustive:
+        check_memory(max(_bytes_of_a_day(job.scenario, command) for job in study.jobs))
+    return study
+
+
+def _bytes_of_a_day(scenario: Scenario, command: Command) -> float:
+    logged = scenario.source.logged
+    return bytes_of_a_day(scenario.config, logged.most_cars if logged else 0, audited=command == "audit")
 
 
 def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> Results:

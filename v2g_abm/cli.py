@@ -186,6 +186,9 @@ def main(arguments: list[str] | None = None) -> int:
         except RunStopped as error:
             _tell(f"Stopped: {error} {GO_ON}")
             return STOPPED
+        except MemoryError:
+            _tell("Stopped: memory ran out. Try fewer --workers, cars, slots or futures, or a larger unit_kwh.")
+            return STOPPED
         except KeyboardInterrupt:
             _tell(f"Interrupted. {GO_ON}")
             return INTERRUPTED

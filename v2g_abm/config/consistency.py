@@ -76,14 +76,30 @@ def _check_drivers(config: "Config") -> None:
             )
 
 
-def check_size(config: "Config", logged_cars: int = 0) -> None:
-    """`logged_cars` is the size of a log's fullest day, which is known only once the file is read."""
-    if (days := (config.days or 1) * config.replications) > limits.DAYS:
-        raise KeyFault(("replications",), f"they make {days:,} days, over the limit of {limits.DAYS:,}; use fewer")
+def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
+    """The sizes of a day's large arrays. `logged_cars` counts a log's fullest day, known only once the file is read."""
     count, slots, stay, levels, _ = config.cars.extent(config.frame)
     count, states = max(count, logged_cars), config.prices.states
-    cells = max(count * slots, states * max(states * slots, stay * levels * (count + config.costs.size)))
-    if cells > limits.DAY_CELLS:
+    plans = getattr(config.mechanism.scheduler, "plans", True)
+    return {
+        "charges": count * slots,
+        "forecast": states * states * slots,
+        "values": states * stay * levels * (count + config.costs.size) if plans else 0,
+    }
+
+
+def reports_of_a_car(config: "Config", joint: bool) -> int:
+    """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
+    extent, costs = config.cars.extent(config.frame), config.costs.size
+    pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
+    return pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)
+
+
+def check_size(config: "Config", logged_cars: int = 0) -> None:
+    """Refuses a study that is too large for any machine."""
+    if (days := (config.days or 1) * config.replications) > limits.DAYS:
+        raise KeyFault(("replications",), f"they make {days:,} days, over the limit of {limits.DAYS:,}; use fewer")
+    if (cells := max(day_cells(config, logged_cars).values())) > limits.DAY_CELLS:
         raise KeyFault(
             ("cars",),
             f"a day's tables would have {cells:,.0f} cells, over the limit of {limits.DAY_CELLS:,}; "
@@ -95,10 +111,8 @@ def check_size(config: "Config", logged_cars: int = 0) -> None:
 
 
 def check_search_size(config: "Config", key: KeyPath, joint: bool) -> None:
-    """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
-    extent, costs = config.cars.extent(config.frame), config.costs.size
-    pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
-    if (reports := pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)) > limits.REPORTS_OF_A_CAR:
+    """Refuses, at `key`, a search of too many reports."""
+    if (reports := reports_of_a_car(config, joint)) > limits.REPORTS_OF_A_CAR:
         raise KeyFault(
             key,
             f"a car would have up to {reports:,} reports to search, over the limit of {limits.REPORTS_OF_A_CAR:,}; "
