@@ -41,7 +41,7 @@ def plug_in_names():
 
     class Policy:
         def act(self, slot, price, parked):
-            seen.update({"price": price} | {"car": car for car in parked})
+            seen.update({"price": price, "car": parked[0]} if parked else {})
             return [car.min_action for car in parked]
 
     class Watching(v2g_abm.Scheduler):
