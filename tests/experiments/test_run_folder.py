@@ -1,7 +1,9 @@
 import errno
 import json
+import os
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -142,6 +144,48 @@ def test_a_folder_of_other_files_is_never_touched(tmp_path):
 def test_two_commands_cannot_share_a_folder(tmp_path):
     with locked(tmp_path), pytest.raises(InputError, match="Another command"):
         v2g_abm.sweep(STUDY, out=tmp_path)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_stores_a_run_and_keeps_a_second_command_out(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with locked(tmp_path), pytest.raises(InputError, match=r"Another command.*delete.*\.lock\.held"):
+        v2g_abm.sweep(STUDY, out=tmp_path)
+    for days in (1, 2):
+        assert len(v2g_abm.run({"days": days, "cars": {"per_day": 3}}, out=tmp_path).days) == days
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no colon in a name")
+@pytest.mark.parametrize("csv", [False, True])
+@pytest.mark.parametrize("out", ["run-08:00", "file:run", "50% [a]*#?", "~/run"])
+def test_a_folders_name_is_taken_as_a_name(tmp_path, monkeypatch, out, csv):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    v2g_abm.run({"days": 2, "cars": {"per_day": 3}}, out=out, csv=csv, workers=np.int64(1))
+    assert (tmp_path / out.removeprefix("~/") / "manifest.json").exists()
+    assert len(v2g_abm.load(out).days) == len(v2g_abm.run(f"{out}/config.yaml").days) == 2
+
+
+@pytest.mark.parametrize("workers", [0, 1.5, True, np.True_, "2"])
+def test_workers_are_a_whole_number(workers):
+    with pytest.raises(InputError, match="whole number"):
+        v2g_abm.sweep(STUDY, workers=workers)
+
+
+def test_a_folder_that_lacks_a_newer_table_opens_and_gains_it_from_its_chunks(tmp_path, played):
+    v2g_abm.sweep(STUDY, out=tmp_path)
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    del manifest["tables"]["group_summary"], manifest["checksums"]["group_summary.csv"]
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    (tmp_path / "group_summary.csv").unlink()
+    older = v2g_abm.load(tmp_path)
+    assert (len(older.days), hasattr(older, "group_summary")) == (12, False)
+    played.clear()
+    assert len(v2g_abm.sweep(STUDY, out=tmp_path).group_summary) == 4
+    assert played == set()
 
 
 @pytest.mark.parametrize("writes", [1, 4, 17, 40])

@@ -1,14 +1,21 @@
+import re
 import signal
 import subprocess
 import sys
 import time
+from importlib import metadata
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
 import v2g_abm
-from v2g_abm import Config, api
+from v2g_abm import Config, InputError, api
+from v2g_abm.errors import RunStopped
+from v2g_abm.experiments import cluster, execution, identity, jobs, workers
+
+UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
 # Pays as bid, and kills the process that first reaches day 7 while the fuse exists.
 PLUGIN = """
@@ -43,22 +50,91 @@ def test_a_pool_that_loses_a_worker_gives_the_tables_of_one_process(study, tmp_p
     assert not (tmp_path / "fuse").exists()
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
-def test_a_cluster_that_loses_a_worker_gives_the_tables_of_one_process(study, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    alone = v2g_abm.sweep(study, workers=1)
-    planned = api.plan(study, "study", "sweep")
-    # The workers get the plug-in over the wire, not from the disk.
-    (tmp_path / "fused.py").rename(tmp_path / "moved.py")
-    (tmp_path / "fuse").touch()
+def local_cluster(count, **options):
+    """On loopback, without dashboards."""
     quiet = {
         "dashboard_address": None,
         "worker_dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
     }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:
-        assert_same(planned.in_memory(api.Workers(cluster=cluster.scheduler_address), api.Progress(False)), alone)
+    place = {"host": "127.0.0.1", "protocol": "tcp://"}
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=count, threads_per_worker=1, **place, **quiet, **options
+    )
+
+
+@UNTIDY
+def test_a_cluster_that_loses_a_worker_gives_the_tables_of_one_process(study, tmp_path):
+    alone = v2g_abm.sweep(study, workers=1)
+    planned = api.plan(study, "study", "sweep")
+    # The workers get the plug-in over the wire, not from the disk.
+    (tmp_path / "fused.py").rename(tmp_path / "moved.py")
+    (tmp_path / "fuse").touch()
+    with local_cluster(2) as dask:
+        assert_same(planned.in_memory(api.Workers(cluster=dask.scheduler_address), api.Progress(False)), alone)
     assert not (tmp_path / "fuse").exists()
+
+
+@UNTIDY
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_sweep_stops_when_its_cluster_is_gone_and_keeps_its_days(tmp_path, monkeypatch, played, lost):
+    monkeypatch.setattr(workers, "POLL_SECONDS", 0.05)
+    config, record = Config(days=8, cars={"per_day": 3}), execution.Backlog.record
+    with local_cluster(1, processes=False) as dask, monkeypatch.context() as patch:
+
+        def record_and_end_the_cluster(*arguments):
+            record(*arguments)
+            patch.setattr(cluster, "WAIT_SECONDS", 0.2)
+            dask.sync(dask.workers[0].close) if lost == "workers" else dask.close()
+
+        patch.setattr(execution.Backlog, "record", record_and_end_the_cluster)
+        with pytest.raises(RunStopped, match="no worker" if lost == "workers" else "cluster"):
+            v2g_abm.sweep(config, out=tmp_path, cluster=dask.scheduler_address)
+    played.clear()
+    assert len(v2g_abm.sweep(config, out=tmp_path).days) == 8
+    assert sorted(day for _, day in played) == list(range(1, 8))
+
+
+@UNTIDY
+def test_a_worker_with_another_version_of_any_library_is_refused_whenever_it_joins(monkeypatch):
+    ours = identity.versions()
+    assert {"scipy", "numba", "pandas", "mesa", "python"} <= set(ours)
+    with local_cluster(1, processes=False) as dask:
+        with monkeypatch.context() as patch, pytest.raises(InputError) as refusal:
+            patch.setattr(cluster, "versions", lambda: dict.fromkeys(ours, "0.1"))
+            v2g_abm.sweep({"days": 1}, cluster=dask.scheduler_address)
+        assert all(f"{name} {found} (this machine has 0.1)" in str(refusal.value) for name, found in ours.items())
+        with workers.Workers(cluster=dask.scheduler_address) as connected, pytest.raises(RunStopped, match="scipy 0"):
+            monkeypatch.setattr(metadata.Distribution, "version", "0")
+            list(connected.perform([int]))
+
+
+def test_learners_in_a_pool_give_the_tables_of_one_process(pool):
+    drivers = {"all": {"share": 1, "behaviour": {"kind": "learning", "exploration": 0.2}}}
+    config = Config(days=12, replications=2, slots=6, cars={"kind": "commuters", "count": 3}, drivers=drivers)
+    assert_same(v2g_abm.run(config, workers=2), v2g_abm.run(config, workers=1))
+
+
+@pytest.mark.parametrize(
+    ("days", "points", "first_seconds", "day_seconds", "minutes"),
+    [(100, 1, 30, 0.25, None), (10, 20, 15, 0.2, None), (100, 1, 12, 12, "20"), (10, 30, 4, 4, "18")],
+)
+def test_only_work_of_over_ten_minutes_is_announced(
+    monkeypatch, capsys, days, points, first_seconds, day_seconds, minutes
+):
+    """On a made-up clock. Each point's first day takes `first_seconds`, as if it had to be compiled."""
+    clock, call = [0.0], jobs.Task.__call__
+
+    def timed(task):
+        seconds = first_seconds if task.is_first else day_seconds * len(task.days)
+        clock[0] += seconds
+        return call(task)._replace(seconds=seconds)
+
+    monkeypatch.setattr(jobs.Task, "__call__", timed)
+    monkeypatch.setattr(execution, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    config = {"days": days, "slots": 2, "cars": {"per_day": 0}, "engine": "replay"}
+    v2g_abm.sweep(config | {"sweep": {"grid": {"seed": list(range(points))}}}, workers=1)
+    assert re.findall(r"roughly (\d+) more minutes", capsys.readouterr().err) == [minutes] * bool(minutes)
 
 
 def test_a_counterexample_made_by_a_worker_names_the_plugins_file(tmp_path, pool):
