@@ -7,7 +7,7 @@ from pathlib import Path
 from v2g_abm.config import Config, ConfigLike, as_config
 from v2g_abm.config.memory import bytes_of_a_day, check_memory
 from v2g_abm.errors import DataWarning
-from v2g_abm.experiments.folder import locked, refuse_if_foreign, refuse_if_older
+from v2g_abm.experiments.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
 from v2g_abm.experiments.manifest import Command
 from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.results import Results, load
@@ -105,9 +105,14 @@ def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, ove
     with locked(folder):
         if not study.in_folder(folder, workers, progress, overwrite, csv):
             progress.say(f"{folder} already holds this {study.command}.")
-        if not (folder / "report.html").exists():
+        if not (folder / REPORT).exists():
             progress.say("Drawing the report.")
-            draw_report(folder)
+            try:
+                draw_report(folder)
+            except BaseException:
+                if overwrite:
+                    leave_overwrite_open(folder)
+                raise
     results = load(folder)
     results.config = study.config
     return results

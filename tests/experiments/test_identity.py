@@ -91,7 +91,7 @@ def with_key(config, path, values):
 
 def changes_of_one_key():
     """Each key of each block and kind, with a config and that config changed in this key alone, if any can be."""
-    waiting, met, done, kinds = [Config(**keys) for _, keys in STUDIES], set(), set(), set()
+    waiting, met, done = [Config(**keys) for _, keys in STUDIES], set(), set()
     for config in waiting:
         for block, place in blocks(config):
             for name, field in type(block).model_fields.items():
@@ -107,8 +107,7 @@ def changes_of_one_key():
                 for changed in filter(None, (with_key(config, path, values) for values in trials)):
                     done.add(key)
                     yield ".".join(path), config, changed
-                    if found := {type(one) for one, _ in blocks(changed)} - kinds:
-                        kinds |= found
+                    if any(inner[: len(path)] == path for _, inner in blocks(changed)):
                         waiting.append(changed)
     yield from ((key, None, None) for key in sorted(met - done))
 

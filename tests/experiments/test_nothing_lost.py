@@ -118,6 +118,20 @@ def test_an_interrupted_overwrite_keeps_the_old_tables_and_goes_on(tmp_path, pla
     assert days_of(played) == list(range(7))
 
 
+def test_an_overwrite_that_is_interrupted_in_its_report_keeps_its_days(tmp_path, played, monkeypatch):
+    def press_ctrl_c(folder):
+        monkeypatch.setattr(api, "draw_report", lambda folder: (folder / "report.html").touch())
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(api, "draw_report", press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt):
+        v2g_abm.sweep(STUDY, out=tmp_path, overwrite=True)
+    for days in ([], list(range(6))):
+        played.clear()
+        v2g_abm.sweep(STUDY, out=tmp_path, overwrite=True)
+        assert days_of(played) == days
+
+
 def test_an_overwrite_that_is_given_up_costs_the_old_study_nothing(tmp_path, played, interrupt):
     v2g_abm.sweep(STUDY, out=tmp_path)
     interrupt(4, STUDY.updated({"seed": 1}), out=tmp_path, overwrite=True)

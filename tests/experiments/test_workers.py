@@ -3,7 +3,6 @@ import signal
 import subprocess
 import sys
 import time
-from importlib import metadata
 from types import SimpleNamespace
 
 import psutil
@@ -34,7 +33,10 @@ class Fused(v2g_abm.Behaviour):
 def study(tmp_path):
     (tmp_path / "fused.py").write_text(PLUGIN)
     behaviour = {"kind": f"{tmp_path / 'fused.py'}:Fused", "fuse": str(tmp_path / "fuse")}
-    sweep = {"grid": {"mechanism.scheduler": ["independent", "coordinated"]}, "keep": ["cars"]}
+    learning = {"kind": "learning", "exploration": 0.2}
+    learners = {"cars": {"kind": "commuters", "count": 3}, "replications": 2, "drivers.all.behaviour": learning}
+    variants = {"independent": {}, "coordinated": {"mechanism.scheduler": "coordinated"}, "learners": learners}
+    sweep = {"variants": variants, "keep": ["cars"]}
     return Config(days=12, cars={"per_day": 10}, drivers={"all": {"share": 1, "behaviour": behaviour}}, sweep=sweep)
 
 
@@ -105,14 +107,8 @@ def test_a_worker_with_another_version_of_any_library_is_refused_whenever_it_joi
             v2g_abm.sweep({"days": 1}, cluster=dask.scheduler_address)
         assert all(f"{name} {found} (this machine has 0.1)" in str(refusal.value) for name, found in ours.items())
         with workers.Workers(cluster=dask.scheduler_address) as connected, pytest.raises(RunStopped, match="scipy 0"):
-            monkeypatch.setattr(metadata.Distribution, "version", "0")
+            monkeypatch.setattr(cluster, "version", lambda name: "0")
             list(connected.perform([int]))
-
-
-def test_learners_in_a_pool_give_the_tables_of_one_process(pool):
-    drivers = {"all": {"share": 1, "behaviour": {"kind": "learning", "exploration": 0.2}}}
-    config = Config(days=12, replications=2, slots=6, cars={"kind": "commuters", "count": 3}, drivers=drivers)
-    assert_same(v2g_abm.run(config, workers=2), v2g_abm.run(config, workers=1))
 
 
 @pytest.mark.parametrize(

@@ -23,10 +23,11 @@ from v2g_abm.experiments.table_files import UNFINISHED, checksum, write_text
 
 LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
 EXAMPLES, REPAIRS = f"{REPORT_DATA}/examples.json", "repairs"
+REPORT = "report.html"
 SHOWN_DIFFERENCES = 8
 _WRITTEN = f"{REPORT_DATA}/written.txt"
 _STAGE, _LOCK_MARKER = f"results{UNFINISHED}", ".lock.held"
-_ALWAYS_WRITTEN = ("report.html", "summary.tex", "group_summary.tex", REPORT_DATA)
+_ALWAYS_WRITTEN = (REPORT, "summary.tex", "group_summary.tex", REPORT_DATA)
 _HARMLESS = {LOCK, _LOCK_MARKER, manifest.FILE + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
 _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
 
@@ -86,16 +87,17 @@ def refuse_if_older(folder: Path) -> None:
         )
 
 
-def begin(folder: Path, new: Manifest, files: list[str], overwrite: bool) -> bool:
+def begin(folder: Path, new: Manifest, config: str, files: list[str], overwrite: bool) -> bool:
     """Readies the folder for a study whose tables are `files`, or returns False if it holds them whole.
 
-    It sets the study's generation, and leaves finished results as they are.
+    It sets the study's generation, and leaves finished results as they are. `config` is the text of its config.
     """
     stored, begun = read_manifest(folder), read_manifest(folder / CHUNKS)
     finished = stored if stored and stored.finished else None
     if finished and not overwrite and _holds(folder, finished, new, files):
         return False
-    if begun and begun.overwriting and not differences(begun, new):
+    reported = finished and begun and finished.generation == begun.generation and (folder / REPORT).exists()
+    if begun and begun.overwriting and not reported and not differences(begun, new):
         new.generation, new.overwriting = begun.generation, True
     elif overwrite:
         new.generation, new.overwriting = 1 + max((one.generation for one in (stored, begun) if one), default=0), True
@@ -110,8 +112,15 @@ def begin(folder: Path, new: Manifest, files: list[str], overwrite: bool) -> boo
         )
     if not finished:
         new.write(folder)
+        write_text(folder / CONFIG, config)
     new.write(folder / CHUNKS)
     return True
+
+
+def leave_overwrite_open(folder: Path) -> None:
+    """Notes that an --overwrite stopped before its report, so that the same command keeps its days."""
+    if begun := read_manifest(folder / CHUNKS):
+        begun.model_copy(update={"overwriting": True}).write(folder / CHUNKS)
 
 
 def chunk_prefix(study: Manifest) -> str:
@@ -145,7 +154,7 @@ def adopt_report_keys(folder: Path, new: Manifest, stored: dict[str, Any]) -> No
     """Gives a finished study other `report` keys. Its tables stay, and its report is removed to be drawn again."""
     old = read_manifest(folder)
     if old and old.config.get("report.metrics") != new.config.get("report.metrics"):
-        _remove(folder, ["report.html", *(file for file in _claimed(folder) if file.startswith("figures/"))])
+        _remove(folder, [REPORT, *(file for file in _claimed(folder) if file.startswith("figures/"))])
         write_text(folder / CONFIG, dump(stored))
         old.config, old.checksums[CONFIG] = new.config, checksum(folder / CONFIG)
         old.write(folder)

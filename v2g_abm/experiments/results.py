@@ -14,6 +14,7 @@ import pyarrow as pa
 from v2g_abm.config import Config, Point, points_of, read_config
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.folder import CONFIG, EXAMPLES, is_ours
+from v2g_abm.experiments.format_1 import is_cut
 from v2g_abm.experiments.manifest import FILE, Manifest, StoredTable, read_manifest
 from v2g_abm.experiments.table_files import read_table
 from v2g_abm.parts import plugins_left_unloaded
@@ -118,21 +119,24 @@ def load(folder: str | PathLike[str]) -> Results:
             raise _damaged(folder / file)
     with plugins_left_unloaded():
         config = read_config(folder / CONFIG)
-    tables: dict[str, Callable[[], pd.DataFrame]] = {
-        name: partial(_read, folder.resolve(), manifest, stored) for name, stored in manifest.tables.items()
-    }
     try:
         examples = json.loads((folder / stored_examples).read_text("utf-8")) if manifest.command == "audit" else []
     except ValueError:
         raise _damaged(folder / stored_examples) from None
-    return Results(config, manifest, tables, examples, folder)
+    tables: dict[str, Callable[[], pd.DataFrame]] = {}
+    results = Results(config, manifest, tables, examples, folder)
+    tables |= {name: partial(_read, folder.resolve(), stored, results) for name, stored in manifest.tables.items()}
+    return results
 
 
-def _read(folder: Path, manifest: Manifest, stored: StoredTable) -> pd.DataFrame:
-    file = folder / stored.file
+def _read(folder: Path, stored: StoredTable, results: Results) -> pd.DataFrame:
+    file, manifest = folder / stored.file, results.manifest
     try:
         if not manifest.is_damaged(folder, stored.file):
-            return read_table(file, stored.types)
+            table = read_table(file, stored.types)
+            unchecked = manifest.format_version == 1 and file.suffix == ".csv"
+            if not (unchecked and is_cut(file, table, manifest, results.points, results.table)):
+                return table
     except OSError as error:
         raise InputError(f"{file} can't be read: {error.strerror or error}.") from None
     except pa.ArrowException:

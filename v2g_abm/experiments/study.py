@@ -74,14 +74,15 @@ class Study:
         """Runs what the folder lacks, and tells whether there was any. The caller holds the folder's lock."""
         files = {name: _file_of(name, csv) for name in self._table_names()}
         files |= {name: f"{name}.csv" for name in self._summaries(Chunks(self._identities.key))}
-        if not folders.begin(folder, self.manifest, list(files.values()), overwrite):
+        config = dump(self.stored)
+        if not folders.begin(folder, self.manifest, config, list(files.values()), overwrite):
             folders.adopt_report_keys(folder, self.manifest, self.stored)
             return False
         prefix = folders.chunk_prefix(self.manifest)
         chunks = DiskChunks(folder / folders.CHUNKS, lambda job: prefix + self._identities.key(job))
         examples = self._compute(chunks, workers, progress)
         with folders.staged(folder, self.manifest) as stage:
-            self._store_text(stage, folders.CONFIG, dump(self.stored))
+            self._store_text(stage, folders.CONFIG, config)
             for name in self._table_names():
                 self._store(stage, name, files[name], self._schema(chunks, name), self._pieces(chunks, name))
             if self.command == "audit":
