@@ -139,8 +139,23 @@ def test_where_no_rule_can_help_a_driver_of_the_cycle_gains(changes):
 def test_a_lie_is_diagnosed_without_being_asked():
     found = v2g_abm.audit(SMALL.updated({"audit.dimensions": "earlier"}), workers=1).counterexamples
     assert found.fault.tolist() == ["payment"]
-    changes = {"audit.dimensions": "charge", "shortfall_cost": 0.05, "mechanism.payment": "envelope", "days": 20}
-    assert v2g_abm.audit(SMALL.updated(changes), workers=1).counterexamples.fault.tolist() == ["scheduler"]
+
+
+def test_no_rule_can_help_algorithm_3():
+    """Car 1 does more work at cost 5 than at cost 1, because its report moves the other cars' charges."""
+    fields = ("arrival", "departure", "soc", "soc_max", "required", "cost", "wear")
+    cars = [(0, 6, 0, 1, 1, 1.0, 0.03), (1, 11, 3, 4, 3, 4.0, 0.01), (4, 9, 2, 2, 2, 2.0, 0.02)]
+    config = CHECK.updated(
+        {
+            "days": 1,
+            "cars": {"kind": "list", "items": [dict(zip(fields, car, strict=True)) for car in cars]},
+            "prices.path": [1, 2, 3, 2, 2, 3, 3, 3, 2, 2, 2],
+            "mechanism": {"scheduler": "coordinated", "payment": "envelope"},
+        }
+    )
+    assert v2g_abm.audit(config, workers=1).audit.implementable.tolist() == [1, 0, 1]
+    unasked = v2g_abm.audit(config.updated({"audit.dimensions": "cost"}), workers=1)
+    assert unasked.counterexamples.fault.tolist() == ["scheduler"]
 
 
 @pytest.mark.parametrize("shortfall_cost", [0.05, np.inf])

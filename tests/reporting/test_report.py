@@ -116,7 +116,9 @@ def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
     config = shlex.split(re.search(r"<pre>(v2g-abm run .*)</pre>", page)[1])[2]
     assert v2g_abm.run(config).cars.gain.max() == pytest.approx(found.gain)
     show_results(results)
-    assert shlex.join(["v2g-abm", "run", config]) in capsys.readouterr().out.splitlines()
+    commands = [shlex.split(line) for line in capsys.readouterr().out.splitlines() if line.startswith("v2g-abm")]
+    assert commands == [["v2g-abm", "run", config], ["v2g-abm", "serve", config]]
+    assert shlex.split(re.search(r"<pre>(v2g-abm serve .*)</pre>", page)[1])[2] == config
 
 
 def test_a_counterexample_that_no_day_replays_is_told_in_words(tmp_path, capsys):

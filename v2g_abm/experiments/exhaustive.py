@@ -114,7 +114,7 @@ class Exhaustive(Job):
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches every type of the cars with these numbers."""
-        numbers, types, findings, verdicts = [], [], [], []
+        numbers, types, findings, verdicts = [], [], [], list[dict[str, Any]]()
         for number in days:
             for departure, required in zip(
                 *(values.tolist() for values in valid_pairs(self.cars[number])), strict=True

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.config import Config, Point, stored_form
-from v2g_abm.experiments.audit_summary import BROKEN, NO_CARS, failures
+from v2g_abm.experiments.audit_summary import NO_CARS, failures
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER
 from v2g_abm.experiments.manifest import Command
@@ -55,7 +55,7 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
     if failures(found).empty:
         reason = "No car arrived" if (found.verdict == NO_CARS).all() else "The audit found no lie"
         return {"verdict": NOT_NEEDED, "sentence": f"{reason}, so there is nothing to repair."}
-    hopeless = (found[found.check == "implementable"].verdict == BROKEN).any()
+    hopeless = "implementable" in set(failures(found).check)
     changes: dict[str, Any] = {"mechanism.payment": TRUTHFUL_RULE}
     if hopeless:
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE if config.mechanism.scheduler.one_by_one else TRUTHFUL_TOGETHER
@@ -63,7 +63,7 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
     changes = {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
     cured, fault = config.updated(changes), {"fault": SCHEDULER if hopeless else PAYMENT}
     if not changes:
-        return fault | _no_cure(config, f"{_name(config)} is itself the cure that fits", hopeless)
+        return fault | _no_cure(config, f"{_name(config)} is already the best on offer", hopeless)
     row = fault | {"scheduler": str(cured.mechanism.scheduler), "payment": str(cured.mechanism.payment)}
     summary = audit(cured).summary
     if len(left := failures(summary)):
@@ -89,7 +89,7 @@ def _no_cure(config: Config, attempt: str, hopeless: bool) -> Example:
         "a fee by the kWh": TRUTHFUL_RULE == "envelope" and config.tariff.per_kwh,
     }
     uncovered = " or ".join(feature for feature, present in features.items() if present)
-    sentence = f"There is no cure: {attempt}."
+    sentence = f"No cure is known: {attempt}."
     sentence += " No payment rule can make that scheduler truthful here." * hopeless
     sentence += f" The guarantee of {TRUTHFUL_RULE} does not cover {uncovered}." * bool(uncovered)
     return {"verdict": NO_CURE, "sentence": sentence}

@@ -76,7 +76,7 @@ def nonnegative_interval(values: Any, weights: Any, units: Ints) -> tuple[float,
 def _unit_totals(values: Any, weights: Any, units: Ints) -> tuple[Floats, Floats]:
     weights = np.broadcast_to(weights, units.shape)
     tops, bottoms = np.bincount(units, values * weights), np.bincount(units, weights)
-    return tops[bottoms > 0], bottoms[bottoms > 0]
+    return tops[bottoms > 0].astype(float), bottoms[bottoms > 0].astype(float)
 
 
 def _bound(tops: Floats, bottoms: Floats, unseen: float, chance: float) -> float:

@@ -162,7 +162,8 @@ def _diagnosis(view: View) -> Iterator[str]:
             "a cycle around which lying gains, whatever is paid."
         )
     if curable:
-        cars = "every car audited" if curable <= set(checked.point) else "the car of each counterexample"
+        cars = "the car of each counterexample. Other cars may differ: --set audit.dimensions=all checks every one"
+        cars = "every car audited" if curable <= set(checked.point) else cars
         yield f"The payment rule is at fault{where(curable)}: other payments would make the truth best for {cars}."
     if hindsight_rows(view).empty and not hopeless and len(checked):
         yield "Some payment rule would make the truth best for every car audited."

@@ -8,7 +8,7 @@ import pandas as pd
 from v2g_abm.experiments.audit_summary import LIE_PAYS
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import report_in_words
-from v2g_abm.experiments.repairs import NOT_NEEDED
+from v2g_abm.experiments.repairs import NOT_NEEDED, REPAIRED
 from v2g_abm.reporting import audit_tables as tables
 from v2g_abm.reporting.audit_findings import LIES, examples_of, hindsight_rows, widest_checks
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
@@ -74,8 +74,9 @@ def _repairs(view: View, page: Page) -> None:
         "Where the payment rule is at fault, it is replaced. Where no rule can help, so is the scheduler. The cure is "
         "audited on the same cars, and saved as a config if it passes."
     )
-    page.table(repair_prices(view, rows), folded=False)
-    for repair in [one for one in examples_of(view, "repair") if one["verdict"] != NOT_NEEDED][:MOST_REPAIRS]:
+    if (rows.verdict == REPAIRED).any():
+        page.table(repair_prices(view, rows), folded=False)
+    for repair in sorted(examples_of(view, "repair"), key=lambda one: one["verdict"] == NOT_NEEDED)[:MOST_REPAIRS]:
         page.say(only_if(view.axes, f"{view.name(repair['point'])}. ") + repair["sentence"])
         if "file" in repair:
             page.command("run", page.folder / repair["file"])
