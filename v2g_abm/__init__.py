@@ -16,7 +16,7 @@ _HOMES = {
     "mechanism.payments": ("PaymentRule", "Payment"),
     "behaviours": ("Behaviour",),
     "world.cars": ("Report",),
-    "sources.readers.public": ("read_sessions", "read_prices"),
+    "sources.readers.public": ("read_sessions", "read_prices", "read_power"),
     "contracts": ("check_scheduler",),
     "errors": ("InputError", "DataWarning"),
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from v2g_abm import InputError, read_prices, read_sessions
+from v2g_abm import InputError, read_power, read_prices, read_sessions
 from v2g_abm.config.yaml_text import parse
 from v2g_abm.sources import readers
 
@@ -76,7 +76,17 @@ LOGS = [
     (["start,duration,kWh", "2023-04-13 08:00,35:10,5"], {}),
     ([f"{LOG},kWh requested,kWh wanted", f"{STAY},5,6,7"], {}),
 ]
-CASES = [*((read_prices, *case) for case in PRICES), *((read_sessions, *case) for case in LOGS)]
+POWER = [
+    (["time,load", *TWO], {}),
+    (["time,kW,kWh", *(f"{row},1" for row in TWO)], {}),
+    (["time,kW", "Feb 28 23:00,1", "Mar 1 00:00,2"], {"year": 2024}),
+    (["time,kW", "Feb 28 23:00,1", "Feb 29 00:00,2"], {"year": 2023}),
+]
+CASES = [
+    (read, *case)
+    for read, cases in {read_prices: PRICES, read_sessions: LOGS, read_power: POWER}.items()
+    for case in cases
+]
 # The forms in which a message gives a value for a key.
 GIVES_A_VALUE = r"`\w+: |such as \{|zone of the file's clock, such as|[Ss]et `\w*` to (one of|\w+(, \w+)* or )"
 

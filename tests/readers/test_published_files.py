@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from v2g_abm import read_power
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers.prices import load_prices
 from v2g_abm.sources.readers.sessions import load_sessions
@@ -59,6 +60,20 @@ def test_caisos_numbered_hours_give_the_same_series_as_its_utc_times():
     path = DATA / "prices" / "caiso_sp26_lmp_2019_oct_nov.csv"
     by_hour = load_prices(PriceFile(file=path, time_column=("OPR_DT", "OPR_HR")))
     assert by_hour.table.equals(load_prices(PriceFile(file=path, timezone="America/Los_Angeles")).table)
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "hours", "kwh", "peak_kw", "peak"),
+    [
+        ("doe_office_los_angeles_oct_nov.csv", 1464, 1, 105_746.8, 168.64, "10-17 14:00"),
+        ("jpl_solar_typical_oct_nov.csv", 2928, 0.5, 55_530.5, 184.32, "11-01 11:30"),
+        ("pvwatts_denver_march.csv", 744, 1, 556.78, 3.333, "03-14 11:00"),
+    ],
+)
+def test_load_and_solar_files(name, count, hours, kwh, peak_kw, peak):
+    kw = read_power(DATA / "site" / name, timezone="America/Los_Angeles", year=2017)
+    assert (len(kw), kw.idxmax()) == (count, pd.Timestamp(f"2017-{peak}-08:00"))
+    assert (kw.sum() * hours, kw.max()) == (pytest.approx(kwh, rel=1e-5), pytest.approx(peak_kw, rel=1e-4))
 
 
 def test_swapped_days_and_months_are_noticed():

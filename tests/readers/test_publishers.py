@@ -140,7 +140,7 @@ def test_the_lists_in_a_session_are_only_its_details(sessions, form):
 
 
 @pytest.mark.parametrize(
-    ("energy", "rate"), [("Energie (kWh)", "CO₂/kWh"), ("Energy/kWh", "km/kWh"), ("kWh", "Consumption (kWh/100 km)")]
+    ("energy", "rate"), [("Energie (kWh)", "CO₂/kWh"), ("Energy/kWh", "km/kWh"), ("k Wh", "Consumption (kWh/100 km)")]
 )
 def test_an_amount_for_each_kwh_is_not_the_energy(sessions, energy, rate):
     rows = [
@@ -164,6 +164,16 @@ def test_a_date_in_the_title_is_named_as_the_trouble(prices, lines):
     with pytest.raises(InputError, match="only in the title") as refusal:
         prices(lines, timezone="Europe/Madrid")
     assert "time_column" not in str(refusal.value)
+
+
+def test_a_session_without_its_energy_does_not_take_that_of_a_part(sessions):
+    with pytest.raises(InputError, match="gives the energy"):
+        sessions([json.dumps(CDR | {"total_energy": None})])
+
+
+def test_a_layout_is_known_with_units_in_its_header_and_hours_as_exponents(prices):
+    series = prices(["deliveryDate,deliveryHour,settlementPointPrice ($)", "2025-01-14,2.4E+01,11"])
+    assert (utc_starts(series), per_mwh(series)) == (["15 05:00"], [11])
 
 
 def spans(series):

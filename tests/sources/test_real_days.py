@@ -234,3 +234,26 @@ def test_every_kwh_of_a_log_is_accounted_for(site):
         "capped by the battery": "1 of 6 sessions, 6 kWh",
         "capped by the charger": "1 of 6 sessions, 6 kWh",
     }
+
+
+def test_a_range_of_dates_keeps_the_sessions_that_arrive_in_it(site):
+    rows = [f"2024-03-0{day} 23:00,2024-03-0{day + 1} 07:00,{3 * day}" for day in (1, 3, 4, 5)]
+    scenario = Scenario(site(*rows, cars={"first_date": "2024-03-02", "last_date": "2024-03-04"}))
+    days = [scenario.day(number) for number in range(scenario.days)]
+    assert [(day.date.day, day.types["departure"].tolist()) for day in days] == [(2, []), (3, [31]), (4, [31])]
+    reading = scenario.source.readings["Days made from the log"]
+    assert (reading.facts["outside first_date and last_date"], reading.warnings) == ("2 more sessions, 18 kWh", ())
+    assert Scenario(site(*rows, cars={"first_date": "2020-01-01", "last_date": "9999-12-31"})).days == 5
+    with pytest.raises(InputError, match="runs from 2024-03-01 to 2024-03-05"):
+        Scenario(site(*rows, cars={"first_date": "2024-04-01"}))
+    with pytest.raises(InputError, match="after last_date"):
+        site(*rows, cars={"first_date": "2024-03-04", "last_date": "2024-03-02"})
+
+
+def test_held_prices_fill_every_slot(site):
+    config = site(
+        "2024-03-01 08:00,2024-03-01 18:00,3",
+        prices=[0.1, *[np.nan] * 5, 0.2, *[np.nan] * 10, 0.3],
+        series={"gaps": "hold"},
+    )
+    assert Scenario(config).day(0).prices["buy"] / 3 == pytest.approx([0.1] * 6 + [0.2] * 11 + [0.3] * 7)

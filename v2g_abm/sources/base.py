@@ -12,8 +12,8 @@ from v2g_abm.schema import LARGEST_NUMBER, Divisor, Number, Settings
 from v2g_abm.world.cars import CAR, Cars, TrueTypes
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.day import Statement
-from v2g_abm.world.numbers import Floats
-from v2g_abm.world.prices import buy_and_sell
+from v2g_abm.world.numbers import Floats, Records
+from v2g_abm.world.prices import Forecast, buy_and_sell
 from v2g_abm.world.resolution import Resolution
 
 PAPER_WEAR = (0.01, 0.03)
@@ -130,6 +130,33 @@ class PriceSource(Source):
                 "correct the prices, or lower unit_kwh"
             )
         return buy_and_sell(per_unit, self.sell_ratio, self.import_fee_per_kwh * resolution.unit_kwh)
+
+
+class RealPrices(PriceSource):
+    """Prices in money for a kWh, beside which exports may have a price of their own."""
+
+    export_per_kwh: Number | None = Field(
+        None, ge=0, description="In place of `sell_ratio`: what the grid pays, but never above a slot's buy price."
+    )
+
+    def resolved(self, frame: Frame) -> Self:
+        """This source, or a ValueError if it prices exports twice."""
+        if self.export_per_kwh is not None and self.sell_ratio != PriceSource.model_fields["sell_ratio"].default:
+            raise ValueError("export_per_kwh stands in place of sell_ratio; remove one of them")
+        return self
+
+    def buy_and_sell(self, per_unit: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
+        """What a unit costs and what it fetches, at these prices."""
+        buy, sell = super().buy_and_sell(per_unit, resolution)
+        if self.export_per_kwh is None:
+            return buy, sell
+        return buy, np.minimum(buy, self.export_per_kwh * resolution.unit_kwh)
+
+    def known(self, per_unit: Floats, resolution: Resolution) -> tuple[Records, Forecast]:
+        """A day with these prices, and the forecast that knows them all."""
+        slots = len(per_unit)
+        forecast = Forecast(*self.buy_and_sell(per_unit[:, None], resolution), np.ones((slots, 1, 1)))
+        return forecast.prices(np.zeros(slots, np.int64)), forecast
 
 
 def within(bounds: tuple[float, float], draws: Floats) -> Floats:

@@ -1,19 +1,18 @@
 """A source of cars and a source of prices, joined into numbered days."""
 
 import datetime
-import re
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource
+from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.local_time import dates_between, midnight
+from v2g_abm.sources.local_time import dates_between, generated_date, midnight
 from v2g_abm.sources.logged_days import LoggedDays
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Commuters, Population
@@ -21,7 +20,8 @@ from v2g_abm.sources.price_history import PriceHistory
 from v2g_abm.sources.readers.prices import load_prices
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile, TableFile
+from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.sources.time_of_use import TimeOfUse
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.streams import Purpose, Streams
@@ -40,7 +40,7 @@ class Days:
         self.history: PriceHistory | None = None
         # The dates of the prices, if the days come from a file.
         self.price_dates: list[datetime.date] | None = None
-        log = _read(load_sessions, SessionFile, cars) if isinstance(cars, Log) else None
+        log = read_cached(load_sessions, SessionFile, cars, "cars") if isinstance(cars, Log) else None
         if log:
             self.readings["Session log"] = log.reading
         if (
@@ -53,10 +53,16 @@ class Days:
                 f"{cars.file}: days run from local midnight, and the log names no time zone. "
                 "Set `cars.timezone`, such as America/Los_Angeles."
             )
+        # The zone whose midnights start the days. Without one, no clock changes.
+        self.timezone: str | None = log.timezone if log else None
+        if isinstance(prices, TimeOfUse):
+            if self.timezone and prices.timezone not in (None, self.timezone):
+                raise InputError(f"The tariff follows the log's clock, in {self.timezone}. Remove `prices.timezone`.")
+            self.timezone = self.timezone if log else prices.timezone
         if isinstance(prices, Series):
-            series = _read(load_prices, PriceFile, prices, log and log.timezone)
-            zone = log.timezone if log else prices.timezone or str(series.table.start.dt.tz)
-            self.history = PriceHistory.of(prices, frame.resolution, zone, series.table)
+            series = read_cached(load_prices, PriceFile, prices, "prices", self.timezone)
+            self.timezone = self.timezone or prices.timezone or str(series.table.start.dt.tz)
+            self.history = PriceHistory.of(prices, frame.resolution, self.timezone, series.table)
             self.readings["Prices"] = series.reading
         if isinstance(cars, Log) and log:
             self.logged = LoggedDays(cars, frame, log.table, log.timezone or "UTC", self.history)
@@ -67,17 +73,30 @@ class Days:
 
     @property
     def files(self) -> list[Path]:
+        """The files that were read."""
         return [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
 
     def drivers_streams(self, streams: Streams) -> Streams:
         """The chance that picks cars and their groups. Commuters keep those of their first day."""
         return streams._replace(day=0) if isinstance(self.cars, Commuters) else streams
 
+    def date_of(self, day: int) -> datetime.date:
+        """The date on which a day starts. Generated days without dates start on Monday 1 January."""
+        if self.logged:
+            return self.logged.periods[day].date
+        if self.price_dates:
+            return self.price_dates[day]
+        return generated_date(day, self.prices.first_date if isinstance(self.prices, TimeOfUse) else None)
+
     def day(self, streams: Streams) -> Day:
+        """The day that these streams of chance belong to."""
         period = self.logged.periods[streams.day] if self.logged else None
         slots, date = period.slots if period else self.frame.slots or 0, None
         if self.history and self.price_dates:
             prices, forecast = self.history.day(date := self.price_dates[streams.day], slots)
+        elif isinstance(self.prices, TimeOfUse):
+            prices, forecast = self.prices.day(self.date_of(streams.day), self.timezone, slots, self.frame.resolution)
+            date = self.prices.first_date and self.date_of(streams.day)
         else:
             assert isinstance(self.prices, Markov)
             forecast = self.prices.forecast(self.frame.resolution, slots)
@@ -126,19 +145,3 @@ class Days:
         }
         self.readings["Days made from the prices"] = Reading(facts, ())
         return whole
-
-
-def _read(load: Callable[..., Any], keys: type[TableFile], source: TableFile, *arguments: Any) -> Any:
-    """The points of a sweep mostly share their files, so each is read once for as long as it is unchanged."""
-    spec = source.model_dump_json(include=set(keys.model_fields))
-    status = source.file.stat() if source.file.is_file() else None
-    try:
-        return _cached_read(load, keys, spec, arguments, status and (status.st_mtime_ns, status.st_size))
-    except InputError as error:
-        block = "cars" if keys is SessionFile else "prices"
-        raise InputError(re.sub(rf"`({'|'.join(keys.model_fields)})\b(?=[`:])", rf"`{block}.\1", str(error))) from None
-
-
-@lru_cache(maxsize=4)
-def _cached_read(load: Callable[..., Any], keys: type[TableFile], spec: str, arguments: Any, version: Any) -> Any:
-    return load(keys.model_validate_json(spec), *arguments)

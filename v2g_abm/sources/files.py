@@ -7,7 +7,7 @@ from pydantic import Field
 
 from v2g_abm import limits
 from v2g_abm.schema import Number, Whole
-from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Extent, Frame, PriceSource
+from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Extent, Frame, RealPrices
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
@@ -34,8 +34,13 @@ class Log(SessionFile, CarSource):
     join_days: Whole = Field(
         1, ge=1, description="Runs so many dates as one day, so that overnight cars share a limit."
     )
+    first_date: datetime.date | None = Field(None, description="Sessions that arrive before this date are left out.")
+    last_date: datetime.date | None = Field(None, description="Sessions that arrive after this date are left out.")
 
     def resolved(self, frame: Frame) -> Self:
+        """This block, or a ValueError if its dates run backwards or its cars don't fit the units and slots."""
+        if self.first_date and self.last_date and self.first_date > self.last_date:
+            raise ValueError(f"first_date ({self.first_date}) is after last_date ({self.last_date}); swap them")
         frame.resolution.charger(self.charger_kw)
         if not 1 <= (units := self.battery_units(frame)) <= limits.BATTERY_UNITS:
             raise ValueError(
@@ -50,6 +55,7 @@ class Log(SessionFile, CarSource):
         return self
 
     def battery_units(self, frame: Frame) -> int:
+        """The battery's size in whole units."""
         return nearest(self.battery_kwh / frame.resolution.unit_kwh)
 
     def extent(self, frame: Frame) -> Extent:
@@ -59,7 +65,7 @@ class Log(SessionFile, CarSource):
         return Extent(0, slots, stay, self.battery_units(frame) + 1, stay)
 
 
-class Series(PriceFile, PriceSource):
+class Series(PriceFile, RealPrices):
     """Real prices, averaged over each slot."""
 
     kind: ClassVar[str] = "series"
@@ -74,4 +80,5 @@ class Series(PriceFile, PriceSource):
 
     @property
     def states(self) -> int:
+        """The number of states in the forecast."""
         return FITTED_STATES if self.forecast == "markov" else 1

@@ -14,7 +14,7 @@ from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import dates_between, local_date, midnight, seconds
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
-from v2g_abm.sources.readers.reading import Reading, in_kwh
+from v2g_abm.sources.readers.reading import Reading, counted, in_kwh
 from v2g_abm.world.cars import TYPE, Cars, TrueTypes
 from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, nearest
@@ -48,6 +48,8 @@ class Period(NamedTuple):
 
 
 class LoggedDays:
+    """The `periods` that a log is cut into, and the `reading` that accounts for its every kWh."""
+
     def __init__(
         self, log: Log, frame: Frame, table: pd.DataFrame, timezone: str, history: PriceHistory | None
     ) -> None:
@@ -55,8 +57,8 @@ class LoggedDays:
         self.rate, self.battery = frame.resolution.charger(log.charger_kw), log.battery_units(frame)
         self._sessions_changed: Counter[str] = Counter()
         self._kwh_lost: dict[str, float] = {}
+        first, last, table, left_out = self._chosen_dates(table)
         arrivals = seconds(table.arrival)
-        first, last = local_date(arrivals[0], timezone), local_date(arrivals[-1], timezone)
         begin = first
         if history and history.series.pairing == "date":
             begin = max(first, history.first_usable_date)
@@ -69,11 +71,12 @@ class LoggedDays:
             self.periods += [period] if period else []
         if history and not any(len(period.sessions) for period in self.periods):
             raise InputError(_no_overlap(log, first, last, history))
-        self.reading = self._account(len(table), float(table.energy_kwh.sum()), last)
+        self.reading = self._account(len(table), float(table.energy_kwh.sum()), last, left_out)
 
     def arrivals(
         self, period: Period, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]
     ) -> Arrivals:
+        """A period's cars, with what the log does not know drawn or assumed."""
         log, sessions, costs = self.log, period.sessions, self.frame.costs
         cars, types = log.blank_cars(len(sessions)), np.empty(len(sessions), TYPE)
         wear, cost = rng.random((len(sessions), 2)).T
@@ -99,12 +102,28 @@ class LoggedDays:
 
     @property
     def most_cars(self) -> int:
+        """The number of sessions on the fullest day."""
         return max(len(period.sessions) for period in self.periods)
 
     def has_stated(self, what: str) -> bool:
         """Whether any driver stated a `departure`, or an `energy`."""
         field = "told_departure" if what == "departure" else "told_units"
         return any((period.sessions[field] != NOT_STATED).any() for period in self.periods)
+
+    def _chosen_dates(self, table: pd.DataFrame) -> tuple[datetime.date, datetime.date, pd.DataFrame, Floats]:
+        """The first and last date to simulate, their sessions, and the energy of each other session."""
+        log, zone, arrivals = self.log, self.timezone, seconds(table.arrival)
+        begins, ends = local_date(arrivals[0], zone), local_date(arrivals[-1], zone)
+        first, last = max(begins, log.first_date or begins), min(ends, log.last_date or ends)
+        chosen = np.zeros(len(table), bool)
+        if first <= last:
+            chosen = (arrivals >= midnight(first, zone)) & (arrivals < midnight(last + datetime.timedelta(1), zone))
+        if not chosen.any():
+            raise InputError(
+                f"{log.file}: no session arrives from {log.first_date or 'its start'} to {log.last_date or 'its end'}. "
+                f"The log runs from {begins} to {ends}. Change `cars.first_date` or `cars.last_date`."
+            )
+        return first, last, table[chosen], table.energy_kwh.to_numpy()[~chosen]
 
     def _period(self, date: datetime.date, start: int, end: int, rows: pd.DataFrame) -> Period | None:
         resolution, kwh = self.frame.resolution, rows.energy_kwh.to_numpy()
@@ -179,7 +198,7 @@ class LoggedDays:
             self._sessions_changed[cause] += len(kwh)
             self._kwh_lost[cause] = self._kwh_lost.get(cause, 0.0) + float(kwh.sum())
 
-    def _account(self, logged: int, logged_kwh: float, last: datetime.date) -> Reading:
+    def _account(self, logged: int, logged_kwh: float, last: datetime.date, left_out: Floats) -> Reading:
         kept = sum(len(period.sessions) for period in self.periods)
         kwh = self.frame.resolution.unit_kwh * sum(int(period.sessions["units"].sum()) for period in self.periods)
         changes = {
@@ -188,8 +207,10 @@ class LoggedDays:
             for cause, count in self._sessions_changed.items()
         }
         starts = f"{self.periods[0].date} to {self.periods[-1].date}"
+        other_dates = f"{counted(len(left_out), 'more session')}, {in_kwh(left_out.sum())}"
         facts = {
             "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
+            **({"outside first_date and last_date": other_dates} if len(left_out) else {}),
             "simulated": f"{kept:,} of {logged:,} sessions, {in_kwh(kwh).removesuffix(' kWh')} of {in_kwh(logged_kwh)}",
             **changes,
         }

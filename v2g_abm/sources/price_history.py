@@ -18,6 +18,8 @@ TRAINING_DAYS = 7
 
 @dataclass(frozen=True, eq=False)
 class PriceHistory:
+    """A price file's intervals, with the zone whose midnights start the days."""
+
     series: Series
     resolution: Resolution
     timezone: str
@@ -27,20 +29,24 @@ class PriceHistory:
 
     @classmethod
     def of(cls, series: Series, resolution: Resolution, timezone: str, table: pd.DataFrame) -> "PriceHistory":
+        """From the table that `load_prices` gives."""
         return cls(
             series, resolution, timezone, seconds(table.start), seconds(table.end), table.price_per_kwh.to_numpy()
         )
 
     @property
     def first_date(self) -> datetime.date:
+        """The local date of the first price."""
         return local_date(self.starts[0], self.timezone)
 
     @property
     def last_date(self) -> datetime.date:
+        """The local date of the last price."""
         return local_date(self.ends[-1] - 1, self.timezone)
 
     @property
     def first_usable_date(self) -> datetime.date:
+        """The first date that is not kept for training the forecast."""
         trained = self.first_date + datetime.timedelta(TRAINING_DAYS if self.series.forecast == "markov" else 0)
         return max(trained, self.series.first_date or trained)
 
@@ -58,12 +64,12 @@ class PriceHistory:
         return means * self.resolution.unit_kwh
 
     def day(self, date: datetime.date, slots: int) -> tuple[Records, Forecast]:
+        """The prices from the midnight that starts `date`, and their forecast."""
         start = midnight(date, self.timezone)
         real = self.per_unit(start, slots)
         if self.series.forecast == "known":
-            states, levels, moves = np.zeros(slots, np.int64), real[:, None], np.ones((slots, 1, 1))
-        else:
-            states, levels, moves = self._fit_chain(start, real)
+            return self.series.known(real, self.resolution)
+        states, levels, moves = self._fit_chain(start, real)
         prices = price_path(states, *self.series.buy_and_sell(real, self.resolution))
         return prices, Forecast(*self.series.buy_and_sell(levels, self.resolution), moves)
 

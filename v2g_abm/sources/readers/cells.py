@@ -7,6 +7,8 @@ from functools import lru_cache
 
 
 class Kind(Enum):
+    """What a cell, or most of a column, holds."""
+
     EMPTY = auto()
     TEXT = auto()
     NUMBER = auto()
@@ -88,10 +90,12 @@ _LONGEST_VALUE = 100
 
 
 def without_accents(text: str) -> str:
+    """The text with é as e, and so on."""
     return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
 
 
 def month_number(name: str) -> int | None:
+    """The month, from 1, that a name or its abbreviation stands for in the main European languages."""
     plain = without_accents(name).lower()
     return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, plain)), None)
 
@@ -107,6 +111,7 @@ def match_time(text: str) -> re.Match[str] | None:
 
 
 def match_duration(text: str) -> re.Match[str] | None:
+    """Match a length of time, such as "26:05:00" or "1 h 20 min"."""
     return next(filter(None, (pattern.fullmatch(text[:_LONGEST_VALUE]) for pattern in _DURATIONS)), None)
 
 
@@ -135,6 +140,7 @@ def tidy(text: str) -> str:
 
 
 def kind_of(text: str) -> Kind:
+    """What a cell holds, judged by its shape alone."""
     return _kind_of_shape(re.sub(r"\d", "0", tidy(text)))
 
 
@@ -156,9 +162,11 @@ def _kind_of_shape(shape: str) -> Kind:
 
 
 def is_value(text: str) -> bool:
+    """Whether a cell holds a number, a time or a duration."""
     return kind_of(text) not in (Kind.EMPTY, Kind.TEXT)
 
 
 def has_date(text: str) -> bool:
+    """Whether a cell has a date in it."""
     kind = kind_of(text)
     return kind in (Kind.STAMP, Kind.DATE) or (kind is Kind.RANGE and len(text) > len("00:00:00 - 00:00:00"))

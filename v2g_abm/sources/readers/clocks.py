@@ -31,6 +31,7 @@ class Clock:
     from_header: bool = False
 
     def is_known(self, wall: np.ndarray) -> np.ndarray:
+        """Which rows have a time, and an offset or a zone for it."""
         return (~np.isnan(self.offset) | (self.zone is not None)) & ~np.isnat(wall)
 
     def instants(self, wall: np.ndarray) -> Instants:

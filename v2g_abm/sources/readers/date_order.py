@@ -18,6 +18,7 @@ Evidence = tuple[Callable[[str], float], str]
 
 
 def decide_order(table: Table, columns: Sequence[Stamps], given: str | None, clues: Sequence[Evidence]) -> str | None:
+    """The order of day and month in all these columns, or None if no date leaves it open."""
     unordered = [stamps for stamps in columns if stamps.unordered.any()]
     if not unordered:
         return None

@@ -45,9 +45,11 @@ def cell_text(value: Any) -> str:
 
 
 def text_frame(rows: Sequence[Sequence[Any]]) -> pd.DataFrame:
+    """Rows of typed values as cells of text, numbered from 1."""
     return padded_frame([[cell_text(value) for value in row] for row in rows], range(1, len(rows) + 1))
 
 
 def padded_frame(rows: list[list[str]], numbers: Iterable[int]) -> pd.DataFrame:
+    """Rows of text as a frame, with short rows filled up."""
     width = max(map(len, rows), default=0)
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], list(numbers), dtype="str")

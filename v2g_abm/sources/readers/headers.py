@@ -15,6 +15,8 @@ _SAMPLE_ROWS = 200
 
 @dataclass(frozen=True)
 class Header:
+    """The names of a grid's columns, the text above them, and where the data start."""
+
     # For each column, its name and then whatever stands under it, such as a unit.
     labels: list[tuple[str, ...]]
     notes: list[str]

@@ -23,10 +23,13 @@ class Instants:
 
     @property
     def repeated(self) -> np.ndarray:
+        """Which times the clock shows twice."""
         return self.late > self.early
 
 
 def localize(wall: np.ndarray, zone: dt.tzinfo) -> Instants:
+    """The instants at which a zone's clock shows these times."""
+
     def to_utc(times: np.ndarray, summer: bool) -> np.ndarray:
         local = pd.DatetimeIndex(times).tz_localize(zone, ambiguous=np.full(len(times), summer), nonexistent="NaT")
         return local.tz_convert(None).to_numpy(copy=True)
@@ -38,4 +41,5 @@ def localize(wall: np.ndarray, zone: dt.tzinfo) -> Instants:
 
 
 def in_zone(instants: np.ndarray, zone: str) -> pd.DatetimeIndex:
+    """UTC instants as times of a zone."""
     return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone)

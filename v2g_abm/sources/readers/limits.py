@@ -15,11 +15,13 @@ _CURE = "Export only the period, site and columns that you need."
 
 
 def check_bytes(size: int, limit: int = MAX_BYTES) -> None:
+    """Refuse more data than the limit."""
     if size > limit:
         raise InputError(f"it holds more than {limit // MEGABYTE} MB of data, which is the limit. {_CURE}")
 
 
 def check_shape(rows: int, columns: int, max_cells: int = MAX_CELLS) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     for count, limit, things in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),

@@ -21,6 +21,8 @@ _LONGEST_TYPICAL_STAY = 16 * units.SECONDS_IN["hours"]
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column read as numbers."""
+
     # NaN where a cell is empty or unreadable.
     values: np.ndarray
     # The unit that is typed beside the numbers, if any.

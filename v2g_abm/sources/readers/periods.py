@@ -27,6 +27,8 @@ _MOSTLY = 0.75
 
 @dataclass(frozen=True)
 class Periods:
+    """A column that numbers the periods of each day."""
+
     column: str
     # From 0 for the period that starts at midnight.
     index: np.ndarray
@@ -60,8 +62,7 @@ def find_counter(table: Table, date_column: str) -> str | None:
     counters = [
         name
         for name in table.of_kind(Kind.NUMBER)
-        if not names_a_price(name)
-        and np.mean([bool(re.fullmatch(_COUNT, cell)) for cell in table.sample(name)]) > _MOSTLY
+        if not names_a_price(name) and np.mean([_is_a_count(cell) for cell in table.sample(name)]) > _MOSTLY
     ]
 
     def fills_days(name: str) -> bool:
@@ -72,6 +73,11 @@ def find_counter(table: Table, date_column: str) -> str | None:
 
     fits = best_fits(counters, [words.HOUR, words.PERIOD, words.TIME], rf"{words.YEAR}|{words.MONTH}|{words.DAY}")
     return only_fit(table, fits or list(filter(fills_days, counters)), "the hour", "time_column")
+
+
+def _is_a_count(cell: str) -> bool:
+    in_science = re.fullmatch(r"\d(\.\d+)?[eE]\+?0*[012]", cell)
+    return float(cell).is_integer() if in_science else bool(re.fullmatch(_COUNT, cell))
 
 
 def read_periods(table: Table, name: str, spec: SeriesFile) -> Periods:

@@ -22,6 +22,7 @@ _SOMETHING_ELSE = rf"{words.QUANTITY}|{words.NOT_PRICE}|{words.HOUR}|{words.PERI
 
 
 def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ...]) -> str:
+    """The column that the user chose, or that the publisher uses, or else the only one that can be a price."""
     if spec.column is not None:
         return table.column(spec.column, "column")
     numbers = [name for name in table.of_kind(Kind.NUMBER) if name not in time_columns]
@@ -41,11 +42,13 @@ def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ..
 
 
 def names_a_price(name: str) -> bool:
+    """Whether a column's name has a word for price, or a price's unit."""
     unit = PriceUnit.named_in(name)
     return words.says(name, words.PRICE) or bool(unit.per and (unit.currency or unit.hundredths))
 
 
 def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
+    """A column's prices for a kWh, by the unit that the file, the user or the publisher gives."""
     in_header = PriceUnit.named_in(name)
     given = PriceUnit.named_in(spec.unit or "")
     numbers = read_numbers(table, name, spec.decimal, below_thousand=(in_header.per or given.per) == "kWh")

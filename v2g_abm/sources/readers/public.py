@@ -9,10 +9,11 @@ import pandas as pd
 from pydantic import ValidationError
 
 from v2g_abm.errors import DataWarning, InputError
+from v2g_abm.sources.readers.power import load_power
 from v2g_abm.sources.readers.prices import load_prices
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile, TableFile
+from v2g_abm.sources.readers.settings import PowerFile, PriceFile, SessionFile, TableFile
 
 Spec = TypeVar("Spec", bound=TableFile)
 
@@ -49,6 +50,25 @@ def read_prices(
     prices = series.table.set_index("start").price_per_kwh
     _pass_on(series.reading, prices)
     return prices
+
+
+def read_power(
+    path: str | PathLike[str],
+    timezone: str | None = None,
+    column: str | int | None = None,
+    year: int | None = None,
+    unit: str | None = None,
+    **keys: Any,
+) -> pd.Series:
+    """A building's load or solar output as mean kW, indexed by the start of each interval. A gap is an error.
+
+    A file without years is a typical one, on standard time, and gets the dates of `year`. The index is naive if
+    neither `timezone` nor the file gives a zone. `keys` are the other fields of `PowerFile`, such as `stamps`.
+    """
+    series = load_power(_spec(PowerFile, file=path, timezone=timezone, column=column, year=year, unit=unit, **keys))
+    power = series.table.set_index("start").kw
+    _pass_on(series.reading, power)
+    return power
 
 
 def _spec(kind: type[Spec], /, **keys: Any) -> Spec:

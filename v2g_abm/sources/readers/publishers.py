@@ -1,6 +1,6 @@
 """What is known of publishers' layouts, and that their files leave unsaid.
 
-A pattern must match a whole column name, as lower-case words with or without spaces. Whatever the file or the
+A pattern must match a whole column name, as lower-case words with or without spaces, less any unit. Whatever the file or the
 user says comes before this table.
 """
 
@@ -32,6 +32,7 @@ class Layout:
     repeats_as_25: int | None = None
 
 
+_UNIT_AT_THE_END = r"( ([$€]|usd|aud|cad|eur|per|[km]wh))+$"
 UNKNOWN = Layout()
 LAYOUTS = (
     Layout("AEMO", "settlementdate", "(.* )?rrp( .*)?", unit="AUD/MWh", zone="Australia/Brisbane", stamps="end"),
@@ -76,8 +77,12 @@ LAYOUTS = (
 
 def matching(names: Iterable[str], pattern: str) -> list[str]:
     """The column names that fit a pattern of the table."""
-    spellings = {name: (plain(name), plain(name).replace(" ", "")) for name in names if pattern}
-    return [name for name, forms in spellings.items() if any(re.fullmatch(pattern, form) for form in forms)]
+    bare = {name: re.sub(_UNIT_AT_THE_END, "", plain(name)) for name in names if pattern}
+    return [
+        name
+        for name, words in bare.items()
+        if re.fullmatch(pattern, words.replace(" ", "")) or re.fullmatch(pattern, words)
+    ]
 
 
 def layout_of(names: list[str]) -> Layout:

@@ -26,13 +26,16 @@ class Findings:
     dropped: dict[str, int] = field(default_factory=dict)
 
     def warn(self, message: str) -> None:
+        """Add a warning, under the file's name."""
         self.warnings.append(f"{self.file.name}: {message}")
 
     def drop(self, reason: str, count: int) -> None:
+        """Count rows that were dropped for a reason."""
         if count:
             self.dropped[reason] = self.dropped.get(reason, 0) + int(count)
 
     def finish(self) -> Reading:
+        """The reading as it stands."""
         dropped = {f"dropped: {reason}": f"{count:,}" for reason, count in self.dropped.items()}
         return Reading({"file": str(self.file), **self.facts, **dropped}, tuple(dict.fromkeys(self.warnings)))
 
@@ -53,6 +56,7 @@ def quoted(value: object, longest: int = 80) -> str:
 
 
 def listed(values: Iterable[object], most: int = 25) -> str:
+    """Values quoted for a message, with the rest of a long list counted."""
     texts = [quoted(value) for value in values]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
@@ -63,4 +67,5 @@ def in_kwh(energy: float) -> str:
 
 
 def counted(count: int, thing: str) -> str:
+    """Such as "1 row" and "2,000 rows"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -20,6 +20,7 @@ _LIST_ITEMS = 10
 
 
 def read_parquet(data: bytes) -> Grid:
+    """The columns of a Parquet file as text."""
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         shape = file.metadata

@@ -13,6 +13,7 @@ from v2g_abm.sources.readers.time_columns import (
     Moment,
     best_fits,
     chosen_columns,
+    is_in_a_list,
     missing_column,
     missing_times,
     only_fit,
@@ -26,6 +27,8 @@ _ANY_END = "|".join((*words.ARRIVAL, *words.DEPARTURE))
 
 @dataclass(frozen=True)
 class SessionColumns:
+    """The names of the columns that give each part of a session."""
+
     arrival: Moment
     departure: Moment
     duration: str | None
@@ -38,6 +41,7 @@ class SessionColumns:
 
 
 def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
+    """The columns that the user chose, and for the other parts those whose names and contents fit."""
     arrival = chosen_columns(table, spec.arrival_column, "arrival_column")
     departure = chosen_columns(table, spec.departure_column, "departure_column")
     stated = chosen_columns(table, spec.stated_departure_column, "stated_departure_column")
@@ -159,6 +163,9 @@ def _unnamed_times(table: Table, names: list[str], departure: Moment, duration: 
 
 def _energy(table: Table) -> tuple[str, ...]:
     numbers = table.of_kind(Kind.NUMBER)
+    # Where a record's own energy is blank, that of one of its parts is no stand-in.
+    if any(not is_in_a_list(name) for name in best_fits(table.names, words.ENERGY, words.NOT_ENERGY)):
+        numbers = [name for name in numbers if not is_in_a_list(name)]
     amounts = [name for name in numbers if not _is_a_rate(name)]
     fits = best_fits(amounts, words.ENERGY, words.NOT_ENERGY) or best_fits(numbers, words.ENERGY, words.NOT_ENERGY)
     if name := only_fit(table, fits, "the energy", "energy_column"):

@@ -42,6 +42,7 @@ class SessionTimes:
 
 
 def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns) -> SessionTimes:
+    """Read each session's arrival, departure and stated departure."""
     moments = filter(None, (columns.arrival, columns.departure, columns.stated_departure))
     stamps = {moment: read_moment(table, moment) for moment in moments}
     order = _date_order(table, spec, stamps[columns.arrival], stamps.get(columns.departure), list(stamps.values()))

@@ -39,6 +39,7 @@ class SessionLog:
 
 
 def load_sessions(spec: SessionFile) -> SessionLog:
+    """Read a log, and keep its usable sessions."""
     with naming_the_file(spec.file):
         table = read_table(spec.file, spec.sheet, spec.where)
         columns = find_session_columns(table, spec)

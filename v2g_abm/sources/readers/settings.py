@@ -98,3 +98,14 @@ class PriceFile(SeriesFile):
     def holds(self) -> bool:
         """Whether each price lasts until the next one."""
         return self.gaps == "hold"
+
+
+class PowerFile(SeriesFile):
+    """A series of mean power, or of the energy in each interval."""
+
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "J"] | None = Field(
+        None, description="The unit, if the file names none: W, kW or MW for power; Wh, kWh, MWh or J for energy."
+    )
+    year: Whole | None = Field(
+        None, ge=1990, lt=2100, description="The year whose weekdays a file without years follows."
+    )

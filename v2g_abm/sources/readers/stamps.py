@@ -42,6 +42,7 @@ class Stamps:
     label: pd.Categorical
 
     def dates(self, order: str | None, unswap: bool = False) -> np.ndarray:
+        """The dates under an order of day and month. NaT where there is no such date."""
         year, month, day = self.year, self.month, self.day
         if order == "day_first":
             month, day = np.where(self.unordered, day, month), np.where(self.unordered, month, day)
@@ -57,6 +58,7 @@ class Stamps:
         return np.where(valid & (dates.astype("datetime64[M]") == months), dates, NEVER)
 
     def wall(self, order: str | None, unswap: bool = False) -> np.ndarray:
+        """The dates with their times of day, as the clock showed them."""
         return self.dates(order, unswap) + as_timedelta(self.seconds)
 
     def at(self, clock: "Stamps") -> "Stamps":
@@ -128,6 +130,7 @@ def _one_array(text: pd.Series) -> pa.LargeStringArray:
 
 
 def read_stamps(table: Table, name: str) -> Stamps:
+    """Take a column of dates or times apart into its numbers."""
     text = table.text(name)
     shapes = _Shapes(text)
     unordered = shapes.length("day_or_month") > 0

@@ -45,6 +45,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """The columns' names, in the file's order."""
         return list(self.cells.columns)
 
     def text(self, name: str) -> pd.Series:
@@ -84,13 +85,16 @@ class Table:
         return self._kinds[name]
 
     def of_kind(self, *kinds: Kind) -> list[str]:
+        """The columns that mostly hold one of these kinds."""
         return [name for name in self.names if self.kind(name) in kinds]
 
     def put(self, name: str, cells: pd.Series) -> None:
+        """Add a column, or replace one."""
         self.cells[name] = cells
         self._kinds.pop(name, None)
 
     def replace_cells(self, cells: pd.DataFrame) -> None:
+        """Replace all rows and columns."""
         self.cells = cells
         self._kinds.clear()
 
@@ -118,6 +122,7 @@ class Table:
         return f"{quoted(self.cells[name].iloc[at])} in {self.row_word} {self.cells.index[at]}, column {quoted(name)}"
 
     def report_unreadable(self, name: str, unreadable: np.ndarray, expected: str) -> None:
+        """Warn of a few unreadable cells, and refuse many."""
         count = int(unreadable.sum())
         if not count:
             return
@@ -128,6 +133,7 @@ class Table:
         self.findings.warn(f"{message} Such values count as missing.")
 
     def drop(self, rows: np.ndarray | pd.Series, reason: str) -> None:
+        """Remove the marked rows, and count them under a reason."""
         if rows.any():
             self.findings.drop(reason, rows.sum())
             self.replace_cells(self.cells[~np.asarray(rows)])

@@ -19,6 +19,7 @@ Moment = tuple[str, ...]
 
 
 def chosen_columns(table: Table, chosen: str | int | tuple[str | int, ...] | None, key: str) -> tuple[str, ...]:
+    """The columns that the user named in `key`, if any."""
     if chosen is None:
         return ()
     return tuple(table.column(one, key) for one in (chosen if isinstance(chosen, tuple) else (chosen,)))
@@ -27,9 +28,14 @@ def chosen_columns(table: Table, chosen: str | int | tuple[str | int, ...] | Non
 def best_fits(names: Sequence[str], patterns: Sequence[str], unless: str = "$^") -> list[str]:
     """The names that fit the earliest pattern that any of them fits. A record's own fields come before its lists'."""
     allowed = [name for name in names if not words.says(name, unless)]
-    own = [name for name in allowed if not re.search(r"\D/\d+/\D", name)]
+    own = [name for name in allowed if not is_in_a_list(name)]
     fits = ([name for name in among if words.says(name, one)] for among in (own, allowed) for one in patterns)
     return next(filter(None, fits), [])
+
+
+def is_in_a_list(name: str) -> bool:
+    """Whether a column, such as "periods/0/kWh", is one item of a list inside a record."""
+    return re.search(r"\D/\d+/\D", name) is not None
 
 
 def only_fit(table: Table, fits: list[str], meaning: str, key: str) -> str | None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
-from v2g_abm.sources.readers.cells import Kind, has_date, split_range
+from v2g_abm.sources.readers.cells import Kind, has_date, is_value, split_range
 from v2g_abm.sources.readers.numbers import read_numbers
 from v2g_abm.sources.readers.reading import Findings
 from v2g_abm.sources.readers.stamps import FIRST_YEAR, LAST_YEAR
@@ -34,6 +34,7 @@ _TIME_WORDS = "|".join((words.TIME, words.START, words.END, *words.ARRIVAL, *wor
 
 
 def range_sides(name: str) -> tuple[str, str]:
+    """The names of the two columns into which a column of ranges is split."""
     return f"{name}: start", f"{name}: end"
 
 
@@ -118,11 +119,11 @@ def join_date_parts(table: Table) -> None:
             name
             for name in table.of_kind(Kind.NUMBER)
             if words.says(name, word) or (name in neighbours and words.says(name, words.UNNAMED))
-            if all(cell.isdecimal() and lowest <= int(cell) <= highest for cell in table.sample(name))
+            if all(cell.isdecimal() and lowest <= int(cell) <= highest for cell in filter(is_value, table.sample(name)))
         ]
         if len(fits) != 1:
             return
         parts += fits
     year, month, day = map(table.text, parts)
-    table.put("date", (year + "-" + month + "-" + day).mask(year == "", ""))
+    table.put("date", (year + "-" + month + "-" + day).mask((year == "") | (month == "") | (day == ""), ""))
     table.findings.facts["dates joined from"] = " + ".join(parts)

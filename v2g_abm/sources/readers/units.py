@@ -6,12 +6,22 @@ from dataclasses import dataclass
 from v2g_abm.sources.readers.words import plain, says
 
 KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0}
+KW_IN = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
+# EnergyPlus writes joules.
+KWH_IN_INTERVAL = KWH_IN | {"J": 1 / 3.6e6}
 SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
 _ENERGY_UNITS = {
-    "kWh": r"kwh|\bkw h\b|kilo ?watt ?(h|st|u)",
+    "kWh": r"kwh|\bk ?w h\b|kilo ?watt ?(h|st|u)",
     "MWh": r"mwh|\bmw h\b|mega ?watt ?(h|st|u)",
     "Wh": r"(?<![kmg])whr?\b|\bwh(?![aeioy])|(?<!kilo )(?<!mega )\bwatt ?(h|st|u)",
+}
+# "kW" is two words once it is plain. Sunshine on a square metre is no power of the site's.
+_POWER_UNITS = {
+    "kW": r"\bk ?w(dc|ac)?\b(?! h\b| m ?2)|kilo ?watts?\b",
+    "MW": r"\bm ?w\b(?! h\b)|mega ?watts?\b",
+    "W": r"(?<!\b[km] )\bw\b(?! h\b| m ?2)|(?<!kilo )(?<!mega )\bwatts?\b",
+    "J": r"\bj\b|\bjoules?\b",
 }
 _TIME_UNITS = {
     "seconds": r"second|sekund|\b(s|secs?|sek)\b",
@@ -39,10 +49,20 @@ def _only(units: dict[str, str], text: str) -> str | None:
 
 
 def energy_unit(text: str) -> str | None:
+    """The one unit of energy that a text names."""
     return _only(_ENERGY_UNITS, text)
 
 
+def power_or_energy_unit(text: str) -> str | None:
+    """The one unit of power or of energy that a text names."""
+    energy = None if says(text, r"wh m ?2\b") else energy_unit(text)
+    power = _only(_POWER_UNITS, text)
+    # "Watt hours" has the word of a power in it, but "kW or kWh" names two units.
+    return None if energy and power and not says(text, "watt") else energy or power
+
+
 def time_unit(text: str) -> str | None:
+    """The one unit of time that a text names."""
     return _only(_TIME_UNITS, text)
 
 
@@ -56,6 +76,7 @@ class PriceUnit:
 
     @classmethod
     def named_in(cls, text: str) -> "PriceUnit":
+        """What a header, a cell or a title says of the unit."""
         currency = next((code for code, pattern in _CURRENCIES.items() if says(text, pattern)), None)
         per = energy_unit(text)
         # Nobody quotes cents per MWh, whereas a zone may well be called "GR" or "C".
@@ -64,6 +85,7 @@ class PriceUnit:
 
 
 def checked_price_unit(text: str) -> str:
+    """A unit of price that a user gave, or a ValueError."""
     if energy_unit(text) is None:
         raise ValueError(f"{text!r} is not a unit of price. Use kWh, MWh or ct/kWh")
     return text

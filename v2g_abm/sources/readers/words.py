@@ -94,8 +94,11 @@ def plain(name: str) -> str:
     name = without_accents(name).replace("ø", "o").replace("Ø", "O")
     name = re.sub(r"([kKM]W[hH]|Wh(?![a-z]))(?:r(?![a-z]))?", r" \1 ", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])(?!W[hH] )|(?<=[A-Z])(?=[A-Z][a-z])(?!W[hH] )", " ", name)
-    return " ".join(re.findall(r"[^\W_]+|[€$£¢%]", name.casefold()))
+    spaced = " ".join(re.findall(r"[^\W_]+|[€$£¢%]", name.casefold()))
+    # A tool that splits names at capitals leaves "k Wh", which is not Wh.
+    return re.sub(r"\b([km]) wh\b", r"\1wh", spaced)
 
 
 def says(name: str, pattern: str) -> bool:
+    """Whether a pattern occurs in the plain form of a name."""
     return re.search(pattern, plain(name)) is not None

@@ -19,6 +19,7 @@ _SAMPLE_ROWS = 60
 
 
 def read_workbook(data: bytes, sheet: str | int | None) -> Grid:
+    """The cells of one sheet of a workbook."""
     try:
         if data.startswith(ZIP):
             _check_declared_sizes(data)

@@ -104,6 +104,8 @@ def label_region(label: str) -> str | None:
 
 @dataclass(frozen=True)
 class NamedZone:
+    """A zone, and how the file or the publisher calls it."""
+
     zone: dt.tzinfo
     label: str
 

@@ -1,0 +1,31 @@
+"""Reads the file that a block of a config names."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from v2g_abm.errors import InputError
+from v2g_abm.sources.readers.settings import TableFile
+
+Result = TypeVar("Result")
+
+
+def read_cached(
+    load: Callable[..., Result], keys: type[TableFile], source: TableFile, block: str, *more: Any
+) -> Result:
+    """Call `load` with the `keys` of `source`, and name them in errors as keys of `block`.
+
+    The points of a sweep mostly share their files, so each is read once for as long as it is unchanged.
+    """
+    spec = source.model_dump_json(include=set(keys.model_fields))
+    status = source.file.stat() if source.file.is_file() else None
+    try:
+        return _read(load, keys, spec, more, status and (status.st_mtime_ns, status.st_size))
+    except InputError as error:
+        raise InputError(re.sub(rf"`({'|'.join(keys.model_fields)})\b(?=[`:])", rf"`{block}.\1", str(error))) from None
+
+
+@lru_cache(maxsize=8)
+def _read(load: Callable[..., Any], keys: type[TableFile], spec: str, more: Any, version: Any) -> Any:
+    return load(keys.model_validate_json(spec), *more)
