@@ -18,6 +18,7 @@ from v2g_abm.sources.base import Ageing, CarSource, PriceSource
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.sources.population import Population
 from v2g_abm.sources.readers.settings import TableFile
+from v2g_abm.sources.time_of_use import TariffPeriod
 from v2g_abm.world.costs import CostGrid
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "configs.md"
@@ -64,6 +65,7 @@ def reference() -> Iterator[str]:
     yield f"\nEach of a list's `items` takes these.\n{table(ListedCar)}{table(ListedReport, prefix='report.')}"
     yield f"\n## `prices`\n\nEvery kind takes these keys.\n{table(PriceSource)}"
     yield from kinds(PriceSource, PriceSource, TableFile)
+    yield f"\nEach of a tariff's `periods` takes these.\n{table(TariffPeriod)}"
     yield "\n## `mechanism.scheduler`\n"
     yield from kinds(Scheduler)
     yield "\n## `mechanism.payment`\n"

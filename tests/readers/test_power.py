@@ -66,7 +66,7 @@ def test_a_leap_day_is_kept(saved):
 
 def test_a_last_row_without_a_value_warns(saved):
     with pytest.warns(DataWarning, match="line 4"):
-        assert len(read_power(saved(["time,kW", "Jul 3 00:00,1", "Jul 3 01:00,2", "Jul 3 02:00,"]))) == 2
+        assert len(read_power(saved(["time,kW", *HOURS[:2], "2024-05-01 02:00,"]))) == 2
 
 
 HOURS = [f"2024-05-01 {hour:02}:00,{hour}" for hour in range(24)]

@@ -5,6 +5,7 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, InputError
+from v2g_abm.experiments.cases import _prices as prices_of_a_case
 from v2g_abm.simulation.scenario import Scenario
 
 ZONE = "America/Los_Angeles"
@@ -61,6 +62,21 @@ def test_exports_never_fetch_more_than_the_buy_price(tmp_path):
     day = Scenario(Config(slots=2, prices=series)).day(0)
     assert day.prices["sell"] / 3 == pytest.approx([0.1, -0.15])
     assert day.forecast.sell[:, 0].tolist() == day.prices["sell"].tolist()
+
+
+@pytest.mark.parametrize("header", [None, "time,EUR/MWh", "time (UTC),EUR/MWh"])
+def test_a_counterexample_gets_the_prices_of_its_day(tmp_path, header):
+    (tmp_path / "log.csv").write_text(
+        "start,end,kWh\n2019-03-08 08:00,2019-03-08 09:00,6\n2019-03-09 08:00,2019-03-09 09:00,6\n"
+    )
+    times = pd.date_range("2019-03-08", periods=120, freq="h")
+    (tmp_path / "prices.csv").write_text(f"{header}\n" + "".join(f"{time},{time.hour + 10}\n" for time in times))
+    series = {"kind": "series", "file": tmp_path / "prices.csv", "timezone": "Europe/Berlin"}
+    log = {"kind": "log", "file": tmp_path / "log.csv", "timezone": ZONE}
+    scenario = Scenario(Config(cars=log, prices=series if header else tariff()))
+    day = scenario.day(1)
+    again = Scenario(Config(slots=day.slots, prices=prices_of_a_case(scenario, day))).day(0)
+    assert again.prices.tolist() == day.prices.tolist()
 
 
 def test_a_tariff_is_the_same_when_written_out():

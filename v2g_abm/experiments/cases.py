@@ -10,8 +10,8 @@ from v2g_abm.config.blocks import MechanismSettings
 from v2g_abm.config.editing import Keys
 from v2g_abm.simulation.replay import Scheduled
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.sources.files import Series
 from v2g_abm.sources.listed import ListedCar
+from v2g_abm.sources.markov import Markov
 from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
 
@@ -56,7 +56,7 @@ class Case:
                 drawn = scheduled.ledger.scheduled_position(car.number, config.costs.position(report[2]))
                 item = _never_drawn(item, float(config.costs.points[drawn]), float(config.costs.points[-1]))
             cars.append(item)
-        path = None if isinstance(config.prices, Series) else tuple(day.prices["state"].tolist())
+        path = tuple(day.prices["state"].tolist()) if isinstance(config.prices, Markov) else None
         return cls(
             setting, config.mechanism, tuple(cars), focus, day.slots, path, 1 / config.resolution.units_per_slot(1.0)
         )
@@ -169,10 +169,14 @@ def _given(part: Any, keys: set[str] | None = None) -> Keys:
 
 
 def _prices(scenario: Scenario, day: Day) -> Keys:
-    keys, history, dates = _given(scenario.config.prices), scenario.source.history, scenario.source.price_dates
-    if not (history and dates):
+    keys, source = _given(scenario.config.prices), scenario.source
+    if isinstance(source.prices, Markov):
         return keys
     keys.pop("pairing", None)
-    if keys.get("timezone", history.timezone) != history.timezone:
+    dates = source.price_dates if source.history else None
+    # The day's zone takes the place of the file's, which must go on saying how to read the file's clock.
+    clock = source.readings["Prices"].facts["times read as"] if source.history else ""
+    if keys.get("timezone") != source.timezone and clock.startswith(f"{keys.get('timezone')},"):
         keys.setdefault("clock_timezone", keys["timezone"])
-    return keys | {"timezone": history.timezone, "first_date": str(dates[day.streams.day])}
+    date = dates[day.streams.day] if dates else source.date_of(day.streams.day)
+    return keys | {"timezone": source.timezone, "first_date": str(date)}

@@ -12,7 +12,7 @@ from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.local_time import dates_between, generated_date, midnight
+from v2g_abm.sources.local_time import dates_between, generated_date, midnight, minutes_from_midnight, wall_clock
 from v2g_abm.sources.logged_days import LoggedDays
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Commuters, Population
@@ -95,7 +95,10 @@ class Days:
         if self.history and self.price_dates:
             prices, forecast = self.history.day(date := self.price_dates[streams.day], slots)
         elif isinstance(self.prices, TimeOfUse):
-            prices, forecast = self.prices.day(self.date_of(streams.day), self.timezone, slots, self.frame.resolution)
+            resolution = self.frame.resolution
+            minutes = minutes_from_midnight(self.date_of(streams.day), self.timezone, slots * resolution.slot_minutes)
+            per_kwh = self.prices.per_kwh(wall_clock(minutes, self.timezone).reshape(slots, -1))
+            prices, forecast = self.prices.known(per_kwh * resolution.unit_kwh, resolution)
             date = self.prices.first_date and self.date_of(streams.day)
         else:
             assert isinstance(self.prices, Markov)

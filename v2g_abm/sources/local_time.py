@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.sources.readers.instants import in_zone, localize
+from v2g_abm.sources.readers.units import DAY_SECONDS
 from v2g_abm.world.numbers import Ints
 
-DAY = 86_400
 # Generated days start on Monday 1 January. The calendar repeats after 28 years, so no run is too long for it.
 FIRST_GENERATED_DATE = datetime.date(2018, 1, 1)
 _CALENDAR_DAYS = 10_227
@@ -33,7 +33,7 @@ def local_date(instant: int, timezone: str) -> datetime.date:
 
 def minutes_of_the_day(instants: Ints, timezone: str) -> Ints:
     """The minutes since midnight by the local clock."""
-    return wall_clock(instants, timezone) % DAY // 60
+    return wall_clock(instants, timezone) % DAY_SECONDS // 60
 
 
 def midnight(date: datetime.date, timezone: str) -> int:

@@ -14,10 +14,11 @@ from v2g_abm.errors import InputError
 from v2g_abm.schema import DataPath, Number
 from v2g_abm.sources.base import Amount, Frame
 from v2g_abm.sources.cached_reading import read_cached
-from v2g_abm.sources.local_time import DAY, dates_between, instants_of, minutes_from_midnight, seconds, wall_clock
+from v2g_abm.sources.local_time import dates_between, instants_of, minutes_from_midnight, seconds, wall_clock
 from v2g_abm.sources.readers.power import PowerSeries, load_power
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.settings import PowerFile
+from v2g_abm.sources.readers.units import DAY_SECONDS
 from v2g_abm.sources.readers.zones import standard_time
 from v2g_abm.world.numbers import Floats, Ints
 
@@ -90,7 +91,7 @@ class Profile:
             self.recorded.require(date, dates)
             kw = self.recorded.at(minutes, self.timezone)
         else:
-            kw = listed[wall_clock(minutes, self.timezone) % DAY * len(listed) // DAY]
+            kw = listed[wall_clock(minutes, self.timezone) % DAY_SECONDS * len(listed) // DAY_SECONDS]
         by_slot = kw.reshape(slots, slot_minutes)
         # Taken from the first minute, so that a slot with one value has exactly that value.
         return self.block.scale * (by_slot[:, 0] + (by_slot - by_slot[:, :1]).mean(axis=1))
@@ -138,7 +139,7 @@ class _Recorded:
 
     @property
     def span(self) -> tuple[datetime.date, datetime.date]:
-        first, last = (wall_clock(self.edges[[0, -1]] - [0, 1], self.clock) // DAY).tolist()
+        first, last = (wall_clock(self.edges[[0, -1]] - [0, 1], self.clock) // DAY_SECONDS).tolist()
         return _EPOCH + datetime.timedelta(first), _EPOCH + datetime.timedelta(last)
 
     def require(self, start: datetime.date, dates: int) -> None:
@@ -153,10 +154,15 @@ class _Recorded:
         instants = minutes if timezone else instants_of(minutes, self.timezone)
         walls = wall_clock(instants, self.clock)
         rows = self._rows(instants)
-        for day in np.unique(walls[rows < 0] // DAY).tolist():
-            date, unfilled = _EPOCH + datetime.timedelta(day), np.flatnonzero((walls // DAY == day) & (rows < 0))
+        for day in np.unique(walls[rows < 0] // DAY_SECONDS).tolist():
+            date, unfilled = (
+                _EPOCH + datetime.timedelta(day),
+                np.flatnonzero((walls // DAY_SECONDS == day) & (rows < 0)),
+            )
             for other in self._stand_ins(date):
-                rows[unfilled] = self._rows(instants_of(walls[unfilled] + DAY * (other - date).days, self.clock))
+                rows[unfilled] = self._rows(
+                    instants_of(walls[unfilled] + DAY_SECONDS * (other - date).days, self.clock)
+                )
                 if not len(unfilled := unfilled[rows[unfilled] < 0]):
                     break
             else:

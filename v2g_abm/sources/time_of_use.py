@@ -1,7 +1,6 @@
 """A tariff whose price depends on the month, the weekday and the time of day."""
 
 import datetime
-from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -9,11 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from v2g_abm.schema import Number, Settings, Whole
 from v2g_abm.sources.base import Frame, RealPrices
-from v2g_abm.sources.local_time import DAY, minutes_from_midnight, wall_clock
 from v2g_abm.sources.readers.settings import Zone
-from v2g_abm.world.numbers import Flags, Floats, Ints, Records
-from v2g_abm.world.prices import Forecast
-from v2g_abm.world.resolution import Resolution
+from v2g_abm.sources.readers.units import DAY_SECONDS
+from v2g_abm.world.numbers import Flags, Floats, Ints
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEK: tuple[Weekday, ...] = get_args(Weekday)
@@ -62,14 +59,14 @@ class TariffPeriod(Settings):
 
     def fits(self, walls: Ints) -> Flags:
         """Which of these wall clocks, in seconds since 1970, lie in the period."""
-        dates, fits = walls // DAY, np.ones(len(walls), bool)
+        dates, fits = walls // DAY_SECONDS, np.ones(walls.shape, bool)
         if self.days:
             fits &= np.array([day in self.days for day in WEEK])[(dates + _WEEKDAY_OF_EPOCH) % 7]
         if self.months:
             fits &= np.isin(dates.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1, self.months)
         if self.hours:
             start, end = (round(3600 * hour) for hour in self.hours)
-            fits &= (walls - start) % DAY < ((end - start) % DAY or DAY)
+            fits &= (walls - start) % DAY_SECONDS < ((end - start) % DAY_SECONDS or DAY_SECONDS)
         return fits
 
 
@@ -107,28 +104,16 @@ class TimeOfUse(RealPrices):
         """One, as the prices are known."""
         return 1
 
-    def day(
-        self, date: datetime.date, timezone: str | None, slots: int, resolution: Resolution
-    ) -> tuple[Records, Forecast]:
-        """The prices from the midnight that starts `date`, and their forecast."""
-        per_kwh = _mean_prices(self.periods, date, timezone, slots, resolution.slot_minutes)
-        return self.known(per_kwh * resolution.unit_kwh, resolution)
+    def per_kwh(self, walls: Ints) -> Floats:
+        """Each slot's mean price. `walls` is [slot, minute]: the local clock, in seconds since 1970."""
+        means, unpriced = np.zeros(len(walls)), np.ones(walls.shape, bool)
+        for period in self.periods:
+            applies = unpriced & period.fits(walls)
+            means += period.per_kwh * applies.mean(axis=1)
+            unpriced &= ~applies
+        return means
 
 
 def _fits_everything(period: TariffPeriod) -> bool:
     days, months = set(period.days or WEEK), set(period.months or range(1, 13))
     return len(days) == 7 and len(months) == 12 and period.hours in (None, (0, 24))
-
-
-@lru_cache(maxsize=512)
-def _mean_prices(
-    periods: tuple[TariffPeriod, ...], date: datetime.date, timezone: str | None, slots: int, slot_minutes: int
-) -> Floats:
-    """Each slot's mean price of a kWh over its minutes."""
-    walls = wall_clock(minutes_from_midnight(date, timezone, slots * slot_minutes), timezone)
-    means, unpriced = np.zeros(slots), np.ones(len(walls), bool)
-    for period in periods:
-        applies = unpriced & period.fits(walls)
-        means += period.per_kwh * applies.reshape(slots, slot_minutes).mean(axis=1)
-        unpriced &= ~applies
-    return means

@@ -1,7 +1,7 @@
 """What is known of publishers' layouts, and that their files leave unsaid.
 
-A pattern must match a whole column name, as lower-case words with or without spaces, less any unit. Whatever the file or the
-user says comes before this table.
+A pattern must match a whole column name, as lower-case words with or without spaces, less any unit. Whatever the file
+or the user says comes before this table.
 """
 
 import re

@@ -9,7 +9,8 @@ KWH_IN = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0}
 KW_IN = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
 # EnergyPlus writes joules.
 KWH_IN_INTERVAL = KWH_IN | {"J": 1 / 3.6e6}
-SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+DAY_SECONDS = 86_400
+SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY_SECONDS}
 
 _ENERGY_UNITS = {
     "kWh": r"kwh|\bk ?w h\b|kilo ?watt ?(h|st|u)",

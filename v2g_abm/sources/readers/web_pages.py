@@ -44,7 +44,7 @@ class _Tables(HTMLParser):
 
 
 def read_web_page(data: bytes) -> Grid:
-    """The largest table of an HTML page."""
+    """The one table with dates in an HTML page."""
     limits.check_bytes(len(data), limits.MAX_MARKUP_BYTES)
     parser = _Tables()
     parser.feed(data.decode())
