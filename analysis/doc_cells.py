@@ -50,7 +50,7 @@ def gains(summary: pd.DataFrame) -> str:
     body = [
         (
             f"`{row.payment}`",
-            estimate(row, "mean_gain", 4),
+            f"{row.mean_gain:.4f} ({row.mean_gain_low:.4f} to {row.mean_gain_high:.4f})" if row.n_affected else "none",
             f"{row.largest_gain:.2f}",
             *([estimate(arrival.loc[row.point], "mean_gain", 4)] if len(arrival) else []),
             f"{row.honest_utility:z.4f}",

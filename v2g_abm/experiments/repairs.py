@@ -68,31 +68,36 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
     summary = audit(cured).summary
     if len(left := failures(summary)):
         worst = left.loc[left.n_affected.idxmax()]
-        tried = f"{_name(cured)} was tried, and fails for {worst.n_affected:,} of the same {worst.n_cars:,} cars"
-        return row | _no_cure(config, tried, "implementable" in set(left.check))
+        tried = f"{_name(cured)} was tried, and fails in {worst.n_affected:,} of the same {worst.n_cars:,} cases"
+        return row | _no_cure(cured, tried, "implementable" in set(left.check))
     widest = summary[summary.check.isin(DIMENSIONS)].iloc[-1]
     return row | {
         "verdict": REPAIRED,
         "n_cars": int(widest.n_cars),
         "share_high": float(widest.share_high),
         **_price(config, changes, run),
-        "sentence": f"{_name(cured)} repairs {_name(config)}: the same audit finds no lie under it.",
+        "sentence": f"The cure is {_name(cured)}, under which the same audit finds no lie.{_caveat(cured)}",
         "config": stored_form(cured),
     }
 
 
 def _no_cure(config: Config, attempt: str, hopeless: bool) -> Example:
+    reason = " No payment rule can make that scheduler truthful here." * hopeless
+    return {"verdict": NO_CURE, "sentence": f"No cure is known: {attempt}.{reason}{_caveat(config)}"}
+
+
+def _caveat(config: Config) -> str:
+    """The features of a setting under which the truthful rule has no proof, whatever a sample shows."""
+    scheduler = config.mechanism.scheduler
     features = {
         f"a shortfall_cost of {config.shortfall_cost:g}": math.isfinite(config.shortfall_cost),
         "a site limit": config.site.limited,
         "ageing": config.cars.ageing != Ageing(),
         "a fee by the kWh": TRUTHFUL_RULE == "envelope" and config.tariff.per_kwh,
+        "a scheduler that plans cars together": not scheduler.one_by_one and scheduler.reference() != TRUTHFUL_TOGETHER,
     }
     uncovered = " or ".join(feature for feature, present in features.items() if present)
-    sentence = f"No cure is known: {attempt}."
-    sentence += " No payment rule can make that scheduler truthful here." * hopeless
-    sentence += f" The guarantee of {TRUTHFUL_RULE} does not cover {uncovered}." * bool(uncovered)
-    return {"verdict": NO_CURE, "sentence": sentence}
+    return f" The guarantee of {TRUTHFUL_RULE} does not cover {uncovered}." * bool(uncovered)
 
 
 def _price(config: Config, changes: dict[str, Any], run: Runner) -> dict[str, float]:
@@ -110,4 +115,4 @@ def _kind(config: Config, key: str) -> str:
 
 
 def _name(config: Config) -> str:
-    return f"{config.mechanism.scheduler} with {config.mechanism.payment}"
+    return f"the scheduler {config.mechanism.scheduler} with the payment rule {config.mechanism.payment}"
