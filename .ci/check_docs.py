@@ -23,12 +23,14 @@ PATIENCE_SECONDS = 900
 
 
 def call(arguments: list[str], folder: Path, status: int = 0) -> None:
+    """Runs a command, which must end with this status."""
     done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
     if done.returncode != status:
         raise SystemExit(f"{shlex.join(arguments)} ended with {done.returncode}:\n{done.stdout}\n{done.stderr}")
 
 
 def serve(arguments: list[str], folder: Path) -> None:
+    """Starts a server, fetches its page, and stops it."""
     with subprocess.Popen(
         [*arguments, "--port", "0", "--no-browser"], cwd=folder, stdout=subprocess.PIPE, text=True
     ) as server:
@@ -44,6 +46,7 @@ def serve(arguments: list[str], folder: Path) -> None:
 
 
 def run_line(line: str, folder: Path) -> None:
+    """Runs one `v2g-abm` line of a page."""
     _, action, *rest = shlex.split(line, comments=True)
     arguments, status = [COMMAND, action, *rest], re.search(r"# exits with (\d)", line)
     on_example = not rest or rest[0].startswith(("configs/", "--"))
@@ -55,6 +58,7 @@ def run_line(line: str, folder: Path) -> None:
 
 
 def check_links(page: Path, text: str) -> None:
+    """Fails if a link's file or heading is not there."""
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text)):
         target = page.parent / file if file else page
         titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if heading and target.exists() else []
@@ -64,6 +68,7 @@ def check_links(page: Path, text: str) -> None:
 
 
 def check_page(page: Path) -> None:
+    """Checks a page's links, and runs its blocks in order."""
     text = page.read_text("utf-8")
     check_links(page, text)
     with tempfile.TemporaryDirectory() as name:

@@ -15,6 +15,7 @@ CARS, SLOTS, VOLTS, CHARGER_KW = 100, 24, 208, 3
 
 
 def one_day(rng: random.Random) -> None:
+    """Builds a day of random cars, and simulates it."""
     network, events = acnsim.ChargingNetwork(), []
     for number in range(CARS):
         bay = str(number)

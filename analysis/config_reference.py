@@ -26,6 +26,7 @@ MARK = "<!-- The rest is written by analysis/config_reference.py. -->\n"
 
 
 def default_of(field: FieldInfo) -> str:
+    """A key's default, as a config would write it."""
     if field.is_required():
         return "required"
     value: Any = field.default
@@ -40,6 +41,7 @@ def default_of(field: FieldInfo) -> str:
 
 
 def table(block: type[BaseModel], *shown_above: type[BaseModel], prefix: str = "") -> str:
+    """A block's keys, less those that it shares with blocks shown above."""
     rows = [
         f"| `{prefix}{name}` | {default_of(field)} | {field.description} |\n"
         for name, field in block.model_fields.items()
@@ -49,6 +51,7 @@ def table(block: type[BaseModel], *shown_above: type[BaseModel], prefix: str = "
 
 
 def kinds(family: type[Part], *shared: type[BaseModel]) -> Iterator[str]:
+    """A paragraph and a table for each kind of a family, the default first."""
     for name, kind in sorted(family.kinds.items(), key=lambda item: (item[0] != family.default_kind, item[0])):
         default = " (the default)" if name == family.default_kind else ""
         summary = " ".join(inspect.cleandoc(kind.__doc__).split("\n\n")[0].split())
@@ -56,6 +59,7 @@ def kinds(family: type[Part], *shared: type[BaseModel]) -> Iterator[str]:
 
 
 def reference() -> Iterator[str]:
+    """The pieces of the reference, in order."""
     yield f"\n## The top level\n{table(Config)}"
     yield f"\n## `costs`\n{table(CostGrid)}"
     yield f"\n## `cars`\n\nEvery kind takes these keys.\n{table(CarSource)}{table(Ageing, prefix='ageing.')}"

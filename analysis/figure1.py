@@ -42,6 +42,7 @@ def run_sweep(name: str, workers: Workers, options: argparse.Namespace) -> bool:
 
 
 def draw(out: Path, docs: bool) -> Path:
+    """Draws the five panels from the finished sweeps, and returns the picture's path."""
     # Imported late, so that the sweeps' memory is their own.
     from v2g_abm.reporting.figures.estimates import draw_lines
     from v2g_abm.reporting.figures.style import new_figure, paper_style, save
@@ -69,10 +70,12 @@ def draw(out: Path, docs: bool) -> Path:
 
 
 def peak_megabytes(who: int) -> float:
+    """The peak memory of this process, or of its largest child."""
     return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def main() -> None:
+    """Runs the sweeps, draws the figure, and says what that took."""
     parser = argparse.ArgumentParser(description="Run the paper's Figure 1, and draw it.")
     parser.add_argument("--days", type=int, help="Days for each point. Default: as in the configs.")
     parser.add_argument("--workers", type=int, help="The number of processes. Default: all cores.")

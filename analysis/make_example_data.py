@@ -55,6 +55,7 @@ def made_up_prices(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def main() -> None:
+    """Writes both files."""
     rng = np.random.default_rng(SEED)
     for name, table in (("made_up_sessions.csv", made_up_sessions(rng)), ("made_up_prices.csv", made_up_prices(rng))):
         rows = table.to_csv(index=False, date_format="%Y-%m-%d %H:%M", lineterminator="\n")

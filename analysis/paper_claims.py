@@ -32,23 +32,28 @@ class Panel:
         self.values = sorted(self.days[self.axis].unique())
 
     def __call__(self, variant: str, value: float, column: str = UTILITY) -> np.ndarray:
+        """A column's daily values, for one variant at one value of the axis."""
         days: pd.DataFrame = self.days
         return days.loc[(days.variant == variant) & (days[self.axis] == value), column].to_numpy()
 
 
 def average(values: np.ndarray) -> Estimate:
+    """The mean of daily values, with its interval."""
     return mean(values, np.arange(len(values)))
 
 
 def positive(values: np.ndarray) -> bool:
+    """Whether the mean's interval is above 0."""
     return average(values).value > average(values).ci
 
 
 def shown(values: np.ndarray) -> str:
+    """The mean and its interval, as text."""
     return interval(*average(values))
 
 
 def on_the_number_of_cars(cars: Panel, small: float) -> Iterator[Claim]:
+    """The claims about panels a and b."""
     cases = [(count, column) for count in cars.values for column in BOTH]
     best = max(ONES, key=lambda one: cars(one, 100).mean())
     yield (
@@ -104,6 +109,7 @@ def on_the_number_of_cars(cars: Panel, small: float) -> Iterator[Claim]:
 
 
 def on_stays(stay: Panel) -> Iterator[Claim]:
+    """The claim about panel c."""
     shortest, longest = stay.values[0], stay.values[-1]
     worst = min(stay.values, key=lambda value: stay(TWO, value).mean())
     levels = ", ".join(f"{stay(TWO, value).mean():.0f} at {value}" for value in (shortest, worst, longest))
@@ -115,6 +121,7 @@ def on_stays(stay: Panel) -> Iterator[Claim]:
 
 
 def on_prices(persistence: Panel, ratio: Panel, small: float) -> Iterator[Claim]:
+    """The claims about panels d and e."""
     levels = ", ".join(f"{persistence(TWO, value).mean():.0f}" for value in persistence.values)
     steps = [
         persistence(ours, low) - persistence(ours, high)

@@ -22,6 +22,8 @@ BASELINES = ("immediate", "edf", "least_laxity", "no_v2g", "independent", "coord
 
 
 class Setting(NamedTuple):
+    """A config's keys, and whether `lookahead` must beat `coordinated` there or only match it."""
+
     keys: dict[str, Any]
     must_win: bool
     # Slow settings with a large difference need only some of the days.
@@ -29,6 +31,7 @@ class Setting(NamedTuple):
 
 
 def limited(kw: float) -> dict[str, Any]:
+    """The keys of a site with this limit each way."""
     return {"site": {"import_kw": kw, "export_kw": kw}, "shortfall_cost": 5}
 
 
@@ -41,12 +44,15 @@ SETTINGS = {
 
 
 class Played(NamedTuple):
+    """Each day's welfare and processor time, and the mean shortfall."""
+
     welfare: Floats
     shortfall: float
     seconds: Floats
 
 
 def play(keys: dict[str, Any], scheduler: str, days: int) -> Played:
+    """Plays the first days of a setting under one scheduler."""
     scenario = Scenario(Config(mechanism={"scheduler": scheduler, "payment": "pay_as_bid"}, **keys))
     replay_day(scenario, scenario.day(0))  # loads the kernels and the solver
     outcomes, clock = [], [time.process_time()]

@@ -22,10 +22,12 @@ AS_CONFIG = PlainSerializer(lambda part: part.as_config())
 
 
 def one_of(family: type[Part]) -> PlainValidator:
+    """Validates a key that takes any kind of part from this family."""
     return PlainValidator(partial(build_part, family))
 
 
 def default_part(description: str) -> Any:
+    """A key that takes its family's default kind if it is left out."""
     return Field(default_factory=dict, validate_default=True, description=description)
 
 
@@ -38,21 +40,29 @@ def _all_spelled_out(searches: tuple[str, ...]) -> tuple[str, ...]:
 
 
 class MechanismSettings(Settings):
+    """The `mechanism` block: who schedules, and how drivers are paid."""
+
     scheduler: Annotated[Scheduler, one_of(Scheduler), AS_CONFIG] = default_part("Decides every action.")
     payment: Annotated[PaymentRule, one_of(PaymentRule), AS_CONFIG] = default_part("Pays drivers as they leave.")
 
 
 class Group(Settings):
+    """A share of the drivers, who all report in one way."""
+
     share: Number = Field(ge=0, le=1, description="The chance that a car belongs to this group.")
     behaviour: Annotated[Behaviour, one_of(Behaviour), AS_CONFIG] = default_part("How its drivers report.")
 
 
 class SmallWorld(Settings):
+    """The size of the world that an exhaustive audit enumerates."""
+
     slots: Whole = Field(5, ge=1, le=100, description="The length of the small world's day.")
     battery: Whole = Field(3, ge=1, le=limits.BATTERY_UNITS, description="Its largest battery, in units.")
 
 
 class AuditSettings(Settings):
+    """The `audit` block: which cars and lies are searched."""
+
     cars_per_day: Annotated[Whole, Field(ge=1)] | Literal["all"] = Field(
         5, description="How many cars of each day are searched, or `all`."
     )
@@ -76,6 +86,8 @@ class AuditSettings(Settings):
 
 
 class SweepSettings(Settings):
+    """The `sweep` block: the points to run, and what to keep of them."""
+
     grid: dict[str, tuple[Any, ...]] = Field(
         {}, description="Dotted keys, each with a list of values or `{from, to, step}`. Every combination is run."
     )

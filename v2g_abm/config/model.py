@@ -97,6 +97,7 @@ class Config(Settings):
         return Config(**overridden(self._given, changes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some top-level keys replaced. Unlike pydantic's, it is checked again."""
         return type(self)(**{**self._given, **(update or {})})
 
     def as_given(self) -> Keys:
@@ -109,19 +110,23 @@ class Config(Settings):
 
     @property
     def resolution(self) -> Resolution:
+        """The unit of energy and the length of a slot."""
         return Resolution(self.unit_kwh, self.slot_minutes)
 
     @property
     def frame(self) -> Frame:
+        """What the sources of cars and prices need to know of the rest."""
         return Frame(self.resolution, self.costs, self.slots)
 
     @property
     def parts(self) -> list[Part]:
+        """Every block that has a `kind`."""
         behaviours = [group.behaviour for group in self.drivers.values()]
         return [self.cars, self.prices, self.mechanism.scheduler, self.mechanism.payment, *behaviours]
 
     @property
     def has_learners(self) -> bool:
+        """Whether any drivers learn, so that a day depends on those before it."""
         return any(getattr(group.behaviour, "learns", False) for group in self.drivers.values())
 
     def _resolve(self) -> None:

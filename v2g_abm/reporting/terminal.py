@@ -25,6 +25,7 @@ WIDEST_PROSE, NARROWEST, MOST_ROWS = 80, 40, 42
 
 
 def show_results(results: Results) -> None:
+    """Prints a study's findings, its main tables, and where its report is."""
     view, screen = View(results), Screen()
     headline, *details = audit_findings(view) if view.is_audit else findings(view)
     screen.say(headline, style="bold")
@@ -61,6 +62,7 @@ def _show_worst_lie(view: View, screen: "Screen", folder: Path) -> None:
 
 
 def show_plan(study: Study) -> None:
+    """Prints what a study's files were read as, and how large it is."""
     screen, tables = Screen(), reading_tables(study.manifest)
     for table in tables:
         screen.show(table)
@@ -88,13 +90,16 @@ class Screen:
         self._width = max(NARROWEST, self._console.width)
 
     def say(self, text: str, style: str = "", bullet: str = "") -> None:
+        """Prints prose, wrapped to the screen."""
         lines = wrapped(self._plain(text), min(self._width, WIDEST_PROSE) - len(bullet))
         self._console.print(Text(bullet + f"\n{' ' * len(bullet)}".join(lines), style))
 
     def say_unbroken(self, text: str) -> None:
+        """Prints a path or a command in one piece, so that it can be copied."""
         self._console.print(Text(self._plain(text)))
 
     def show(self, table: Table) -> None:
+        """Prints a table with its title and note."""
         header, *rows = (
             [cell._replace(text=self._plain(cell.text)) for cell in row] for row in (table.header, *table.rows)
         )

@@ -14,6 +14,7 @@ STYLES = {"alarm": "bold red", "proven": "green", "quiet": "dim"}
 
 
 def table_lines(table: Table, width: int) -> Iterator[Text]:
+    """The lines of a table, at most `width` columns wide if its numbers allow."""
     if not table.header:
         yield from _fact_lines(table, width)
         return
