@@ -26,9 +26,9 @@ def test_the_headline_names_where_lying_pays(view_of):
     view = view_of(drivers={"early": {"share": 0.5, "behaviour": EARLY}}, sweep=PAYMENTS)
     headline, largest, clean, *_ = findings(view)
     best = view.results.group_summary.query("group == 'early' and payment == 'paper'").iloc[0]
-    assert headline == 'Lying pays under payment "paper".'
+    assert headline == "Lying pays under the paper's rule."
     assert amount(best.gain, best.gain_ci, signed=True) in largest
-    assert clean.startswith('Under payment "envelope", no lie tried gains significantly.')
+    assert clean.startswith("Under the envelope rule, no lie tried gains significantly.")
 
 
 def test_a_lie_that_strands_never_pays(view_of):
@@ -68,7 +68,7 @@ def test_welfare_is_not_ranked_where_stranding_differs(view_of, baseline):
 
 def test_welfare_is_compared_when_shortfall_has_a_price(view_of):
     view = view_of(shortfall_cost=50, sweep={"variants": {"a": {}, "b": {"drivers": LESS}}, "baseline": "a"})
-    assert 'Against "a", welfare is significantly lower.' in findings(view)
+    assert any(told.startswith('Against "a", welfare is significantly lower.') for told in findings(view))
 
 
 def test_welfare_with_a_loss_is_not_compared_with_welfare_without_it(view_of):
@@ -88,7 +88,7 @@ def test_the_optimum_is_marked_as_not_online(view_of):
     schedulers = {"grid": {"mechanism.scheduler": ["no_v2g", "independent", "optimum"]}}
     view = view_of(days=3, slots=5, mechanism={"payment": "none"}, sweep=schedulers)
     assert column(outcome_tables.outcomes(view), "Scheduler") == ["no_v2g", "independent", "optimum (not online)"]
-    assert f'"independent" gets {view.summary.share_of_optimum[1]:.0%}' in findings(view)[0]
+    assert f"the independent scheduler gets {view.summary.share_of_optimum[1]:.0%}" in findings(view)[0]
 
 
 def test_a_share_of_the_optimum_is_not_dropped_in_silence(view_of):
@@ -100,7 +100,7 @@ def test_a_share_of_the_optimum_is_not_dropped_in_silence(view_of):
 def test_a_few_settings_are_named(view_of):
     grid = {"mechanism.scheduler": ["immediate", "no_v2g", "independent"]}
     view = view_of(days=40, sweep={"grid": grid, "baseline": {"mechanism.scheduler": "no_v2g"}})
-    assert findings(view)[0].endswith('significantly higher under "independent", and lower under "immediate".')
+    assert findings(view)[0].endswith("higher under the independent scheduler, and lower under charging at once.")
 
 
 def test_each_scheduler_gets_a_connection_of_its_own_size(view_of):
@@ -110,8 +110,8 @@ def test_each_scheduler_gets_a_connection_of_its_own_size(view_of):
     grid = {"site.import_kw": [3, 6, 9], "mechanism.scheduler": ["least_laxity", "no_v2g"]}
     view = view_of(days=2, slots=2, cars=cars, prices={"path": [3, 0]}, shortfall_cost=5, sweep={"grid": grid})
     enough, too_small, *_ = findings(view)
-    assert enough.endswith('is 6 kW under "least_laxity".')
-    assert too_small == 'Even with an import limit of 9 kW, some requests are cut under "no_v2g".'
+    assert enough.endswith("is 6 kW under least laxity first.")
+    assert too_small == "Even with an import limit of 9 kW, some requests are cut under smart charging."
 
 
 def test_learning_curves_add_up_the_groups_table(view_of):

@@ -53,7 +53,8 @@ def test_the_page_is_whole_and_keeps_text_as_text(odd_folder):
     page = page_in(odd_folder)
     assert "<script" not in page and html.escape(ODD_NAMES[0]) in page
     assert not re.search(r"https?://|url\(|@import", page)
-    assert all(link.startswith(("#", "data:image/png")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    files = [link for link in re.findall(r'(?:src|href)="([^"]*)', page) if not link.startswith(("#", "data:image/"))]
+    assert sorted(odd_folder / file for file in files) == sorted((odd_folder / "figures").glob("*.pdf"))
 
 
 def test_each_figure_is_stored_twice_and_each_summary_as_latex(odd_folder):

@@ -4,7 +4,7 @@ import pytest
 
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.latex import as_latex, escaped
-from v2g_abm.reporting.measures import significant_sign
+from v2g_abm.reporting.significance import holm, significant_signs
 from v2g_abm.reporting.spread import Drift
 from v2g_abm.reporting.table import Cell, Table
 from v2g_abm.reporting.text_table import table_lines
@@ -38,7 +38,14 @@ def test_a_long_list_says_how_many_it_leaves_out():
 
 def test_significance_needs_an_interval_clear_of_zero():
     cases = [(2, 1), (-2, 1), (1, 2), (5, math.nan), (1e-12, 0)]
-    assert [significant_sign(*case) for case in cases] == [1, -1, 0, 0, 0]
+    assert [significant_signs([value], [ci], [20])[0] for value, ci in cases] == [1, -1, 0, 0, 0]
+
+
+def test_holm_steps_down_and_stops_at_the_first_miss():
+    assert holm([0.04, 0.012, math.nan, 0.016, 0.03]).tolist() == [False, True, False, True, False]
+    # Just clear of 0 alone, and not beside a second test.
+    assert significant_signs([1.01], [1], [20]).tolist() == [1]
+    assert significant_signs([1.01, 0], [1, 1], [20, 20]).tolist() == [0, 0]
 
 
 @pytest.mark.parametrize(

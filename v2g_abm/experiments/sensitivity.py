@@ -25,17 +25,27 @@ def sensitivity(config: Config, points: Sequence[Point], summary: pd.DataFrame) 
 
     A metric that some point lacks has no rows.
     """
-    assert config.sweep and config.sweep.sample
-    keys, size, is_audit = sampled_keys(config), config.sweep.sample.size, "check" in summary
+    keys, is_audit = sampled_keys(config), "check" in summary
     crossed = [key for key in points[0].labels if key not in ("point", *keys)] + ["check"] * is_audit
     metrics = [name for name in summary if (name in AUDIT_METRICS if is_audit else is_metric(name))]
-    rows = []
-    for labels, part in summary.groupby(crossed, sort=False):
-        for metric in metrics:
-            if len(part) == size and np.isfinite(values := part[metric].to_numpy(float)).all():
-                indices = sobol_indices(values.reshape(-1, len(keys) + 2), config.seed)
-                rows += [[*labels, metric, key, *found] for key, found in zip(keys, indices, strict=True)]
+    rows = [
+        [*labels, metric, *row]
+        for labels, part in summary.groupby(crossed, sort=False)
+        for metric in metrics
+        if (indices := indices_by_key(config, part[metric])) is not None
+        for row in indices.itertuples(index=False)
+    ]
     return pd.DataFrame(rows, columns=[*crossed, "metric", "key", *INDICES])
+
+
+def indices_by_key(config: Config, outcome: pd.Series) -> pd.DataFrame | None:
+    """The indices of an outcome at the rows of the config's Sobol sample, in their order. None if one is missing."""
+    assert config.sweep and config.sweep.sample
+    keys, values = sampled_keys(config), outcome.to_numpy(float)
+    if len(values) != config.sweep.sample.size or not np.isfinite(values).all():
+        return None
+    indices = pd.DataFrame(sobol_indices(values.reshape(-1, len(keys) + 2), config.seed), columns=INDICES)
+    return indices.assign(key=keys)[["key", *INDICES]]
 
 
 def sobol_indices(outputs: Floats, seed: int) -> Floats:

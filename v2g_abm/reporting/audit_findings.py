@@ -11,6 +11,7 @@ from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import SCHEDULER
 from v2g_abm.incentives.search import DIMENSIONS
 from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
+from v2g_abm.reporting.significance import significant_signs
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
@@ -89,6 +90,12 @@ def widest_checks(view: View) -> pd.DataFrame:
     return ranked.groupby("point").tail(1)
 
 
+def arrival_rows(view: View) -> pd.DataFrame:
+    """Each point's arrival gain, with its sign where that is significant among them all."""
+    rows = view.summary[view.summary.check == "arrival"]
+    return rows.assign(mean_gain_sign=significant_signs(rows.mean_gain, rows.mean_gain_ci, rows.n_units))
+
+
 def _hindsight(view: View) -> Iterator[str]:
     rows = widest_checks(view)
     caught, clean = rows[rows.verdict == LIE_PAYS], rows[rows.verdict != LIE_PAYS]
@@ -98,7 +105,8 @@ def _hindsight(view: View) -> Iterator[str]:
         who = "types" if view.manifest.exhaustive else "drivers"
         opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
         yield (
-            f"{opening}{percent(worst.share)} of {who} have a lie that pays. Over all {who} the best report gains "
+            f"{opening}{percent(worst.share)} of {who} have a lie that pays ({worst.n_cars:,} audited). Over all "
+            "of them the best report gains "
             f"{gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
             "beside an honest utility of "
             f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
@@ -185,17 +193,21 @@ def _not_searched(view: View) -> Iterator[str]:
 
 
 def _arrival(view: View) -> Iterator[str]:
-    rows = view.summary[view.summary.check == "arrival"]
+    rows = arrival_rows(view)
     if rows.empty:
         return
-    opening, paying = "Chosen on arrival, without hindsight,", rows[rows.verdict == LIE_PAYS]
+    opening, paying = (
+        "Chosen on arrival, without hindsight,",
+        rows[(rows.verdict == LIE_PAYS) & (rows.mean_gain_sign > 0)],
+    )
     if paying.empty:
         yield f"{opening} no lie gains significantly among the {counted(rows.n_cars.sum(), 'driver')} tried."
         return
     best = paying.loc[paying.mean_gain.idxmax()]
     yield (
         f"{opening} a lie gains significantly{_in_settings(view, paying, rows)}: {only_if(len(paying) > 1, 'up to ')}"
-        f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}."
+        f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
+        f"among {counted(best.n_cars, 'driver')}."
     )
 
 

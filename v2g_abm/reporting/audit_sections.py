@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import pandas as pd
-
 from v2g_abm.experiments.audit_summary import LIE_PAYS
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import report_in_words
 from v2g_abm.experiments.repairs import NOT_NEEDED, REPAIRED
 from v2g_abm.reporting import audit_tables as tables
-from v2g_abm.reporting.audit_findings import LIES, examples_of, hindsight_rows, widest_checks
+from v2g_abm.reporting.audit_findings import LIES, arrival_rows, examples_of, hindsight_rows, widest_checks
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.figures.audit import (
@@ -19,7 +17,8 @@ from v2g_abm.reporting.figures.audit import (
     utility_surface_figure,
     who_gains_figure,
 )
-from v2g_abm.reporting.figures.estimates import INTERVALS, estimates_figure
+from v2g_abm.reporting.figures.choice import outcome_figure
+from v2g_abm.reporting.lying_map import mapped_measures, mapped_rows
 from v2g_abm.reporting.page import Page, Words
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if
@@ -45,10 +44,11 @@ def _hindsight(view: View, page: Page) -> None:
     )
     page.table(tables.hindsight_verdicts(view), folded=False)
     rows = widest_checks(view) if view.axes else hindsight_rows(view)
-    if (rows.verdict == LIE_PAYS).any():
-        caption = "The best report's gain with hindsight, as a mean over all who were audited."
-        caption += " Each type counts with its best price path." if view.manifest.exhaustive else f" {INTERVALS}"
-        _gain_figure(view, page, rows, "hindsight_gain", caption)
+    if (rows.verdict == LIE_PAYS).any() and mapped_rows(view).empty:
+        caption = "What the best report gains with hindsight, among all who were audited."
+        caption += only_if(view.manifest.exhaustive, " Each type counts with its best price path.")
+        drawing = outcome_figure(rows, view.axes or [Axis.of(rows, "check")], mapped_measures(view))
+        page.figure("hindsight_gain", drawing, caption, view.basis(rows))
     page.table(tables.hindsight_numbers(view))
     page.table(tables.promise_verdicts(view))
 
@@ -83,7 +83,7 @@ def _repairs(view: View, page: Page) -> None:
 
 
 def _arrival(view: View, page: Page) -> None:
-    rows = view.summary[view.summary.check == "arrival"]
+    rows = arrival_rows(view)
     if rows.empty:
         return
     page.section("Without hindsight")
@@ -92,20 +92,16 @@ def _arrival(view: View, page: Page) -> None:
         "some futures and scored on others. This is another question than the one above, so don't mix their numbers."
     )
     if view.axes:
-        caption = f"The expected gain of the best report on arrival. {INTERVALS}"
-        _gain_figure(view, page, rows, "arrival_gain", caption)
+        drawing = outcome_figure(rows, view.axes, [view.measure("arrival_gain")._replace(column="mean_gain")])
+        page.figure("arrival_gain", drawing, "The expected gain of the best report on arrival.", view.basis(rows))
     page.table(tables.arrival_numbers(view))
-
-
-def _gain_figure(view: View, page: Page, rows: pd.DataFrame, name: str, caption: str) -> None:
-    measure = view.measure(name)._replace(column="mean_gain")
-    page.figure(name, estimates_figure(rows, view.axes or [Axis.of(rows, "check")], [measure]), caption)
 
 
 def _who_gains(view: View, page: Page) -> None:
     rows = widest_checks(view)
     caught = rows[rows.verdict == LIE_PAYS].sort_values("share", ascending=False, kind="stable").point.tolist()
-    if not caught:
+    # Four of a sample's settings would stand for nothing.
+    if not caught or view.sampled:
         return
     chosen = _varied(view, [{"point": point} for point in caught], MOST_CURVES)
     page.section("Who gains")
@@ -114,7 +110,8 @@ def _who_gains(view: View, page: Page) -> None:
     caption += only_if(
         len(chosen) < len(caught), f" These are {len(chosen)} of the {len(caught):,} settings with a lie."
     )
-    page.figure("who_gains", who_gains_figure(view, sorted(one["point"] for one in chosen)), caption)
+    points = sorted(one["point"] for one in chosen)
+    page.figure("who_gains", who_gains_figure(view, points), caption, view.basis(rows[rows.point.isin(points)]))
 
 
 def _utility_surfaces(view: View, page: Page) -> None:

@@ -26,6 +26,7 @@ HEADING_WIDTH = 14
 
 
 def as_latex(table: Table) -> str:
+    """The text of the .tex file. Its comment has the title and the note."""
     labels = table.label_columns
     about = (
         f"{table.title}. {table.note} Needs \\usepackage{{booktabs}}, and XeLaTeX or LuaLaTeX for non-Latin letters."
@@ -46,6 +47,7 @@ def as_latex(table: Table) -> str:
 
 
 def escaped(text: str) -> str:
+    """Text that LaTeX prints as it is."""
     # Two hyphens would merge into a dash.
     return re.sub("-(?=-)", "-{}", " ".join(printable(text).split()).translate(_ESCAPES))
 

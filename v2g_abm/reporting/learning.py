@@ -19,7 +19,9 @@ CURVES = {
 
 
 def learning_curves(view: View) -> pd.DataFrame:
-    """A row for each point, learning group and stretch of days. Empty if nobody learns."""
+    """A row for each point, learning group and stretch of days. Empty if nobody learns, and for a sample."""
+    if view.sampled:
+        return pd.DataFrame()
     rows = []
     for point, group in view.liars[["point", "group"]].itertuples(index=False):
         if not _may_learn(view, point, group):

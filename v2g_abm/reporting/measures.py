@@ -1,13 +1,18 @@
 """The quantities that tables and figures show, each with its name and unit."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from v2g_abm.reporting.wording import amount, percent
-from v2g_abm.world.numbers import TOLERANCE
 
 
 class Measure(NamedTuple):
+    """A column of a view's frames, and how to speak of it."""
+
     column: str
     title: str
     unit: str
@@ -16,27 +21,87 @@ class Measure(NamedTuple):
     floor: float = -math.inf
 
     @property
+    def source(self) -> str:
+        """The summary's own name for it, where energy is in units."""
+        return re.sub(rf"^({'|'.join(ENERGIES)})_kwh", r"\1", self.column)
+
+    @property
     def is_share(self) -> bool:
+        """Whether it is shown in percent."""
         return self.unit.startswith("%")
 
     @property
+    def after(self) -> str:
+        """What follows its number in a sentence."""
+        return "" if self.is_share else f" {self.unit}"
+
+    @property
     def interval(self) -> str:
+        """The column with half the width of its interval."""
         return f"{self.column}_ci"
 
+    @property
+    def sign(self) -> str:
+        """The column that is 1 or -1 where it differs significantly from 0, if it was tested."""
+        return f"{self.column}_sign"
+
+    @property
+    def flattered(self) -> str:
+        """The column that marks where stranded drivers distort it."""
+        return f"{self.column}_flattered"
+
+    @property
+    def noun(self) -> str:
+        """Its name within a sentence."""
+        return _NOUNS.get(self.column) or self.title[0].lower() + self.title[1:]
+
+    def verb(self, singular: str, plural: str) -> str:
+        """The form that follows its noun."""
+        return plural if self.column in ("payments", "fees") else singular
+
+    def is_flattered(self, rows: pd.DataFrame) -> Any:
+        """For each row, whether stranded drivers distort it."""
+        return rows[self.flattered].to_numpy(bool) if self.flattered in rows else np.zeros(len(rows), bool)
+
+    def scaled(self, rows: pd.DataFrame) -> Any:
+        """Its values as they are drawn."""
+        return rows[self.column].to_numpy(float) * (100 if self.is_share else 1)
+
     def text(self, row: Any) -> str:
+        """A row's value with its interval."""
         value, ci = row[self.column], row.get(self.interval, math.nan)
         return percent(value, ci) if self.is_share else amount(value, ci, self.signed)
 
+    def statement(self, row: Any) -> str:
+        """Such as "welfare is 39.4 ± 8.0 per day"."""
+        return f"{self.noun} {self.verb('is', 'are')} {self.text(row)}{self.after}"
 
+    def plain(self, value: float) -> str:
+        """A value without an interval."""
+        return percent(value) if self.is_share else amount(value, signed=self.signed)
+
+
+# The summary counts these in units, and a view adds them in kWh.
+ENERGIES = ("shortfall", "surplus", "bought", "sold", "internal")
+_NOUNS = {
+    "aggregator_utility": "the aggregator's utility",
+    "stranded_share": "the share of drivers stranded",
+    "liar_share": "the share of liars",
+    "shortfall_kwh": "the shortfall",
+    "surplus_kwh": "the charge above need",
+    "bought_kwh": "the energy bought",
+    "sold_kwh": "the energy sold",
+    "internal_kwh": "the energy from car to car",
+    "break_even_per_kwh": "the fee that breaks even",
+    "break_even_per_hour": "the fee that breaks even",
+}
 _DAILY, _ENERGY, _EACH, _DRIVERS = "{money}per {day}", "kWh per {day}", "{money}per driver", "% of drivers"
 MEASURES = {
     measure.column: measure
     for measure in (
         Measure("welfare", "Welfare", _DAILY),
         Measure("aggregator_utility", "Aggregator utility", _DAILY),
-        Measure("welfare_diff", "Change in welfare", _DAILY, signed=True),
-        Measure("aggregator_utility_diff", "Change in aggregator utility", _DAILY, signed=True),
-        Measure("share_of_optimum", "Share of the optimum", "% of its gain over no_v2g"),
+        Measure("share_of_optimum", "Share of the optimum", "% of its gain over smart charging"),
         Measure("stranded_share", "Stranded", _DRIVERS, floor=0),
         Measure("shortfall_kwh", "Shortfall", _ENERGY, floor=0),
         Measure("surplus_kwh", "Above need", _ENERGY),
@@ -64,12 +129,18 @@ MEASURES = {
         Measure("stranded_left_early_share", "Left before the time stated", _DRIVERS),
         Measure("driver_shortfall_kwh", "Shortfall", "kWh per driver"),
         Measure("driver_surplus_kwh", "Above need", "kWh per driver"),
+        Measure("gainers", "Can gain by lying", _DRIVERS, floor=0),
+        Measure("largest_gain", "Largest hindsight gain", "{money}for one driver", floor=0),
+        Measure("honest_utility", "Honest utility", _EACH),
         Measure("hindsight_gain", "Mean hindsight gain", _EACH, floor=0),
         Measure("arrival_gain", "Mean arrival gain", _EACH, signed=True),
     )
 }
 
 
-def significant_sign(value: float, ci: float) -> int:
-    """1 or -1 if the interval is clear of 0. Without an interval nothing is significant."""
-    return int(math.copysign(1, value)) if abs(value) > ci + TOLERANCE else 0
+def measure_of(column: str) -> Measure:
+    """The measure of a column, or of its change from a baseline if it ends in `_diff`."""
+    if column.endswith("_diff"):
+        level = measure_of(column.removesuffix("_diff"))
+        return Measure(column, f"Change in {level.title.lower()}", level.unit, signed=True)
+    return MEASURES[column]

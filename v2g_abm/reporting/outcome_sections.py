@@ -1,21 +1,36 @@
 """The sections of a run's or a sweep's report. Each appears only if the results call for it."""
 
+from contextlib import nullcontext
+
+from v2g_abm.experiments.summary import DAILY
 from v2g_abm.reporting import outcome_tables as tables
 from v2g_abm.reporting.axes import Axis
+from v2g_abm.reporting.figures.choice import outcome_figure
 from v2g_abm.reporting.figures.days import day_figure, spread_of_days_figure
-from v2g_abm.reporting.figures.estimates import HOLLOW, INTERVALS, estimates_figure
+from v2g_abm.reporting.figures.estimates import estimates_figure
 from v2g_abm.reporting.figures.spread import drift_figure
 from v2g_abm.reporting.learning import CURVES, learning_curves
 from v2g_abm.reporting.page import Page
+from v2g_abm.reporting.sample_sections import add_sensitivity
+from v2g_abm.reporting.sample_tables import ranges
 from v2g_abm.reporting.spread import drifts
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import only_if
+from v2g_abm.reporting.wording import capital, listed, only_if, varies
 from v2g_abm.sources.files import Log
-from v2g_abm.world.numbers import TOLERANCE
+
+MOST_MEASURES = 4
+STRANDING = ("stranded_share", "shortfall")
+MEANINGS = {
+    "payments": "Payments go from the aggregator to the drivers.",
+    "welfare": "Welfare is what the park earns from the grid, less the drivers' true cost of wear and any finite "
+    "cost of shortfall.",
+    "aggregator_utility": "The aggregator's utility is what it earns from the grid and from fees, less its payments.",
+}
 
 
 def add_outcome_sections(view: View, page: Page) -> None:
-    lying, operating = (_gains, _spread, _learning), (_welfare, _operator)
+    """Adds them, beginning with what the study is about."""
+    lying, operating = (_gains, _spread, _learning), (_outcomes, _operator)
     for add in (*(lying + operating if view.about_lying else operating + lying), _one_day):
         add(view, page)
 
@@ -27,17 +42,17 @@ def _gains(view: View, page: Page) -> None:
     page.section("What liars gain")
     page.say(
         "A driver's gain is their utility, less what they would have had on the same day if they alone had told the "
-        "truth. Each interval stands alone: among many, a few will miss by chance."
+        "truth."
     )
-    stranded, risky = (liars.stranded_share > 0).any(), liars.hides_loss.any()
-    measures = view.measures("gain", "stranded_share")[: 1 + stranded]
-    caption = f"Mean gain from lying. {INTERVALS}" + only_if(not stranded, " None of these drivers was stranded.")
-    hollow = only_if(
-        risky, "A hollow mark is the mean over the drivers who were not stranded. The others' loss is infinite."
+    # A group that is stranded alike in every setting is told in words.
+    stranding = any(varies(shares) for _, shares in liars.groupby("group").stranded_share)
+    measures = view.measures("gain", "stranded_share")[: 1 + stranding]
+    caption = "Mean gain from lying." + only_if(
+        liars.hides_loss.any(),
+        " Where drivers are stranded, it is the mean over the others. Their own loss is infinite.",
     )
-    drawing = estimates_figure(liars.assign(**{HOLLOW: liars.hides_loss}), view.group_axes, measures, hollow)
-    page.figure("gain", drawing, caption)
-    page.table(tables.groups(view))
+    page.figure("gain", outcome_figure(liars, view.group_axes, measures), caption, view.basis(liars))
+    page.table(tables.groups(view), folded=bool(view.sampled) or None)
     page.table(tables.behaviours(view), folded=True)
 
 
@@ -49,7 +64,7 @@ def _spread(view: View, page: Page) -> None:
             "The least share above 0 stands for the first liar."
         )
         caption = "Which way the share of liars would move. A square on a line lies somewhere along it."
-        page.figure("spread", drift_figure(found), caption)
+        page.figure("spread", drift_figure(found), caption, view.basis(view.liars))
 
 
 def _learning(view: View, page: Page) -> None:
@@ -64,59 +79,85 @@ def _learning(view: View, page: Page) -> None:
     names = [name for name in CURVES if name != "stranded_share" or (curves[name] > 0).any()]
     axes = [Axis.of(curves, "day"), Axis.of(curves, "group"), *view.axes]
     caption = "Learning curves. Bands are 95% intervals over replications, where there are several."
-    page.figure("learning", estimates_figure(curves, axes, view.measures(*names)), caption)
+    page.figure("learning", estimates_figure(curves, axes, view.measures(*names)), caption, view.basis(view.liars))
 
 
-def _welfare(view: View, page: Page) -> None:
-    page.section("Welfare and the aggregator")
-    page.say(
-        "Welfare is what the park earns from the grid, less the drivers' true cost of wear and any finite cost of "
-        "shortfall. The aggregator's utility is what it earns from the grid and from fees, less its payments."
+def _outcomes(view: View, page: Page) -> None:
+    summary, measures = view.summary, view.outcomes
+    page.section(
+        capital(
+            listed(measure.title.lower() for measure in measures[:3] if measure.source not in STRANDING) or "Stranding"
+        )
     )
-    stranding = ("stranded_share", "shortfall_kwh") * view.anyone_stranded
-    warning = only_if(view.summary.hides_loss.any(), tables.HIDDEN_LOSS)
-    if view.axes:
-        measures = view.measures("welfare", "aggregator_utility", *stranding)
-        caption = f"Welfare and aggregator utility. {INTERVALS}" + only_if(not stranding, " No driver was stranded.")
-        page.figure("welfare", estimates_figure(view.summary, view.axes, measures, warning), caption)
+    if meanings := [MEANINGS[measure.column] for measure in measures if measure.column in MEANINGS]:
+        page.say(" ".join(meanings))
+    basis = view.basis(summary)
+    if view.axes and (view.metrics or any(varies(summary[measure.column]) for measure in measures)):
+        for first in range(0, len(measures), MOST_MEASURES):
+            some, name = (
+                measures[first : first + MOST_MEASURES],
+                "welfare" + only_if(first, f"_{first // MOST_MEASURES + 1}"),
+            )
+            caption = capital(listed(measure.noun for measure in some)) + "."
+            page.figure(name, outcome_figure(summary, view.axes, some), caption, basis)
         _differences(view, page)
-    elif view.summary.n_days.iloc[0] > 1:
-        page.figure("welfare", spread_of_days_figure(view), f"How the days differ. {warning}")
-    page.table(tables.outcomes(view))
-    if "share_of_optimum" in view.summary and len(online := view.summary[view.summary.online]):
-        drawing = estimates_figure(online, view.axes, view.measures("share_of_optimum"))
-        caption = "How much of the optimum's gain in welfare over no_v2g each scheduler gets."
-        page.figure("share_of_optimum", drawing, f"{caption} The optimum knows the whole day in advance. {INTERVALS}")
-    page.table(tables.stranding(view), folded=None if view.anyone_stranded else True)
+    elif not view.axes and summary.n_days.iloc[0] > 1:
+        daily = [
+            measure for measure in measures if measure.source in DAILY and varies(view.results.days[measure.source])
+        ]
+        warning = only_if(summary.hides_loss.any(), f" {tables.HIDDEN_LOSS}")
+        if daily:
+            page.figure("welfare", spread_of_days_figure(view, daily[:3]), f"How the days differ.{warning}", basis)
+    if view.sampled:
+        page.table(ranges(view, summary, measures))
+    page.table(tables.outcomes(view), folded=bool(view.sampled) or None)
+    _share_of_optimum(view, page)
+    page.table(tables.stranding(view), folded=None if view.anyone_stranded and not view.axes else True)
     page.table(tables.accounts(view), folded=True)
+    if not _for_an_operator(view):
+        page.table(tables.operations(view), folded=True)
+    add_sensitivity(view, page, summary, measures)
 
 
 def _differences(view: View, page: Page) -> None:
     rows = view.compared
-    names = [name for name in ("welfare_diff", "aggregator_utility_diff") if name in rows]
-    if moved := [name for name in names if (rows[name].abs() > TOLERANCE).any()]:
-        caption = f"Changes from {view.baseline_name}, paired day by day, which cancels most of the chance. {INTERVALS}"
-        caption += only_if(not rows.welfare_comparable.all(), " Welfare is left out where the shortfall differs.")
-        page.figure(
-            "differences",
-            estimates_figure(rows, view.axes, view.measures(*moved), f"Baseline: {view.baseline_name}."),
-            caption,
-        )
+    if changes := [change for change in view.changes if rows[change.column].notna().any()][:MOST_MEASURES]:
+        caption = f"Changes from {view.baseline_name}, paired day by day, which cancels most of the chance."
+        unfair = view.measure("welfare_diff") in changes and not rows.welfare_comparable.all()
+        caption += only_if(unfair, " Welfare is left out where the shortfall differs.")
+        drawing = outcome_figure(rows, view.axes, changes, f"Baseline: {view.baseline_name}.")
+        page.figure("differences", drawing, caption, view.basis(rows))
+
+
+def _share_of_optimum(view: View, page: Page) -> None:
+    if "share_of_optimum" not in view.summary or view.metrics:
+        return
+    # Smart charging gets 0 and the optimum everything, by definition.
+    if len(rows := view.summary[view.summary.online & (view.summary.scheduler != "no_v2g")]):
+        caption = "How much of the optimum's gain in welfare over smart charging each scheduler gets."
+        drawing = outcome_figure(rows, view.axes, view.measures("share_of_optimum"))
+        page.figure("share_of_optimum", drawing, caption, view.basis(rows))
+
+
+def _for_an_operator(view: View) -> bool:
+    real = any(config.site.limited or isinstance(config.cars, Log) for config in view.configs)
+    return not view.metrics and bool(real or view.summary.fees.any() or not view.axes)
 
 
 def _operator(view: View, page: Page) -> None:
+    if not _for_an_operator(view):
+        return
     page.section("For the operator")
-    real = any(config.site.limited or isinstance(config.cars, Log) for config in view.configs)
-    if view.axes and (real or view.summary.fees.any()):
-        measures = view.measures("break_even_per_kwh", "worst_days_utility", "peak_kw")
-        caption = "The fee that breaks even, the aggregator's mean utility on its worst days, and the daily peak."
-        page.figure("operator", estimates_figure(view.summary, view.axes, measures), f"{caption} {INTERVALS}")
-    page.table(tables.operations(view))
+    measures = view.measures("break_even_per_kwh", "worst_days_utility", "peak_kw")
+    if moving := [measure for measure in measures if varies(view.summary[measure.column])]:
+        caption = capital(listed(measure.noun for measure in moving)) + "."
+        page.figure("operator", outcome_figure(view.summary, view.axes, moving), caption, view.basis(view.summary))
+    page.table(tables.operations(view), folded=bool(view.sampled) or None)
 
 
 def _one_day(view: View, page: Page) -> None:
-    moves = view.labelled(view.results.table("sample_trajectories"))
-    if moves.empty:
+    """One day of one setting answers no sweep's question, so there it is folded. A sample has none."""
+    if view.sampled or (moves := view.labelled(view.results.table("sample_trajectories"))).empty:
         return
     # A setting in which cars discharge shows most.
     point = int(moves.point.iloc[(moves.action < 0).argmax()])
@@ -125,4 +166,5 @@ def _one_day(view: View, page: Page) -> None:
     when = f"The first day, {slots.date.iloc[0]:%Y-%m-%d}" if dated else "The first day"
     page.section("One day")
     caption = f"{when}, under {view.names([point])}. A star marks when a driver truly leaves, and the charge needed."
-    page.figure("day", day_figure(view, point), caption)
+    with page.folded("Figure: one day, slot by slot") if view.axes else nullcontext():
+        page.figure("day", day_figure(view, point), caption)

@@ -1,60 +1,68 @@
 """The tables of a run or a sweep."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from v2g_abm.reporting.axes import Axis, value_text
+from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.table import Cell, Column, Table, column_of, tabulate
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import MISSING, amount, only_if, percent, percent_range
+from v2g_abm.reporting.wording import MISSING, amount, listed, only_if, percent, percent_range, varies
 from v2g_abm.simulation.tables import CAUSES
 
 MOST_SIDE_BY_SIDE = 5
 HIDDEN_LOSS = "Welfare leaves out stranded drivers' infinite loss, so stranding raises it."
+DISTORTED = "A figure marked ! is distorted by stranded drivers, so it ranks nothing."
 RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
 
 
 def outcomes(view: View) -> Table:
-    columns = _columns(view, "welfare", "aggregator_utility", "stranded_share", "shortfall_kwh")
-    if len(view.compared):
-        columns += [_difference(view, "welfare_diff"), _difference(view, "aggregator_utility_diff")]
-    if "share_of_optimum" in view.summary:
-        columns += _columns(view, "share_of_optimum")
-    return tabulate("Welfare and aggregator utility", view.summary, view.axes, columns, _outcome_note(view))
+    """The study's outcomes, and their changes from the baseline."""
+    optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
+    measures = [*view.outcomes, *view.changes, *optimum]
+    main = [] if view.metrics else view.measures("welfare", "aggregator_utility", "stranded_share")
+    same = _the_same(view.summary, [measure for measure in main if measure not in measures])
+    columns = [_marked(measure) for measure in measures]
+    return tabulate("Outcomes", view.summary, view.axes, columns, f"{_outcome_note(view, measures)} {same}".strip())
 
 
 def brief_outcomes(view: View) -> Table:
-    """Narrow enough for a terminal. The change shown is in welfare, unless the settings leave welfare alone."""
-    welfare, aggregator = (cell_of for _, cell_of in _columns(view, "welfare", "aggregator_utility"))
-    columns: list[Column] = [(Cell("Welfare"), welfare)]
-    if len(view.compared) and (view.compared.welfare_diff != 0).any():
-        columns.append((Cell("Change"), _difference(view, "welfare_diff")[1]))
-    columns.append((Cell("Aggregator"), aggregator))
-    if len(view.compared) and (view.compared.welfare_diff == 0).all():
-        columns.append((Cell("Change"), _difference(view, "aggregator_utility_diff")[1]))
-    if view.anyone_stranded:
-        columns.append((Cell("Stranded"), lambda row: Cell(percent(row["stranded_share"]))))
-        columns.append((Cell("kWh short"), lambda row: Cell(amount(row["shortfall_kwh"]))))
-    title = f"Welfare and aggregator utility, {view.measure('welfare').unit}"
-    return tabulate(title, view.summary, view.axes, columns, _outcome_note(view))
+    """The outcomes, narrow enough for a terminal: the first three, with one change."""
+    shown = [measure for measure in view.outcomes if view.metrics or measure.source != "shortfall"][:3]
+    changes, measures, columns = {change.column: change for change in view.changes[:1]}, [], []
+    for measure in shown:
+        brief = measure.column == "stranded_share" and not view.metrics
+        title = Cell(measure.title, only_if(measure.unit != shown[0].unit and not measure.is_share, measure.unit))
+        columns.append((title, (lambda row: Cell(percent(row["stranded_share"]))) if brief else _marked(measure)[1]))
+        if change := changes.get(f"{measure.column}_diff"):
+            measures.append(change)
+            columns.append((Cell("Change"), _marked(change)[1]))
+    return tabulate(
+        f"Outcomes, {shown[0].unit}", view.summary, view.axes, columns, _outcome_note(view, shown + measures)
+    )
 
 
 def accounts(view: View) -> Table:
-    money = ("trade", "payments", "fees", "wear_cost")
-    columns = _columns(view, *money, "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
+    """Where the money and the energy went."""
+    names = ("trade", "payments", "fees", "wear_cost", "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
     note = "Aggregator utility is trade, less payments, plus fees. Above need is charge beyond what drivers required."
-    return tabulate("Money and energy", view.summary, view.axes, columns, note)
+    return _what_differs(view, "Money and energy", names, note)
 
 
 def operations(view: View) -> Table:
+    """What an operator asks first."""
     names = ("break_even_per_kwh", "break_even_per_hour", "worst_days_utility", "peak_kw", "highest_peak_kw")
     note = (
         "Either fee alone, in place of any tariff, brings the aggregator's mean utility to 0 if drivers report as they "
         "did here. A negative fee means a profit without one. A kWh is one promised, and utility is the aggregator's."
     )
-    return tabulate("Fees, bad days and peaks", view.summary, view.axes, _columns(view, *names), note)
+    return _what_differs(view, "Fees, bad days and peaks", names, note)
 
 
 def groups(view: View) -> Table:
+    """What each group of drivers gains, and how many are stranded."""
     columns = [
         (Cell("Cars"), lambda row: Cell(f"{row['n_cars']:,}")),
         _gain(view),
@@ -65,15 +73,17 @@ def groups(view: View) -> Table:
 
 
 def stranding(view: View) -> Table:
+    """The causes of stranding, by group."""
     rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
-    causes = (f"stranded_{cause}_share" for cause in CAUSES)
-    columns = _columns(view, "stranded_share", *causes, "driver_shortfall_kwh", "driver_surplus_kwh")
+    names = ("stranded_share", *(f"stranded_{cause}_share" for cause in CAUSES), "driver_shortfall_kwh")
+    columns = _columns(view, *(name for name in (*names, "driver_surplus_kwh") if rows[name].any()))
     note = "Each stranded driver counts under the first cause that applies. Groups with nothing to show are left out."
     axes = [*view.axes, Axis.of(view.groups, "group")]
     return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
 
 
 def behaviours(view: View) -> Table:
+    """Each lying group's behaviour, as the config has it."""
     pairs = view.liars[["group", "behaviour"]].drop_duplicates().itertuples(index=False)
     rows = [[Cell(group), Cell(behaviour)] for group, behaviour in pairs]
     return Table("How each group reports", [Cell("Drivers"), Cell("Behaviour")], rows, label_columns=2)
@@ -93,20 +103,40 @@ def brief_gains(view: View) -> Table:
         gains = (cells.get(point, Cell(MISSING + " ")) for point in points)
         rows.append([Cell(value_text(group)), *gains, Cell(percent_range(members.stranded_share))])
     header = [Cell("Drivers"), *(Cell(view.name(point)) for point in points), Cell("Stranded")]
-    return Table(title, header, rows, 1, f"A gain marked * is above 0 at 95% confidence. {risky}".strip())
+    return Table(title, header, rows, 1, f"A gain marked * is significantly above 0. {risky}".strip())
 
 
 def _columns(view: View, *names: str) -> list[Column]:
     return [column_of(measure) for measure in view.measures(*names)]
 
 
-def _difference(view: View, name: str) -> Column:
-    heading, cell_of = column_of(view.measure(name))
+def _what_differs(view: View, title: str, names: Sequence[str], note: str) -> Table:
+    """A column that is the same throughout moves to the note, and one that is 0 throughout goes."""
+    rows, measures = view.summary, view.measures(*names)
+    moving = [measure for measure in measures if varies(rows[measure.column])]
+    shown = moving or [measure for measure in measures if rows[measure.column].any()]
+    same = _the_same(rows, [measure for measure in measures if measure not in shown])
+    note = " ".join(filter(None, [note, only_if(any(one.is_flattered(rows).any() for one in shown), DISTORTED), same]))
+    return tabulate(title, rows if shown else rows[:0], view.axes, list(map(_marked, shown)), note)
+
+
+def _the_same(rows: pd.DataFrame, measures: Sequence[Measure]) -> str:
+    first = rows.iloc[0]
+    told = [measure.statement(first) for measure in measures if abs(first[measure.column]) > 0]
+    return only_if(told, f"In every setting, {listed(told, len(told))}.")
+
+
+def _marked(measure: Measure) -> Column:
+    """With a mark where stranding distorts it."""
+    heading, cell_of = column_of(measure)
 
     def cell(row: Any) -> Cell:
-        if row["point"] == row["baseline"]:
+        if measure.column.endswith("_diff") and row["point"] == row["baseline"]:
             return Cell("baseline", tone="quiet")
-        return cell_of(row) if name != "welfare_diff" or row["welfare_comparable"] else Cell(MISSING, tone="quiet")
+        text = cell_of(row).text
+        if text != MISSING and row.get(measure.flattered):
+            return Cell(f"{text} !", tone="quiet")
+        return Cell(text, tone="quiet" if text == MISSING else "")
 
     return heading, cell
 
@@ -134,12 +164,15 @@ def _any_risky(view: View) -> bool:
     return bool(view.groups.hides_loss.any())
 
 
-def _outcome_note(view: View) -> str:
-    notes = ["± gives a 95% interval."] * bool((view.summary.welfare_ci + view.summary.aggregator_utility_ci).any())
-    if len(view.compared):
-        notes.append(f"A change is from {view.baseline_name}, on the same days.")
-    if view.summary.hides_loss.any():
-        notes.append(HIDDEN_LOSS)
-    if len(view.compared) and not view.compared.welfare_comparable.all():
+def _outcome_note(view: View, measures: Sequence[Measure]) -> str:
+    rows, columns = view.summary, [measure.column for measure in measures]
+    notes = [
+        only_if(any(one.interval in rows and rows[one.interval].any() for one in measures), "± gives a 95% interval."),
+        only_if(any(one.is_flattered(rows).any() for one in measures), DISTORTED),
+        only_if(rows.hides_loss.any() and ("welfare" in columns or not view.metrics), HIDDEN_LOSS),
+    ]
+    if any(column.endswith("_diff") for column in columns):
+        notes.insert(1, f"A change is from {view.baseline_name}, on the same days.")
+    if "welfare_diff" in columns and not view.compared.welfare_comparable.all():
         notes.append("No change in welfare is given where the shortfall differs.")
-    return " ".join(notes)
+    return " ".join(filter(None, notes))

@@ -8,6 +8,7 @@ MOST_VALUES = 4
 
 
 def reading_tables(manifest: Manifest) -> list[Table]:
+    """A table of facts for each file, and for the days made from them."""
     return [
         Table(title, [], [[Cell(fact), Cell(value)] for fact, value in facts.items()], label_columns=2)
         for title, facts in _merged(manifest)

@@ -2,47 +2,41 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from v2g_abm.experiments.folder import CONFIG
-from v2g_abm.experiments.progress import printable
+from v2g_abm.experiments.folder import CONFIG, claim
 from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.table_files import write_text
 from v2g_abm.reporting import audit_tables, outcome_tables
-from v2g_abm.reporting.audit_findings import audit_findings
 from v2g_abm.reporting.audit_sections import add_audit_sections
 from v2g_abm.reporting.figures.style import paper_style
-from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.latex import as_latex
+from v2g_abm.reporting.lying_map import mapped_measures, mapped_rows
 from v2g_abm.reporting.outcome_sections import add_outcome_sections
+from v2g_abm.reporting.overview import all_findings
 from v2g_abm.reporting.page import FIGURES, Page, Words
 from v2g_abm.reporting.readings import reading_tables, what_was_used
+from v2g_abm.reporting.sample_sections import add_lying_map
+from v2g_abm.reporting.sample_tables import indices_table, titled_indices
 from v2g_abm.reporting.table import Cell, Table
+from v2g_abm.reporting.templating import render
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import listed
 
 
 def write_report(results: Results, folder: Path) -> None:
-    """The page goes last, so a folder that has one has everything."""
+    """Writes the report, its figures and its LaTeX tables. The page goes last, so a folder with one has all."""
     view, page = View(results), Page(folder)
     with paper_style():
-        (add_audit_sections if view.is_audit else add_outcome_sections)(view, page)
+        for add in (add_lying_map, add_audit_sections) if view.is_audit else (add_outcome_sections,):
+            add(view, page)
     _add_data(view, page)
     _add_reproduction(view, page)
     for name, table in _summaries(view).items():
-        write_text(folder / f"{name}.tex", as_latex(table))
-    templates = Environment(
-        loader=PackageLoader("v2g_abm.reporting"),
-        autoescape=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    html = templates.get_template("report.html").render(
+        write_text(claim(folder, f"{name}.tex"), as_latex(table))
+    html = render(
+        "report.html",
         manifest=view.manifest,
         scope=view.scope,
-        findings=audit_findings(view) if view.is_audit else findings(view),
+        findings=all_findings(view),
         sections=page.sections,
         figures=FIGURES,
     )
@@ -51,8 +45,12 @@ def write_report(results: Results, folder: Path) -> None:
 
 def _summaries(view: View) -> dict[str, Table]:
     if view.is_audit:
-        return {"summary": audit_tables.hindsight_numbers(view)}
-    return {"summary": outcome_tables.outcomes(view), "group_summary": outcome_tables.groups(view)}
+        tables = {"summary": audit_tables.hindsight_numbers(view)}
+        indices = titled_indices(view, rows, mapped_measures(view)) if len(rows := mapped_rows(view)) else []
+    else:
+        tables = {"summary": outcome_tables.outcomes(view), "group_summary": outcome_tables.groups(view)}
+        indices = titled_indices(view, view.summary, view.outcomes)
+    return tables | ({"sensitivity": indices_table(view, indices)} if indices else {})
 
 
 def _add_data(view: View, page: Page) -> None:

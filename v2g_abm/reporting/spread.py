@@ -3,16 +3,18 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from v2g_abm.reporting.axes import Axis, place_name
+from v2g_abm.reporting.axes import Axis, place_in_words, place_name
 from v2g_abm.reporting.view import View
 
 
 class Drift(NamedTuple):
     """One group's lure at each of its shares, with everything else fixed."""
 
+    # As a label, and in a sentence.
     name: str
     axis: Axis
     lures: dict[float, int]
+    words: str = ""
 
     @property
     def rests(self) -> list[tuple[float, float]]:
@@ -24,13 +26,14 @@ class Drift(NamedTuple):
 
 
 def drifts(view: View) -> list[Drift]:
+    """One for each group whose share the grid varies, at each place on the other axes. A sample has none."""
     found = []
-    for axis in view.axes:
+    for axis in [] if view.sampled else view.axes:
         if not (axis.shared_group and axis.numeric):
             continue
         others = [other for other in view.axes if other != axis]
-        lures: dict[str, dict[float, int]] = {}
+        lures: dict[tuple[str, str], dict[float, int]] = {}
         for row in view.liars[view.liars.group == axis.shared_group].to_dict("records"):
-            lures.setdefault(place_name(others, row), {})[row[axis.key]] = row["lure"]
-        found += [Drift(name, axis, by_share) for name, by_share in lures.items()]
+            lures.setdefault((place_name(others, row), place_in_words(others, row)), {})[row[axis.key]] = row["lure"]
+        found += [Drift(name, axis, by_share, words) for (name, words), by_share in lures.items()]
     return found

@@ -13,6 +13,8 @@ Tone = Literal["", "alarm", "proven", "quiet"]
 
 
 class Cell(NamedTuple):
+    """A finished text, and how it is to be stressed."""
+
     text: str
     # A second, smaller line, such as a unit.
     detail: str = ""
@@ -24,6 +26,8 @@ Column = tuple[Cell, Callable[[Any], Cell]]
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of cells under a header. A table without a header lists facts."""
+
     title: str
     header: list[Cell]
     rows: list[list[Cell]]
@@ -32,6 +36,7 @@ class Table:
     note: str = ""
 
     def cut_to(self, most: int, where: str) -> "Table":
+        """Only the first rows, with a note on where the others are."""
         if len(self.rows) <= most:
             return self
         notice = f"These are the first {most:,} of {len(self.rows):,} rows. All are in {where}."
@@ -49,6 +54,7 @@ class Table:
 
 
 def column_of(measure: Measure) -> Column:
+    """A measure's heading, and how to make its cell of a row."""
     return Cell(measure.title, measure.unit), lambda row: Cell(measure.text(row))
 
 

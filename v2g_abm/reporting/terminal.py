@@ -10,10 +10,8 @@ from rich.text import Text
 from v2g_abm.experiments.progress import printable
 from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.study import Study
-from v2g_abm.reporting import audit_tables, outcome_tables
-from v2g_abm.reporting.audit_findings import audit_findings, examples_of, telling_counterexample
-from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
-from v2g_abm.reporting.findings import findings
+from v2g_abm.reporting.audit_findings import examples_of, telling_counterexample
+from v2g_abm.reporting.overview import all_findings, main_tables
 from v2g_abm.reporting.readings import reading_tables, what_was_used
 from v2g_abm.reporting.table import Table
 from v2g_abm.reporting.text_table import table_lines, wrapped
@@ -27,25 +25,20 @@ WIDEST_PROSE, NARROWEST, MOST_ROWS = 80, 40, 42
 def show_results(results: Results) -> None:
     """Prints a study's findings, its main tables, and where its report is."""
     view, screen = View(results), Screen()
-    headline, *details = audit_findings(view) if view.is_audit else findings(view)
+    headline, *details = all_findings(view)
     screen.say(headline, style="bold")
     for sentence in details:
         screen.say(sentence, bullet="- ")
     screen.say(f"\n{view.scope}")
-    if view.is_audit:
-        screen.show(audit_tables.brief_verdicts(view).cut_to(MOST_ROWS, "the report"))
-        if view.axes and (repairs := repairs_of(view)) is not None:
-            screen.show(repair_prices(view, repairs).cut_to(MOST_ROWS, "repairs.csv"))
-    else:
-        if len(view.liars):
-            screen.show(outcome_tables.brief_gains(view).cut_to(MOST_ROWS, "group_summary.csv"))
-        screen.show(outcome_tables.brief_outcomes(view).cut_to(MOST_ROWS, "summary.csv"))
+    for table in main_tables(view, narrow=True):
+        screen.show(table.cut_to(MOST_ROWS, "the CSV files"))
     if used := what_was_used(view.manifest):
         screen.show(used)
     for warning in view.manifest.warnings:
         screen.say(f"Warning: {warning}", style="yellow")
     if results.folder:
-        _show_worst_lie(view, screen, results.folder)
+        if view.is_audit:
+            _show_worst_lie(view, screen, results.folder)
         screen.say_unbroken(f"\nReport: {results.folder / 'report.html'}")
 
 

@@ -9,65 +9,122 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_abm.config import Config
+from v2g_abm.config.points import sampled_keys
+from v2g_abm.experiments.metrics import AUDIT_METRICS, CHANGES
 from v2g_abm.experiments.results import Results
-from v2g_abm.experiments.statistics import units_of
-from v2g_abm.reporting.axes import Axis, noun_of, place_name
-from v2g_abm.reporting.measures import MEASURES, Measure, significant_sign
-from v2g_abm.reporting.wording import counted, listed, only_if, quoted
+from v2g_abm.experiments.statistics import sampling_unit, units_of
+from v2g_abm.reporting.axes import Axis, place_in_words, place_name
+from v2g_abm.reporting.measures import ENERGIES, MEASURES, Measure, measure_of
+from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words
+from v2g_abm.reporting.significance import CORRECTED, significant_signs
+from v2g_abm.reporting.wording import capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
-from v2g_abm.world.numbers import Ints
+from v2g_abm.world.numbers import TOLERANCE, Ints
 
-NOT_ONLINE = " (not online)"
+# A driver who is sent away short saves the park energy, power and money. These measures only count such drivers.
+UNDISTORTED = ("stranded_share", "shortfall_kwh", "surplus_kwh", "liar_share")
+MOST_PLACES = 2
 
 
 class View:
+    """Results with the names, units and tests of significance that every part of a report shares."""
+
     def __init__(self, results: Results) -> None:
         self.results, self.manifest = results, results.manifest
         self.configs: list[Config] = [point.config for point in results.points]
-        self._labels = self._point_labels()
-        keys = [key for key in results.points[0].labels if key != "point"]
-        self.axes = [axis for key in keys if len((axis := Axis.of(self._labels, key)).values) > 1]
+        self._labels, sampled = self._point_labels(), sampled_keys(results.config)
+        axes = (Axis.of(self._labels, key, key in sampled) for key in self._labels if key != "point")
+        self.axes = [axis for axis in axes if len(axis.values) > 1]
+        self.sampled = [axis for axis in self.axes if axis.sampled]
+        # The keys whose influence can be weighed.
+        self.keys = self.sampled or [axis for axis in self.axes if axis.is_quantity]
 
     @property
     def is_audit(self) -> bool:
+        """Whether the results are an audit's."""
         return self.manifest.command == "audit"
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """`hides_loss` marks the points whose welfare leaves out the infinite loss of stranded drivers."""
+        """The summary, with each measure's `flattered` column and each change's `sign`.
+
+        `hides_loss` marks the points whose welfare leaves out the infinite loss of stranded drivers.
+        """
         frame = self._with_energy(self.results.summary)
         if self.is_audit:
             return frame
-        if "welfare_comparable" in frame:
-            frame.loc[~frame.welfare_comparable, ["welfare_diff", "welfare_diff_ci"]] = np.nan
         if "share_of_optimum" in frame and frame.hides_loss.any():
             frame = frame.drop(columns=["share_of_optimum", "share_of_optimum_ci"])
-        return frame
+        # An equal shortfall distorts all points alike. Welfare is safe where it counts the loss.
+        uneven = (frame.stranded_share > 0) & varies(frame.shortfall_kwh)
+        added = {MEASURES[name].flattered: uneven for name in MEASURES if name in frame and name not in UNDISTORTED}
+        added["welfare_flattered"] = frame.hides_loss & (uneven | (not frame.hides_loss.all()))
+        if "welfare_comparable" in frame:
+            frame.loc[~frame.welfare_comparable, ["welfare_diff", "welfare_diff_ci"]] = np.nan
+            added |= self._tested_changes(frame)
+        return pd.concat([frame, pd.DataFrame(added)], axis=1)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
         """`lure` is 1 where the lie pays, -1 where it loses or risks an infinite loss, and 0 where that is unclear."""
         frame = self._with_energy(self.results.group_summary, "driver_")
-        signs = [significant_sign(*pair) for pair in zip(frame.gain, frame.gain_ci, strict=True)]
-        frame["lure"] = np.where(frame.hides_loss, -1, signs)
-        return frame[frame.n_cars > 0]
+        tested = (frame.behaviour != "truthful") & ~frame.hides_loss
+        # Folders of format 1 don't say on how many days a group had cars.
+        units = frame.get("n_units", np.minimum(frame.n_cars, self._units(self.results.summary.n_days)[frame.point]))
+        signs = significant_signs(frame.gain, frame.gain_ci.where(tested), units)
+        frame = frame.assign(lure=np.where(frame.hides_loss, -1, signs), gain_flattered=frame.hides_loss)
+        return frame.assign(gain_sign=frame.lure)[frame.n_cars > 0]
 
     @cached_property
     def liars(self) -> pd.DataFrame:
+        """The rows of `groups` whose drivers may lie."""
         return self.groups[self.groups.behaviour != "truthful"]
 
     @property
     def about_lying(self) -> bool:
-        """Whether half of the points have liars, which then come first."""
-        return bool(2 * self.liars.point.nunique() >= len(self.summary))
+        """Whether half of the points have liars, who then come first unless `report.metrics` is set."""
+        return bool(2 * self.liars.point.nunique() >= len(self.summary)) and not self.metrics
 
     @property
     def group_axes(self) -> list[Axis]:
+        """The lying groups, and then the study's own axes."""
         return [Axis.of(self.liars, "group"), *self.axes]
 
     @property
     def anyone_stranded(self) -> bool:
+        """Whether a driver is stranded at some point."""
         return bool((self.summary.stranded_share > 0).any())
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        """The columns that `report.metrics` names, as far as this command has them."""
+        asked = (name for name in self.results.config.report.metrics if (name in AUDIT_METRICS) == self.is_audit)
+        return [column for name in dict.fromkeys(asked) if (column := _in_kwh(name)) in self.summary]
+
+    @cached_property
+    def outcomes(self) -> list[Measure]:
+        """What to draw and tell: `report.metrics`, or else the main measures that the study moves."""
+        if self.metrics:
+            return self.measures(*self.metrics)
+        about_payments = self.summary.payment.nunique() > 1
+        names = ["payments"] * (about_payments and self.summary.scheduler.nunique() == 1) + ["welfare"]
+        names += ["payments"] * about_payments + ["aggregator_utility"]
+        names += ["stranded_share", "shortfall_kwh"] * self.anyone_stranded
+        moved = [name for name in dict.fromkeys(names) if varies(self.summary[name])]
+        return self.measures(*moved or dict.fromkeys(names))
+
+    @cached_property
+    def changes(self) -> list[Measure]:
+        """The outcomes' changes from the baseline, as far as they are not 0 throughout or each other's mirror."""
+        rows = self.compared
+        names = [name for one in self.outcomes if (name := f"{one.column}_diff") in rows and name not in self.metrics]
+        names = [name for name in names if (rows[name].abs() > TOLERANCE).any() or rows[name].isna().any()]
+        if not self.metrics:
+            mirrored = "payments_diff" in names and np.allclose(rows.payments_diff, -rows.aggregator_utility_diff)
+            names = [
+                name for name in names if name not in ("shortfall_kwh_diff", mirrored and "aggregator_utility_diff")
+            ]
+        return self.measures(*names)
 
     @cached_property
     def compared(self) -> pd.DataFrame:
@@ -77,9 +134,10 @@ class View:
 
     @property
     def baseline_name(self) -> str:
+        """The baseline in a sentence."""
         baselines = self._labels.loc[self.summary.baseline.unique()]
         fixed = [axis for axis in self.axes if baselines[axis.key].nunique() == 1]
-        return noun_of(fixed) + quoted(place_name(fixed, baselines.iloc[0]))
+        return place_in_words(fixed, baselines.to_dict("records")[0])
 
     @cached_property
     def currency(self) -> str:
@@ -96,46 +154,61 @@ class View:
 
     @property
     def scope(self) -> str:
-        """Such as `Scheduler independent. 5 settings of 500 days.`"""
-        parts = [
-            f"{title} {self.summary[column].iloc[0]}."
-            for column, title in (("scheduler", "Scheduler"), ("payment", "Payment rule"))
+        """What was run: the mechanism, what was varied, and on how many days."""
+        fixed = [
+            _named_kind(f"mechanism.{column}", self.summary[column].iloc[0])
+            for column in ("scheduler", "payment")
             if self.summary[column].nunique() == 1
         ]
+        varied = listed(map(_named_axis, self.axes), 12)
+        parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}."), self._size]
+        tests = (self.summary.check == "arrival").sum() if self.is_audit else max(len(self.compared), len(self.liars))
+        return " ".join(filter(None, [*parts, only_if(tests > 1, CORRECTED)]))
+
+    def basis(self, rows: pd.DataFrame) -> str:
+        """The sample on which a figure of these rows of a summary rests."""
         if self.manifest.exhaustive:
-            return " ".join([*parts, "Every type and price path of a small world."])
-        days = sorted(point.days for point in self.manifest.points)
-        length, _, noun = self.day.rpartition(" ")
-        size = (f"{days[0]:,} to " if days[0] != days[-1] else "") + counted(days[-1], noun)
-        size += only_if(length, f" ({length.replace('-day', ' days')} each)")
-        settings = f"{len(days):,} settings of " if len(days) > 1 else ""
-        runs = {config.replications for config in self.configs}
-        repeats = f", in {listed(map(str, sorted(runs)))} replications" if runs != {1} else ""
-        return " ".join([*parts, f"{settings}{size}{repeats}."])
+            return "From every type and price path of a small world."
+        days = [self.manifest.points[point].days * self.configs[point].replications for point in rows.point]
+        each = listed(
+            noun for key, noun in (("point", "setting"), ("group", "group")) if key in rows and rows[key].nunique() > 1
+        )
+        drivers = _span(rows.n_cars.tolist(), "audited driver" if self.is_audit else "driver")
+        return f"From {drivers} in {_span(days, self.day)}{only_if(each, f', for each {each}')}."
 
     def measure(self, column: str) -> Measure:
-        measure = MEASURES[column]
-        money = f"{self.currency} " if self.currency else ""
+        """A column's measure, in this study's currency."""
+        measure, money = measure_of(column), f"{self.currency} " if self.currency else ""
         return measure._replace(unit=measure.unit.format(money=money, day=self.day))
 
     def measures(self, *columns: str) -> list[Measure]:
+        """The measures of several columns."""
         return [self.measure(column) for column in columns]
 
     def name(self, point: int) -> str:
+        """A point's label in a table or a legend."""
         if self.axes:
-            return place_name(self.axes, self._labels.loc[point])
+            return place_name(self.axes, self._places[point])
         mechanism = self.configs[point].mechanism
         return f"{mechanism.scheduler}, {mechanism.payment}"
 
     def names(self, points: Iterable[int], among: Iterable[int] = ()) -> str:
-        """If one axis alone tells these points from the others, its values name them."""
+        """Points in a sentence. If one axis alone tells them from the others, it names them. Many are counted."""
         chosen = set(points)
         others = set(among) - chosen
+        if not self.axes:
+            return " with ".join(
+                kind_in_words(f"mechanism.{key}", str(part)) for key, part in self.configs[0].mechanism
+            )
         ours, theirs = self._labels.loc[sorted(chosen)], self._labels.loc[sorted(others)]
         telling = [axis for axis in self.axes if others and set(ours[axis.key]).isdisjoint(theirs[axis.key])]
-        axes = telling[-1:] if telling else self.axes
-        names = (place_name(axes, row) if axes else self.name(row["point"]) for row in ours.to_dict("records"))
-        return noun_of(axes) + listed(map(quoted, names))
+        if crossed := [axis for axis in telling or self.axes[: len(self.axes) == 1] if not axis.sampled]:
+            return crossed[-1].spoken(*crossed[-1].within(ours).values)
+        if len(chosen) > (1 if self.sampled else MOST_PLACES):
+            return (
+                f"{len(chosen):,} of {len(chosen | others):,} settings" if others else f"all {len(chosen):,} settings"
+            )
+        return ", and under ".join(place_in_words(self.axes, self._places[point]) for point in sorted(chosen))
 
     def under(self, point: int) -> str:
         """Ends a clause with the point's name, if there are other points."""
@@ -148,20 +221,59 @@ class View:
         return frame.assign(**{axis.key: labels[axis.key].to_numpy() for axis in self.axes})
 
     def rows(self, table: str, point: int) -> pd.DataFrame:
+        """One point's rows of a table."""
         frame = self.results.table(table)
         return frame[frame.point == point] if "point" in frame else frame
 
     def units(self, rows: pd.DataFrame, point: int) -> Ints:
+        """The sampling unit of each of a point's rows."""
         return units_of(pa.Table.from_pandas(rows[["replication", "day"]]), self.configs[point])
 
+    @cached_property
+    def _places(self) -> list[dict[Any, Any]]:
+        return self._labels.to_dict("records")
+
+    @property
+    def _size(self) -> str:
+        if self.manifest.exhaustive:
+            return "Every type and price path of a small world."
+        length, _, noun = self.day.rpartition(" ")
+        days = [point.days for point in self.manifest.points]
+        size = _span(days, noun) + only_if(length, f" ({length.replace('-day', ' days')} each)")
+        runs = {config.replications for config in self.configs}
+        repeats = f", in {listed(map(str, sorted(runs)))} replications" if runs != {1} else ""
+        return f"{only_if(len(days) > 1, f'{len(days):,} settings of ')}{size}{repeats}."
+
+    def _units(self, days: pd.Series) -> Any:
+        """How many sampling units each point has in so many days, which count every replication."""
+        runs = np.array([config.replications for config in self.configs])
+        unit = np.array([sampling_unit(config) for config in self.configs])
+        return np.select([unit == "replication", unit == "date"], [runs, days // runs], days)
+
+    def _tested_changes(self, frame: pd.DataFrame) -> dict[str, Any]:
+        """A change is tested only against a baseline with the same shortfall, unless it counts that shortfall."""
+        units, others = self._units(frame.n_paired_days), frame.point != frame.baseline
+        units = np.minimum(units, units[frame.baseline])
+        uneven = (frame.shortfall_diff.abs() > TOLERANCE) | (frame.shortfall_diff_ci > TOLERANCE)
+        added = {}
+        for change in self.measures(*map(_in_kwh, CHANGES)):
+            flattered = uneven & (change.source not in ("welfare_diff", "shortfall_diff"))
+            signs = significant_signs(frame[change.column], frame[change.interval].where(others & ~flattered), units)
+            added |= {change.flattered: flattered, change.sign: pd.Series(signs).where(others & ~flattered)}
+        return added
+
     def _point_labels(self) -> pd.DataFrame:
-        labels = pd.DataFrame([{"point": point.number} | point.labels for point in self.results.points])
-        if "online" not in self.results.summary:
-            return labels
-        online = self.results.summary.online
-        for key in ("mechanism.scheduler", "mechanism", "variant"):
+        """As the summary has them, since another release of scipy may draw another sample from a stored config."""
+        summary, keys = self.results.summary, list(self.results.points[0].labels)
+        if not keys:
+            return pd.DataFrame({"point": [0]})
+        labels = pd.DataFrame([point.labels for point in self.results.points])
+        if sampled_keys(self.results.config) and summary.point.nunique() == len(labels):
+            labels = summary[keys].drop_duplicates("point").reset_index(drop=True)
+        for key in ("mechanism.scheduler", "mechanism", "variant") if "online" in summary else ():
             if key in labels and labels[key].nunique() > 1:
-                labels[key] = labels[key].where(online.groupby(labels[key]).transform("any"), labels[key] + NOT_ONLINE)
+                online = summary.online.groupby(labels[key]).transform("any")
+                labels[key] = labels[key].where(online, labels[key] + NOT_ONLINE)
         return labels
 
     def _with_energy(self, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
@@ -171,10 +283,33 @@ class View:
         unit_kwh = np.array([config.unit_kwh for config in configs])
         added: dict[str, Any] = {
             f"{prefix}{name}_kwh{suffix}": frame[name + suffix] * unit_kwh
-            for name in ("shortfall", "surplus", "bought", "sold", "internal")
-            for suffix in ("", "_ci")
+            for name in ENERGIES
+            for suffix in ("", "_ci", "_diff", "_diff_ci")
             if name + suffix in frame
         }
         if "stranded_share" in frame:
             added["hides_loss"] = np.isinf([config.shortfall_cost for config in configs]) & (frame.stranded_share > 0)
         return frame.assign(**added)
+
+
+def _in_kwh(name: str) -> str:
+    energy = name.removesuffix("_diff")
+    return name.replace(energy, f"{energy}_kwh") if energy in ENERGIES else name
+
+
+def _span(counts: list[int], thing: str) -> str:
+    return only_if(min(counts) < max(counts), f"{min(counts):,} to ") + counted(max(counts), thing)
+
+
+def _named_kind(key: str, name: str) -> str:
+    words = kind_in_words(key, name)
+    return words + only_if(name not in words.replace('"', " ").split(), f" ({name})" * (name in KINDS[key]))
+
+
+def _named_axis(axis: Axis) -> str:
+    """In words, with the config's key beside them, and a sampled key's range."""
+    named = axis.subject + only_if(axis.term.noun != axis.key, f" ({axis.key})")
+    if not (axis.sampled and axis.numeric):
+        return named
+    low, high = (axis.number(end(axis.values)) for end in (min, max))
+    return f"{named} from {low} to {high} {axis.term.unit}".strip()

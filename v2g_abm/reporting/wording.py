@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from v2g_abm.experiments.progress import printable
 from v2g_abm.world.numbers import TOLERANCE
@@ -34,15 +35,18 @@ def percent(share: float, ci: float = math.nan) -> str:
 
 
 def percent_range(shares: Iterable[float]) -> str:
+    """From the lowest share to the highest, or one share if they round alike."""
     known = sorted(share for share in shares if not math.isnan(share)) or [math.nan]
     return " to ".join(dict.fromkeys([percent(known[0]), percent(known[-1])]))
 
 
 def counted(count: int, thing: str) -> str:
+    """Such as "1 day" or "1,200 days"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def listed(items: Iterable[str], most: int = 5) -> str:
+    """Such as "a, b and c", without repeats. A long list ends by counting the rest."""
     texts = list(dict.fromkeys(items))
     if len(texts) > most:
         texts[most - 1 :] = [f"{len(texts) - most + 1:,} more"]
@@ -50,11 +54,23 @@ def listed(items: Iterable[str], most: int = 5) -> str:
 
 
 def only_if(condition: object, text: str) -> str:
+    """The text, or nothing."""
     return text if condition else ""
 
 
 def quoted(name: str) -> str:
+    """A user's name, set apart in a sentence."""
     return f'"{shortened(name, 70)}"'
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def varies(values: Any) -> bool:
+    """Whether a column's values differ by more than rounding. Missing ones don't count."""
+    return bool(values.max() - values.min() > TOLERANCE)
 
 
 def shortened(text: str, most: int) -> str:

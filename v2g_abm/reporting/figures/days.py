@@ -1,5 +1,7 @@
 """One day slot by slot, and how days differ."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -22,6 +24,7 @@ from v2g_abm.reporting.figures.style import (
     series_style,
     whole_ticks,
 )
+from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import only_if
 
@@ -31,6 +34,7 @@ FLOWS = LinearSegmentedColormap.from_list("flows", [ORANGE, IDLE, BLUE])
 
 
 def day_figure(view: View, point: int) -> Drawing:
+    """The first day of a point: prices, the flow through the meter, each car's actions, and some charges."""
     config = view.configs[point]
     slots, moves, cars = (view.rows(f"sample_{name}", point) for name in ("slots", "trajectories", "cars"))
     hours, unit_kwh = config.resolution.slot_hours, config.unit_kwh
@@ -38,11 +42,10 @@ def day_figure(view: View, point: int) -> Drawing:
     figure = new_figure(6.6)
     prices, flow, park, charges = figure.subplots(4, 1, sharex=True, height_ratios=[1, 1, 2, 1.6])
 
-    from_file = config.prices.title == "series"
     for side, color, dashes in (("buy", INK, "-"), ("sell", GREY, "--")):
-        values = slots[side] / (unit_kwh if from_file else 1)
+        values = slots[side] / unit_kwh
         prices.stairs(values, edges, baseline=None, color=color, linestyle=dashes, linewidth=1.3, label=side)
-    prices.set_ylabel(f"Price\n({view.currency} per {'' if from_file else f'{unit_kwh:g} '}kWh)".replace("( ", "("))
+    prices.set_ylabel(f"Price\n({view.currency or 'money'} per kWh)")
     _key_beside(prices)
 
     net = slots.net.to_numpy() * unit_kwh / hours
@@ -59,19 +62,23 @@ def day_figure(view: View, point: int) -> Drawing:
     return Drawing(figure, only_if(shown < len(cars), f"The third panel has {shown} of the {len(cars):,} cars."))
 
 
-def spread_of_days_figure(view: View) -> Drawing:
-    figure, row = new_figure(2.2), view.summary.iloc[0]
-    panels = figure.subplots(1, 2, sharey=True)
-    for panel, measure in zip(panels, view.measures("welfare", "aggregator_utility"), strict=True):
-        values = view.results.days[measure.column].to_numpy()
+def spread_of_days_figure(view: View, measures: Sequence[Measure]) -> Drawing:
+    """A histogram of the days for each of these measures of a lone point."""
+    figure, row, days = new_figure(2.2), view.summary.iloc[0], view.results.days
+    legend = [(Line2D([], [], color=INK), "mean and 95% interval")]
+    for panel, measure in zip(figure.subplots(1, len(measures), sharey=True, squeeze=False)[0], measures, strict=True):
+        values = days[measure.source].to_numpy() * (1 if measure.source == measure.column else view.configs[0].unit_kwh)
         sns.histplot(x=values, bins=min(30, 2 + int(np.sqrt(len(values)))), color=BLUE, alpha=0.55, ax=panel)
         mean, ci = row[measure.column], np.nan_to_num(row[measure.interval])
         panel.axvspan(mean - ci, mean + ci, color=INK, alpha=0.15, linewidth=0)
         panel.set(xlabel=measure_label(measure), ylabel="Days")
         panel.axvline(mean, color=INK)
         whole_ticks(panel.yaxis)
-    worst = panels[1].axvline(row.worst_days_utility, color=RED, linestyle="--")
-    add_legend(figure, [(Line2D([], [], color=INK), "mean and 95% interval"), (worst, "mean of the worst 5% of days")])
+        if measure.column == "aggregator_utility":
+            legend.append(
+                (panel.axvline(row.worst_days_utility, color=RED, linestyle="--"), "mean of the worst 5% of days")
+            )
+    add_legend(figure, legend)
     return Drawing(figure)
 
 

@@ -15,8 +15,10 @@ from v2g_abm.reporting.figures.style import (
     GREY,
     WIDTH,
     Drawing,
+    add_footnote,
     add_legend,
     label,
+    left_out,
     measure_label,
     new_figure,
     say_in_place,
@@ -27,13 +29,13 @@ from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.wording import only_if
 
 MOST_SERIES, MOST_NAMES, MOST_PANELS, MOST_MARKERS = len(COLOURS), 24, 16, 12
-INTERVALS = "Bars and bands are 95% intervals."
-# A column that says which estimates to draw hollow.
-HOLLOW = "hollow"
+INTERVALS = "Bars and bands are 95% intervals, each on its own."
 DOT: dict[str, Any] = {"markersize": 4.5, "linestyle": "-"}
 
 
 class Layout(NamedTuple):
+    """Which axis runs along the panels, which gives the colours, and which give more panels."""
+
     along: Axis
     series: Axis | None
     facets: list[Axis]
@@ -42,6 +44,7 @@ class Layout(NamedTuple):
 def estimates_figure(
     frame: pd.DataFrame, axes: Sequence[Axis], measures: Sequence[Measure], footnote: str = ""
 ) -> Drawing:
+    """A panel for each measure, and a row of them for each place on the axes that don't fit into one."""
     layout = _arrange(frame, axes)
     along, series = layout.along, layout.series
     shown = frame[np.logical_and.reduce([frame[axis.key].isin(axis.values) for axis in (along, series) if axis])]
@@ -65,27 +68,23 @@ def estimates_figure(
         if len(facets) > 1:
             row[0].set_title(label(_facet_name(layout, facet), 80), weight="bold")
     lone_facet = only_if(keys and len(facets) == 1, f"{_facet_name(layout, facets[0])}. ")
-    if lone_facet or footnote:
-        figure.supxlabel(label(lone_facet + footnote, 110), fontsize=7.5)
-        figure.set_figheight(figure.get_figheight() + 0.25)
+    add_footnote(figure, lone_facet + footnote)
     for panel in panels.flat:
         panel.autoscale(axis="y" if along.numeric else "x")
     if series:
         add_series_legend(figure, series, shown, lines=along.numeric)
-    drawn = sum(map(len, facets))
-    return Drawing(
-        figure, only_if(drawn < len(frame), f"Only {drawn:,} of {len(frame):,} rows fit. The tables have all.")
-    )
+    return Drawing(figure, left_out(sum(map(len, facets)), len(frame)))
 
 
 def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | None, measure: Measure) -> None:
+    """A line with its band for each series."""
     drawn = list(_each_series(frame.sort_values(along.key), series))
     # Many bands on top of each other would hide the lines.
     opacity = min(0.18, 0.6 / len(drawn))
     for place, rows in drawn:
         x, (y, ci), style = rows[along.key].to_numpy(float), _numbers(rows, measure), series_style(place)
         panel.fill_between(x, *_ends(rows, y, ci, measure), color=style["color"], alpha=opacity, linewidth=0)
-        hollow, step = _hollow(rows, measure), -(-len(x) // MOST_MARKERS)
+        hollow, step = measure.is_flattered(rows), -(-len(x) // MOST_MARKERS)
         lone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan])
         panel.plot(x, y, markevery=(((np.arange(len(x)) + place) % step == 0) | lone).tolist(), **style)
         if hollow.any():
@@ -101,13 +100,14 @@ def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | Non
 def draw_dots(
     panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | None, measure: Measure, named: bool
 ) -> None:
+    """A row for each value, in which each series has a dot and a bar."""
     row_of = {value: place for place, value in enumerate(along.values)}
     drawn = list(_each_series(frame, series))
     for turn, (place, rows) in enumerate(drawn):
         y = rows[along.key].map(row_of).to_numpy(float) + 0.8 * ((turn + 0.5) / len(drawn) - 0.5)
         (x, ci), style = _numbers(rows, measure), series_style(place) | DOT
         panel.hlines(y, *_ends(rows, x, ci, measure), color=style["color"], linewidth=1.2)
-        hollow = _hollow(rows, measure)
+        hollow = measure.is_flattered(rows)
         _draw_marks(panel, x[~hollow], y[~hollow], style, hollow=False)
         _draw_marks(panel, x[hollow], y[hollow], style, hollow=True)
     for place in range(1, len(row_of), 2):
@@ -123,6 +123,7 @@ def draw_dots(
 
 
 def add_series_legend(figure: Figure, series: Axis, frame: pd.DataFrame, lines: bool = True) -> None:
+    """Names the series that the frame has."""
     entries = [
         (
             Line2D([], [], **series_style(place) | ({} if lines else DOT)),
@@ -185,10 +186,6 @@ def _ends(rows: pd.DataFrame, values: Any, intervals: Any, measure: Measure) -> 
         return tuple(np.where(np.isnan(ends), values, ends * (100 if measure.is_share else 1)))
     low, high = (0, 100) if measure.column.endswith("_share") else (measure.floor, np.inf)
     return (values - intervals).clip(low, high), (values + intervals).clip(low, high)
-
-
-def _hollow(rows: pd.DataFrame, measure: Measure) -> Any:
-    return rows[HOLLOW].to_numpy(bool) if HOLLOW in rows and not measure.is_share else np.zeros(len(rows), bool)
 
 
 def _draw_marks(panel: Axes, x: Any, y: Any, style: dict[str, Any], hollow: bool) -> None:

@@ -19,6 +19,7 @@ REST: dict[str, Any] = {"marker": "s", "markerfacecolor": "none", "markeredgewid
 
 
 def drift_figure(drifts: Sequence[Drift]) -> Drawing:
+    """A row of arrows for each setting."""
     shown = drifts[:MOST_ROWS]
     figure = new_figure(0.75 + 0.42 * len(shown))
     panel = figure.subplots()

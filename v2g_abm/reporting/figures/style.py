@@ -1,24 +1,26 @@
 """The look that all figures share, and how a figure is stored."""
 
+import io
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
 import seaborn as sns
-from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
+from rich.cells import cell_len
 
 from v2g_abm.experiments.table_files import whole_file
+from v2g_abm.reporting.figures.letters import FONT, add_fonts, spell_out
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.wording import only_if, shortened
 
@@ -33,20 +35,21 @@ BLUE, ORANGE, _, RED = COLOURS[:4]
 MARKERS = "os^DvPX<>p"
 # Only the first is solid, so that a line never hides the one beneath it.
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (3, 1), (1.5, 2.5), (6, 3), (4, 1, 1, 1, 1, 1), (2, 1))
-WIDE_FONTS = ("Arial Unicode MS", "Microsoft YaHei", "WenQuanYi Zen Hei", "Droid Sans Fallback")
 CHARACTERS_ACROSS = 15  # in an inch of a legend
 
 
 class Drawing(NamedTuple):
+    """A figure, and what its caption must add."""
+
     figure: Figure
-    # What had to be left out.
     note: str = ""
 
 
 @contextmanager
 def paper_style() -> Iterator[None]:
+    """Figures that are made and saved meanwhile have the look of a paper's."""
     settings = {
-        "font.family": _fonts(),
+        "font.family": FONT,
         "font.size": 8,
         **dict.fromkeys(("axes.labelsize", "axes.titlesize", "legend.title_fontsize"), 8.5),
         **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
@@ -69,17 +72,32 @@ def paper_style() -> Iterator[None]:
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
+    """An empty figure of so many inches, which needs no display."""
     figure = Figure(figsize=(width, height), dpi=DPI)
     FigureCanvasAgg(figure)
     return figure
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """As PNG and PDF. The layout is the slow part, so it is worked out once for both."""
-    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05, wspace=0.05, hspace=0.03).execute(figure)
+def save(figure: Figure, stem: Path) -> bytes | None:
+    """Stores the figure as PNG and PDF.
+
+    If no installed font has some of its letters, returns it as SVG, whose text a browser draws with its own fonts.
+    """
+    svg, layout = None, ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05, wspace=0.05, hspace=0.03)
+    if missing := add_fonts(figure):
+        with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
+            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+            layout.execute(figure)
+            figure.savefig(text := io.BytesIO(), format="svg", metadata={"Date": None})
+        # Without this family, a browser that lacks DejaVu would fall back on a serif.
+        svg = text.getvalue().replace(b"'DejaVu Sans'", b"'DejaVu Sans', sans-serif")
+        spell_out(figure, missing)
+    # The layout is the slow part, so it is worked out once for both.
+    layout.execute(figure)
     for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
         with whole_file(stem.with_name(f"{stem.name}.{kind}")) as place:
             figure.savefig(place, format=kind, metadata=metadata)
+    return svg
 
 
 def series_style(place: int) -> dict[str, Any]:
@@ -89,26 +107,37 @@ def series_style(place: int) -> dict[str, Any]:
 
 
 def label(text: str, width: int = 28, lines: int = 2) -> str:
-    """A user's text in a few short lines. A letter that no font has is spelled as its code."""
-    letters = _letters()
-    drawable = "".join(
-        letter if ord(letter) in letters else f"<{ord(letter):04X}>" for letter in shortened(text, 10 * width * lines)
-    )
+    """A user's text in a few short lines. Wide letters, such as Chinese ones, count twice."""
+    text = shortened(text, 10 * width * lines)
+    width = max(8, width * len(text) // max(1, cell_len(text)))
     for room in range(width * lines, 0, -4):
-        if len(wrapped := textwrap.wrap(shortened(drawable, room), width)) <= lines:
+        if len(wrapped := textwrap.wrap(shortened(text, room), width)) <= lines:
             break
     return "\n".join(wrapped)
 
 
 def measure_label(measure: Measure) -> str:
-    return f"{measure.title}\n({only_if(measure.unit.startswith('per '), 'money ')}{measure.unit})"
+    """A measure's title over its unit."""
+    return f"{measure.title}\n({only_if(measure.unit.startswith(('per ', 'for ')), 'money ')}{measure.unit})"
+
+
+def add_footnote(figure: Figure, text: str) -> None:
+    """Under the panels, so that it goes with the figure into a paper. The figure grows to make room."""
+    if text:
+        figure.supxlabel(label(text, round(figure.get_figwidth() * 16), 3), fontsize=8)
+        figure.set_figheight(figure.get_figheight() + 0.25)
+
+
+def left_out(drawn: int, rows: int) -> str:
+    """The note of a figure that is too small for all rows."""
+    return only_if(drawn < rows, f"Only {drawn:,} of {rows:,} rows fit. The tables have all.")
 
 
 def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str = "") -> None:
     """Above the panels, in even rows. The figure grows to make room."""
     # Matplotlib hides a label that starts with an underscore.
     texts = [label(text, 46).replace("_", "\u200b_", text.startswith("_")) for _, text in entries]
-    needs = [max(map(len, text.split("\n"))) + 8 for text in texts]
+    needs = [max(map(cell_len, text.split("\n"))) + 8 for text in texts]
 
     def fits(rows: int) -> bool:
         columns = np.array_split(needs, -(-len(needs) // rows))
@@ -129,20 +158,10 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str
 
 
 def whole_ticks(axis: Any, most: int = 6) -> None:
+    """Puts an axis' ticks on whole numbers."""
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def say_in_place(panel: Axes, text: str) -> None:
+    """Writes why a panel is empty."""
     panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", va="center", color=GREY)
-
-
-@cache
-def _fonts() -> list[str]:
-    installed = set(font_manager.get_font_names())
-    return ["DejaVu Sans", *(name for name in WIDE_FONTS if name in installed)]
-
-
-@cache
-def _letters() -> set[int]:
-    files = (font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts())
-    return {code for file in files for code in font_manager.get_font(file).get_charmap()}

@@ -1,0 +1,104 @@
+"""How a study's outcomes differ between its settings, in plain sentences. What stranding distorts is not ranked."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from v2g_abm.reporting.influence import influences
+from v2g_abm.reporting.measures import Measure
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import amount, capital, counted, listed, only_if, varies
+from v2g_abm.sources.files import Log
+from v2g_abm.world.numbers import TOLERANCE
+
+MOST_NAMED = 6
+
+
+def outcome_findings(view: View) -> Iterator[str]:
+    """A sentence or two for each outcome that varies, or that `report.metrics` names."""
+    summary, changes = view.summary, {change.column: change for change in view.changes}
+    measures = [one for one in view.outcomes if view.metrics or one.source not in ("stranded_share", "shortfall")]
+    if len(summary) == 1:
+        yield capital(listed(measure.statement(summary.iloc[0]) for measure in measures)) + "."
+        return
+    if view.sampled and not view.metrics and varies(summary.stranded_share):
+        measures.insert(0, view.measure("stranded_share"))
+    told: list[str] = []
+    for measure in measures:
+        if measure.column.endswith("_diff"):
+            told += _changes(view, measure)
+        elif not varies(summary[measure.column]):
+            told += [f"{capital(measure.statement(summary.iloc[0]))} in every setting."] * bool(view.metrics)
+        else:
+            change = changes.get(f"{measure.column}_diff")
+            told += _changes(view, change) if change else ()
+            unpaired = not len(view.compared) or f"{measure.column}_diff" not in summary
+            told += _ranges(view, measure) if view.sampled or unpaired or (view.metrics and not change) else ()
+    # The headline is one sentence.
+    headline, stop, rest = told[0].partition(". ") if told and told[0].count('"') == 0 else ("", "", "")
+    yield from [headline + ".", rest, *told[1:]] if stop and not view.about_lying else told
+
+
+def _changes(view: View, change: Measure) -> Iterator[str]:
+    """A scheduler that is not online is left out, unless there is no other."""
+    level, baseline = view.measure(change.column.removesuffix("_diff")), view.baseline_name
+    rows = view.compared[view.compared.online] if view.compared.online.any() else view.compared
+    unfair = ~rows.welfare_comparable if level.column == "welfare" else rows[change.flattered]
+    known, subject = rows[~unfair].dropna(subset=change.column), f"{level.noun} {level.verb('is', 'are')}"
+    if known.empty:
+        reason = "the shortfall differs" if unfair.any() else "they have no days in common"
+        yield f"{capital(subject)} not compared with {baseline}, since {reason}."
+        return
+    signs, fair = known[change.sign], only_if(unfair.any(), " with the same shortfall")
+    left = only_if(unfair.any(), f" Not compared, since the shortfall differs: {counted(unfair.sum(), 'setting')}.")
+    if (known[change.column].abs() <= TOLERANCE).all():
+        where = only_if(len(rows) > 1, f" in every setting{fair}")
+        yield f"{capital(subject)} the same as under {baseline}{where}.{left}"
+    elif known[change.interval].isna().all():
+        yield f"{capital(subject)} not the same as under {baseline}, but the sample is too small to test that.{left}"
+    elif not signs.any():
+        yield f"Against {baseline}, {subject} not significantly different.{left}"
+    else:
+        sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
+        sizes = " ".join(_largest_change(view, found, change) for found in sides.values())
+        where = _where_it_differs(view, sides, len(known), fair)
+        yield f"Against {baseline}, {subject} significantly {where}. {sizes}{left}"
+
+
+def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int, fair: str) -> str:
+    """A few settings are named, and many are counted."""
+    if len(view.compared) == 1:
+        return listed(sides)
+    if compared <= MOST_NAMED and len(view.axes) == 1:
+        return ", and ".join(f"{word} under {view.names(rows.point)}" for word, rows in sides.items())
+    counts = listed(f"{word} in {len(rows):,}" for word, rows in sides.items())
+    return f"{counts} of {counted(compared, 'setting')}{fair}"
+
+
+def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
+    row = rows.loc[rows[change.column].abs().idxmax()]
+    size, config = abs(row[change.column]), view.configs[row.point]
+    total = f" ({amount(size * row.n_paired_days / config.replications)} in all)"
+    return (
+        f"The {only_if(len(rows) > 1, 'largest ')}{'rise' if row[change.column] > 0 else 'fall'} is "
+        f"{amount(size, row[change.interval])} {change.unit}{only_if(isinstance(config.cars, Log), total)}"
+        f"{view.under(row.point)}."
+    )
+
+
+def _ranges(view: View, measure: Measure) -> Iterator[str]:
+    """Over the settings that stranding does not distort."""
+    flattered = measure.is_flattered(view.summary)
+    rows = view.summary[~flattered]
+    if flattered.any() and not varies(rows[measure.column]):
+        yield f"{capital(measure.noun)} {measure.verb('is', 'are')} not compared, since the shortfall differs."
+    elif view.sampled and not flattered.any() and (told := list(influences(view, rows, measure))):
+        yield from told
+    else:
+        low, high = (rows.loc[place] for place in (rows[measure.column].idxmin(), rows[measure.column].idxmax()))
+        where = only_if(flattered.any(), f"in the {len(rows):,} settings that strand nobody, ")
+        ends = [only_if(not view.sampled, view.under(row.point)) for row in (low, high)]
+        yield capital(
+            f"{where}{measure.noun} {measure.verb('runs', 'run')} from {measure.text(low)}"
+            f"{measure.after}{ends[0]} to {measure.text(high)}{ends[1]}."
+        )

@@ -1,0 +1,32 @@
+"""What the report, the terminal and a notebook all open with."""
+
+from v2g_abm.reporting import audit_tables, outcome_tables
+from v2g_abm.reporting.audit_findings import audit_findings, widest_checks
+from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
+from v2g_abm.reporting.findings import findings
+from v2g_abm.reporting.lying_map import mapped_measures, where_lying_pays
+from v2g_abm.reporting.names import with_config_names
+from v2g_abm.reporting.sample_tables import ranges
+from v2g_abm.reporting.table import Table
+from v2g_abm.reporting.view import View
+
+
+def all_findings(view: View) -> list[str]:
+    """The study's findings in plain sentences. The first is the headline."""
+    if not view.is_audit:
+        return with_config_names(findings(view))
+    headline, *others = audit_findings(view)
+    return with_config_names([headline, *where_lying_pays(view), *others])
+
+
+def main_tables(view: View, narrow: bool = False) -> list[Table]:
+    """The tables that sum a study up. `narrow` ones fit a terminal."""
+    if view.is_audit:
+        rows, repairs = widest_checks(view), repairs_of(view)
+        summed_up = view.sampled and len(rows)
+        verdicts = ranges(view, rows, mapped_measures(view)) if summed_up else audit_tables.brief_verdicts(view)
+        return [verdicts, *([repair_prices(view, repairs)] if view.axes and repairs is not None else [])]
+    if view.sampled:
+        return [ranges(view, view.summary, view.outcomes)]
+    gains = [outcome_tables.brief_gains(view)] if len(view.liars) else []
+    return [*gains, (outcome_tables.brief_outcomes if narrow else outcome_tables.outcomes)(view)]
