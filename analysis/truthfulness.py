@@ -90,6 +90,22 @@ def coordinated_cost() -> dict[str, object]:
 
 
 @result("slow")
+def least_rent() -> dict[str, object]:
+    """How far `envelope` is from the cheapest truthful rule, and how often there is none if a shortfall is cheap."""
+    audit, sweep = (
+        {"arrival_cars": 0, "dimensions": "implementable"},
+        {"grid": {"shortfall_cost": [float("inf"), 0.05]}},
+    )
+    summary = v2g_abm.audit({"days": 800, "mechanism": {"payment": "envelope"}, "audit": audit, "sweep": sweep}).summary
+    usual, cheap = rows(summary.query("check == 'implementable'"))
+    return {
+        "cars": f"{usual.n_cars:,}",
+        "excess": f"{usual.rent / usual.least_rent - 1:.2%}",
+        "hopeless": f"{cheap.share:.0%}",
+    }
+
+
+@result("slow")
 def real_parks() -> dict[str, object]:
     """Which features of a real car park break `envelope`."""
     summary = v2g_abm.audit(example("audit_real_parks")).summary
