@@ -14,6 +14,7 @@ from v2g_abm.config import blocks
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.site import Site, Tariff
 from v2g_abm.parts import Part
+from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing, CarSource, PriceSource
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.sources.population import Population
@@ -84,8 +85,9 @@ def reference() -> Iterator[str]:
         f"| {name.lower().replace('_', ' ')} | {size:,} |\n" for name, size in vars(limits).items() if name.isupper()
     )
     yield (
-        "\n## Limits\n\nA config beyond these is refused before memory is spent.\n\n| | at most |\n|---|---|\n"
-        + "".join(sizes)
+        "\n## Limits\n\nA config beyond these is refused before memory is spent. So is one whose single day, by an "
+        f"estimate, won't fit into\nthis machine's memory. No finite amount may be larger than {LARGEST_NUMBER:g}, "
+        "except a site's limit or a solver's time.\n\n| | at most |\n|---|---|\n" + "".join(sizes)
     )
 
 

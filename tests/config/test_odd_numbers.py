@@ -98,3 +98,12 @@ def test_absurd_numbers_are_refused_plainly_or_give_finite_accounts(name):
         }
     assert tried
     assert [f"{key} = {odd}: {text}" for (key, odd), text in found.items() if text] == []
+
+
+@pytest.mark.parametrize("forecast", ["known", "markov"])
+def test_an_absurd_price_in_a_file_is_refused(tmp_path, forecast):
+    text = FILES["prices"]["file"].read_text("utf-8")
+    (file := tmp_path / "prices.csv").write_text(re.sub(r"(?m)^(2024-06-03 09:00.*),.*", r"\1,1e308", text), "utf-8")
+    with warnings.catch_warnings(), pytest.raises(InputError, match="too much to compute with"):
+        warnings.simplefilter("ignore", DataWarning)
+        v2g_abm.sweep(FILES | {"prices": {"kind": "series", "file": file, "forecast": forecast}}, workers=1)

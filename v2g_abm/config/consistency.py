@@ -1,6 +1,7 @@
 """Checks that span several blocks of a config."""
 
 import math
+import re
 from typing import TYPE_CHECKING
 
 from v2g_abm import limits
@@ -31,6 +32,7 @@ def check_consistency(config: "Config") -> None:
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
     _check_cost_cap(config)
+    _check_names(config)
     _check_drivers(config)
     check_size(config)
 
@@ -54,6 +56,15 @@ def _check_cost_cap(config: "Config") -> None:
         raise KeyFault(
             key, f"{rule.cost_cap:g} is over {limits.COST_POINTS_ABOVE_GRID:,} steps up; lower it, or use .inf"
         )
+
+
+def _check_names(config: "Config") -> None:
+    """Names go into tables, which hold UTF-8 alone."""
+    variants = config.sweep.variants if config.sweep else {}
+    for key, names in ((("drivers",), config.drivers), (("sweep", "variants"), variants)):
+        for name in names:
+            if re.search(r"[\ud800-\udfff]", name):
+                raise KeyFault(key, f"the name {name!r} holds half of a character; write the character itself")
 
 
 def _check_drivers(config: "Config") -> None:
