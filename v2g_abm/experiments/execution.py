@@ -110,7 +110,7 @@ class Backlog:
         return max([sum(seconds.values()) / self._workers, *in_a_row])
 
     def _start(self, job: Job, replication: int, days: range) -> Task:
-        memories = None if job.divisible else self._chunks.memories(job, replication, days.start)
+        memories = None if job.divisible or days.start == 0 else self._chunks.memories(job, replication, days.start)
         return Task(job, replication, days, memories)
 
     def _pace(self, job: Job) -> float:
