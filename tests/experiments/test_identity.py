@@ -42,10 +42,15 @@ STUDIES = [
 ]
 # Each key is given the first of these that it takes. A key of a new type may need another.
 VALUES = [
-    *(1, 2, 3, 0.5, 0.2, 30, 2024, True, False, "Europe/Berlin", "MWh", "2024-06-05", LOG, PRICES),
+    *(1, 2, 3, 0.5, 0.2, 30, 2024, True, False, "Europe/Berlin", "MWh", "weekdays", "2024-06-05", LOG, PRICES),
     *([1], [1, 2], [0.5, 1], [1] * 6, [1] * 24, [1, 2, 3, 4], ["payments"], {"a": "b"}, {"seed": [1, 2]}, "low"),
     *({"other": {"share": 0.1}}, {"other": {"seed": 1}}, [{"seed": 1}], [CAR, CAR], [{"departure": -1}]),
-    *([{"per_kwh": 0.1}], [{"per_kwh": 0.2}], [[0.25] * 4] * 4, {"prices.sell_ratio": [0, 1]}),
+    *(
+        [{"hours": [3, 6], "per_kwh": 0.2}, {"per_kwh": 0.1}],
+        [{"per_kwh": 0.1}],
+        [[0.25] * 4] * 4,
+        {"prices.sell_ratio": [0, 1]},
+    ),
     *({"ranges": {"unit_kwh": [2, 3]}, "points": 2}, {"kw": [1] * 24}, {"file": PRICES}, {"slot": 2, "required": 3}),
 ]
 

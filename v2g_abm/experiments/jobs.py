@@ -79,6 +79,7 @@ class Task(NamedTuple):
     is_first: bool = False
 
     def __call__(self) -> TaskResult:
+        """Plays the days, in whichever process has the task."""
         warm_up()
         if self.is_first:
             self.job.check()

@@ -175,7 +175,7 @@ class Study:
         """Every column of any point, in the widest point's order. Only points with real days have a `date`."""
         schemas = sorted((next(chunks.pieces(job, name)).schema for job in self.jobs), key=len, reverse=True)
         labels = [pa.field(key, pa.scalar(value).type) for key, value in self.points[0].labels.items()]
-        return pa.schema([*labels, *pa.unify_schemas(schemas)])
+        return pa.schema([*labels, *pa.unify_schemas(schemas, promote_options="permissive")])
 
     def _pieces(self, chunks: Chunks, name: str) -> Iterator[pa.Table]:
         schema = self._schema(chunks, name)

@@ -31,7 +31,8 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 class Performable(Protocol):
     """A task: anything that can be pickled, and called without arguments."""
 
-    def __call__(self) -> Any: ...
+    def __call__(self) -> Any:
+        """Does the work, and returns something that can be pickled."""
 
 
 class Workers:
