@@ -3,20 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any
 
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.world.numbers import Records
 
 Repaint = Callable[[], None]
 
 # Work that ends within this many seconds is shown at once, with no notice of waiting.
 PATIENCE = 0.3
 SECONDS_BETWEEN_REPAINTS = 0.5
-SECONDS_IN_A_KERNEL = 0.005
 
 _current: ContextVar["Job | None"] = ContextVar("job", default=None)
 
@@ -29,23 +25,36 @@ class Job:
     """One piece of work on its own thread. A new job is idle until `start`."""
 
     def __init__(self, repaint: Repaint) -> None:
-        self.error, self.replays = "", 0
+        self.error, self.stage, self.replays = "", "", 0
         self._repaint = repaint
         self._started_at = self._repainted_at = time.monotonic()
         self._working = self._waited_for = self._cancelled = False
         self._thread: threading.Thread | None = None
+        self._may_go_on = threading.Event()
+        self._may_go_on.set()
 
     @property
     def busy(self) -> bool:
+        """Whether there is work left, be it paused or not."""
         return self._working and not self._cancelled
 
     @property
+    def paused(self) -> bool:
+        """Whether the work waits for `resume`."""
+        return self.busy and not self._may_go_on.is_set()
+
+    @property
+    def seconds(self) -> float:
+        """The job's age."""
+        return time.monotonic() - self._started_at
+
+    @property
     def slow(self) -> bool:
-        """Whether it has been busy for long enough to say so."""
-        return self.busy and time.monotonic() >= self._started_at + PATIENCE
+        """Whether it has been at work for long enough to say so."""
+        return self.busy and not self.paused and self.seconds >= PATIENCE
 
     def start(self, work: Callable[[], None]) -> None:
-        """Returns when the work is done, or soon if it is slow. The job then repaints the page by itself."""
+        """Starts the work, and returns when it is done, or soon if it is slow. The job then repaints by itself."""
         self._working = self._waited_for = True
         thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         thread.start()
@@ -54,12 +63,22 @@ class Job:
         self._waited_for = False
 
     def wait(self, seconds: float | None = None) -> None:
+        """Returns when the work has ended, or after so many seconds."""
         if self._thread:
             self._thread.join(seconds)
 
+    def pause(self) -> None:
+        """Holds the work at its next checkpoint, so that none of it is lost."""
+        self._may_go_on.clear()
+
+    def resume(self) -> None:
+        """Lets paused work go on."""
+        self._may_go_on.set()
+
     def cancel(self) -> None:
-        """The work ends at its next checkpoint."""
+        """Ends the work at its next checkpoint."""
         self._cancelled = True
+        self.resume()
 
     def _run(self, work: Callable[[], None]) -> None:
         _current.set(self)
@@ -77,37 +96,18 @@ class Job:
         if not (self._waited_for or self._cancelled):
             self._repaint()
 
-    def _pass_checkpoint(self, replays: int) -> None:
+    def _pass_checkpoint(self, replays: int, stage: str) -> None:
+        if not self._cancelled:
+            self._may_go_on.wait()
         if self._cancelled:
             raise _Cancelled
-        self.replays += replays
+        self.replays, self.stage = self.replays + replays, stage or self.stage
         if time.monotonic() > self._repainted_at + SECONDS_BETWEEN_REPAINTS:
             self._repaint()
             self._repainted_at = time.monotonic()
 
 
-def checkpoint(replays: int = 0) -> None:
-    """Ends the calling job if it was cancelled, and otherwise shows its progress now and then."""
+def checkpoint(replays: int = 0, stage: str = "") -> None:
+    """Lets the calling job be paused or ended here, and shows its progress now and then."""
     if job := _current.get():
-        job._pass_checkpoint(replays)
-
-
-class Interruptible(Ledger):
-    """Takes over a park's books, with a checkpoint between replays of the day."""
-
-    def __init__(self, park: Ledger) -> None:
-        vars(self).update(vars(park))
-
-    def batches(self, queries: Records) -> Iterator[slice]:
-        first, size = 0, 1
-        while first < len(queries):
-            rows = slice(first, first + size)
-            checkpoint(replays=int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
-            started = time.monotonic()
-            yield rows
-            first += size
-            size = 2 * size if time.monotonic() < started + SECONDS_IN_A_KERNEL else max(1, size // 2)
-
-    def twin(self, *arguments: Any, **options: Any) -> Ledger:
-        checkpoint(replays=1)
-        return super().twin(*arguments, **options)
+        job._pass_checkpoint(replays, stage)

@@ -82,7 +82,7 @@ def _warm_kernels() -> None:
     for scheduler, payment in (("independent", "paper"), ("coordinated", "envelope")):
         config = Config(cars={"per_day": 10}, mechanism={"scheduler": scheduler, "payment": payment}, drivers=liars)
         tab = Tab(Opening.of(config, ""), repaint=lambda: None)
-        tab.park.play_until(tab.park.day.slots)
+        tab.park.show(tab.setting.end)
         tab.park.job.wait()
         assert tab.driver
         tab.driver.trying.wait()

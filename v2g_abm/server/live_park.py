@@ -3,89 +3,82 @@
 import threading
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
-from typing import NamedTuple
 
 import mesa
-import numpy as np
 
-from v2g_abm.server.jobs import PATIENCE, Interruptible, Job, Repaint, checkpoint
+from v2g_abm.server.books import make_interruptible
+from v2g_abm.server.jobs import PATIENCE, Job, Repaint, checkpoint
 from v2g_abm.server.setting import Setting
+from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.simulation.car_park import CarPark
-from v2g_abm.simulation.outcome import Outcome
-from v2g_abm.simulation.tables import Columns, build_tables
-from v2g_abm.world.cars import Cars, Reports, TrueTypes
-
-
-class SeenCar(NamedTuple):
-    state: str
-    charges: list[int]
-    lies: bool
-
-
-class Snapshot(NamedTuple):
-    """The park between two steps. The page draws this, so it never sees half a step."""
-
-    slots_played: int
-    cars: dict[int, SeenCar]
-    slots: Columns
-    totals: dict[str, float]  # a row of the table `days`, over the slots played and the cars that have left
 
 
 class LivePark(CarPark):
-    """A `CarPark` whose slow steps go on in the background.
+    """A `CarPark` that may lag behind the page's clock, `shown`, while it works out slow payments.
 
     SolaraViz resets by calling the class with its first arguments again, so the setting comes from a function.
     """
 
-    def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint) -> None:
+    def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint, reset: bool = False) -> None:
         self.setting = setting = current_setting()
         super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
-        self.aggregator.ledger = Interruptible(self.aggregator.ledger)
-        self.job, self.goal, self._repaint = Job(repaint), 0, repaint
-        self.snapshot, self._abandoned = self._take_snapshot(), False
+        make_interruptible(self)
+        self.shown, self.drivers_paid, self.job, self._repaint = 0, 0, Job(repaint), repaint
+        self.pinned = LivePark(lambda: pinned, repaint) if (pinned := setting.pinned) else None
+        self._payments_by = {0: 0.0}
+        self._lock, self._catching_up, self._abandoned = threading.Lock(), False, False
+        # After Reset, Mesa's play loop wakes on its own thread and takes one last step, of the new model.
+        self._old_threads = set(threading.enumerate()) - {threading.current_thread()} if reset else set()
         # Cleared while the page is being drawn. Play that outran the drawing would keep Pause from being heard.
         self.drawn = threading.Event()
         self.drawn.set()
 
     def step(self) -> None:
+        """Moves the clock on by a slot."""
+        if threading.current_thread() in self._old_threads:
+            self._old_threads.remove(threading.current_thread())
+            return
         self.drawn.wait(PATIENCE)
-        if self.job.busy:
-            self.job.wait(PATIENCE)
-        elif self.running and not (self.job.error or self._abandoned):
-            self.play_until(self.slot + 1)
+        if not self.job.error:
+            self.show(self.shown + 1)
 
-    def play_until(self, slot: int) -> None:
-        self.job, self.goal = Job(self._repaint), slot
-        self.job.start(self._reach_goal)
+    def show(self, slot: int) -> None:
+        """Moves the clock on to a slot at once, and lets the model catch up in the background."""
+        with self._lock:
+            self.shown = min(slot, self.setting.end)
+            idle, self._catching_up = not self._catching_up, True
+        if idle:
+            self.job = Job(self._repaint)
+            self.job.start(self._catch_up)
+        if self.pinned:
+            self.pinned.show(slot)
+
+    def snapshot(self, slot: int | None = None) -> Snapshot:
+        """Returns what the page draws: by default at the time shown."""
+        slot = self.shown if slot is None else slot
+        pinned = self.pinned.snapshot(slot) if self.pinned else None
+        return Snapshot(self.setting, slot, self._payments_by.get(self._goal(slot)), pinned)
 
     def abandon(self) -> None:
+        """Ends the work on a model that the page no longer shows."""
         self._abandoned = True
         self.job.cancel()
         # Mesa 3.3 would keep an unfinished model alive through its counter of agents.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        if self.pinned:
+            self.pinned.abandon()
 
-    def _reach_goal(self) -> None:
-        while self.running and self.slot < self.goal:
+    def _goal(self, shown: int) -> int:
+        return self.day.slots if shown == self.setting.end else shown
+
+    def _catch_up(self) -> None:
+        while self._is_behind():
             checkpoint()
             super().step()
-            self.snapshot = self._take_snapshot()
+            paid = [payment.total for ev in self.evs.values() if (payment := ev.payment)]
+            self._payments_by[self.slot], self.drivers_paid = sum(paid), len(paid)
 
-    def _take_snapshot(self) -> Snapshot:
-        ledger, (visits, payments) = self.aggregator.ledger, self.aggregator.receipts()
-        left, no_twins = visits["car"], np.empty(0, np.int64)
-        day = replace(self.day, cars=Cars(self.day.cars[left]), types=TrueTypes(self.day.types[left]))
-        so_far = Outcome(
-            day=day,
-            groups=self._groups[left],
-            reports=Reports(self._reports[left]),
-            visits=visits,
-            payments=payments,
-            lied=no_twins,
-            twin_utility=np.empty(0),
-            slots=ledger.slots[: self.slot],
-            charges=ledger.charges,
-        )
-        tables = build_tables(self.scenario_, [so_far], keep=["slots"])
-        cars = {number: SeenCar(ev.state, ev.charges, ev.lies) for number, ev in self.evs.items()}
-        return Snapshot(self.slot, cars, tables["slots"], {name: row[0] for name, row in tables["days"].items()})
+    def _is_behind(self) -> bool:
+        with self._lock:
+            self._catching_up = self.running and not self._abandoned and self.slot < self._goal(self.shown)
+            return self._catching_up

@@ -1,64 +1,94 @@
-"""One day of one config, played ahead so that any driver's whole stay can be shown at any time."""
+"""One day of one config, scheduled ahead so that any time and any driver's whole stay can be shown at once."""
 
+import reprlib
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from v2g_abm.incentives.search import Utilities, score_reports
-from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.mechanism.what_if import what_if
-from v2g_abm.server.jobs import Interruptible, checkpoint
+from v2g_abm import limits
+from v2g_abm.errors import InputError
+from v2g_abm.server.books import Books, make_interruptible
+from v2g_abm.server.clock import Clock
+from v2g_abm.server.jobs import checkpoint
 from v2g_abm.simulation.car_park import CarPark
-from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.world.cars import Report, Reports, valid_pairs
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Ints
 
 OPENING_CANDIDATES = 8
-# A car with up to so many pairs of departure and charge is searched in moments.
-FEW_PAIRS = 250
+# A car with up to so many reports is searched in moments.
+FEW_REPORTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """Never changed once made, so tabs may share one."""
+    """A day, ready to be shown. It is never changed once made, so tabs may share one."""
 
     scenario: Scenario
     day: Day
     memories: Memories  # what commuters have learnt before this day
-    groups: Ints
-    reports: Reports
-    played: Ledger
+    books: Books
+    pinned: "Setting | None" = None  # the same day under the pinned mechanism
 
     @classmethod
     def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
+        """Schedules the day, after playing all earlier ones if drivers learn from them."""
         day, memories = scenario.day(day_number), Memories()
         for earlier in range(day_number if scenario.learners else 0):
-            checkpoint()
+            checkpoint(stage=f"The drivers have learnt from {earlier:,} of {day_number:,} days.")
             park = CarPark(scenario, earlier, memories=memories)
-            park.aggregator.ledger = Interruptible(park.aggregator.ledger)
+            make_interruptible(park)
             while park.running:
                 park.step()
-        groups, reports, played = schedule_day(scenario, day, deepcopy(memories))
-        return cls(scenario, day, memories, groups, reports, Interruptible(played))
+        return cls(scenario, day, memories, Books(scenario, day, deepcopy(memories)))
 
-    def report(self, number: int) -> Report:
-        return Report._make(self.reports[number].item())
+    @cached_property
+    def end(self) -> int:
+        """The slot at which the page's day is over. A log's day has room for the longest stay, mostly left empty."""
+        logged = self.scenario.source.logged and len(self.day.cars)
+        return int(self.books.cars["departure"].max()) if logged else self.day.slots
 
-    def score_reports(self, number: int) -> Utilities:
-        return score_reports(self.scenario.mechanism, what_if(self.played), number, self.day.true_type(number))
+    @cached_property
+    def clock(self) -> Clock:
+        """What tells the time of a slot."""
+        dated = self.scenario.source.logged or self.scenario.source.history
+        return Clock(self.scenario.config.slot_minutes, self.day.date, dated.timezone if dated else "UTC")
+
+    @cached_property
+    def currency(self) -> str:
+        """The currency that the price file names, if any."""
+        reading = self.scenario.source.readings.get("Prices")
+        return reading.facts.get("currency", "").replace("not named", "") if reading else ""
 
     def opening_car(self) -> int | None:
-        """The config's choice, or else a driver worth a look: a long stay and, if that is quick to tell, a good lie."""
-        day, focus = self.day, self.scenario.config.focus_car
+        """Picks the config's driver, or one worth a look: a long stay and, if that is quick to tell, a good lie."""
+        day, books, focus = self.day, self.books, self.scenario.config.focus_car
         if focus is not None and focus < len(day.cars):
             return focus
         if day.statements and not self.scenario.source.logged:
             return min(day.statements)
-        longest = np.argsort(day.cars["arrival"] - day.types["departure"], kind="stable")[:OPENING_CANDIDATES].tolist()
-        small = all(len(valid_pairs(day.car(number))[0]) <= FEW_PAIRS for number in longest)
-        if small and self.played.compiled and self.scenario.mechanism.cars_are_separate:
-            longest.sort(key=lambda number: -self.score_reports(number).best_lie()[1])
+        stays = books.cars["departure"] - books.cars["arrival"]
+        longest = np.argsort(-stays, kind="stable")[:OPENING_CANDIDATES].tolist()
+        if books.quick and all(books.lie_count(number) <= FEW_REPORTS for number in longest):
+            longest.sort(key=lambda number: -books.best_lie(number)[1])
         return longest[0] if longest else None
+
+
+def dates_of(scenario: Scenario) -> list[str]:
+    """Lists the date on which each day starts, if the days come from a file."""
+    logged = scenario.source.logged
+    dates = [period.date for period in logged.periods] if logged else scenario.source.price_dates or []
+    return [str(date) for date in dates]
+
+
+def day_number(text: str, scenario: Scenario) -> int:
+    """Reads a day's number, or its date."""
+    text, dates = text.strip(), dates_of(scenario)
+    if text in dates:
+        return dates.index(text)
+    if text.isdecimal() and len(text) < len(str(limits.DAYS)):
+        return int(text)
+    if dates:
+        raise InputError(f"Date: no day starts on {reprlib.repr(text)}; choose one from {dates[0]} to {dates[-1]}")
+    raise InputError(f"Day: {reprlib.repr(text)} is refused; expected a whole number from 0 to {limits.DAYS - 1:,}")

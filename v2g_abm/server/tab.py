@@ -1,18 +1,23 @@
 """The state of one browser tab, and what its visitor can do. Nothing here needs a browser."""
 
+import reprlib
 import threading
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from v2g_abm.config import Config
 from v2g_abm.errors import InputError
-from v2g_abm.server.controls import Controls
+from v2g_abm.server.address import View, lie_fields, read_query
+from v2g_abm.server.controls.control import Changes
+from v2g_abm.server.controls.panel import Choice, Controls
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.jobs import Job, Repaint, checkpoint
+from v2g_abm.server.lie import Lie
 from v2g_abm.server.live_park import LivePark
-from v2g_abm.server.setting import Setting
+from v2g_abm.server.setting import Setting, day_number
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import Report
 
 
 class Opening(NamedTuple):
@@ -25,49 +30,68 @@ class Opening(NamedTuple):
 
     @classmethod
     def of(cls, config: Config, name: str) -> "Opening":
+        """Prepares a config's first view."""
         controls = Controls(config)
-        setting = Setting.prepare(Scenario(controls.config), 0)
+        setting = _prepare(controls.chosen({}), known=[])
         return cls(name, controls, setting, setting.opening_car())
 
 
 class Tab:
-    def __init__(self, opening: Opening, repaint: Repaint) -> None:
-        self.controls, self.setting, self.repaint = opening.controls, opening.setting, repaint
-        self.changes: dict[str, str] = {}
+    """One visitor's car park. `query` is that of the address which opened it."""
+
+    def __init__(self, opening: Opening, repaint: Repaint, query: str = "") -> None:
+        self.opening, self.controls, self.setting, self.repaint = opening, opening.controls, opening.setting, repaint
+        # What the controls say, and what the setting on show was made from.
+        self.changes: Changes = {}
+        self._applied: Changes = {}
         self.preparing, self._refusal = Job(repaint), ""
         self._switching = threading.Lock()
         self.park = LivePark(self.current_setting, repaint)
         self.driver: Driver | None = None
+        linked, ignored = read_query(query, self.controls)
+        self._linked = linked if query else None  # until it is on show
         self.pick(opening.car)
+        if query:
+            self._apply(linked.changes)
+        names = ", ".join(map(reprlib.repr, ignored[:5]))
+        self.remark = f"No control can set {names} as the address asks, so that was ignored." if ignored else ""
 
     @property
     def refusal(self) -> str:
         """Why the page does not show what the controls say."""
         return self._refusal or self.preparing.error
 
+    @property
+    def query(self) -> str | None:
+        """The address of the view on show. None while the one that opened the tab is still being prepared."""
+        if self._linked and self.preparing.busy:
+            return None
+        driver = self.driver
+        view = View(self._applied, self.park.shown, driver and driver.number, lie_fields(driver and driver.tried))
+        return "" if view == View({}, 0, self.opening.car, {}) else view.query()
+
+    @property
+    def paying(self) -> list[Job]:
+        """The jobs that work out payments: the parks' and the chosen driver's."""
+        parks, drivers = (self.park, self.park.pinned), (self.driver, self.driver and self.driver.pinned)
+        return [park.job for park in parks if park] + [driver.trying for driver in drivers if driver]
+
     def current_setting(self) -> Setting:
+        """Returns the setting on show, from which Reset makes a new park."""
         return self.setting
 
     def change(self, name: str, value: str) -> None:
         """Applies a control at once, and keeps the time of day, the driver and the lie where they still exist."""
-        self.changes = self.changes | {name: value}
-        self.preparing.cancel()
-        self.preparing, self._refusal = Job(self.repaint), ""
-        try:
-            config, day = self.controls.configured(self.changes)
-        except InputError as error:
-            self._refusal = str(error)
-        else:
-            self.preparing.start(partial(self._switch_to, config, day))
+        self._apply(self.controls.changed(self.changes, name, value))
 
-    def adopt(self, park: LivePark) -> None:
-        replaced, self.park = self.park, park
-        if replaced is not park:
-            replaced.abandon()
+    def pin(self, pinned: bool) -> None:
+        """Pins the mechanism on show, or unpins."""
+        self._apply(self.controls.with_pin(self._applied if self.refusal else self.changes, pinned))
 
-    def pick(self, number: int | None, lie: Report | None = None) -> None:
+    def pick(self, number: int | None, lie: Lie | None = None) -> None:
+        """Chooses a driver, with a lie on trial."""
         if self.driver:
-            self.driver.stop()
+            self.driver.abandon()
         # A click can cross a switch to a day with fewer cars.
         setting = self.setting
         if number is not None and number >= len(setting.day.cars):
@@ -76,29 +100,83 @@ class Tab:
         if driver:
             driver.try_out(lie)
 
+    def stop(self) -> None:
+        """Gives up a setting that is being prepared, or else pauses the payments."""
+        if self.preparing.busy:
+            self.preparing.cancel()
+            self.changes, self._linked = self._applied, None
+        else:
+            for job in self.paying:
+                job.pause()
+
+    def resume(self) -> None:
+        """Lets the payments go on."""
+        for job in self.paying:
+            job.resume()
+
+    def adopt(self, park: LivePark) -> None:
+        """Takes a new park in place of the old one."""
+        replaced, self.park = self.park, park
+        if replaced is not park:
+            replaced.abandon()
+
     def close(self) -> None:
+        """Ends all the tab's work."""
         self.preparing.cancel()
         self.park.abandon()
         # Ends Mesa's play loop, which would outlive the tab.
         self.park.running = False
         self.pick(None)
 
-    def _switch_to(self, config: Config, day: int) -> None:
-        setting = Setting.prepare(Scenario(config), day)
+    def _apply(self, changes: Changes) -> None:
+        self.preparing.cancel()
+        self.changes, self.preparing, self._refusal, self.remark = changes, Job(self.repaint), "", ""
+        try:
+            choice = self.controls.chosen(changes)
+        except InputError as error:
+            self._refusal = str(error)
+        else:
+            self.preparing.start(partial(self._switch_to, choice, changes))
+
+    def _switch_to(self, choice: Choice, changes: Changes) -> None:
+        setting = _prepare(choice, known=[self.setting, self.setting.pinned])
         park, (number, lie) = LivePark(lambda: setting, self.repaint), self._driver_in(setting)
         with self._switching:
             checkpoint()
-            before, slots = self.park, setting.day.slots
-            self.setting = setting
-            self.adopt(park)
+            before = self.park
             # Mesa enables Step and Play only on Reset, so a day must stay finished, or stay unfinished.
-            park.play_until(slots if before.goal == before.day.slots else min(before.goal, slots - 1))
+            time = setting.end if before.shown == before.setting.end else min(before.shown, setting.end - 1)
+            park.show(self._linked.time if self._linked else time)
+            self.setting, self._applied = setting, changes
+            self.adopt(park)
             self.pick(number, lie)
+            self._linked = None
 
-    def _driver_in(self, setting: Setting) -> tuple[int | None, Report | None]:
-        driver, day = self.driver, setting.day
-        if driver and driver.number < len(day.cars):
-            number = driver.number
-            if (day.car(number), day.true_type(number)) == (driver.car, driver.true_type):
-                return number, driver.tried
+    def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
+        linked, driver, cars = self._linked, self.driver, len(setting.day.cars)
+        if linked and linked.car is not None and linked.car < cars:
+            return linked.car, setting.books.told(linked.car).edited(linked.lie) if linked.lie else None
+        if not linked and driver and driver.number < cars:
+            number, car = driver.number, setting.day.car(driver.number)
+            # The same driver, even if the losses or the wear have changed.
+            if (car.arrival, car.soc, setting.books.truth(number)) == (
+                driver.car.arrival,
+                driver.car.soc,
+                driver.truth,
+            ):
+                return number, driver.meant
         return setting.opening_car(), None
+
+
+def _prepare(choice: Choice, known: Sequence[Setting | None]) -> Setting:
+    """The chosen day with its pinned twin. Either is taken from `known` if it is there."""
+
+    def setting_of(config: Config) -> Setting:
+        scenario = Scenario(config)
+        number = day_number(choice.day, scenario)
+        for setting in known:
+            if setting and setting.day.streams.day == number and setting.scenario.config == config:
+                return replace(setting, pinned=None)
+        return Setting.prepare(scenario, number)
+
+    return replace(setting_of(choice.config), pinned=setting_of(choice.pinned) if choice.pinned else None)

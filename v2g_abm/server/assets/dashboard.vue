@@ -1,17 +1,75 @@
 <template>
   <!-- Mesa's grid would take a press on a slider for the start of a drag. -->
-  <div class="v2g v2g-dashboard" :class="{ stale: park.stale }" :data-played="park.played" @pointerdown.stop @mousedown.stop @touchstart.stop>
-    <section class="card accounts">
-      <div class="clock"><span>{{ park.date }}</span><b>{{ park.clock }}</b> <small>{{ park.progress }}</small></div>
-      <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.note }">
-        <span>{{ account.label }}</span>
-        <b :data-account="account.key">{{ account.text }}</b> <small>{{ account.note }}</small>
+  <div class="v2g v2g-dashboard" :class="{ stale: status.stale }" :data-played="park.played" :aria-busy="String(busy)"
+       @pointerdown.stop @mousedown.stop @touchstart.stop>
+    <aside class="v2g-controls" aria-label="Setting">
+      <component v-for="group in groups" :is="group.folded ? 'details' : 'div'" :key="group.place" :class="'group-' + group.place">
+        <summary v-if="group.folded">Prices, limits, fees and losses</summary>
+        <div class="group">
+          <div v-for="control in group.controls" :key="control.name" :class="['control', { half: isHalf(control) }]" :title="control.hint">
+            <label :for="control.name">{{ control.label }}</label>
+            <select v-if="control.widget === 'select'" :id="control.name" @change="set('change', control.name, $event)">
+              <option v-for="option in control.options" :key="option" :value="option" :selected="option === shown(control)">{{ option }}</option>
+            </select>
+            <template v-else-if="control.widget === 'share'">
+              <output>{{ percent(shown(control)) }}</output>
+              <input :id="control.name" type="range" min="0" max="1" step="0.05" :value="shown(control)" @input="set('change', control.name, $event)">
+            </template>
+            <input v-else :id="control.name" type="text" autocomplete="off" :placeholder="control.blank" :value="shown(control)"
+                   @input="typed = { [control.name]: $event.target.value }" @change="set('change', control.name, $event)" @blur="typed = {}">
+            <p v-if="control.place === 'mechanism' && control.widget === 'select'" class="hint">{{ control.hint }}</p>
+          </div>
+          <div v-if="group.place === 'mechanism'" class="buttons">
+            <button ref="pin" title="Keep this mechanism on show, beside the next one that you choose." @click="send('pin', true)">
+              {{ park.pinned ? 'Pin this instead' : 'Pin to compare' }}
+            </button>
+            <button v-if="park.pinned" @click="send('pin', false); $refs.pin[0].focus()">Unpin</button>
+          </div>
+        </div>
+      </component>
+      <div class="buttons">
+        <span>Download</span>
+        <button aria-label="Download config" title="This setting, for v2g-abm run." @click="send('download', 'config')">Config</button>
+        <button aria-label="Download CSV" title="Every car’s charge in every slot of this day." @click="send('download', 'csv')">CSV</button>
       </div>
+      <div class="facts"><p v-for="fact in panel.facts" :key="fact">{{ fact }}</p></div>
+      <p v-if="panel.refusal" class="refusal" role="alert"><b>Not applied: the last valid setting is shown.</b><br>{{ panel.refusal }}</p>
+      <p v-if="panel.remark" class="refusal" role="alert">{{ panel.remark }}</p>
+    </aside>
+
+    <section class="card books">
+      <div class="accounts">
+        <div class="clock">
+          <span>{{ park.date }}</span><b>{{ park.clock }}</b> <small>{{ park.progress }}</small>
+          <em v-if="park.pinned"><i class="key pinned"></i> pinned</em>
+        </div>
+        <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.note }">
+          <span>{{ account.label }}</span>
+          <b :data-account="account.key">{{ account.text }}</b> <small>{{ account.note }}</small>
+          <em v-if="park.pinned" :data-pinned="account.key">{{ account.pinned }}</em>
+        </div>
+      </div>
+      <p v-if="park.pinned || park.currency" class="aside footnote">
+        <span v-if="park.pinned" class="pinned">Pinned: {{ park.pinned }}</span>
+        <span v-if="park.currency">Money is in {{ park.currency }}.</span>
+      </p>
+      <p v-if="status.notice" :class="['banner', status.notice.tone]" :role="status.notice.tone === 'error' ? 'alert' : 'status'">
+        {{ status.notice.text }}
+        <button v-if="status.notice.action" @click="send(status.notice.action)">{{ status.notice.action === 'stop' ? 'Stop' : 'Resume' }}</button>
+      </p>
     </section>
 
     <section class="card car-park">
       <header><h2>Car park</h2><span class="aside census">{{ park.census }}</span></header>
-      <div class="bays" v-html="park.bays" @click="pickBay"></div>
+      <!-- The bays outlive a step. A click on one that was replaced between press and release would be lost. -->
+      <div class="bays">
+        <div :class="['lot', park.lot.size]" :style="park.lot.shape">
+          <div v-for="([state, full, words], number) in park.lot.bays" :key="number" :class="['bay', state, { chosen: number === park.lot.chosen }]"
+               :style="{ '--full': full }" :data-car="number" :title="`Car ${number}: ${words}`" @click="send('pick', number)">
+            <b>{{ number }}<small v-if="park.lot.size === 'roomy'">{{ words }}</small></b>
+          </div>
+        </div>
+      </div>
       <ul class="legend">
         <li><i class="bay charging"></i>charging</li>
         <li><i class="bay discharging"></i>discharging</li>
@@ -19,7 +77,8 @@
         <li><i class="bay gone"></i>gone</li>
         <li><i class="bay due"></i>to come</li>
         <li><i class="bay liar"></i>lied</li>
-        <li class="aside">fill shows charge; click a bay</li>
+        <li v-if="park.strands"><i class="bay stranded"></i>stranded</li>
+        <li v-else class="aside">fill shows charge; click a bay</li>
       </ul>
     </section>
 
@@ -29,33 +88,33 @@
         <ul class="legend">
           <li><i class="key honest"></i>honest</li>
           <li><i class="key lying"></i>lied</li>
+          <li v-if="park.strands"><i class="key short"></i><i class="cross"></i>stranded</li>
           <li><i class="key followed"></i>chosen driver</li>
         </ul>
       </header>
       <div class="plot tall" v-html="park.charges"></div>
       <header>
-        <h3>Grid price, per kWh</h3>
+        <h3>{{ priceTitle }}</h3>
         <ul class="legend"><li><i class="key buy"></i>to buy</li><li><i class="key sell"></i>to sell</li></ul>
       </header>
       <div class="plot" v-html="park.prices"></div>
       <header>
         <h3>Net flow of the site, kW</h3>
         <ul class="legend">
-          <li><i class="patch import"></i>above 0: from the grid</li>
-          <li><i class="patch export"></i>below 0: to the grid</li>
+          <li><i class="patch import"></i>from the grid</li>
+          <li><i class="patch export"></i>to the grid</li>
+          <li v-if="park.pinned"><i class="key pinned"></i>pinned</li>
           <li v-if="park.limited"><i class="key limit"></i>limit</li>
         </ul>
       </header>
-      <div class="plot timed" v-html="park.flow"></div>
-      <p v-if="park.error" class="banner error" role="alert">{{ park.error }}</p>
-      <p v-else-if="park.notice" class="banner busy" role="status">{{ park.notice }}</p>
+      <div class="plot timed flow" v-html="park.flow"></div>
     </section>
 
     <section v-if="driver" class="card driver">
       <header>
         <h2>One driver</h2>
-        <select aria-label="Driver" @change="pick(Number($event.target.value))">
-          <option v-for="[number, text] in cars" :key="number" :value="number" :selected="number === driver.number">{{ text }}</option>
+        <select aria-label="Driver" @change="set('pick', '', $event)">
+          <option v-for="[number, text] in cars" :key="number" :value="number" :selected="number == held('pick', '', driver.number)">{{ text }}</option>
         </select>
       </header>
       <p class="aside story" :title="driver.story">{{ driver.story }}</p>
@@ -70,7 +129,7 @@
       </header>
       <div class="plot tall" v-html="driver.charges"></div>
       <header>
-        <h3>Grid price, per kWh</h3>
+        <h3>{{ priceTitle }}</h3>
         <ul class="legend"><li><i class="key buy"></i>to buy</li><li><i class="key sell"></i>to sell</li></ul>
       </header>
       <div class="plot timed low" v-html="driver.prices"></div>
@@ -79,9 +138,7 @@
         <thead>
           <tr>
             <td></td>
-            <th><i class="key truth"></i>Truth</th>
-            <th><i class="key reported"></i>Reported</th>
-            <th :class="{ unused: !driver.tried }"><i class="key tried"></i>Your lie</th>
+            <th v-for="column in driver.columns" :key="column.style" :class="{ unused: !column.used }"><i :class="['key', column.style]"></i>{{ column.title }}</th>
           </tr>
         </thead>
         <tbody>
@@ -95,17 +152,18 @@
       <div class="try">
         <header>
           <h2>Try a lie</h2>
-          <button :disabled="!driver.tried" @click="forget()">Clear</button>
-          <button v-if="driver.searching" class="main" @click="stop()">Stop searching</button>
-          <button v-else class="main" @click="search()">Find the best lie</button>
+          <button :disabled="!driver.tried" @click="send('clear'); $refs.search.focus()">Clear</button>
+          <button ref="search" class="main" @click="send(driver.searching ? 'stop searching' : 'search')">
+            {{ driver.searching ? 'Stop searching' : 'Find the best lie' }}
+          </button>
         </header>
         <div class="sliders">
           <div v-for="slider in driver.sliders" :key="slider.name" class="control">
             <label :for="'lie-' + slider.name">{{ slider.label }}</label>
             <output>{{ slider.text }}</output>
-            <input :id="'lie-' + slider.name" type="range" :min="slider.min" :max="slider.max" :step="slider.step"
-                   :value="slider.name in dragged ? dragged[slider.name] : slider.value" :disabled="slider.min === slider.max"
-                   @input="drag(slider, $event)" @change="release">
+            <p v-if="slider.fixed" class="hint">Fixed: {{ slider.fixed }}.</p>
+            <input v-else :id="'lie-' + slider.name" type="range" :min="slider.min" :max="slider.max" :step="slider.step"
+                   :value="held('lie', slider.name, slider.value)" :aria-valuetext="slider.text" @input="set('lie', slider.name, $event)">
           </div>
         </div>
         <p :class="['verdict', driver.tone]" role="status">{{ driver.verdict }}</p>
@@ -119,27 +177,78 @@
 </template>
 
 <script>
+// A control follows the hand, not the server's answers to where it was a moment ago. So actions go out in numbered
+// batches, and a control shows its draft until the server has done the last batch.
 module.exports = {
-  // A slider follows the hand, not the server's answers to where it was a moment ago.
-  data: () => ({ dragged: {}, released: true }),
-  watch: {
-    driver() {
-      if (this.released) this.dragged = {};
+  data: () => ({ drafts: {}, typed: {}, queue: [], sent: 0 }),
+  computed: {
+    groups() {
+      return ['sweep', 'mechanism', 'main', 'folded']
+        .map((place) => ({ place, folded: place === 'folded', controls: this.panel.controls.filter((one) => one.place === place) }))
+        .filter((group) => group.controls.length);
+    },
+    answered() {
+      return this.status.done >= this.sent;
+    },
+    busy() {
+      return !this.answered || this.queue.length > 0 || this.status.stale;
+    },
+    priceTitle() {
+      return `Grid price, ${this.park.currency} per kWh`;
     },
   },
+  watch: {
+    status() {
+      if (this.answered && this.queue.length) this.flush();
+      else if (this.answered) this.drafts = {};
+      this.showAddress();
+    },
+    file(file, before) {
+      if (!file || (before && before.batch === file.batch)) return;
+      const link = Object.assign(document.createElement('a'), { download: file.name, href: URL.createObjectURL(new Blob([file.text])) });
+      link.click();
+      setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+    },
+  },
+  mounted() {
+    this.showAddress();
+  },
   methods: {
-    pickBay(event) {
-      const bay = event.target.closest('[data-car]');
-      if (bay) this.pick(Number(bay.dataset.car));
+    send(...action) {
+      this.queue.push(action);
+      this.flush();
     },
-    drag(slider, event) {
-      this.released = false;
-      this.dragged = { [slider.name]: Number(event.target.value) };
-      this.lie(this.dragged);
+    // While the server is at work, a drag or a run of arrow keys keeps only its latest value.
+    set(action, name, event) {
+      const value = event.target.value;
+      this.drafts = { ...this.drafts, [action + name]: value };
+      this.typed = {};
+      const last = this.queue[this.queue.length - 1];
+      if (last && last[0] === action && (!name || last[1] === name)) this.queue.pop();
+      this.queue.push(name ? [action, name, value] : [action, value]);
+      if (this.answered) this.flush();
     },
-    release() {
-      this.released = true;
+    flush() {
+      this.sent = Math.max(this.sent, this.status.done) + 1;
+      this.act([this.sent, this.queue.splice(0)]);
     },
+    held(action, name, value) {
+      return this.drafts[action + name] ?? value;
+    },
+    shown(control) {
+      return this.typed[control.name] ?? this.held('change', control.name, control.value);
+    },
+    showAddress() {
+      const query = this.status.query;
+      if (query === null || query === location.search.slice(1)) return;
+      try {
+        history.replaceState(history.state, '', location.pathname + (query && `?${query}`));
+      } catch {
+        setTimeout(this.showAddress, 1000); // Some browsers limit how often the address may change.
+      }
+    },
+    percent: (share) => `${Number((100 * share).toPrecision(6))}%`,
+    isHalf: (control) => control.widget === 'text' && (control.place !== 'main' || control.name === 'day'),
   },
 };
 </script>

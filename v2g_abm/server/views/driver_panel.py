@@ -1,19 +1,19 @@
-"""One driver: three stays side by side, the sliders of a lie, and whether it pays."""
+"""One driver: the stays side by side, and the sliders of a lie."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_abm.incentives.twins import Trial
 from v2g_abm.server.driver import Driver
-from v2g_abm.server.live_park import Snapshot
+from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import Setting
-from v2g_abm.server.views.park_panel import MOST_CARS_DRAWN
+from v2g_abm.server.snapshot import Snapshot
+from v2g_abm.server.views.park_panel import MOST_CARS_DRAWN, price_plot
 from v2g_abm.server.views.plot import Plot
-from v2g_abm.server.views.wording import clock, counted, energy, figure, money
-from v2g_abm.world.cars import Report, valid_pairs
-from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.server.views.verdict import gain_of, verdict
+from v2g_abm.server.views.wording import PENDING, energy, figure, money
 
 # Each part of a payment: its label and its meaning. The last two are shown only where they are paid.
 PAYMENT_PARTS = {
@@ -24,181 +24,184 @@ PAYMENT_PARTS = {
 }
 
 
+class _Column(NamedTuple):
+    """One stay of the table, and its line on the chart."""
+
+    style: str
+    title: str
+    driver: Driver
+    lie: Lie | None
+
+
+class _Field(NamedTuple):
+    """One field of a lie: its row of the table, and its slider."""
+
+    name: str
+    label: str
+    hint: str
+    worded: Callable[[Any], str]
+    bounds: tuple[float, float, float]  # the lowest, the highest and the step
+    fixed_because: str  # if the bounds meet
+
+
 def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
-    day, resolution = setting.day, setting.scenario.config.resolution
+    """Lists the drivers for the menu, and says who lies and who ends up stranded."""
+    cars = setting.books.cars
 
     def text(number: int) -> str:
-        true_type = day.true_type(number)
-        stay = f"{clock(day.car(number).arrival, resolution)} to {clock(true_type.departure, resolution)}"
-        return f"Car {number}, {stay}{'' if setting.report(number) == true_type else ', lies'}"
+        stay = " to ".join(setting.clock.moment(int(cars[end][number])) for end in ("arrival", "departure"))
+        marks = [word for word, column in (("lies", "lied"), ("stranded", "stranded")) if cars[column][number]]
+        return ", ".join([f"Car {number}", stay, *marks])
 
-    numbers = {*range(min(len(day.cars), MOST_CARS_DRAWN)), *([] if chosen is None else [chosen])}
+    numbers = {*range(min(len(setting.day.cars), MOST_CARS_DRAWN)), *([] if chosen is None else [chosen])}
     return [(number, text(number)) for number in sorted(numbers)]
 
 
 def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
-    tone, verdict = _verdict(driver)
+    """Describes the driver's stays, as far as they are worked out."""
+    columns = [
+        _Column("truth", "Truth", driver, driver.truth),
+        _Column("reported", "Reported", driver, driver.told),
+        _Column("tried", "Your lie", driver, driver.tried),
+    ]
+    if driver.pinned:
+        columns.append(_Column("pinned", "Pinned", driver.pinned, driver.pinned.on_trial))
+    tone, sentence = verdict(driver)
     return {
         "number": driver.number,
         "story": _story(driver, snapshot),
-        **_plots(driver, snapshot),
-        "rows": _report_rows(driver) + _outcome_rows(driver),
+        **_plots(driver, columns, snapshot.played),
+        "columns": [{"style": column.style, "title": column.title, "used": bool(column.lie)} for column in columns],
+        "rows": _report_rows(driver, columns) + _outcome_rows(driver, columns),
         "sliders": _sliders(driver),
         "tried": driver.tried is not None,
         "searching": driver.searching.busy,
         "tone": tone,
-        "verdict": verdict,
+        "verdict": sentence,
     }
 
 
 def _story(driver: Driver, snapshot: Snapshot) -> str:
-    setting, car, seen = driver.setting, driver.car, snapshot.cars.get(driver.number)
-    resolution, group = setting.scenario.config.resolution, setting.scenario.groups[setting.groups[driver.number]]
+    car, number, resolution = driver.car, driver.number, driver.setting.scenario.config.resolution
+    group = driver.setting.books.cars["group"][number]
     start = f"{figure(car.soc * resolution.unit_kwh)} of {energy(car.soc_max, resolution)}"
-    if seen and seen.state == "gone":
-        return f"Group: {group}. Came with {start}. Has left and been paid."
-    if seen:
+    if snapshot.gone[number]:
+        return f"Group: {group}. Came with {start}. Has left."
+    if snapshot.came[number]:
         return f"Group: {group}. Came with {start}. Still parked; the rest is a preview."
     return f"Group: {group}. Will come with {start}. A preview of the stay:"
 
 
-def _plots(driver: Driver, snapshot: Snapshot) -> dict[str, str]:
-    car, truth, tried = driver.car, driver.truth, driver.tried
-    resolution, day = driver.setting.scenario.config.resolution, driver.setting.day
-    span = (car.arrival, max(report.departure for report in (truth, driver.reported, driver.on_trial)))
-    charges = Plot(span, [car.soc_max], resolution.unit_kwh, resolution, ticks=4)
-    for report, style in ((driver.reported, "band"), (tried, "tried-band")):
-        if report and (stay := driver.stays.get(report)):
-            lowest, highest = (list(enumerate(edge, car.arrival)) for edge in zip(*stay.band, strict=True))
+def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
+    setting, car = driver.setting, driver.car
+    span = (car.arrival, max(column.lie.departure for column in columns if column.lie))
+    charges = Plot(span, [car.soc_max], setting.scenario.config.unit_kwh, setting.clock, ticks=4)
+    for lie, style in ((driver.told, "band"), (driver.tried, "tried-band")):
+        if lie and (trajectory := driver.trajectories.get(lie)):
+            lowest, highest = (list(enumerate(edge, car.arrival)) for edge in zip(*trajectory.band, strict=True))
             charges.area([*lowest, *reversed(highest)], style)
-    for report, style in ((truth, "truth"), (driver.reported, "reported"), (tried, "tried")):
-        if report and (stay := driver.stays.get(report)):
-            charges.line(enumerate(stay.trial.charges, car.arrival), style)
-    charges.mark(truth.departure, truth.required, "need")
-    during = day.prices[slice(*span)]
-    prices = Plot(span, np.r_[during["buy"], during["sell"]], 1 / resolution.unit_kwh, resolution, ticks=1)
-    for side in ("buy", "sell"):
-        prices.steps(car.arrival, during[side], side)
+    for style, _, whose, lie in columns:
+        if lie and (trajectory := whose.trajectories.get(lie)):
+            charges.line(enumerate(trajectory.charges, car.arrival), style)
+            if trajectory.charges[-1] < driver.truth.required:
+                charges.mark(driver.truth.departure, trajectory.charges[-1], "cross")
+    charges.mark(driver.truth.departure, driver.truth.required, "need")
+    prices = price_plot(setting, span, span[1], ticks=1)
     for plot in (charges, prices):
-        plot.moment(snapshot.slots_played, "now")
+        plot.moment(now, "now")
     return {"charges": charges.html(), "prices": prices.html(time_labels=True)}
+
+
+def _fields(driver: Driver) -> list[_Field]:
+    car, setting = driver.car, driver.setting
+    resolution, costs = setting.scenario.config.resolution, setting.scenario.mechanism.costs
+    return [
+        _Field(
+            name="departure",
+            label="Departure",
+            hint="When the car leaves.",
+            worded=setting.clock.moment,
+            bounds=(car.arrival + 1, car.latest_departure, 1),
+            fixed_because="no later time is allowed",
+        ),
+        _Field(
+            name="required",
+            label="Charge needed",
+            hint="The charge needed on leaving.",
+            worded=lambda units: energy(units, resolution),
+            bounds=(car.soc, car.most_charge(driver.on_trial.departure), 1),
+            fixed_because="the car arrives full",
+        ),
+        _Field(
+            name="cost",
+            label="Cost of wear",
+            hint="What a unit of battery wear costs the driver.",
+            worded=lambda cost: f"{cost:.12g}",
+            bounds=(costs.min, costs.max, costs.step),
+            fixed_because="there is only one cost",
+        ),
+    ]
+
+
+def _sliders(driver: Driver) -> list[dict[str, Any]]:
+    sliders = []
+    for name, label, _, worded, (low, high, step), reason in _fields(driver):
+        value = getattr(driver.on_trial, name)
+        slider = {"name": name, "label": label, "value": value, "text": worded(value)}
+        sliders.append(slider | {"min": low, "max": high, "step": step, "fixed": reason if low == high else ""})
+    return sliders
 
 
 def _row(label: str, hint: str, cells: list[str], style: str = "") -> dict[str, Any]:
     return {"label": label, "hint": hint, "cells": cells, "style": style}
 
 
-def _fields(driver: Driver) -> list[tuple[str, str, str, Callable[[Any], str]]]:
-    """The name, label, meaning and wording of each field of a report."""
-    resolution = driver.setting.scenario.config.resolution
-    return [
-        ("departure", "Departure", "When the car leaves.", lambda slot: clock(slot, resolution)),
-        ("required", "Charge needed", "The charge needed on leaving.", lambda units: energy(units, resolution)),
-        ("cost", "Cost of wear", "What a unit of battery wear costs the driver.", lambda cost: f"{cost:.12g}"),
-    ]
-
-
-def _report_rows(driver: Driver) -> list[dict[str, Any]]:
-    reports, rows = (driver.truth, driver.reported, driver.tried), []
-    for name, label, hint, worded in _fields(driver):
-        values = [getattr(report, name, None) for report in reports]
-        row = _row(label, hint, ["" if value is None else worded(value) for value in values])
+def _report_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
+    rows = []
+    for field in _fields(driver):
+        values = [getattr(column.lie, field.name, None) for column in columns]
+        row = _row(field.label, field.hint, ["" if value is None else field.worded(value) for value in values])
         rows.append(row | {"untrue": [value not in (None, values[0]) for value in values]})
     return rows
 
 
-def _outcome_rows(driver: Driver) -> list[dict[str, Any]]:
-    scenario, true_type = driver.setting.scenario, driver.true_type
+def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
+    scenario, truth = driver.setting.scenario, driver.truth
     mechanism, resolution = scenario.mechanism, scenario.config.resolution
-    reports = (driver.truth, driver.reported, driver.tried)
-    trials = {report: stay.trial for report in reports if report and (stay := driver.stays.get(report))}
+    trials = [whose.trials.get(lie) if lie else None for _, _, whose, lie in columns]
+    known = [trial for trial in trials if trial]
+
+    def cells(values: list[Any], worded: Callable[[Any], str]) -> list[str]:
+        pairs = zip(columns, values, strict=True)
+        return ["" if not column.lie else PENDING if value is None else worded(value) for column, value in pairs]
 
     def row(label: str, hint: str, worded: Callable[[Trial], str], style: str = "") -> dict[str, Any]:
-        cells = [worded(trials[report]) if report in trials else "…" if report else "" for report in reports]
-        return _row(label, hint, cells, style)
+        return _row(label, hint, cells(trials, worded), style)
 
     def part_row(part: str) -> dict[str, Any]:
         return row(*PAYMENT_PARTS[part], lambda trial: money(getattr(trial.payment, part)), "part")
 
     def lost(trial: Trial) -> float:
-        return float(mechanism.shortfall_loss(np.array([true_type.required - trial.charges[-1]]))[0])
+        return float(mechanism.shortfall_loss(np.array([truth.required - trial.charges[-1]]))[0])
 
-    def gained(trial: Trial) -> str:
-        return money(_gain(trial, trials[driver.truth]), signed=True) if driver.truth in trials else "…"
-
-    rows = [row("Leaves with", "The charge on leaving.", lambda trial: energy(trial.charges[-1], resolution), "ruled")]
+    trajectories = [whose.trajectories.get(lie) if lie else None for _, _, whose, lie in columns]
+    final = cells(trajectories, lambda trajectory: energy(trajectory.charges[-1], resolution))
+    rows = [_row("Leaves with", "The charge on leaving.", final, "ruled")]
     if mechanism.limits:
         hint = "The request, cut to what the site's limit allows."
         rows.append(row("Promised", hint, lambda trial: energy(trial.promised, resolution)))
     rows.append(row("Payment", "The sum of the parts below.", lambda trial: money(trial.payment.total)))
     for place, part in enumerate(PAYMENT_PARTS):
-        if place < 2 or any(getattr(trial.payment, part) for trial in trials.values()):
+        if place < 2 or any(getattr(trial.payment, part) for trial in known):
             rows.append(part_row(part))
-    rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-true_type.cost * trial.work)))
+    rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-truth.cost * trial.work)))
     if any(mechanism.fees):
         rows.append(row("Fee", "For energy and parking.", lambda trial: money(-trial.fee)))
-    if any(map(lost, trials.values())):
+    if any(map(lost, known)):
         rows.append(row("Shortfall", "The loss from leaving with too little.", lambda trial: money(-lost(trial))))
+    gains = cells([lie and gain_of(whose, lie) for _, _, whose, lie in columns], lambda gain: money(gain, signed=True))
     return [
         *rows,
         row("Driver’s utility", "The payment less all costs.", lambda trial: money(trial.utility), "ruled strong"),
-        row("Gain from lying", "The utility less that of the truth.", gained, "strong"),
+        _row("Gain from lying", "The utility less that of the truth, under the same mechanism.", gains, "strong"),
     ]
-
-
-def _gain(trial: Trial, honest: Trial) -> float:
-    return 0.0 if trial.utility == honest.utility else trial.utility - honest.utility
-
-
-def _sliders(driver: Driver) -> list[dict[str, Any]]:
-    car, report, costs = driver.car, driver.on_trial, driver.setting.scenario.mechanism.costs
-    ranges = [
-        (car.arrival + 1, car.latest_departure, 1),
-        (car.soc, car.most_charge(report.departure), 1),
-        (costs.min, costs.max, costs.step),
-    ]
-    return [
-        {"name": name, "label": label, "value": value, "text": worded(value), "min": low, "max": high, "step": step}
-        for (name, label, _, worded), value, (low, high, step) in zip(_fields(driver), report, ranges, strict=True)
-    ]
-
-
-def _verdict(driver: Driver) -> tuple[str, str]:
-    """A tone and a sentence."""
-    if error := driver.trying.error or driver.searching.error:
-        return "error", error
-    report, best, mechanism = driver.on_trial, driver.best, driver.setting.scenario.mechanism
-    if driver.searching.busy:
-        return "busy", f"Trying all {_report_count(driver)}…{_replays(driver.searching.replays)}"
-    if report not in driver.stays or driver.truth not in driver.stays:
-        return "busy", f"Working out this stay…{_replays(driver.trying.replays)}"
-    if best and best.report == driver.tried:
-        draws = " On average over the rule’s draws; the table shows one draw." if mechanism.payment.draws_costs else ""
-        if best.gain:
-            return "pays", f"The best of {_report_count(driver)}, with hindsight, gains {money(best.gain)}.{draws}"
-        return "fails", f"No lie pays: the truth is the best of this driver’s {_report_count(driver)}.{draws}"
-    if report == driver.truth:
-        return "plain", "This is the truth. Move a slider to tell a lie, or ask for the best one."
-    return _judge(driver, report, "Your lie" if driver.tried else "This driver’s lie")
-
-
-def _judge(driver: Driver, report: Report, subject: str) -> tuple[str, str]:
-    scenario, trial = driver.setting.scenario, driver.stays[report].trial
-    gain, short = _gain(trial, driver.stays[driver.truth].trial), driver.true_type.required - trial.charges[-1]
-    rule = f"under the payment rule {scenario.mechanism.payment.title}"
-    if np.isinf(gain):
-        return "fails", f"{subject} strands the driver, {energy(short, scenario.config.resolution)} short."
-    draw = " That is on one of the rule’s random draws." if scenario.mechanism.payment.draws_costs else ""
-    if gain > TOLERANCE:
-        return "pays", f"{subject} gains {money(gain)} {rule}.{draw}"
-    if gain < -TOLERANCE:
-        return "fails", f"{subject} loses {money(-gain)} {rule}.{draw}"
-    return "fails", f"{subject} gains nothing {rule}.{draw}"
-
-
-def _report_count(driver: Driver) -> str:
-    return counted(len(valid_pairs(driver.car)[0]) * driver.setting.scenario.mechanism.costs.size, "report")
-
-
-def _replays(count: int) -> str:
-    return f" {counted(count, 'replay')} of the day so far." if count else ""

@@ -5,175 +5,169 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.server.jobs import Job
-from v2g_abm.server.live_park import SeenCar, Snapshot
 from v2g_abm.server.setting import Setting
+from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.server.views.plot import Plot
-from v2g_abm.server.views.wording import clock, counted, energy, figure, money
-from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.sources.base import Ageing
-from v2g_abm.world.cars import Car
-from v2g_abm.world.resolution import Resolution
+from v2g_abm.server.views.wording import PENDING, counted, energy, figure, money
 
 MOST_CARS_DRAWN = 2000
-# Bays to a row, for each row, that make a bay a little wider than high.
-BAYS_ASPECT = 3.0
-# Up to so many cars a bay has room for words, and for a number.
-ROOMY, NUMBERED = 12, 200
+# Bays to a row, for each row, that make a bay wide enough for its number and its sign.
+BAYS_ASPECT = 2.2
+# Up to so many cars a bay has room for words, and for a number that can be read.
+ROOMY, NUMBERED = 12, 140
 # Charges are whole units, so lines would hide each other unless spread over this much of a unit.
 SPREAD, GOLDEN_RATIO = 0.36, 0.618034
 
+ACCOUNTS = {
+    "trade": ("Grid trade", "Sales to the grid less purchases."),
+    "payments": ("Payments", "Paid to drivers, when they leave."),
+    "fees": ("Fees", "Drivers pay when they leave."),
+    "aggregator_utility": ("Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
+    "wear_cost": ("Wear", "Battery wear, at the true costs of the drivers who have left."),
+    "welfare": ("Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
+    "stranded": ("Stranded", "Drivers who left with less charge than they needed, and the energy that they lacked."),
+}
 
-def park_panel(setting: Setting, snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
-    cars = [setting.day.car(number) for number in range(min(len(setting.day.cars), MOST_CARS_DRAWN))]
+
+def park_panel(snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
+    """Describes the park at one time, with one car singled out."""
+    setting = snapshot.setting
+    charges = {number: snapshot.charges(number) for number in np.flatnonzero(snapshot.came[:MOST_CARS_DRAWN]).tolist()}
     return {
-        **_headings(setting, snapshot),
-        "accounts": _accounts(setting.scenario, snapshot),
-        "bays": _bays(cars, snapshot, chosen, setting.scenario.config.resolution),
-        "charges": _charges(setting, cars, snapshot, chosen),
-        "prices": _prices(setting, snapshot),
-        "flow": _flow(setting, snapshot),
+        **_headings(snapshot),
+        "accounts": _accounts(snapshot),
+        "lot": _lot(snapshot, charges, chosen),
+        "charges": _charges(snapshot, charges, chosen),
+        "prices": _prices(snapshot),
+        "flow": _flow(snapshot),
         "limited": setting.scenario.mechanism.limits is not None,
+        "strands": bool(setting.books.cars["stranded"].any()),
+        "currency": setting.currency,
+        "pinned": mechanism_name(setting.pinned) if setting.pinned else "",
     }
 
 
-def waiting_notice(preparing: Job, playing: Job) -> str:
-    if preparing.slow:
-        return "Preparing the new setting. The faded figures belong to the old one."
-    if playing.slow and playing.replays:
-        return (
-            f"In this setting, paying a driver takes many replays of the day: {playing.replays:,} so far. "
-            "The payment rules pay_as_bid, pass_through and resampled need none."
-        )
-    return "Working on the next slot…" if playing.slow else ""
+def mechanism_name(setting: Setting) -> str:
+    """Names a setting's scheduler and payment rule."""
+    mechanism = setting.scenario.config.mechanism
+    return f"{mechanism.scheduler} with {mechanism.payment}"
 
 
-def config_facts(scenario: Scenario) -> list[str]:
-    """What holds on the page although no control shows it."""
-    config = scenario.config
-    site, cars, tariff = config.site, config.cars, config.tariff
-    facts = [f"A step is {config.slot_minutes} minutes; energy moves in units of {config.unit_kwh:g} kWh."]
-    facts += [f"Data: {file.name}" for file in scenario.source.files]
-    for name, kw in (("Import", site.import_kw), ("Export", site.export_kw)):
-        facts += [f"{name} limit: {kw:g} kW."] if math.isfinite(kw) else []
-    if min(*cars.charge_efficiency, *cars.discharge_efficiency) < 1:
-        facts.append("Chargers lose energy.")
-    if cars.ageing != Ageing():
-        facts.append("Wear includes battery ageing.")
-    if tariff.per_kwh or tariff.per_hour:
-        facts.append(f"Fees: {tariff.per_kwh:g} a kWh and {tariff.per_hour:g} an hour.")
-    if not scenario.mechanism.scheduler.online:
-        facts.append("This scheduler knows the whole day in advance.")
-    return facts
+def price_plot(setting: Setting, span: tuple[int, int], until: int, ticks: int) -> Plot:
+    """Draws the prices of a span, as far as the slot `until`."""
+    prices, unit = setting.day.prices[slice(*span)], setting.scenario.config.unit_kwh
+    plot = Plot(span, np.r_[prices["buy"], prices["sell"]], 1 / unit, setting.clock, ticks)
+    for side in ("buy", "sell"):
+        plot.steps(span[0], prices[side][: until - span[0]], side)
+    return plot
 
 
-def _headings(setting: Setting, snapshot: Snapshot) -> dict[str, Any]:
-    day, played, seen = setting.day, snapshot.slots_played, snapshot.cars.values()
-    parked, liars = sum(car.state != "gone" for car in seen), sum(car.lies for car in seen)
-    census = f"{parked:,} parked, {len(seen) - parked:,} gone, {len(day.cars) - len(seen):,} to come; {liars:,} lied"
+def _headings(snapshot: Snapshot) -> dict[str, Any]:
+    setting, played, cars = snapshot.setting, snapshot.played, len(snapshot.came)
+    came, gone, liars = snapshot.came.sum(), snapshot.gone.sum(), setting.books.cars["lied"][snapshot.came].sum()
+    census = f"{came - gone:,} parked, {gone:,} gone, {cars - came:,} to come; {liars:,} lied"
     if played == 0:
-        census = f"{counted(len(day.cars), 'car')} to come. Press Play or Step."
-    if len(day.cars) > MOST_CARS_DRAWN:
+        census = f"{counted(cars, 'car')} to come. Press Play or Step."
+    if cars > MOST_CARS_DRAWN:
         census += f" (the first {MOST_CARS_DRAWN:,} are drawn)"
     return {
-        "clock": clock(played, setting.scenario.config.resolution),
-        "date": str(day.date or f"day {day.streams.day}"),
-        "progress": "day over" if played == day.slots else f"step {played}/{day.slots}",
+        "clock": setting.clock.time(played),
+        "date": str(setting.clock.date(played) or f"day {setting.day.streams.day}"),
+        "progress": "day over" if snapshot.over else f"step {played}/{setting.end}",
         "played": played,
         "census": census,
     }
 
 
-def _accounts(scenario: Scenario, snapshot: Snapshot) -> list[dict[str, Any]]:
-    totals, resolution = snapshot.totals, scenario.config.resolution
-    flows = f"Bought {energy(totals['bought'], resolution)} and sold {energy(totals['sold'], resolution)} so far."
-    entries = [
-        ("trade", "Grid trade", f"Sales to the grid less purchases. {flows}"),
-        ("payments", "Payments", "Paid to drivers, when they leave."),
-        *([("fees", "Fees", "Drivers pay when they leave.")] if any(scenario.mechanism.fees) else []),
-        ("aggregator_utility", "Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
-        ("wear_cost", "Wear", "Battery wear, at the true costs of the drivers who have left."),
-        ("welfare", "Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
-    ]
-    accounts = [
-        {"key": key, "label": label, "hint": hint, "text": money(totals[key], 2)} for key, label, hint in entries
-    ]
-    return [
-        *accounts,
-        {
-            "key": "stranded",
-            "label": "Stranded",
-            "hint": "Drivers who left with less charge than they needed, and the energy that they lacked.",
-            "text": f"{totals['stranded']:,}",
-            "note": f"{energy(totals['shortfall'], resolution)} short" if totals["stranded"] else "",
-        },
-    ]
-
-
-def _bays(cars: list[Car], snapshot: Snapshot, chosen: int | None, resolution: Resolution) -> str:
-    rows = max(1, round(math.sqrt(len(cars) / BAYS_ASPECT)))
-    columns = max(4, math.ceil(len(cars) / rows))
-    size = "roomy" if len(cars) <= ROOMY else "numbered" if len(cars) <= NUMBERED else "dense"
-    bays = "".join(_bay(car, snapshot.cars.get(car.number), car.number == chosen, resolution) for car in cars)
-    return f'<div class="lot {size}" style="--rows:{rows};--columns:{columns}">{bays}</div>'
-
-
-def _bay(car: Car, seen: SeenCar | None, chosen: bool, resolution: Resolution) -> str:
-    state, status, full = "due", f"arrives at {clock(car.arrival, resolution)}", 0.0
-    if seen:
-        charge = f"{figure(seen.charges[-1] * resolution.unit_kwh)} of {energy(car.soc_max, resolution)}"
-        state, full = seen.state, seen.charges[-1] / max(car.soc_max, 1)
-        status = f"left with {charge}" if state == "gone" else f"{state}, {charge}"
-    styles = f"bay {state}{' liar' if seen and seen.lies else ''}{' chosen' if chosen else ''}"
-    return (
-        f'<div class="{styles}" data-car="{car.number}" style="--full:{full:.0%}" '
-        f'title="Car {car.number}: {status}"><b>{car.number}<small>{status}</small></b></div>'
+def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
+    scenario, totals = snapshot.setting.scenario, snapshot.totals()
+    pinned = snapshot.pinned.totals() if snapshot.pinned else None
+    bought, sold, short = (
+        energy(totals[key] or 0, scenario.config.resolution) for key in ("bought", "sold", "shortfall")
     )
 
+    def text(key: str, amount: float | None) -> str:
+        return PENDING if amount is None else f"{amount:,}" if key == "stranded" else money(amount, 2)
 
-def _span(setting: Setting, snapshot: Snapshot) -> tuple[int, int]:
-    """A log's day has room for the longest stay allowed, which is mostly left empty."""
-    day = setting.day
-    if setting.scenario.source.logged and len(day.cars):
-        return 0, max(int(day.types["departure"].max()), snapshot.slots_played)
-    return 0, day.slots
+    return [
+        {
+            "key": key,
+            "label": label,
+            "hint": hint + (f" Bought {bought} and sold {sold} so far." if key == "trade" else ""),
+            "text": text(key, totals[key]),
+            "pinned": text(key, pinned[key]) if pinned else "",
+            "note": f"{short} short" if key == "stranded" and totals[key] else "",
+        }
+        for key, (label, hint) in ACCOUNTS.items()
+        if key != "fees" or any(scenario.mechanism.fees)
+    ]
 
 
-def _charges(setting: Setting, cars: list[Car], snapshot: Snapshot, chosen: int | None) -> str:
-    resolution = setting.scenario.config.resolution
-    plot = Plot(_span(setting, snapshot), (car.soc_max for car in cars), resolution.unit_kwh, resolution, ticks=4)
-    crowd = "few" if len(cars) <= ROOMY else "many" if len(cars) <= NUMBERED else "crowd"
-    for car in cars:
-        if (seen := snapshot.cars.get(car.number)) and car.number != chosen:
-            shift = SPREAD * (car.number * GOLDEN_RATIO % 1 - 0.5) * (crowd != "few")
-            points = ((slot, charge + shift) for slot, charge in enumerate(seen.charges, car.arrival))
-            plot.line(points, f"{'lying' if seen.lies else 'honest'} {crowd}")
-    if chosen is not None and chosen in snapshot.cars:
-        plot.line(enumerate(snapshot.cars[chosen].charges, setting.day.car(chosen).arrival), "followed")
-    plot.moment(snapshot.slots_played, "now")
+def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> dict[str, Any]:
+    setting, gone = snapshot.setting, snapshot.gone
+    cars, resolution = setting.books.cars, setting.scenario.config.resolution
+    count = min(len(gone), MOST_CARS_DRAWN)
+
+    def bay(number: int) -> tuple[str, str, str]:
+        """Its CSS classes, how full it is, and its state in words."""
+        if number not in charges:
+            return "due", "0%", f"arrives at {setting.clock.moment(int(cars['arrival'][number]))}"
+        (before, now), size = charges[number][-2:], cars["soc_max"][number]
+        state = "charging" if now > before else "discharging" if now < before else "idle"
+        held = f"{figure(now * resolution.unit_kwh)} of {energy(size, resolution)}"
+        status = f"{state}, {held}"
+        if gone[number] and cars["stranded"][number]:
+            state, status = "stranded", f"stranded, {energy(cars['shortfall'][number], resolution)} short"
+        elif gone[number]:
+            state, status = "gone", f"left with {held}"
+        return state + (" liar" if cars["lied"][number] else ""), f"{now / max(size, 1):.0%}", status
+
+    rows = max(1, round(math.sqrt(count / BAYS_ASPECT)))
+    return {
+        "size": "roomy" if count <= ROOMY else "numbered" if count <= NUMBERED else "dense",
+        "shape": {"--rows": rows, "--columns": max(4, math.ceil(count / rows))},
+        "bays": [bay(number) for number in range(count)],
+        "chosen": chosen,
+    }
+
+
+def _charges(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> str:
+    setting, cars = snapshot.setting, snapshot.setting.books.cars
+    count, stranded = len(snapshot.came), cars["stranded"] & snapshot.gone
+    plot = Plot((0, setting.end), cars["soc_max"].tolist(), setting.scenario.config.unit_kwh, setting.clock, ticks=4)
+    crowd = "few" if count <= ROOMY else "many" if count <= NUMBERED else "crowd"
+    if chosen is not None and snapshot.came[chosen]:
+        charges = charges | {chosen: snapshot.charges(chosen)}
+    # The lines that matter most are drawn last, on top.
+    for number in sorted(charges, key=lambda number: (number == chosen, stranded[number])):
+        shift = SPREAD * (number * GOLDEN_RATIO % 1 - 0.5) * (crowd != "few" and number != chosen)
+        points = [(slot, charge + shift) for slot, charge in enumerate(charges[number], int(cars["arrival"][number]))]
+        style = "short" if stranded[number] else "lying" if cars["lied"][number] else "honest"
+        plot.line(points, "followed" if number == chosen else f"{style} {crowd}")
+        if stranded[number]:
+            plot.mark(*points[-1], "cross")
+    plot.moment(snapshot.played, "now")
     return plot.html()
 
 
-def _prices(setting: Setting, snapshot: Snapshot) -> str:
-    span = _span(setting, snapshot)
-    resolution, prices = setting.scenario.config.resolution, setting.day.prices[slice(*span)]
-    plot = Plot(span, np.r_[prices["buy"], prices["sell"]], 1 / resolution.unit_kwh, resolution, ticks=2)
-    for side in ("buy", "sell"):
-        plot.steps(0, snapshot.slots[side], side)
-    plot.moment(snapshot.slots_played, "now")
+def _prices(snapshot: Snapshot) -> str:
+    plot = price_plot(snapshot.setting, (0, snapshot.setting.end), snapshot.played, ticks=2)
+    plot.moment(snapshot.played, "now")
     return plot.html()
 
 
-def _flow(setting: Setting, snapshot: Snapshot) -> str:
-    resolution, limits, slots = setting.scenario.config.resolution, setting.scenario.mechanism.limits, setting.day.slots
+def _flow(snapshot: Snapshot) -> str:
+    setting, played = snapshot.setting, snapshot.played
+    resolution, limits = setting.scenario.config.resolution, setting.scenario.mechanism.limits
     bounds = [bound for bound in (limits.import_limit, -limits.export_limit) if math.isfinite(bound)] if limits else []
-    whole_day = map(setting.played.net, range(slots))
-    plot = Plot(_span(setting, snapshot), [*whole_day, *bounds], 1 / resolution.units_per_slot(1), resolution)
-    for slot, net in enumerate(snapshot.slots["net"].tolist()):
+    flow, pinned = setting.books.slots["net"], setting.pinned.books.slots["net"] if setting.pinned else np.empty(0)
+    plot = Plot((0, setting.end), np.r_[flow, pinned, bounds], 1 / resolution.units_per_slot(1), setting.clock)
+    for slot, net in enumerate(flow[:played].tolist()):
         if net:
             plot.box(slot + 0.08, slot + 0.92, 0, net, "import" if net > 0 else "export")
     plot.level(0, "zero")
+    plot.steps(0, pinned[:played], "pinned")
     for bound in bounds:
         plot.level(bound, "limit")
-    plot.moment(snapshot.slots_played, "now")
+    plot.moment(played, "now")
     return plot.html(time_labels=True)

@@ -1,30 +1,26 @@
-"""The model's slots, units and money, as a visitor reads them."""
+"""The model's units and money, as a visitor reads them."""
 
 import math
 
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
-MINUS = "−"
-
-
-def clock(slot: int, resolution: Resolution) -> str:
-    """The time since the day's first midnight, so it runs on past 24:00."""
-    hours, minutes = divmod(slot * resolution.slot_minutes, 60)
-    return f"{hours:02}:{minutes:02}"
+MINUS, PENDING = "−", "…"
 
 
 def figure(value: float) -> str:
+    """Writes a number to four significant digits."""
     text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
     return text.replace("-", MINUS)
 
 
 def energy(units: float, resolution: Resolution) -> str:
+    """Writes units as kWh."""
     return f"{figure(units * resolution.unit_kwh)} kWh"
 
 
 def money(amount: float, decimals: int = 3, signed: bool = False) -> str:
-    """A small amount gets more decimals, so that only zero reads as zero."""
+    """Writes an amount. A small one gets more decimals, so that only zero reads as zero."""
     if abs(amount) <= TOLERANCE:
         return f"{0:.{decimals}f}"
     if math.isinf(amount):
@@ -34,4 +30,12 @@ def money(amount: float, decimals: int = 3, signed: bool = False) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Writes a count with its noun."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Writes an estimated time, in one round unit."""
+    if seconds < 90:
+        return counted(math.ceil(seconds), "second")
+    return counted(round(seconds / 60), "minute") if seconds < 90 * 60 else counted(round(seconds / 3600), "hour")

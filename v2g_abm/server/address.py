@@ -1,0 +1,47 @@
+"""A view of the page as the query of its address, so that a reload or a link shows the same."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlencode
+
+from v2g_abm.server.controls.control import Changes, written
+from v2g_abm.server.controls.panel import Controls
+from v2g_abm.server.lie import Lie
+
+TIME, CAR, LIE = "time", "car", "lie."
+
+
+class View(NamedTuple):
+    """What a visitor has chosen. Times are in slots and charges in units, as in a config."""
+
+    changes: Changes
+    time: int
+    car: int | None
+    lie: Mapping[str, str]  # some fields of a `Lie`
+
+    def query(self) -> str:
+        """Writes the view, without what goes without saying."""
+        lie = {LIE + name: value for name, value in self.lie.items()}
+        fields = {**self.changes, TIME: self.time or None, CAR: self.car, **lie}
+        return urlencode({name: value for name, value in fields.items() if value is not None}, safe="(),")
+
+
+def lie_fields(lie: Lie | None) -> dict[str, str]:
+    """Writes a lie's fields as `Lie.edited` reads them."""
+    return {name: written(value) for name, value in lie._asdict().items()} if lie else {}
+
+
+def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:
+    """Returns the view that a query asks for, and the names that it sets as no control could. Those are ignored."""
+    given = dict(parse_qsl(query, keep_blank_values=True))
+    changes, counts, lie = controls.allowed(given), {}, {}
+    for name, text in given.items():
+        with suppress(ValueError):
+            if name in (TIME, CAR) and text.isdecimal():
+                counts[name] = int(text)
+            elif name.startswith(LIE):
+                Lie(0, 0, 0).edited(field := {name.removeprefix(LIE): text})
+                lie |= field
+    used = {*changes, *counts, *(LIE + name for name in lie)}
+    return View(changes, counts.get(TIME, 0), counts.get(CAR), lie), [name for name in given if name not in used]

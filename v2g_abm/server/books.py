@@ -1,0 +1,121 @@
+"""One day's books, as the page reads them. No other module of the page looks inside the ledger."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2g_abm.incentives.search import score_reports
+from v2g_abm.incentives.twins import Trial, try_report
+from v2g_abm.mechanism.kernels.physics import charge_band
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.payments import Payment
+from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.server.jobs import checkpoint
+from v2g_abm.server.lie import Lie
+from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.simulation.outcome import Outcome
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
+from v2g_abm.world.cars import valid_pairs
+from v2g_abm.world.day import Day
+
+SECONDS_IN_A_KERNEL = 0.005
+
+
+class Trajectory(NamedTuple):
+    """A car's charge at each time from its arrival on."""
+
+    charges: list[int]  # until it really leaves
+    band: list[tuple[int, int]]  # the lowest and highest feasible charge, until the reported departure
+
+
+class Books:
+    """A day that is scheduled to its end but not paid, since paying can take a thousand times as long.
+
+    `cars`, `slots` and `trajectories` have the columns of `run`'s tables. Those that depend on payments mean nothing.
+    """
+
+    def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
+        groups, self._reports, ledger = schedule_day(scenario, day, memories)
+        self._day, self._mechanism, self._ledger = day, scenario.mechanism, _Interruptible(ledger)
+        visits, unpaid = ledger.visits(np.arange(len(day.cars))), np.zeros((len(Payment._fields), len(day.cars)))
+        no_twins = np.empty(0, np.int64), np.empty(0)
+        outcome = Outcome(day, groups, self._reports, visits, unpaid, *no_twins, ledger.slots, ledger.charges)
+        tables = build_tables(scenario, [outcome], keep=OPTIONAL_TABLES)
+        self.cars, self.slots, self.trajectories = tables["cars"], tables["slots"], tables["trajectories"]
+        self.cars["lied"] = self._reports != day.types
+
+    @property
+    def quick(self) -> bool:
+        """Whether a car's reports can be scored in compiled code, without the other cars."""
+        return self._ledger.compiled and self._mechanism.cars_are_separate
+
+    def truth(self, number: int) -> Lie:
+        """Returns what an honest driver of this car would do."""
+        return Lie(*self._day.true_type(number))
+
+    def told(self, number: int) -> Lie:
+        """Returns what the driver really did."""
+        return Lie(*self._reports[number].item())
+
+    def charges(self, number: int) -> list[int]:
+        """Returns the car's real charge at each time from its arrival to its departure."""
+        return self._charges_in(self._ledger, number)
+
+    def trajectory(self, number: int, lie: Lie) -> Trajectory:
+        """Schedules the car under a valid lie, which takes one replay at most."""
+        ledger = self._ledger if lie == self.told(number) else self._ledger.twin(number, lie.report)
+        car, entry = ledger.cars[number], ledger.book[number]
+        band = [charge_band(car, entry, slot) for slot in range(car["arrival"], lie.departure + 1)]
+        return Trajectory(self._charges_in(ledger, number), band)
+
+    def trial(self, number: int, lie: Lie) -> Trial:
+        """Schedules and pays the car under a valid lie."""
+        return try_report(self._ledger, number, self._day.true_type(number), lie.report)
+
+    def mean_gain(self, number: int, lie: Lie) -> float:
+        """Returns a valid lie's gain on average over the draws of a rule that draws costs."""
+        true_type, costs = self._day.true_type(number), self._mechanism.costs
+        scored = score_reports(self._mechanism, what_if(self._ledger), number, true_type, only=lie.report)
+        row = ((scored.menu.departures == lie.departure) & (scored.menu.required == lie.required)).argmax()
+        return float(scored.utility[row, costs.position(lie.cost)]) - scored.honest_utility
+
+    def lie_count(self, number: int) -> int:
+        """Counts what `best_lie` tries."""
+        return len(valid_pairs(self._day.car(number))[0]) * self._mechanism.costs.size
+
+    def best_lie(self, number: int) -> tuple[Lie, float]:
+        """Returns the lie that gains most with hindsight, and its gain: the truth and 0 if none pays."""
+        scored = score_reports(self._mechanism, what_if(self._ledger), number, self._day.true_type(number))
+        report, gain = scored.best_lie()
+        return Lie(*report), gain
+
+    def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
+        return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()
+
+
+def make_interruptible(park: CarPark) -> None:
+    """Gives a park's replays a checkpoint each."""
+    park.aggregator.ledger = _Interruptible(park.aggregator.ledger)
+
+
+class _Interruptible(Ledger):
+    def __init__(self, ledger: Ledger) -> None:
+        vars(self).update(vars(ledger))
+
+    def batches(self, queries: Any) -> Iterator[slice]:
+        first, size = 0, 1
+        while first < len(queries):
+            rows = slice(first, first + size)
+            checkpoint(replays=int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
+            started = time.monotonic()
+            yield rows
+            first += size
+            size = 2 * size if time.monotonic() < started + SECONDS_IN_A_KERNEL else max(1, size // 2)
+
+    def twin(self, *arguments: Any, **options: Any) -> Ledger:
+        checkpoint(replays=1)
+        return super().twin(*arguments, **options)

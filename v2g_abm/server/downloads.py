@@ -1,0 +1,24 @@
+"""The files that a visitor can take away."""
+
+import pandas as pd
+
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.server.setting import Setting
+
+# These keys do nothing in `run`.
+OTHER_COMMANDS = ("sweep", "audit")
+
+
+def config_text(setting: Setting, car: int | None) -> str:
+    """Writes a config whose run ends with the day on show."""
+    number = setting.day.streams.day
+    keys = setting.scenario.config.as_keys() | {"days": number + 1, "replications": 1, "focus_car": car}
+    heading = f"# The page showed day {number}, which is the last row of the table `days` from `v2g-abm run`.\n"
+    return heading + dump({key: value for key, value in keys.items() if key not in OTHER_COMMANDS})
+
+
+def trajectories_text(setting: Setting) -> str:
+    """Writes the whole day's rows of the table `trajectories` as CSV, each with its charge and action in kWh too."""
+    table, unit = pd.DataFrame(setting.books.trajectories), setting.scenario.config.unit_kwh
+    table = table.assign(soc_kwh=table["soc"] * unit, action_kwh=table["action"] * unit)
+    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")

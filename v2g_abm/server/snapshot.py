@@ -1,0 +1,55 @@
+"""The car park at one time of a scheduled day."""
+
+import math
+from typing import NamedTuple
+
+from v2g_abm.server.setting import Setting
+from v2g_abm.world.numbers import Flags
+
+
+class Snapshot(NamedTuple):
+    """The park between two steps. The page draws this, so it never sees half a step."""
+
+    setting: Setting
+    played: int  # slots
+    payments: float | None  # to the drivers who have left, once that is worked out
+    pinned: "Snapshot | None"
+
+    @property
+    def over(self) -> bool:
+        """Whether the day has ended."""
+        return self.played == self.setting.end
+
+    @property
+    def came(self) -> Flags:
+        """Which cars have arrived."""
+        return self.setting.books.cars["arrival"] < self.played
+
+    @property
+    def gone(self) -> Flags:
+        """Which cars have left. One that is due now leaves at the start of the next step."""
+        return self.setting.books.cars["departure"] < self.played + self.over
+
+    def charges(self, number: int) -> list[int]:
+        """Returns the charge of a car that has come: on arrival, and after each slot so far."""
+        books = self.setting.books
+        return books.charges(number)[: self.played - books.cars["arrival"][number] + 1]
+
+    def totals(self) -> dict[str, float | None]:
+        """Sums the columns of the table `days` over the slots played and the cars that have left."""
+        books, gone, price = self.setting.books, self.gone, self.setting.scenario.mechanism.shortfall_cost
+        net, trade = books.slots["net"][: self.played], books.slots["trade"][: self.played].sum()
+        fees, shortfall, stranded = (books.cars[name][gone].sum() for name in ("fee", "shortfall", "stranded"))
+        wear = (books.cars["cost"] * books.cars["work"])[gone].sum()
+        return {
+            "bought": net.clip(0).sum(),
+            "sold": (-net).clip(0).sum(),
+            "trade": trade,
+            "payments": self.payments,
+            "fees": fees,
+            "aggregator_utility": None if self.payments is None else trade - self.payments + fees,
+            "wear_cost": wear,
+            "welfare": trade - wear - (price * shortfall if math.isfinite(price) else 0),
+            "stranded": stranded,
+            "shortfall": shortfall,
+        }

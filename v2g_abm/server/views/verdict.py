@@ -1,0 +1,67 @@
+"""Whether the lie on trial pays, in a sentence."""
+
+import math
+
+from v2g_abm.server.driver import Driver
+from v2g_abm.server.lie import Lie
+from v2g_abm.server.views.wording import counted, duration, energy, figure
+from v2g_abm.world.numbers import TOLERANCE
+
+
+def gain_of(driver: Driver, lie: Lie) -> float | None:
+    """Returns a lie's utility less the truth's, once both are worked out."""
+    trial, honest = driver.trials.get(lie), driver.trials.get(driver.truth)
+    if not (trial and honest):
+        return None
+    return 0.0 if trial.utility == honest.utility else trial.utility - honest.utility
+
+
+def verdict(driver: Driver) -> tuple[str, str]:
+    """Returns a tone and a sentence. A stay that leaves the driver short always has the tone `strands`."""
+    if error := driver.trying.error or driver.searching.error or (driver.pinned and driver.pinned.trying.error):
+        return "error", error
+    if driver.searching.busy:
+        return "busy", _progress(driver)
+    lie = driver.on_trial
+    if (gain := gain_of(driver, lie)) is None:
+        return "busy", "The payments are stopped." if driver.trying.paused else "Working out the payments…"
+    tone, sentence = _judge(driver, lie, driver.mean_gains.get(lie, gain))
+    short = driver.truth.required - driver.trials[lie].charges[-1]
+    if short <= 0:
+        return tone, sentence
+    lack = energy(short, driver.setting.scenario.config.resolution)
+    if lie == driver.truth:
+        return "strands", f"Even the truth strands this driver, {lack} short. {sentence}"
+    if math.isinf(driver.trials[lie].utility):
+        return "strands", f"{_subject(driver)} strands the driver, {lack} short: an infinite loss."
+    return "strands", f"Stranded, {lack} short. {sentence} That counts the shortfall’s cost."
+
+
+def _subject(driver: Driver) -> str:
+    return "Your lie" if driver.tried else "This driver’s lie"
+
+
+def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
+    rule = driver.setting.scenario.mechanism.payment
+    draws = " That is the mean over the rule’s draws; the table shows one." if rule.draws_costs else ""
+    if (best := driver.best) and best.lie == driver.tried:
+        reports = counted(driver.setting.books.lie_count(driver.number), "report")
+        if best.gain:
+            return "pays", f"The best of {reports}, with hindsight, gains {figure(best.gain)}.{draws}"
+        return "fails", f"No lie pays: the truth is the best of this driver’s {reports}.{draws}"
+    if lie == driver.truth:
+        return "plain", "This is the truth. Move a slider to tell a lie, or ask for the best one."
+    outcome = "gains nothing" if abs(gain) <= TOLERANCE else f"{'gains' if gain > 0 else 'loses'} {figure(abs(gain))}"
+    sentence = f"{_subject(driver)} {outcome} under the payment rule {rule.title}.{draws}"
+    return "pays" if gain > TOLERANCE else "fails", sentence
+
+
+def _progress(driver: Driver) -> str:
+    """A search replays each report once. The payment rule may then ask for replays of its own."""
+    job, total = driver.searching, driver.setting.books.lie_count(driver.number)
+    opening = f"Trying all {counted(total, 'report')}"
+    if job.replays >= total:
+        return f"{opening}: all are scheduled, and {counted(job.replays - total, 'replay')} more went into paying them."
+    if job.replays < 2:
+        return f"{opening}…"
+    return f"{opening}: {job.replays:,} done, about {duration(job.seconds * (total / job.replays - 1))} to go."
