@@ -5,11 +5,30 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import yaml
 
 OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+DATA = Path(__file__).parents[2] / "configs" / "data"
+MARKUP = "<img src=x onerror=alert(1)>{{ 6 * 7 }}"
+PLUG_INS = f"""
+import pathlib, time, typing
+from v2g_abm import Scheduler
+
+class Mine(Scheduler.kinds["independent"]):
+    {MARKUP!r}
+    kind: typing.ClassVar[str] = {MARKUP!r}
+
+class Slow(Scheduler):
+    "Its payments take minutes, until the file `hurry` exists."
+    def act(self, slot, price, parked):
+        time.sleep(0 if pathlib.Path(__file__).with_name("hurry").exists() else 0.05)
+        return [car.max_action if price.buy < 1 else car.min_action for car in parked]
+"""
 
 
 @contextmanager
@@ -22,7 +41,7 @@ def serving(*arguments):
             yield address[0]
             server.send_signal(signal.SIGINT)
             _, errors = server.communicate(timeout=60)
-            assert (server.returncode, errors.splitlines()[1:]) == (0, []), "Ctrl-C must end the server quietly"
+            assert (server.returncode, errors.splitlines()[1:]) == (0, []), f"The server must stay quiet:\n{errors}"
         finally:
             server.kill()
 
@@ -33,32 +52,47 @@ def browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
-    playwright.expect.set_options(timeout=30_000)
+    playwright.expect.set_options(timeout=25_000)
     with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=chromium, args=OFFLINE) as one:
         # One context for all tests, so that they share a cache as a user's tabs do.
-        yield one.new_context(viewport={"width": 1366, "height": 768})
+        context = one.new_context(viewport={"width": 1280, "height": 720})
+        context.set_default_timeout(25_000)
+        yield context
 
 
-@pytest.fixture(scope="package")
-def serve():
-    """Starts `v2g-abm serve` with some arguments, once, and gives its address."""
-    addresses = {}
-    with ExitStack() as servers:
-
-        def start(*arguments):
-            if arguments not in addresses:
-                addresses[arguments] = servers.enter_context(serving(*arguments))
-            return addresses[arguments]
-
-        yield start
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """The one server of all tests. Its config is the paper's, with a variant for each other setting that they need."""
+    folder = tmp_path_factory.mktemp("page")
+    (folder / "rules.py").write_text(PLUG_INS)
+    car = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2.0, "wear": 0.02}
+    variants = {
+        "listed": {
+            "cars": {"kind": "list", "items": [car, car | {"report": {"departure": 1}}]},
+            "prices.path": [3, 2],
+            "mechanism.scheduler": "rules.py:Mine",
+            "drivers": {MARKUP: {"share": 1, "behaviour": "truthful"}},
+        },
+        "log": {
+            "cars": {"kind": "log", "file": str(DATA / "made_up_sessions.csv")},
+            "prices": {"kind": "series", "file": str(DATA / "made_up_prices.csv")},
+        },
+        "slow": {"cars.per_day": 4, "costs.step": 1, "mechanism.scheduler": "rules.py:Slow"},
+        "limited": {"site.import_kw": 60, "shortfall_cost": 0.01},
+        "paper": {},
+    }
+    file = folder / "{{ 6 * 7 }}&amp;.yaml"
+    file.write_text(yaml.safe_dump({"sweep": {"variants": variants}}, sort_keys=False))
+    with serving(file) as address:
+        yield SimpleNamespace(address=address, name=file.stem, markup=MARKUP, hurry=folder / "hurry")
 
 
 @pytest.fixture
-def visit(browser):
+def visit(browser, site):
     """Opens a tab. Every test fails on a request to another address, a missing file or a script's error."""
-    pages, faults = [], []
+    pages, faults, address = [], [], site.address
 
-    def open_tab(address):
+    def open_tab(query=""):
         def check_address(request):
             if not request.url.replace("ws:", "http:", 1).startswith((f"{address}/", "data:", "blob:")):
                 faults.append(request.url)
@@ -69,8 +103,8 @@ def visit(browser):
         page.on("websocket", check_address)
         page.on("response", lambda response: response.status >= 400 and faults.append(response.url))
         page.on("pageerror", lambda error: faults.append(error))
-        page.goto(address)
-        page.wait_for_selector(".v2g-dashboard", timeout=120_000)
+        page.goto(f"{address}/?{query}")
+        page.wait_for_selector(".v2g-dashboard[aria-busy=false]")
         return page
 
     yield open_tab

@@ -1,17 +1,19 @@
-"""The page as a visitor meets it."""
+"""The page as a visitor meets it, with a real mouse and keyboard. Loading it is dear, so each test is a whole visit."""
 
+import re
+
+import pandas as pd
 import pytest
-import yaml
 
 import v2g_abm
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
-MARKUP = "<img src=x onerror=alert(1)>{{ 6 * 7 }}"
 ACCOUNTS = ("trade", "payments", "aggregator_utility", "wear_cost", "welfare", "stranded")
+LATE = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 2}}}
 
-# Text that is cut off, lies outside the window or its card, or lies over other text.
-LAYOUT_FAULTS = """() => {
+# Text that lies outside its card or the window, or over other text. Unless `whole`, the page may scroll down.
+LAYOUT_FAULTS = """(whole) => {
   const texts = [], faults = [];
   for (const root of document.querySelectorAll('.v2g, .v-app-bar, .v-card')) {
     const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
@@ -19,9 +21,9 @@ LAYOUT_FAULTS = """() => {
       const node = walker.currentNode, range = document.createRange(), text = node.data.trim();
       range.selectNode(node);
       const frame = (node.parentElement.closest('.bay, td, th, .card') || root).getBoundingClientRect();
-      for (const box of text ? range.getClientRects() : []) {
+      for (const box of text && node.parentElement.checkVisibility() ? range.getClientRects() : []) {
         const outside = box.left < frame.left - 1 || box.right > frame.right + 1 || box.bottom > frame.bottom + 1;
-        if (outside || box.right > innerWidth || box.bottom > innerHeight) faults.push(`${text} is clipped`);
+        if (outside || box.right > innerWidth || (whole && box.bottom > innerHeight)) faults.push(`${text} is clipped`);
         texts.push({ text, box });
       }
     }
@@ -36,121 +38,263 @@ LAYOUT_FAULTS = """() => {
 }"""
 
 
+def settle(page):
+    """Waits until the server has answered every action."""
+    page.evaluate("new Promise((done) => setTimeout(done))")
+    page.wait_for_selector(".v2g-dashboard[aria-busy=false]")
+
+
 def press(page, name):
     page.get_by_role("button", name=name).click()
+
+
+def choose(page, label, option):
+    page.get_by_label(label, exact=True).select_option(option)
+    settle(page)
 
 
 def enter(page, label, text):
     page.get_by_label(label, exact=True).fill(text)
     page.keyboard.press("Enter")
+    settle(page)
+
+
+def drag(page, label, *shares):
+    """Takes a slider by its thumb, and moves it through some shares of its length before letting go."""
+    slider = page.get_by_label(label, exact=True)
+    box, start = slider.bounding_box(), slider.evaluate("(one) => (one.value - one.min) / (one.max - one.min)")
+
+    def move(share):
+        page.mouse.move(box["x"] + 8 + (box["width"] - 16) * share, box["y"] + box["height"] / 2, steps=3)
+
+    move(start)
+    page.mouse.down()
+    for share in shares:
+        move(start if share == "back" else share)
+        settle(page)
+    page.mouse.up()
+    settle(page)
+
+
+def played(page):
+    return int(page.get_attribute(".v2g-dashboard", "data-played"))
 
 
 def expect_played(page, slots):
     expect(page.locator(".v2g-dashboard")).to_have_attribute("data-played", str(slots))
 
 
+def play_fast(page):
+    page.get_by_role("slider").first.press("Home")  # the shortest interval of play
+    press(page, "▶")
+
+
 def row(page, label):
     return page.locator("tr", has=page.locator(f"th:text-is('{label}')")).locator("td")
 
 
-def expect_totals_of_run(page, config, day=0):
-    totals = v2g_abm.run(config | {"days": day + 1}, workers=1).days.iloc[day]
+def expect_accounts(page, totals, which="account"):
     for key in ACCOUNTS:
         text = f"{totals[key]:,.{0 if key == 'stranded' else 2}f}".replace("-", "−")
-        expect(page.locator(f"[data-account={key}]")).to_have_text(text)
+        expect(page.locator(f"[data-{which}={key}]")).to_have_text(text)
 
 
-def test_a_day_played_to_its_end_and_reset_with_new_controls_has_the_totals_of_run(serve, visit):
-    page = visit(serve())
-    press(page, "Step")
-    expect_played(page, 1)
-    page.locator(".v-slider").first.click(position={"x": 1, "y": 10})  # the shortest interval of play
+def download(page, name, folder):
+    with page.expect_download() as started:
+        press(page, name)
+    started.value.save_as(file := folder / started.value.suggested_filename)
+    return file
+
+
+def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_taken_away(visit, tmp_path):
+    page = visit("time=20")
+    choose(page, "Scheduler", "no_v2g")
+    press(page, "Pin to compare")
+    choose(page, "Scheduler", "coordinated")
+    choose(page, "Payment rule", "window")
+    choose(page, "Kind of liars", "claim to leave 2 h later")
+    drag(page, "Share of liars", 0.5)
+    page.get_by_text("Prices, limits, fees and losses").click()
+    texts = {"Arrivals a day, on average": "30", "Day": "2", "Seed": "5", "Import limit, kW": "12", "Fee a kWh": "0.1"}
+    for label, text in (texts | {"Charging efficiency": "0.85 to 0.95"}).items():
+        enter(page, label, text)
+    expect(page.get_by_label("Cost of a unit short")).to_have_value("5")
+    expect_played(page, 20)
     press(page, "▶")
     expect_played(page, 24)
-    expect_totals_of_run(page, {})
     expect(page.get_by_role("button", name="Step")).to_be_disabled()
 
-    press(page, "Reset")
-    expect_played(page, 0)
-    page.get_by_label("Scheduler").select_option("coordinated")
-    page.get_by_label("Payment rule").select_option("window")
-    page.get_by_label("Kind of liars").select_option("claim to leave 2 h later")
-    page.get_by_label("Share of liars").fill("0.5")
-    page.get_by_label("Chance that the price stays").fill("0.7")
-    for label, text in (("Arrivals a day, on average", "30"), ("Day", "2"), ("Seed", "5")):
-        enter(page, label, text)
-    press(page, "Reset")
-    press(page, "▶")
-    expect_played(page, 24)
     config = {
         "seed": 5,
-        "cars": {"per_day": 30},
-        "prices": {"persistence": 0.7},
-        "mechanism": {"scheduler": "coordinated", "payment": "window"},
-        "drivers": {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 2}}},
+        "days": 3,
+        "cars": {"per_day": 30, "charge_efficiency": [0.85, 0.95]},
+        "site": {"import_kw": 12},
+        "tariff": {"per_kwh": 0.1},
+        "shortfall_cost": 5,
+        "drivers": LATE,
     }
-    expect_totals_of_run(page, config, day=2)
+    results = v2g_abm.run(config | {"mechanism": {"scheduler": "coordinated", "payment": "window"}}, workers=1)
+    expect_accounts(page, results.days.iloc[2])
+    expect_accounts(
+        page, v2g_abm.run(config | {"mechanism": {"scheduler": "no_v2g"}}, workers=1).days.iloc[2], "pinned"
+    )
+    for line in (".flow polyline.pinned", ".flow polyline.limit", ".driver polyline.pinned"):
+        expect(page.locator(line)).to_have_count(1)
+
+    stranded = results.cars.query("day == 2 and stranded").car.astype(str).tolist()
+    assert stranded
+    expect(page.locator(".lot .stranded")).to_have_text(stranded)
+    expect(page.locator(".timeline .plot .cross")).to_have_count(len(stranded))
+    assert [
+        re.search(r"\d+", text)[0] for text in page.locator("option", has_text="stranded").all_inner_texts()
+    ] == stranded
+
+    expect_accounts(page, v2g_abm.run(download(page, "Download config", tmp_path), workers=1).days.iloc[-1])
+    table, columns = pd.read_csv(download(page, "Download CSV", tmp_path)), ["day", "slot", "car", "soc", "action"]
+    assert table[columns].to_numpy().tolist() == results.trajectories.query("day == 2")[columns].to_numpy().tolist()
+
+    drag(page, "Cost of wear", 1)
+    expect(page.locator(".verdict")).to_contain_text("Your lie")
+    expect(page.locator(".driver table")).not_to_contain_text("…")
+    before = page.locator(".card").all_inner_texts()
+    page.reload()
+    expect(page.locator(".card")).to_have_text(before, use_inner_text=True)
+    expect(page.get_by_label("Scheduler", exact=True)).to_have_value("coordinated")
+    assert page.evaluate(LAYOUT_FAULTS, True) == []
+    press(page, "Unpin")
+    expect(page.locator("[data-pinned], polyline.pinned")).to_have_count(0)
 
 
-def test_two_tabs_are_independent_and_a_bad_value_is_refused_in_words(serve, visit):
-    first, second = visit(serve()), visit(serve())
-    enter(first, "Seed", "seven")
-    expect(first.get_by_role("alert")).to_contain_text("seed: 'seven' is refused; expected a whole number")
-    enter(first, "Seed", "7")
+def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
+    car = v2g_abm.run({"days": 1}, workers=1).cars.query("required > soc + 2 and departure < 18").iloc[0]
+    page, verdict = visit(f"car={car.car}"), ".verdict"
+    drag(page, "Departure", 0)
+    expect(row(page, "Charge needed")).to_have_text([f"{3 * car.required} kWh"] * 2 + [f"{3 * car.soc + 3} kWh"])
+    expect(page.locator(".verdict.strands")).to_contain_text("Your lie strands the driver")
+    drag(page, "Departure", (car.departure - car.arrival - 1) / (23 - car.arrival))
+    expect(row(page, "Charge needed")).to_have_text([f"{3 * car.required} kWh"] * 3)
+    expect(page.locator(verdict)).to_contain_text("This is the truth")
+
+    drag(page, "Cost of wear", 1, 0, "back")
+    choose(page, "Driver", "12")
+    expect(page.get_by_label("Cost of wear")).to_have_value(row(page, "Cost of wear").first.inner_text())
+    expect(page.locator(".sliders")).to_contain_text("Fixed: the car arrives full.")
+
+    press(page, "Find the best lie")
+    expect(page.locator(".verdict.pays")).to_contain_text("with hindsight, gains")
+    expect(page.get_by_label("Cost of wear")).to_have_value(row(page, "Cost of wear").last.inner_text())
+    choose(page, "Payment rule", "envelope")
+    expect(page.locator(".verdict.fails")).to_contain_text("under the payment rule envelope")
+    press(page, "Find the best lie")
+    expect(page.locator(verdict)).to_contain_text("No lie pays")
+
+    choose(page, "Variant", "limited")
+    choose(page, "Driver", str(car.car))
+    drag(page, "Charge needed", 0)
+    expect(page.locator(".verdict.strands")).to_contain_text(
+        re.compile(r"Stranded, \d+ kWh short. Your lie (gains|loses)")
+    )
+
+
+def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit):
+    page = visit()
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="❚❚")).to_be_focused()
+    for number in (3, 40):
+        page.locator(f".bay[data-car='{number}']").hover()
+        page.mouse.down()
+        page.wait_for_selector(f".v2g-dashboard:not([data-played='{played(page)}'])")
+        page.mouse.up()
+        expect(page.get_by_label("Driver")).to_have_value(str(number))
+    press(page, "Reset")
+    expect(page.get_by_role("button", name="Step")).to_be_enabled()
+
+    menu = page.get_by_label("Scheduler", exact=True)
+    kinds = [kind.strip() for kind in menu.locator("option").all_inner_texts()]
+    place = kinds.index("independent")
+    menu.focus()
+    for key in ("ArrowUp", "ArrowUp", "ArrowDown", "ArrowUp", "ArrowUp"):
+        page.keyboard.press(key, delay=20)
+    expect(page).to_have_url(re.compile(f"scheduler={kinds[place - 3]}&"))
+    settle(page)
+    expect(menu).to_have_value(kinds[place - 3])
+    expect_played(page, 0)
+
+
+def test_a_bad_value_is_refused_by_its_label_and_an_address_sets_only_what_controls_can(visit, site):
+    plug_in = site.hurry.with_name("rules.py")
+    first, second = visit(f"mechanism.scheduler={plug_in}:Slow&cars.file={plug_in}&time=2"), visit()
+    expect(first.get_by_role("alert")).to_contain_text("No control can set 'mechanism.scheduler', 'cars.file'")
+    expect(first.get_by_label("Scheduler", exact=True)).to_have_value("independent")
+    enter(first, "Arrivals a day, on average", "seven")
+    expect(first.get_by_role("alert")).to_contain_text("Arrivals a day, on average: 'seven' is refused; expected a")
+    enter(first, "Arrivals a day, on average", "7")
     expect(first.get_by_role("alert")).to_have_count(0)
-    for played in (1, 2):
-        press(first, "Step")
-        expect_played(first, played)
-    first.locator(".bay[data-car='3']").click()
-    expect(first.get_by_label("Driver")).to_have_value("3")
 
     press(second, "Step")
     expect_played(second, 1)
-    expect(second.get_by_label("Seed")).to_have_value("0")
-    expect(second.get_by_label("Driver")).not_to_have_value("3")
+    expect(second.get_by_label("Arrivals a day")).to_have_value("100")
     expect_played(first, 2)
 
+    assert second.evaluate("parseFloat(getComputedStyle(document.querySelector('.lot b')).fontSize)") >= 11
+    for width, height in ((1280, 720), (1920, 1080), (768, 1024)):
+        second.set_viewport_size({"width": width, "height": height})
+        second.evaluate("Promise.allSettled(document.getAnimations().map((one) => one.finished))")
+        assert second.evaluate(LAYOUT_FAULTS, width > height) == []
+    # A click lands only on what nothing covers.
+    second.locator(".bay[data-car='0']").click()
+    press(second, "Find the best lie")
+    expect(second.get_by_role("button", name="▶")).to_be_in_viewport()
+    press(second, "Step")
+    expect_played(second, 2)
 
-def test_the_best_lie_pays_under_paper_but_not_envelope_and_the_page_fits_both_screens(serve, visit):
-    page = visit(serve())
-    press(page, "Find the best lie")
-    expect(page.locator(".verdict.pays")).to_contain_text("with hindsight, gains")
-    page.get_by_label("Payment rule").select_option("envelope")
-    expect(page.locator(".verdict.fails")).to_contain_text("under the payment rule envelope")
-    press(page, "Find the best lie")
-    expect(page.locator(".verdict")).to_contain_text("No lie pays")
-    for width, height in ((1366, 768), (1920, 1080)):
-        page.set_viewport_size({"width": width, "height": height})
-        page.wait_for_function(f"({LAYOUT_FAULTS})().length === 0")
 
+def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_stay_text(visit, site):
+    page = visit("sweep.variant=log&time=33")
+    expect(page.locator(".books")).to_contain_text("Money is in EUR")
+    expect(page.locator(".clock")).to_contain_text(re.compile(r"2024-06-04\s*09:00 step 33/35"))
+    choose(page, "Scheduler", "threshold")
+    expect(page.locator(".flow .import").first).to_be_attached()
+    expect(page.locator(".flow .export").first).to_be_attached()
+    press(page, "▶")
+    expect(page.locator(".clock")).to_contain_text("11:00 day over")
+    press(page, "Reset")
+    choose(page, "Date", "2024-06-05")
+    expect(page.locator(".clock")).to_contain_text(re.compile(r"2024-06-05\s*00:00"))
 
-def test_a_counterexample_opens_on_its_driver_and_names_stay_text(serve, visit, tmp_path):
-    (tmp_path / "rules.py").write_text(
-        "from typing import ClassVar\n"
-        "from v2g_abm.mechanism.schedulers.planning import Independent\n"
-        "class Mine(Independent):\n"
-        f"    {MARKUP!r}\n"
-        f"    kind: ClassVar[str] = {MARKUP!r}\n"
-    )
-    car = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2.0, "wear": 0.02}
-    config = {
-        "cars": {"kind": "list", "items": [car, car | {"report": {"departure": 1}}]},
-        "prices": {"path": [3, 2]},
-        "mechanism": {"scheduler": "rules.py:Mine"},
-        "drivers": {MARKUP: {"share": 1, "behaviour": "truthful"}},
-    }
-    file = tmp_path / "{{ 6 * 7 }}&amp;.yaml"
-    file.write_text(yaml.safe_dump(config))
-    page = visit(serve(file))
+    choose(page, "Variant, changed below", "listed")
     expect(page.get_by_label("Driver")).to_have_value("1")
     expect(row(page, "Driver’s utility")).to_have_text(["0.060", "0.100", ""])
-
-    page.get_by_label("Driver").select_option("0")
-    expect(page.locator(".story")).to_contain_text(MARKUP)
-    page.get_by_label("Departure").fill("1")
+    choose(page, "Driver", "0")
+    expect(page.locator(".story")).to_contain_text(site.markup)
+    drag(page, "Departure", 0)
     expect(row(page, "Gain from lying")).to_have_text(["0.000", "0.000", "+0.040"])
     expect(page.locator(".driver polyline.tried")).to_have_count(1)
-
-    expect(page.locator(".v-toolbar__title")).to_contain_text(file.stem)
-    expect(page.locator(".hint").first).to_have_text(MARKUP)
+    press(page, "Pin to compare")
+    expect(page.locator(".footnote")).to_contain_text(site.markup)
+    expect(page.locator(".v-toolbar__title")).to_contain_text(site.name)
+    expect(page.locator(".hint").first).to_have_text(site.markup)
     expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+def test_a_slow_setting_keeps_the_time_and_its_payments_fill_in(visit, site):
+    page, payments = visit("time=23"), "[data-account=payments]"
+    choose(page, "Variant", "slow")
+    expect(page.locator(".banner")).to_contain_text(re.compile(r"Working out the payments: \d of \d drivers paid"))
+    expect_played(page, 23)
+    expect(page.locator(payments)).to_have_text("…")
+    expect(page.locator(".driver polyline.truth, .timeline polyline.followed")).to_have_count(2)
+    press(page, "Find the best lie")
+    expect(page.locator(".verdict")).to_contain_text(re.compile(r"Trying all \d+ reports: \d+ done, about .* to go"))
+    press(page, "Stop searching")
+    page.get_by_role("button", name="Stop", exact=True).click()
+    expect(page.locator(".banner")).to_contain_text("Payments stopped")
+    press(page, "Step")
+    expect_played(page, 24)
+    site.hurry.touch()
+    press(page, "Resume")
+    expect(page.locator(payments)).to_have_text(re.compile(r"\d"))
+    expect(page.locator(".banner")).to_have_count(0)

@@ -30,8 +30,8 @@ WEBSOCKET = {
         ("127.0.0.1:{port}", "null", False),
     ],
 )
-def test_the_server_refuses_a_foreign_host_or_origin_for_pages_and_websockets(serve, host, origin, allowed):
-    address = urlsplit(serve())
+def test_the_server_refuses_a_foreign_host_or_origin_for_pages_and_websockets(site, host, origin, allowed):
+    address = urlsplit(site.address)
     headers = {name: text.format(port=address.port) for name, text in (("Host", host), ("Origin", origin)) if text}
     channels = "/jupyter/api/kernels/test/channels?session_id=test"
     for path, more, welcome in (("/", {}, 200), (channels, WEBSOCKET, 101)):

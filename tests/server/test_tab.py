@@ -1,5 +1,6 @@
 """What a tab computes, without a browser."""
 
+import datetime
 import json
 import re
 import threading
@@ -8,12 +9,18 @@ from pathlib import Path
 import pytest
 
 import v2g_abm
-from v2g_abm import Config, Report, Scheduler
+from v2g_abm import Config, Scheduler
 from v2g_abm.mechanism.payments import PaymentRule
-from v2g_abm.server.controls import LIE, PAYMENT, SCHEDULER, SHARE, Controls
+from v2g_abm.server.clock import Clock
+from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER
+from v2g_abm.server.downloads import config_text
+from v2g_abm.server.lie import Lie
+from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.tab import Opening, Tab
 from v2g_abm.server.views.driver_panel import car_options, driver_panel
-from v2g_abm.server.views.park_panel import config_facts, park_panel, waiting_notice
+from v2g_abm.server.views.park_panel import park_panel
+from v2g_abm.server.views.status import config_facts, notice
+from v2g_abm.server.views.verdict import verdict
 from v2g_abm.server.views.wording import money
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
@@ -60,15 +67,15 @@ SETTINGS = {
 
 def settled(tab):
     tab.preparing.wait()
-    tab.park.job.wait()
     if tab.driver:
-        tab.driver.trying.wait()
         tab.driver.searching.wait()
+    for job in tab.paying:
+        job.wait()
     return tab
 
 
-def open_tab(keys, repaint=lambda: None):
-    return settled(Tab(Opening.of(Config(**keys), "test"), repaint))
+def open_tab(keys, query=""):
+    return settled(Tab(Opening.of(Config(**keys), "test"), lambda: None, query))
 
 
 def change(tab, name, value):
@@ -83,27 +90,28 @@ def step(tab, times):
 
 
 def table(tab):
-    return {row["label"]: row["cells"] for row in driver_panel(settled(tab).driver, tab.park.snapshot)["rows"]}
+    return {row["label"]: row["cells"] for row in driver_panel(settled(tab).driver, tab.park.snapshot())["rows"]}
 
 
 @pytest.mark.parametrize("keys", SETTINGS.values(), ids=SETTINGS)
 def test_the_page_shows_the_numbers_of_run(keys):
     results, tab = v2g_abm.run(keys | {"days": 3}, workers=1), open_tab(keys)
     change(tab, "day", "2")
-    step(tab, tab.park.day.slots)
+    step(tab, tab.setting.end)
+    assert not tab.park.running
     for key in ("trade", "payments", "fees", "wear_cost", "welfare", "aggregator_utility", "stranded", "shortfall"):
-        assert tab.park.snapshot.totals[key] == pytest.approx(results.days[key].iloc[2], abs=1e-9)
+        assert tab.park.snapshot().totals()[key] == pytest.approx(results.days[key].iloc[2], abs=1e-9)
     for car in results.cars.query("day == 2").itertuples():
         tab.pick(car.car)
         rows = table(tab)
         assert rows["Driver’s utility"][:2] == [money(car.truthful_utility), money(car.utility)]
         assert (rows["Payment"][1], rows["Gain from lying"][1]) == (money(car.payment), money(car.gain, signed=True))
-        trial, band = tab.driver.stays[tab.driver.reported]
-        assert trial.charges == tab.park.snapshot.cars[car.car].charges
-        assert all(low <= charge <= high for charge, (low, high) in zip(trial.charges, band, strict=False))
+        charges, band = tab.driver.trajectories[tab.driver.told]
+        assert charges == tab.driver.trials[tab.driver.told].charges == tab.park.evs[car.car].charges
+        assert all(low <= charge <= high for charge, (low, high) in zip(charges, band, strict=False))
     shown = [
-        park_panel(tab.setting, tab.park.snapshot, 0),
-        driver_panel(tab.driver, tab.park.snapshot),
+        park_panel(tab.park.snapshot(), 0),
+        driver_panel(tab.driver, tab.park.snapshot()),
         car_options(tab.setting, 0),
         config_facts(tab.setting.scenario),
     ]
@@ -114,11 +122,14 @@ def test_each_bay_shows_its_cars_latest_action():
     keys = {"cars": {"per_day": 40}, "days": 1, "drivers": LATE}
     results, tab = v2g_abm.run(keys, workers=1), open_tab(keys)
     step(tab, 14)
-    bays = re.findall(r'class="bay (\w+)( liar)?', park_panel(tab.setting, tab.park.snapshot, None)["bays"])
+    bays = [styles.partition(" ")[::2] for styles, *_ in park_panel(tab.park.snapshot(), None)["lot"]["bays"]]
     actions = results.trajectories.query("slot == 13").set_index("car").action.clip(-1, 1)
     states = actions.map({1: "charging", 0: "idle", -1: "discharging"})
     assert [(state, bool(liar)) for state, liar in bays] == [
-        (states.get(car.car, "due" if car.arrival > 13 else "gone"), car.lied and car.arrival <= 13)
+        (
+            states.get(car.car, "due" if car.arrival > 13 else "stranded" if car.stranded else "gone"),
+            car.lied and car.arrival <= 13,
+        )
         for car in results.cars.itertuples()
     ]
 
@@ -126,17 +137,17 @@ def test_each_bay_shows_its_cars_latest_action():
 def test_a_new_payment_rule_keeps_the_time_and_the_lie_but_not_its_gain():
     tab = open_tab(CASE_A)
     step(tab, 1)
-    tab.driver.try_out(Report(1, 1, 2.0))
+    tab.driver.try_out(Lie(1, 1, 2.0))
     assert table(tab)["Driver’s utility"] == ["0.060", "0.060", "0.100"]
     change(tab, PAYMENT, "envelope")
-    assert (tab.park.slot, tab.driver.tried) == (1, Report(1, 1, 2.0))
+    assert (tab.park.slot, tab.driver.tried) == (1, Lie(1, 1, 2.0))
     assert table(tab)["Driver’s utility"] == ["0.060", "0.060", "0.000"]
 
 
 def test_a_lie_is_made_valid():
     tab = open_tab(CASE_A)
-    tab.driver.try_out(Report(9, 9, 2.0400000001))
-    assert tab.driver.tried == Report(2, 1, 2.0)
+    tab.driver.try_out(Lie(9, 9, 2.0400000001))
+    assert tab.driver.tried == Lie(2, 1, 2.0)
 
 
 def test_the_page_opens_on_the_focus_car():
@@ -148,16 +159,22 @@ def test_a_day_without_cars_can_be_played():
     change(tab, "cars.per_day", "0")
     step(tab, 24)
     assert tab.driver is None
-    assert park_panel(tab.setting, tab.park.snapshot, None)["progress"] == "day over"
+    assert park_panel(tab.park.snapshot(), None)["progress"] == "day over"
 
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
-        ("seed", "", "seed: '' is refused; expected a whole number"),
-        ("day", "-1", "day: '-1' is refused; expected a whole number from 0"),
-        ("cars.per_day", "-5", "cars.per_day: '-5' is refused; expected a number greater than or equal to 0"),
-        (f"{SCHEDULER}.low", "2", "low (2) is above high (1.2)"),
+        ("seed", "", "Seed: '' is refused; expected a whole number"),
+        ("day", "-1", "Day: '-1' is refused; expected a whole number from 0"),
+        (
+            "cars.per_day",
+            "-5",
+            "Arrivals a day, on average: -5 is refused; expected a number greater than or equal to 0",
+        ),
+        (f"{SCHEDULER}.low", "2", "Scheduler: low (2) is above high (1.2)"),
+        ("cars.charge_efficiency", "0.9 to 90", "Charging efficiency: 90 is refused"),
+        ("site.import_kw", "lots", "Import limit, kW: 'lots' is refused"),
     ],
 )
 def test_a_bad_value_is_refused_and_the_last_good_setting_stays(name, value, message):
@@ -175,52 +192,49 @@ def test_a_day_that_the_files_lack_is_refused():
     assert "There is no day 400" in tab.refusal
 
 
-def test_every_built_in_kind_can_be_chosen():
-    controls = Controls(Config())
-    offered = {control.name: dict(control.options) for control in controls.listed({})}
-    for key, family in ((SCHEDULER, Scheduler), (PAYMENT, PaymentRule)):
-        for kind in (kind for kind, part in family.kinds.items() if part.built_in()):
-            assert kind in offered[key]
-            assert kind in [part.title for part in controls.configured({key: kind})[0].parts]
-    assert {"random", "best_response"} <= set(offered[LIE])
-    assert not {"learning", "stated"} & set(offered[LIE])
-
-
-def test_a_configs_own_parts_and_groups_survive_the_controls():
-    groups = {"a.b": {"share": 0.1, "behaviour": "random"}, "c": {"share": 0.3, "behaviour": {"kind": "shift"}}}
-    config = Config(mechanism={"payment": {"kind": "paper", "cost_cap": 7}}, drivers=groups)
-    controls = Controls(config)
-    assert controls.configured({PAYMENT: "paper"}) == (config, 0)
-    scaled = controls.configured({SHARE: "0.8"})[0].drivers
-    assert {name: group.share for name, group in scaled.items()} == pytest.approx({"a.b": 0.2, "c": 0.6})
-
-
-def test_slow_replays_go_on_in_the_background_and_end_when_abandoned():
-    gate, entered = threading.Event(), threading.Event()
+def test_slow_payments_lag_behind_the_clock_can_be_paused_and_end_when_abandoned():
+    gate = threading.Event()
 
     class Slow(Scheduler):
         def act(self, slot, price, parked):
-            entered.set()
             gate.wait()
             return [car.min_action for car in parked]
 
     gate.set()
-    tab = open_tab(CASE_A | {"mechanism": {"scheduler": Slow}})
-    step(tab, 1)
+    keys = CASE_A | {"mechanism": {"scheduler": Slow}}
+    tab = open_tab(keys)
     gate.clear()
-    entered.clear()
-    tab.driver.find_best_lie()
-    assert entered.wait(60)
-    tab.park.step()
-    assert driver_panel(tab.driver, tab.park.snapshot)["verdict"].startswith("Trying all 82 reports… 1 replay ")
-    assert waiting_notice(tab.preparing, tab.park.job) == "Working on the next slot…"
+    for _ in range(2):
+        tab.park.step()
+    assert (tab.park.snapshot().over, tab.park.snapshot().payments) == (True, None)
+    assert notice(tab)["text"].startswith("Working out the payments: 0 of 1 driver paid")
+    tab.stop()
+    gate.set()
+    tab.park.job.wait(0.2)
+    assert (notice(tab)["action"], tab.park.snapshot().payments) == ("resume", None)
+    tab.resume()
+    assert settled(tab).park.snapshot().payments == v2g_abm.run(keys | {"days": 1}, workers=1).days.payments[0]
 
+    gate.clear()
+    tab.driver.find_best_lie()
+    assert verdict(tab.driver)[1].startswith("Trying all 82 reports")
     search = tab.driver.searching
     tab.close()
     gate.set()
     search.wait()
-    tab.park.job.wait()
-    assert (search.replays, search.error, tab.park.snapshot.slots_played) == (1, "", 1)
+    assert (search.replays <= 1, search.error) == (True, "")
+
+
+def test_the_last_step_of_a_play_loop_from_before_reset_is_not_taken():
+    tab, was_reset = open_tab(CASE_A), threading.Event()
+    loop = threading.Thread(target=lambda: was_reset.wait() and tab.park.step())
+    loop.start()
+    tab.adopt(LivePark(tab.current_setting, tab.repaint, reset=True))
+    was_reset.set()
+    loop.join()
+    assert tab.park.shown == 0
+    step(tab, 1)
+    assert tab.park.shown == 1
 
 
 def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_audits_lie():
@@ -242,8 +256,9 @@ def test_a_plug_ins_fault_is_shown_and_stops_the_day():
     tab = Tab(Opening.of(Config(**CASE_A, focus_car=0, mechanism={"payment": Broken}), "test"), lambda: None)
     step(tab, 3)
     assert "The payment rule Broken failed on day 0, slot 2, car 0" in tab.park.job.error
-    assert driver_panel(tab.driver, tab.park.snapshot)["verdict"] == tab.park.job.error
-    assert tab.park.snapshot.slots_played == 1
+    assert driver_panel(tab.driver, tab.park.snapshot())["verdict"] == tab.park.job.error
+    assert notice(tab) == {"tone": "error", "text": tab.park.job.error}
+    assert tab.park.snapshot().payments is None
 
 
 @pytest.mark.parametrize(
@@ -251,3 +266,45 @@ def test_a_plug_ins_fault_is_shown_and_stops_the_day():
 )
 def test_only_zero_reads_as_zero(amount, text):
     assert money(amount) == text
+
+
+def test_the_clock_follows_the_sites_clock_change():
+    clock = Clock(60, datetime.date(2024, 3, 31), "Europe/Amsterdam")
+    assert [clock.moment(slot) for slot in (1, 2, 23, 30)] == ["01:00", "03:00", "00:00 +1d", "07:00 +1d"]
+
+
+@pytest.mark.parametrize("name", ["real data", "learners", "random payments"])
+def test_a_downloaded_config_ends_with_the_pages_accounts(name, tmp_path):
+    tab = open_tab(SETTINGS[name] | {"replications": 2}, "day=1&time=999&tariff.per_hour=0.1")
+    (file := tmp_path / "page.yaml").write_text(config_text(tab.setting, 0))
+    totals = tab.park.snapshot().totals()
+    assert totals["fees"] > 0
+    assert totals == pytest.approx(v2g_abm.run(file, workers=1).days.iloc[-1][list(totals)].to_dict())
+
+
+def test_an_address_gives_the_same_view_again():
+    keys = FEW | {"drivers": LATE, "sweep": {"grid": {"prices.sell_ratio": [0.25, 0.5]}}}
+    tab = open_tab(keys)
+    assert tab.query == ""
+    change(tab, SCHEDULER, "threshold")
+    change(tab, f"{SCHEDULER}.low", "0.15")
+    tab.pin(True)
+    for name, value in ((SCHEDULER, "coordinated"), ("sweep.prices.sell_ratio", "0.5"), ("seed", "x"), ("seed", "3")):
+        change(settled(tab), name, value)
+    step(tab, 9)
+    tab.pick(2)
+    tab.driver.edit({"departure": "24", "cost": "1.3"})
+    again = open_tab(keys, settled(tab).query)
+    assert (again.query, again.remark, again.park.shown) == (tab.query, "", 9)
+    assert str(again.setting.pinned.scenario.config.mechanism.scheduler) == "threshold(low=0.15, high=1.2)"
+    assert park_panel(again.park.snapshot(), 2) == park_panel(tab.park.snapshot(), 2)
+    assert table(again) == table(tab)
+
+
+@pytest.mark.parametrize(
+    "query",
+    ["time=-1", "time=²", "car=x", "car=999", "lie.cost=nan", "lie.cost=1e308", "lie.x=1", "liars.share=2", "=&&%"],
+)
+def test_an_odd_address_still_opens_the_page(query):
+    tab = open_tab(CASE_A, f"car=0&{query}")
+    assert (tab.refusal, tab.driver.number, tab.park.shown, tab.driver.trying.error) == ("", 0, 0, "")

@@ -61,6 +61,9 @@ class Controls:
     def changed(self, changes: Changes, name: str, value: str) -> dict[str, str]:
         """Adds one change. A choice in the sweep drops the changes that would hide it."""
         kept = {other: held for other, held in changes.items() if other != name and not self._overlap(name, other)}
+        before, after = (self._sweep.point(chosen).config for chosen in (changes, kept | {name: value}))
+        if (before.cars.title, before.prices.title) != (after.cars.title, after.prices.title):
+            kept.pop(DAY, None)  # a date means nothing to another kind of source
         return self.allowed(kept | {name: value})
 
     def with_pin(self, changes: Changes, pinned: bool) -> dict[str, str]:
