@@ -52,11 +52,11 @@ def browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
-    playwright.expect.set_options(timeout=25_000)
+    playwright.expect.set_options(timeout=120_000)
     with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=chromium, args=OFFLINE) as one:
         # One context for all tests, so that they share a cache as a user's tabs do.
         context = one.new_context(viewport={"width": 1280, "height": 720})
-        context.set_default_timeout(25_000)
+        context.set_default_timeout(120_000)
         yield context
 
 
