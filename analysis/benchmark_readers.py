@@ -56,11 +56,13 @@ def measure(path: Path) -> tuple[float, float, float]:
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
 def main() -> int:
+    """Time the reading of each form of the log, and check its energy."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sessions", type=int, default=1_000_000)
     count = parser.parse_args().sessions

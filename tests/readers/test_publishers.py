@@ -128,6 +128,7 @@ SESSION_DOCUMENTS = {
     "a response with one": {"data": CDR, "status_code": 1000, "timestamp": "2024-04-01T00:00:00Z"},
     "a response with a list": {"data": [CDR], "status_code": 1000, "timestamp": "2024-04-01T00:00:00Z"},
     "a report with totals": SPAN | {"total_energy": 99.0, "sessions": [CDR]},
+    "a station with its own date": [{"station": "A", "created": "2023-01-01T00:00:00Z", "sessions": [CDR]}],
     "beside a longer list": {"events": [{"time": "2024-03-14T08:00:00Z"}] * 3, "sessions": [CDR]},
     "with samples": SPAN | {"kwh": 20.0, "samples": [{"time": "2024-03-14T09:00:00Z", "kwh_delivered": 3.0}] * 2},
 }

@@ -121,3 +121,14 @@ def test_errors_name_the_keys_of_the_block(tmp_path):
     (tmp_path / "power.csv").write_text("time,output\n2023-03-01 00:00,1\n2023-03-01 01:00,2\n")
     with pytest.raises(InputError, match=r"`site\.solar\.unit`"):
         Power(file=tmp_path / "power.csv").read("solar", None)
+
+
+def test_a_file_in_utc_needs_a_place_where_the_days_have_none(tmp_path):
+    path = written(tmp_path, pd.date_range("2023-03-01", periods=48, freq="h"), "%F %RZ")
+    with pytest.raises(InputError, match=r"`site\.load\.timezone`"):
+        Power(file=path).read("load", None)
+    assert Power(file=path, timezone=ZONE).read("load", None).mean_kw(date(2023, 3, 1), 1, 60).tolist() == [30108]
+
+
+def test_a_typical_year_warns_where_the_days_only_know_utc(autumn):
+    assert "`site.solar.timezone`" in Power(file=autumn).read("solar", "UTC").reading.warnings[0]

@@ -59,7 +59,14 @@ class Power(PowerFile):
         if self.file is None:
             return Profile(self, timezone)
         series = read_cached(load_power, PowerFile, self, f"site.{role}", timezone)
+        if timezone is None and self.timezone is None and series.timezone == "UTC":
+            raise InputError(
+                f"{self.file}: days run from local midnight, and the file names no place. Set `site.{role}.timezone`, "
+                "such as America/Los_Angeles."
+            )
         doubts = []
+        if series.typical and series.timezone == "UTC" and self.timezone is None:
+            doubts.append(f"its times were read as UTC, as the days are. If they are not, set `site.{role}.timezone`.")
         if role == "load" and series.typical and self.year is None:
             doubts.append("it names no year, so its weekends may fall on working days. Set `site.load.year`.")
         if role == "solar" and series.table.kw.sum() < 0:
@@ -139,7 +146,7 @@ class _Recorded:
 
     @property
     def span(self) -> tuple[datetime.date, datetime.date]:
-        first, last = (wall_clock(self.edges[[0, -1]] - [0, 1], self.clock) // DAY_SECONDS).tolist()
+        first, last = (wall_clock(np.array([self.edges[0], self.edges[-1] - 1]), self.clock) // DAY_SECONDS).tolist()
         return _EPOCH + datetime.timedelta(first), _EPOCH + datetime.timedelta(last)
 
     def require(self, start: datetime.date, dates: int) -> None:

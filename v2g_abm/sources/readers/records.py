@@ -99,7 +99,7 @@ def _records(node: Any, series: bool) -> list[Record]:
         if node and all(isinstance(row, list) and _is_flat(row) for row in node):
             return [{f"column {position}": value for position, value in enumerate(row, 1)} for row in node]
         items = [item for item in node if isinstance(item, dict)]
-        if any(map(_is_row, items[:50])) and not (series and any(map(_holds_a_series, items[:50]))):
+        if any(map(_is_row, items[:50])) and not any(_is_a_group(item, series) for item in items[:50]):
             return items
         return [row for item in items for row in _rows_within(item, series) or [item]]
     if not isinstance(node, dict):
@@ -138,9 +138,13 @@ def _is_session(item: Record) -> bool:
     return _is_row(item) and has_stay and any(says(key, rf"{ENERGY[1]}|{METER}") for key in own)
 
 
-def _holds_a_series(item: Record) -> bool:
-    rows = _rows_within(item, series=True)
-    return len(rows) > 1 and _is_row(rows[0])
+def _is_a_group(item: Record, series: bool) -> bool:
+    """Whether a record holds the rows, though it has a time of its own."""
+    if series:
+        rows = _rows_within(item, series)
+        return len(rows) > 1 and _is_row(rows[0])
+    has_a_stay = _is_session(item) or sum(not says(key, BOOKKEEPING) for key in _time_keys(item)) > 1
+    return not has_a_stay and any(map(_is_session, _rows_within(item, series)[:1]))
 
 
 def _rows_within(group: Record, series: bool) -> list[Record]:

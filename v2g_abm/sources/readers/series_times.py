@@ -129,7 +129,7 @@ def read_series_times(
     second_pass = table.flags(flags[0]) if flags else periods.second_pass if periods else None
     length = None
     at_end = not periods and not end_stamps and _stamps_are_ends(table, spec, time[-1], stamps, wall)
-    shift = _NO_TIME
+    shift: np.timedelta64 = _NO_TIME
     if periods:
         by_count = periods.by_counting(table, stamps.dates(order, spec.unswap_dates), clock)
         instant = _instants(table, time[-1], clock, np.where(np.isnat(by_count), wall, NEVER), values, second_pass)
@@ -137,7 +137,7 @@ def read_series_times(
     else:
         if at_end:
             # Around a clock change an end is written either as the clock shows it, or as the start plus the step.
-            shifts = (_NO_TIME, _usual_step(wall))
+            shifts: list[np.timedelta64] = [_NO_TIME, _usual_step(wall)]
             shift = min(shifts, key=lambda shift: _clock_faults(clock, wall - shift, second_pass))
         instant = _instants(table, time[-1], clock, wall - shift, values, second_pass) + shift
     if end_stamps:
