@@ -88,18 +88,8 @@ class Case:
             )
             size //= 2
         # A connection takes many cars to fill, so they can go only if it shrinks with them.
-        for name in ("import_kw", "export_kw"):
-            kw = float(self.setting.get("site", {}).get(name, math.inf))
-            if others and math.isfinite(kw) and (units := round(kw / self.unit_kw)) > 1:
-                yield from (self._with_limit(name, 1)._with_only([other]) for other in others)
-                for fewer in range(1, units):
-                    yield self._with_limit(name, fewer)
-                    yield from (
-                        self._with_limit(name, fewer)._with_only(
-                            [one for place, one in enumerate(others) if (place + turn) % units < fewer]
-                        )
-                        for turn in range(units)
-                    )
+        for name in ("import_kw", "export_kw") if others else ():
+            yield from self._with_smaller_limit(name)
 
     def simpler(self) -> Iterator["Case"]:
         """Every case that is one step smaller or rounder. Some are not valid."""
@@ -135,6 +125,17 @@ class Case:
     def _with_only(self, others: list[int]) -> "Case":
         kept = sorted([self.focus, *others])
         return replace(self, cars=tuple(self.cars[number] for number in kept), focus=kept.index(self.focus))
+
+    def _with_smaller_limit(self, name: str) -> Iterator["Case"]:
+        """One unit a slot with each other car alone; then some lower limits, with all cars or a like share of them."""
+        kw, others = float(self.setting.get("site", {}).get(name, math.inf)), self._others
+        units = round(kw / self.unit_kw) if math.isfinite(kw) else 0
+        if units > 1:
+            yield from (self._with_limit(name, 1)._with_only([other]) for other in others)
+        for fewer in range(1, units, 1 + units // 8):
+            yield (smaller := self._with_limit(name, fewer))
+            for turn in range(min(units, len(others))):
+                yield smaller._with_only([one for place, one in enumerate(others, turn) if place % units < fewer])
 
     def _with_limit(self, name: str, units: int) -> "Case":
         return replace(self, setting=self.setting | {"site": self.setting["site"] | {name: units * self.unit_kw}})

@@ -56,13 +56,19 @@ def telling_counterexample(view: View) -> Example | None:
     return max(saved, key=rank, default=None)
 
 
-def gain_in_words(row: Any) -> str:
+def gain_and_interval(row: Any) -> tuple[str, str]:
     """A mean hindsight gain with its interval, which is lopsided, since no such gain is below 0."""
     # Folders of format 1 have only Student's interval.
     low = row.get("mean_gain_low", max(row["mean_gain"] - row["mean_gain_ci"], 0))
     high = row.get("mean_gain_high", row["mean_gain"] + row["mean_gain_ci"])
-    interval = only_if(high > low, f" ({amount(low, digits=2)} to {amount(high, digits=2)})")
-    return amount(row["mean_gain"], digits=2 if interval else 3) + interval
+    interval = only_if(high > low, f"{amount(low, digits=2)} to {amount(high, digits=2)}")
+    return amount(row["mean_gain"], digits=2 if interval else 3), interval
+
+
+def gain_in_words(row: Any) -> str:
+    """Such as `0.09 (0.062 to 0.12)`."""
+    gain, interval = gain_and_interval(row)
+    return gain + only_if(interval, f" ({interval})")
 
 
 def not_searched(view: View) -> str:
@@ -212,7 +218,9 @@ def _arrival(view: View) -> Iterator[str]:
 
 
 def _promises(view: View) -> Iterator[str]:
-    broken = view.summary[view.summary.verdict == BROKEN].check.value_counts()
+    broken = view.summary[
+        (view.summary.verdict == BROKEN) & view.summary.check.isin(list(PROMISES))
+    ].check.value_counts()
     told = (
         f'"{promise.lower()}"' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
         for check, promise in PROMISES.items()

@@ -12,6 +12,7 @@ from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
+MOST_REASONS = 2
 TONES: dict[str, Tone] = {NO_CURE: "alarm"}
 
 
@@ -29,6 +30,8 @@ def repair_findings(view: View) -> Iterator[str]:
     elif len(rows) > 1:
         counts = rows.verdict.value_counts()
         yield f"Repairs: {listed(f'{verdict} in ' + counted(count, 'setting') for verdict, count in counts.items())}."
+        for row in rows[rows.verdict == NO_CURE].head(MOST_REASONS).itertuples():
+            yield f"Under {view.names([row.point])}: {row.sentence}"
     else:
         row = rows.iloc[0]
         yield row.sentence + only_if(row.verdict == REPAIRED, f" {_evidence(view, row)}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.experiments import audit_summary as verdicts
 from v2g_abm.incentives.search import DIMENSIONS
-from v2g_abm.reporting.audit_findings import IMPLEMENTABLE, PROMISES, gain_in_words, not_searched
+from v2g_abm.reporting.audit_findings import IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View
@@ -70,7 +70,7 @@ def hindsight_numbers(view: View) -> Table:
         _count(_who(view).capitalize(), "n_cars"),
         _count("Reports", "n_reports"),
         (Cell("Share who gain", "" if view.manifest.exhaustive else "95% interval"), _share),
-        (Cell("Mean gain", unit), lambda row: Cell(gain_in_words(row))),
+        (Cell("Mean gain", unit), lambda row: Cell(*gain_and_interval(row))),
         _estimate(Cell("Largest gain"), "largest_gain"),
         _estimate(Cell("Honest utility", unit), "honest_utility"),
     ]
@@ -140,10 +140,8 @@ def _verdict(row: Any) -> Cell:
 
 
 def _share(row: Any) -> Cell:
-    interval = (
-        "" if math.isnan(row["share_high"]) else f" ({percent(row['share_low'])} to {percent(row['share_high'])})"
-    )
-    return Cell(percent(row["share"]) + interval)
+    interval = "" if math.isnan(row["share_high"]) else f"{percent(row['share_low'])} to {percent(row['share_high'])}"
+    return Cell(percent(row["share"]), interval)
 
 
 def _count(title: str, name: str) -> Column:
