@@ -26,6 +26,8 @@ KEY_CONTROLS = (
     Control(SHORTFALL, "Cost of a unit short", "text", "", place="folded", blank="infinite"),
     Control("seed", "Seed", "text", "", place="folded"),
 )
+# It takes the place of the sell ratio in a config that sets it.
+EXPORT_PRICE = Control("prices.export_per_kwh", "Export price a kWh", "text", "", place="folded")
 
 
 def key_controls(config: Config, changes: Changes) -> list[Control]:
@@ -34,6 +36,8 @@ def key_controls(config: Config, changes: Changes) -> list[Control]:
     for control in KEY_CONTROLS:
         block, _, key = control.name.rpartition(".")
         holder = getattr(config, block) if block else config
+        if key == "sell_ratio" and getattr(holder, "export_per_kwh", None) is not None:
+            control, key = EXPORT_PRICE, "export_per_kwh"
         if field := type(holder).model_fields.get(key):
             controls.append(control._replace(value=written(getattr(holder, key)), hint=field.description or ""))
     return [control.after({**_needed(config, controls, changes), **changes}) for control in controls]
