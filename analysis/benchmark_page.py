@@ -1,14 +1,15 @@
 """How long the page takes from a click to the next painted frame: python analysis/benchmark_page.py
 
-It needs Chromium on the PATH. A step should repaint within 300 ms with 100 cars.
+It needs Chromium on the PATH. A step should paint in under 100 ms with 100 cars.
 """
 
+import shutil
 from statistics import median
 
-from playwright.sync_api import Page
-from screenshot_page import open_page
+from doc_tables import Unavailable, result
 
 SLOTS = 24
+PINNED = "pinned=yes&pinned.mechanism.scheduler=coordinated"
 
 # Timed inside the browser, so that Playwright's own round trips do not count.
 TIME_CLICK = """async ([label, done]) => {
@@ -21,21 +22,24 @@ TIME_CLICK = """async ([label, done]) => {
 }"""
 
 
-def time_click(page: Page, label: str, done: str) -> float:
-    """Milliseconds until the selector `done` is on the screen."""
-    return float(page.evaluate(TIME_CLICK, [label, done]))
+def time_steps(cars: int, query: str = "") -> str:
+    """Steps through the paper's day with so many cars, and says how long the steps took."""
+    from screenshot_page import open_page
+
+    with open_page("--set", f"cars.per_day={cars}", query=query) as page:
+        page.wait_for_load_state("networkidle")
+        steps = [page.evaluate(TIME_CLICK, ["Step", f'[data-played="{slot + 1}"]']) for slot in range(SLOTS)]
+    return f"median {median(steps):.0f} ms, slowest {max(steps):.0f} ms"
 
 
-def main() -> None:
-    print(f"{'cars':>5} {'scheduler':<12} {'median step':>12} {'slowest step':>13} {'best lie':>10}")
-    for cars in (100, 1000):
-        for scheduler in ("independent", "coordinated"):
-            with open_page("--set", f"cars.per_day={cars}", "--set", f"mechanism.scheduler={scheduler}") as page:
-                page.wait_for_load_state("networkidle")
-                steps = [time_click(page, "Step", f'[data-played="{slot + 1}"]') for slot in range(SLOTS)]
-                search = time_click(page, "Find the best lie", ".verdict.pays, .verdict.fails")
-            print(f"{cars:>5} {scheduler:<12} {median(steps):>9.0f} ms {max(steps):>10.0f} ms {search:>7.0f} ms")
+@result("timing")
+def speed_page() -> dict[str, str]:
+    """A step of the page with 100 cars, the same with a second mechanism pinned, and with 1,000 cars."""
+    if not shutil.which("chromium"):
+        raise Unavailable("Chromium is not on the PATH")
+    return {"hundred": time_steps(100), "pinned": time_steps(100, PINNED), "thousand": time_steps(1000)}
 
 
 if __name__ == "__main__":
-    main()
+    for case, timing in speed_page().items():
+        print(f"{case:<9} {timing}")

@@ -16,12 +16,12 @@ from playwright.sync_api import Page, sync_playwright
 
 PICTURE = Path(__file__).parents[1] / "docs" / "img" / "page.png"
 OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-STEPS = 17
+VIEW = "liars.share=0.2&time=17"
 
 
 @contextmanager
-def open_page(*arguments: str, width: int = 1366, height: int = 768) -> Iterator[Page]:
-    """A browser tab on a new `v2g-abm serve` with these arguments."""
+def open_page(*arguments: str, query: str = "", width: int = 1366, height: int = 768) -> Iterator[Page]:
+    """Opens a browser tab on a new `v2g-abm serve` with these arguments."""
     command = [sys.executable, "-m", "v2g_abm", "serve", *arguments, "--port", "0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:
         try:
@@ -30,30 +30,19 @@ def open_page(*arguments: str, width: int = 1366, height: int = 768) -> Iterator
                 sys.exit("The server did not start.")
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
             page = browser.new_page(viewport={"width": width, "height": height})
-            page.goto(address[0])
-            page.wait_for_selector(".v2g-dashboard")
+            page.goto(f"{address[0]}/?{query}")
+            page.wait_for_selector(".v2g-dashboard[aria-busy=false]")
             yield page
             browser.close()
         finally:
             server.send_signal(signal.SIGINT)
 
 
-def step(page: Page, times: int) -> None:
-    played = int(page.get_attribute(".v2g-dashboard", "data-played") or 0)
-    for count in range(played + 1, played + times + 1):
-        page.get_by_role("button", name="Step").click()
-        page.wait_for_selector(f'[data-played="{count}"]')
-
-
 def main(width: str = "1600", height: str = "900", file: str | Path = PICTURE) -> None:
-    with open_page(width=int(width), height=int(height)) as page:
-        page.get_by_label("Share of liars").fill("0.2")
-        page.wait_for_selector("option:has-text('lies')", state="attached")
-        step(page, STEPS)
+    """Saves the page in mid-afternoon, with the chosen driver's best lie on trial."""
+    with open_page(query=VIEW, width=int(width), height=int(height)) as page:
         page.get_by_role("button", name="Find the best lie").click()
         page.wait_for_selector(".verdict:has-text('best of')")
-        page.mouse.click(int(width) / 2, 10)
-        page.wait_for_selector(".v-ripple__container", state="detached")
         page.screenshot(path=file)
 
 

@@ -84,11 +84,6 @@ def expect_played(page, slots):
     expect(page.locator(".v2g-dashboard")).to_have_attribute("data-played", str(slots))
 
 
-def play_fast(page):
-    page.get_by_role("slider").first.press("Home")  # the shortest interval of play
-    press(page, "▶")
-
-
 def row(page, label):
     return page.locator("tr", has=page.locator(f"th:text-is('{label}')")).locator("td")
 
@@ -197,11 +192,9 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
 
 
 def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit):
-    page = visit()
-    page.keyboard.press("Tab")
-    page.keyboard.press("Tab")
-    page.keyboard.press("Tab")
-    page.keyboard.press("Enter")
+    page = visit("sweep.variant=long")  # so that Play does not end by itself
+    for key in ("Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
     expect(page.get_by_role("button", name="❚❚")).to_be_focused()
     for number in (3, 40):
         page.locator(f".bay[data-car='{number}']").hover()
@@ -216,8 +209,8 @@ def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit
     kinds = [kind.strip() for kind in menu.locator("option").all_inner_texts()]
     place = kinds.index("independent")
     menu.focus()
-    for key in ("ArrowUp", "ArrowUp", "ArrowDown", "ArrowUp", "ArrowUp"):
-        page.keyboard.press(key, delay=20)
+    for key, delay in (("ArrowUp", 250), ("ArrowUp", 250), ("ArrowDown", 20), ("ArrowUp", 20), ("ArrowUp", 0)):
+        page.keyboard.press(key, delay=delay)
     expect(page).to_have_url(re.compile(f"scheduler={kinds[place - 3]}&"))
     settle(page)
     expect(menu).to_have_value(kinds[place - 3])

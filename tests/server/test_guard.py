@@ -3,6 +3,7 @@
 from contextlib import closing
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
+from uuid import uuid4
 
 import pytest
 
@@ -33,7 +34,7 @@ WEBSOCKET = {
 def test_the_server_refuses_a_foreign_host_or_origin_for_pages_and_websockets(site, host, origin, allowed):
     address = urlsplit(site.address)
     headers = {name: text.format(port=address.port) for name, text in (("Host", host), ("Origin", origin)) if text}
-    channels = "/jupyter/api/kernels/test/channels?session_id=test"
+    channels = f"/jupyter/api/kernels/{uuid4()}/channels?session_id={uuid4()}"
     for path, more, welcome in (("/", {}, 200), (channels, WEBSOCKET, 101)):
         with closing(HTTPConnection("127.0.0.1", address.port, timeout=120)) as connection:
             connection.request("GET", path, headers=headers | more)

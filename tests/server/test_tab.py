@@ -308,3 +308,24 @@ def test_an_address_gives_the_same_view_again():
 def test_an_odd_address_still_opens_the_page(query):
     tab = open_tab(CASE_A, f"car=0&{query}")
     assert (tab.refusal, tab.driver.number, tab.park.shown, tab.driver.trying.error) == ("", 0, 0, "")
+
+
+@pytest.mark.parametrize(
+    ("payment", "kinds"),
+    [("pass_through", {"cost", "later", "charge"}), ("paper", {"earlier", "joint"}), ("resampled", {"charge"})],
+)
+def test_an_audits_counterexample_of_each_kind_opens_with_its_stated_gain(payment, kinds):
+    keys = {
+        "days": 1,
+        "slots": 8,
+        "cars": {"per_day": 10, "wear": [0.1, 0.3], "profile": [3, 3, 1, 1, 0, 0, 0, 0]},
+        "costs": {"step": 1},
+        "shortfall_cost": 0.2,
+        "tariff": {"per_kwh": 0.1},
+        "mechanism": {"payment": payment},
+        "audit": {"cars_per_day": "all", "arrival_cars": 0},
+    }
+    found = v2g_abm.audit(keys, workers=1).counterexamples
+    assert kinds <= set(found.dimension)
+    for row in found.itertuples():
+        assert f"This driver’s lie gains {row.gain:.4g} under" in verdict(open_tab(row.config).driver)[1]

@@ -35,7 +35,7 @@ def lie_fields(lie: Lie | None) -> dict[str, str]:
 def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:
     """Returns the view that a query asks for, and the names that it sets as no control could. Those are ignored."""
     given = dict(parse_qsl(query, keep_blank_values=True))
-    changes, counts, lie = controls.allowed(given), {}, {}
+    changes, counts, lie = controls.allowed(given), dict[str, int](), dict[str, str]()
     for name, text in given.items():
         with suppress(ValueError):
             if name in (TIME, CAR) and text.isdecimal():

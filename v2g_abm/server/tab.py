@@ -66,8 +66,8 @@ class Tab:
         """The address of the view on show. None while the one that opened the tab is still being prepared."""
         if self._linked and self.preparing.busy:
             return None
-        driver = self.driver
-        view = View(self._applied, self.park.shown, driver and driver.number, lie_fields(driver and driver.tried))
+        car, lie = (driver.number, driver.tried) if (driver := self.driver) else (None, None)
+        view = View(self._applied, self.park.shown, car, lie_fields(lie))
         return "" if view == View({}, 0, self.opening.car, {}) else view.query()
 
     @property

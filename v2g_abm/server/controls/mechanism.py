@@ -8,6 +8,7 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from v2g_abm.config import Config
+from v2g_abm.errors import InputError
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.parts import Part
 from v2g_abm.server.controls.control import Changes, Control, written
@@ -31,6 +32,7 @@ class PartMenu:
             if all(field.annotation in (int, float) for field in _required(kind).values())
         }
         self._offers |= {str(part): part for part in self._own}
+        self._thresholds: dict[int, dict[str, float]] = {}  # by the id of a config, since finding them may read files
 
     def part_in(self, config: Config) -> Part:
         """Returns a config's part of this family."""
@@ -59,7 +61,9 @@ class PartMenu:
         values = [getattr(part, parameter) for part in self._own if type(part) is kind]
         if issubclass(kind, Threshold) and parameter in Threshold.model_fields:
             label = f"{parameter}, per {config.unit_kwh:g} kWh"
-            values = values or [_usual_thresholds(config)[parameter]]
+            if not values and id(config) not in self._thresholds:
+                self._thresholds[id(config)] = _usual_thresholds(config)
+            values = values or [self._thresholds[id(config)][parameter]]
         hint = kind.model_fields[parameter].description or ""
         return Control(name, label, "text", written(values[0]) if values else "", hint)
 
@@ -68,7 +72,10 @@ def _usual_thresholds(config: Config) -> dict[str, float]:
     """Thresholds among the prices: a chain's middle state, or the quartiles of a file's first day."""
     if isinstance(config.prices, Markov) and (states := config.prices.buy):
         return dict.fromkeys(("low", "high"), sorted(states)[len(states) // 2])
-    prices = Scenario(config).day(0).prices
+    try:
+        prices = Scenario(config).day(0).prices
+    except InputError:  # The page reports it when it prepares this config.
+        return {"low": 0, "high": 0}
     low, high = np.nanquantile(prices["buy"], 0.25), np.nanquantile(prices["sell"], 0.75)
     return {"low": float(f"{low:.3g}"), "high": float(f"{max(low, high):.3g}")}
 

@@ -88,8 +88,8 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
     if snapshot.gone[number]:
         return f"Group: {group}. Came with {start}. Has left."
     if snapshot.came[number]:
-        return f"Group: {group}. Came with {start}. Still parked; the rest is a preview."
-    return f"Group: {group}. Will come with {start}. A preview of the stay:"
+        return f"Group: {group}. Came with {start}. The rest is a preview."
+    return f"Group: {group}. Will come with {start}. This is a preview."
 
 
 def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:

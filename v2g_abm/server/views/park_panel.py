@@ -15,6 +15,8 @@ MOST_CARS_DRAWN = 2000
 BAYS_ASPECT = 2.2
 # Up to so many cars a bay has room for words, and for a number that can be read.
 ROOMY, NUMBERED = 12, 140
+# Beyond so many cars their lines are drawn faintly.
+CROWD = 300
 # Charges are whole units, so lines would hide each other unless spread over this much of a unit.
 SPREAD, GOLDEN_RATIO = 0.36, 0.618034
 
@@ -135,7 +137,7 @@ def _charges(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | No
     setting, cars = snapshot.setting, snapshot.setting.books.cars
     count, stranded = len(snapshot.came), cars["stranded"] & snapshot.gone
     plot = Plot((0, setting.end), cars["soc_max"].tolist(), setting.scenario.config.unit_kwh, setting.clock, ticks=4)
-    crowd = "few" if count <= ROOMY else "many" if count <= NUMBERED else "crowd"
+    crowd = "few" if count <= ROOMY else "many" if count <= CROWD else "crowd"
     if chosen is not None and snapshot.came[chosen]:
         charges = charges | {chosen: snapshot.charges(chosen)}
     # The lines that matter most are drawn last, on top.

@@ -31,7 +31,7 @@ def verdict(driver: Driver) -> tuple[str, str]:
         return tone, sentence
     lack = energy(short, driver.setting.scenario.config.resolution)
     if lie == driver.truth:
-        return "strands", f"Even the truth strands this driver, {lack} short. {sentence}"
+        return "strands", f"Stranded, {lack} short, since the request was cut. {sentence}"
     if math.isinf(driver.trials[lie].utility):
         return "strands", f"{_subject(driver)} strands the driver, {lack} short: an infinite loss."
     return "strands", f"Stranded, {lack} short. {sentence} That counts the shortfall’s cost."
