@@ -79,7 +79,7 @@ def site(tmp_path_factory):
         },
         "slow": {"cars.per_day": 4, "costs.step": 1, "mechanism.scheduler": "rules.py:Slow"},
         "limited": {"site.import_kw": 60, "shortfall_cost": 0.01},
-        "long": {"slots": 2000, "cars.per_day": 60},
+        "long": {"slots": 400, "cars.per_day": 20, "cars.max_stay": 8},
         "paper": {},
     }
     file = folder / "{{ 6 * 7 }}&amp;.yaml"

@@ -76,8 +76,9 @@ def drag(page, label, *shares):
     settle(page)
 
 
-def played(page):
-    return int(page.get_attribute(".v2g-dashboard", "data-played"))
+def wait_for_a_step(page):
+    played = "document.querySelector('.v2g-dashboard').dataset.played"
+    page.wait_for_function(f"(before) => {played} !== before", arg=page.evaluate(played))
 
 
 def expect_played(page, slots):
@@ -193,16 +194,18 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
 
 def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit):
     page = visit("sweep.variant=long")  # so that Play does not end by itself
-    for key in ("Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "End", "Tab", "Tab", "Enter"):  # End gives the longest interval of play
         page.keyboard.press(key)
     expect(page.get_by_role("button", name="❚❚")).to_be_focused()
-    for number in (3, 40):
+    for number in (3, 8):
         page.locator(f".bay[data-car='{number}']").hover()
         page.mouse.down()
-        page.wait_for_selector(f".v2g-dashboard:not([data-played='{played(page)}'])")
+        wait_for_a_step(page)
         page.mouse.up()
         expect(page.get_by_label("Driver")).to_have_value(str(number))
-    press(page, "Reset")
+    page.get_by_role("button", name="Reset").focus()
+    wait_for_a_step(page)  # so that Reset falls into the wait for the next one
+    page.keyboard.press("Enter")
     expect(page.get_by_role("button", name="Step")).to_be_enabled()
 
     menu = page.get_by_label("Scheduler", exact=True)

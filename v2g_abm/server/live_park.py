@@ -28,15 +28,15 @@ class LivePark(CarPark):
         self._payments_by = {0: 0.0}
         self._lock, self._catching_up, self._abandoned = threading.Lock(), False, False
         # After Reset, Mesa's play loop wakes on its own thread and takes one last step, of the new model.
-        self._old_threads = set(threading.enumerate()) - {threading.current_thread()} if reset else set()
+        self.old_threads = set(threading.enumerate()) - {threading.current_thread()} if reset else set()
         # Cleared while the page is being drawn. Play that outran the drawing would keep Pause from being heard.
         self.drawn = threading.Event()
         self.drawn.set()
 
     def step(self) -> None:
         """Moves the clock on by a slot."""
-        if threading.current_thread() in self._old_threads:
-            self._old_threads.remove(threading.current_thread())
+        if threading.current_thread() in self.old_threads:
+            self.old_threads.remove(threading.current_thread())
             return
         self.drawn.wait(PATIENCE)
         if not self.job.error:

@@ -144,6 +144,7 @@ class Tab:
         with self._switching:
             checkpoint()
             before = self.park
+            park.old_threads = before.old_threads
             # Mesa enables Step and Play only on Reset, so a day must stay finished, or stay unfinished.
             time = setting.end if before.shown == before.setting.end else min(before.shown, setting.end - 1)
             park.show(self._linked.time if self._linked else time)
