@@ -73,6 +73,13 @@ class Axis(NamedTuple):
         """A value as text. A sample's many digits are cut to three."""
         return amount(value) if self.sampled and isinstance(value, float) else value_text(value)
 
+    def span(self, low: Any, high: Any) -> str:
+        """Such as "0.25 to 0.5". A sample's numbers are rounded to about a hundredth of its range."""
+        if self.sampled and self.numeric and low != high:
+            decimals = 2 - math.ceil(math.log10(max(self.values) - min(self.values)))
+            low, high = (round(end, max(decimals, 0)) for end in (low, high))
+        return " to ".join(dict.fromkeys(map(value_text, (low, high))))
+
     def spoken(self, *values: Any) -> str:
         """Some values in a sentence, such as "the envelope rule" or "a sell ratio of 0 and 0.5"."""
         key = self.key.removesuffix(".kind")

@@ -17,26 +17,23 @@ MOST_NAMED = 6
 def outcome_findings(view: View) -> Iterator[str]:
     """A sentence or two for each outcome that varies, or that `report.metrics` names."""
     summary, changes = view.summary, {change.column: change for change in view.changes}
-    measures = [one for one in view.outcomes if view.metrics or one.source not in ("stranded_share", "shortfall")]
+    measures = [one for one in view.outcomes if view.metrics or one.column != "stranded_share"]
     if len(summary) == 1:
         yield capital(listed(measure.statement(summary.iloc[0]) for measure in measures)) + "."
         return
     if view.sampled and not view.metrics and varies(summary.stranded_share):
         measures.insert(0, view.measure("stranded_share"))
-    told: list[str] = []
     for measure in measures:
         if measure.column.endswith("_diff"):
-            told += _changes(view, measure)
-        elif not varies(summary[measure.column]):
-            told += [f"{capital(measure.statement(summary.iloc[0]))} in every setting."] * bool(view.metrics)
-        else:
-            change = changes.get(f"{measure.column}_diff")
-            told += _changes(view, change) if change else ()
-            unpaired = not len(view.compared) or f"{measure.column}_diff" not in summary
-            told += _ranges(view, measure) if view.sampled or unpaired or (view.metrics and not change) else ()
-    # The headline is one sentence.
-    headline, stop, rest = told[0].partition(". ") if told and told[0].count('"') == 0 else ("", "", "")
-    yield from [headline + ".", rest, *told[1:]] if stop and not view.about_lying else told
+            yield from _changes(view, measure)
+        elif varies(summary[measure.column]):
+            if change := changes.get(f"{measure.column}_diff"):
+                yield from _changes(view, change)
+            paired = len(view.compared) and f"{measure.column}_diff" in summary
+            if view.sampled or not paired or (view.metrics and not change):
+                yield from _ranges(view, measure)
+        elif view.metrics:
+            yield f"{capital(measure.statement(summary.iloc[0]))} in every setting."
 
 
 def _changes(view: View, change: Measure) -> Iterator[str]:
@@ -50,7 +47,7 @@ def _changes(view: View, change: Measure) -> Iterator[str]:
         yield f"{capital(subject)} not compared with {baseline}, since {reason}."
         return
     signs, fair = known[change.sign], only_if(unfair.any(), " with the same shortfall")
-    left = only_if(unfair.any(), f" Not compared, since the shortfall differs: {counted(unfair.sum(), 'setting')}.")
+    left = only_if(unfair.any(), f"\nNot compared, since the shortfall differs: {counted(unfair.sum(), 'setting')}.")
     if (known[change.column].abs() <= TOLERANCE).all():
         where = only_if(len(rows) > 1, f" in every setting{fair}")
         yield f"{capital(subject)} the same as under {baseline}{where}.{left}"
@@ -62,7 +59,7 @@ def _changes(view: View, change: Measure) -> Iterator[str]:
         sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
         sizes = " ".join(_largest_change(view, found, change) for found in sides.values())
         where = _where_it_differs(view, sides, len(known), fair)
-        yield f"Against {baseline}, {subject} significantly {where}. {sizes}{left}"
+        yield f"Against {baseline}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
 
 
 def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int, fair: str) -> str:

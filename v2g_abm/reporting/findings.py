@@ -12,7 +12,18 @@ from v2g_abm.reporting.learning import learning_curves
 from v2g_abm.reporting.names import kind_in_words
 from v2g_abm.reporting.spread import Drift, drifts
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import amount, capital, counted, listed, only_if, percent, percent_range, quoted, varies
+from v2g_abm.reporting.wording import (
+    amount,
+    as_findings,
+    capital,
+    counted,
+    listed,
+    only_if,
+    percent,
+    percent_range,
+    quoted,
+    varies,
+)
 from v2g_abm.world.numbers import TOLERANCE
 
 MOST_TOLD = 4
@@ -26,7 +37,7 @@ def findings(view: View) -> list[str]:
     operating = (outcome_findings,) if view.metrics else (*asked, outcome_findings)
     topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _caveats)
     told = [sentence for topic in topics for sentence in topic(view)]
-    return told or ["No outcome differs between the settings."]
+    return as_findings(told or ["No outcome differs between the settings."])
 
 
 def _lies(view: View) -> Iterator[str]:
@@ -143,7 +154,7 @@ def _scheduler(name: object) -> str:
 
 
 def _fees(view: View) -> Iterator[str]:
-    if not view.summary.fees.any():
+    if view.sampled or not view.summary.fees.any():
         return
     for name in ("per_kwh", "per_hour"):
         fee = view.measure(f"break_even_{name}")

@@ -12,9 +12,9 @@ from v2g_abm.reporting.axes import Axis, place_in_words
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.significance import holm
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import amount, capital, listed, only_if, varies
+from v2g_abm.reporting.wording import capital, listed, only_if, varies
 
-BANDS, MOST_VALUES, MOST_APART = 4, 6, 4
+BANDS, MOST_VALUES, MOST_APART, MOST_KEYS = 4, 6, 4, 3
 # A key with less than this share of the variance is not worth a word.
 LEAST_SHARE = 0.05
 
@@ -89,7 +89,7 @@ def influences(view: View, rows: pd.DataFrame, measure: Measure, subject: str = 
         found = effects(part, measure.column, view.keys, indices_for(view, part, measure))
         sentence = (
             f"{subject or measure.noun} {measure.verb('runs', 'run')} from {measure.plain(values.min())} to "
-            f"{measure.plain(values.max())}{measure.after}. {_what_matters(found, measure)}"
+            f"{measure.plain(values.max())}{measure.after}.\n{_what_matters(found, measure)}"
         )
         told.setdefault(sentence, []).append(place_in_words(axes, part.iloc[0]))
     everywhere = sum(1 for _ in crossings(view, rows))
@@ -98,28 +98,21 @@ def influences(view: View, rows: pd.DataFrame, measure: Measure, subject: str = 
 
 
 def _what_matters(found: list[Effect], measure: Measure) -> str:
-    telling = [one for one in found if one.clear and one.share >= LEAST_SHARE]
+    """The keys are not ranked among themselves, since their shares are seldom known well enough."""
+    telling = [one for one in found if one.clear and one.share >= max(LEAST_SHARE, found[0].share / 3)][:MOST_KEYS]
     if not telling:
-        return "At this number of points, no key alone clearly accounts for that."
-    first, *others = telling
-    if len(found) == 1:
-        return f"It follows {first.axis.subject}: {_contrast(first, measure)}."
-    told = f"{capital(first.axis.subject)} matters most: {_contrast(first, measure)}."
-    if others:
-        told += f" Next is {others[0].axis.subject}: {_contrast(others[0], measure)}."
-    return told
+        return "Among these settings, no key alone clearly accounts for that."
+    keys = listed(one.axis.subject for one in telling)
+    opening = only_if(len(found) > len(telling), f"{capital(keys)} matter{'s' * (len(telling) == 1)} most. ")
+    return f"{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."
 
 
 def _contrast(effect: Effect, measure: Measure) -> str:
-    low, high = (effect.bands.loc[place] for place in (effect.bands["mean"].idxmin(), effect.bands["mean"].idxmax()))
-
-    def values(band: pd.Series) -> str:
-        ends = (band.lowest, band.highest)
-        rounded = (amount(end, digits=2) if band.lowest != band.highest else effect.axis.number(end) for end in ends)
-        return " to ".join(dict.fromkeys(rounded))
-
-    if isinstance(low.lowest, str):
-        where = [f"under {effect.axis.spoken(band.lowest)}" for band in (high, low)]
+    axis, bands = effect.axis, effect.bands.sort_values("mean").to_dict("records")
+    low, high = bands[0], bands[-1]
+    if isinstance(low["lowest"], str):
+        best, worst = (f"under {axis.spoken(band['lowest'])}" for band in (high, low))
     else:
-        where = [f"at {values(band)} {effect.axis.term.unit}".strip() for band in (high, low)]
-    return f"the mean is {measure.plain(high['mean'])} {where[0]}, and {measure.plain(low['mean'])} {where[1]}"
+        spans = [axis.span(band["lowest"], band["highest"]) for band in (high, low)]
+        best, worst = f"with {axis.clause(spans[0])}", f"with {spans[1]}"
+    return f"{measure.plain(high['mean'])} {best}, against {measure.plain(low['mean'])} {worst}"

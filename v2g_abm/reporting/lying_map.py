@@ -6,10 +6,11 @@ import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
 from v2g_abm.reporting.audit_findings import widest_checks
-from v2g_abm.reporting.influence import influences
+from v2g_abm.reporting.axes import place_in_words
+from v2g_abm.reporting.influence import crossings, influences
 from v2g_abm.reporting.measures import MEASURES, Measure
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import varies
+from v2g_abm.reporting.wording import listed, varies
 
 AUDIT_MEASURES = {"share": "gainers", "mean_gain": "hindsight_gain"}
 
@@ -35,3 +36,6 @@ def where_lying_pays(view: View) -> Iterator[str]:
         who = "types" if view.manifest.exhaustive else "drivers"
         subject = f"the share of {who} who can gain" if measure.title == MEASURES["gainers"].title else ""
         yield from influences(view, rows, measure, subject)
+    parts = list(crossings(view, rows)) if len(rows) else []
+    if clean := [place_in_words(axes, part.iloc[0]) for axes, part in parts if (part.verdict != LIE_PAYS).all()]:
+        yield f"Under {listed(clean)}, the search found no lie in any of the {len(parts[0][1]):,} settings."

@@ -54,7 +54,7 @@ TERMS = {
 # The kinds whose names in a config are no words.
 KINDS = {
     "mechanism.payment": {
-        "none": "no payment",
+        "none": "the zero-payment rule",
         "pay_as_bid": "pay-as-bid",
         "paper": "the paper's rule",
         "pass_through": "pass-through pricing",
@@ -81,14 +81,8 @@ def kind_in_words(key: str, name: str) -> str:
     return f"the {name} {noun}" if re.fullmatch("[a-z]+", name) else f"the {noun} {quoted(name)}"
 
 
-def with_config_names(sentences: list[str]) -> list[str]:
-    """Puts a kind's name in the config beside its first mention, as in "smart charging (no_v2g)"."""
-    names = {words: name for kinds in KINDS.values() for name, words in kinds.items() if words != f"the {name}"}
-
-    def gloss(found: re.Match[str]) -> str:
-        name = names.pop(found[0][0].lower() + found[0][1:], None)
-        return f"{found[0]} ({name})" if name else found[0]
-
-    # What stands in quotes is a user's own name.
-    mention = "|".join(['"[^"]*"', *(rf"\b{re.escape(words)}\b(?! rule)" for words in names)])
-    return [re.sub(mention, gloss, sentence, flags=re.IGNORECASE) for sentence in sentences]
+def with_config_name(key: str, name: str) -> str:
+    """A kind in words, with its name in the config beside them if that differs: "smart charging (no_v2g)"."""
+    name = name.removesuffix(NOT_ONLINE)
+    words = kind_in_words(key, name)
+    return words if name not in KINDS[key] or name in words.split() else f"{words} ({name})"

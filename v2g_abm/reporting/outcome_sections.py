@@ -19,7 +19,6 @@ from v2g_abm.reporting.wording import capital, listed, only_if, varies
 from v2g_abm.sources.files import Log
 
 MOST_MEASURES = 4
-STRANDING = ("stranded_share", "shortfall")
 MEANINGS = {
     "payments": "Payments go from the aggregator to the drivers.",
     "welfare": "Welfare is what the park earns from the grid, less the drivers' true cost of wear and any finite "
@@ -84,11 +83,7 @@ def _learning(view: View, page: Page) -> None:
 
 def _outcomes(view: View, page: Page) -> None:
     summary, measures = view.summary, view.outcomes
-    page.section(
-        capital(
-            listed(measure.title.lower() for measure in measures[:3] if measure.source not in STRANDING) or "Stranding"
-        )
-    )
+    page.section(capital(listed(measure.title.lower() for measure in measures[:2])))
     if meanings := [MEANINGS[measure.column] for measure in measures if measure.column in MEANINGS]:
         page.say(" ".join(meanings))
     basis = view.basis(summary)
@@ -141,7 +136,7 @@ def _share_of_optimum(view: View, page: Page) -> None:
 
 def _for_an_operator(view: View) -> bool:
     real = any(config.site.limited or isinstance(config.cars, Log) for config in view.configs)
-    return not view.metrics and bool(real or view.summary.fees.any() or not view.axes)
+    return not (view.metrics or view.sampled) and bool(real or view.summary.fees.any() or not view.axes)
 
 
 def _operator(view: View, page: Page) -> None:

@@ -21,7 +21,8 @@ RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded
 def outcomes(view: View) -> Table:
     """The study's outcomes, and their changes from the baseline."""
     optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
-    measures = [*view.outcomes, *view.changes, *optimum]
+    shortfall = view.measures("shortfall_kwh") * (view.measure("stranded_share") in view.outcomes and not view.metrics)
+    measures = [*view.outcomes, *shortfall, *view.changes, *optimum]
     main = [] if view.metrics else view.measures("welfare", "aggregator_utility", "stranded_share")
     same = _the_same(view.summary, [measure for measure in main if measure not in measures])
     columns = [_marked(measure) for measure in measures]
@@ -29,8 +30,8 @@ def outcomes(view: View) -> Table:
 
 
 def brief_outcomes(view: View) -> Table:
-    """The outcomes, narrow enough for a terminal: the first three, with one change."""
-    shown = [measure for measure in view.outcomes if view.metrics or measure.source != "shortfall"][:3]
+    """The outcomes, narrow enough for a terminal: the first four, with one change."""
+    shown = view.outcomes[:4]
     changes, measures, columns = {change.column: change for change in view.changes[:1]}, [], []
     for measure in shown:
         brief = measure.column == "stranded_share" and not view.metrics

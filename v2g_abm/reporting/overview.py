@@ -5,18 +5,18 @@ from v2g_abm.reporting.audit_findings import audit_findings, widest_checks
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.lying_map import mapped_measures, where_lying_pays
-from v2g_abm.reporting.names import with_config_names
 from v2g_abm.reporting.sample_tables import ranges
 from v2g_abm.reporting.table import Table
 from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import as_findings
 
 
 def all_findings(view: View) -> list[str]:
     """The study's findings in plain sentences. The first is the headline."""
     if not view.is_audit:
-        return with_config_names(findings(view))
+        return findings(view)
     headline, *others = audit_findings(view)
-    return with_config_names([headline, *where_lying_pays(view), *others])
+    return as_findings([headline, *where_lying_pays(view), *others])
 
 
 def main_tables(view: View, narrow: bool = False) -> list[Table]:

@@ -15,7 +15,7 @@ from v2g_abm.experiments.results import Results
 from v2g_abm.experiments.statistics import sampling_unit, units_of
 from v2g_abm.reporting.axes import Axis, place_in_words, place_name
 from v2g_abm.reporting.measures import ENERGIES, MEASURES, Measure, measure_of
-from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words
+from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words, with_config_name
 from v2g_abm.reporting.significance import CORRECTED, significant_signs
 from v2g_abm.reporting.wording import capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
@@ -24,6 +24,8 @@ from v2g_abm.world.numbers import TOLERANCE, Ints
 # A driver who is sent away short saves the park energy, power and money. These measures only count such drivers.
 UNDISTORTED = ("stranded_share", "shortfall_kwh", "surplus_kwh", "liar_share")
 MOST_PLACES = 2
+# The aggregator's change is not told if the change in payments accounts for all but this share of it.
+MIRRORED_WITHIN = 0.05
 
 
 class View:
@@ -106,10 +108,9 @@ class View:
         """What to draw and tell: `report.metrics`, or else the main measures that the study moves."""
         if self.metrics:
             return self.measures(*self.metrics)
-        about_payments = self.summary.payment.nunique() > 1
+        about_payments = bool(self.summary.groupby("scheduler").payment.nunique().max() > 1)
         names = ["payments"] * (about_payments and self.summary.scheduler.nunique() == 1) + ["welfare"]
-        names += ["payments"] * about_payments + ["aggregator_utility"]
-        names += ["stranded_share", "shortfall_kwh"] * self.anyone_stranded
+        names += ["payments"] * about_payments + ["aggregator_utility"] + ["stranded_share"] * self.anyone_stranded
         moved = [name for name in dict.fromkeys(names) if varies(self.summary[name])]
         return self.measures(*moved or dict.fromkeys(names))
 
@@ -119,11 +120,9 @@ class View:
         rows = self.compared
         names = [name for one in self.outcomes if (name := f"{one.column}_diff") in rows and name not in self.metrics]
         names = [name for name in names if (rows[name].abs() > TOLERANCE).any() or rows[name].isna().any()]
-        if not self.metrics:
-            mirrored = "payments_diff" in names and np.allclose(rows.payments_diff, -rows.aggregator_utility_diff)
-            names = [
-                name for name in names if name not in ("shortfall_kwh_diff", mirrored and "aggregator_utility_diff")
-            ]
+        if not self.metrics and {"payments_diff", "aggregator_utility_diff"} <= set(names):
+            rest = (rows.payments_diff + rows.aggregator_utility_diff).abs().max()
+            names = names[:-1] if rest <= MIRRORED_WITHIN * rows.payments_diff.abs().max() else names
         return self.measures(*names)
 
     @cached_property
@@ -155,12 +154,11 @@ class View:
     @property
     def scope(self) -> str:
         """What was run: the mechanism, what was varied, and on how many days."""
-        fixed = [
-            _named_kind(f"mechanism.{column}", self.summary[column].iloc[0])
-            for column in ("scheduler", "payment")
-            if self.summary[column].nunique() == 1
-        ]
-        varied = listed(map(_named_axis, self.axes), 12)
+        kinds = {key: self.summary[key.removeprefix("mechanism.")].unique() for key in reversed(KINDS)}
+        fixed = [with_config_name(key, names[0]) for key, names in kinds.items() if len(names) == 1]
+        others = [(key, name) for key, names in kinds.items() if len(names) > 1 for name in names]
+        glosses = [told for kind in others if (told := with_config_name(*kind)) != kind_in_words(*kind)]
+        varied = listed(map(_named_axis, self.axes), 12) + only_if(glosses, f", with {listed(glosses, 12)}")
         parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}."), self._size]
         tests = (self.summary.check == "arrival").sum() if self.is_audit else max(len(self.compared), len(self.liars))
         return " ".join(filter(None, [*parts, only_if(tests > 1, CORRECTED)]))
@@ -205,9 +203,7 @@ class View:
         if crossed := [axis for axis in telling or self.axes[: len(self.axes) == 1] if not axis.sampled]:
             return crossed[-1].spoken(*crossed[-1].within(ours).values)
         if len(chosen) > (1 if self.sampled else MOST_PLACES):
-            return (
-                f"{len(chosen):,} of {len(chosen | others):,} settings" if others else f"all {len(chosen):,} settings"
-            )
+            return f"{f'{len(chosen):,} of the' if others else 'all'} {len(chosen | others):,} settings"
         return ", and under ".join(place_in_words(self.axes, self._places[point]) for point in sorted(chosen))
 
     def under(self, point: int) -> str:
@@ -301,15 +297,9 @@ def _span(counts: list[int], thing: str) -> str:
     return only_if(min(counts) < max(counts), f"{min(counts):,} to ") + counted(max(counts), thing)
 
 
-def _named_kind(key: str, name: str) -> str:
-    words = kind_in_words(key, name)
-    return words + only_if(name not in words.replace('"', " ").split(), f" ({name})" * (name in KINDS[key]))
-
-
 def _named_axis(axis: Axis) -> str:
     """In words, with the config's key beside them, and a sampled key's range."""
     named = axis.subject + only_if(axis.term.noun != axis.key, f" ({axis.key})")
     if not (axis.sampled and axis.numeric):
         return named
-    low, high = (axis.number(end(axis.values)) for end in (min, max))
-    return f"{named} from {low} to {high} {axis.term.unit}".strip()
+    return f"{named} from {axis.span(min(axis.values), max(axis.values))} {axis.term.unit}".strip()

@@ -68,6 +68,12 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def as_findings(told: Iterable[str]) -> list[str]:
+    """A line break in a finding marks where its first sentence ends. The headline ends there, and the others run on."""
+    headline, *others = told
+    return [*headline.split("\n", 1), *(finding.replace("\n", " ") for finding in others)]
+
+
 def varies(values: Any) -> bool:
     """Whether a column's values differ by more than rounding. Missing ones don't count."""
     return bool(values.max() - values.min() > TOLERANCE)

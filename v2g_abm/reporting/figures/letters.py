@@ -9,7 +9,8 @@ from matplotlib.text import Text
 from v2g_abm.reporting.wording import shortened
 
 FONT = "DejaVu Sans"
-LONGEST_SPELLED = 30
+# A spelled line may grow by so many characters.
+MOST_ADDED = 20
 
 
 def add_fonts(figure: Figure) -> set[str]:
@@ -34,7 +35,7 @@ def spell_out(figure: Figure, letters: set[str]) -> None:
 
     def spelled(text: Text) -> str:
         lines = text.get_text().split("\n")
-        return "\n".join(shortened(line.translate(codes), max(len(line), LONGEST_SPELLED)) for line in lines)
+        return "\n".join(shortened(line.translate(codes), len(line) + MOST_ADDED) for line in lines)
 
     for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
         if any(letters & set(text.get_text()) for text in axis.get_ticklabels()):

@@ -134,7 +134,7 @@ def _draw_cells(panel: Axes, part: pd.DataFrame, plane: Sequence[Axis], measure:
             ink = "white" if np.dot(colour[:3], (0.3, 0.59, 0.11)) < 0.5 else INK
             plate = {"facecolor": colour, "linewidth": 0, "pad": 0.6}
             text = amount(value, digits=2)
-            panel.text(column, row, text, ha="center", va="center", size=7, color=ink, bbox=plate, in_layout=False)
+            panel.text(column, row, text, ha="center", va="center", size=7.5, color=ink, bbox=plate, in_layout=False)
     for side, axis in ((panel.xaxis, across), (panel.yaxis, up)):
         step = -(-len(axis.values) // MOST_TICKS)
         side.set_ticks(range(0, len(axis.values), step), list(map(value_text, axis.values[::step])))
