@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from v2g_abm.reporting.axes import place_in_words
 from v2g_abm.reporting.influence import influences
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.view import View
@@ -92,9 +93,10 @@ def _ranges(view: View, measure: Measure) -> Iterator[str]:
     elif view.sampled and not flattered.any() and (told := list(influences(view, rows, measure))):
         yield from told
     else:
-        low, high = (rows.loc[place] for place in (rows[measure.column].idxmin(), rows[measure.column].idxmax()))
+        low, high = rows.loc[[rows[measure.column].idxmin(), rows[measure.column].idxmax()]].to_dict("records")
         where = only_if(flattered.any(), f"in the {len(rows):,} settings that strand nobody, ")
-        ends = [only_if(not view.sampled, view.under(row.point)) for row in (low, high)]
+        axes = view.moving_axes(rows, measure)
+        ends = [only_if(not view.sampled, f" under {place_in_words(axes, row)}") for row in (low, high)]
         yield capital(
             f"{where}{measure.noun} {measure.verb('runs', 'run')} from {measure.text(low)}"
             f"{measure.after}{ends[0]} to {measure.text(high)}{ends[1]}."

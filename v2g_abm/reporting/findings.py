@@ -54,7 +54,7 @@ def _lies(view: View) -> Iterator[str]:
         yield f"On this day, lying {outcome}: the gain is {gain.text(row)} {gain.unit}."
     elif len(paying):
         best = paying.loc[paying.gain.idxmax()]
-        yield f"Lying pays{only_if(view.axes, f' under {view.names(paying.point, liars.point)}')}."
+        yield f"Lying pays{view.where(paying.point, liars.point)}."
         yield (
             f"The largest gain is {gain.text(best)} {gain.unit}, for the {best.n_cars:,} drivers of "
             f"{quoted(best.group)}{view.under(best.point)}."
@@ -63,7 +63,8 @@ def _lies(view: View) -> Iterator[str]:
             safe = liars[(liars.group == best.group) & ~liars.hides_loss]
             yield from influences(view, safe, gain, f"the gain of {quoted(best.group)}")
         if clean:
-            yield f"Under {view.names(clean, liars.point)}, no lie tried gains significantly{_safely(risky)}. {caution}"
+            where = capital(view.where(clean, liars.point).strip())
+            yield f"{where}, no lie tried gains significantly{_safely(risky)}. {caution}"
     elif untested.empty:
         yield f"No lie tried gains significantly{_safely(risky)}."
         yield caution

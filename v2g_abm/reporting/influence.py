@@ -40,15 +40,15 @@ def bands_of(values: pd.Series) -> Any:
 def effects(rows: pd.DataFrame, column: str, keys: Sequence[Axis], indices: pd.DataFrame | None = None) -> list[Effect]:
     """The keys' effects, the largest first. `indices` are Sobol's for these rows, if there are any.
 
-    Otherwise a key's share is the correlation ratio, which in a sample must pass an F test, corrected by Holm.
+    Otherwise a key's share is the correlation ratio of the ranks. In a sample it must pass an F test, after Holm.
     """
     rows = rows.dropna(subset=column)
-    spread, found, chances = rows[column].var(ddof=0) * len(rows), [], []
+    # Ranks keep a few extreme settings from hiding what holds for the rest.
+    ranks, found, chances = rows[column].round(9).rank(), [], []
     for axis in keys:
-        bands = rows.groupby(bands_of(rows[axis.key])).agg(
-            lowest=(axis.key, "min"), highest=(axis.key, "max"), mean=(column, "mean"), size=(column, "size")
-        )
-        share = min(1.0, float((bands["size"] * (bands["mean"] - rows[column].mean()) ** 2).sum() / spread))
+        band = bands_of(rows[axis.key])
+        bands = rows.groupby(band).agg(lowest=(axis.key, "min"), highest=(axis.key, "max"), mean=(column, "mean"))
+        share = min(1.0, float(ranks.groupby(band).transform("mean").var() / ranks.var()))
         between, within = len(bands) - 1, len(rows) - len(bands)
         ratio = share * within / max((1 - share) * between, 1e-12)
         chances.append(fdtrc(between, within, ratio) if axis.sampled else np.nan)
@@ -101,9 +101,11 @@ def _what_matters(found: list[Effect], measure: Measure) -> str:
     """The keys are not ranked among themselves, since their shares are seldom known well enough."""
     telling = [one for one in found if one.clear and one.share >= max(LEAST_SHARE, found[0].share / 3)][:MOST_KEYS]
     if not telling:
-        return "Among these settings, no key alone clearly accounts for that."
+        return "No key alone clearly accounts for that."
     keys = listed(one.axis.subject for one in telling)
-    opening = only_if(len(found) > len(telling), f"{capital(keys)} matter{'s' * (len(telling) == 1)} most. ")
+    opening = f"{capital(keys)} matter{'s' * (len(telling) == 1)} most. "
+    if len(telling) == len(found):
+        opening = only_if(len(found) > 1, "Each key matters. ")
     return f"{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."
 
 

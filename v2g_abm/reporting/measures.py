@@ -92,6 +92,11 @@ _NOUNS = {
     "bought_kwh": "the energy bought",
     "sold_kwh": "the energy sold",
     "internal_kwh": "the energy from car to car",
+    "worst_days_utility": "the aggregator's utility on its worst 5% of days",
+    "peak_kw": "the mean peak import",
+    "highest_peak_kw": "the highest peak",
+    "wear_cost": "the cost of wear",
+    "share_of_optimum": "the share of the optimum",
     "break_even_per_kwh": "the fee that breaks even",
     "break_even_per_hour": "the fee that breaks even",
 }

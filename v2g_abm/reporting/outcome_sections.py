@@ -1,5 +1,6 @@
 """The sections of a run's or a sweep's report. Each appears only if the results call for it."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 
 from v2g_abm.experiments.summary import DAILY
@@ -10,6 +11,7 @@ from v2g_abm.reporting.figures.days import day_figure, spread_of_days_figure
 from v2g_abm.reporting.figures.estimates import estimates_figure
 from v2g_abm.reporting.figures.spread import drift_figure
 from v2g_abm.reporting.learning import CURVES, learning_curves
+from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.page import Page
 from v2g_abm.reporting.sample_sections import add_sensitivity
 from v2g_abm.reporting.sample_tables import ranges
@@ -88,13 +90,7 @@ def _outcomes(view: View, page: Page) -> None:
         page.say(" ".join(meanings))
     basis = view.basis(summary)
     if view.axes and (view.metrics or any(varies(summary[measure.column]) for measure in measures)):
-        for first in range(0, len(measures), MOST_MEASURES):
-            some, name = (
-                measures[first : first + MOST_MEASURES],
-                "welfare" + only_if(first, f"_{first // MOST_MEASURES + 1}"),
-            )
-            caption = capital(listed(measure.noun for measure in some)) + "."
-            page.figure(name, outcome_figure(summary, view.axes, some), caption, basis)
+        _draw(view, page, "welfare", measures)
         _differences(view, page)
     elif not view.axes and summary.n_days.iloc[0] > 1:
         daily = [
@@ -112,6 +108,24 @@ def _outcomes(view: View, page: Page) -> None:
     if not _for_an_operator(view):
         page.table(tables.operations(view), folded=True)
     add_sensitivity(view, page, summary, measures)
+
+
+def _draw(view: View, page: Page, name: str, measures: Sequence[Measure]) -> None:
+    """Each measure is drawn over the axes that move it. Measures with the same axes share a figure."""
+    alike: dict[tuple[str, ...], list[Measure]] = {}
+    for measure in measures:
+        alike.setdefault(tuple(axis.key for axis in view.moving_axes(view.summary, measure)), []).append(measure)
+    batches = [
+        (keys, held[at : at + MOST_MEASURES])
+        for keys, held in alike.items()
+        for at in range(0, len(held), MOST_MEASURES)
+    ]
+    for number, (keys, some) in enumerate(batches, 1):
+        rows = view.summary.drop_duplicates(list(keys))
+        idle = listed(axis.subject for axis in view.axes if axis.key not in keys)
+        caption = capital(listed(measure.noun for measure in some)) + only_if(idle, f", whatever {idle}") + "."
+        drawing = outcome_figure(rows, [axis for axis in view.axes if axis.key in keys], some)
+        page.figure(name + only_if(number > 1, f"_{number}"), drawing, caption, view.basis(rows))
 
 
 def _differences(view: View, page: Page) -> None:
@@ -143,10 +157,11 @@ def _operator(view: View, page: Page) -> None:
     if not _for_an_operator(view):
         return
     page.section("For the operator")
-    measures = view.measures("break_even_per_kwh", "worst_days_utility", "peak_kw")
-    if moving := [measure for measure in measures if varies(view.summary[measure.column])]:
-        caption = capital(listed(measure.noun for measure in moving)) + "."
-        page.figure("operator", outcome_figure(view.summary, view.axes, moving), caption, view.basis(view.summary))
+    by_hour = any(config.tariff.per_hour for config in view.configs)
+    measures = view.measures(
+        "break_even_per_hour" if by_hour else "break_even_per_kwh", "worst_days_utility", "peak_kw"
+    )
+    _draw(view, page, "operator", [measure for measure in measures if varies(view.summary[measure.column])])
     page.table(tables.operations(view), folded=bool(view.sampled) or None)
 
 

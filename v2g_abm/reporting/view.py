@@ -1,5 +1,6 @@
 """A study's results, made ready to be shown: named points, physical units, and no comparison that would mislead."""
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ from v2g_abm.world.numbers import TOLERANCE, Ints
 # A driver who is sent away short saves the park energy, power and money. These measures only count such drivers.
 UNDISTORTED = ("stranded_share", "shortfall_kwh", "surplus_kwh", "liar_share")
 MOST_PLACES = 2
+_COUNT = r"(all|[\d,]+ of the) [\d,]+ settings"
 # The aggregator's change is not told if the change in payments accounts for all but this share of it.
 MIRRORED_WITHIN = 0.05
 
@@ -158,8 +160,9 @@ class View:
         fixed = [with_config_name(key, names[0]) for key, names in kinds.items() if len(names) == 1]
         others = [(key, name) for key, names in kinds.items() if len(names) > 1 for name in names]
         glosses = [told for kind in others if (told := with_config_name(*kind)) != kind_in_words(*kind)]
-        varied = listed(map(_named_axis, self.axes), 12) + only_if(glosses, f", with {listed(glosses, 12)}")
-        parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}."), self._size]
+        varied = listed(map(_named_axis, self.axes), 12)
+        parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}.")]
+        parts += [only_if(glosses, f"With their names in the config: {listed(glosses, 12)}."), self._size]
         tests = (self.summary.check == "arrival").sum() if self.is_audit else max(len(self.compared), len(self.liars))
         return " ".join(filter(None, [*parts, only_if(tests > 1, CORRECTED)]))
 
@@ -203,12 +206,32 @@ class View:
         if crossed := [axis for axis in telling or self.axes[: len(self.axes) == 1] if not axis.sampled]:
             return crossed[-1].spoken(*crossed[-1].within(ours).values)
         if len(chosen) > (1 if self.sampled else MOST_PLACES):
-            return f"{f'{len(chosen):,} of the' if others else 'all'} {len(chosen | others):,} settings"
+            shared = [axis for axis in self.axes if not axis.sampled and ours[axis.key].nunique() == 1]
+            alike = (theirs[[axis.key for axis in shared]] == ours[[axis.key for axis in shared]].iloc[0]).all(axis=1)
+            count = f"{f'{len(chosen):,} of the' if alike.any() else 'all'} {len(chosen) + alike.sum():,} settings"
+            return count + only_if(shared, f" with {place_in_words(shared, self._places[min(chosen)])}")
         return ", and under ".join(place_in_words(self.axes, self._places[point]) for point in sorted(chosen))
+
+    def where(self, points: Iterable[int], among: Iterable[int] = ()) -> str:
+        """Ends a clause with the names or the number of some points, if the study has others."""
+        names = self.names(points, among)
+        return only_if(self.axes, f" {'in' if re.match(_COUNT, names) else 'under'} {names}")
 
     def under(self, point: int) -> str:
         """Ends a clause with the point's name, if there are other points."""
-        return f" under {self.names([point])}" if self.axes else ""
+        return self.where([point])
+
+    def moving_axes(self, rows: pd.DataFrame, measure: Measure) -> list[Axis]:
+        """The axes without those of the grid that make no difference to the measure, as a fee makes none to welfare."""
+
+        def moves(axis: Axis) -> bool:
+            others = [other.key for other in self.axes if other != axis]
+            if axis.sampled or not others or len(axis.within(rows).values) == 1:
+                return True
+            values = rows.groupby(others)[measure.column]
+            return bool((values.max() - values.min()).max() > TOLERANCE or rows[measure.column].isna().any())
+
+        return list(filter(moves, self.axes)) or self.axes
 
     def labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
         """With `point` and its labels, which the tables of a study without a sweep lack."""
