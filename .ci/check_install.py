@@ -30,12 +30,13 @@ def printed_by(python: str | Path) -> list[str]:
 
 
 def play_the_page() -> None:
-    """Serves the page, and plays two slots of it."""
+    """Serves the page, and plays a slot of it."""
     sys.path.insert(0, str(ROOT / "analysis"))
-    from screenshot_page import open_page, step
+    from screenshot_page import open_page
 
     with open_page() as page:
-        step(page, 2)
+        page.get_by_role("button", name="Step").click()
+        page.wait_for_selector('[data-played="1"]')
 
 
 if __name__ == "__main__":
