@@ -11,6 +11,7 @@ A round is a whole `sweep` of the row's days on one core, with its tables. A fir
 import argparse
 import statistics
 import time
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import v2g_abm
@@ -95,7 +96,7 @@ def main() -> None:
     print("| row | days a round | median ms a day | range |\n|---|---|---|---|")
     for name in args.rows or ROWS:
         keys = ROWS[name]
-        if name.endswith("compiled") and not hasattr(Scheduler, "compiled"):
+        if name.endswith("compiled") and not find_spec("v2g_abm.schedulers"):
             print(f"| {name} | | not run: this version compiles no plug-ins | |")
             continue
         try:

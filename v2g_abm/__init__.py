@@ -16,6 +16,7 @@ _HOMES = {
     "mechanism.payments": ("PaymentRule", "Payment"),
     "behaviours": ("Behaviour",),
     "world.cars": ("Report",),
+    "world.stays": ("Strategy",),
     "sources.readers.public": ("read_sessions", "read_prices", "read_power"),
     "contracts": ("check_scheduler",),
     "errors": ("InputError", "DataWarning"),

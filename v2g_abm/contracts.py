@@ -9,15 +9,15 @@ from v2g_abm.config import Config
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.mechanism.questions import ask
 from v2g_abm.mechanism.schedulers import Scheduler
-from v2g_abm.mechanism.what_if import PlainReplay, what_if
+from v2g_abm.mechanism.what_if.replays import PlainReplay, what_if
 from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, Columns, build_tables
 from v2g_abm.world.cars import Cars, Reports, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Ints
+from v2g_abm.world.stays import bookings
 
 Keys = dict[str, Any]
 
@@ -177,14 +177,15 @@ def _treats_cars_one_by_one(day: _Played, rng: np.random.Generator) -> Iterator[
         return
     for number, ev in day.model.evs.items():
         own = slice(number, number + 1)
-        stay = (Cars(whole.cars[own]), Reports(np.array([ev.report], whole.types.dtype)), whole.types["departure"][own])
+        cars, reports = Cars(whole.cars[own]), Reports(np.array([ev.report], whole.types.dtype))
+        stay = cars, bookings(cars, reports, ev.true_type.departure)
         for change in day.differences(
             Ledger.played(ledger.mechanism, ledger.context, *stay, whole.prices).charges, [number]
         ):
             yield f"It claims to be one_by_one, but without the other cars, {change}."
         departures, required = valid_pairs(ev.car)
         pair = rng.integers(len(departures), size=1)
-        query = ask(number, departures[pair], required[pair], 0, len(costs))
+        query = what_if(ledger).ask(number, departures[pair], required[pair])
         if what_if(ledger).outcomes(query, costs).tolist() != PlainReplay(ledger).outcomes(query, costs).tolist():
             yield (
                 f"It claims to be one_by_one, but if car {number} reports the departure {departures[pair[0]]} and the "

@@ -88,7 +88,7 @@ def test_the_books_learn_of_a_departure_only_when_it_happens():
     seen = []
     while model.running:
         model.step()
-        seen.append(model.aggregator.ledger.book["left"][0] == 2)
+        seen.append(model.aggregator.ledger.left[0] == 2)
     assert seen == [False, False, True, True]
 
 

@@ -10,7 +10,6 @@ import yaml
 from worlds import played
 
 from v2g_abm import InputError, Scheduler, check_scheduler
-from v2g_abm.mechanism.schedulers.compiled import CompiledScheduler
 
 BUILT_IN = [kind for kind, scheduler in Scheduler.kinds.items() if scheduler.built_in()]
 
@@ -98,7 +97,7 @@ class Stingy(Scheduler):
 @pytest.mark.parametrize("kind", BUILT_IN)
 def test_every_built_in_scheduler_keeps_the_contract(kind):
     parameters = {"low": 0.15, "high": 0.15} if kind == "threshold" else {}
-    worlds = 60 if issubclass(Scheduler.kinds[kind], CompiledScheduler) else 20
+    worlds = 20 if kind in ("lookahead", "optimum") else 60
     assert check_scheduler({"kind": kind, **parameters}, worlds=worlds) is None
 
 

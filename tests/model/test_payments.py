@@ -21,8 +21,8 @@ from worlds import (
 
 from v2g_abm import InputError, Scheduler
 from v2g_abm.incentives.search import score_reports
-from v2g_abm.mechanism.kernels.rents import less_flexible, top_ups
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.payments.envelope import least_top_ups, less_flexible
+from v2g_abm.mechanism.what_if.replays import what_if
 
 CYCLE = listed([3, 0], [car(0, 2, 1, 1, 1)])
 
@@ -69,16 +69,27 @@ def test_where_top_ups_are_needed_every_report_has_the_oracles_utility(scheduler
     assert score_reports(park.mechanism, what_if(park), 0, day.true_type(0)).utility == close(np.array(expected))
 
 
-@for_worlds(30, cars=4, lies=0)
-def test_top_ups_cover_all_less_flexible_pairs_whatever_the_rents(keys):
+@pytest.mark.parametrize("later_starts", [False, True])
+@for_worlds(20, cars=4, lies=0)
+def test_top_ups_cover_all_less_flexible_stays_whatever_the_rents(later_starts, keys):
     park, day = finished_park(keys)
-    queries, _ = less_flexible(park.cars, park.visits(day.cars["number"].copy()), 3)
+    queries, neighbours, _ = less_flexible(park.cars, park.visits(day.cars["number"].copy()), later_starts, 10**6)
     rent, amounts = np.random.default_rng(keys["seed"]).random((len(queries), 3)), {}
-    pairs = sorted(enumerate(queries.tolist()), key=lambda row: (row[1][1], -row[1][2]))
-    for row, (number, departure, required, _, _) in pairs:
-        below = [r for r, (n, e, q, _, _) in pairs if r != row and n == number and e <= departure and q >= required]
+    stays = queries[["car", "start", "departure", "required"]].tolist()
+    assert set(stays) == {
+        (car.number, start, departure, required)
+        for car, (leaves, needs, _) in zip(day.car_list(), day.type_list(), strict=True)
+        for start in range(car.arrival, leaves if later_starts else car.arrival + 1)
+        for departure in range(start + 1, leaves + 1)
+        for required in range(needs, min(car.soc_max, car.soc + car.max_charge * (departure - start)) + 1)
+    }
+    for row, (number, start, departure, required) in sorted(
+        enumerate(stays), key=lambda s: s[1][2] - s[1][1] - s[1][3]
+    ):
+        within = [n == number and a >= start and e <= departure and q >= required for n, a, e, q in stays]
+        below = set(np.flatnonzero(within).tolist()) - {row}
         amounts[row] = max([0, *((rent[other] + amounts[other] - rent[row]).max() for other in below)])
-    assert top_ups(queries, rent) == close([amounts[row] for row in range(len(queries))])
+    assert least_top_ups(rent, neighbours) == close([amounts[row] for row in range(len(queries))])
 
 
 @for_worlds(60, ("threshold", "independent"), "envelope", cars=3, losses=0.3)

@@ -22,9 +22,9 @@ from worlds import (
 from v2g_abm import Behaviour, CarPark, InputError, Payment, PaymentRule, Report, Scheduler
 from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.incentives.search import score_reports
-from v2g_abm.mechanism.payments.truthful import Envelope
-from v2g_abm.mechanism.schedulers.planning import Independent, NoV2G
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.payments.envelope import Envelope
+from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
+from v2g_abm.mechanism.what_if.replays import what_if
 
 TWO_CARS = listed([0, 1, 2, 3], [car(0, 4, 1, 2, 1), car(2, 4, 1, 3, 1)])
 

@@ -10,7 +10,7 @@ from worlds import assert_same_tables, car, changed, close, finished_park, for_w
 from v2g_abm import Scheduler
 from v2g_abm.incentives.search import score_reports
 from v2g_abm.mechanism.payments.resampled import Resampled
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.what_if.replays import what_if
 
 # The car sells and buys back if its scheduled cost is 1 or 2, and idles if it is 3.
 TRADER = listed([1, 0], [car(0, 2, 1, 1, 1, cost=1, wear=0.3)], payment={"kind": "resampled", "mu": 0.5})
@@ -95,5 +95,5 @@ def test_a_scheduler_with_hindsight_plans_with_the_drawn_costs():
             return 0
 
     parks = [finished_park(changed(TRADER, "mechanism", scheduler=Seer), day)[0] for day in range(20)]
-    assert foreseen == [park.book["cost"][0] for park in parks]
+    assert foreseen == [park.stays["cost"][0] for park in parks]
     assert set(foreseen) == {1, 2, 3}

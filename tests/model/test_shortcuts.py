@@ -22,24 +22,27 @@ from v2g_abm import CarPark, Report
 from v2g_abm.incentives.expected import as_slots
 from v2g_abm.incentives.search import score_reports
 from v2g_abm.incentives.twins import try_report
-from v2g_abm.mechanism.futures import ActionTables, ManyFutures
-from v2g_abm.mechanism.kernels.records import OUTCOME
-from v2g_abm.mechanism.questions import ask
-from v2g_abm.mechanism.what_if import CompiledAlone, CompiledInPark, PlainReplay, PythonAlone, what_if
+from v2g_abm.mechanism.records import OUTCOME, QUERY
+from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.what_if.replays import PlainReplay, PythonAlone, PythonInPark, what_if
 from v2g_abm.world.cars import valid_pairs
 
 COSTS = np.arange(0.5, 4.6, 0.5)
 
 
 def questions(day, numbers, seed, pairs=4):
-    """Some valid reports of each car in mixed order, each for all costs or for a run of them."""
+    """Some valid stays of each car in mixed order, each for all costs or for a run of them. Some start late."""
     rng, rows = np.random.default_rng(seed), []
     for number in numbers:
-        departures, required = valid_pairs(day.car(number))
-        for pair in rng.permutation(len(departures))[:pairs]:
+        for _ in range(pairs):
+            car = day.car(number)
+            if rng.random() < 0.25:
+                car = car._replace(arrival=rng.integers(car.arrival, day.true_type(number).departure))
+            departures, required = valid_pairs(car)
+            pair = rng.integers(len(departures))
             first, stop = (0, len(COSTS)) if rng.random() < 0.7 else sorted(rng.integers(len(COSTS) + 1, size=2))
-            rows.append((number, departures[pair], required[pair], first, stop))
-    return ask(*rng.permutation(rows).T)
+            rows.append((number, car.arrival, car.soc, departures[pair], required[pair], first, stop))
+    return np.array(list(map(tuple, rng.permutation(rows))), QUERY)
 
 
 def answered(answers, queries):
@@ -52,12 +55,14 @@ def answered(answers, queries):
 def assert_answers_as_the_plain_replay(shortcut, keys):
     park, day = finished_park(keys)
     queries = questions(day, range(len(day.cars)), keys["seed"])
-    assert_same_columns(answered(shortcut(park), queries), answered(PlainReplay(park), queries))
+    expected = answered(PlainReplay(park), queries)
+    for answers in (shortcut(park), what_if(park, trusting=True)):
+        assert_same_columns(answered(answers, queries), expected)
 
 
 @for_worlds(50, SOLO, "none", cars=3, slots=8, losses=0.3, ageing=0.3)
 def test_a_car_replayed_alone(keys):
-    assert_answers_as_the_plain_replay(CompiledAlone, keys)
+    assert_answers_as_the_plain_replay(what_if, keys)
 
 
 @for_worlds(10, SOLO, "none", cars=2, losses=0.3, ageing=0.3)
@@ -65,14 +70,30 @@ def test_a_car_replayed_alone_in_python(keys):
     assert_answers_as_the_plain_replay(PythonAlone, keys)
 
 
+@for_worlds(15, TRADERS, "none", cars=3, losses=0.2, ageing=0.15, limit=0.5)
+def test_a_car_replayed_among_others_in_python(keys):
+    assert_answers_as_the_plain_replay(PythonInPark, keys)
+
+
+@pytest.mark.parametrize("persistence", [0, 0.5, 1])
+@pytest.mark.parametrize("scheduler", ["independent", "coordinated"])
+def test_shared_tables_and_bisected_costs_change_no_answer(scheduler, persistence):
+    keys = {"cars": {"per_day": 6, "wear": [0.05, 0.4]}, "prices": {"sell_ratio": 0.5, "persistence": persistence}}
+    park, day = finished_park(keys | {"mechanism": {"scheduler": scheduler}})
+    queries, trusting = questions(day, range(len(day.cars)), 0, pairs=25), what_if(park, trusting=True)
+    assert trusting.bisects
+    assert not what_if(park).bisects
+    assert_same_columns(answered(trusting, queries), answered(PlainReplay(park), queries))
+
+
 @for_worlds(60, "coordinated", "none", cars=6, slots=8, losses=0.2, ageing=0.15)
 def test_a_car_replayed_among_coordinated_others(keys):
-    assert_answers_as_the_plain_replay(CompiledInPark, keys)
+    assert_answers_as_the_plain_replay(what_if, keys)
 
 
 @for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
 def test_a_car_replayed_under_a_site_limit(keys):
-    assert_answers_as_the_plain_replay(CompiledInPark, keys)
+    assert_answers_as_the_plain_replay(what_if, keys)
 
 
 @pytest.mark.parametrize("site", [{}, {"import_kw": 15, "export_kw": 9}], ids=["unlimited", "limited"])
@@ -80,8 +101,10 @@ def test_a_car_replayed_under_a_site_limit(keys):
 def test_replays_on_a_full_day_with_the_papers_grid_and_high_wear(scheduler, site):
     keys = {"cars": {"per_day": 30, "wear": [0.05, 0.4]}, "prices": {"sell_ratio": 0.5}, "shortfall_cost": 5}
     park, day = finished_park(keys | {"mechanism": {"scheduler": scheduler}, "site": site})
-    queries, costs = ask(day.cars["number"], day.types["departure"], day.types["required"], 0, 41), park.grid
-    fast, plain = (answers.outcomes(queries[::2], costs) for answers in (what_if(park), PlainReplay(park)))
+    queries, costs = what_if(park).ask(day.cars["number"], day.types["departure"], day.types["required"]), park.grid
+    fast, plain = (
+        answers.outcomes(queries[::2], costs) for answers in (what_if(park, trusting=True), PlainReplay(park))
+    )
     assert (plain["work"][:, 0] > plain["work"][:, -1]).any()
     assert fast.tolist() == plain.tolist()
 

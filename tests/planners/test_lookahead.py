@@ -10,10 +10,11 @@ from v2g_abm.experiments.statistics import mean
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
-from v2g_abm.mechanism.schedulers.supervision import park_car
+from v2g_abm.mechanism.schedulers.supervision import parked_car
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import Report, honest_reports
 from v2g_abm.world.prices import Forecast
+from v2g_abm.world.stays import bookings
 
 ANYTHING = {"losses": 0.5, "ageing": 0.4, "limit": 0.6}
 LOOKAHEAD = {"scheduler": "lookahead", "payment": "none"}
@@ -23,7 +24,11 @@ SMALL_SITE = {"cars": {"per_day": 20}, "site": {"import_kw": 6}, "shortfall_cost
 def play(ready, context, day, kept=slice(None)):
     types = day.types[kept]
     return Ledger.played(
-        ready.mechanism, context, day.cars[kept], honest_reports(types), types["departure"], day.prices
+        ready.mechanism,
+        context,
+        day.cars[kept],
+        bookings(day.cars[kept], honest_reports(types), types["departure"]),
+        day.prices,
     )
 
 
@@ -63,7 +68,7 @@ def test_a_replay_can_start_at_any_slot():
     park, policy = play(ready, ready.context(day), day), ready.mechanism.scheduler.start(ready.context(day))
     for slot in (15, 9, 12, 9):
         here = np.flatnonzero((day.cars["arrival"] <= slot) & (slot < day.types["departure"]))
-        parked = [park_car(day.car(n), Report(*day.true_type(n)), slot, park.charges[n, slot]) for n in here]
+        parked = [parked_car(day.car(n), Report(*day.true_type(n)), slot, park.charges[n, slot]) for n in here]
         assert policy.act(slot, day.price(slot), parked) == np.diff(park.charges)[here, slot].tolist()
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from oracle import Oracle, market
 from worlds import changed, close, finished_park, for_worlds
 
-from v2g_abm.mechanism.kernels.merit import SUPPLY, displacement, find_margin, grant_bids, merit_order, polish
+from v2g_abm.mechanism.bookkeeping import open_slot
+from v2g_abm.mechanism.market import Supply, grant_bids, merit_order
+from v2g_abm.mechanism.schedulers.planners.rollouts import displacement, find_margin, polish
+from v2g_abm.world.cars import record_of
 
 LIMITS = [(math.inf, math.inf), (2.0, 1.0), (1.5, math.inf), (math.inf, 0.0)]
 
@@ -22,9 +25,9 @@ class FirstSlot:
         self.limits, self.penalty, self.park, self.parked = limits, penalty, park, np.arange(len(day.cars))
         dearest = self.buy + (penalty if limits[0] < math.inf else 0)
         cheapest = self.sell - (penalty if limits[1] < math.inf else 0)
-        self.supply = np.array([(dearest, self.buy, self.sell, cheapest, *limits)], SUPPLY)[0]
-        tables = (park.cars, park.book, park.values, day.forecast.states)
-        self.arguments = (*tables, 0, self.state, self.supply, self.parked, park.charges)
+        self.supply = np.array([(dearest, self.buy, self.sell, cheapest, *limits)], record_of(Supply))[0]
+        open_slot(park.stays, park.charges, None, 0)
+        self.arguments = (park.books, 0, self.state, self.supply, self.parked)
         self.bids, self.offered = merit_order(*self.arguments)
         self.worths = [
             {
@@ -35,9 +38,9 @@ class FirstSlot:
         ]
 
     def cleared(self):
-        grant_bids(self.park.cars, self.park.book, self.supply, self.parked, self.bids)
+        grant_bids(self.park.stays, self.supply, self.parked, self.bids)
         polish(*self.arguments)
-        return self.park.book["wish"].tolist()
+        return self.park.stays["action"].tolist()
 
     def score(self, actions):
         """Minus the energy past the limits, and the objective."""
@@ -70,7 +73,7 @@ def test_displacement_is_what_the_rest_of_the_site_loses(keys):
     for limits in [(math.inf, math.inf), (2.0, 1.0)]:
         slot = FirstSlot(keys, limits, penalty=0.7)
         taken = np.empty(len(slot.parked))
-        margin = find_margin(slot.park.cars, slot.park.book, slot.parked, slot.bids, slot.offered, taken)
+        margin = find_margin(slot.park.stays, slot.parked, slot.bids, slot.offered, taken)
         for number, worths in enumerate(slot.worths):
             totals = []
             for action, own_worth in worths.items():

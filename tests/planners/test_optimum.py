@@ -148,7 +148,7 @@ def test_a_gain_of_a_millionth_of_the_price_is_no_tie(money):
 def test_the_park_plays_the_schedule_that_was_solved(keys):
     park, day = finished_park(keys)
     schedule = park.policy.schedule
-    assert park.book["required"].tolist() == schedule.promised.tolist()
+    assert park.stays["required"].tolist() == schedule.promised.tolist()
     for number, (arrival, departure) in enumerate(zip(day.cars["arrival"], day.types["departure"], strict=True)):
         stay = slice(arrival, departure + 1)
         assert park.charges[number, stay].tolist() == schedule.charges[number, stay].tolist()
@@ -177,7 +177,7 @@ def test_it_plans_for_the_cost_that_resampling_drew():
     # Cycling pays up to a cost of 1.06, so at the bid and at no cost above it.
     keys = listed([3, 0], [car(0, 2, 1, 1, 1, cost=1.0, wear=2.1)], "optimum", {"kind": "resampled", "mu": 0.5})
     parks = [finished_park(keys, day)[0] for day in range(12)]
-    assert {(park.book["cost"][0] > 1, park.charges[0, 1]) for park in parks} == {(False, 0), (True, 1)}
+    assert {(park.stays["cost"][0] > 1, park.charges[0, 1]) for park in parks} == {(False, 0), (True, 1)}
 
 
 def test_a_lossy_car_burns_no_energy_at_a_negative_price():

@@ -1,23 +1,26 @@
 """What a behaviour is, and what a driver can know on arrival."""
 
 import math
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Part, explain, fault
-from v2g_abm.world.cars import Car, Report, TrueType, make_valid
+from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.day import Statement
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import Replug, Strategy
 from v2g_abm.world.streams import Purpose
 
 Memory = dict[str, Any]
 
 
 class View(NamedTuple):
+    """What a driver can know on arrival."""
+
     price: Price  # on arrival
     mechanism: Mechanism
     context: Context  # the models of prices and arrivals
@@ -39,7 +42,7 @@ class Behaviour(Part):
     # False spares the making of a generator for each car.
     is_random: ClassVar[bool] = True
 
-    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report | Strategy:
         """Any departure, charge and cost. The result is made valid afterwards."""
         raise NotImplementedError("define report()")
 
@@ -48,33 +51,50 @@ class Behaviour(Part):
 
     @property
     def learns(self) -> bool:
+        """Whether the behaviour defines `learn`."""
         return type(self).learn is not Behaviour.learn
 
 
-def make_report(behaviour: Behaviour, car: Car, true_type: TrueType, view: View) -> Report:
-    """A behaviour's valid report, or an error that says where it failed."""
-    day = view.context.day
+def choose(behaviour: Behaviour, car: Car, true_type: TrueType, view: View) -> Strategy:
+    """A behaviour's valid decision, or an error that says where it failed."""
     needs_rng = behaviour.is_random or not behaviour.built_in()
     rng: Any = view.context.streams.stream(Purpose.BEHAVIOUR, car.number) if needs_rng else None
     try:
-        report = Report(*behaviour.report(car, true_type, view, rng))
+        return _made_valid(behaviour.report(car, true_type, view, rng), car, true_type, view)
     except Exception as error:
         if behaviour.built_in():
             raise
-        raise fault(behaviour, f"it raised {explain(error)}", day, car.arrival, car.number) from error
-    if not behaviour.built_in() and not _is_well_formed(report):
-        problem = f"it returned {report}; give a whole departure, a whole required charge and a cost"
-        raise fault(behaviour, problem, day, car.arrival, car.number)
-    return make_valid(report, car, view.mechanism.costs)
+        problem = str(error) if isinstance(error, _IllFormed) else f"it raised {explain(error)}"
+        raise fault(behaviour, problem, view.context.day, car.arrival, car.number) from error
 
 
-def _is_well_formed(report: Report) -> bool:
-    numbers = all(isinstance(value, Real) and not math.isnan(value) for value in report)
-    return numbers and all(math.isinf(value) or value == int(value) for value in report[:2])
+def as_strategy(given: Any, author: str, car: Car, true_type: TrueType, view: View) -> Strategy:
+    """What an agent's `make_report` returned, made valid."""
+    try:
+        return _made_valid(given, car, true_type, view)
+    except _IllFormed as error:
+        raise InputError(f"{author}.make_report failed on day {view.context.day}, car {car.number}: {error}") from None
+
+
+class _IllFormed(ValueError):
+    pass
+
+
+def _made_valid(given: Any, car: Car, true_type: TrueType, view: View) -> Strategy:
+    try:
+        told, plug_in, replug = given if isinstance(given, Strategy) else (given, None, None)
+        strategy = Strategy(Report(*told), plug_in, replug and Replug(*replug))
+        whole = (*strategy.report[:2], plug_in or 0, *(replug or ()))
+        fits = not math.isnan(strategy.report.cost) and all(math.isinf(one) or one == int(one) for one in whole)
+    except (TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise _IllFormed(f"it returned {given}; give a Report of a whole departure, a whole required charge and a cost")
+    return strategy.made_valid(car, true_type.departure, view.mechanism.costs)
 
 
 def teach(behaviour: Behaviour, memory: Memory, report: Report, utility: float, place: tuple[int, int, int]) -> None:
-    """`place` is the day, the slot and the car."""
+    """Has a behaviour learn from a day. `place` is the day, the slot and the car."""
     try:
         behaviour.learn(memory, report, utility)
     except Exception as error:

@@ -21,7 +21,19 @@ class Truthful(Behaviour):
         return Report(*true_type)
 
 
+class AsListed(Behaviour):
+    """Does what the config lists for this car."""
+
+    is_random: ClassVar[bool] = False
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """The truth, but for the listed parts."""
+        return (view.statement or Statement()).over(true_type)
+
+
 class Lie(Settings):
+    """Fixed changes to the truth."""
+
     departure: Whole = Field(0, description="Slots added to the true departure. Below 0, the driver claims less time.")
     required: Whole = Field(0, description="Units added to the true required charge.")
     cost_factor: Number = Field(1.0, ge=0, description="The true cost is multiplied by this.")

@@ -10,7 +10,7 @@ from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.incentives.search import draws_of_a_cost
-from v2g_abm.mechanism.payments.truthful import RentRule
+from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series

@@ -13,7 +13,7 @@ from v2g_abm.experiments.statistics import sampling_unit
 from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.incentives.implementability import check_car
 from v2g_abm.incentives.search import DIMENSIONS, Dimension, Utilities, score_reports
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import Columns, car_columns, day_columns, rows_of
@@ -147,7 +147,7 @@ def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
 
     model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)
     outcome = model.finish()
-    return Scheduled(outcome.groups, outcome.reports, model.aggregator.ledger)
+    return Scheduled(outcome.groups, outcome.reports, model.aggregator.ledger, outcome.plugs)
 
 
 def _named(prefix: str, report: Report) -> dict[str, Any]:

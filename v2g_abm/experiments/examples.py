@@ -14,7 +14,7 @@ from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.jobs import Job
 from v2g_abm.experiments.statistics import column
 from v2g_abm.incentives.search import Search, score_reports
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories
 from v2g_abm.world.cars import TrueType

@@ -19,8 +19,7 @@ from v2g_abm.incentives.expected import as_slots
 from v2g_abm.incentives.implementability import Allocation, allocate, implement, kept_reports
 from v2g_abm.incentives.search import Dimension, Menu, Scores, Search, score, work_is_monotone
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.futures import ActionTables, ManyFutures
-from v2g_abm.mechanism.questions import ask
+from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Population
@@ -228,8 +227,8 @@ class Exhaustive(Job):
             every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
                 departures, required = np.tile(menu.departures, len(paths)), np.tile(menu.required, len(paths))
-                queries = ask(np.arange(len(paths)).repeat(rows), departures, required, 0, size)
-                yield paths, ManyFutures(tables, as_slots(forecast.prices(paths))), queries
+                answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
+                yield paths, answers, answers.ask(np.arange(len(paths)).repeat(rows), departures, required)
 
     def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
         menu = self._menu(car, departure, required)

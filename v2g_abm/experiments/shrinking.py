@@ -11,7 +11,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.experiments.cases import Case
 from v2g_abm.incentives.implementability import Step, check_car, kept_reports
 from v2g_abm.incentives.search import Dimension, Utilities, score_reports
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import Report

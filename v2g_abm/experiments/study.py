@@ -33,7 +33,7 @@ from v2g_abm.experiments.sensitivity import has_sensitivity, sensitivity
 from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import checksum, write_table, write_text
 from v2g_abm.experiments.workers import Workers
-from v2g_abm.mechanism.payments.truthful import RentRule
+from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from v2g_abm.incentives.search import Menu, Scores, draws_of_a_cost, score
 from v2g_abm.mechanism.context import Context, Hindsight
-from v2g_abm.mechanism.futures import ActionTables, ManyFutures
-from v2g_abm.mechanism.kernels.records import SLOT
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.questions import WhatIf, ask
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.records import SLOT
+from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.mechanism.what_if.replays import what_if
+from v2g_abm.world.battery import feasible, reachable
 from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import bookings
 
 # A future of the whole park costs far more than one of a single car.
 SOLO_FUTURES, PARK_FUTURES = 40, 8
@@ -67,8 +69,8 @@ class ExpectedUtility:
         """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
         car, (leaves, needed, _) = self.car, self.true_type
         # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
-        in_reach = menu.required - car.max_charge * np.maximum(menu.departures - leaves, 0)
-        floor = np.maximum(in_reach, max(car.soc_min, car.soc - car.max_discharge * (leaves - car.arrival)))
+        in_reach = feasible(car, menu.required, np.maximum(menu.departures - leaves, 0))[0]
+        floor = np.maximum(in_reach, reachable(car, car.soc, leaves - car.arrival)[0])
         safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
         if self.tables:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
@@ -83,9 +85,7 @@ class ExpectedUtility:
         draws = draws_of_a_cost(self.mechanism.payment, costs)
         for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
             count = len(numbers)
-            queries = ask(
-                numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count), 0, costs
-            )
+            queries = answers.ask(numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count))
             scores = score(self.mechanism, answers, queries, self.true_type)
             yield Scores(*(part.reshape(count, rows, costs) for part in scores))
 
@@ -107,16 +107,15 @@ class ExpectedUtility:
         cars = Cars(np.insert(others, number, np.array(self.car, CAR)))
         cars["number"] = np.arange(len(cars))
         reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
-        context = self.context
+        context, stays = self.context, bookings(cars, reports, reports["departure"])
         if not self.mechanism.scheduler.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
-        ledger = Ledger.played(
-            self.mechanism, context, cars, reports, reports["departure"], prices, self.true_type.departure
-        )
-        return what_if(ledger), np.array([number])
+        ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)
+        return what_if(ledger, trusting=True), np.array([number])
 
 
 def as_slots(prices: Records) -> Records:
+    """Prices as the records of slots."""
     slots = np.zeros(prices.shape, SLOT)
     for field in Price._fields:
         slots[field] = prices[field]

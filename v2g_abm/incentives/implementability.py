@@ -14,7 +14,7 @@ import numpy as np
 
 from v2g_abm.incentives.search import Menu
 from v2g_abm.incentives.twins import imagined_visits
-from v2g_abm.mechanism.questions import WhatIf
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 
@@ -61,7 +61,7 @@ def allocate(answers: WhatIf, queries: Records) -> Allocation:
 def check_car(answers: WhatIf, number: int, true_type: TrueType, shortfall_cost: float) -> tuple[float, list[Step]]:
     """One car's least rent and no cycle, or NaN and a positive cycle."""
     menu = kept_reports(Car._make(answers.cars[number].item()), true_type, answers.costs.points)
-    least_rents, cycle = implement(menu, allocate(answers, menu.queries(number)), shortfall_cost)
+    least_rents, cycle = implement(menu, allocate(answers, menu.queries(answers, number)), shortfall_cost)
     return float(least_rents[menu.truth]), cycle
 
 

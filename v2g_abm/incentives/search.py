@@ -7,10 +7,10 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from v2g_abm.incentives.twins import imagined_visits
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import PaymentRule
-from v2g_abm.mechanism.questions import WhatIf, ask
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 
@@ -116,9 +116,9 @@ class Menu:
         """The row and column of the true report."""
         return int(self.rows("cost").argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
 
-    def queries(self, number: int) -> Records:
+    def queries(self, answers: WhatIf, number: int) -> Records:
         """A what-if query for each row, about the car with this number."""
-        return ask(number, self.departures, self.required, 0, len(self.costs))
+        return answers.ask(number, self.departures, self.required)
 
     def best(self, utility: Floats, allowed: Flags) -> tuple[Report, float]:
         """The best allowed report and its gain. Ties go to the smallest lie, and so to the truth."""
@@ -189,5 +189,5 @@ def score_reports(
     menu = Menu.of(Car._make(answers.cars[number].item()), true_type, mechanism.costs.points, dimensions)
     if only:
         menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))
-    scores = score(mechanism, answers, menu.queries(number), true_type)
+    scores = score(mechanism, answers, menu.queries(answers, number), true_type)
     return Utilities(menu, scores, scores.utility(mechanism))

@@ -8,23 +8,48 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism.site import Limits
-from v2g_abm.world.cars import Cars, Reports
+from v2g_abm.world.cars import REPORT, Cars, Report, Reports, most_charge
 from v2g_abm.world.costs import CostGrid
-from v2g_abm.world.numbers import Records
+from v2g_abm.world.numbers import Records, join
 from v2g_abm.world.prices import Forecast
+from v2g_abm.world.stays import BOOKING, NEVER, Booking, bookings
 from v2g_abm.world.streams import Purpose, Streams
 
 
 class Hindsight(NamedTuple):
-    """The whole day's cars, reports and prices. Only a scheduler that is not online gets this."""
+    """The whole day, for a scheduler that is not online: a row for each car, and then one for each second stay."""
 
     cars: Cars
     reports: Reports
     prices: Records
 
+    @classmethod
+    def of(cls, cars: Cars, stays: Records, prices: Records) -> "Hindsight":
+        """The day of these bookings. A second stay is expected to start with what the first asked for."""
+        rows, reports = cars[stays["car"]], stays[list(Report._fields)].astype(REPORT)
+        second = slice(len(cars), None)
+        rows["arrival"], rows["soc"][second] = stays["start"], stays["required"][stays["car"][second]]
+        reports["required"] = reports["required"].clip(rows["soc"], most_charge(Cars(rows), reports["departure"]))
+        return cls(Cars(rows), Reports(reports), prices)
+
+    def row(self, number: int, start: int) -> int:
+        """The row of a car's stay."""
+        return int(np.flatnonzero((self.cars["number"] == number) & (self.cars["arrival"] == start))[0])
+
+    def with_stays(self, stays: list[Booking], follows: bool) -> "Hindsight":
+        """The same day, with these in place of a car's stays, or of all but the first if this one `follows` that."""
+        number, count = stays[0].car, self.cars["number"].max() + 1
+        old = bookings(self.cars, self.reports, NEVER)
+        own = [old[number].item(), *stays] if follows else stays
+        others = old[(np.arange(len(old)) < count) | (old["car"] != number)]
+        others[number] = own[0]
+        return self.of(Cars(self.cars[:count]), join([others, np.array(own[1:], BOOKING)], BOOKING), self.prices)
+
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    """The models of prices and arrivals, the site, and a source of random numbers."""
+
     forecast: Forecast
     costs: CostGrid
     limits: Limits | None
@@ -37,10 +62,12 @@ class Context:
 
     @property
     def slots(self) -> int:
+        """The length of the day."""
         return self.forecast.slots
 
     @property
     def day(self) -> int:
+        """The day's number."""
         return self.streams.day
 
     def rng(self, slot: int) -> np.random.Generator:

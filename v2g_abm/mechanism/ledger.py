@@ -1,39 +1,43 @@
-"""The car park's books: admit, act, depart. The Aggregator agent and every replay keep one of these."""
+"""The car park's books, by stay: admit, act, depart. The Aggregator agent and every replay keep one of these."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.kernels import bookkeeping
-from v2g_abm.mechanism.kernels.records import ENTRY, NEVER, SLOT, VISIT
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books, ParkedCar
 from v2g_abm.mechanism.schedulers import supervision
-from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Recipe, kernel_rules
-from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports
-from v2g_abm.world.numbers import Ints, Records
+from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
+from v2g_abm.world.cars import CAR, Cars, Reports
+from v2g_abm.world.numbers import Ints, Records, join
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import BOOKING, Booking
 from v2g_abm.world.streams import Purpose
+
+_SEEN = STAY[list(ParkedCar._fields)]
 
 
 class Ledger:
-    """All arrays are indexed by car number. A car counts from its arrival until it is seen to leave."""
+    """`cars`, `left` and `charges` go by car number, and `books.stays` in the order of booking.
+
+    The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs.
+    """
 
     def __init__(self, mechanism: Mechanism, context: Context, room: int = 128, undrawn: int | None = None) -> None:
-        """The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs."""
         self.mechanism, self.context, self._undrawn = mechanism, context, undrawn
-        self.forecast, self.grid = context.forecast.packed, mechanism.costs.points
+        self.grid, self.now = mechanism.costs.points, 0
         self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
-        self.compiled = isinstance(self.policy, CompiledPolicy)
-        recipe = self.policy.recipe if isinstance(self.policy, CompiledPolicy) else Recipe()
-        self.rules = kernel_rules(recipe, mechanism.limits)
-        self.slots = np.zeros(context.slots, SLOT)
-        self.cars, self.book = np.zeros(room, CAR), np.zeros(room, ENTRY)
-        self.book["start"] = NEVER
-        self.charges = np.zeros((room, context.slots + 1), np.int64)
-        self.values, self._values_used = np.empty(0), 0
-        self.now = 0
+        self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
+        self.cars, self.left = np.zeros(room, CAR), np.zeros(room, np.int64)
+        # Each car's first and latest stay.
+        self.rows = np.full((room, 2), -1)
+        self._stays = self._value_rows = 0
+        charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states))
+        slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
+        self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
 
     @classmethod
     def played(
@@ -41,136 +45,149 @@ class Ledger:
         mechanism: Mechanism,
         context: Context,
         cars: Cars,
-        reports: Reports,
-        departures: Ints,
+        stays: Records,
         prices: Records,
         until: int | None = None,
         undrawn: int | None = None,
     ) -> "Ledger":
-        """A park after a whole day, or its first slots. Each slot still sees only the cars that are there."""
-        ledger = cls(mechanism, context, room=int(cars["number"][-1]) + 1 if len(cars) else 0, undrawn=undrawn)
-        ledger.admit(cars, reports)
-        ledger.book["left"][cars["number"]] = departures
+        """The books after a whole day of these bookings, or its first slots. Each slot sees only who is there."""
+        ledger = cls(mechanism, context, max(len(stays), cars["number"][-1] + 1) if len(cars) else 0, undrawn)
+        ledger.arrive(cars)
+        ledger.plug_in(stays)
+        ledger.left[stays["car"]] = stays["left"]
         for field in Price._fields:
             ledger.slots[field] = prices[field]
-        ledger._advance(context.slots if until is None else until)
+        ledger.advance(context.slots if until is None else until)
         return ledger
 
-    def admit(self, cars: Cars, reports: Reports) -> None:
-        """Enter cars, given in order of number."""
-        if len(cars) == 0:
-            return
-        if (needed := cars["number"][-1] + 1) > len(self.book):
-            self._make_room(2 * needed)
-        states = self.forecast.shape[1]
-        self._values_used = bookkeeping.enrol(
-            self.rules, self.cars, self.book, cars, reports, self.grid, states, self._values_used
-        )
-        if self._values_used > len(self.values):
-            grown = np.empty(self._values_used + (2 * len(self.values) if len(self.values) else 0))
-            grown[: len(self.values)] = self.values
-            self.values = grown
+    @property
+    def stays(self) -> Records:
+        """The stays booked so far."""
+        return self.books.stays[: self._stays]
+
+    @property
+    def slots(self) -> Records:
+        """Each slot's prices and flows."""
+        return self.books.slots
+
+    @property
+    def charges(self) -> Ints:
+        """[car, slot]: the charge before that slot's action."""
+        return self.books.charges
+
+    def arrive(self, cars: Cars) -> None:
+        """Enters cars that have parked, given in order of number."""
+        if len(cars) and (needed := cars["number"][-1] + 1) > len(self.cars):
+            self.cars, self.left = _grown(self.cars, needed), _grown(self.left, needed)
+            self.rows = _grown(self.rows + 1, needed) - 1
+            self.books = self.books._replace(charges=_grown(self.charges, needed))
+        bookkeeping.park(self.cars, self.left, self.books.charges, cars)
+
+    def plug_in(self, bookings: Records) -> None:
+        """Enters stays of cars that have arrived. A car has at most two, and its first comes first."""
+        first, compiled = self._stays, self.compiled
+        self._stays += len(bookings)
+        if self._stays > len(self.books.stays):
+            self.books = self.books._replace(stays=_grown(self.books.stays, self._stays))
+        stays, discharges = self.books.stays[first : self._stays], not compiled or compiled.functions.discharges
+        bookkeeping.index_stays(self.rows, bookings, first)
+        self._value_rows = bookkeeping.book(stays, self.cars, bookings, self.grid, discharges, self._value_rows)
+        if compiled and compiled.functions.plan and self._value_rows > len(self.books.values):
+            self.books = self.books._replace(values=_grown(self.books.values, self._value_rows, np.empty))
         if self.mechanism.payment.draws_costs:
-            for number in cars["number"].tolist():
-                self._draw_cost(number)
-        if not self.mechanism.scheduler.online and hasattr(self.policy, "promise"):
-            for number in cars["number"].tolist():
-                promised = supervision.checked_promise(self.mechanism.scheduler, self.policy, self.context, number)
-                self.book["requested"][number] = self.book["required"][number] = promised
+            for stay in stays:
+                if stay["number"] != self._undrawn:
+                    stay["scheduled"] = self.scheduled_position(int(stay["number"]), int(stay["bid"]))
+                    stay["cost"] = self.grid[stay["scheduled"]]
+        if self.context.hindsight and hasattr(self.policy, "promise"):
+            for stay in stays:
+                row = self.context.hindsight.row(stay["number"], stay["arrival"])
+                stay["requested"] = supervision.checked_promise(
+                    self.mechanism.scheduler, self.policy, self.context, row
+                )
 
     def act(self, price: Price) -> None:
-        """Decide and apply the current slot's actions."""
-        self.slots[self.now] = (*price, 0, 0, 0, 0, 0)
-        self._advance(self.now + 1)
+        """Decides and applies the current slot's actions."""
+        self.slots[self.now] = (*price, 0, 0, 0, 0)
+        self.advance(self.now + 1)
+
+    def unplug(self, numbers: Ints) -> None:
+        """Ends the present stays of these cars."""
+        self.books.stays["left"][self.rows[numbers, 1]] = self.now
 
     def depart(self, numbers: Ints) -> None:
-        self.book["left"][numbers] = self.now
+        """Notes that these cars have unplugged and left."""
+        self.unplug(numbers)
+        self.left[numbers] = self.now
+
+    def advance(self, until: int) -> None:
+        """Plays the slots before `until`, whose prices are known."""
+        if self.compiled:
+            self.compiled.call(bookkeeping.play, self.books, self.mechanism.limits, self.now, until)
+        else:
+            self.play_in_python(self.books, self.now, until)
+        self.now = until
+
+    def play_in_python(self, books: Books, first: int, stop: int) -> None:
+        """Plays slots of these books, or of a copy, under a scheduler that is not compiled."""
+        stays, charges, limits, seen = books.stays, books.charges, self.mechanism.limits, books.stays.view(_SEEN)
+        with supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context) as supervisor:
+            for slot, (state, buy, sell, *_) in enumerate(books.slots[first:stop].tolist(), first):
+                parked = bookkeeping.open_slot(stays, charges, limits, slot)
+                cars = [tuple.__new__(ParkedCar, row) for row in seen.take(parked).tolist()]
+                in_gap = buy != buy
+                stays["action"][parked] = 0 if in_gap else supervisor.act(slot, Price(state, buy, sell), cars)
+                bookkeeping.close_slot(stays, charges, limits, books.slots, slot, parked)
 
     def net(self, slot: int) -> float:
+        """The cars' net flow from the grid."""
         return float(self.slots["drawn"][slot] - self.slots["supplied"][slot])
 
     def visits(self, numbers: Ints) -> Records:
         """The finished stays of cars that have left."""
-        visits = np.empty(len(numbers), VISIT)
-        bookkeeping.close_visits(self.cars, self.book, self.slots, self.charges, numbers, visits)
-        return visits
+        visits = np.empty(2 * len(numbers), VISIT)
+        return visits[: bookkeeping.close_visits(self.books, self.cars, self.rows, numbers, visits)]
 
     def scheduled_position(self, number: int, bid: int) -> int:
-        """Where on the grid a car is scheduled if it bids there. All its twins share one draw."""
-        if not self.mechanism.payment.draws_costs:
-            return bid
-        return self.mechanism.payment.draw_cost(
-            bid, len(self.grid), self.context.streams.stream(Purpose.PAYMENT, number)
-        )
+        """Where on the grid a car is scheduled if it bids there. All its stays and twins share one draw."""
+        rule, streams = self.mechanism.payment, self.context.streams
+        return rule.draw_cost(bid, len(self.grid), streams.stream(Purpose.PAYMENT, number)) if rule.draws_costs else bid
 
-    def batches(self, queries: Records) -> Iterator[slice]:
-        """How queries go to a kernel that replays. It holds Python's lock, so the page sends few at once."""
-        yield slice(None)
+    def twin(self, stays: list[Booking], *, drawn: bool = False, until: int | None = None) -> "Ledger":
+        """The day played again, by default until a car leaves, with these stays of it and all else as it was seen.
 
-    def twin(self, number: int, report: Report, *, drawn: bool = False) -> "Ledger":
-        """The day played again, until this car leaves, with another report from it and all else as it was seen.
-
-        With `drawn`, the report's cost is not a bid but the cost at which the car is scheduled.
+        With `drawn`, they are a what-if's: they follow any stay that ended before them, and their cost is not a bid
+        but the cost at which the car is scheduled.
         """
-        known = np.flatnonzero(self.book["start"] < NEVER)
-        entries = self.book[known]
-        reports = np.empty(len(known), REPORT)
-        reports["departure"], reports["required"] = entries["departure"], entries["requested"]
-        reports["cost"] = self.grid[entries["bid"]]
-        reports[np.searchsorted(known, number)] = report
-        context = self.context
+        number, seen, context = stays[0].car, self.stays, self.context
+        kept = seen[(seen["number"] != number) | (drawn & (seen["left"] <= stays[0].start))]
+        bookings = np.empty(len(kept), BOOKING)
+        bookings[["car", "start", "departure", "required", "left"]] = kept[
+            ["number", "arrival", "departure", "requested", "left"]
+        ]
+        bookings["cost"] = self.grid[kept["bid"]]
+        if drawn:
+            bookings["cost"] = np.where(kept["number"] == number, kept["cost"], bookings["cost"])
         if context.hindsight:
-            foreseen = Reports(context.hindsight.reports.copy())
-            foreseen[number] = report
-            context = replace(context, hindsight=context.hindsight._replace(reports=foreseen))
-        cars, until = Cars(self.cars[known]), min(self.now, self.book["left"][number])
-        undrawn = number if drawn else None
-        return Ledger.played(
-            self.mechanism, context, cars, Reports(reports), entries["left"], self.slots, until, undrawn
-        )
+            context = replace(
+                context, hindsight=context.hindsight.with_stays(stays, follows=bool((kept["number"] == number).any()))
+            )
+        bookings = join([bookings, np.array(stays, BOOKING)], BOOKING)
+        cars, until = Cars(self.cars[self.left > 0]), min(self.now, self.left[number] if until is None else until)
+        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, number if drawn else None)
 
     def _with_drawn_costs(self, context: Context) -> Context:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""
         if not (context.hindsight and self.mechanism.payment.draws_costs):
             return context
-        reports = Reports(context.hindsight.reports.copy())
-        for number, bid in enumerate(np.searchsorted(self.grid, reports["cost"]).tolist()):
-            if number != self._undrawn:
-                reports["cost"][number] = self.grid[self.scheduled_position(number, bid)]
+        reports, numbers = Reports(context.hindsight.reports.copy()), context.hindsight.cars["number"].tolist()
+        for row, bid in enumerate(np.searchsorted(self.grid, reports["cost"]).tolist()):
+            if numbers[row] != self._undrawn:
+                reports["cost"][row] = self.grid[self.scheduled_position(numbers[row], bid)]
         return replace(context, hindsight=context.hindsight._replace(reports=reports))
 
-    def _draw_cost(self, number: int) -> None:
-        if number != self._undrawn:
-            entry = self.book[number]
-            entry["scheduled"] = self.scheduled_position(number, int(entry["bid"]))
-            entry["cost"] = self.grid[entry["scheduled"]]
 
-    def _make_room(self, room: int) -> None:
-        added = room - len(self.book)
-        self.cars = np.concatenate([self.cars, np.zeros(added, CAR)], dtype=CAR)
-        self.book = np.concatenate([self.book, np.zeros(added, ENTRY)], dtype=ENTRY)
-        self.book["start"][-added:] = NEVER
-        self.charges = np.pad(self.charges, ((0, added), (0, 0)))
-
-    def _advance(self, until: int) -> None:
-        if self.compiled:
-            bookkeeping.play(
-                self.rules, self.cars, self.book, self.values, self.forecast, self.slots, self.charges, self.now, until
-            )
-        else:
-            for slot in range(self.now, until):
-                parked = bookkeeping.open_slot(self.rules, self.cars, self.book, slot, self.charges)
-                self._ask_policy(slot, parked)
-                bookkeeping.close_slot(self.rules, self.cars, self.book, self.slots, slot, parked, self.charges)
-        self.now = until
-
-    def _ask_policy(self, slot: int, parked: Ints) -> None:
-        self.book["wish"][parked] = 0
-        active = parked[self.book["departure"][parked] > slot]
-        reports = zip(*(self.book[field][active].tolist() for field in Report._fields), strict=True)
-        rows = zip(self.cars.take(active).tolist(), reports, self.charges[active, slot].tolist(), strict=True)
-        cars = [supervision.park_car(Car._make(car), Report._make(report), slot, soc) for car, report, soc in rows]
-        price = Price._make(self.slots[slot].item()[:3])
-        if not np.isnan(price.buy):
-            scheduler, day = self.mechanism.scheduler, self.context.day
-            self.book["wish"][active] = supervision.checked_actions(scheduler, self.policy, day, slot, price, cars)
+def _grown(rows: Records, needed: int, blank: Any = np.zeros) -> Records:
+    grown = blank((needed + 2 * len(rows), *rows.shape[1:]), rows.dtype)
+    grown[: len(rows)] = rows
+    return grown

@@ -14,6 +14,8 @@ from v2g_abm.world.numbers import Floats, Records
 
 @dataclass(frozen=True, eq=False)
 class Mechanism:
+    """The scheduler and the payment rule, with the site's limits and fees in units and slots."""
+
     scheduler: Scheduler
     payment: PaymentRule
     costs: CostGrid
@@ -27,8 +29,8 @@ class Mechanism:
         return self.scheduler.one_by_one and self.scheduler.online and self.limits is None
 
     def fee(self, visits: Records) -> Floats:
-        energy, stay = visits["promised"] - visits["soc"], visits["left"] - visits["arrival"]
-        return self.fees.per_unit * energy + self.fees.per_slot * stay
+        """What the tariff charges for each visit."""
+        return self.fees.per_unit * visits["billed"] + self.fees.per_slot * visits["parked"]
 
     def surplus(self, visits: Records, paid: Floats, true_cost: Any) -> Floats:
         """A driver's utility before any shortfall."""
@@ -36,7 +38,9 @@ class Mechanism:
         return surplus - self.fee(visits) if any(self.fees) else surplus
 
     def shortfall_loss(self, short: Any) -> Floats:
+        """What leaving so many units short costs a driver."""
         return np.multiply(short, self.shortfall_cost, where=short > 0, out=np.zeros(short.shape))
 
     def utility(self, visits: Records, paid: Floats, true_required: Any, true_cost: Any) -> Floats:
+        """Equation 1, for one visit of each driver."""
         return self.surplus(visits, paid, true_cost) - self.shortfall_loss(true_required - visits["final_soc"])

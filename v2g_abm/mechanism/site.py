@@ -22,14 +22,18 @@ class Limits(NamedTuple):
 
 
 class Site(Settings):
+    """The config's `site`."""
+
     import_kw: UpToInfinity = Field(math.inf, description="The most that the site may draw, in kW.")
     export_kw: UpToInfinity = Field(math.inf, description="The most that it may feed in, in kW.")
 
     @property
     def limited(self) -> bool:
+        """Whether the flow is bounded either way."""
         return math.isfinite(self.import_kw) or math.isfinite(self.export_kw)
 
     def limits(self, resolution: Resolution, worst_charging: float, best_discharging: float) -> Limits | None:
+        """The limits in units a slot, for cars of these efficiencies."""
         if not self.limited:
             return None
         inward, outward = resolution.units_per_slot(self.import_kw), resolution.units_per_slot(self.export_kw)
@@ -41,13 +45,18 @@ class Site(Settings):
 
 
 class Fees(NamedTuple):
+    """The tariff in the model's units."""
+
     per_unit: float
     per_slot: float
 
 
 class Tariff(Settings):
+    """The config's `tariff`."""
+
     per_kwh: Number = Field(0.0, description="The fee for each kWh promised above the charge on arrival.")
     per_hour: Number = Field(0.0, description="The fee for each hour parked.")
 
     def fees(self, resolution: Resolution) -> Fees:
+        """The fees for a unit and for a slot."""
         return Fees(self.per_kwh * resolution.unit_kwh, self.per_hour * resolution.slot_hours)

@@ -11,7 +11,7 @@ from v2g_abm.incentives.twins import Trial, try_report
 from v2g_abm.mechanism.kernels.physics import charge_band
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
-from v2g_abm.mechanism.what_if import what_if
+from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.server.jobs import checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.car_park import CarPark

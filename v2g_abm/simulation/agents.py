@@ -1,22 +1,31 @@
 """The Mesa agents: a car with its driver, and the aggregator."""
 
+from collections.abc import Generator
 from typing import TYPE_CHECKING, Literal
 
 import mesa
 import numpy as np
+import simpy
 
+from v2g_abm.behaviours.base import Behaviour, Memory, View, choose, teach
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.kernels.records import VISIT
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import Payment
-from v2g_abm.mechanism.what_if import settle
-from v2g_abm.world.cars import Car, Cars, Report, Reports, TrueType
+from v2g_abm.mechanism.records import VISIT
+from v2g_abm.mechanism.what_if.replays import settle
+from v2g_abm.world.cars import Car, Cars, Report, TrueType
 from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import BOOKING, NEVER, Replug, Strategy
 
 if TYPE_CHECKING:
     from v2g_abm.simulation.car_park import CarPark
+
+Process = Generator[simpy.Event, None, None]
+
+# The phases of a slot, as times within it. Binary fractions add up exactly.
+DEPART, SETTLE, PRICE, ARRIVE, PLUG, ACT = (phase / 8 for phase in range(6))
 
 
 class Aggregator(mesa.Agent):
@@ -27,14 +36,17 @@ class Aggregator(mesa.Agent):
         self.ledger = Ledger(mechanism, context)
         self._settled: list[tuple[Records, Floats]] = []
 
-    def admit(self, cars: Cars, reports: Reports) -> None:
-        self.ledger.admit(cars, reports)
+    def admit(self, cars: Cars, stays: Records) -> None:
+        """Enters the cars that have parked, and the stays of those that plug in at once."""
+        self.ledger.arrive(cars)
+        self.ledger.plug_in(stays)
 
     def act(self, price: Price) -> None:
+        """Sets every plugged-in car's action for this slot."""
         self.ledger.act(price)
 
     def settle(self, numbers: Ints) -> tuple[Records, Floats]:
-        """Pays the cars that have just left. Returns their visits, and the payments by part and car."""
+        """Pays the cars that have just left. Returns a visit for each, and the payments by part and car."""
         self.ledger.depart(numbers)
         self._settled.append(settle(self.ledger, numbers))
         return self._settled[-1]
@@ -52,34 +64,45 @@ class EV(mesa.Agent):
 
     model: "CarPark"
 
-    def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: int) -> None:
+    # What the driver does with the plug, if not simply plugging in on arrival and unplugging on leaving.
+    plug_in: int | None = None
+    replug: Replug | None = None
+    _receipt: tuple[Records, Floats, int] | None = None
+
+    def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
         super().__init__(model)
-        self.car, self.true_type, self._group = car, true_type, group
+        self.car, self.true_type, self.group, self.behaviour = car, true_type, group, behaviour
         self.report = Report._make(true_type)
-        self._receipt: tuple[Records, Floats, int] | None = None
+
+    def make_report(self, view: View) -> Report | Strategy:
+        """The driver's decision on arrival, which is made valid afterwards. By default, that of `behaviour`."""
+        return choose(self.behaviour, self.car, self.true_type, view)
 
     @property
-    def group(self) -> str:
-        return self.model.scenario_.groups[self._group]
+    def strategy(self) -> Strategy:
+        """The report, with what the driver does with the plug."""
+        return Strategy(self.report, self.plug_in, self.replug)
 
     @property
     def lies(self) -> bool:
-        return self.report != self.true_type
+        """Whether the driver does anything but plug in once, on arrival, and tell the truth."""
+        return self.strategy != Strategy(Report._make(self.true_type))
 
     @property
     def parked(self) -> bool:
+        """Whether the car is still there."""
         return self._receipt is None
 
     @property
     def charges(self) -> list[int]:
         """The charge on arrival, and after each slot so far."""
         ledger = self.model.aggregator.ledger
-        return ledger.charges[
-            self.car.number, self.car.arrival : min(ledger.now, self.true_type.departure) + 1
-        ].tolist()
+        end = min(ledger.now, self.true_type.departure)
+        return ledger.charges[self.car.number, self.car.arrival : end + 1].tolist()
 
     @property
     def soc(self) -> int:
+        """The present charge."""
         return self.charges[-1]
 
     @property
@@ -90,21 +113,38 @@ class EV(mesa.Agent):
 
     @property
     def state(self) -> Literal["charging", "discharging", "idle", "gone"]:
+        """The latest action, in a word."""
         if not self.parked:
             return "gone"
         return "charging" if self.action > 0 else "discharging" if self.action < 0 else "idle"
 
     @property
     def payment(self) -> Payment | None:
+        """What the aggregator paid, in its parts."""
         return Payment(*self._receipt[1][:, self._receipt[2]].tolist()) if self._receipt else None
 
     @property
     def utility(self) -> float | None:
+        """The payment, less fees and the true costs of work and of any shortfall."""
         if not self._receipt:
             return None
         visits, payments, place = self._receipt
         paid, (_, required, cost) = payments[:, place].sum(), self.true_type
         return float(self.model.scenario_.mechanism.utility(visits[place : place + 1], paid, required, cost)[0])
 
-    def leave(self, visits: Records, payments: Floats, place: int) -> None:
-        self._receipt = (visits, payments, place)
+    def handle_plug(self, env: simpy.Environment) -> Process:
+        """The SimPy process of a driver who plugs in late, or unplugs and plugs in again."""
+        ledger = self.model.aggregator.ledger
+        for turn, stay in enumerate(self.strategy.stays(self.car, NEVER)):
+            if stay.start + PLUG > env.now:
+                yield env.timeout(stay.start + PLUG - env.now)
+                if turn:
+                    ledger.unplug(np.array([stay.car]))
+                ledger.plug_in(np.array([stay._replace(left=NEVER)], BOOKING))
+
+    def leave(self, receipt: tuple[Records, Floats, int], memory: Memory | None) -> None:
+        """Takes the receipt: visits, payments, and this car's place in them. With a memory, learns from the day."""
+        self._receipt = receipt
+        if memory is not None:
+            where = (self.model.day.streams.day, self.true_type.departure, self.car.number)
+            teach(self.behaviour, memory, self.report, self.utility or 0.0, where)

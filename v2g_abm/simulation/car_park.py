@@ -1,45 +1,37 @@
 """The Mesa model of one day. SimPy processes play its arrivals, prices and departures."""
 
-import itertools
 import math
-from collections.abc import Generator, Iterator
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import mesa
 import numpy as np
 import simpy
 
-from v2g_abm.behaviours.base import teach
+from v2g_abm.behaviours.base import as_strategy
 from v2g_abm.config import ConfigLike, as_config
 from v2g_abm.errors import InputError
-from v2g_abm.simulation.agents import EV, Aggregator
-from v2g_abm.simulation.outcome import Outcome, observe
+from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.simulation.agents import ACT, ARRIVE, DEPART, EV, PRICE, SETTLE, Aggregator, Process
+from v2g_abm.simulation.collecting import Collector
+from v2g_abm.simulation.numbering import number_agents_from
+from v2g_abm.simulation.outcome import Outcome, observe, so_far
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.world.cars import Cars, Reports, honest_reports
+from v2g_abm.simulation.tables import build_tables
+from v2g_abm.world.cars import Cars, honest_reports
 from v2g_abm.world.prices import Price
-
-Process = Generator[simpy.Event, None, None]
-
-# The phases of a slot, as times within it. Binary fractions add up exactly.
-DEPART, SETTLE, PRICE, ARRIVE, ACT = (phase / 8 for phase in range(5))
-
-
-class _AgentCounters(WeakKeyDictionary[mesa.Model, Iterator[int]]):
-    def __getitem__(self, model: mesa.Model) -> Iterator[int]:
-        return self.get(model) or self.setdefault(model, itertools.count(1))
-
-
-# Mesa 3.3 would keep every model alive through its counters of agents, also one whose day is never finished.
-if hasattr(mesa.Agent, "_ids"):
-    mesa.Agent._ids = _AgentCounters(mesa.Agent._ids)
+from v2g_abm.world.stays import NEVER, Plugs, bookings
 
 
 class CarPark(mesa.Model):
     """Each `step()` plays one slot. The last one also sees off the cars that stayed to the end.
 
-    With `collect=True`, `datacollector` records the park and every car after each slot.
+    Any config key may be a keyword, with dots for its blocks. `rng` or `seed` replaces the config's seed.
+    `datacollector` records the accounts after each slot; with `collect=True` also every car, and with False nothing.
     """
+
+    ev_class: ClassVar[type[EV]] = EV
 
     def __init__(
         self,
@@ -47,31 +39,35 @@ class CarPark(mesa.Model):
         day: int = 0,
         *,
         replication: int = 0,
-        collect: bool = False,
+        collect: bool | None = None,
         memories: Memories | None = None,
+        rng: int | np.random.Generator | np.random.SeedSequence | None = None,
+        **keys: Any,
     ) -> None:
         # Mesa keeps the name `scenario` for itself.
-        self.scenario_ = scenario = config if isinstance(config, Scenario) else Scenario(as_config(config))
+        self.scenario_ = scenario = _scenario(config, rng, keys)
         super().__init__(rng=int(scenario.config.seed))
-        self.day, self.slot = scenario.day(day, replication), 0
+        number_agents_from(self, 1)
+        self.day, self.slot = scenario.day(int(day), int(replication)), 0
         self.running: bool = True
         self.price: Price | None = None
         self.evs: dict[int, EV] = {}
         self._memories = {} if memories is None else memories
         self._groups, self._context = scenario.draw_groups(self.day), scenario.context(self.day)
-        self._reports, self._leaving = honest_reports(self.day.types), list[EV]()
+        self._reports, self._plugs = honest_reports(self.day.types), Plugs()
+        self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = {}
-        context = self._context
-        if not scenario.mechanism.scheduler.online:
-            self._reports = scenario.all_reports(self.day, context, self._groups, self._memories)
-            context = scenario.with_hindsight(context, self.day, self._reports)
+        self._leaving: list[EV] = []
+        self._foreseen: dict[int, EV] = {}
+        context = self._context if scenario.mechanism.scheduler.online else self._with_hindsight()
         self.aggregator = Aggregator(self, scenario.mechanism, context)
-        self.datacollector = _data_collector() if collect else None
-        self.env = simpy.Environment()
-        for process in (self._prices, self._arrivals, self._aggregation):
-            self.env.process(process())
+        # The engine, which passes a scenario, makes its tables once the day is over.
+        collects = not isinstance(config, Scenario) if collect is None else collect
+        self.datacollector = Collector(cars=bool(collect)) if collects else None
+        self._start_processes()
 
     def step(self) -> None:
+        """Plays one slot."""
         if not self.running:
             return
         self.slot += 1
@@ -79,8 +75,10 @@ class CarPark(mesa.Model):
         if self.datacollector:
             self.datacollector.collect(self)
         if self.slot == self.day.slots:
-            self.env.run()
+            self.env.run(until=self.slot + PRICE)
             self.running = False
+            if isinstance(self.datacollector, Collector):
+                self.datacollector.close_accounts(self)
 
     def set_price(
         self, slot: int, state: int | None = None, buy: float | None = None, sell: float | None = None
@@ -107,66 +105,122 @@ class CarPark(mesa.Model):
         """Plays what is left of the day."""
         while self.running:
             self.step()
-        return observe(self.day, self._groups, self._reports, self.aggregator.ledger, *self.aggregator.receipts())
+        return observe(self._outcome(), self.aggregator.ledger)
+
+    def accounts(self) -> dict[str, Any]:
+        """A row of the table `days`, over the slots played and the cars that have left."""
+        days = build_tables(self.scenario_, [so_far(self._outcome(), self.slot)], keep=())["days"]
+        return {name: values[0].item() for name, values in days.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Running generators can't be copied, so a copy starts its processes anew, from the present slot."""
+        next_id = 1 + max(agent.unique_id for agent in (*self.agents, *self._foreseen.values()))
+        return {name: value for name, value in vars(self).items() if name != "env"} | {"_next_id": next_id}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        number_agents_from(self, state.pop("_next_id"))
+        self.__dict__.update(state)
+        self._start_processes()
+
+    def _outcome(self) -> Outcome:
+        ledger, receipts = self.aggregator.ledger, self.aggregator.receipts()
+        return Outcome(self.day, self._groups, self._reports, *receipts, ledger.slots, ledger.charges, self._plugs)
+
+    def _start_processes(self) -> None:
+        self.env = simpy.Environment(self.slot)
+        for process in (self._prices, self._arrivals, self._aggregation):
+            self.env.process(process())
+        for slot in self._due:
+            self.env.process(self._departures(slot))
+        for number in sorted(self._plugs.keys() & self.evs.keys()):
+            self.env.process(self.evs[number].handle_plug(self.env))
+
+    def _with_hindsight(self) -> Context:
+        """A scheduler with hindsight needs every report at once. The agents still join the model on arrival."""
+        for number in range(len(self._drivers)):
+            self._foreseen[number] = self._new_ev(number)
+            self.deregister_agent(self._foreseen[number])
+        stays = bookings(self.day.cars, self._reports, self.day.types["departure"], self._plugs)
+        return replace(self._context, hindsight=Hindsight.of(self.day.cars, stays, self.day.prices))
+
+    def _new_ev(self, number: int) -> EV:
+        """An agent that has made its report."""
+        scenario, (car, true_type, group) = self.scenario_, self._drivers[number]
+        ev = self.ev_class(self, car, true_type, scenario.groups[group], scenario.behaviours[group])
+        if group != scenario.honest_group or self.ev_class is not EV:
+            view = scenario.view(self.day, self._context, number, self._memories)
+            chosen = as_strategy(ev.make_report(view), type(ev).__name__, car, true_type, view)
+            ev.report, ev.plug_in, ev.replug = chosen
+            self._reports[number] = ev.report
+            if chosen.uses_the_plug:
+                self._plugs[number] = chosen
+        return ev
 
     def _until(self, time: float) -> simpy.Timeout:
         return self.env.timeout(time - self.env.now)
 
     def _prices(self) -> Process:
-        for slot in range(self.day.slots):
+        for slot in range(int(self.env.now), self.day.slots):
             yield self._until(slot + PRICE)
             self.price = self.day.price(slot)
 
     def _arrivals(self) -> Process:
-        cars, types, groups = self.day.car_list(), self.day.type_list(), self._groups.tolist()
-        by_slot: dict[int, list[int]] = {}
-        for car in cars:
-            by_slot.setdefault(car.arrival, []).append(car.number)
+        by_slot: dict[int, list[int]] = defaultdict(list)
+        for car, _, _ in self._drivers:
+            if car.arrival >= self.env.now:
+                by_slot[car.arrival].append(car.number)
+        stays = bookings(self.day.cars, self._reports, NEVER)
         for slot, numbers in sorted(by_slot.items()):
             yield self._until(slot + ARRIVE)
             for number in numbers:
-                ev = self.evs[number] = EV(self, cars[number], types[number], groups[number])
-                if groups[number] != self.scenario_.honest_group:
-                    ev.report = self.scenario_.report(self.day, self._context, number, groups[number], self._memories)
-                    self._reports[number] = ev.report
-                if (departure := ev.true_type.departure) not in self._due:
-                    self._due[departure] = []
-                    self.env.process(self._departures(departure))
-                self._due[departure].append(ev)
-            rows = np.array(numbers)
-            self.aggregator.admit(Cars(self.day.cars.take(rows)), Reports(self._reports.take(rows)))
+                ev = self._welcome(number)
+                if ev.report != ev.true_type:
+                    stays[number] = (number, slot, *ev.report, NEVER)
+            at_once = [number for number in numbers if number not in self._plugs] if self._plugs else numbers
+            self.aggregator.admit(Cars(self.day.cars.take(numbers)), stays.take(at_once))
+
+    def _welcome(self, number: int) -> EV:
+        if ev := self._foreseen.pop(number, None):
+            self.register_agent(ev)
+        ev = self.evs[number] = ev or self._new_ev(number)
+        if number in self._plugs:
+            self.env.process(ev.handle_plug(self.env))
+        if (departure := ev.true_type.departure) not in self._due:
+            self._due[departure] = []
+            self.env.process(self._departures(departure))
+        self._due[departure].append(ev)
+        return ev
 
     def _departures(self, slot: int) -> Process:
         yield self._until(slot + DEPART)
         self._leaving = self._due.pop(slot)
 
     def _aggregation(self) -> Process:
-        for slot in range(self.day.slots):
-            yield self._until(slot + ACT)
-            assert self.price is not None
-            self.aggregator.act(self.price)
-            yield self._until(slot + 1 + SETTLE)
+        for slot in range(int(self.env.now), self.day.slots + 1):
+            yield self._until(slot + SETTLE)
             if self._leaving:
                 self._see_off(self._leaving)
                 self._leaving = []
+            if slot < self.day.slots:
+                yield self._until(slot + ACT)
+                assert self.price is not None
+                self.aggregator.act(self.price)
 
     def _see_off(self, leaving: list[EV]) -> None:
-        receipt = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
-        learners = self.scenario_.learners
+        visits, payments = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
         for place, ev in enumerate(leaving):
-            ev.leave(*receipt, place)
-            if learners and (behaviour := learners.get(ev.group)):
-                where = (self.day.streams.day, ev.true_type.departure, ev.car.number)
-                teach(behaviour, self._memories[ev.car.number], ev.report, ev.utility or 0.0, where)
+            learns = ev.group in self.scenario_.learners
+            ev.leave((visits, payments, place), self._memories[ev.car.number] if learns else None)
 
 
-def _data_collector() -> mesa.DataCollector:
-    park: dict[str, Any] = {
-        "slot": lambda model: model.slot - 1,
-        "buy": lambda model: model.price.buy,
-        "sell": lambda model: model.price.sell,
-        "net": lambda model: model.aggregator.ledger.net(model.slot - 1),
-        "parked": lambda model: sum(ev.parked for ev in model.evs.values()),
-    }
-    cars = {"car": lambda ev: ev.car.number, "group": "group", "state": "state", "soc": "soc", "action": "action"}
-    return mesa.DataCollector(model_reporters=park, agenttype_reporters={EV: cars})
+def _scenario(config: ConfigLike | Scenario, rng: Any, keys: dict[str, Any]) -> Scenario:
+    keys = {key: value.item() if isinstance(value, np.generic) else value for key, value in keys.items()}
+    seed = keys.pop("seed", None)
+    if rng is not None and seed is not None:
+        raise InputError("Both rng and seed are given, and they mean the same. Leave one out.")
+    if rng is not None:
+        seed = int(rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**63))
+    keys |= {} if seed is None else {"seed": seed}
+    if isinstance(config, Scenario):
+        return Scenario(config.config.updated(keys)) if keys else config
+    return Scenario(as_config(config).updated(keys) if keys else as_config(config))

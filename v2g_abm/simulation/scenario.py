@@ -1,24 +1,24 @@
 """A config made ready to play: its files read, and its terms in units and slots."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from v2g_abm.behaviours import Behaviour, View
-from v2g_abm.behaviours.base import Memory, make_report
-from v2g_abm.behaviours.simple import Stated, Truthful
+from v2g_abm.behaviours.base import Memory, choose
+from v2g_abm.behaviours.simple import AsListed, Stated, Truthful
 from v2g_abm.config import Config
 from v2g_abm.config.consistency import HONEST, LISTED, check_size
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Unloaded
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
-from v2g_abm.world.cars import Report, Reports, honest_reports, make_valid
+from v2g_abm.world.cars import Reports, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints
+from v2g_abm.world.stays import Plugs
 from v2g_abm.world.streams import Purpose, Streams
 
 # Each commuter's memory, by car number.
@@ -26,6 +26,8 @@ Memories = dict[int, Memory]
 
 
 class Scenario:
+    """The days, the mechanism and the groups of drivers of one config."""
+
     def __init__(self, config: Config) -> None:
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
@@ -53,10 +55,12 @@ class Scenario:
         self._listed = isinstance(config.cars, Listed) and any(item.report for item in config.cars.items)
         if self._listed:
             self.groups.append(LISTED)
+            self.behaviours.append(AsListed())
         self._shares = np.cumsum([group.share for group in config.drivers.values()])
         self._check_statements()
 
     def day(self, number: int, replication: int = 0) -> Day:
+        """The cars and prices of one day."""
         if number < 0 or (self.source.price_dates is not None and number >= len(self.source.price_dates)):
             last = f"to {len(self.source.price_dates) - 1}" if self.source.price_dates else "upwards"
             raise InputError(f"There is no day {number}. Days are numbered from 0 {last}.")
@@ -70,9 +74,6 @@ class Scenario:
             day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams, None, mechanism.shortfall_cost
         )
 
-    def with_hindsight(self, context: Context, day: Day, reports: Reports) -> Context:
-        return replace(context, hindsight=Hindsight(day.cars, reports, day.prices))
-
     def draw_groups(self, day: Day) -> Ints:
         """Each car's place in `groups`."""
         groups = np.zeros(len(day.cars), np.int64)
@@ -80,21 +81,24 @@ class Scenario:
             draws = self.source.drivers_streams(day.streams).stream(Purpose.GROUPS).random(len(groups))
             groups = np.searchsorted(self._shares, draws, side="right")
         if self._listed:
-            groups[list(day.statements)] = len(self.behaviours)
+            groups[list(day.statements)] = len(self.behaviours) - 1
         return groups
 
-    def report(self, day: Day, context: Context, number: int, group: int, memories: Memories) -> Report:
-        car, true_type, statement = day.car(number), day.true_type(number), day.statements.get(number)
-        if self._listed and statement:
-            return make_valid(statement.over(true_type), car, self.mechanism.costs)
-        view = View(day.price(car.arrival), self.mechanism, context, statement, memories.setdefault(number, {}))
-        return make_report(self.behaviours[group], car, true_type, view)
+    def view(self, day: Day, context: Context, number: int, memories: Memories) -> View:
+        """What a driver can know on arrival."""
+        price, memory = day.price(day.cars["arrival"][number]), memories.setdefault(number, {})
+        return View(price, self.mechanism, context, day.statements.get(number), memory)
 
-    def all_reports(self, day: Day, context: Context, groups: Ints, memories: Memories) -> Reports:
-        reports = honest_reports(day.types)
+    def decisions(self, day: Day, context: Context, groups: Ints, memories: Memories) -> tuple[Reports, Plugs]:
+        """Every driver's report, and the strategies of those who lie with the plug."""
+        reports, plugs = honest_reports(day.types), Plugs()
         for number in np.flatnonzero(groups != self.honest_group).tolist():
-            reports[number] = self.report(day, context, number, groups[number], memories)
-        return reports
+            view = self.view(day, context, number, memories)
+            chosen = choose(self.behaviours[groups[number]], day.car(number), day.true_type(number), view)
+            reports[number] = chosen.report
+            if chosen.uses_the_plug:
+                plugs[number] = chosen
+        return reports, plugs
 
     def _check_statements(self) -> None:
         logged = self.source.logged

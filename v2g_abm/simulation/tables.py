@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.mechanism.kernels.physics import trades
-from v2g_abm.mechanism.kernels.records import SLOT, VISIT
+from v2g_abm.mechanism.market import trades
 from v2g_abm.mechanism.payments import Payment
+from v2g_abm.mechanism.records import SLOT, VISIT
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import CAR, REPORT, TYPE, Cars, most_charge
@@ -50,15 +50,18 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
 
 
 def day_columns(days: Sequence[Day]) -> Columns:
+    """The columns that say which day a row is of."""
     columns = {key: np.array([getattr(day.streams, key) for day in days]) for key in ("replication", "day")}
     return columns | ({"date": np.array([day.date for day in days], "datetime64[ms]")} if days[0].date else {})
 
 
 def rows_of(columns: Columns, rows: Any) -> Columns:
+    """These rows of every column."""
     return {name: values[rows] for name, values in columns.items()}
 
 
 def car_columns(cars: Records, types: Records) -> Columns:
+    """The columns of what the aggregator sees of a car, and of its true type."""
     return {
         "arrival": cars["arrival"],
         "departure": types["departure"],
@@ -74,11 +77,14 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     reports, visits = join([one.reports for one in outcomes], REPORT), join([one.visits for one in outcomes], VISIT)
     payment = Payment(*np.hstack([one.payments for one in outcomes]))
     firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
-    liars = np.concatenate([one.lied + first for one, first in zip(outcomes, firsts, strict=True)])
     utility = mechanism.utility(visits, payment.total, types["required"], types["cost"])
     truthful, lied = utility.copy(), np.zeros(len(cars), bool)
-    truthful[liars], lied[liars] = np.concatenate([one.twin_utility for one in outcomes]), True
-    gain = np.subtract(utility, truthful, where=lied, out=np.zeros(len(cars)))
+    for one, first in zip(outcomes, firsts, strict=True):
+        liars = one.liars + first
+        lied[liars] = True
+        if one.twin_utility is not None:
+            truthful[liars] = one.twin_utility
+    gain = np.subtract(utility, truthful, where=utility != truthful, out=np.zeros(len(cars)))
     short = types["required"] - visits["final_soc"]
     too_little = [most_charge(cars, reports["departure"]), reports["required"], visits["promised"]]
     causes = [short <= 0, *(charge < types["required"] for charge in too_little)]
@@ -92,6 +98,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         **{f"payment_{part}": amounts for part, amounts in payment._asdict().items()},
         "payment": payment.total,
         "fee": mechanism.fee(visits),
+        "billed": visits["billed"],
         "shortfall": short.clip(0),
         "surplus": (-short).clip(0),
         "stranded": short > 0,
@@ -112,7 +119,7 @@ def _slots(outcomes: Sequence[Outcome]) -> Columns:
         "sell": slots["sell"],
         "net": net,
         "internal": np.minimum(slots["drawn"], slots["supplied"]),
-        "trade": trades(net, slots["buy"].copy(), slots["sell"].copy()),
+        "trade": trades(slots),
     }
 
 
@@ -146,7 +153,7 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
         "stranded": over_cars(cars["stranded"]),
         "shortfall": shortfall,
         "surplus": over_cars(cars["surplus"]),
-        "promised_energy": over_cars(cars["promised"] - cars["soc"]),
+        "promised_energy": over_cars(cars.pop("billed")),
         "parked_slots": over_cars(cars["departure"] - cars["arrival"]),
         "peak_kw": peaks[0] * kw,
         "peak_export_kw": peaks[1] * kw,
@@ -180,7 +187,7 @@ def _trajectories(days: Columns, outcomes: Sequence[Outcome]) -> Columns:
     parts = []
     for place, outcome in enumerate(outcomes):
         slots = np.arange(len(outcome.slots))[:, None]
-        slot, car = np.nonzero((outcome.visits["arrival"] <= slots) & (slots < outcome.visits["left"]))
+        slot, car = np.nonzero((outcome.day.cars["arrival"] <= slots) & (slots < outcome.visits["left"]))
         soc = outcome.charges[car, slot]
         parts.append((np.full(len(car), place), slot, car, soc, outcome.charges[car, slot + 1] - soc))
     rows, *columns = map(np.concatenate, zip(*parts, strict=True))

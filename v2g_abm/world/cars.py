@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NewType
 
 import numpy as np
 
+from v2g_abm.world.battery import reachable, slots_needed
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Ints, Records
 
@@ -31,11 +32,11 @@ class Car(NamedTuple):
 
     def most_charge(self, departure: int) -> int:
         """The highest charge that the car can have on leaving then."""
-        return min(self.soc_max, self.soc + self.max_charge * (departure - self.arrival))
+        return int(reachable(self, self.soc, departure - self.arrival)[1])
 
     def earliest_departure(self, required: int) -> int:
         """The first departure by which the car can have this charge."""
-        return self.arrival + max(1, -((self.soc - required) // self.max_charge))
+        return self.arrival + max(1, slots_needed(self, self.soc, max(required, self.soc)))
 
 
 class TrueType(NamedTuple):
@@ -55,6 +56,7 @@ class Report(NamedTuple):
 
 
 def record_of(fields: type[Any]) -> np.dtype[Any]:
+    """The numpy record with the fields of a named tuple."""
     return np.dtype(list(fields.__annotations__.items()), align=True)
 
 
@@ -67,12 +69,13 @@ Reports = NewType("Reports", Records)
 
 
 def honest_reports(types: TrueTypes) -> Reports:
+    """The reports of drivers who tell the truth."""
     return Reports(types.copy())
 
 
 def most_charge(cars: Cars, departures: Ints) -> Ints:
     """`Car.most_charge` for a whole day."""
-    return np.minimum(cars["soc_max"], cars["soc"] + cars["max_charge"] * (departures - cars["arrival"]))
+    return reachable(cars.view(np.recarray), cars["soc"], departures - cars["arrival"])[1]
 
 
 def make_valid(report: Report, car: Car, costs: CostGrid) -> Report:
@@ -85,6 +88,6 @@ def make_valid(report: Report, car: Car, costs: CostGrid) -> Report:
 def valid_pairs(car: Car) -> tuple[Ints, Ints]:
     """Every valid (departure, required), ordered by departure and then by charge."""
     departures = np.arange(car.arrival + 1, car.latest_departure + 1)
-    counts = np.array([car.most_charge(departure) - car.soc + 1 for departure in departures.tolist()])
+    counts = reachable(car, car.soc, departures - car.arrival)[1] - car.soc + 1
     firsts = np.cumsum(counts) - counts
     return np.repeat(departures, counts), car.soc + np.arange(counts.sum()) - np.repeat(firsts, counts)

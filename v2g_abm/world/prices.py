@@ -12,6 +12,8 @@ from v2g_abm.world.numbers import Floats, Ints, Records
 
 
 class Price(NamedTuple):
+    """One slot's prices, and the state of the chain."""
+
     state: int
     buy: float
     sell: float
@@ -21,6 +23,7 @@ PRICE = record_of(Price)
 
 
 def price_path(states: Ints, buy: Floats, sell: Floats) -> Records:
+    """Records of prices, from their columns."""
     path = np.empty(states.shape, PRICE)
     path["state"], path["buy"], path["sell"] = states, buy, sell
     return path
@@ -41,10 +44,12 @@ class Forecast:
 
     @property
     def slots(self) -> int:
+        """The length of the day."""
         return self.buy.shape[0]
 
     @property
     def states(self) -> int:
+        """The number of price states."""
         return self.buy.shape[1]
 
     @cached_property
@@ -53,11 +58,17 @@ class Forecast:
         return np.ascontiguousarray(np.dstack([self.buy, self.sell, self.moves]))
 
     @cached_property
+    def is_stationary(self) -> bool:
+        """Whether the chain is the same in every slot."""
+        return bool((self.packed == self.packed[0]).all())
+
+    @cached_property
     def _thresholds(self) -> list[list[list[float]]]:
         totals = np.cumsum(self.moves, axis=2)
         return (totals / totals[:, :, -1:]).tolist()
 
     def prices(self, states: Ints) -> Records:
+        """The prices along one path of states, or along each of many."""
         slots = np.arange(self.slots)
         return price_path(states, self.buy[slots, states], self.sell[slots, states])
 

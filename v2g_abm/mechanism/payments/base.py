@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from v2g_abm.mechanism.kernels.physics import least_work
-from v2g_abm.mechanism.kernels.records import VISIT
-from v2g_abm.mechanism.questions import WhatIf, ask
+from v2g_abm.mechanism.records import QUERY, VISIT
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.parts import Part, explain, fault
+from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records
 
@@ -24,11 +24,12 @@ class Payment(NamedTuple):
 
     @property
     def total(self) -> Any:
+        """The sum of the parts."""
         return self.compensation + self.rent + self.top_up + self.energy
 
 
 class Visit(NamedTuple):
-    """A finished stay. `report.required` is what was promised."""
+    """A finished stay. `car` is as it was on plugging in, and `report.required` is what was promised."""
 
     car: Car
     report: Report
@@ -41,26 +42,29 @@ class Visit(NamedTuple):
 
     @property
     def stayed(self) -> bool:
+        """Whether the car stayed until the reported departure."""
         return self.left >= self.report.departure
 
 
 class CarWhatIf:
     """What one car would have done under other reports, on the prices seen until it left."""
 
-    def __init__(self, what_if: WhatIf, number: int) -> None:
-        self._what_if, self._number = what_if, number
+    def __init__(self, what_if: WhatIf, number: int, start: int, soc: int, left: int) -> None:
+        self._what_if, self._number, self._left = what_if, number, left
         self._curves: dict[tuple[int, int], list[float]] = {}
-        self.car = Car._make(what_if.cars[number].item())
+        self.car = Car._make(what_if.cars[number].item())._replace(arrival=start, soc=soc)
         self.costs: list[float] = what_if.costs.points.tolist()
 
     def work(self, departure: int, required: int, cost: float) -> float:
+        """W: the work under this report."""
         position = self._what_if.costs.position(cost)
         if abs(self.costs[position] - cost) > TOLERANCE:
             return self._replay(departure, required, np.array([float(cost)]))[0]
         return self._curve(departure, required)[position]
 
     def least_work(self, departure: int, required: int) -> float:
-        return least_work(self._what_if.cars[self._number], departure, required)
+        """W0: the least work that reaches this charge by this departure."""
+        return float(least_work(self.car, self.car.soc, required, departure - self.car.arrival))
 
     def rent(self, departure: int, required: int, cost: float) -> float:
         """The grid's step times the sum, over its higher costs, of the work above the least."""
@@ -73,12 +77,12 @@ class CarWhatIf:
         return self._curves[departure, required]
 
     def _replay(self, departure: int, required: int, costs: Floats) -> list[float]:
-        car, left = self.car, int(self._what_if.left[self._number])
+        car, left = self.car, self._left
         if departure not in range(car.arrival + 1, left + 1):
             raise ValueError(f"the departure {departure} is not in the stay seen, {car.arrival + 1} to {left}")
         if required not in range(car.soc, car.most_charge(departure) + 1):
             raise ValueError(f"the charge {required} is not valid; use {car.soc} to {car.most_charge(departure)}")
-        queries = ask(self._number, np.array([departure]), np.array([required]), 0, len(costs))
+        queries = np.array([(self._number, car.arrival, car.soc, departure, required, 0, len(costs))], QUERY)
         return self._what_if.outcomes(queries, costs)["work"][0].tolist()
 
 
@@ -92,21 +96,24 @@ class PaymentRule(Part):
     draws_costs: ClassVar[bool] = False
 
     def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment | float:
+        """What the driver gets for one stay."""
         raise NotImplementedError("define pay()")
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
         """Payments for many visits, real or imagined. `compensation` is always an array."""
         parts = np.empty((len(visits), len(Payment._fields)))
-        views: dict[int, CarWhatIf] = {}
+        views: dict[tuple[int, ...], CarWhatIf] = {}
         for place, row in enumerate(visits.tolist()):
-            number, _, _, departure, promised, bid, scheduled, left, *done = row
-            view = views.get(number) or views.setdefault(number, CarWhatIf(what_if, number))
+            number, start, soc, departure, promised, bid, scheduled, left, *done, _, _, _ = row
+            stay = (number, start, soc, left)
+            view = views.get(stay) or views.setdefault(stay, CarWhatIf(what_if, *stay))
             report = Report(departure, promised, view.costs[bid])
             visit = Visit._make((view.car, report, left, *done, view.costs[scheduled]))
             parts[place] = self._checked_payment(visit, view, what_if.day)
         return Payment(*parts.T)
 
     def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
+        """The grid position at which a car with this bid is scheduled."""
         return bid
 
     def lottery(self, size: int) -> Floats:
@@ -129,14 +136,17 @@ class BatchRule(PaymentRule):
     """A rule written for arrays of visits. A user's subclass may still define `pay`, and call `super().pay`."""
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
+        """Payments for many visits, real or imagined."""
         if type(self).pay is not BatchRule.pay:
             return super().pay_all(visits, what_if)
         return self._pay_batch(visits, what_if)
 
     def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment:
+        """What the driver gets for one stay."""
         car, report, batch = visit.car, visit.report, what_if._what_if
         positions = map(batch.costs.position, (report.cost, visit.scheduled_cost))
         row = (what_if._number, car.arrival, car.soc, report.departure, report.required, *positions, *visit[2:-1])
+        row += (report.required - car.soc, visit.left - car.arrival, False)
         return Payment(*(float(np.sum(part)) for part in self._pay_batch(np.array([row], VISIT), batch)))
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
@@ -149,9 +159,29 @@ def extra_work(visits: Records) -> Floats:
 
 
 def stayed(visits: Records) -> Any:
+    """Whether each car stayed until its reported departure."""
     return visits["left"] >= visits["departure"]
 
 
 def compensation(visits: Records, what_if: WhatIf) -> Floats:
     """The reported cost of the extra work, or the lowest cost for a driver who left before the reported time."""
-    return what_if.costs.points[visits["bid"] * stayed(visits)] * extra_work(visits)
+    points = what_if.costs.points
+    return np.where(stayed(visits), points[visits["bid"]], points[0]) * extra_work(visits)
+
+
+def by_car(visits: Records, amounts: Any) -> Any:
+    """Sums amounts, whose last axis goes by visit, over each car's stays."""
+    came_back = visits["came_back"]
+    return np.add.reduceat(amounts, np.flatnonzero(came_back == 0), axis=-1) if came_back.any() else amounts
+
+
+def whole_visits(visits: Records) -> Records:
+    """Each car's stays as one visit, from first plugging in to last unplugging, with the last report."""
+    if not visits["came_back"].any():
+        return visits
+    firsts = np.flatnonzero(visits["came_back"] == 0)
+    whole = visits[np.append(firsts[1:], len(visits)) - 1]
+    whole["arrival"], whole["soc"] = visits["arrival"][firsts], visits["soc"][firsts]
+    for field in ("work", "least_work", "own_trade", "billed", "parked"):
+        whole[field] = by_car(visits, visits[field])
+    return whole

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, extra_work, stayed
-from v2g_abm.mechanism.questions import WhatIf
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.schema import Divisor
 from v2g_abm.world.numbers import Floats, Records
 
@@ -24,11 +24,13 @@ class Resampled(BatchRule):
     mu: Divisor = Field(0.1, gt=0, lt=1, description="The chance of each draw.")
 
     def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
+        """Keeps drawing from the costs above, each time with chance `mu`."""
         while bid < size - 1 and rng.random() < self.mu:
             bid += 1 + int(rng.random() * (size - 1 - bid))
         return bid
 
     def lottery(self, size: int) -> Floats:
+        """The chances of `draw_cost`."""
         chances = np.eye(size)
         for bid in range(size - 2, -1, -1):
             chances[bid] = (1 - self.mu) * chances[bid] + self.mu * chances[bid + 1 :].mean(axis=0)

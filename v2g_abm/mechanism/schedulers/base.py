@@ -1,40 +1,25 @@
-"""What a scheduler is, and what it sees."""
+"""What a scheduler is."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from contextvars import ContextVar
+from typing import Any, ClassVar, Protocol
+
+from pydantic import ConfigDict
 
 from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.records import ParkedCar
+from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
+from v2g_abm.mechanism.schedulers.translation import is_ours, translate
 from v2g_abm.parts import Part
 from v2g_abm.world.prices import Price
 
-
-class ParkedCar(NamedTuple):
-    """A car that awaits an action. `departure`, `required` and `cost` come from its report."""
-
-    number: int
-    arrival: int
-    latest_departure: int
-    arrival_soc: int
-    soc_min: int
-    soc_max: int
-    max_charge: int
-    max_discharge: int
-    wear: float
-    charge_efficiency: float
-    discharge_efficiency: float
-    charging_wear: float
-    depth_wear: float
-    rate_wear: float
-    departure: int
-    required: int
-    cost: float
-    soc: int
-    # The actions that respect the battery and the charger, and keep `required` in reach.
-    min_action: int
-    max_action: int
+# The day on which a plug-in is being asked, for the built-in schedulers that it calls.
+today: ContextVar[Context] = ContextVar("today")
 
 
 class Policy(Protocol):
+    """A scheduler on one day."""
+
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
 
@@ -45,7 +30,12 @@ class Scheduler(Part):
     - `action(slot, price, car)`, if a car's action depends on nothing else
     - `act(slot, price, parked)`, to decide for all parked cars together
     - `start(context)`, to return an object with `act`, if you need the forecast, the site limit or random numbers
+
+    With `compiled = True`, numba runs your `action` or `act`.
     """
+
+    # This admits `compiled = True` without taking the name from a user who has such a parameter.
+    model_config = ConfigDict(ignored_types=(bool,))
 
     family: ClassVar[str] = "scheduler"
     default_kind: ClassVar[str] = "independent"
@@ -65,10 +55,44 @@ class Scheduler(Part):
             cls.one_by_one = all(own.get("one_by_one") for own in deciders if "act" in own or "start" in own)
 
     def start(self, context: Context) -> Policy:
-        return self
+        """The policy for one day."""
+        if is_ours(self.action) and is_ours(self.act):
+            return self._compile(context)
+        return self._translate(context) if getattr(type(self), "compiled", False) is True else self
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
+        """The units to add to each parked car in this slot; negative to take them out."""
         return [self.action(slot, price, car) for car in parked]
 
     def action(self, slot: int, price: Price, car: ParkedCar) -> int:
+        """The units to add to one car in this slot."""
         raise NotImplementedError("define action(), act() or start()")
+
+    def _compile(self, context: Context) -> Policy:
+        """A built-in scheduler's own policy."""
+        return self
+
+    def _translate(self, context: Context, **declared: Any) -> CompiledPolicy:
+        joint = type(self).act not in (Scheduler.act, Planner.act)
+        functions, parameters = translate(self, "act" if joint else "action")
+        return CompiledPolicy(self, functions._replace(**declared), parameters, context)
+
+
+class Planner(Scheduler):
+    """A built-in scheduler that needs the day's context. Plug-ins can call its `act` and `action` all the same."""
+
+    one_by_one: ClassVar[bool] = True
+    _functions: ClassVar[Functions]
+
+    def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
+        """The units to add to each parked car in this slot; negative to take them out."""
+        if type(self).action is not Planner.action:
+            return super().act(slot, price, parked)
+        return self._compile(today.get()).act(slot, price, parked)
+
+    def action(self, slot: int, price: Price, car: ParkedCar) -> int:
+        """The units that it would add to this car, if that were the only one."""
+        return self._compile(today.get()).act(slot, price, [car])[0]
+
+    def _compile(self, context: Context) -> Policy:
+        return CompiledPolicy(self, self._functions, NO_PARAMETERS, context)

@@ -1,66 +1,168 @@
-"""The base of the schedulers that run inside the kernels."""
+"""The door through which every compiled scheduler, built in or a user's, enters the books: a few functions.
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import ClassVar, NamedTuple
+The books and the what-ifs call them by address, so each side is compiled once, and knows nothing of the other.
+"""
 
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
 import numpy as np
+from numba import types
+from numba.experimental import structref
 
+from v2g_abm.compiler import kernel
+from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.kernels.bookkeeping import enrol, form_wishes
-from v2g_abm.mechanism.kernels.records import ENTRY, EXTERNAL, RULES, SLOT
-from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
-from v2g_abm.mechanism.site import Limits
-from v2g_abm.world.cars import CAR, REPORT, Car
-from v2g_abm.world.numbers import Records
+from v2g_abm.mechanism.records import SLOT, STAY, Books, ParkedCar
+from v2g_abm.parts import Part, fault
+from v2g_abm.world.cars import CAR, Car
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import BOOKING, NEVER
+
+NO_PARAMETERS = np.empty(0)
 
 
-class Recipe(NamedTuple):
-    """What the kernels need to know of a scheduler."""
+class Functions(NamedTuple):
+    """What a compiled scheduler does, and what it can prove about itself. Shortcuts depend on this alone."""
 
-    code: int = EXTERNAL
+    # (parameters, slot, price, stay, values) -> the stay's action
+    action: Any = None
+    # (stay, forecast, values): fills the stay's table of values, once its promise is known
+    plan: Any = None
+    # (books, slot, parked): sets the actions of all parked stays together, after `action`
+    act: Any = None
+    # (slot, price, stay, values, action) -> whether `act` would surely do as it did when it gave this car `action`
+    clears: Any = None
     discharges: bool = True
-    low: float = 0.0
-    high: float = 0.0
+    # (cars) -> whether, with such cars and in any state, the action moves one way only as the car's cost rises. Two
+    # costs that give the same actions then speak for all between them.
+    monotone: Callable[[Records], bool] | None = None
 
 
-@lru_cache(maxsize=256)
-def kernel_rules(recipe: Recipe, limits: Limits | None) -> Records:
-    return np.array([(*recipe, limits is not None, *(limits or (0, 0, 0, 0)))], RULES)
+def always(cars: Records) -> bool:
+    """For `monotone`: it holds for any cars."""
+    return True
+
+
+class ActionError(Exception):
+    """Compiled code has failed. The arguments are the slot, the car, its action, and the least and most allowed."""
 
 
 class CompiledPolicy(NamedTuple):
-    """The park runs the recipe itself. `act` serves schedulers that build on a built-in one."""
+    """A compiled scheduler on one day. The ledger runs its functions, and `act` serves plug-ins that build on it."""
 
-    recipe: Recipe
+    scheduler: Part
+    functions: Functions
+    parameters: Floats
     context: Context
 
+    def call(self, function: Callable[..., None], books: Books, *arguments: Any) -> None:
+        """Runs a kernel that takes the books and the scheduler's functions."""
+        try:
+            function(books, _link(self.functions), *arguments)
+        except ActionError as error:
+            slot, number, action, least, most = error.args
+            problem = f"the action {action:g} is infeasible; return a whole number from {least} to {most}"
+            if np.isnan(action):
+                problem = (
+                    "it raised an error, or did not give a number for each car; remove `compiled = True` to see more"
+                )
+            raise fault(self.scheduler, problem, self.context.day, slot, number if number >= 0 else None) from None
+
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
-        if not self.recipe.discharges and (full := [car for car in parked if car.soc > car.required]):
+        """The units to add to each parked car in this slot; negative to take them out."""
+        if not self.functions.discharges and (full := [car for car in parked if car.soc > car.required]):
             car = full[0]
             raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")
-        count, forecast, rules = len(parked), self.context.forecast, kernel_rules(self.recipe, None)
-        public = len(Car._fields)
-        arrivals = np.array([car[:public] for car in parked], CAR)
-        arrivals["number"], arrivals["arrival"], arrivals["soc"] = range(count), slot, [car.soc for car in parked]
-        reports = np.array([(car.departure, car.required, car.cost) for car in parked], REPORT)
-        cars, book, slots = np.empty(count, CAR), np.empty(count, ENTRY), np.zeros(slot + 1, SLOT)
-        used = enrol(rules, cars, book, arrivals, reports, self.context.costs.points, forecast.states, 0)
-        slots[["state", "buy", "sell"]][slot] = price
-        charges = np.repeat(cars["soc"][:, None], slot + 1, axis=1)
-        form_wishes(rules, cars, book, np.empty(used), forecast.packed, slots, slot, np.arange(count), charges)
-        return book["wish"].tolist()
+        forecast = self.context.forecast.packed
+        books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
+        books.slots[slot] = (*price, 0, 0, 0, 0)
+        self.call(bookkeeping.decide, books, slot, bookkeeping.open_slot(books.stays, books.charges, None, slot))
+        return books.stays["action"].tolist()
 
 
-class CompiledScheduler(Scheduler):
-    one_by_one: ClassVar[bool] = True
-    code: ClassVar[int]
+def as_arriving(parked: Sequence[ParkedCar], slot: int) -> list[tuple[Any, ...]]:
+    """The cars as if they had only now plugged in."""
+    return [car._replace(arrival=slot, arrival_soc=car.soc) for car in parked]
 
-    def recipe(self) -> Recipe:
-        return Recipe(self.code)
 
-    def start(self, context: Context) -> Policy:
-        if type(self).act is not Scheduler.act or type(self).action is not Scheduler.action:
-            return self
-        return CompiledPolicy(self.recipe(), context)
+def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Floats, discharges: bool = True) -> Books:
+    """New books with a stay for each car, numbered anew. Each is given as the fields of a `Car` and a `Report`."""
+    count, public, (slots, states, _) = len(parked), len(Car._fields), forecast.shape
+    cars, stays = np.array([car[:public] for car in parked], CAR), np.zeros(count, STAY)
+    cars["number"] = range(count)
+    booked = np.array([(row, car[1], *car[public : public + 3], NEVER) for row, car in enumerate(parked)], BOOKING)
+    values = np.empty((bookkeeping.book(stays, cars, booked, NO_PARAMETERS, discharges, 0), states))
+    return Books(
+        stays, cars["soc"][:, None].repeat(slots + 1, axis=1), np.zeros(slots, SLOT), forecast, values, parameters
+    )
+
+
+@structref.register
+class _KernelsType(types.StructRef):
+    pass
+
+
+class _Kernels(structref.StructRefProxy):
+    """`Functions` as kernels see them."""
+
+
+structref.define_boxing(_KernelsType, _Kernels)
+
+_stay, _price, _int = numba.from_dtype(STAY), numba.from_dtype(SLOT), types.int64
+_books = types.NamedTuple(
+    (_stay[::1], _int[:, ::1], _price[::1], *(types.Array(types.float64, n, "C") for n in (3, 2, 1))), Books
+)
+_forecast, _values, _parameters = _books.types[3:]
+SIGNATURES = {
+    "action": _int(_parameters, _int, _price, _stay, _values),
+    "plan": types.none(_stay, _forecast, _values),
+    "act": types.none(_books, _int, _int[::1]),
+    "clears": types.boolean(_int, _price, _stay, _values, _int),
+}
+_FIELDS: dict[str, Any] = {name: types.FunctionType(signature) for name, signature in SIGNATURES.items()}
+_FIELDS |= dict.fromkeys(("plans", "joint", "discharges"), types.boolean)
+_KERNELS = _KernelsType(list(_FIELDS.items()))
+
+
+@kernel
+def _no_action(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+    return 0
+
+
+@kernel
+def _no_plan(stay: Record, forecast: Floats, values: Floats) -> None:
+    pass
+
+
+@kernel
+def _no_act(books: Books, slot: int, parked: Ints) -> None:
+    pass
+
+
+@kernel
+def _never_sure(slot: int, price: Record, stay: Record, values: Floats, action: int) -> bool:
+    return False
+
+
+@kernel
+def _hold(action: Any, plan: Any, act: Any, clears: Any, plans: bool, joint: bool, discharges: bool) -> Any:
+    kernels: Any = structref.new(_KERNELS)  # type: ignore[call-arg]
+    kernels.action, kernels.plan, kernels.act, kernels.clears = action, plan, act, clears
+    kernels.plans, kernels.joint, kernels.discharges = plans, joint, discharges
+    return kernels
+
+
+@cache
+def _link(functions: Functions) -> _Kernels:
+    blanks = (_no_action, _no_plan, _no_act, _never_sure)
+    given: list[Any] = [own or blank for own, blank in zip(functions, blanks, strict=False)]
+    with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
+        for function, signature in zip(given, SIGNATURES.values(), strict=True):
+            function.compile(signature)
+        hold = _hold.compile(tuple(_FIELDS.values()))  # type: ignore[attr-defined]
+        return hold(*given, bool(functions.plan), bool(functions.act), functions.discharges)

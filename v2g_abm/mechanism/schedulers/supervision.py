@@ -3,40 +3,46 @@
 import math
 import traceback
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, Self, cast
 
+from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
+from v2g_abm.mechanism.records import ParkedCar
+from v2g_abm.mechanism.schedulers.base import Policy, Scheduler, today
 from v2g_abm.parts import explain, fault
+from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.prices import Price
 
 
-def park_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
-    after = report.departure - slot - 1
-    least = max(-car.max_discharge, car.soc_min - soc, report.required - car.max_charge * after - soc)
-    most = min(car.max_charge, car.soc_max - soc, report.required + car.max_discharge * after - soc)
-    return ParkedCar._make((*car, *report, soc, least, most))
+def parked_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
+    """What a scheduler sees of a car with this charge."""
+    return tuple.__new__(ParkedCar, (*car, *report, soc, *_action_range(car, report[:2], slot, soc)))
+
+
+@lru_cache(maxsize=4096)
+def _action_range(car: Car, pair: tuple[int, int], slot: int, soc: int) -> tuple[int, ...]:
+    return tuple(map(int, action_range(ParkedCar._make((*car, *pair, 0.0, soc, 0, 0)), slot, soc)))
 
 
 def start(scheduler: Scheduler, context: Context) -> Policy:
+    """The scheduler's policy for a day."""
     try:
         return scheduler.start(context)
     except Exception as error:
         raise fault(scheduler, f"start() raised {explain(error)}", context.day) from error
 
 
-def checked_promise(scheduler: Scheduler, policy: Any, context: Context, number: int) -> int:
+def checked_promise(scheduler: Scheduler, policy: Any, context: Context, row: int) -> int:
     """A request may be lowered only where a shortfall has a finite cost, or an honest driver would be stranded."""
     assert context.hindsight is not None
-    car, most = context.hindsight.cars[number], int(context.hindsight.reports["required"][number])
-    least, place = (
-        most if math.isinf(context.shortfall_cost) else int(car["soc"]),
-        (context.day, car["arrival"], number),
-    )
+    car, most = context.hindsight.cars[row], int(context.hindsight.reports["required"][row])
+    least = most if math.isinf(context.shortfall_cost) else int(car["soc"])
+    place = (context.day, car["arrival"], car["number"])
     try:
-        promised = policy.promise(number)
+        promised = policy.promise(row)
     except Exception as error:
         raise fault(scheduler, f"promise() raised {explain(error)}", *place) from error
     if promised not in range(least, most + 1):
@@ -48,26 +54,58 @@ def checked_promise(scheduler: Scheduler, policy: Any, context: Context, number:
     return int(promised)
 
 
-def checked_actions(
-    scheduler: Scheduler, policy: Policy, day: int, slot: int, price: Price, parked: Sequence[ParkedCar]
-) -> list[int]:
-    try:
-        actions = list(policy.act(slot, price, list(parked)))
-    except Exception as error:
-        raise fault(scheduler, f"it raised {explain(error)}", day, slot, _culprit(error, parked)) from error
-    if len(actions) != len(parked):
-        problem = f"it gave {len(actions)} actions for {len(parked)} parked cars; return one for each, in order"
-        raise fault(scheduler, problem, day, slot)
-    for car, action in zip(parked, actions, strict=True):
-        is_number = type(action) is int or isinstance(action, Real)
-        if not (is_number and car.min_action <= action <= car.max_action and action == int(action)):
-            problem = (
-                f"the action {action!r} is infeasible with charge {car.soc}, {car.required} required and departure "
-                f"{car.departure}; return a whole number from {car.min_action} (min_action) "
-                f"to {car.max_action} (max_action)"
-            )
-            raise fault(scheduler, problem, day, slot, car.number)
-    return [int(action) for action in actions]
+class Supervisor:
+    """Asks a policy for actions, inside a `with` block, and checks them."""
+
+    def __init__(self, scheduler: Scheduler, policy: Policy, context: Context) -> None:
+        self.scheduler, self.policy, self.context = scheduler, policy, context
+        self._action = scheduler.action if policy is scheduler and type(scheduler).act is Scheduler.act else None
+
+    def __enter__(self) -> Self:
+        self._token = today.set(self.context)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        today.reset(self._token)
+
+    def act(self, slot: int, price: Price, parked: list[ParkedCar]) -> list[int]:
+        """An action for each parked car."""
+        try:
+            actions = list(self.policy.act(slot, price, list(parked)))
+        except Exception as error:
+            raise self._fault(f"it raised {explain(error)}", slot, _culprit(error, parked)) from error
+        if len(actions) != len(parked):
+            problem = f"it gave {len(actions)} actions for {len(parked)} parked cars; return one for each, in order"
+            raise self._fault(problem, slot)
+        return [
+            action
+            if type(action) is int and car.min_action <= action <= car.max_action
+            else self._whole(action, slot, car)
+            for car, action in zip(parked, actions, strict=True)
+        ]
+
+    def action(self, slot: int, price: Price, car: ParkedCar) -> int:
+        """The action of a car on its own."""
+        if not self._action:
+            return self.act(slot, price, [car])[0]
+        try:
+            action = self._action(slot, price, car)
+        except Exception as error:
+            raise self._fault(f"it raised {explain(error)}", slot, car.number) from error
+        is_usual = type(action) is int and car.min_action <= action <= car.max_action
+        return action if is_usual else self._whole(action, slot, car)
+
+    def _whole(self, action: Any, slot: int, car: ParkedCar) -> int:
+        if isinstance(action, Real) and car.min_action <= cast(float, action) <= car.max_action and action % 1 == 0:
+            return int(cast(float, action))
+        problem = (
+            f"the action {action!r} is infeasible with charge {car.soc}, {car.required} required and departure "
+            f"{car.departure}; return a whole number from {car.min_action} (min_action) to {car.max_action}"
+        )
+        raise self._fault(problem, slot, car.number)
+
+    def _fault(self, problem: str, slot: int, car: int | str | None = None) -> InputError:
+        return fault(self.scheduler, problem, self.context.day, slot, car)
 
 
 def _culprit(error: Exception, parked: Sequence[ParkedCar]) -> int | str:

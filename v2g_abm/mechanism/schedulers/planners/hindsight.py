@@ -23,10 +23,11 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.kernels.physics import grid_energy, market, work
-from v2g_abm.mechanism.kernels.records import Record
+from v2g_abm.mechanism.market import market
 from v2g_abm.mechanism.schedulers.planners.programme import LinearSum, Programme
 from v2g_abm.mechanism.site import Limits
+from v2g_abm.world.battery import feasible, grid_energy, reachable, work
+from v2g_abm.world.cars import Car
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 
 # HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
@@ -50,7 +51,7 @@ class Schedule(NamedTuple):
 
 
 class _Stay(NamedTuple):
-    car: Record
+    car: Car
     departure: int
     # The variables of the charge before each slot of the stay and, last, of the promise.
     charges: list[int]
@@ -80,7 +81,7 @@ def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
 
 class _Model:
     def __init__(self, day: Hindsight, limits: Limits | None, least: Ints, most: Ints) -> None:
-        self.day, self.programme = day, Programme()
+        self.day, self.cars, self.programme = day, list(map(Car._make, day.cars.tolist())), Programme()
         self.inward, self.outward = limits[:2] if limits else (math.inf, math.inf)
         self.cost: LinearSum = []
         self.ties: LinearSum = []
@@ -115,30 +116,29 @@ class _Model:
 
     def _charges(self, solution: Floats) -> Ints:
         slots = np.arange(len(self.day.prices) + 1)
-        rows = [solution[stay.charges].take(slots - stay.car["arrival"], mode="clip") for stay in self.stays]
+        rows = [solution[stay.charges].take(slots - stay.car.arrival, mode="clip") for stay in self.stays]
         return np.rint(rows).astype(np.int64)
 
     def _account(self, charges: Ints) -> tuple[Floats, float]:
         """Each slot's grid energy, and the cost of all wear, by the park's own arithmetic."""
         net, wear_cost, actions = np.zeros(len(self.day.prices)), 0.0, np.diff(charges)
         for number, slot in np.argwhere(actions):
-            car, action = self.day.cars[number], actions[number, slot]
+            car, action = self.cars[number], actions[number, slot]
             net[slot] += grid_energy(car, action)
             wear_cost += self.day.reports["cost"][number] * work(car, charges[number, slot], action)
         return net, wear_cost
 
     def _add_stay(self, number: int, least: int, most: int) -> _Stay:
-        car, report = self.day.cars[number], self.day.reports[number]
-        programme, arrival, departure = self.programme, int(car["arrival"]), int(report["departure"])
-        soc, rate_in, rate_out = int(car["soc"]), int(car["max_charge"]), int(car["max_discharge"])
+        car, report = self.cars[number], self.day.reports[number]
+        programme, arrival, departure = self.programme, car.arrival, int(report["departure"])
+        soc, rate_in, rate_out = car.soc, car.max_charge, car.max_discharge
         charges = []
         for slot in range(arrival, departure + 1):
-            since, until = slot - arrival, departure - slot
-            lowest = max(car["soc_min"], soc - rate_out * since, least - rate_in * until)
-            highest = min(car["soc_max"], soc + rate_in * since, most + rate_out * until)
+            (lowest, highest), until = reachable(car, soc, slot - arrival), departure - slot
+            lowest, highest = max(lowest, feasible(car, least, until)[0]), min(highest, feasible(car, most, until)[1])
             charges.append(programme.variable(lowest, highest))
         unit_in, unit_out = grid_energy(car, 1), grid_energy(car, -1)
-        wear_is_linear = car["depth_wear"] == car["rate_wear"] == 0
+        wear_is_linear = car.depth_wear == car.rate_wear == 0
         moves, weights = [], tie_weights(number, departure - arrival)
         for slot, (before, after) in enumerate(pairwise(charges), arrival):
             into, out = programme.variable(0, rate_in, whole=True), programme.variable(0, rate_out, whole=True)
@@ -158,7 +158,7 @@ class _Model:
             self._add_path(car, report["cost"], charges, moves)
         return _Stay(car, departure, charges)
 
-    def _add_path(self, car: Record, cost: float, charges: list[int], moves: list[tuple[int, int]]) -> None:
+    def _add_path(self, car: Car, cost: float, charges: list[int], moves: list[tuple[int, int]]) -> None:
         """Wear that depends on charge or rate: the stay is a path through (slot, charge), with a cost on each arc."""
         programme = self.programme
         levels = [range(int(low), int(high) + 1) for low, high in map(programme.bounds, charges)]
@@ -168,7 +168,7 @@ class _Model:
             units_in, units_out = [(into, -1.0)], [(out, -1.0)]
             for soc in levels[step]:
                 leaving: LinearSum = []
-                for action in range(-car["max_discharge"], car["max_charge"] + 1):
+                for action in range(-car.max_discharge, car.max_charge + 1):
                     if soc + action in levels[step + 1]:
                         arc = programme.variable(0, 1, whole=True)
                         leaving.append((arc, 1))
@@ -192,9 +192,9 @@ class _Model:
         """The park's test before `slot`, of missing units (sign 1) or of units in excess (sign -1)."""
         programme, owed = self.programme, []
         for car, departure, charges in self.stays:
-            if car["arrival"] <= slot < departure:
-                above, below = (charges[-1], charges[slot - car["arrival"]])[::sign]
-                rate = car["max_charge" if sign > 0 else "max_discharge"]
+            if car.arrival <= slot < departure:
+                above, below = (charges[-1], charges[slot - car.arrival])[::sign]
+                rate = car.max_charge if sign > 0 else car.max_discharge
                 most = min(programme.bounds(above)[1] - programme.bounds(below)[0], rate * (departure - slot))
                 owed.append((above, below, most, rate, departure))
         shares: dict[tuple[int, int], int] = {}

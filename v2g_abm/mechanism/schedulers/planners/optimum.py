@@ -16,6 +16,7 @@ class Playback(NamedTuple):
     """The policy that follows a schedule made before the day began."""
 
     schedule: Schedule
+    rows: dict[tuple[int, int], int]  # of each stay, by its car and its start
 
     def promise(self, number: int) -> int:
         """The charge that the schedule gives this car, which a site limit may put below its request."""
@@ -25,7 +26,10 @@ class Playback(NamedTuple):
         """The actions that bring each car nearest to its planned charge."""
         # Under a limit, a car that leaves before its report can push others off the schedule. They steer back to it.
         targets = self.schedule.charges[:, slot + 1].tolist()
-        return [min(max(targets[car.number] - car.soc, car.min_action), car.max_action) for car in parked]
+        return [
+            min(max(targets[self.rows[car.number, car.arrival]] - car.soc, car.min_action), car.max_action)
+            for car in parked
+        ]
 
 
 class Optimum(Scheduler):
@@ -44,4 +48,5 @@ class Optimum(Scheduler):
     def start(self, context: Context) -> Policy:
         """Solves the whole day."""
         assert context.hindsight is not None
-        return Playback(best_schedule(context.hindsight, context.limits, gap=self.gap, seconds=self.seconds))
+        rows = {stay: row for row, stay in enumerate(context.hindsight.cars[["number", "arrival"]].tolist())}
+        return Playback(best_schedule(context.hindsight, context.limits, gap=self.gap, seconds=self.seconds), rows)

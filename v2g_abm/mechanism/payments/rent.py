@@ -1,27 +1,30 @@
-"""Payment rules that add an information rent, which makes the true cost a best report (Archer and Tardos, 2001).
+"""The information rent, which makes the true cost a best report (Archer and Tardos, 2001).
 
 rent(e, r, c) = step * sum over the costs x above c, up to the cap, of W(e, r, x) - W0(e, r)
 """
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from v2g_abm import limits
-from v2g_abm.mechanism.kernels.rents import distinct_queries, extra_work_and_rent, less_flexible, top_ups
-from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, stayed
-from v2g_abm.mechanism.questions import WhatIf
+from v2g_abm.compiler import kernel
+from v2g_abm.mechanism.payments.base import BatchRule
+from v2g_abm.mechanism.records import QUERY
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.parts import fault
 from v2g_abm.schema import UpToInfinity
+from v2g_abm.world.battery import least_work
 from v2g_abm.world.costs import CostGrid
-from v2g_abm.world.numbers import TOLERANCE, Floats, Records
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 
 COSTS_AT_ONCE = 256
 
 
 class RentRule(BatchRule):
+    """A rule that pays a rent."""
+
     cost_cap: UpToInfinity | None = Field(
         None,
         description="Where the rent's sum ends: by default at `costs.max`. `.inf` goes on until the work is 0.",
@@ -33,7 +36,8 @@ class RentRule(BatchRule):
             return self.cost_cap or 0
         return math.floor((self.cost_cap - costs.max + TOLERANCE) / costs.step)
 
-    def _extra_work_and_rent(self, queries: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
+    def extra_work_and_rent(self, queries: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
+        """W - W0, and the rent, by query and cost."""
         extra, rent = _curves(queries, what_if.costs.points, what_if)
         if self.points_above(what_if.costs):
             rent += self._rent_above_grid(queries, extra[:, -1], what_if)[:, None]
@@ -62,7 +66,7 @@ class RentRule(BatchRule):
 
 
 def _curves(queries: Records, costs: Floats, what_if: WhatIf) -> tuple[Floats, Floats]:
-    return extra_work_and_rent(what_if.cars, queries, what_if.outcomes(queries, costs), what_if.costs.step)
+    return _sum_over_costs(what_if.cars, queries, what_if.outcomes(queries, costs), what_if.costs.step)
 
 
 def _whole_curves(queries: Records, costs: Floats, what_if: WhatIf) -> Floats:
@@ -70,39 +74,35 @@ def _whole_curves(queries: Records, costs: Floats, what_if: WhatIf) -> Floats:
     return _curves(queries, costs, what_if)[0]
 
 
-class Paper(RentRule):
-    """Equation 4 as printed: pays for the work that the observed departure and charge would have given."""
-
-    kind: ClassVar[str] = "paper"
-
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        bids, (queries, rows) = visits["bid"], distinct_queries(visits, True, what_if.costs.size)
-        extra, rent = self._extra_work_and_rent(queries, what_if)
-        return Payment(what_if.costs.points[bids] * extra[rows, bids], rent[rows, bids])
-
-
-class Window(RentRule):
-    """Pays for the work done, with the rent of the reported stay. A driver who leaves early gets the lowest cost."""
-
-    kind: ClassVar[str] = "window"
-
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        kept_word, rent, top_up = stayed(visits), np.zeros(len(visits)), np.zeros(len(visits))
-        if kept_word.any():
-            rent[kept_word], top_up[kept_word] = self._rent_and_top_up(visits.compress(kept_word), what_if)
-        return Payment(compensation(visits, what_if), rent, top_up)
-
-    def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats | float]:
-        queries, rows = distinct_queries(visits, False, what_if.costs.size)
-        return self._extra_work_and_rent(queries, what_if)[1][rows, visits["bid"]], 0.0
+@kernel
+def _sum_over_costs(cars: Records, queries: Records, outcomes: Records, step: float) -> tuple[Floats, Floats]:
+    extra, rent = np.zeros(outcomes.shape), np.zeros(outcomes.shape)
+    for row, query in enumerate(queries):
+        if query.first < query.stop:
+            promised, above = outcomes[row, query.first].promised, 0.0
+            least = least_work(cars[query.car], query.soc, promised, query.departure - query.start)
+            for k in range(query.stop - 1, query.first - 1, -1):
+                extra[row, k], rent[row, k] = outcomes[row, k].work - least, step * above
+                above += extra[row, k]
+    return extra, rent
 
 
-class Envelope(Window):
-    """`window`, topped up until no less flexible report earns more. Truthful if work never rises with cost."""
+@kernel
+def distinct_queries(visits: Records, departures: Ints, required: Ints, stop: int) -> tuple[Records, Ints]:
+    """Queries for the visits' stays with these departures and charges, from their bids up; and each visit's query.
 
-    kind: ClassVar[str] = "envelope"
-
-    def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
-        queries, rows = less_flexible(what_if.cars, visits, what_if.costs.size)
-        _, rent = self._extra_work_and_rent(queries, what_if)
-        return rent[rows, visits["bid"]], top_ups(queries, rent)[rows]
+    Visits that ask the same, within a run of visits that begin alike, share a query.
+    """
+    queries, rows = np.empty(len(visits), QUERY), np.empty(len(visits), np.int64)
+    latest_row, run, count = np.full((departures.max() + 1, required.max() + 1), -1), 0, 0
+    for place, visit in enumerate(visits):
+        if count and (visit.car, visit.arrival, visit.soc) != (queries[run].car, queries[run].start, queries[run].soc):
+            run = count
+        row = latest_row[departures[place], required[place]]
+        if row < run:
+            row = latest_row[departures[place], required[place]] = count
+            query, count = queries[row], count + 1
+            query.car, query.start, query.soc, query.first, query.stop = visit.car, visit.arrival, visit.soc, stop, stop
+            query.departure, query.required = departures[place], required[place]
+        queries[row].first, rows[place] = min(queries[row].first, visit.bid), row
+    return queries[:count], rows

@@ -1,0 +1,160 @@
+"""One slot of the car park: admit, decide, apply. The agents, the replay engine and every what-if run on this.
+
+A scheduler takes part through the functions in `kernels`. Without `limits`, the code for them is never compiled.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.compiler import inline, kernel
+from v2g_abm.mechanism.connection import promise, yield_to_limit
+from v2g_abm.mechanism.market import market, table_size
+from v2g_abm.mechanism.records import Books
+from v2g_abm.mechanism.site import Limits
+from v2g_abm.world.battery import action_range, grid_energy, least_work, reachable, work
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.stays import NEVER
+
+
+@inline
+def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> None:
+    """Fills in a stay from its car, and from the start, departure and charge of a booking or a query."""
+    stay.number, stay.latest_departure, stay.wear = car.number, car.latest_departure, car.wear
+    stay.soc_min, stay.soc_max, stay.max_charge = car.soc_min, car.soc_max, car.max_charge
+    stay.max_discharge = car.max_discharge if discharges else 0
+    stay.charge_efficiency, stay.discharge_efficiency = car.charge_efficiency, car.discharge_efficiency
+    stay.charging_wear, stay.depth_wear, stay.rate_wear = car.charging_wear, car.depth_wear, car.rate_wear
+    stay.arrival, stay.priority, stay.departure = booking.start, booking.start, booking.departure
+    stay.requested, stay.required, stay.planned_to, stay.preferred = booking.required, booking.required, -1, 0
+
+
+@kernel
+def park(cars: Records, left: Ints, charges: Ints, arrivals: Records) -> None:
+    """Enters arriving cars under their numbers."""
+    for car in arrivals:
+        cars[car.number], left[car.number], charges[car.number] = car, NEVER, car.soc
+
+
+@kernel
+def index_stays(rows: Ints, bookings: Records, first: int) -> None:
+    """Notes each car's first and latest stay, as these bookings get the rows from `first` on."""
+    for row, booking in enumerate(bookings, first):
+        rows[booking.car, 1] = row
+        if rows[booking.car, 0] < 0:
+            rows[booking.car, 0] = row
+
+
+@kernel
+def book(stays: Records, cars: Records, bookings: Records, grid: Floats, discharges: bool, rows_used: int) -> int:
+    """Enters bookings as `stays`. Returns how many rows of values all tables then take."""
+    for place, booking in enumerate(bookings):
+        stay, bid = stays[place], 0
+        open_stay(stay, cars[booking.car], booking, discharges)
+        while bid < len(grid) and grid[bid] < booking.cost:
+            bid += 1
+        stay.left, stay.cost, stay.bid, stay.scheduled, stay.table = booking.left, booking.cost, bid, bid, rows_used
+        rows_used += table_size(stay)
+    return rows_used
+
+
+@inline
+def stand_at(stay: Record, slot: int, soc: int) -> None:
+    """Gives a stay its charge before a slot, and the actions that are then open to it."""
+    stay.soc = soc
+    stay.min_action, stay.max_action = action_range(stay, slot, soc)
+
+
+@kernel
+def open_slot(stays: Records, charges: Ints, limits: Limits | None, slot: int) -> Ints:
+    """Admits the cars that plug in. Returns the rows of the stays that await an action, in order of car number."""
+    parked, count, admits = np.empty(len(stays), np.int64), 0, False
+    for row, stay in enumerate(stays):
+        if stay.arrival <= slot < stay.left:
+            stay.soc = charges[stay.number, slot + 1] = charges[stay.number, slot]
+            if stay.arrival == slot:
+                most = reachable(stay, stay.soc, stay.departure - slot)[1]
+                stay.arrival_soc, stay.required, admits = stay.soc, min(max(stay.requested, stay.soc), most), True
+            if slot < stay.departure:
+                place, count = count, count + 1
+                while place and stays[parked[place - 1]].number > stay.number:
+                    parked[place], place = parked[place - 1], place - 1
+                parked[place] = row
+    if limits is not None:  # noqa: SIM102 (numba drops only this plain form)
+        if admits:
+            promise(limits, stays, slot, parked[:count])
+    for row in parked[:count]:
+        stand_at(stays[row], slot, stays[row].soc)
+    return parked[:count]
+
+
+@kernel
+def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
+    """Has a compiled scheduler set the `action` of each parked car."""
+    stays, values, parameters, price = books.stays, books.values, books.parameters, books.slots[slot]
+    for row in parked:
+        stay = stays[row]
+        if kernels.plans and (stay.planned_from != stay.arrival_soc or stay.planned_to != stay.required):
+            kernels.plan(stay, books.forecast, values)
+            stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
+        stay.action = kernels.action(parameters, slot, price, stay, values)
+    if kernels.joint:
+        kernels.act(books, slot, parked)
+
+
+@kernel
+def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int, parked: Ints) -> None:
+    """Applies the parked cars' actions, as far as the site's limits allow."""
+    actions, drawn, supplied = np.empty(len(parked), np.int64), 0.0, 0.0
+    for place, row in enumerate(parked):
+        actions[place] = stays[row].action
+    if limits is not None:
+        yield_to_limit(limits, stays, slot, parked, actions)
+    for place, row in enumerate(parked):
+        charges[stays[row].number, slot + 1] = stays[row].soc + actions[place]
+        energy = grid_energy(stays[row], actions[place])
+        drawn, supplied = drawn + max(0.0, energy), supplied + max(0.0, -energy)
+    slots[slot].drawn, slots[slot].supplied = drawn, supplied
+
+
+@kernel
+def play(books: Books, kernels: Any, limits: Limits | None, first: int, stop: int) -> None:
+    """Plays these slots under a compiled scheduler."""
+    for slot in range(first, stop):
+        parked = open_slot(books.stays, books.charges, limits, slot)
+        decide(books, kernels, slot, parked)
+        close_slot(books.stays, books.charges, limits, books.slots, slot, parked)
+
+
+@inline
+def tally(car: Record, charges: Ints, slots: Records, start: int, end: int, outcome: Record) -> None:
+    """Adds up a stay's work and trade, from the charge before each slot."""
+    done, traded = 0.0, 0.0
+    for slot in range(start, end):
+        action = charges[slot + 1] - charges[slot]
+        done += work(car, charges[slot], action)
+        traded += market(grid_energy(car, action), slots[slot].buy, slots[slot].sell)
+    outcome.work, outcome.own_trade, outcome.final_soc = done, traded, charges[end]
+
+
+@inline
+def unpaid_work(car: Record, visit: Record) -> float:
+    """A visit's W0: the least work for its promise, or for what an early leaver got."""
+    target = visit.promised if visit.left >= visit.departure else visit.final_soc
+    return least_work(car, visit.soc, target, min(visit.left, visit.departure) - visit.arrival)
+
+
+@kernel
+def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits: Records) -> int:
+    """Fills in a visit for each stay of these cars, and returns how many there are."""
+    count = 0
+    for number in numbers:
+        for turn in range(1 + (rows[number, 0] != rows[number, 1])):
+            stay, visit, count = books.stays[rows[number, turn]], visits[count], count + 1
+            visit.car, visit.arrival, visit.soc, visit.left = number, stay.arrival, stay.arrival_soc, stay.left
+            visit.departure, visit.promised, visit.came_back = stay.departure, stay.required, turn
+            visit.bid, visit.scheduled, visit.billed = stay.bid, stay.scheduled, stay.required - stay.arrival_soc
+            visit.parked = stay.left - (stay.arrival if turn else cars[number].arrival)
+            tally(stay, books.charges[number], books.slots, stay.arrival, stay.left, visit)
+            visit.least_work = unpaid_work(stay, visit)
+    return count

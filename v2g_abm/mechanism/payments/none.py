@@ -1,0 +1,18 @@
+"""payment = 0"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from v2g_abm.mechanism.payments.base import BatchRule, Payment
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.numbers import Records
+
+
+class NoPayment(BatchRule):
+    """Pays nothing."""
+
+    kind: ClassVar[str] = "none"
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        return Payment(np.zeros(len(visits)))

@@ -1,0 +1,18 @@
+"""payment = sum over the slots of market(the car's own flow), as Algorithm 2 assumes in its planning"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from v2g_abm.mechanism.payments.base import BatchRule, Payment
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.numbers import Records
+
+
+class PassThrough(BatchRule):
+    """The driver pays and earns the grid's prices for the car's own flow, as on a dynamic tariff."""
+
+    kind: ClassVar[str] = "pass_through"
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        return Payment(np.zeros(len(visits)), energy=visits["own_trade"])

@@ -1,0 +1,16 @@
+"""payment = reported cost * (W - W0)"""
+
+from typing import ClassVar
+
+from v2g_abm.mechanism.payments.base import BatchRule, Payment, extra_work
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.numbers import Records
+
+
+class PayAsBid(BatchRule):
+    """Pays the reported cost for the work done."""
+
+    kind: ClassVar[str] = "pay_as_bid"
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        return Payment(what_if.costs.points[visits["bid"]] * extra_work(visits))

@@ -1,0 +1,31 @@
+"""Equation 4 for the stay that was reported and kept. For a report (e, r, c):
+
+payment = c * (W - W0) + rent(e, r, c)    if the car stays until e
+payment = lowest cost * (W - W0)          if it leaves sooner
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from v2g_abm.mechanism.payments.base import Payment, compensation, stayed
+from v2g_abm.mechanism.payments.rent import RentRule, distinct_queries
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.numbers import Floats, Records
+
+
+class Window(RentRule):
+    """Pays for the work done, with the rent of the reported stay. A driver who leaves early gets the lowest cost."""
+
+    kind: ClassVar[str] = "window"
+
+    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+        kept_word, rent, top_up = stayed(visits), np.zeros(len(visits)), np.zeros(len(visits))
+        if kept_word.any():
+            rent[kept_word], top_up[kept_word] = self._rent_and_top_up(visits.compress(kept_word), what_if)
+        return Payment(compensation(visits, what_if), rent, top_up)
+
+    def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats | float]:
+        departures, promises = visits["departure"].copy(), visits["promised"].copy()
+        queries, rows = distinct_queries(visits, departures, promises, what_if.costs.size)
+        return self.extra_work_and_rent(queries, what_if)[1][rows, visits["bid"]], 0.0

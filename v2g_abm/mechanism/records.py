@@ -1,0 +1,85 @@
+"""The records in which the books are kept."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.world.numbers import Floats, Ints, Records
+
+
+class ParkedCar(NamedTuple):
+    """A car that awaits an action. `departure`, `required` and `cost` come from its report."""
+
+    number: int
+    arrival: int  # when it plugged in
+    latest_departure: int
+    arrival_soc: int
+    soc_min: int
+    soc_max: int
+    max_charge: int
+    max_discharge: int
+    wear: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    charging_wear: float
+    depth_wear: float
+    rate_wear: float
+    departure: int
+    required: int  # the promise: the request, cut if the site can't deliver it
+    cost: float  # the cost at which the car is scheduled
+    soc: int
+    # The actions that respect the battery and the charger, and keep `required` in reach.
+    min_action: int
+    max_action: int
+
+
+STAY = np.dtype(
+    [
+        *ParkedCar.__annotations__.items(),
+        ("requested", int),
+        ("left", int),  # when it was unplugged, or NEVER
+        ("bid", int),  # the grid position of the reported cost
+        ("scheduled", int),  # the grid position of `cost`
+        ("action", int),  # what the scheduler asks for in the current slot, before the site limit
+        ("preferred", int),  # the action towards which the merit order breaks ties
+        ("priority", float),  # under a site limit, the lowest goes first
+        ("table", int),  # its first row in `Books.values`
+        ("planned_from", int),  # the charges, on arrival and promised, for which those rows hold
+        ("planned_to", int),
+    ],
+    align=True,
+)
+
+# `drawn` and `supplied` are the grid-side units into and out of cars. Where cars trade with each other, somebody would
+# take one more unit at the price `floor`, or give one up at `ceiling`.
+SLOT = np.dtype(
+    [("state", int), *((name, float) for name in ("buy", "sell", "drawn", "supplied", "floor", "ceiling"))], align=True
+)
+
+
+class Books(NamedTuple):
+    """A day, as kernels see it. The charges and the promises are all that moves from slot to slot."""
+
+    stays: Records
+    charges: Ints  # [car, slot], before the slot's action
+    slots: Records
+    forecast: Floats  # [slot, state, (buy, sell, chance of each next state...)]
+    values: Floats  # [row, state]: the tables of a scheduler that plans
+    parameters: Floats  # the scheduler's own
+
+
+# A question to a what-if: the outcome of this stay of this car, at the costs first..stop-1.
+QUERY = np.dtype([(name, int) for name in ("car", "start", "soc", "departure", "required", "first", "stop")])
+OUTCOME = np.dtype([("work", float), ("own_trade", float), ("final_soc", int), ("promised", int)])
+
+# A finished stay, real or imagined, as a payment rule sees it. A car's visits stand next to each other.
+VISIT = np.dtype(
+    [
+        *((name, int) for name in ("car", "arrival", "soc", "departure", "promised", "bid", "scheduled", "left")),
+        ("final_soc", int),
+        *((name, float) for name in ("work", "least_work", "own_trade")),
+        ("billed", int),  # the units and the slots on which the fees are due
+        ("parked", int),
+        ("came_back", int),  # 1 if it follows an earlier stay of the same car
+    ]
+)

@@ -1,0 +1,142 @@
+"""Compiles a scheduler's own `action` or `act` method, with a record of its parameters as `self`."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+
+from v2g_abm.compiler import inline, kernel
+from v2g_abm.errors import InputError
+from v2g_abm.mechanism.records import Books, ParkedCar
+from v2g_abm.mechanism.schedulers.compiled import SIGNATURES, ActionError, Functions
+from v2g_abm.parts import Part
+from v2g_abm.world.numbers import Floats, Ints, Record
+from v2g_abm.world.prices import Price
+
+
+def is_ours(method: Any) -> bool:
+    """Whether a method is a built-in scheduler's."""
+    return str(getattr(method, "__module__", "")).startswith("v2g_abm.")
+
+
+def translate(scheduler: Part, method: str) -> tuple[Functions, Floats]:
+    """The compiled method, and the bytes of the parameters. Other values of them need no new code."""
+    known = {name: value for base in scheduler.own_classes()[::-1] for name, value in vars(base).items()}
+    plain = (bool, int, float, str, tuple, list)
+    given = {name: value for name, value in (known | dict(scheduler)).items() if name[0] != "_"}
+    arrays = {
+        name: np.array(value, object if _is_ragged(value) else None)
+        for name, value in given.items()
+        if isinstance(value, plain)
+    }
+    arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "biufU" and array.nbytes}
+    layout = np.dtype([("_", float), *((name, array.dtype, array.shape) for name, array in arrays.items())], align=True)
+    return _compile(getattr(type(scheduler), method), method, layout), np.array([(0, *arrays.values())], layout).view(
+        np.float64
+    )
+
+
+def _is_ragged(value: Any) -> bool:
+    return isinstance(value, tuple | list) and len({np.shape(np.array(item, object)) for item in value}) > 1
+
+
+@cache
+def _compile(method: Any, name: str, layout: np.dtype[Any]) -> Functions:
+    entrance = _for_each_car if name == "action" else _for_all_cars
+    if is_ours(method):
+        cached: Any = entrance(inline(method), layout)
+        # Machine code is found by name, so each function that is made here needs its own.
+        cached.__qualname__ = f"{method.__qualname__}_{hashlib.sha256(str(layout).encode()).hexdigest()[:8]}"
+        return Functions(**{name: kernel(cached)})
+    function: Any = numba.njit(entrance(_jit(method, {}), layout), boundscheck=True)
+    try:
+        function.compile(SIGNATURES[name])
+    except Exception as error:
+        raise InputError(_explain(method, error)) from None
+    return Functions(**{name: function})
+
+
+def _for_each_car(method: Any, layout: np.dtype[Any]) -> Callable[..., int]:
+    def action(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+        own = parameters.view(layout)[0]
+        try:
+            chosen = float(method(own, slot, Price(price.state, price.buy, price.sell), _seen(stay)))
+        except Exception:
+            chosen = np.nan
+        return _checked(chosen, slot, stay)
+
+    return action
+
+
+def _for_all_cars(method: Any, layout: np.dtype[Any]) -> Callable[..., None]:
+    def act(books: Books, slot: int, parked: Ints) -> None:
+        own, price, cars = (
+            books.parameters.view(layout)[0],
+            books.slots[slot],
+            [_seen(books.stays[row]) for row in parked],
+        )
+        if np.isnan(price.buy):
+            return
+        try:
+            chosen = method(own, slot, Price(price.state, price.buy, price.sell), cars)
+            failed = len(chosen) != len(parked)
+        except Exception:
+            failed = True
+        if failed:
+            raise ActionError(slot, -1, np.nan, 0, 0)
+        for place, row in enumerate(parked):
+            books.stays[row].action = _checked(float(chosen[place]), slot, books.stays[row])
+
+    return act
+
+
+@inline
+def _checked(action: float, slot: int, stay: Record) -> int:
+    if not (stay.min_action <= action <= stay.max_action and action == int(action)):
+        raise ActionError(slot, stay.number, action, stay.min_action, stay.max_action)
+    return int(action)
+
+
+@inline
+def _seen(s: Record) -> ParkedCar:
+    battery = s.number, s.arrival, s.latest_departure, s.arrival_soc, s.soc_min, s.soc_max, s.max_charge
+    losses = s.max_discharge, s.wear, s.charge_efficiency, s.discharge_efficiency, s.charging_wear, s.depth_wear
+    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action
+    return ParkedCar(*(battery + losses + state))
+
+
+def _jit(function: Any, done: dict[Any, Any]) -> Any:
+    """Compiles a copy of a function, in which the functions of its file, and schedulers' methods, are compiled too."""
+    if function not in done:
+        names = dict(function.__globals__)
+        copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__, function.__closure__)
+        done[function] = numba.njit(copy, boundscheck=True)
+        for name, value in function.__globals__.items():
+            if isinstance(value, FunctionType) and value.__module__ == function.__module__:
+                names[name] = _jit(value, done)
+            elif isinstance(value, type) and issubclass(value, Part) and name in function.__code__.co_names:
+                names[name] = ModuleType(name)
+                methods = {used: getattr(value, used, None) for used in function.__code__.co_names}
+                vars(names[name]).update(
+                    {used: _jit(one, done) for used, one in methods.items() if isinstance(one, FunctionType)}
+                )
+    return done[function]
+
+
+def _explain(method: Any, error: Exception) -> str:
+    """numba's many lines, cut to the user's line and the reason."""
+    text, code = re.sub(r"\x1b\[[\d;]*m", "", str(error)), method.__code__
+    file = re.escape(re.split(r"[\\/]", code.co_filename)[-1])
+    line = re.search(rf'{file}(?:", line | \()(\d+)', text)
+    reasons = (row.strip() for row in text.splitlines() if row.strip() and not row.startswith("Failed in nopython"))
+    reason = re.sub(r"Record\(.*", "`self`, which holds only parameters", next(reasons, type(error).__name__))[:160]
+    return (
+        f"numba can't compile {method.__qualname__} ({code.co_filename}, line "
+        f"{line[1] if line else code.co_firstlineno}): {reason.rstrip('.')}. Keep to numbers, lists, loops and numpy "
+        "(see docs/extending.md), or remove `compiled = True` to run it as plain Python."
+    )

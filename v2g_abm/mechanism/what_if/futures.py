@@ -1,0 +1,138 @@
+"""A what-if over many price futures of one car that no other car affects. Each future counts as a car.
+
+The scheduler's actions are tabulated once, and followed along each path.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.compiler import kernel
+from v2g_abm.mechanism.bookkeeping import stand_at, tally
+from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.records import Books
+from v2g_abm.mechanism.schedulers import supervision
+from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, books_of
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.cars import CAR, Car, Report
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.prices import Price
+
+# Above any charge.
+UNREACHED = np.iinfo(np.int16).max
+
+
+class ActionTables:
+    """What the scheduler would do with a car in every state that it can reach, given the price on arrival."""
+
+    def __init__(self, mechanism: Mechanism, context: Context, car: Car, leaves: int, price: Price) -> None:
+        self.mechanism, self.context, self.car, self.leaves = mechanism, context, car, leaves
+        self.forecast, self.first_state = context.forecast.knowing(car.arrival, price), price.state
+        self.policy = supervision.start(mechanism.scheduler, context)
+        self._asked: dict[tuple[Any, ...], Ints] = {}
+
+    def table(self, car: Car, departure: int, required: int, costs: Floats) -> Ints:
+        """[cost, slots since plugging in, price state, charge above the minimum], for the car as it plugs in."""
+        key, policy = (car.arrival, car.soc, departure, required, costs.tobytes()), self.policy
+        if key in self._asked:
+            return self._asked[key]
+        stay, levels = min(departure, self.leaves) - car.arrival, car.soc_max - car.soc_min + 1
+        actions: Records = np.full((len(costs), stay, self.forecast.states, levels), UNREACHED, np.int16)
+        actions[:, 0, self.first_state if car.arrival == self.car.arrival else slice(None), car.soc - car.soc_min] = 0
+        if isinstance(policy, CompiledPolicy) and not policy.functions.act:
+            parked = [(*car, departure, required, 0.0)]
+            books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
+            books.stays["number"], books.stays["arrival_soc"] = car.number, car.soc
+            policy.call(_tabulate, books, costs, actions)
+        else:
+            with supervision.Supervisor(self.mechanism.scheduler, policy, self.context) as supervisor:
+                for cost, table in zip(costs.tolist(), actions, strict=True):
+                    self._ask_policy(supervisor, car, Report(departure, required, cost), table)
+            self._asked[key] = actions
+        return actions
+
+    def lowest_charges(self, departure: int, required: int) -> Ints:
+        """For each cost of the grid, the lowest charge on leaving that any future gives."""
+        last = self.table(self.car, departure, required, self.mechanism.costs.points)[:, -1]
+        return self.car.soc_min + (last + np.arange(last.shape[2])).min(axis=(1, 2))
+
+    def _ask_policy(self, supervisor: supervision.Supervisor, car: Car, report: Report, actions: Ints) -> None:
+        forecast = self.forecast
+        for since, slot in enumerate(range(car.arrival, car.arrival + len(actions))):
+            for state, level in np.argwhere(actions[since] != UNREACHED).tolist():
+                price = Price(state, float(forecast.buy[slot, state]), float(forecast.sell[slot, state]))
+                parked = supervision.parked_car(car, report, slot, car.soc_min + level)
+                action = actions[since, state, level] = supervisor.action(slot, price, parked)
+                actions[since + 1 : since + 2, forecast.moves[slot, state] > 0, level + action] = 0
+
+
+class ManyFutures(WhatIf):
+    """A query's `car` is the number of a path."""
+
+    def __init__(self, tables: ActionTables, paths: Records) -> None:
+        cars, left = np.array([tables.car], CAR).repeat(len(paths)), np.full(len(paths), tables.leaves)
+        super().__init__(tables.mechanism, cars, left, tables.context.day)
+        self.tables, self.paths = tables, paths
+
+    def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
+        stays = np.array([queries[name] for name in ("start", "soc", "departure", "required")])
+        keys = np.ravel_multi_index(tuple(stays), tuple(stays.max(axis=1) + 1))
+        order = np.argsort(keys, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            start, soc, departure, required = stays[:, rows[0]].tolist()
+            first, stop = queries["first"][rows].min(), queries["stop"][rows].max()
+            table = self.tables.table(
+                self.tables.car._replace(arrival=start, soc=soc), departure, required, costs[first:stop]
+            )
+            _follow(self.cars[0], table, first, self.paths, queries, rows, outcomes)
+
+
+@kernel
+def _tabulate(books: Books, kernels: Any, costs: Floats, actions: Ints) -> None:
+    """Fills in each cell that is marked as reached, and marks those that follow it."""
+    stay, price, forecast, values, parameters = (
+        books.stays[0],
+        books.slots[0],
+        books.forecast,
+        books.values,
+        books.parameters,
+    )
+    for k, stay.cost in enumerate(costs):
+        kernels.plan(stay, forecast, values)
+        for since in range(actions.shape[1]):
+            slot = stay.arrival + since
+            for state in range(actions.shape[2]):
+                price.state, price.buy, price.sell = state, forecast[slot, state, 0], forecast[slot, state, 1]
+                for level in range(actions.shape[3]):
+                    if actions[k, since, state, level] != UNREACHED:
+                        stand_at(stay, slot, stay.soc_min + level)
+                        action = actions[k, since, state, level] = kernels.action(parameters, slot, price, stay, values)
+                        for following in range(actions.shape[2] if since + 1 < actions.shape[1] else 0):
+                            if forecast[slot, state, 2 + following] > 0:
+                                actions[k, since + 1, following, level + action] = 0
+
+
+@kernel
+def _follow(
+    car: Record, actions: Ints, first: int, paths: Records, queries: Records, rows: Ints, outcomes: Records
+) -> None:
+    """Fills in the outcomes of the queries in `rows`, from the table of the costs from `first` on."""
+    charges = np.empty(paths.shape[1] + 1, np.int64)
+    for row in rows:
+        query = queries[row]
+        path, end, charges[query.start] = paths[query.car], query.start + actions.shape[1], query.soc
+        for k in range(query.first, query.stop):
+            same = k > query.first
+            for slot in range(query.start, end):
+                soc = (
+                    charges[slot]
+                    + actions[k - first, slot - query.start, path[slot].state, charges[slot] - car.soc_min]
+                )
+                same = same and soc == charges[slot + 1]
+                charges[slot + 1] = soc
+            if same:
+                outcomes[row, k] = outcomes[row, k - 1]
+            else:
+                tally(car, charges, path, query.start, end, outcomes[row, k])
+                outcomes[row, k].promised = query.required

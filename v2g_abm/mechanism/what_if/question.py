@@ -1,0 +1,74 @@
+"""The one question that payments, twins, audits and best responders ask: what if this car had reported otherwise?"""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2g_abm.mechanism.records import OUTCOME, QUERY
+from v2g_abm.world.numbers import Floats, Ints, Records
+
+if TYPE_CHECKING:
+    from v2g_abm.mechanism.mechanism import Mechanism
+
+SECONDS_UNWATCHED = 0.005
+
+_watcher: ContextVar[Callable[[int], None] | None] = ContextVar("watcher", default=None)
+
+
+class WhatIf(ABC):
+    """Each car leaves when it was seen to, and the prices and all other cars' stays are as they were.
+
+    The stay that a query describes takes the place of all the car's stays, but for one that ended before it.
+    """
+
+    def __init__(self, mechanism: "Mechanism", cars: Records, left: Ints, day: int) -> None:
+        self.mechanism, self.costs, self.cars, self.left, self.day = mechanism, mechanism.costs, cars, left, day
+
+    def ask(self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None) -> Records:
+        """Queries about stays that start on arrival, by default at every cost of the grid."""
+        queries = np.empty(len(departures), QUERY)
+        queries["car"], queries["start"], queries["soc"] = (
+            numbers,
+            self.cars["arrival"][numbers],
+            self.cars["soc"][numbers],
+        )
+        queries["departure"], queries["required"] = departures, required
+        queries["first"], queries["stop"] = first, self.costs.size if stop is None else stop
+        return queries
+
+    def outcomes(self, queries: Records, costs: Floats) -> Records:
+        """[query, cost]. Only the costs that a query asks for are filled in."""
+        outcomes, done, watcher = np.empty((len(queries), len(costs)), OUTCOME), 0, _watcher.get()
+        size = 1 if watcher else len(queries)
+        while done < len(queries):
+            rows, started = slice(done, done + size), time.monotonic()
+            self._answer(queries[rows], costs, outcomes[rows])
+            done += size
+            if watcher:
+                watcher(int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
+                size = 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
+        return outcomes
+
+    @abstractmethod
+    def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None: ...
+
+
+@contextmanager
+def watching(watcher: Callable[[int], None]) -> Iterator[None]:
+    """Has what-ifs work in short bursts, and call `watcher` with the number of replays in each. It may raise."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def show_life() -> None:
+    """Gives the watcher a chance to stop a slow query."""
+    if watcher := _watcher.get():
+        watcher(0)

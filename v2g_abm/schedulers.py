@@ -1,0 +1,20 @@
+"""The built-in schedulers, to subclass or wrap."""
+
+from v2g_abm.mechanism.schedulers.coordinated import Coordinated
+from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
+from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
+from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
+from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
+from v2g_abm.mechanism.schedulers.threshold import Threshold
+
+__all__ = [
+    "Coordinated",
+    "EarliestDeadlineFirst",
+    "Immediate",
+    "Independent",
+    "LeastLaxity",
+    "Lookahead",
+    "NoV2G",
+    "Optimum",
+    "Threshold",
+]

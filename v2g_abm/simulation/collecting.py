@@ -1,0 +1,51 @@
+"""What a `CarPark`'s `datacollector` records after each slot."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mesa
+
+from v2g_abm.simulation.agents import EV
+
+if TYPE_CHECKING:
+    from v2g_abm.simulation.car_park import CarPark
+
+ACCOUNTS = ("welfare", "aggregator_utility", "trade", "wear_cost", "payments", "fees", "stranded", "liars")
+
+
+class Collector(mesa.DataCollector):
+    """The park's state and its accounts so far. With `cars`, also every car's state."""
+
+    def __init__(self, cars: bool) -> None:
+        # Plain functions and partials, since lambdas could not be pickled.
+        park = {name: partial(_read, name) for name in ("slot", "buy", "sell", "net", "parked", *ACCOUNTS)}
+        each = {"car": _number, "group": "group", "state": "state", "soc": "soc", "action": "action"}
+        super().__init__(model_reporters=park, agenttype_reporters={EV: each} if cars else None)
+        self.latest: dict[str, Any] = {}
+
+    def collect(self, model: "CarPark") -> None:
+        """Adds a row for the slot just played."""
+        slot, price, parked = (
+            model.slot - 1,
+            model.day.price(model.slot - 1),
+            sum(ev.parked for ev in model.evs.values()),
+        )
+        net = model.aggregator.ledger.net(slot)
+        self.latest = {"slot": slot, "buy": price.buy, "sell": price.sell, "net": net, "parked": parked}
+        self.latest |= model.accounts()
+        super().collect(model)
+
+    def close_accounts(self, model: "CarPark") -> None:
+        """Counts the cars that stayed to the end into the last row."""
+        final = model.accounts()
+        for name in ACCOUNTS:
+            self.model_vars[name][-1] = final[name]
+
+
+def _read(name: str, model: "CarPark") -> Any:
+    assert model.datacollector
+    return model.datacollector.latest[name]
+
+
+def _number(ev: EV) -> int:
+    return ev.car.number
