@@ -51,6 +51,8 @@ def book(stays: Records, cars: Records, bookings: Records, grid: Floats, dischar
     for place, booking in enumerate(bookings):
         stay, bid = stays[place], 0
         open_stay(stay, cars[booking.car], booking, discharges)
+        stay.arrival_soc = cars[booking.car].soc
+        stand_at(stay, booking.start, stay.arrival_soc)
         while bid < len(grid) and grid[bid] < booking.cost:
             bid += 1
         stay.left, stay.cost, stay.bid, stay.scheduled, stay.table = booking.left, booking.cost, bid, bid, rows_used

@@ -1,28 +1,24 @@
 """One day's books, as the page reads them. No other module of the page looks inside the ledger."""
 
-import time
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_abm.incentives.search import score_reports
 from v2g_abm.incentives.twins import Trial, try_report
-from v2g_abm.mechanism.kernels.physics import charge_band
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
+from v2g_abm.mechanism.payments.base import whole_visits
 from v2g_abm.mechanism.what_if.replays import what_if
-from v2g_abm.server.jobs import checkpoint
 from v2g_abm.server.lie import Lie
-from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
+from v2g_abm.world.battery import charge_band
 from v2g_abm.world.cars import valid_pairs
 from v2g_abm.world.day import Day
-
-SECONDS_IN_A_KERNEL = 0.005
+from v2g_abm.world.stays import Strategy
 
 
 class Trajectory(NamedTuple):
@@ -39,19 +35,20 @@ class Books:
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
-        groups, self._reports, ledger = schedule_day(scenario, day, memories)
-        self._day, self._mechanism, self._ledger = day, scenario.mechanism, _Interruptible(ledger)
-        visits, unpaid = ledger.visits(np.arange(len(day.cars))), np.zeros((len(Payment._fields), len(day.cars)))
-        no_twins = np.empty(0, np.int64), np.empty(0)
-        outcome = Outcome(day, groups, self._reports, visits, unpaid, *no_twins, ledger.slots, ledger.charges)
+        groups, self._reports, ledger, plugs = schedule_day(scenario, day, memories)
+        self._day, self._mechanism, self._ledger = day, scenario.mechanism, ledger
+        visits, unpaid = (
+            whole_visits(ledger.visits(np.arange(len(day.cars)))),
+            np.zeros((len(Payment._fields), len(day.cars))),
+        )
+        outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, plugs)
         tables = build_tables(scenario, [outcome], keep=OPTIONAL_TABLES)
         self.cars, self.slots, self.trajectories = tables["cars"], tables["slots"], tables["trajectories"]
-        self.cars["lied"] = self._reports != day.types
 
     @property
     def quick(self) -> bool:
         """Whether a car's reports can be scored in compiled code, without the other cars."""
-        return self._ledger.compiled and self._mechanism.cars_are_separate
+        return bool(self._ledger.compiled) and self._mechanism.cars_are_separate
 
     def truth(self, number: int) -> Lie:
         """Returns what an honest driver of this car would do."""
@@ -67,9 +64,10 @@ class Books:
 
     def trajectory(self, number: int, lie: Lie) -> Trajectory:
         """Schedules the car under a valid lie, which takes one replay at most."""
-        ledger = self._ledger if lie == self.told(number) else self._ledger.twin(number, lie.report)
-        car, entry = ledger.cars[number], ledger.book[number]
-        band = [charge_band(car, entry, slot) for slot in range(car["arrival"], lie.departure + 1)]
+        stays = Strategy(lie.report).stays(self._day.car(number), self._day.true_type(number).departure)
+        ledger = self._ledger if lie == self.told(number) else self._ledger.twin(stays)
+        stay = ledger.stays.view(np.recarray)[ledger.rows[number, 0]]
+        band = [charge_band(stay, slot) for slot in range(stay.arrival, lie.departure + 1)]
         return Trajectory(self._charges_in(ledger, number), band)
 
     def trial(self, number: int, lie: Lie) -> Trial:
@@ -95,27 +93,3 @@ class Books:
 
     def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
         return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()
-
-
-def make_interruptible(park: CarPark) -> None:
-    """Gives a park's replays a checkpoint each."""
-    park.aggregator.ledger = _Interruptible(park.aggregator.ledger)
-
-
-class _Interruptible(Ledger):
-    def __init__(self, ledger: Ledger) -> None:
-        vars(self).update(vars(ledger))
-
-    def batches(self, queries: Any) -> Iterator[slice]:
-        first, size = 0, 1
-        while first < len(queries):
-            rows = slice(first, first + size)
-            checkpoint(replays=int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
-            started = time.monotonic()
-            yield rows
-            first += size
-            size = 2 * size if time.monotonic() < started + SECONDS_IN_A_KERNEL else max(1, size // 2)
-
-    def twin(self, *arguments: Any, **options: Any) -> Ledger:
-        checkpoint(replays=1)
-        return super().twin(*arguments, **options)

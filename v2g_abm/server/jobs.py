@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 
 from v2g_abm.errors import InputError
+from v2g_abm.mechanism.what_if.question import watching
 
 Repaint = Callable[[], None]
 
@@ -83,7 +84,8 @@ class Job:
     def _run(self, work: Callable[[], None]) -> None:
         _current.set(self)
         try:
-            work()
+            with watching(checkpoint):
+                work()
         except _Cancelled:
             return
         except InputError as error:

@@ -4,9 +4,6 @@ import threading
 from collections.abc import Callable
 from copy import deepcopy
 
-import mesa
-
-from v2g_abm.server.books import make_interruptible
 from v2g_abm.server.jobs import PATIENCE, Job, Repaint, checkpoint
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
@@ -22,7 +19,6 @@ class LivePark(CarPark):
     def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint, reset: bool = False) -> None:
         self.setting = setting = current_setting()
         super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
-        make_interruptible(self)
         self.shown, self.drivers_paid, self.job, self._repaint = 0, 0, Job(repaint), repaint
         self.pinned = LivePark(lambda: pinned, repaint) if (pinned := setting.pinned) else None
         self._payments_by = {0: 0.0}
@@ -63,8 +59,6 @@ class LivePark(CarPark):
         """Ends the work on a model that the page no longer shows."""
         self._abandoned = True
         self.job.cancel()
-        # Mesa 3.3 would keep an unfinished model alive through its counter of agents.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
         if self.pinned:
             self.pinned.abandon()
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from v2g_abm import limits
 from v2g_abm.errors import InputError
-from v2g_abm.server.books import Books, make_interruptible
+from v2g_abm.server.books import Books
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
 from v2g_abm.simulation.car_park import CarPark
@@ -38,7 +38,6 @@ class Setting:
         for earlier in range(day_number if scenario.learners else 0):
             checkpoint(stage=f"The drivers have learnt from {earlier:,} of {day_number:,} days.")
             park = CarPark(scenario, earlier, memories=memories)
-            make_interruptible(park)
             while park.running:
                 park.step()
         return cls(scenario, day, memories, Books(scenario, day, deepcopy(memories)))

@@ -81,7 +81,7 @@ class CompiledPolicy(NamedTuple):
         forecast = self.context.forecast.packed
         books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
         books.slots[slot] = (*price, 0, 0, 0, 0)
-        self.call(bookkeeping.decide, books, slot, bookkeeping.open_slot(books.stays, books.charges, None, slot))
+        self.call(bookkeeping.decide, books, slot, np.arange(len(parked)))
         return books.stays["action"].tolist()
 
 

@@ -43,7 +43,7 @@ class ActionTables:
         if isinstance(policy, CompiledPolicy) and not policy.functions.act:
             parked = [(*car, departure, required, 0.0)]
             books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
-            books.stays["number"], books.stays["arrival_soc"] = car.number, car.soc
+            books.stays["number"] = car.number
             policy.call(_tabulate, books, costs, actions)
         else:
             with supervision.Supervisor(self.mechanism.scheduler, policy, self.context) as supervisor:

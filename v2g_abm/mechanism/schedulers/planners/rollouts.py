@@ -33,7 +33,6 @@ def plan_slot(books: Books, supplies: Records, fleets: Ints, guests: Ints, paths
     """Sets the parked cars' actions, after one rollout for each path of price states, with the fleet in `guests`."""
     stays, values, horizon = books.stays, books.values, paths.shape[1]
     for stay in stays:
-        stay.arrival_soc = books.charges[stay.number, stay.arrival]
         backward_induction(stay, books.forecast, values)
     targets = np.empty((len(stays), stays["soc_max"].max() + 1))
     visits = np.zeros((guests.max() + 1, horizon, values.shape[1]))
