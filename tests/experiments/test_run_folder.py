@@ -198,11 +198,17 @@ def test_after_a_full_disk_or_ctrl_c_the_same_command_ends_with_the_same_tables(
 ):
     calls = iter(range(1000))
 
-    def fsync(descriptor):
-        if next(calls) == writes:
-            raise mishap
+    def failing(write):
+        def attempt(*arguments):
+            if next(calls) == writes:
+                raise mishap
+            return write(*arguments)
 
-    monkeypatch.setattr(chunks.os, "fsync", fsync)
+        return attempt
+
+    # Tables are synced, and the files of a chunk are only written.
+    monkeypatch.setattr("os.fsync", failing(lambda descriptor: None))
+    monkeypatch.setattr(chunks.Path, "write_bytes", failing(chunks.Path.write_bytes))
     with pytest.raises(raised):
         v2g_abm.sweep(STUDY, out=tmp_path)
     with pytest.raises(InputError, match="has not finished"):

@@ -163,6 +163,7 @@ def test_a_file_of_points_is_read_as_people_write_it(tmp_path, text):
         ("seed;cars.per_day\n1;1.234\n", "decimals or thousands; write plain numbers"),
         ("seed,tariff.per_kwh\n1,5 ct\n", "has the unit 'ct'"),
         ("seed,days\n", "0 rows"),
+        ("seed,cars.max_stay\n1,#DIV/0!\n", "'#DIV/0!' is no value"),
     ],
 )
 def test_a_doubtful_file_of_points_is_refused(tmp_path, text, message):

@@ -114,4 +114,7 @@ def _value(cell: str, number: float) -> Any:
         return int(cell)
     if not math.isnan(number):
         return number
+    # YAML would take a spreadsheet's #DIV/0! for a comment, and leave the key at its default.
+    if cell.startswith("#"):
+        raise InputError(f"{quoted(cell)} is no value; correct it")
     return _WORDS[cell.lower()] if cell.lower() in _WORDS else parse(cell)[0]

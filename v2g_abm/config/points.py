@@ -64,7 +64,8 @@ def points_of(config: Config) -> list[Point]:
     numbers, fixed, points = {chosen: number for number, chosen in enumerate(combinations)}, _baseline(sweep), []
     for number, (*chosen, row) in enumerate(combinations):
         crossed: dict[str, Any] = dict(zip([*sweep.grid, "variant"], chosen, strict=True))
-        places, variant = crossed | dict.fromkeys(rows, row), crossed["variant"]
+        places: dict[str, Any] = crossed | dict.fromkeys(rows, row)
+        variant = crossed["variant"]
         labels = {"point": number, "variant": variant, **{key: columns[key][places[key]] for key in columns}}
         changes = {key: listed[places[key]] for key, listed in values.items()}
         point = _changed(config, variant, changes, f"at the point {name_of(labels)}")

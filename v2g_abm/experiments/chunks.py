@@ -1,7 +1,6 @@
 """Finished ranges of days, in memory or on disk. A chunk is there whole or not at all."""
 
 import json
-import os
 import re
 import shutil
 import zlib
@@ -98,11 +97,9 @@ class DiskChunks(Chunks):
         files = {f"{name}.arrow": _as_file(_as_arrow(columns)) for name, columns in tables.items()}
         files |= {_MEMORIES: memories} if memories else {}
         files[_CHECKSUMS] = json.dumps({name: zlib.crc32(data) for name, data in files.items()}).encode()
+        # Waiting for the disk would take longer than a small chunk's days. The checksums show what a power cut spoils.
         for name, data in files.items():
-            with (unfinished / name).open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+            (unfinished / name).write_bytes(data)
         unfinished.rename(final)
 
     def read(self, job: Job, span: Span, table: str) -> pa.Table:

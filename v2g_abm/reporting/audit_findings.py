@@ -118,7 +118,7 @@ def _hindsight(view: View) -> Iterator[str]:
             f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
         )
     if len(clean):
-        yield from _nothing_found(view, clean, only_if(len(caught), f" under {view.names(clean.point, rows.point)}"))
+        yield from _nothing_found(view, clean, only_if(len(caught), view.where(clean.point, rows.point)))
 
 
 def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]:
@@ -166,7 +166,9 @@ def _diagnosis(view: View) -> Iterator[str]:
     curable = caught & {*checked.point, *(one["point"] for one in diagnosed)} - hopeless
 
     def where(points: set[int]) -> str:
-        return only_if(view.axes, f" under {view.names(points, summary.point)}") if points else ""
+        # Only a few of a sample's points get counterexamples, so counting those would mislead.
+        whole = not view.sampled or points <= set(checked.point)
+        return view.where(points, summary.point) if whole else " in the settings with a counterexample"
 
     if hopeless:
         who = "types" if view.manifest.exhaustive else "drivers"

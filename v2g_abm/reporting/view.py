@@ -274,7 +274,7 @@ class View:
         units, others = self._units(frame.n_paired_days), frame.point != frame.baseline
         units = np.minimum(units, units[frame.baseline])
         uneven = (frame.shortfall_diff.abs() > TOLERANCE) | (frame.shortfall_diff_ci > TOLERANCE)
-        added = {}
+        added: dict[str, Any] = {}
         for change in self.measures(*map(_in_kwh, CHANGES)):
             flattered = uneven & (change.source not in ("welfare_diff", "shortfall_diff"))
             signs = significant_signs(frame[change.column], frame[change.interval].where(others & ~flattered), units)

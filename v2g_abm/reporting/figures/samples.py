@@ -85,7 +85,7 @@ def sensitivity_figure(tables: Sequence[tuple[str, pd.DataFrame]], keys: Sequenc
         panel.grid(False, axis="y")
     for panel in panels[len(shown) :]:
         panel.remove()
-    styles = [series_style(turn) | {"linestyle": "-"} for turn in range(len(ORDERS))]
+    styles: list[Any] = [series_style(turn) | {"linestyle": "-"} for turn in range(len(ORDERS))]
     add_legend(figure, [(Line2D([], [], **style), name) for style, name in zip(styles, ORDERS.values(), strict=True)])
     return Drawing(figure, only_if(len(shown) < len(tables), f"Only {len(shown)} of {len(tables):,} panels fit."))
 
@@ -98,7 +98,7 @@ def _draw_points(panel: Axes, parts: Sequence[pd.DataFrame], axis: Axis, measure
     for turn, part in enumerate(parts):
         x = (part[axis.key] if on_a_scale else part[axis.key].map(places)).to_numpy(float)
         y, style, hollow = measure.scaled(part), series_style(turn), measure.is_flattered(part)
-        marks = style | dot | {"linestyle": "", "rasterized": count > 200}
+        marks: dict[str, Any] = style | dot | {"linestyle": "", "rasterized": count > 200}
         panel.plot(x[~hollow], y[~hollow], markeredgewidth=0, **marks)
         panel.plot(x[hollow], y[hollow], markerfacecolor="none", markeredgewidth=0.6, **marks)
         if len(part) >= FEWEST_FOR_MEANS:
