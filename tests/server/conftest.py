@@ -5,7 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -58,6 +58,7 @@ def browser():
         context = one.new_context(viewport={"width": 1280, "height": 720})
         context.set_default_timeout(120_000)
         yield context
+        context.close()
 
 
 @pytest.fixture(scope="session")
@@ -90,25 +91,32 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def visit(browser, site):
-    """Opens a tab. Every test fails on a request to another address, a missing file or a script's error."""
-    pages, faults, address = [], [], site.address
+    """Opens the page. Every test fails on a request to another address, a missing file or a script's error."""
+    faults, address = [], site.address
 
-    def open_tab(query=""):
-        def check_address(request):
-            if not request.url.replace("ws:", "http:", 1).startswith((f"{address}/", "data:", "blob:")):
-                faults.append(request.url)
+    def check_address(request):
+        if not request.url.replace("ws:", "http:", 1).startswith((f"{address}/", "data:", "blob:")):
+            faults.append(request.url)
 
-        page = browser.new_page()
-        pages.append(page)
-        page.on("request", check_address)
-        page.on("websocket", check_address)
-        page.on("response", lambda response: response.status >= 400 and faults.append(response.url))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.goto(f"{address}/?{query}")
-        page.wait_for_selector(".v2g-dashboard[aria-busy=false]")
-        return page
+    listeners = {
+        "request": check_address,
+        "websocket": check_address,
+        "response": lambda response: response.status >= 400 and faults.append(response.url),
+        "pageerror": lambda error: faults.append(error),
+    }
+    with ExitStack() as opened:
 
-    yield open_tab
-    for page in pages:
-        page.close()
+        def open_page(query="", new_tab=False):
+            # A tab that has loaded the page before does so at half the cost.
+            page = browser.new_page() if new_tab or not browser.pages else browser.pages[0]
+            if new_tab:
+                opened.callback(page.close)
+            for event, listener in listeners.items():
+                page.on(event, listener)
+                opened.callback(page.remove_listener, event, listener)
+            page.goto(f"{address}/?{query}")
+            page.wait_for_selector(".v2g-dashboard[aria-busy=false]")
+            return page
+
+        yield open_page
     assert faults == []

@@ -65,7 +65,7 @@ def drag(page, label, *shares):
     box, start = slider.bounding_box(), slider.evaluate("(one) => (one.value - one.min) / (one.max - one.min)")
 
     def move(share):
-        page.mouse.move(box["x"] + 8 + (box["width"] - 16) * share, box["y"] + box["height"] / 2, steps=3)
+        page.mouse.move(box["x"] + 8 + (box["width"] - 16) * share, box["y"] + box["height"] / 2, steps=2)
 
     move(start)
     page.mouse.down()
@@ -103,19 +103,18 @@ def download(page, name, folder):
 
 
 def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_taken_away(visit, tmp_path):
-    page = visit("time=20")
-    choose(page, "Scheduler", "no_v2g")
+    page = visit("time=22&cars.per_day=30&seed=5&mechanism.scheduler=no_v2g")
     press(page, "Pin to compare")
     choose(page, "Scheduler", "coordinated")
     choose(page, "Payment rule", "window")
     choose(page, "Kind of liars", "claim to leave 2 h later")
     drag(page, "Share of liars", 0.5)
     page.get_by_text("Prices, limits, fees and losses").click()
-    texts = {"Arrivals a day, on average": "30", "Day": "2", "Seed": "5", "Import limit, kW": "12", "Fee a kWh": "0.1"}
+    texts = {"Day": "2", "Import limit, kW": "12", "Fee a kWh": "0.1"}
     for label, text in (texts | {"Charging efficiency": "0.85 to 0.95"}).items():
         enter(page, label, text)
     expect(page.get_by_label("Cost of a unit short")).to_have_value("5")
-    expect_played(page, 20)
+    expect_played(page, 22)
     press(page, "▶")
     expect_played(page, 24)
     expect(page.get_by_role("button", name="Step")).to_be_disabled()
@@ -222,7 +221,7 @@ def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit
 
 def test_a_bad_value_is_refused_by_its_label_and_an_address_sets_only_what_controls_can(visit, site):
     plug_in = site.hurry.with_name("rules.py")
-    first, second = visit(f"mechanism.scheduler={plug_in}:Slow&cars.file={plug_in}&time=2"), visit()
+    first, second = visit(f"mechanism.scheduler={plug_in}:Slow&cars.file={plug_in}&time=2"), visit(new_tab=True)
     expect(first.get_by_role("alert")).to_contain_text("No control can set 'mechanism.scheduler', 'cars.file'")
     expect(first.get_by_label("Scheduler", exact=True)).to_have_value("independent")
     enter(first, "Arrivals a day, on average", "seven")
