@@ -158,7 +158,9 @@ class View:
         """What was run: the mechanism, what was varied, and on how many days."""
         kinds = {key: self.summary[key.removeprefix("mechanism.")].unique() for key in reversed(KINDS)}
         fixed = [with_config_name(key, names[0]) for key, names in kinds.items() if len(names) == 1]
-        others = [(key, name) for key, names in kinds.items() if len(names) > 1 for name in names]
+        # Variants speak by their own names.
+        swept = {axis.key.removesuffix(".kind") for axis in self.axes}
+        others = [(key, name) for key, names in kinds.items() if key in swept for name in names]
         glosses = [told for kind in others if (told := with_config_name(*kind)) != kind_in_words(*kind)]
         varied = listed(map(_named_axis, self.axes), 12)
         parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}.")]

@@ -25,7 +25,8 @@ def add_fonts(figure: Figure) -> set[str]:
             families.append(font_manager.get_font(file).family_name)
             missing -= found
     for text in figure.findobj(Text) if len(families) > 1 else ():
-        text.set_fontfamily(families)
+        # Many such fonts have no bold, of which Matplotlib would complain.
+        text.set(fontfamily=families, fontweight="normal")
     return missing
 
 

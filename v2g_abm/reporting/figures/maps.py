@@ -1,5 +1,6 @@
 """An outcome over two numeric keys: as a heat map of a grid, or as the coloured points of a sample."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,7 +27,7 @@ from v2g_abm.reporting.figures.style import (
     whole_ticks,
 )
 from v2g_abm.reporting.measures import Measure
-from v2g_abm.reporting.wording import amount, only_if
+from v2g_abm.reporting.wording import only_if
 
 MOST_ACROSS, MOST_PANELS, MOST_TICKS = 3, 12, 7
 LEVELS = sns.color_palette("mako_r", as_cmap=True)
@@ -126,6 +127,7 @@ def _draw_cells(panel: Axes, part: pd.DataFrame, plane: Sequence[Axis], measure:
         panel.pcolor(*edges, np.ma.masked_invalid(marked), **UNCLEAR)
     # Numbers are written into the cells where each has about a third of an inch.
     roomy = len(across.values) <= 13 // panel.get_gridspec().ncols + 1 and len(up.values) <= 8  # type: ignore[union-attr]
+    decimals = max(0, 2 - math.ceil(math.log10(max(abs(colours["norm"].vmin), colours["norm"].vmax)) - 0.5))
     flattered = measure.is_flattered(part)
     panel.plot(x[flattered] + 0.36 * roomy, y[flattered] + 0.3 * roomy, **STRANDING)
     for column, row, value in zip(x, y, values, strict=True) if roomy else ():
@@ -133,7 +135,7 @@ def _draw_cells(panel: Axes, part: pd.DataFrame, plane: Sequence[Axis], measure:
             colour = colours["cmap"](colours["norm"](value))
             ink = "white" if np.dot(colour[:3], (0.3, 0.59, 0.11)) < 0.5 else INK
             plate = {"facecolor": colour, "linewidth": 0, "pad": 0.6}
-            text = amount(value, digits=2)
+            text = f"{value:z,.{decimals}f}" if value else "0"
             panel.text(column, row, text, ha="center", va="center", size=7.5, color=ink, bbox=plate, in_layout=False)
     for side, axis in ((panel.xaxis, across), (panel.yaxis, up)):
         step = -(-len(axis.values) // MOST_TICKS)
