@@ -181,7 +181,7 @@ def test_a_files_rows_belong_to_the_run_and_report_keys_do_not(tmp_path):
     out = tmp_path / "out"
     v2g_abm.sweep(read(tmp_path, "cars.per_day\n3\n"), out=out, workers=1)
     grown = v2g_abm.sweep(config := read(tmp_path, "cars.per_day\n3\n5\n"), out=out, workers=1).summary
-    with pytest.raises(InputError, match=r"sweep\.points\.cars\.per_day was \[3, 5\], and is \[3, 6\]"):
+    with pytest.raises(InputError, match=r"the point cars\.per_day=5 has changed or gone"):
         v2g_abm.sweep(read(tmp_path, "cars.per_day\n3\n6\n"), out=out, workers=1)
     (tmp_path / "points.csv").unlink()
     (out / "report.html").write_text("old")

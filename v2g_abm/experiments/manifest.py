@@ -127,6 +127,8 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
     lost = [point.name for point in old.points if point.setting not in settings]
     keys = [key for key in old.config | new.config if key != "days" and old.config.get(key) != new.config.get(key)]
     keys = [key for key in keys if lost or key.startswith(("sweep.baseline", "sweep.keep"))]
+    # A column of the user's own points may have thousands of values, so its lost points are named instead.
+    keys = [key for key in keys if not key.startswith("sweep.points.")]
     found += [f"{key} was {old.config.get(key, 'not set')}, and is {new.config.get(key, 'not set')}" for key in keys]
     if lost and not found:
         return _reordered(old, new) or [f"the point {name or 0} has changed or gone" for name in lost]

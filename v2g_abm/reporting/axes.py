@@ -75,7 +75,9 @@ class Axis(NamedTuple):
 
     def span(self, low: Any, high: Any) -> str:
         """Such as "0.25 to 0.5". A sample's numbers are rounded to about a hundredth of its range."""
-        if self.sampled and self.numeric and low != high:
+        if low == high:
+            return self.number(low)
+        if self.sampled and self.numeric:
             decimals = 2 - math.ceil(math.log10(max(self.values) - min(self.values)))
             low, high = (round(end, max(decimals, 0)) for end in (low, high))
         return " to ".join(dict.fromkeys(map(value_text, (low, high))))

@@ -17,6 +17,8 @@ from v2g_abm.reporting.wording import capital, listed, only_if, varies
 BANDS, MOST_VALUES, MOST_APART, MOST_KEYS = 4, 6, 4, 3
 # A key with less than this share of the variance is not worth a word.
 LEAST_SHARE = 0.05
+# A smaller sample is told by its range alone. Only the base points of a Sobol sample count.
+FEWEST_POINTS = 8
 
 
 class Effect(NamedTuple):
@@ -86,10 +88,12 @@ def influences(view: View, rows: pd.DataFrame, measure: Measure, subject: str = 
     widest = sorted(range(len(parts)), key=lambda place: -parts[place][1][measure.column].std())[:MOST_APART]
     for axes, part in map(parts.__getitem__, sorted(widest)):
         values = part[measure.column]
-        found = effects(part, measure.column, view.keys, indices_for(view, part, measure))
+        indices = indices_for(view, part, measure)
+        enough = not view.sampled or len(part) >= FEWEST_POINTS * (1 if indices is None else len(indices) + 2)
+        keys = f"\n{_what_matters(effects(part, measure.column, view.keys, indices), measure)}" if enough else ""
         sentence = (
             f"{subject or measure.noun} {measure.verb('runs', 'run')} from {measure.plain(values.min())} to "
-            f"{measure.plain(values.max())}{measure.after}.\n{_what_matters(found, measure)}"
+            f"{measure.plain(values.max())}{measure.after}.{keys}"
         )
         told.setdefault(sentence, []).append(place_in_words(axes, part.iloc[0]))
     everywhere = sum(1 for _ in crossings(view, rows))
