@@ -33,6 +33,7 @@ class Learning(Behaviour):
     )
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """Each choice once, and from then on mostly the best."""
         if not view.memory:
             lies = (make_valid(lie.told_by(car, true_type), car, view.mechanism.costs) for lie in self.menu)
             view.memory["tally"] = dict.fromkeys((Report(*true_type), *lies), (0, 0.0))
@@ -47,5 +48,6 @@ class Learning(Behaviour):
         return next(choice for choice, mean in zip(choices, means, strict=True) if mean >= best - TOLERANCE)
 
     def learn(self, memory: Memory, report: Report, utility: float) -> None:
+        """Adds the day to the tally of its report."""
         tries, total = memory["tally"][report]
         memory["tally"][report] = (tries + 1, total + utility)

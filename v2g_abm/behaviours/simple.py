@@ -9,6 +9,7 @@ from v2g_abm.behaviours.base import Behaviour, View
 from v2g_abm.schema import Number, Settings, Whole
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.day import Statement
+from v2g_abm.world.stays import Replug, Strategy
 
 
 class Truthful(Behaviour):
@@ -18,6 +19,7 @@ class Truthful(Behaviour):
     is_random: ClassVar[bool] = False
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """The truth."""
         return Report(*true_type)
 
 
@@ -26,9 +28,12 @@ class AsListed(Behaviour):
 
     is_random: ClassVar[bool] = False
 
-    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+    # By car number, the `plug_in` and `replug` of a strategy.
+    plugs: dict[int, tuple[int | None, Replug | None]] = Field(default_factory=dict)
+
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Strategy:
         """The truth, but for the listed parts."""
-        return (view.statement or Statement()).over(true_type)
+        return Strategy((view.statement or Statement()).over(true_type), *self.plugs.get(car.number, ()))
 
 
 class Lie(Settings):
@@ -40,6 +45,7 @@ class Lie(Settings):
     keep_charge: bool = Field(False, description="Never claim a departure too early for the true required charge.")
 
     def told_by(self, car: Car, true_type: TrueType) -> Report:
+        """The report that this driver would make, which may not be valid."""
         departure = true_type.departure + self.departure
         if self.keep_charge:
             departure = max(departure, car.earliest_departure(true_type.required))
@@ -58,6 +64,7 @@ class Shift(Lie, Behaviour):
     is_random: ClassVar[bool] = False
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """The shifted truth."""
         return self.told_by(car, true_type)
 
 
@@ -67,6 +74,7 @@ class Random(Behaviour):
     kind: ClassVar[str] = "random"
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """Any valid report."""
         (departures, required), costs = valid_pairs(car), view.mechanism.costs.points
         pair, cost = divmod(int(rng.integers(len(departures) * len(costs))), len(costs))
         return Report(departures[pair], required[pair], costs[cost])
@@ -82,6 +90,7 @@ class Stated(Behaviour):
     energy: bool = Field(False, description="Report the stated energy.")
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
+        """The truth, but for the stated parts."""
         if view.statement is None:
             return Report(*true_type)
         departure, required, _ = view.statement

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.incentives.search import Menu
-from v2g_abm.incentives.twins import imagined_visits
 from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from v2g_abm.incentives.twins import afresh
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.what_if.question import WhatIf
@@ -189,5 +190,5 @@ def score_reports(
     menu = Menu.of(Car._make(answers.cars[number].item()), true_type, mechanism.costs.points, dimensions)
     if only:
         menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))
-    scores = score(mechanism, answers, menu.queries(answers, number), true_type)
+    scores = score(mechanism, afresh(answers, number), menu.queries(answers, number), true_type)
     return Utilities(menu, scores, scores.utility(mechanism))

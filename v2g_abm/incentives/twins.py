@@ -1,16 +1,17 @@
 """The outcome of one other decision for each of some cars: the truthful twin, or a lie on trial."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
-from v2g_abm.mechanism.what_if.replays import settle, what_if
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, settle, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, Reports, TrueType, TrueTypes
-from v2g_abm.world.numbers import Floats, Ints
-from v2g_abm.world.stays import Strategy
+from v2g_abm.world.numbers import Floats, Ints, Records
+from v2g_abm.world.stays import Booking, Strategy
 
 
 class Trial(NamedTuple):
@@ -27,6 +28,30 @@ class Trial(NamedTuple):
 
 def twin_utilities(ledger: Ledger, numbers: Ints, reports: Reports, types: TrueTypes) -> Floats:
     """Each car's utility if it alone had plugged in once, on arrival, with that report. The cars must have left."""
+    utilities, bound = np.empty(len(numbers)), _bound_by_first_stay(ledger, numbers)
+    for row in np.flatnonzero(bound).tolist():
+        true_type, report = TrueType._make(types[row].item()), Report._make(reports[row].item())
+        utilities[row] = try_report(ledger, int(numbers[row]), true_type, report).utility
+    if not bound.all():
+        utilities[~bound] = _imagined_utilities(ledger, numbers[~bound], reports[~bound], types[~bound])
+    return utilities
+
+
+def afresh(answers: WhatIf, number: int) -> WhatIf:
+    """A what-if in which this car can start in any slot, whatever its driver really did."""
+    if not (isinstance(answers, LedgerWhatIf) and _bound_by_first_stay(answers.ledger, number)):
+        return answers
+    car, left = answers.cars[number], int(answers.left[number])
+    stay = Booking(number, int(car["arrival"]), left, int(car["soc"]), float(answers.costs.points[0]), left)
+    return what_if(answers.ledger.twin([stay]))
+
+
+def _bound_by_first_stay(ledger: Ledger, numbers: Any) -> Any:
+    """Among other cars, a what-if keeps a car's real stay that ended before the one that it is asked about."""
+    return (ledger.rows[numbers, 0] != ledger.rows[numbers, 1]) & (not ledger.mechanism.cars_are_separate)
+
+
+def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: Records) -> Floats:
     mechanism, answers = ledger.mechanism, what_if(ledger, trusting=True)
     bids = scheduled = mechanism.costs.position(reports["cost"])
     if mechanism.payment.draws_costs:

@@ -52,10 +52,11 @@ class Scenario:
         self.behaviours: list[Behaviour] = [*(group.behaviour for group in config.drivers.values()), Truthful()]
         self.honest_group = len(config.drivers)
         self.learners = {name: group.behaviour for name, group in config.drivers.items() if group.behaviour.learns}
-        self._listed = isinstance(config.cars, Listed) and any(item.report for item in config.cars.items)
+        plugs = config.cars.plugs() if isinstance(config.cars, Listed) else {}
+        self._listed = bool(plugs)
         if self._listed:
             self.groups.append(LISTED)
-            self.behaviours.append(AsListed())
+            self.behaviours.append(AsListed(plugs=plugs))
         self._shares = np.cumsum([group.share for group in config.drivers.values()])
         self._check_statements()
 

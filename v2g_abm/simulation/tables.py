@@ -18,13 +18,16 @@ Columns = dict[str, Any]
 
 OPTIONAL_TABLES = ("cars", "slots", "trajectories")
 CAUSES = ("short_stay", "understated", "cut", "left_early")
+# Each compares two columns of `cars`.
 WAYS_TO_LIE = {
-    "said_earlier": ("departure", np.less),
-    "said_later": ("departure", np.greater),
-    "said_less_charge": ("required", np.less),
-    "said_more_charge": ("required", np.greater),
-    "said_lower_cost": ("cost", np.less),
-    "said_higher_cost": ("cost", np.greater),
+    "said_earlier": ("reported_departure", np.less, "departure"),
+    "said_later": ("reported_departure", np.greater, "departure"),
+    "said_less_charge": ("reported_required", np.less, "required"),
+    "said_more_charge": ("reported_required", np.greater, "required"),
+    "said_lower_cost": ("reported_cost", np.less, "cost"),
+    "said_higher_cost": ("reported_cost", np.greater, "cost"),
+    "plugged_late": ("plug_in", np.greater, "arrival"),
+    "replugged": ("replug_slot", np.greater, "arrival"),
 }
 HARDWARE = ("max_charge", "max_discharge", "charge_efficiency", "discharge_efficiency")
 
@@ -86,13 +89,15 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
             truthful[liars] = one.twin_utility
     gain = np.subtract(utility, truthful, where=utility != truthful, out=np.zeros(len(cars)))
     short = types["required"] - visits["final_soc"]
-    too_little = [most_charge(cars, reports["departure"]), reports["required"], visits["promised"]]
+    plugging, last_plugged_in = _plugging(cars, outcomes, firsts)
+    too_little = [most_charge(last_plugged_in, reports["departure"]), reports["required"], visits["promised"]]
     causes = [short <= 0, *(charge < types["required"] for charge in too_little)]
     return {
         "car": cars["number"],
         "group": np.concatenate([one.groups for one in outcomes]),
         **car_columns(cars, types),
         **{f"reported_{name}": reports[name] for name in ("departure", "required", "cost")},
+        **plugging,
         "lied": lied,
         **{name: visits[name] for name in ("promised", "final_soc", "work", "least_work")},
         **{f"payment_{part}": amounts for part, amounts in payment._asdict().items()},
@@ -107,6 +112,18 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         "truthful_utility": truthful,
         "gain": np.where(np.abs(gain) > TOLERANCE, gain, 0.0),
     }
+
+
+def _plugging(cars: Cars, outcomes: Sequence[Outcome], firsts: Ints) -> tuple[Columns, Cars]:
+    """The columns on the plug, and each car as its driver meant it to be at the start of its last stay."""
+    plug_in, replug, last = cars["arrival"].copy(), np.full((2, len(cars)), np.nan), Cars(cars.copy())
+    for one, first in zip(outcomes, firsts, strict=True):
+        for row, number in enumerate(one.day.cars["number"].tolist() if one.plugs else (), first):
+            if strategy := one.plugs.get(number):
+                plug_in[row] = last["arrival"][row] = strategy.plug_in or plug_in[row]
+                if strategy.replug:
+                    replug[:, row] = last["arrival"][row], last["soc"][row] = strategy.replug
+    return {"plug_in": plug_in, "replug_slot": replug[0], "replug_required": replug[1]}, last
 
 
 def _slots(outcomes: Sequence[Outcome]) -> Columns:
@@ -175,7 +192,7 @@ def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> 
         **{f"stranded_{cause}": cars["cause"] == code for code, cause in enumerate(CAUSES)},
         "shortfall": cars["shortfall"],
         "surplus": cars["surplus"],
-        **{way: compare(cars[f"reported_{field}"], cars[field]) for way, (field, compare) in WAYS_TO_LIE.items()},
+        **{way: compare(cars[done], cars[true]) for way, (done, compare, true) in WAYS_TO_LIE.items()},
     }
     row = car_day * groups + cars["group"]
     totals = {name: _totals(row, values, count * groups) for name, values in amounts.items()}

@@ -13,17 +13,29 @@ from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
 from v2g_abm.world.cars import TYPE, Car, TrueTypes
 from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.stays import Replug
 
 _SEEN = ("arrival", "soc", "soc_min", "soc_max", "max_charge", "max_discharge", "wear")
 
 
 class ListedReport(Settings):
+    """The false parts of a listed car's report."""
+
     departure: Whole | None = Field(None, description="The reported departure, if it is not the true one.")
     required: Whole | None = Field(None, description="The reported required charge.")
     cost: Number | None = Field(None, description="The reported cost.")
 
 
+class ListedReplug(Settings):
+    """The first of a listed car's two stays."""
+
+    slot: Whole = Field(description="The departure reported at first. The driver then unplugs, and plugs in again.")
+    required: Charge | None = Field(None, description="The charge asked for by then, made valid: by default `soc`.")
+
+
 class ListedCar(Settings):
+    """One car, its driver's type, and anything false that the driver does."""
+
     arrival: Whole = Field(ge=0, description="The first slot in which the car is parked.")
     departure: Whole = Field(description="The first slot in which it is gone.")
     soc: Charge = Field(description="The charge on arrival.")
@@ -37,8 +49,11 @@ class ListedCar(Settings):
     charge_efficiency: Efficiency | None = Field(None, description="In place of `cars.charge_efficiency`.")
     discharge_efficiency: Efficiency | None = Field(None, description="In place of `cars.discharge_efficiency`.")
     report: ListedReport | None = Field(None, description="A fixed report, made valid. Fields left out are true.")
+    plug_in: Whole | None = Field(None, description="The slot in which the driver plugs in, if not on arrival.")
+    replug: ListedReplug | None = Field(None, description="A first stay. `report` is then that of the second.")
 
     def resolved(self, frame: Frame) -> Self:
+        """With its defaults filled in, unless it is not valid."""
         resolution, costs = frame.resolution, frame.costs
         car = self.with_defaults(
             wear=lambda: resolution.from_paper_unit(sum(PAPER_WEAR) / 2),
@@ -59,7 +74,20 @@ class ListedCar(Settings):
             )
         if abs(costs.snap(self.cost) - self.cost) > TOLERANCE:
             raise ValueError(f"cost ({self.cost:g}) is not on the cost grid; the nearest is {costs.snap(self.cost):g}")
+        self._check_plugging()
         return car
+
+    def _check_plugging(self) -> None:
+        start = self.arrival if self.plug_in is None else self.plug_in
+        if not self.arrival <= start < self.departure:
+            raise ValueError(
+                f"plug_in ({start}) must be from arrival ({self.arrival}) and before departure ({self.departure})"
+            )
+        if self.replug and not start < self.replug.slot < self.departure:
+            raise ValueError(
+                f"replug.slot ({self.replug.slot}) must be after the car plugs in ({start}) and before departure "
+                f"({self.departure})"
+            )
 
 
 class Listed(CarSource):
@@ -70,6 +98,7 @@ class Listed(CarSource):
     items: tuple[ListedCar, ...] = Field(max_length=limits.CARS_PER_DAY, description="The cars.")
 
     def resolved(self, frame: Frame) -> Self:
+        """With each car's defaults filled in."""
         items = []
         for number, item in enumerate(self.items):
             try:
@@ -79,17 +108,28 @@ class Listed(CarSource):
         return self.model_copy(update={"items": tuple(items)})
 
     def extent(self, frame: Frame) -> Extent:
+        """How large a day can be."""
         slots = frame.slots or 0
         return Extent(len(self.items), slots, slots, max((item.soc_max + 1 for item in self.items), default=0), slots)
 
     def efficiency_bounds(self) -> tuple[float, float]:
+        """The worst efficiency of charging, and the best of discharging."""
         worst, best = super().efficiency_bounds()
         return (
             min([worst, *(item.charge_efficiency or worst for item in self.items)]),
             max([best, *(item.discharge_efficiency or best for item in self.items)]),
         )
 
+    def plugs(self) -> dict[int, tuple[int | None, Replug | None]]:
+        """The `plug_in` and `replug` of each car that has either of them, or a report."""
+        return {
+            number: (item.plug_in, Replug(item.replug.slot, item.replug.required or 0) if item.replug else None)
+            for number, item in enumerate(self.items)
+            if item.report or item.replug or item.plug_in is not None
+        }
+
     def arrivals(self, frame: Frame, hardware_rng: Callable[[], np.random.Generator]) -> Arrivals:
+        """The listed cars, with a statement from each driver whose doings are listed."""
         cars, items = self.blank_cars(len(self.items)), self.items
         for field in _SEEN:
             cars[field] = [getattr(item, field) for item in items]
@@ -98,5 +138,5 @@ class Listed(CarSource):
         for field in ("charge_efficiency", "discharge_efficiency"):
             cars[field] = [getattr(item, field) or usual for item, usual in zip(items, cars[field], strict=True)]
         types = np.array([(item.departure, item.required, frame.costs.snap(item.cost)) for item in items], TYPE)
-        told = {number: Statement(**item.report.model_dump()) for number, item in enumerate(items) if item.report}
+        told = {number: Statement(**dict(items[number].report or {})) for number in self.plugs()}
         return Arrivals(cars, TrueTypes(types), told)

@@ -24,6 +24,8 @@ class Statement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Day:
+    """A day's cars, their drivers' true types, and its prices."""
+
     streams: Streams
     cars: Cars
     types: TrueTypes
@@ -34,19 +36,25 @@ class Day:
 
     @property
     def slots(self) -> int:
+        """The length of the day."""
         return len(self.prices)
 
     def car(self, number: int) -> Car:
+        """The car with this number."""
         return Car._make(self.cars[number].item())
 
     def true_type(self, number: int) -> TrueType:
+        """The type of that car's driver."""
         return TrueType._make(self.types[number].item())
 
     def car_list(self) -> list[Car]:
+        """All the cars, by number."""
         return list(map(Car._make, self.cars.tolist()))
 
     def type_list(self) -> list[TrueType]:
+        """All the types, by car number."""
         return list(map(TrueType._make, self.types.tolist()))
 
     def price(self, slot: int) -> Price:
+        """The price in a slot."""
         return Price._make(self.prices[slot].item())
