@@ -17,19 +17,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
 
 
-def kernel(function: Function) -> Function:
-    """Compiles a function that Python calls."""
+def kernel(function: Function, allocates: bool = True) -> Function:
+    """Compiles a function that Python, or another kernel, calls."""
     settings: Any = numba.config
     usual, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE
     try:
-        return cast(Function, numba.njit(function, cache=bool(_CACHE), error_model="numpy"))
+        return cast(Function, numba.njit(function, cache=bool(_CACHE), error_model="numpy", _nrt=allocates))
     finally:
         settings.CACHE_DIR = usual
 
 
+def leaf(function: Function) -> Function:
+    """A kernel that makes no array. It skips reference counting, which would cost more than its work."""
+    return kernel(function, allocates=False)
+
+
 def inline(function: Function) -> Function:
-    """Lets kernels call a function. Called from Python, it stays plain Python."""
-    return register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function)
+    """Lets kernels call a function that makes no array. Called from Python, it stays plain Python."""
+    return register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True, _nrt=False)(function)
 
 
 def _cache_folder() -> str:

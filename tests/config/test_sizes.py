@@ -1,5 +1,4 @@
 import tracemalloc
-from typing import ClassVar
 
 import psutil
 import pytest
@@ -60,14 +59,8 @@ def test_the_estimate_is_not_far_below_what_a_day_takes(keys):
 
 
 def test_only_a_scheduler_that_plans_is_refused_for_its_value_tables():
-    class Unplanned(v2g_abm.Scheduler):
-        plans: ClassVar[bool] = False
-
-        def action(self, slot, price, car):
-            return car.min_action
-
     log = {"kind": "log", "file": EXAMPLES / "data" / "made_up_sessions.csv", "join_days": 31, "battery_kwh": 80}
-    month = Config(slot_minutes=5, unit_kwh=0.055, cars=log, mechanism={"scheduler": Unplanned})
+    month = Config(slot_minutes=5, unit_kwh=0.055, cars=log, mechanism={"scheduler": "edf"})
     check_size(month, logged_cars=954)
     with pytest.raises(InputError, match="over the limit"):
         check_size(month.updated({"mechanism.scheduler": "independent"}), logged_cars=954)

@@ -11,6 +11,8 @@ from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.incentives.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
+from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
@@ -21,6 +23,7 @@ from v2g_abm.world.numbers import TOLERANCE
 if TYPE_CHECKING:
     from v2g_abm.config.model import Config
 
+WITHOUT_TABLES = (Immediate, EarliestDeadlineFirst, LeastLaxity, Threshold)
 HONEST, LISTED = "honest", "listed"
 
 
@@ -91,7 +94,7 @@ def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
     """The sizes of a day's large arrays. `logged_cars` counts a log's fullest day, known only once the file is read."""
     count, slots, stay, levels, _ = config.cars.extent(config.frame)
     count, states = max(count, logged_cars), config.prices.states
-    plans = getattr(config.mechanism.scheduler, "plans", True)
+    plans = not isinstance(config.mechanism.scheduler, WITHOUT_TABLES)
     return {
         "charges": count * slots,
         "forecast": states * states * slots,

@@ -1,13 +1,13 @@
 """One slot of the car park: admit, decide, apply. The agents, the replay engine and every what-if run on this.
 
-A scheduler takes part through the functions in `kernels`. Without `limits`, the code for them is never compiled.
+A scheduler takes part through the functions that its `door` holds. Without `limits`, the code for them is never compiled.
 """
 
 from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.connection import promise, yield_to_limit
 from v2g_abm.mechanism.market import market, table_size
 from v2g_abm.mechanism.records import Books
@@ -26,38 +26,33 @@ def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> N
     stay.charge_efficiency, stay.discharge_efficiency = car.charge_efficiency, car.discharge_efficiency
     stay.charging_wear, stay.depth_wear, stay.rate_wear = car.charging_wear, car.depth_wear, car.rate_wear
     stay.arrival, stay.priority, stay.departure = booking.start, booking.start, booking.departure
-    stay.requested, stay.required, stay.planned_to, stay.preferred = booking.required, booking.required, -1, 0
+    stay.requested, stay.required, stay.planned_to = booking.required, booking.required, -1
 
 
 @kernel
-def park(cars: Records, left: Ints, charges: Ints, arrivals: Records) -> None:
+def park(cars: Records, left: Ints, rows: Ints, charges: Ints, arrivals: Records) -> None:
     """Enters arriving cars under their numbers."""
     for car in arrivals:
-        cars[car.number], left[car.number], charges[car.number] = car, NEVER, car.soc
+        cars[car.number], left[car.number], rows[car.number], charges[car.number] = car, NEVER, -1, car.soc
 
 
 @kernel
-def index_stays(rows: Ints, bookings: Records, first: int) -> None:
-    """Notes each car's first and latest stay, as these bookings get the rows from `first` on."""
+def book(
+    stays: Records, first: int, cars: Records, rows: Ints, bookings: Records, grid: Floats, discharges: bool
+) -> int:
+    """Enters bookings as the stays from `first` on, and in `rows`. Returns how many rows of values all then need."""
+    used = stays[first - 1].table + table_size(stays[first - 1]) if first else 0
     for row, booking in enumerate(bookings, first):
-        rows[booking.car, 1] = row
-        if rows[booking.car, 0] < 0:
-            rows[booking.car, 0] = row
-
-
-@kernel
-def book(stays: Records, cars: Records, bookings: Records, grid: Floats, discharges: bool, rows_used: int) -> int:
-    """Enters bookings as `stays`. Returns how many rows of values all tables then take."""
-    for place, booking in enumerate(bookings):
-        stay, bid = stays[place], 0
-        open_stay(stay, cars[booking.car], booking, discharges)
-        stay.arrival_soc = cars[booking.car].soc
-        stand_at(stay, booking.start, stay.arrival_soc)
+        stay, car, bid = stays[row], cars[booking.car], 0
+        open_stay(stay, car, booking, discharges)
+        stand_at(stay, booking.start, car.soc)
         while bid < len(grid) and grid[bid] < booking.cost:
             bid += 1
-        stay.left, stay.cost, stay.bid, stay.scheduled, stay.table = booking.left, booking.cost, bid, bid, rows_used
-        rows_used += table_size(stay)
-    return rows_used
+        stay.left, stay.cost, stay.bid, stay.scheduled = booking.left, booking.cost, bid, bid
+        stay.arrival_soc, stay.table, used = car.soc, used, used + table_size(stay)
+        rows[car.number, 1] = row
+        rows[car.number, 0] = row if rows[car.number, 0] < 0 else rows[car.number, 0]
+    return used
 
 
 @inline
@@ -90,10 +85,10 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slot: int) -
     return parked[:count]
 
 
-@kernel
+@inline
 def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
     """Has a compiled scheduler set the `action` of each parked car."""
-    stays, values, parameters, price = books.stays, books.values, books.parameters, books.slots[slot]
+    stays, values, parameters, price = books.stays, books.values, books.parameters.ctypes, books.slots[slot]
     for row in parked:
         stay = stays[row]
         if kernels.plans and (stay.planned_from != stay.arrival_soc or stay.planned_to != stay.required):
@@ -120,11 +115,11 @@ def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Reco
 
 
 @kernel
-def play(books: Books, kernels: Any, limits: Limits | None, first: int, stop: int) -> None:
+def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) -> None:
     """Plays these slots under a compiled scheduler."""
     for slot in range(first, stop):
         parked = open_slot(books.stays, books.charges, limits, slot)
-        decide(books, kernels, slot, parked)
+        decide(books, door.kernels, slot, parked)
         close_slot(books.stays, books.charges, limits, books.slots, slot, parked)
 
 
@@ -143,10 +138,14 @@ def tally(car: Record, charges: Ints, slots: Records, start: int, end: int, outc
 def unpaid_work(car: Record, visit: Record) -> float:
     """A visit's W0: the least work for its promise, or for what an early leaver got."""
     target = visit.promised if visit.left >= visit.departure else visit.final_soc
-    return least_work(car, visit.soc, target, min(visit.left, visit.departure) - visit.arrival)
+    return (
+        0.0
+        if car.charging_wear == 0
+        else least_work(car, visit.soc, target, min(visit.left, visit.departure) - visit.arrival)
+    )
 
 
-@kernel
+@leaf
 def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits: Records) -> int:
     """Fills in a visit for each stay of these cars, and returns how many there are."""
     count = 0

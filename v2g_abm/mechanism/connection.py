@@ -47,7 +47,7 @@ def _is_safe(limits: Limits, due: Ints, net: float) -> bool:
     return within and _fits(due, 0, limits.safe_charge, 0) and _fits(due, 1, limits.safe_discharge, 0)
 
 
-@inline
+@kernel
 def _nothing_due(stays: Records, slot: int, parked: Ints) -> Ints:
     horizon = 1
     for row in parked:

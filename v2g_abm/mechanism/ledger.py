@@ -8,33 +8,28 @@ import numpy as np
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books, ParkedCar
+from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books
 from v2g_abm.mechanism.schedulers import supervision
-from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
+from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
 from v2g_abm.world.cars import CAR, Cars, Reports
 from v2g_abm.world.numbers import Ints, Records, join
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import BOOKING, Booking
 from v2g_abm.world.streams import Purpose
 
-_SEEN = STAY[list(ParkedCar._fields)]
-
 
 class Ledger:
-    """`cars`, `left` and `charges` go by car number, and `books.stays` in the order of booking.
+    """`stays` go in the order of booking. `cars`, `left`, `charges` and `rows` (first and latest stay) go by number.
 
     The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs.
     """
 
     def __init__(self, mechanism: Mechanism, context: Context, room: int = 128, undrawn: int | None = None) -> None:
         self.mechanism, self.context, self._undrawn = mechanism, context, undrawn
-        self.grid, self.now = mechanism.costs.points, 0
+        self.grid, self.now, self._stays = mechanism.costs.points, 0, 0
         self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
         self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
-        self.cars, self.left = np.zeros(room, CAR), np.zeros(room, np.int64)
-        # Each car's first and latest stay.
-        self.rows = np.full((room, 2), -1)
-        self._stays = self._value_rows = 0
+        self.cars, self.left, self.rows = np.zeros(room, CAR), np.zeros(room, np.int64), np.empty((room, 2), np.int64)
         charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states))
         slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
@@ -78,29 +73,27 @@ class Ledger:
     def arrive(self, cars: Cars) -> None:
         """Enters cars that have parked, given in order of number."""
         if len(cars) and (needed := cars["number"][-1] + 1) > len(self.cars):
-            self.cars, self.left = _grown(self.cars, needed), _grown(self.left, needed)
-            self.rows = _grown(self.rows + 1, needed) - 1
+            self.cars, self.left, self.rows = (_grown(rows, needed) for rows in (self.cars, self.left, self.rows))
             self.books = self.books._replace(charges=_grown(self.charges, needed))
-        bookkeeping.park(self.cars, self.left, self.books.charges, cars)
+        bookkeeping.park(self.cars, self.left, self.rows, self.charges, cars)
 
     def plug_in(self, bookings: Records) -> None:
         """Enters stays of cars that have arrived. A car has at most two, and its first comes first."""
-        first, compiled = self._stays, self.compiled
+        first, functions = self._stays, self.compiled.functions if self.compiled else Functions()
         self._stays += len(bookings)
         if self._stays > len(self.books.stays):
             self.books = self.books._replace(stays=_grown(self.books.stays, self._stays))
-        stays, discharges = self.books.stays[first : self._stays], not compiled or compiled.functions.discharges
-        bookkeeping.index_stays(self.rows, bookings, first)
-        self._value_rows = bookkeeping.book(stays, self.cars, bookings, self.grid, discharges, self._value_rows)
-        if compiled and compiled.functions.plan and self._value_rows > len(self.books.values):
-            self.books = self.books._replace(values=_grown(self.books.values, self._value_rows, np.empty))
+        stays = self.books.stays
+        used = bookkeeping.book(stays, first, self.cars, self.rows, bookings, self.grid, functions.discharges)
+        if functions.plan and used > len(self.books.values):
+            self.books = self.books._replace(values=_grown(self.books.values, used, np.empty))
         if self.mechanism.payment.draws_costs:
-            for stay in stays:
+            for stay in stays[first : self._stays]:
                 if stay["number"] != self._undrawn:
                     stay["scheduled"] = self.scheduled_position(int(stay["number"]), int(stay["bid"]))
                     stay["cost"] = self.grid[stay["scheduled"]]
         if self.context.hindsight and hasattr(self.policy, "promise"):
-            for stay in stays:
+            for stay in stays[first : self._stays]:
                 row = self.context.hindsight.row(stay["number"], stay["arrival"])
                 stay["requested"] = supervision.checked_promise(
                     self.mechanism.scheduler, self.policy, self.context, row
@@ -125,19 +118,14 @@ class Ledger:
         if self.compiled:
             self.compiled.call(bookkeeping.play, self.books, self.mechanism.limits, self.now, until)
         else:
-            self.play_in_python(self.books, self.now, until)
+            with self.supervisor() as supervisor:
+                for slot in range(self.now, until):
+                    supervisor.play(self.books, slot)
         self.now = until
 
-    def play_in_python(self, books: Books, first: int, stop: int) -> None:
-        """Plays slots of these books, or of a copy, under a scheduler that is not compiled."""
-        stays, charges, limits, seen = books.stays, books.charges, self.mechanism.limits, books.stays.view(_SEEN)
-        with supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context) as supervisor:
-            for slot, (state, buy, sell, *_) in enumerate(books.slots[first:stop].tolist(), first):
-                parked = bookkeeping.open_slot(stays, charges, limits, slot)
-                cars = [tuple.__new__(ParkedCar, row) for row in seen.take(parked).tolist()]
-                in_gap = buy != buy
-                stays["action"][parked] = 0 if in_gap else supervisor.act(slot, Price(state, buy, sell), cars)
-                bookkeeping.close_slot(stays, charges, limits, books.slots, slot, parked)
+    def supervisor(self) -> supervision.Supervisor:
+        """What asks a scheduler that is not compiled."""
+        return supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context)
 
     def net(self, slot: int) -> float:
         """The cars' net flow from the grid."""

@@ -5,11 +5,11 @@ car starts from its least action and bids for steps up, along the concave hull o
 starts from its greatest supply and bids to take that back. Bids win by falling price.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.records import Books
 from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records
@@ -55,10 +55,10 @@ def table_size(stay: Record) -> int:
 
 
 @inline
-def table_row(stay: Record, slot: int, soc: int) -> int:
+def table_row(stay: Record, slot: int, soc: int) -> Any:
     """The row of a stay's expected values, by price state, of ending `slot` with this charge."""
     # Unsigned, which spares numba its test for an index from the end.
-    return np.uint64(stay.table + (stay.departure - 1 - slot) * (stay.soc_max - stay.soc_min + 1) + soc - stay.soc_min)  # type: ignore[return-value]
+    return np.uint64(stay.table + (stay.departure - 1 - slot) * (stay.soc_max - stay.soc_min + 1) + soc - stay.soc_min)
 
 
 @inline
@@ -69,7 +69,11 @@ def action_value(stay: Record, values: Floats, slot: int, state: int, soc: int, 
 
 @inline
 def _bid(bids: Records, count: int, price: float, energy: float, owner: int, start: int, end: int) -> int:
-    bid = bids[count]
+    """Puts a bid among the first `count`, after all that are no lower."""
+    place = count
+    while place and bids[place - 1].price < price:
+        bids[place], place = bids[place - 1], place - 1
+    bid = bids[place]
     bid.price, bid.energy, bid.owner, bid.start, bid.end = price, energy, owner, start, end
     return count + 1
 
@@ -111,7 +115,7 @@ def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Int
     count = _bid(bids, count, supply.buy, inward, GRID, 0, 0)
     count = _bid(bids, count, supply.sell, outward, GRID, 0, 0)
     count = _bid(bids, count, supply.cheapest, reach, GRID, 0, 0)
-    return bids[np.argsort(-bids["price"][:count], kind="mergesort")], reach + inward - net_energy(stays, parked)
+    return bids[:count], reach + inward - net_energy(stays, parked)
 
 
 @inline
@@ -133,7 +137,7 @@ def is_better(supply: Record, net: float, after: float, gain: float) -> bool:
     return gain + market(after, supply.buy, supply.sell) > market(net, supply.buy, supply.sell)
 
 
-@kernel
+@leaf
 def grant_bids(stays: Records, supply: Record, parked: Ints, bids: Records) -> None:
     """Grants each whole bid that gains, in merit order. For plain cars that is exact."""
     net = net_energy(stays, parked)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.world.numbers import Floats, Ints, Records
+from v2g_abm.compiler import inline
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
 
 
 class ParkedCar(NamedTuple):
@@ -31,6 +32,15 @@ class ParkedCar(NamedTuple):
     # The actions that respect the battery and the charger, and keep `required` in reach.
     min_action: int
     max_action: int
+
+
+@inline
+def as_parked(s: Record) -> ParkedCar:
+    """A stay's record as a named tuple."""
+    battery = s.number, s.arrival, s.latest_departure, s.arrival_soc, s.soc_min, s.soc_max, s.max_charge
+    losses = s.max_discharge, s.wear, s.charge_efficiency, s.discharge_efficiency, s.charging_wear, s.depth_wear
+    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action
+    return ParkedCar(*(battery + losses + state))
 
 
 STAY = np.dtype(

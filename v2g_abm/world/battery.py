@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import inline
+from v2g_abm.compiler import inline, kernel
 
 
 @inline
@@ -68,7 +68,7 @@ def work(car: Any, soc: int, action: int) -> float:
     return plain * (1 + car.depth_wear * depth + car.rate_wear * rate)
 
 
-@inline
+@kernel
 def least_work(car: Any, soc: int, required: int, slots: int) -> float:
     """W0: the least work that gets from `soc` to `required` in time. Discharging on the way never lessens it."""
     if car.charging_wear == 0 or required <= soc:

@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 Record = Any
+Address = Any
 
 
 def nearest(value: Any) -> Any:

@@ -171,15 +171,14 @@ def compensation(visits: Records, what_if: WhatIf) -> Floats:
 
 def by_car(visits: Records, amounts: Any) -> Any:
     """Sums amounts, whose last axis goes by visit, over each car's stays."""
-    came_back = visits["came_back"]
-    return np.add.reduceat(amounts, np.flatnonzero(came_back == 0), axis=-1) if came_back.any() else amounts
+    return np.add.reduceat(amounts, np.flatnonzero(visits["came_back"] == 0), axis=-1) if len(visits) else amounts
 
 
 def whole_visits(visits: Records) -> Records:
     """Each car's stays as one visit, from first plugging in to last unplugging, with the last report."""
-    if not visits["came_back"].any():
-        return visits
     firsts = np.flatnonzero(visits["came_back"] == 0)
+    if len(firsts) == len(visits):
+        return visits
     whole = visits[np.append(firsts[1:], len(visits)) - 1]
     whole["arrival"], whole["soc"] = visits["arrival"][firsts], visits["soc"][firsts]
     for field in ("work", "least_work", "own_trade", "billed", "parked"):

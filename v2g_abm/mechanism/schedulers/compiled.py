@@ -19,7 +19,7 @@ from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import SLOT, STAY, Books, ParkedCar
 from v2g_abm.parts import Part, fault
 from v2g_abm.world.cars import CAR, Car
-from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.numbers import Address, Floats, Ints, Record, Records
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import BOOKING, NEVER
 
@@ -29,7 +29,7 @@ NO_PARAMETERS = np.empty(0)
 class Functions(NamedTuple):
     """What a compiled scheduler does, and what it can prove about itself. Shortcuts depend on this alone."""
 
-    # (parameters, slot, price, stay, values) -> the stay's action
+    # (address of the parameters, slot, price, stay, values) -> the stay's action
     action: Any = None
     # (stay, forecast, values): fills the stay's table of values, once its promise is known
     plan: Any = None
@@ -81,7 +81,7 @@ class CompiledPolicy(NamedTuple):
         forecast = self.context.forecast.packed
         books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
         books.slots[slot] = (*price, 0, 0, 0, 0)
-        self.call(bookkeeping.decide, books, slot, np.arange(len(parked)))
+        self.call(_decide, books, slot, np.arange(len(parked)))
         return books.stays["action"].tolist()
 
 
@@ -96,41 +96,50 @@ def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Fl
     cars, stays = np.array([car[:public] for car in parked], CAR), np.zeros(count, STAY)
     cars["number"] = range(count)
     booked = np.array([(row, car[1], *car[public : public + 3], NEVER) for row, car in enumerate(parked)], BOOKING)
-    values = np.empty((bookkeeping.book(stays, cars, booked, NO_PARAMETERS, discharges, 0), states))
+    values = np.empty(
+        (bookkeeping.book(stays, 0, cars, np.full((count, 2), -1), booked, NO_PARAMETERS, discharges), states)
+    )
     return Books(
         stays, cars["soc"][:, None].repeat(slots + 1, axis=1), np.zeros(slots, SLOT), forecast, values, parameters
     )
 
 
-@structref.register
-class _KernelsType(types.StructRef):
-    pass
-
-
-class _Kernels(structref.StructRefProxy):
+class Kernels(NamedTuple):
     """`Functions` as kernels see them."""
 
+    action: Any
+    plan: Any
+    act: Any
+    clears: Any
+    plans: bool
+    joint: bool
+    discharges: bool
 
-structref.define_boxing(_KernelsType, _Kernels)
+
+@structref.register
+class _DoorType(types.StructRef):
+    """Holds `Kernels` on numba's side, since handing functions over costs more than playing a slot."""
+
+
+structref.define_boxing(_DoorType, structref.StructRefProxy)
 
 _stay, _price, _int = numba.from_dtype(STAY), numba.from_dtype(SLOT), types.int64
 _books = types.NamedTuple(
     (_stay[::1], _int[:, ::1], _price[::1], *(types.Array(types.float64, n, "C") for n in (3, 2, 1))), Books
 )
-_forecast, _values, _parameters = _books.types[3:]
+_forecast, _values = _books.types[3:5]
 SIGNATURES = {
-    "action": _int(_parameters, _int, _price, _stay, _values),
+    "action": _int(types.voidptr, _int, _price, _stay, _values),
     "plan": types.none(_stay, _forecast, _values),
     "act": types.none(_books, _int, _int[::1]),
     "clears": types.boolean(_int, _price, _stay, _values, _int),
 }
-_FIELDS: dict[str, Any] = {name: types.FunctionType(signature) for name, signature in SIGNATURES.items()}
-_FIELDS |= dict.fromkeys(("plans", "joint", "discharges"), types.boolean)
-_KERNELS = _KernelsType(list(_FIELDS.items()))
+_kernels = types.NamedTuple((*map(types.FunctionType, SIGNATURES.values()), *[types.boolean] * 3), Kernels)
+_door = _DoorType([("kernels", _kernels)])
 
 
 @kernel
-def _no_action(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+def _no_action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     return 0
 
 
@@ -150,19 +159,23 @@ def _never_sure(slot: int, price: Record, stay: Record, values: Floats, action: 
 
 
 @kernel
-def _hold(action: Any, plan: Any, act: Any, clears: Any, plans: bool, joint: bool, discharges: bool) -> Any:
-    kernels: Any = structref.new(_KERNELS)  # type: ignore[call-arg]
-    kernels.action, kernels.plan, kernels.act, kernels.clears = action, plan, act, clears
-    kernels.plans, kernels.joint, kernels.discharges = plans, joint, discharges
-    return kernels
+def _decide(books: Books, door: Any, slot: int, parked: Ints) -> None:
+    bookkeeping.decide(books, door.kernels, slot, parked)
+
+
+@kernel
+def _hold(kernels: Kernels) -> Any:
+    door: Any = structref.new(_door)  # type: ignore[call-arg]
+    door.kernels = kernels
+    return door
 
 
 @cache
-def _link(functions: Functions) -> _Kernels:
+def _link(functions: Functions) -> Any:
     blanks = (_no_action, _no_plan, _no_act, _never_sure)
     given: list[Any] = [own or blank for own, blank in zip(functions, blanks, strict=False)]
     with warnings.catch_warnings(action="ignore", category=numba.NumbaExperimentalFeatureWarning):
         for function, signature in zip(given, SIGNATURES.values(), strict=True):
             function.compile(signature)
-        hold = _hold.compile(tuple(_FIELDS.values()))  # type: ignore[attr-defined]
-        return hold(*given, bool(functions.plan), bool(functions.act), functions.discharges)
+        hold = _hold.compile((_kernels,))  # type: ignore[attr-defined]
+        return hold(Kernels(*given, bool(functions.plan), bool(functions.act), functions.discharges))

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.market import GRID, Supply, action_value, grant_bids, market, merit_order, net_energy
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers.base import Planner
@@ -49,18 +49,16 @@ def coordinate(books: Books, slot: int, parked: Ints) -> None:
 @inline
 def _order_ties(stays: Records, bids: Records) -> None:
     """Among equal bids the lowest-numbered cars change most: they are the first to gain a unit, or to lose one."""
-    first = 0
-    for stop in range(1, len(bids) + 1):
-        if stop == len(bids) or bids[first].price - bids[stop].price > TOLERANCE / 2:
-            if stop - first > 1 and bids[first].owner != GRID:
-                ranks = np.zeros(stop - first)
-                for place, bid in enumerate(bids[first:stop]):
-                    if bid.owner != GRID:
-                        ranks[place] = stays[bid.owner].number * (1 if bid.end > stays[bid.owner].preferred else -1)
-                tied = bids[first:stop][np.argsort(ranks, kind="mergesort")]
-                for place, bid in enumerate(tied):
-                    bids[first + place] = bid
-            first = stop
+    for last in range(1, len(bids)):
+        for place in range(last, 0, -1):
+            ahead, behind = bids[place - 1], bids[place]
+            if ahead.price - behind.price > TOLERANCE / 2 or min(ahead.owner, behind.owner) == GRID:
+                break
+            turn = 1 if behind.end > stays[behind.owner].preferred else -1
+            if turn * stays[ahead.owner].number <= turn * stays[behind.owner].number:
+                break
+            ahead.owner, behind.owner, ahead.start, behind.start = behind.owner, ahead.owner, behind.start, ahead.start
+            ahead.end, behind.end = behind.end, ahead.end
 
 
 @inline
@@ -72,7 +70,7 @@ def _gain(stay: Record, values: Floats, slot: int, state: int, action: int, othe
     return action_value(stay, values, slot, state, stay.soc, other) - here
 
 
-@kernel
+@leaf
 def _clears(slot: int, price: Record, stay: Record, values: Floats, action: int) -> bool:
     """The other cars' actions depend on this car only through its own, which stands if no unit changes hands."""
     if not (is_plain(stay) and stay.min_action <= action <= stay.max_action):
@@ -81,7 +79,7 @@ def _clears(slot: int, price: Record, stay: Record, values: Floats, action: int)
     return wants_no_more and _gain(stay, values, slot, price.state, action, action - 1) < -price.floor - CLEAR
 
 
-@inline
+@kernel
 def _search_locally(stays: Records, values: Floats, slot: int, price: Record, parked: Ints) -> None:
     """Makes the best change of one car's action, or else of two cars' actions, until neither gains."""
     net, room = net_energy(stays, parked), 0

@@ -5,22 +5,22 @@ from typing import ClassVar
 from v2g_abm.compiler import kernel
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions, always
-from v2g_abm.world.numbers import Floats, Record
+from v2g_abm.world.numbers import Address, Floats, Record
 
 
 @kernel
-def _first_come(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+def _first_come(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     return min(stay.max_charge, stay.required - stay.soc)
 
 
 @kernel
-def _earliest_deadline(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+def _earliest_deadline(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     stay.priority = stay.departure
     return _first_come(parameters, slot, price, stay, values)
 
 
 @kernel
-def _least_laxity(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+def _least_laxity(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     stay.priority = stay.departure - (stay.required - stay.soc) / stay.max_charge
     return _first_come(parameters, slot, price, stay, values)
 

@@ -10,12 +10,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.market import action_value, market, table_row, table_size
+from v2g_abm.mechanism.records import as_parked
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
 from v2g_abm.world.battery import action_range, charge_band, grid_energy, is_plain, work
-from v2g_abm.world.numbers import TOLERANCE, Floats, Record, Records
+from v2g_abm.world.numbers import TOLERANCE, Address, Floats, Record, Records
 
 # The columns of a forecast. The chances of the next states follow from MOVES on.
 BUY, SELL, MOVES = range(3)
@@ -23,29 +24,30 @@ BUY, SELL, MOVES = range(3)
 
 @inline
 def _induct(stay: Record, forecast: Floats, values: Floats, states: int) -> None:
-    best, last = np.uint64(stay.table + table_size(stay) - 1), table_row(stay, stay.departure - 1, stay.required)
+    car, best = as_parked(stay), np.uint64(stay.table + table_size(stay) - 1)  # a tuple stays in registers
     for state in range(states):
-        values[last, state] = 0
-    for slot in range(stay.departure - 1, stay.arrival, -1):
-        now, before = np.uint64(slot), np.uint64(slot - 1)
-        lowest, highest = charge_band(stay, slot)
+        values[table_row(stay, car.departure - 1, car.required), state] = 0
+    for slot in range(car.departure - 1, car.arrival, -1):
+        prices, moves, (lowest, highest) = forecast[slot], forecast[slot - 1], charge_band(car, slot)
         for soc in range(lowest, highest + 1):
-            least, most = action_range(stay, slot, soc)
+            least, most = action_range(car, slot, soc)
+            after, before = table_row(stay, slot, soc + least), table_row(stay, slot - 1, soc)
+            for state in range(states):
+                values[best, state] = -np.inf
             for action in range(least, most + 1):
-                energy, wear = grid_energy(stay, action), stay.cost * work(stay, soc, action)
-                after = table_row(stay, slot, soc + action)
+                energy, wear = grid_energy(car, action), car.cost * work(car, soc, action)
                 for state in range(states):
-                    money = market(energy, forecast[now, state, BUY], forecast[now, state, SELL])
-                    utility = money - wear + values[after, state]
-                    values[best, state] = utility if action == least else max(utility, values[best, state])
+                    utility = market(energy, prices[state, BUY], prices[state, SELL]) - wear + values[after, state]
+                    values[best, state] = utility if utility > values[best, state] else values[best, state]
+                after += np.uint64(1)
             for state in range(states):
                 expected = 0.0
                 for following in range(states):
-                    expected += forecast[before, state, MOVES + following] * values[best, following]
-                values[table_row(stay, slot - 1, soc), state] = expected
+                    expected += moves[state, MOVES + following] * values[best, following]
+                values[before, state] = expected
 
 
-@kernel
+@leaf
 def backward_induction(stay: Record, forecast: Floats, values: Floats) -> None:
     """Fills a stay's table, for its promise and its cost."""
     # Told the paper's number of states, the compiler unrolls the loops over them.
@@ -56,7 +58,7 @@ def backward_induction(stay: Record, forecast: Floats, values: Floats) -> None:
 
 
 @kernel
-def best_action(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
+def best_action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     """The action with the highest EU. A tie goes to the smaller move, and then to charging."""
     chosen, highest = stay.min_action, -np.inf
     if stay.min_action == stay.max_action:

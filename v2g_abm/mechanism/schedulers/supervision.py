@@ -4,17 +4,21 @@ import math
 import traceback
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 from numbers import Real
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from v2g_abm.errors import InputError
+from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.records import ParkedCar
+from v2g_abm.mechanism.records import STAY, Books, ParkedCar
 from v2g_abm.mechanism.schedulers.base import Policy, Scheduler, today
 from v2g_abm.parts import explain, fault
 from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.prices import Price
+
+_SEEN = STAY[list(ParkedCar._fields)]
 
 
 def parked_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
@@ -59,7 +63,9 @@ class Supervisor:
 
     def __init__(self, scheduler: Scheduler, policy: Policy, context: Context) -> None:
         self.scheduler, self.policy, self.context = scheduler, policy, context
-        self._action = scheduler.action if policy is scheduler and type(scheduler).act is Scheduler.act else None
+        self._action = (
+            scheduler.action if policy is scheduler and type(scheduler).act is Scheduler.act else self._only_action
+        )
 
     def __enter__(self) -> Self:
         self._token = today.set(self.context)
@@ -68,8 +74,17 @@ class Supervisor:
     def __exit__(self, *exception: object) -> None:
         today.reset(self._token)
 
-    def act(self, slot: int, price: Price, parked: list[ParkedCar]) -> list[int]:
-        """An action for each parked car."""
+    def play(self, books: Books, slot: int) -> tuple[list[ParkedCar], list[int]]:
+        """Plays one slot of these books. Returns the cars that were shown to the policy, and its answer."""
+        stays, limits, price = books.stays, self.context.limits, Price._make(books.slots[slot].item()[:3])
+        parked = bookkeeping.open_slot(stays, books.charges, limits, slot)
+        cars = [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(parked).tolist()]
+        actions = stays["action"][parked] = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
+        bookkeeping.close_slot(stays, books.charges, limits, books.slots, slot, parked)
+        return cars, actions
+
+    def act(self, slot: int, price: Price, parked: list[ParkedCar], known: list[int] | None = None) -> list[int]:
+        """An action for each parked car. An answer equal to the `known` one is not checked again."""
         try:
             actions = list(self.policy.act(slot, price, list(parked)))
         except Exception as error:
@@ -77,27 +92,38 @@ class Supervisor:
         if len(actions) != len(parked):
             problem = f"it gave {len(actions)} actions for {len(parked)} parked cars; return one for each, in order"
             raise self._fault(problem, slot)
-        return [
-            action
-            if type(action) is int and car.min_action <= action <= car.max_action
-            else self._whole(action, slot, car)
-            for car, action in zip(parked, actions, strict=True)
-        ]
+        return known if known and actions == known else list(map(self._whole, actions, parked, repeat(slot)))
 
-    def action(self, slot: int, price: Price, car: ParkedCar) -> int:
-        """The action of a car on its own."""
-        if not self._action:
-            return self.act(slot, price, [car])[0]
-        try:
-            action = self._action(slot, price, car)
-        except Exception as error:
-            raise self._fault(f"it raised {explain(error)}", slot, car.number) from error
-        is_usual = type(action) is int and car.min_action <= action <= car.max_action
-        return action if is_usual else self._whole(action, slot, car)
+    def play_alone(self, car: Car, pair: tuple[int, int], costs: list[float], prices: list[Price]) -> list[list[int]]:
+        """For each cost, the charges of a car that reports this departure and charge, from its arrival on."""
+        runs, new = [], tuple.__new__
+        steps: list[Any] = [(slot, price, {}) for slot, price in enumerate(prices, car.arrival)]
+        for cost in costs:
+            soc, reported, charges = car.soc, (*car, *pair, cost), [car.soc]
+            for slot, price, states in steps:
+                state = states.get(soc) or states.setdefault(soc, (soc, *_action_range(car, pair, slot, soc)))
+                parked = new(ParkedCar, reported + state)
+                try:
+                    action = self._action(slot, price, parked)
+                except Exception as error:
+                    raise self._fault(f"it raised {explain(error)}", slot, car.number) from error
+                soc += (
+                    action
+                    if type(action) is int and state[1] <= action <= state[2]
+                    else self._whole(action, parked, slot)
+                )
+                charges.append(soc)
+            runs.append(charges)
+        return runs
 
-    def _whole(self, action: Any, slot: int, car: ParkedCar) -> int:
-        if isinstance(action, Real) and car.min_action <= cast(float, action) <= car.max_action and action % 1 == 0:
-            return int(cast(float, action))
+    def _only_action(self, slot: int, price: Price, car: ParkedCar) -> int:
+        (action,) = self.policy.act(slot, price, [car])
+        return action
+
+    def _whole(self, action: Any, car: ParkedCar, slot: int) -> int:
+        is_number = type(action) is int or isinstance(action, Real)
+        if is_number and car.min_action <= action <= car.max_action and action % 1 == 0:
+            return int(action)
         problem = (
             f"the action {action!r} is infeasible with charge {car.soc}, {car.required} required and departure "
             f"{car.departure}; return a whole number from {car.min_action} (min_action) to {car.max_action}"

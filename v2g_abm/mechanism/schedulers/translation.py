@@ -12,10 +12,10 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.records import Books, ParkedCar
+from v2g_abm.mechanism.records import Books, as_parked
 from v2g_abm.mechanism.schedulers.compiled import SIGNATURES, ActionError, Functions
 from v2g_abm.parts import Part
-from v2g_abm.world.numbers import Floats, Ints, Record
+from v2g_abm.world.numbers import Address, Floats, Ints, Record
 from v2g_abm.world.prices import Price
 
 
@@ -62,10 +62,10 @@ def _compile(method: Any, name: str, layout: np.dtype[Any]) -> Functions:
 
 
 def _for_each_car(method: Any, layout: np.dtype[Any]) -> Callable[..., int]:
-    def action(parameters: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
-        own = parameters.view(layout)[0]
+    def action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
+        own = numba.carray(parameters, 1, layout)[0]
         try:
-            chosen = float(method(own, slot, Price(price.state, price.buy, price.sell), _seen(stay)))
+            chosen = float(method(own, slot, Price(price.state, price.buy, price.sell), as_parked(stay)))
         except Exception:
             chosen = np.nan
         return _checked(chosen, slot, stay)
@@ -78,7 +78,7 @@ def _for_all_cars(method: Any, layout: np.dtype[Any]) -> Callable[..., None]:
         own, price, cars = (
             books.parameters.view(layout)[0],
             books.slots[slot],
-            [_seen(books.stays[row]) for row in parked],
+            [as_parked(books.stays[row]) for row in parked],
         )
         if np.isnan(price.buy):
             return
@@ -95,19 +95,11 @@ def _for_all_cars(method: Any, layout: np.dtype[Any]) -> Callable[..., None]:
     return act
 
 
-@inline
+@kernel
 def _checked(action: float, slot: int, stay: Record) -> int:
     if not (stay.min_action <= action <= stay.max_action and action == int(action)):
         raise ActionError(slot, stay.number, action, stay.min_action, stay.max_action)
     return int(action)
-
-
-@inline
-def _seen(s: Record) -> ParkedCar:
-    battery = s.number, s.arrival, s.latest_departure, s.arrival_soc, s.soc_min, s.soc_max, s.max_charge
-    losses = s.max_discharge, s.wear, s.charge_efficiency, s.discharge_efficiency, s.charging_wear, s.depth_wear
-    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action
-    return ParkedCar(*(battery + losses + state))
 
 
 def _jit(function: Any, done: dict[Any, Any]) -> Any:

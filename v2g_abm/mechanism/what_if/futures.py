@@ -60,11 +60,14 @@ class ActionTables:
     def _ask_policy(self, supervisor: supervision.Supervisor, car: Car, report: Report, actions: Ints) -> None:
         forecast = self.forecast
         for since, slot in enumerate(range(car.arrival, car.arrival + len(actions))):
-            for state, level in np.argwhere(actions[since] != UNREACHED).tolist():
+            for state, row in enumerate(actions[since].tolist()):
+                levels = [level for level, action in enumerate(row) if action != UNREACHED]
                 price = Price(state, float(forecast.buy[slot, state]), float(forecast.sell[slot, state]))
-                parked = supervision.parked_car(car, report, slot, car.soc_min + level)
-                action = actions[since, state, level] = supervisor.action(slot, price, parked)
-                actions[since + 1 : since + 2, forecast.moves[slot, state] > 0, level + action] = 0
+                parked = [supervision.parked_car(car, report, slot, car.soc_min + level) for level in levels]
+                if parked:
+                    actions[since, state, levels] = chosen = supervisor.act(slot, price, parked)
+                    following = np.flatnonzero(forecast.moves[slot, state])[:, None]
+                    actions[since + 1 : since + 2, following, np.add(levels, chosen)] = 0
 
 
 class ManyFutures(WhatIf):
@@ -89,7 +92,7 @@ class ManyFutures(WhatIf):
 
 
 @kernel
-def _tabulate(books: Books, kernels: Any, costs: Floats, actions: Ints) -> None:
+def _tabulate(books: Books, door: Any, costs: Floats, actions: Ints) -> None:
     """Fills in each cell that is marked as reached, and marks those that follow it."""
     stay, price, forecast, values, parameters = (
         books.stays[0],
@@ -98,6 +101,7 @@ def _tabulate(books: Books, kernels: Any, costs: Floats, actions: Ints) -> None:
         books.values,
         books.parameters,
     )
+    kernels = door.kernels
     for k, stay.cost in enumerate(costs):
         kernels.plan(stay, forecast, values)
         for since in range(actions.shape[1]):
@@ -107,7 +111,9 @@ def _tabulate(books: Books, kernels: Any, costs: Floats, actions: Ints) -> None:
                 for level in range(actions.shape[3]):
                     if actions[k, since, state, level] != UNREACHED:
                         stand_at(stay, slot, stay.soc_min + level)
-                        action = actions[k, since, state, level] = kernels.action(parameters, slot, price, stay, values)
+                        action = actions[k, since, state, level] = kernels.action(
+                            parameters.ctypes, slot, price, stay, values
+                        )
                         for following in range(actions.shape[2] if since + 1 < actions.shape[1] else 0):
                             if forecast[slot, state, 2 + following] > 0:
                                 actions[k, since + 1, following, level + action] = 0

@@ -10,12 +10,11 @@ from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
-from v2g_abm.mechanism.records import OUTCOME, ParkedCar
-from v2g_abm.mechanism.schedulers.supervision import Supervisor, parked_car
+from v2g_abm.mechanism.records import OUTCOME, STAY
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, replay_alone, replay_in_park
-from v2g_abm.world.cars import Car, Report
-from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.cars import Car
+from v2g_abm.world.numbers import Floats, Ints, Record, Records, join
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Booking
 
@@ -41,7 +40,7 @@ def settle(ledger: Ledger, numbers: Ints) -> tuple[Records, Floats]:
     payments = np.empty((len(Payment._fields), len(visits)))
     if len(numbers):
         payments[0], payments[1], payments[2], payments[3] = rule.pay_all(visits, what_if(ledger, trusting=True))
-    return whole_visits(visits), by_car(visits, payments)
+    return (visits, payments) if len(visits) == len(numbers) else (whole_visits(visits), by_car(visits, payments))
 
 
 class LedgerWhatIf(WhatIf):
@@ -80,78 +79,75 @@ class _OneAtATime(LedgerWhatIf):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        self._answers: dict[tuple[int, ...], dict[float, Record]] = {}
+        self._answers: dict[tuple[Any, ...], Records] = {}
+        self._prices = [Price._make(slot[:3]) for slot in ledger.slots.tolist()]
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         if len(self._answers) * len(costs) > REMEMBERED_ANSWERS:
             self._answers.clear()
-        for row, (*key, first, stop) in enumerate(queries.tolist()):
-            known, asked = self._answers.setdefault(tuple(key), {}), costs[first:stop].tolist()
-            if new := [cost for cost in asked if cost not in known]:
-                end, found = min(key[3], int(self.left[key[0]])), np.empty(len(new), OUTCOME)
-                charges, found["promised"] = self._play(queries[row], new, end)
-                _tally_each(self.cars[key[0]], charges, self.ledger.slots, key[1], end, found)
-                known.update(zip(new, found.tolist(), strict=True))
-            outcomes[row, first:stop] = [known[cost] for cost in asked]
+        for row, (number, start, *stay, first, stop) in enumerate(queries.tolist()):
+            asked, end = costs[first:stop].tolist(), min(stay[1], int(self.left[number]))
+            if (key := (number, start, *stay, *asked)) not in self._answers:
+                found = np.empty(len(asked), OUTCOME)
+                if asked:
+                    charges, found["promised"] = self._play(queries[row], asked, end)
+                    _tally_each(self.cars[number], np.array(charges), self.ledger.slots[start:end], found)
+                self._answers[key] = found
+            outcomes[row, first:stop] = self._answers[key]
 
     @abstractmethod
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[Ints, int | list[int]]:
-        """For each cost, the car's charge before each slot up to `end`, and its promise."""
+    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int | list[int]]:
+        """For each cost, the car's charges from the query's start to `end`, and its promise."""
 
 
 class PlainReplay(_OneAtATime):
     """Plays the whole day again."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[Ints, list[int]]:
+    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], list[int]]:
         (number, start, _, departure, required, *_), charges, promises = query.item(), [], []
         for cost in costs:
             show_life()
-            stay = Booking(number, start, departure, required, cost, self.left[number])
-            twin = self.ledger.twin([stay], drawn=True, until=end)
-            charges.append(twin.charges[number])
+            twin = self.ledger.twin([Booking(number, start, departure, required, cost)], drawn=True, until=end)
+            charges.append(twin.charges[number, start : end + 1].copy())
             promises.append(twin.stays["required"][-1])
-        return np.array(charges), promises
+        return charges, promises
 
 
 class PythonInPark(_OneAtATime):
-    """Plays the park again from the car's arrival."""
+    """Plays the park again from the car's arrival. Each cost follows the run before it while the actions agree."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[Ints, int]:
-        books, charges = self.ledger.books, []
-        stays = np.zeros(len(books.stays) + 1, books.stays.dtype)
+    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
+        books, (number, start, *_), charges = self.ledger.books, query.item(), []
+        stays, shown = join([books.stays, np.zeros(1, STAY)], STAY), []
         twin = books._replace(stays=stays, charges=books.charges.copy(), slots=books.slots.copy())
-        stays[:-1] = books.stays
-        first = branch(books, twin, self.cars[query["car"]], query, end, True)
-        for stays["cost"][-1] in costs:
-            show_life()
-            self.ledger.play_in_python(twin, first, end)
-            charges.append(twin.charges[query["car"]].copy())
-        return np.array(charges), stays["required"][-1]
+        first = branch(books, twin, self.cars[number], query, end, True)
+        with self.ledger.supervisor() as supervisor:
+            for slot in range(first, start):
+                supervisor.play(twin, slot)
+            for cost in costs:
+                show_life()
+                stays["cost"][-1], same = cost, 0
+                for price, (cars, actions) in zip(self._prices[start:], shown, strict=False):
+                    cars = [car._replace(cost=cost) if car.number == number else car for car in cars]
+                    if supervisor.act(start + same, price, cars, actions) != actions:
+                        break
+                    same += 1
+                shown[same:] = [supervisor.play(twin, slot) for slot in range(start + same, end)]
+                charges.append(twin.charges[number, start : end + 1].copy())
+        return charges, stays["required"][-1]
 
 
 class PythonAlone(_OneAtATime):
     """Plays the car alone."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[Ints, int]:
-        ledger, (number, start, first_soc, departure, required, *_) = self.ledger, query.item()
-        car = Car._make(self.cars[number].item())._replace(arrival=start, soc=first_soc)
-        prices: list[Any] = [
-            (slot, Price._make(row[:3]), {}) for slot, row in enumerate(ledger.slots[start:end].tolist(), start)
-        ]
-        charges = []
-        with Supervisor(self.mechanism.scheduler, ledger.policy, ledger.context) as supervisor:
-            for cost in costs:
-                soc, reported = first_soc, (*car, departure, required, cost)
-                charges.append(path := [soc] * (start + 1))
-                for slot, price, states in prices:
-                    if soc not in states:
-                        states[soc] = parked_car(car, Report(departure, required, cost), slot, soc)[-3:]
-                    soc += supervisor.action(slot, price, tuple.__new__(ParkedCar, reported + states[soc]))
-                    path.append(soc)
-        return np.array(charges), required
+    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
+        number, start, soc, departure, required, *_ = query.item()
+        car = Car._make(self.cars[number].item())._replace(arrival=start, soc=soc)
+        with self.ledger.supervisor() as supervisor:
+            return supervisor.play_alone(car, (departure, required), costs, self._prices[start:end]), required
 
 
 @kernel
-def _tally_each(car: Record, charges: Ints, slots: Records, start: int, end: int, outcomes: Records) -> None:
+def _tally_each(car: Record, charges: Ints, slots: Records, outcomes: Records) -> None:
     for place, outcome in enumerate(outcomes):
-        bookkeeping.tally(car, charges[place], slots, start, end, outcome)
+        bookkeeping.tally(car, charges[place], slots, 0, len(slots), outcome)

@@ -11,7 +11,6 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel
 from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, tally
-from v2g_abm.mechanism.market import table_size
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import Flags, Floats, Ints, Record, Records
@@ -33,82 +32,104 @@ class Batch(NamedTuple):
     stationary: bool  # whether the price chain is the same in every slot
 
 
+class _Sweep(NamedTuple):
+    """Working space for going through a query's costs."""
+
+    twin: Books  # its last stay is the query's, and its values from the row `spare` on are that stay's, by cost
+    spare: int
+    rows: int  # for each cost
+    before: Records  # the stay of the query before
+    solved: Flags
+    played: Flags
+    runs: Ints  # [cost, slot + 1]: the actions asked for, or the charges. The last row is free.
+
+
 @kernel
-def replay_alone(books: Books, kernels: Any, batch: Batch) -> None:
+def replay_alone(books: Books, door: Any, batch: Batch) -> None:
     """Answers for cars that no other car affects."""
-    slots, parameters, costs, stays, longest = (
-        books.slots,
-        books.parameters,
-        batch.costs,
-        np.zeros(1, STAY),
-        np.zeros(1, STAY),
-    )
-    stay, values = stays[0], np.empty((_rows_for_tables(kernels, batch), books.values.shape[1]))
-    twin = Books(stays, books.charges, slots, books.forecast, values, parameters)
-    solved, played = np.zeros(len(costs), np.bool_), np.zeros(len(costs), np.bool_)
-    charges = np.empty((len(costs), len(slots) + 1), np.int64)
+    _answer_alone(_prepare(books, door.kernels.plans, batch, 0, 0), door.kernels, batch)
+
+
+@inline
+def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
+    twin, stay, parameters = sweep.twin, sweep.twin.stays[0], sweep.twin.parameters.ctypes
     for row in batch.order:
         query, outcomes = batch.queries[row], batch.outcomes[row]
         open_stay(stay, batch.cars[query.car], query, kernels.discharges)
         stay.arrival_soc, end = query.soc, min(query.departure, batch.left[query.car])
-        _share_tables(stays, longest, batch.stationary, solved)
-        k = _first_cost(query, played)
+        k = _first_cost(sweep, query, batch.stationary)
         while k != DONE:
-            _take_table(twin, kernels, longest[0], 0, k, costs[k], solved)
-            soc = charges[k, query.start] = query.soc
+            _take_table(sweep, kernels, k, batch.costs[k])
+            soc = sweep.runs[k, query.start] = query.soc
             for slot in range(query.start, end):
                 stand_at(stay, slot, soc)
-                soc = charges[k, slot + 1] = soc + kernels.action(parameters, slot, slots[slot], stay, values)
-            tally(stay, charges[k], slots, query.start, end, outcomes[k])
+                soc = sweep.runs[k, slot + 1] = soc + kernels.action(
+                    parameters, slot, twin.slots[slot], stay, twin.values
+                )
+            tally(stay, sweep.runs[k], twin.slots, query.start, end, outcomes[k])
             outcomes[k].promised = query.required
-            k = _next_cost(query, k, batch.bisects, played, charges, end, outcomes)
+            k = _next_cost(sweep, query, k, batch.bisects, end, outcomes)
 
 
 @kernel
-def replay_in_park(books: Books, kernels: Any, limits: Limits | None, batch: Batch) -> None:
+def replay_in_park(books: Books, door: Any, limits: Limits | None, batch: Batch) -> None:
     """Answers for cars that share a site limit, or are scheduled together. Each run follows the one before it."""
-    costs, spare, stays, longest = (
-        batch.costs,
-        len(books.values),
-        np.zeros(len(books.stays) + 1, STAY),
-        np.zeros(1, STAY),
-    )
-    values = np.empty((spare + _rows_for_tables(kernels, batch), books.values.shape[1]))
-    for row, real in enumerate(books.stays):
-        stays[row] = real
-    for row in range(spare):
-        for state in range(values.shape[1]):
-            values[row, state] = books.values[row, state]
-    twin = Books(stays, books.charges.copy(), books.slots.copy(), books.forecast, values, books.parameters)
-    solved, played, stay = np.zeros(len(costs), np.bool_), np.zeros(len(costs), np.bool_), stays[-1]
-    # What the car asked for in each slot, one place on: at each cost, and in the twin as it stands.
-    asked, latest = np.empty((len(costs), len(books.slots) + 1), np.int64), np.empty(len(books.slots) + 1, np.int64)
+    sweep = _prepare(books, door.kernels.plans, batch, len(books.stays), len(books.values))
+    _answer_in_park(sweep, books, door, door.kernels, limits, batch)
+
+
+@inline
+def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits: Limits | None, batch: Batch) -> None:
+    twin, stay, latest = sweep.twin, sweep.twin.stays[-1], sweep.runs[-1]
     for row in batch.order:
         query, outcomes = batch.queries[row], batch.outcomes[row]
         end, charges = min(query.departure, batch.left[query.car]), twin.charges[query.car]
         first = branch(books, twin, batch.cars[query.car], query, end, kernels.discharges)
+        play(twin, door, limits, first, query.start)
         # The real day is no guide if the car's earlier actions are gone, or if its report takes up a connection.
         follows = limits is None and first == query.start
         if limits is not None:
-            play(twin, kernels, limits, first, query.start)
-            open_slot(stays, twin.charges, limits, query.start)
+            _admit(twin, limits, query.start)
         for slot in range(query.start, end):
             latest[slot + 1] = charges[slot + 1] - charges[slot]
-        _share_tables(stays, longest, batch.stationary, solved)
-        k = _first_cost(query, played)
+        k = _first_cost(sweep, query, batch.stationary)
         while k != DONE:
-            _take_table(twin, kernels, longest[0], spare, k, costs[k], solved)
-            slot = query.start if follows or limits is not None else first
-            while follows and slot < end and _acts_alike(twin, kernels, slot, charges[slot], latest[slot + 1]):
-                slot += 1
-            for later in range(slot, end):
-                play(twin, kernels, limits, later, later + 1)
-                latest[later + 1] = stay.action
-            for slot in range(query.start, end + 1):
-                asked[k, slot] = latest[slot]
+            _take_table(sweep, kernels, k, batch.costs[k])
+            for slot in range(query.start, end):
+                follows = follows and _acts_alike(twin, kernels, slot, charges[slot], latest[slot + 1])
+                if not follows:
+                    play(twin, door, limits, slot, slot + 1)
+                    latest[slot + 1] = stay.action
+                sweep.runs[k, slot + 1] = latest[slot + 1]
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
             outcomes[k].promised, follows = stay.required, True
-            k = _next_cost(query, k, batch.bisects, played, asked, end, outcomes)
+            k = _next_cost(sweep, query, k, batch.bisects, end, outcomes)
+
+
+@kernel
+def _admit(twin: Books, limits: Limits, slot: int) -> None:
+    """Makes the promises of a slot, on which the tables depend."""
+    open_slot(twin.stays, twin.charges, limits, slot)
+
+
+@kernel
+def _prepare(books: Books, plans: bool, batch: Batch, others: int, spare: int) -> _Sweep:
+    """Room for the largest query, beside copies of so many of the real stays and of their rows of values."""
+    rows, costs, stays = 0, len(batch.costs), np.zeros(others + 1, STAY)
+    for query in batch.queries[: len(batch.queries) * plans]:
+        car = batch.cars[query.car]
+        rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
+    values = np.empty((spare + rows * costs, books.values.shape[1]))
+    for row in range(others):
+        stays[row] = books.stays[row]
+    for row in range(spare):
+        for state in range(values.shape[1]):
+            values[row, state] = books.values[row, state]
+    charges, slots = (books.charges.copy(), books.slots.copy()) if others else (books.charges, books.slots)
+    twin, flags = Books(stays, charges, slots, books.forecast, values, books.parameters), np.zeros((2, costs), np.bool_)
+    return _Sweep(
+        twin, spare, rows, np.zeros(1, STAY), flags[0], flags[1], np.empty((costs + 1, len(slots) + 1), np.int64)
+    )
 
 
 @kernel
@@ -138,52 +159,40 @@ def _acts_alike(twin: Books, kernels: Any, slot: int, soc: int, action: int) -> 
     stand_at(stay, slot, soc)
     if kernels.joint:
         return kernels.clears(slot, price, stay, twin.values, action)
-    return kernels.action(twin.parameters, slot, price, stay, twin.values) == action
+    return kernels.action(twin.parameters.ctypes, slot, price, stay, twin.values) == action
 
 
 @inline
-def _rows_for_tables(kernels: Any, batch: Batch) -> int:
-    rows = 0
-    for query in batch.queries:
-        car = batch.cars[query.car]
-        rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
-    return rows * len(batch.costs) if kernels.plans else 0
-
-
-@inline
-def _share_tables(stays: Records, longest: Records, stationary: bool, solved: Flags) -> None:
-    """Keeps the tables of the stay in `longest` if they serve the last of `stays` too, or else starts anew."""
-    stay, other = stays[-1], longest[0]
+def _first_cost(sweep: _Sweep, query: Record, stationary: bool) -> int:
+    """Starts on a query. The tables that are solved stand, if they serve its stay too."""
+    stay, other = sweep.twin.stays[-1], sweep.before[0]
     same = stay.number == other.number and stay.arrival_soc == other.arrival_soc and stay.required == other.required
     shorter = stay.departure - stay.arrival <= other.departure - other.arrival
     if not (same and shorter and (stationary or stay.departure == other.departure)):
-        longest[0], solved[:] = stay, False
-
-
-@inline
-def _take_table(twin: Books, kernels: Any, longest: Record, spare: int, k: int, cost: float, solved: Flags) -> None:
-    """Gives the twin's last stay the k-th cost, and its table among the rows from `spare` on."""
-    stay = twin.stays[-1]
-    stay.cost = longest.cost = cost
-    stay.table = longest.table = spare + k * table_size(longest)
-    stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
-    if kernels.plans and not solved[k]:
-        kernels.plan(longest, twin.forecast, twin.values)
-        solved[k] = True
-
-
-@inline
-def _first_cost(query: Record, played: Flags) -> int:
-    played[:] = False
+        sweep.solved.fill(False)
+    sweep.before[0] = stay
+    sweep.played.fill(False)
     return query.first if query.first < query.stop else DONE
 
 
 @inline
-def _next_cost(query: Record, k: int, bisects: bool, played: Flags, runs: Ints, end: int, outcomes: Records) -> int:
+def _take_table(sweep: _Sweep, kernels: Any, k: int, cost: float) -> None:
+    """Gives the query's stay the k-th cost, and its table."""
+    stay = sweep.twin.stays[-1]
+    stay.cost, stay.table = cost, sweep.spare + k * sweep.rows
+    stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
+    if kernels.plans and not sweep.solved[k]:
+        kernels.plan(stay, sweep.twin.forecast, sweep.twin.values)
+        sweep.solved[k] = True
+
+
+@inline
+def _next_cost(sweep: _Sweep, query: Record, k: int, bisects: bool, end: int, outcomes: Records) -> int:
     """The cost to play after the k-th. When bisecting, the outcomes between two equal runs are filled in instead."""
     if not bisects:
         return k + 1 if k + 1 < query.stop else DONE
-    played[k], low = True, query.first
+    played, runs, low = sweep.played, sweep.runs, query.first
+    played[k] = True
     for high in range(query.first + 1, query.stop):
         if played[high]:
             for slot in range(query.start + 1, end + 1 if high > low + 1 else 0):
