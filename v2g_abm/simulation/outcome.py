@@ -7,7 +7,7 @@ import numpy as np
 
 from v2g_abm.incentives.twins import twin_utilities
 from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.world.cars import Cars, Report, Reports, TrueTypes, honest_reports
+from v2g_abm.world.cars import Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.stays import Plugs
@@ -29,9 +29,10 @@ class Outcome(NamedTuple):
     @property
     def liars(self) -> Ints:
         """The rows of the drivers who misreported, or who lied with the plug."""
-        departure, required, cost = (self.reports[field] != self.day.types[field] for field in Report._fields)
-        lied = departure | required | cost
-        return np.flatnonzero(lied | np.isin(self.day.cars["number"], list(self.plugs)) if self.plugs else lied)
+        told, true = self.reports, self.day.types
+        lied = (told["departure"] != true["departure"]) | (told["required"] != true["required"])
+        lied |= told["cost"] != true["cost"]
+        return (lied | np.isin(self.day.cars["number"], list(self.plugs)) if self.plugs else lied).nonzero()[0]
 
 
 def observe(outcome: Outcome, ledger: Ledger) -> Outcome:

@@ -1,6 +1,6 @@
 """What a battery can reach, and what an action does to it and to the grid.
 
-`car` is anything with a car's fields: a named tuple, a record in a kernel or, for the first two, a `recarray`.
+`car` is anything with a car's fields: a named tuple, a record in a kernel or, for the first two, columns of arrays.
 """
 
 from typing import Any

@@ -3,6 +3,7 @@
 Each exists as a named tuple for one car, and as a numpy record with the same fields for a whole day.
 """
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple, NewType
 
 import numpy as np
@@ -75,7 +76,8 @@ def honest_reports(types: TrueTypes) -> Reports:
 
 def most_charge(cars: Cars, departures: Ints) -> Ints:
     """`Car.most_charge` for a whole day."""
-    return reachable(cars.view(np.recarray), cars["soc"], departures - cars["arrival"])[1]
+    batteries = SimpleNamespace(**{name: cars[name] for name in ("soc_min", "soc_max", "max_charge", "max_discharge")})
+    return reachable(batteries, cars["soc"], departures - cars["arrival"])[1]
 
 
 def make_valid(report: Report, car: Car, costs: CostGrid) -> Report:

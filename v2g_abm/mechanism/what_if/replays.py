@@ -19,8 +19,6 @@ from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Booking
 
 REMEMBERED_ANSWERS = 500_000
-# So few queries are answered sooner than they are sorted.
-FEW_QUERIES = 32
 
 
 def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
@@ -63,7 +61,7 @@ class Compiled(LedgerWhatIf):
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         ledger, stationary = self.ledger, self.ledger.context.forecast.is_stationary
         order = np.arange(len(queries))
-        if self.policy.functions.plan and len(queries) > FEW_QUERIES:
+        if self.policy.functions.plan and np.bincount(queries["car"]).max() > 1:
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
             order = np.lexsort((*keys, queries["required"], queries["soc"], queries["car"]))
