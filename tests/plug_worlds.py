@@ -2,9 +2,29 @@
 
 import random
 
-from worlds import changed
+from worlds import PAYMENTS, changed
+
+from v2g_abm import Scheduler
 
 LIE_KEYS = ("report", "plug_in", "replug")
+RULES = (*PAYMENTS, "resampled", "guarded", "guarded", "guarded")
+
+
+class Eager(Scheduler):
+    def action(self, slot, price, car):
+        return car.min_action if price.sell > car.cost / 2 else car.max_action
+
+
+class CompiledEager(Eager):
+    compiled = True
+
+
+class TakingTurns(Scheduler):
+    def act(self, slot, price, parked):
+        return [car.min_action if (place + slot) % 2 else car.max_action for place, car in enumerate(parked)]
+
+
+PLUG_INS = (Eager, CompiledEager, TakingTurns, "optimum", "lookahead")
 
 
 def any_plug_lie(rng, item):

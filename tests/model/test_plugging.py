@@ -4,9 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from plug_worlds import doing, with_plug_lies
+from plug_worlds import PLUG_INS, RULES, doing, with_plug_lies
 from worlds import (
-    PAYMENTS,
     SCHEDULERS,
     assert_same_tables,
     car,
@@ -19,23 +18,7 @@ from worlds import (
     tabled,
 )
 
-from v2g_abm import CarPark, InputError, Scheduler
-
-RULES = (*PAYMENTS, "resampled", "guarded", "guarded", "guarded")
-
-
-class Eager(Scheduler):
-    def action(self, slot, price, car):
-        return car.min_action if price.sell > car.cost / 2 else car.max_action
-
-
-class CompiledEager(Eager):
-    compiled = True
-
-
-class TakingTurns(Scheduler):
-    def act(self, slot, price, parked):
-        return [car.min_action if (place + slot) % 2 else car.max_action for place, car in enumerate(parked)]
+from v2g_abm import CarPark, InputError
 
 
 def assert_engines_and_twins_agree(keys):
@@ -51,7 +34,7 @@ def test_agents_equal_replay_and_twins_equal_full_runs(keys):
     assert_engines_and_twins_agree(with_plug_lies(keys))
 
 
-@pytest.mark.parametrize("scheduler", [Eager, CompiledEager, TakingTurns, "optimum", "lookahead"])
+@pytest.mark.parametrize("scheduler", PLUG_INS)
 @for_worlds(8, "immediate", RULES, cars=3, slots=4, limit=0.4)
 def test_so_they_do_for_planners_and_plug_ins(scheduler, keys):
     assert_engines_and_twins_agree(changed(with_plug_lies(keys), "mechanism", scheduler=scheduler))

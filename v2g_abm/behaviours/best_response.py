@@ -10,6 +10,7 @@ from v2g_abm.behaviours.base import Behaviour, View
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES, ExpectedUtility
 from v2g_abm.schema import Number, Whole
 from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.stays import Strategy
 
 
 class BestResponse(Behaviour):
@@ -24,8 +25,9 @@ class BestResponse(Behaviour):
         le=limits.FUTURES,
         description=f"Futures to average over: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each other.",
     )
+    plug: bool = Field(False, description="Also consider plugging in late, or again, with a true last report.")
 
-    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
-        return ExpectedUtility(view.mechanism, view.context, car, true_type, view.price).best_report(
-            rng, self.risk, self.futures
-        )
+    def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report | Strategy:
+        """The best choice on futures drawn from the price model."""
+        expected = ExpectedUtility(view.mechanism, view.context, car, true_type, view.price)
+        return (expected.best_strategy if self.plug else expected.best_report)(rng, self.risk, self.futures)

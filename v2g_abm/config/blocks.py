@@ -79,8 +79,8 @@ class AuditSettings(Settings):
     ] = Field(
         DIMENSIONS,
         min_length=1,
-        description="The kinds of lie to search, and `implementable`; or `all`. Without `joint` the search is far "
-        "quicker.",
+        description="The kinds of lie to search, and `implementable`; or `all`. The default leaves out `delay` and "
+        "`replug`. Without `joint` and `replug` the search is far quicker.",
     )
     small_world: SmallWorld = Field(SmallWorld(), description="The world that `--exhaustive` enumerates.")
 

@@ -11,11 +11,13 @@ from v2g_abm.config import Point
 from v2g_abm.experiments.auditing import PROMISES
 from v2g_abm.experiments.statistics import column, nonnegative_interval, ratio, share_interval, units_of
 from v2g_abm.experiments.summary import Row, TableOf, mechanism_labels
-from v2g_abm.incentives.search import DIMENSIONS, SEARCHES
+from v2g_abm.incentives.search import KINDS, PLUG_LIES, SEARCHES
 
 LIE_PAYS, BROKEN = "lie pays", "broken"
 NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not significant"
 HELD, ALWAYS_HOLDS, NO_CARS = "held in sample", "always holds", "no cars"
+# The checks of a lie chosen on arrival, each with its column.
+ON_ARRIVAL = {"arrival": "arrival_gain"} | {f"arrival_{kind}": f"arrival_gain_{kind}" for kind in PLUG_LIES}
 
 
 def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool) -> pd.DataFrame:
@@ -23,7 +25,7 @@ def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool
     rows = []
     for point in points:
         table = table_of(point, "audit")
-        for check in (*DIMENSIONS, "arrival", *PROMISES, "never_loses", "implementable"):
+        for check in (*KINDS, *ON_ARRIVAL, *PROMISES, "never_loses", "implementable"):
             if row := _check(point, table, check, exhaustive):
                 rows.append(mechanism_labels(point) | {"check": check} | row)
     return pd.DataFrame(rows)
@@ -40,13 +42,13 @@ def failures(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
-    is_gain = check in (*DIMENSIONS, "arrival")
-    values = column(table, "arrival_gain" if check == "arrival" else f"hindsight_{check}" if is_gain else check)
+    is_gain = check in (*KINDS, *ON_ARRIVAL)
+    values = column(table, f"hindsight_{check}" if check in KINDS else ON_ARRIVAL.get(check, check))
     made = ~np.isnan(values)
     if not made.any() and (len(table) or check != "joint"):
         return None
     values, units = values[made], units_of(table, point.config)[made]
-    weights = column(table, "arrival_weight" if check == "arrival" else "weight")[made]
+    weights = column(table, "arrival_weight" if check in ON_ARRIVAL else "weight")[made]
 
     def weighted(amounts: Any, weights: Any = weights) -> Any:
         estimate = ratio(amounts * weights, weights, units)
@@ -56,11 +58,11 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     share, gain = weighted(affected), weighted(values if is_gain else np.nan)
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
-    if check == "arrival" and affected.any() and not gain.value - gain.ci > 0:
+    if check in ON_ARRIVAL and affected.any() and not gain.value - gain.ci > 0:
         verdict = NOT_SIGNIFICANT
     low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
     gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
-    if check in DIMENSIONS and not exhaustive:
+    if check in KINDS and not exhaustive:
         gain_low, gain_high = nonnegative_interval(values, weights, units)
     # Rents are compared on the cars that have a least one.
     comparable = weights * (values == 1) * (check == "implementable")
@@ -69,7 +71,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
         "verdict": verdict if made.any() else NO_CARS,
         "n_units": len(np.unique(units)),
         "n_cars": len(values),
-        "n_reports": int(column(table, f"searched_{check}").sum()) if check in DIMENSIONS else 0,
+        "n_reports": int(column(table, f"searched_{check}").sum()) if check in KINDS else 0,
         "n_affected": int(affected.sum()),
         "share": share.value,
         "share_low": low,

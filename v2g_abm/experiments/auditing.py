@@ -1,7 +1,7 @@
-"""The audit of sampled days: every report of some cars with hindsight, and the best report on arrival of a few."""
+"""The audit of sampled days: every lie of some cars with hindsight, and the best lie on arrival of a few."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.experiments.statistics import sampling_unit
 from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.incentives.implementability import check_car
-from v2g_abm.incentives.search import DIMENSIONS, Dimension, Utilities, score_reports
+from v2g_abm.incentives.plugs import search_plugs
+from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES, Dimension, PlugLie, Utilities, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -32,20 +33,26 @@ FINDINGS: dict[str, type] = {
     "weight": float,
     "utility": float,
     "rent": float,
-    **{f"hindsight_{dimension}": float for dimension in DIMENSIONS},
+    **{f"hindsight_{kind}": float for kind in KINDS},
     "best_departure": int,
     "best_required": int,
     "best_cost": float,
     **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost")},
+    **{f"arrival_gain_{kind}": float for kind in PLUG_LIES},
     **dict.fromkeys((*PROMISES, "never_loses", "implementable", "least_rent"), float),
-    **{f"searched_{dimension}": int for dimension in DIMENSIONS},
+    **{f"searched_{kind}": int for kind in KINDS},
 }
 
 
 def searched_dimensions(scenario: Scenario) -> tuple[Dimension, ...]:
-    """The kinds of lie that an audit searches. A joint search covers those of one field."""
+    """The kinds of false report that an audit searches. A joint search covers those of one field."""
     asked = scenario.config.audit.dimensions
     return tuple(dimension for dimension in DIMENSIONS if dimension in asked or "joint" in asked)
+
+
+def searched_plug_lies(scenario: Scenario) -> tuple[PlugLie, ...]:
+    """The kinds of lie with the plug that an audit searches."""
+    return tuple(kind for kind in PLUG_LIES if kind in scenario.config.audit.dimensions)
 
 
 def audit_table(days: Columns, cars: Records, types: Records, findings: list[dict[str, Any]]) -> Columns:
@@ -70,7 +77,7 @@ class Audit(Job):
     def of(cls, scenario: Scenario) -> "Audit":
         """The scenario's audit, unless a car has too many reports."""
         audit = scenario.config.audit
-        whole_menu = bool({"joint", "implementable"} & set(audit.dimensions)) or audit.arrival_cars > 0
+        whole_menu = bool({"joint", "replug", "implementable"} & set(audit.dimensions)) or audit.arrival_cars > 0
         check_search_size(scenario.config, ("audit",), joint=whole_menu)
         return cls(scenario, _arrival_quotas(scenario))
 
@@ -89,6 +96,9 @@ class Audit(Job):
             for car in sorted(chosen.tolist()):
                 utilities = score_reports(self.scenario.mechanism, answers, car, day.true_type(car), self._dimensions)
                 row = {"weight": len(day.cars) / len(chosen), **self._hindsight(utilities)}
+                for kind in searched_plug_lies(self.scenario):
+                    lies = search_plugs(answers, car, day.true_type(car), kind)
+                    row |= {f"hindsight_{kind}": lies.best_lie()[1], f"searched_{kind}": len(lies.strategies) - 1}
                 if "implementable" in self.scenario.config.audit.dimensions:
                     rent, cycle = check_car(answers, car, day.true_type(car), self.scenario.mechanism.shortfall_cost)
                     row |= {"implementable": not cycle, "least_rent": rent}
@@ -131,12 +141,17 @@ class Audit(Job):
         expected = ExpectedUtility(
             scenario.mechanism, scenario.context(day), car, day.true_type(number), day.price(car.arrival)
         )
-        choosing, scoring = (day.streams.stream(Purpose.AUDIT, number, stage) for stage in range(2))
+        # Every kind of lie is chosen on the same futures, and scored on the same others.
+        choosing, scoring = (partial(day.streams.stream, Purpose.AUDIT, number, stage) for stage in range(2))
         futures = scenario.config.audit.futures or expected.default_futures
         risk = 1.0 if np.isfinite(scenario.mechanism.shortfall_cost) else 0.0
-        report = expected.best_report(choosing, risk, futures)
-        gain = expected.expected_gain(report, scoring, min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES))
-        return {"arrival_gain": gain, **_named("arrival", report)}
+        new_futures = min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES)
+        report = expected.best_report(choosing(), risk, futures)
+        row = {"arrival_gain": expected.expected_gain(report, scoring(), new_futures), **_named("arrival", report)}
+        for kind in searched_plug_lies(scenario):
+            lie, _ = expected.best_plug_lie(kind, choosing(), risk, futures)
+            row[f"arrival_gain_{kind}"] = expected.expected_plug_gain(lie, scoring(), new_futures)
+        return row
 
 
 def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:

@@ -14,6 +14,7 @@ from v2g_abm.sources.listed import ListedCar
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
+from v2g_abm.world.stays import Strategy
 
 _KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechanism", "site", "tariff")
 
@@ -35,7 +36,7 @@ class Case:
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, scheduled: Scheduled, focus: int) -> "Case":
-        """A played day as a case. The other drivers keep their reports, and the costs that were drawn for them."""
+        """A played day as a case. The other drivers keep their lies, and the costs that were drawn for them."""
         config = scenario.config
         plain = config.model_dump(mode="json", include=set(_KEPT), exclude_defaults=True)
         mechanism = {name: _given(part) for name, part in config.mechanism}
@@ -52,6 +53,8 @@ class Case:
             }
             if car.number != focus and report != true_type:
                 item["report"] = Report(*report)._asdict()
+            if car.number != focus and car.number in scheduled.plugs:
+                item |= _plug_keys(scheduled.plugs[car.number])
             if car.number != focus and config.mechanism.payment.draws_costs:
                 drawn = scheduled.ledger.scheduled_position(car.number, config.costs.position(report[2]))
                 item = _never_drawn(item, float(config.costs.points[drawn]), float(config.costs.points[-1]))
@@ -61,16 +64,17 @@ class Case:
             setting, config.mechanism, tuple(cars), focus, day.slots, path, 1 / config.resolution.units_per_slot(1.0)
         )
 
-    def keys(self, lie: Report | None = None) -> Keys:
-        """The case as plain data, with the lie as the focus car's fixed report."""
-        own = self.cars[self.focus]
-        told = {field: value for field, value in (lie._asdict() if lie else {}).items() if value != own[field]}
-        cars = self.with_focus(report=told).cars if told else self.cars
+    def keys(self, lie: Strategy | None = None) -> Keys:
+        """The case as plain data, in which the focus car's driver tells this lie."""
+        own, cars = self.cars[self.focus], self.cars
+        if lie:
+            told = {field: value for field, value in lie.report._asdict().items() if value != own[field]}
+            cars = self.with_focus(**({"report": told} if told else {}), **_plug_keys(lie)).cars
         keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
 
-    def config(self, lie: Report | None = None) -> Config:
+    def config(self, lie: Strategy | None = None) -> Config:
         """The case as a config. It raises InputError if a step has made it invalid."""
         return Config(**self.keys(lie) | {"mechanism": self.mechanism})
 
@@ -147,13 +151,18 @@ class Case:
         def moved(car: Keys) -> Keys:
             times = {
                 name: car[name] - max(0, min(car[name], stop) - first)
-                for name in ("arrival", "departure")
+                for name in ("arrival", "departure", "plug_in", "slot")
                 if name in car
             }
-            return car | times | ({"report": moved(car["report"])} if "report" in car else {})
+            return car | times | {name: moved(car[name]) for name in ("report", "replug") if name in car}
 
         path = self.path and self.path[:first] + self.path[stop:]
         return replace(self, cars=tuple(map(moved, self.cars)), slots=self.slots - (stop - first), path=path)
+
+
+def _plug_keys(strategy: Strategy) -> Keys:
+    keys = {"plug_in": strategy.plug_in, "replug": strategy.replug and strategy.replug._asdict()}
+    return {name: value for name, value in keys.items() if value}
 
 
 def _never_drawn(car: Keys, drawn: float, top: float) -> Keys:

@@ -41,20 +41,21 @@ def counterexample(case: Case, search: Search) -> Example:
     else:
         played = small = shrink_lie(first, search)
         lie = played.best_lie(search)
+    diagnosis = _diagnosis(small, lie.strategy.uses_the_plug)
     if lie.gain == 0:
-        return {"sentence": "On average over the rule's draws, no driver of this cycle gains."} | _diagnosis(small)
+        return {"sentence": "On average over the rule's draws, no driver of this cycle gains."} | diagnosis
     keys = replaying_keys(played.case, lie)
     if keys is None:
-        return {"sentence": NOT_REPLAYED} | _diagnosis(small)
-    return {"config": keys} | _truth_beside_lie(played, lie) | _diagnosis(small)
+        return {"sentence": NOT_REPLAYED} | diagnosis
+    return {"config": keys} | _truth_beside_lie(played, lie) | diagnosis
 
 
 def replaying_keys(case: Case, lie: Lie) -> Keys | None:
     """The config of a lie, or None unless running it gives the lie's gain: exactly, or within its draws' interval."""
-    scenario = Scenario(case.config(lie.report))
+    scenario = Scenario(case.config(lie.strategy))
     if not scenario.mechanism.payment.draws_costs:
         (gain,) = _gains(scenario, [play_on_agents(scenario, 0, 0, {})], case.focus)
-        return case.keys(lie.report) if abs(gain - lie.gain) <= TOLERANCE else None
+        return case.keys(lie.strategy) if abs(gain - lie.gain) <= TOLERANCE else None
     # A file's next day has other prices, so there the one day is replicated.
     repeated, gains = "days" if case.path else "replications", list[float]()
     for draws in DRAWS:
@@ -62,7 +63,7 @@ def replaying_keys(case: Case, lie: Lie) -> Keys | None:
         gains += _gains(scenario, [replay_day(scenario, day) for day in days], case.focus)
         value, ci = mean(np.array(gains), np.arange(draws))
         if abs(value - lie.gain) <= ci + TOLERANCE and (value > ci or draws == DRAWS[-1]):
-            return case.keys(lie.report) | {repeated: draws}
+            return case.keys(lie.strategy) | {repeated: draws}
     return None
 
 
@@ -95,18 +96,20 @@ def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
     return max(zip(drivers, lies, strict=True), key=lambda pair: pair[1].gain)
 
 
-def _diagnosis(played: Played) -> Example:
+def _diagnosis(played: Played, with_plug: bool) -> Example:
     cycle, scenario = played.cycle, played.scenario
     return {
         "fault": None if cycle is None else SCHEDULER if cycle else PAYMENT,
-        "diagnosis": diagnosis_in_words(cycle, scenario.config.unit_kwh, any(scenario.mechanism.fees)),
+        "diagnosis": diagnosis_in_words(cycle, scenario.config.unit_kwh, any(scenario.mechanism.fees), with_plug),
         "cycle": [step._asdict() | {"report": step.report._asdict()} for step in cycle or ()],
     }
 
 
 def _truth_beside_lie(played: Played, found: Lie) -> Example:
     case, true_type, averaged = played.case, played.true_type, played.scenario.mechanism.payment.draws_costs
-    truth, lie = (try_report(played.ledger, case.focus, true_type, told) for told in (Report(*true_type), found.report))
+    truth, lie = (
+        try_report(played.ledger, case.focus, true_type, told) for told in (Report(*true_type), found.strategy)
+    )
     stay = played.day.prices[played.car.arrival : true_type.departure]
     return {
         "gain": found.gain,
@@ -125,6 +128,7 @@ def _trial(trial: Trial) -> Example:
     paid_for = trial.payment.compensation / trial.report.cost if trial.report.cost else 0.0
     return trial._asdict() | {
         "report": trial.report._asdict(),
+        "replug": trial.replug and trial.replug._asdict(),
         "payment": trial.payment._asdict(),
         "work_paid_for": paid_for,
     }

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from v2g_abm.experiments.auditing import schedule, searched_dimensions
+from v2g_abm.experiments.auditing import schedule, searched_dimensions, searched_plug_lies
 from v2g_abm.experiments.cases import Case
 from v2g_abm.experiments.counterexamples import Example, counterexample, utility_surface
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.jobs import Job
 from v2g_abm.experiments.statistics import column
-from v2g_abm.incentives.search import Search, score_reports
+from v2g_abm.incentives.search import Kind, Search, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories
 from v2g_abm.world.cars import TrueType
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.numbers import TOLERANCE, Floats
 
 ONE_FIELD = ("cost", "earlier", "later", "charge")
 
@@ -67,14 +67,14 @@ class ExampleTask:
 
 
 def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask]:
-    """The tasks of one point: the driver who gains most, and the worst case of each search that found one."""
+    """The tasks of one point: the driver who gains most by a report, and the worst case of each search."""
 
     def task(place: Any, search: Search | None) -> ExampleTask:
         return ExampleTask(job, point, audit.slice(int(place), 1).to_pylist()[0], search)
 
     if len(audit) == 0:
         return
-    gains = {kind: column(audit, f"hindsight_{kind}") for kind in searched_dimensions(job.scenario)}
+    gains: dict[Kind, Floats] = {kind: column(audit, f"hindsight_{kind}") for kind in searched_dimensions(job.scenario)}
     if gains:
         largest = np.max(list(gains.values()), axis=0)
         yield task((largest if largest.any() else column(audit, "utility")).argmax(), None)
@@ -82,6 +82,7 @@ def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask
         # Where one field does as well, that field's counterexample already shows the lie.
         one_field = np.max([values for kind, values in gains.items() if kind in ONE_FIELD], axis=0)
         gains["joint"] = gains["joint"] * (gains["joint"] > one_field + TOLERANCE)
+    gains |= {kind: column(audit, f"hindsight_{kind}") for kind in searched_plug_lies(job.scenario)}
     for kind, values in gains.items():
         if values.any():
             yield task(values.argmax(), kind)

@@ -1,4 +1,4 @@
-"""The audit of a small world: every car, every type, every report and every price path that the chain can take.
+"""The audit of a small world: every car, every type, every lie and every price path that the chain can take.
 
 Each car of the world stands in for a day. A row of the `audit` table is one type, with its largest gains on any path.
 """
@@ -13,11 +13,12 @@ import numpy as np
 
 from v2g_abm import limits
 from v2g_abm.errors import InputError
-from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions
+from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions, searched_plug_lies
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.incentives.expected import as_slots
 from v2g_abm.incentives.implementability import Allocation, allocate, implement, kept_reports
-from v2g_abm.incentives.search import Dimension, Menu, Scores, Search, score, work_is_monotone
+from v2g_abm.incentives.plugs import plug_strategies, score_plugs
+from v2g_abm.incentives.search import DIMENSIONS, Kind, Menu, PlugLie, Scores, Search, score, work_is_monotone
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -27,6 +28,7 @@ from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.prices import Price
+from v2g_abm.world.stays import Strategy
 
 CELLS_AT_ONCE = 1_000_000
 
@@ -37,13 +39,14 @@ class Block(NamedTuple):
     paths: Ints  # [path, slot]
     scores: Scores  # [path, row, reported cost]
     honest: Floats  # [path, true cost]
-    gains: dict[Dimension, Floats]  # [path, true cost]
+    gains: dict[Kind, Floats]  # [path, true cost]
     utility: Floats  # [path, row, reported cost, true cost]
 
     @property
     def largest_gains(self) -> Floats:
-        """The gain of the best lie of any kind, by path and true cost."""
-        return np.max([np.zeros(self.honest.shape), *self.gains.values()], axis=0)
+        """The gain of the best false report, by path and true cost."""
+        reports = (gains for kind, gains in self.gains.items() if kind in DIMENSIONS)
+        return np.max([np.zeros(self.honest.shape), *reports], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +135,7 @@ class Exhaustive(Job):
         }
 
     def worst_day(self, number: int, true_type: TrueType, search: Search | None) -> Day:
-        """The car alone, on the path on which this search, or else any lie, finds most."""
+        """The car alone, on the path on which this search, or else any report, finds most."""
         car, cost = self.cars[number], self.scenario.mechanism.costs.position(true_type.cost)
         if search == "implementable":
             paths, rents = self._least_rents(car, true_type.departure)
@@ -168,7 +171,9 @@ class Exhaustive(Job):
             len(self._costs),
             searched_dimensions(self.scenario),
         )
-        found = {f"hindsight_{dimension}": np.zeros(size) for dimension in dimensions}
+        lies: dict[Kind, int] = {dimension: menu.cells(dimension).sum() for dimension in dimensions}
+        lies |= {kind: len(strategies) - 1 for kind, strategies in self._plug_strategies(car, menu).items()}
+        found = {f"hindsight_{kind}": np.zeros(size) for kind in lies}
         found |= {name: np.ones(size) for name, line in PROMISES.items() if line in dimensions}
         found["never_loses"], total, rent, paths = np.ones(size), np.zeros(size), np.zeros(size), 0
         best, highest = [(departure, required, cost) for cost in self._costs], np.zeros(size)
@@ -185,9 +190,9 @@ class Exhaustive(Job):
             gains = block.largest_gains
             for cost in np.flatnonzero(gains.max(axis=0) > highest + TOLERANCE).tolist():
                 own = replace(menu, true_type=TrueType(departure, required, self._costs[cost]))
-                lies = np.any([own.cells(dimension) for dimension in dimensions], axis=0)
-                best[cost], highest[cost] = own.best(block.utility[gains[:, cost].argmax(), :, :, cost], lies)
-        searched = {f"searched_{dimension}": paths * menu.cells(dimension).sum() for dimension in dimensions}
+                cells = np.any([own.cells(dimension) for dimension in dimensions], axis=0)
+                best[cost], highest[cost] = own.best(block.utility[gains[:, cost].argmax(), :, :, cost], cells)
+        searched = {f"searched_{kind}": paths * count for kind, count in lies.items()}
         return [
             {name: values[cost] for name, values in found.items()}
             | dict(zip(("best_departure", "best_required", "best_cost"), best[cost], strict=True))
@@ -231,17 +236,28 @@ class Exhaustive(Job):
                 yield paths, answers, answers.ask(np.arange(len(paths)).repeat(rows), departures, required)
 
     def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
-        menu = self._menu(car, departure, required)
+        menu, mechanism, size = self._menu(car, departure, required), self.scenario.mechanism, len(self._costs)
+        plugs = self._plug_strategies(car, menu)
         for paths, answers, queries in self._futures(car, menu):
-            scores = score(self.scenario.mechanism, answers, queries, menu.true_type)
-            yield self._block(menu, paths, Scores(*(part.reshape(len(paths), -1, len(self._costs)) for part in scores)))
+            scores = score(mechanism, answers, queries, menu.true_type)
+            block = self._block(menu, paths, Scores(*(part.reshape(len(paths), -1, size) for part in scores)))
+            for kind, strategies in plugs.items():
+                utility = score_plugs(answers, np.arange(len(paths)), strategies, np.arange(size)).utility(mechanism)
+                gain = utility.max(axis=0) - utility[0]
+                block.gains[kind] = np.where(gain > TOLERANCE, gain, 0.0)
+            yield block
+
+    def _plug_strategies(self, car: Car, menu: Menu) -> dict[PlugLie, list[Strategy]]:
+        stranding = bool(np.isfinite(self.scenario.mechanism.shortfall_cost))
+        kinds = searched_plug_lies(self.scenario)
+        return {kind: plug_strategies(car, menu.true_type, kind, stranding) for kind in kinds}
 
     def _block(self, menu: Menu, paths: Ints, scores: Scores) -> Block:
         """The scores are those of a driver whom work costs nothing, so each true cost is taken off here."""
         work = scores.work + scores.least_work
         utility = scores.utility(self.scenario.mechanism)[..., None] - work[..., None] * self._costs
         any_cost, true_cost = utility.max(axis=2), np.diagonal(utility, axis1=2, axis2=3)
-        honest, gains = true_cost[:, menu.truth[0]], dict[Dimension, Floats]()
+        honest, gains = true_cost[:, menu.truth[0]], dict[Kind, Floats]()
         for dimension in searched_dimensions(self.scenario):
             options = any_cost if dimension in ("cost", "joint") else true_cost
             gain = options[:, menu.rows(dimension)].max(axis=1, initial=-np.inf) - honest

@@ -24,27 +24,28 @@ def report_in_words(report: Report, unit_kwh: float) -> str:
 def lie_in_words(gain: float, truth: Trial, lie: Trial, others: int, unit_kwh: float, averaged: bool) -> str:
     """Who gains how much by which lie, and where the gain comes from."""
     company = f" who shares the park with {others} other car{'s' * (others > 1)}" if others else ""
-    opening, told = f"A driver{company} gains {gain:.4g}", _changes(truth.report, lie.report, unit_kwh)
+    opening, told = f"A driver{company} gains {gain:.4g}", _deed(truth, lie, unit_kwh)
     fee = [f"pays a fee of {lie.fee:.4g}{_instead_of(truth.fee, lie.fee)}"] if truth.fee or lie.fee else []
     if averaged:
-        return f"{opening}, on average over the rule's draws, by reporting {told}." + "".join(
+        return f"{opening}, on average over the rule's draws, by {told}." + "".join(
             f" In one draw the driver {clause}." for clause in fee
         )
     clauses = [f"the car does {lie.work:.4g} of work{_instead_of(truth.work, lie.work)}"]
     if lie.charges[-1] != truth.charges[-1]:
         clauses += [f"leaves with {kwh(lie.charges[-1], unit_kwh)} instead of {kwh(truth.charges[-1], unit_kwh)}"]
     clauses += [f"is paid {lie.payment.total:.4g}{_instead_of(truth.payment.total, lie.payment.total)}", *fee]
-    return f"{opening} by reporting {told}: {', '.join(clauses[:-1])}, and {clauses[-1]}."
+    return f"{opening} by {told}: {', '.join(clauses[:-1])}, and {clauses[-1]}."
 
 
-def diagnosis_in_words(cycle: Sequence[Step] | None, unit_kwh: float, fees: bool) -> str:
+def diagnosis_in_words(cycle: Sequence[Step] | None, unit_kwh: float, fees: bool, with_plug: bool = False) -> str:
     """Whether a payment rule could have stopped the lie. If not, the cycle of reports that shows why."""
     if cycle is None:
         return "This car has too many reports to tell whether a payment rule could help."
     if not cycle:
+        best = "choice, if the park can tell that it plugs in late or again" if with_plug else "report"
         return (
             f"The payment rule{', with the fees,' * fees} is at fault: with the same schedules, other payments would "
-            "make the truth this car's best report."
+            f"make the truth this car's best {best}."
         )
     drivers = [
         f"Driver {place} ({report_in_words(step.report, unit_kwh)}) gets {step.work:.4g} of work and leaves with "
@@ -61,6 +62,15 @@ def diagnosis_in_words(cycle: Sequence[Step] | None, unit_kwh: float, fees: bool
         f"{' '.join(drivers)} Payments aside, {', '.join(swaps[:-1])}, and {swaps[-1]}. That adds up to "
         f"{sum(step.gain for step in cycle):.4g}, while any payments cancel around the cycle, so one of them gains."
     )
+
+
+def _deed(truth: Trial, lie: Trial, unit_kwh: float) -> str:
+    if lie.replug:
+        slot, required = lie.replug
+        return f"first asking for {kwh(required, unit_kwh)} by slot {slot}, and then plugging in again with the truth"
+    if lie.plug_in:
+        return f"waiting until slot {lie.plug_in} to plug in"
+    return f"reporting {_changes(truth.report, lie.report, unit_kwh)}"
 
 
 def _changes(truth: Report, lie: Report, unit_kwh: float) -> str:

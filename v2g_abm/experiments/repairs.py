@@ -11,10 +11,10 @@ from v2g_abm.experiments.audit_summary import NO_CARS, failures
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER
 from v2g_abm.experiments.manifest import Command
-from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.incentives.search import KINDS
 from v2g_abm.sources.base import Ageing
 
-TRUTHFUL_RULE = "envelope"
+TRUTHFUL_RULE = "guarded"
 # In place of a scheduler that treats cars one by one, and of one that plans them together.
 TRUTHFUL_ALONE, TRUTHFUL_TOGETHER = "independent", "independent"
 
@@ -70,7 +70,7 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
         worst = left.loc[left.n_affected.idxmax()]
         tried = f"{_name(cured)} was tried, and fails in {worst.n_affected:,} of the same {worst.n_cars:,} cases"
         return row | _no_cure(cured, tried, "implementable" in set(left.check))
-    widest = summary[summary.check.isin(DIMENSIONS)].iloc[-1]
+    widest = summary[summary.check.isin(KINDS)].iloc[-1]
     return row | {
         "verdict": REPAIRED,
         "n_cars": int(widest.n_cars),
@@ -93,7 +93,7 @@ def _caveat(config: Config) -> str:
         f"a shortfall_cost of {config.shortfall_cost:g}": math.isfinite(config.shortfall_cost),
         "a site limit": config.site.limited,
         "ageing": config.cars.ageing != Ageing(),
-        "a fee by the kWh": TRUTHFUL_RULE == "envelope" and config.tariff.per_kwh,
+        "a negative fee by the kWh": config.tariff.per_kwh < 0,
         "a scheduler that plans cars together": not scheduler.one_by_one and scheduler.reference() != TRUTHFUL_TOGETHER,
     }
     uncovered = " or ".join(feature for feature, present in features.items() if present)

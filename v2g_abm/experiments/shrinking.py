@@ -10,12 +10,14 @@ import numpy as np
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.cases import Case
 from v2g_abm.incentives.implementability import Step, check_car, kept_reports
-from v2g_abm.incentives.search import Dimension, Utilities, score_reports
+from v2g_abm.incentives.plugs import search_plugs
+from v2g_abm.incentives.search import PLUG_LIES, Kind, Utilities, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import Report
 from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.stays import Strategy
 
 # Each stage of shrinking stops after so many valid cases. None leaves less than this share of the gain.
 MOST_TRIES, LEAST_GAIN_KEPT = 600, 0.01
@@ -26,16 +28,16 @@ MOST_REPORTS_DIAGNOSED = 500_000
 
 
 class Lie(NamedTuple):
-    """The best lie of one kind in a case, and the search that found it."""
+    """The best lie of one kind in a case, and the reports that were searched."""
 
-    report: Report
+    strategy: Strategy
     gain: float
     utilities: Utilities
 
     @property
     def fields_changed(self) -> int:
         """In how many fields it differs from the truth."""
-        return int(np.not_equal(self.report, self.utilities.menu.true_type).sum())
+        return int(np.not_equal(self.strategy.report, self.utilities.menu.true_type).sum())
 
 
 class Played:
@@ -48,11 +50,14 @@ class Played:
         self.ledger = schedule_day(self.scenario, self.day).ledger
         self._answers = what_if(self.ledger)
 
-    def best_lie(self, kind: Dimension, only: Report | None = None) -> Lie:
-        """The focus car's best lie of a kind, among the reports of one departure and charge if `only` is given."""
-        mechanism = self.scenario.mechanism
-        utilities = score_reports(mechanism, self._answers, self.case.focus, self.true_type, (kind,), only)
-        return Lie(*utilities.best_lie(kind), utilities)
+    def best_lie(self, kind: Kind, only: Report | None = None) -> Lie:
+        """The focus car's best lie of a kind. `only` narrows a search of reports to one departure and charge."""
+        mechanism, driver = self.scenario.mechanism, (self._answers, self.case.focus, self.true_type)
+        if kind == "delay" or kind == "replug":
+            return Lie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
+        utilities = score_reports(mechanism, *driver, (kind,), only)
+        report, gain = utilities.best_lie(kind)
+        return Lie(Strategy(report), gain, utilities)
 
     @cached_property
     def cycle(self) -> list[Step] | None:
@@ -71,7 +76,7 @@ def play(case: Case) -> Played | None:
         return None
 
 
-def shrink_lie(first: Played, kind: Dimension) -> Played:
+def shrink_lie(first: Played, kind: Kind) -> Played:
     """A small case in which this kind of lie still pays, with the same diagnosis. A joint lie stays joint."""
     found = first.best_lie(kind)
     kept = LEAST_MEAN_GAIN_KEPT if first.scenario.mechanism.payment.draws_costs else LEAST_GAIN_KEPT
@@ -86,9 +91,10 @@ def shrink_lie(first: Played, kind: Dimension) -> Played:
 
     def same_lie_shows(played: Played) -> bool:
         # In a full park, one report is far quicker to try than all.
-        return played.best_lie(kind, found.report).gain > least_gain and still_shows(played)
+        return played.best_lie(kind, found.strategy.report).gain > least_gain and still_shows(played)
 
-    return _descend(_descend(first, Case.with_smaller_park, same_lie_shows), Case.simpler, still_shows)
+    few_cars = _descend(first, Case.with_smaller_park, still_shows if kind in PLUG_LIES else same_lie_shows)
+    return _descend(few_cars, Case.simpler, still_shows)
 
 
 def shrink_cycle(first: Played) -> Played:

@@ -1,1 +1,1 @@
-"""The search over one car's reports: what each would have given, and what each can be expected to give."""
+"""The search over one driver's lies: what each would have given, and what each can be expected to give."""

@@ -1,11 +1,13 @@
-"""What a driver can expect of each report, from the own type, the slot and the price on arrival."""
+"""What a driver can expect of each lie, from the own type, the slot and the price on arrival."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from v2g_abm.incentives.search import Menu, Scores, draws_of_a_cost, score
+from v2g_abm.incentives.plugs import PlugScores, PlugUtilities, plug_strategies, score_plugs
+from v2g_abm.incentives.search import PLUG_LIES, Menu, PlugLie, Scores, draws_of_a_cost, score
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
@@ -17,7 +19,7 @@ from v2g_abm.world.battery import feasible, reachable
 from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Price
-from v2g_abm.world.stays import bookings
+from v2g_abm.world.stays import Strategy, bookings
 
 # A future of the whole park costs far more than one of a single car.
 SOLO_FUTURES, PARK_FUTURES = 40, 8
@@ -37,18 +39,40 @@ class ExpectedUtility:
 
     def best_report(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Report:
         """The report with the best mean utility among those that strand the driver with a chance of at most `risk`."""
-        menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
-        allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
-        rows = allowed.any(axis=1) | menu.rows("cost")
-        menu, allowed = menu.only(rows), allowed[rows]
-        utility, stranded, count = np.zeros(allowed.shape), np.zeros(allowed.shape), 0
-        for scores in self._scores(menu, rng, futures or self.default_futures):
-            utility += self._accepted_utility(scores).sum(axis=0)
-            stranded += (scores.shortfall > 0).sum(axis=0)
-            count += len(scores.money)
-        if risk > 0:
-            allowed &= stranded / count <= risk + TOLERANCE
-        return menu.best(utility / count, allowed)[0]
+        return self._best_report(rng, risk, futures)[0]
+
+    def best_plug_lie(
+        self, kind: PlugLie, rng: np.random.Generator, risk: float, futures: int | None = None
+    ) -> tuple[Strategy, float]:
+        """As `best_report`, among the lies of one kind with the plug. Also returns the gain on these futures."""
+        stranding = risk >= 1 and bool(np.isfinite(self.mechanism.shortfall_cost))
+        strategies = plug_strategies(self.car, self.true_type, kind, stranding)
+        if len(strategies) == 1:
+            return strategies[0], 0.0
+        scores = self._plug_scores(strategies, rng, futures or self.default_futures)
+        # As with reports, a cut that a site limit may make counts only if some risk is accepted.
+        allowed = (risk == 0) | ((scores.shortfall > 0).mean(axis=1) <= risk + TOLERANCE)
+        allowed[0] = True
+        utility = np.where(allowed, self._accepted_utility(scores).mean(axis=1), -np.inf)
+        return PlugUtilities(strategies, utility).best_lie()
+
+    def best_strategy(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Strategy:
+        """The best report, delay or replug, all on the same futures. A tie goes to them in that order."""
+        plug_lies = [self.best_plug_lie(kind, deepcopy(rng), risk, futures) for kind in PLUG_LIES]
+        report, highest = self._best_report(rng, risk, futures)
+        best = Strategy(report)
+        for strategy, gain in plug_lies:
+            if gain > highest + TOLERANCE:
+                best, highest = strategy, gain
+        return best
+
+    def expected_plug_gain(self, strategy: Strategy, rng: np.random.Generator, futures: int) -> float:
+        """The mean gain of one lie with the plug over the truth, on new futures."""
+        if not strategy.uses_the_plug:
+            return 0.0
+        truth, lie = self._accepted_utility(self._plug_scores([Strategy(strategy.report), strategy], rng, futures))
+        gain = float(np.mean(lie - truth))
+        return gain if abs(gain) > TOLERANCE else 0.0
 
     def expected_gain(self, report: Report, rng: np.random.Generator, futures: int) -> float:
         """The mean gain of one report over the truth, on new futures."""
@@ -61,7 +85,21 @@ class ExpectedUtility:
         gain = float(np.mean(utility[:, 1, told_cost] - utility[:, 0, true_cost]))
         return gain if abs(gain) > TOLERANCE else 0.0
 
-    def _accepted_utility(self, scores: Scores) -> Floats:
+    def _best_report(self, rng: np.random.Generator, risk: float, futures: int | None) -> tuple[Report, float]:
+        menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
+        allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
+        rows = allowed.any(axis=1) | menu.rows("cost")
+        menu, allowed = menu.only(rows), allowed[rows]
+        utility, stranded, count = np.zeros(allowed.shape), np.zeros(allowed.shape), 0
+        for scores in self._scores(menu, rng, futures or self.default_futures):
+            utility += self._accepted_utility(scores).sum(axis=0)
+            stranded += (scores.shortfall > 0).sum(axis=0)
+            count += len(scores.money)
+        if risk > 0:
+            allowed &= stranded / count <= risk + TOLERANCE
+        return menu.best(utility / count, allowed)
+
+    def _accepted_utility(self, scores: Scores | PlugScores) -> Floats:
         """An infinite loss can't be weighed, so it is ruled out, or accepted, by `risk` instead."""
         return scores.utility(self.mechanism) if np.isfinite(self.mechanism.shortfall_cost) else scores.money
 
@@ -88,6 +126,13 @@ class ExpectedUtility:
             queries = answers.ask(numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count))
             scores = score(self.mechanism, answers, queries, self.true_type)
             yield Scores(*(part.reshape(count, rows, costs) for part in scores))
+
+    def _plug_scores(self, strategies: list[Strategy], rng: np.random.Generator, futures: int) -> PlugScores:
+        """Scores by strategy and future."""
+        costs = self.mechanism.costs
+        at_once, cost = max(1, REPORTS_AT_ONCE // (len(strategies) * costs.size)), costs.position(self.true_type.cost)
+        batches = [score_plugs(*world, strategies, np.array([cost])) for world in self._worlds(rng, futures, at_once)]
+        return PlugScores(*(np.concatenate(parts, axis=1)[..., 0] for parts in zip(*batches, strict=True)))
 
     def _worlds(self, rng: np.random.Generator, futures: int, at_once: int) -> Iterator[tuple[WhatIf, Ints]]:
         if not self.tables:

@@ -17,8 +17,13 @@ from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 
 Dimension = Literal["cost", "earlier", "later", "charge", "joint"]
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+PlugLie = Literal["delay", "replug"]
+PLUG_LIES: tuple[PlugLie, ...] = get_args(PlugLie)
+# A false report on arrival, or a lie with the plug.
+Kind = Literal[Dimension, PlugLie]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 # What `audit.dimensions` can ask for: a kind of lie, or the check on the scheduler alone.
-Search = Literal[Dimension, "implementable"]
+Search = Literal[Kind, "implementable"]
 SEARCHES: tuple[Search, ...] = get_args(Search)
 
 
@@ -42,9 +47,7 @@ class Scores(NamedTuple):
 
 def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: TrueType) -> Scores:
     """What each query would bring a driver of this type, at every reported cost."""
-    bids, scheduled, weights = _draws(
-        mechanism.payment if mechanism.payment.draws_costs else None, mechanism.costs.size
-    )
+    bids, scheduled, weights = lottery_of(mechanism)
     visits = imagined_visits(answers, queries, bids[None], scheduled[None]).ravel()
     money = mechanism.surplus(visits, mechanism.payment.pay_all(visits, answers).total, true_type.cost)
     shortfall = np.maximum(true_type.required - visits["final_soc"], 0)
@@ -62,6 +65,11 @@ def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: Tr
 def draws_of_a_cost(rule: PaymentRule, costs: int) -> int:
     """How many visits are scored for a reported cost, on average. A rule left unloaded counts as drawing none."""
     return costs // 2 + 1 if getattr(rule, "draws_costs", False) else 1
+
+
+def lottery_of(mechanism: Mechanism) -> tuple[Ints, Ints, Floats]:
+    """Each pair of a reported and a scheduled cost that can occur, as grid positions, and its chance."""
+    return _draws(mechanism.payment if mechanism.payment.draws_costs else None, mechanism.costs.size)
 
 
 @lru_cache(maxsize=16)

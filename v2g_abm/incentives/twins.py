@@ -11,7 +11,7 @@ from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, settle, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, Reports, TrueType, TrueTypes
 from v2g_abm.world.numbers import Floats, Ints, Records
-from v2g_abm.world.stays import Booking, Strategy
+from v2g_abm.world.stays import Booking, Replug, Strategy
 
 
 class Trial(NamedTuple):
@@ -24,6 +24,8 @@ class Trial(NamedTuple):
     payment: Payment
     fee: float
     utility: float
+    plug_in: int | None = None
+    replug: Replug | None = None
 
 
 def twin_utilities(ledger: Ledger, numbers: Ints, reports: Reports, types: TrueTypes) -> Floats:
@@ -70,4 +72,4 @@ def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | 
     payment, charges = Payment(*parts[:, 0].tolist()), twin.charges[number, car.arrival : true_type.departure + 1]
     utility = float(mechanism.utility(visits, payment.total, true_type.required, true_type.cost)[0])
     promised, work, fee = int(visits["promised"][0]), float(visits["work"][0]), float(mechanism.fee(visits)[0])
-    return Trial(strategy.report, promised, charges.tolist(), work, payment, fee, utility)
+    return Trial(strategy.report, promised, charges.tolist(), work, payment, fee, utility, *strategy[1:])

@@ -9,7 +9,7 @@ import pandas as pd
 from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS, failures
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import SCHEDULER
-from v2g_abm.incentives.search import DIMENSIONS
+from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES
 from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
 from v2g_abm.reporting.significance import significant_signs
 from v2g_abm.reporting.view import View
@@ -20,8 +20,12 @@ LIES = {
     "earlier": "an earlier departure",
     "later": "a later departure",
     "charge": "another charge",
-    "joint": "any mix of lies",
+    "joint": "any false report",
+    "delay": "plugging in late",
+    "replug": "plugging in again",
 }
+# The checks of a lie chosen on arrival.
+ARRIVAL_LIES = {"arrival": "a false report"} | {f"arrival_{kind}": LIES[kind] for kind in PLUG_LIES}
 PROMISES = {
     "monotone_cost": "Work never rises with cost",
     "monotone_departure": "Work never rises with haste",
@@ -35,7 +39,10 @@ def audit_findings(view: View) -> list[str]:
     """The findings, the most important first."""
     if (view.summary.verdict == NO_CARS).all():
         return ["No car arrived, so nothing was audited."]
-    topics = (_hindsight, _dimensions, _diagnosis, _least_rent, repair_findings, _not_searched, _arrival, _promises)
+    topics = (
+        *(_hindsight, _dimensions, _plug_lies, _diagnosis, _least_rent),
+        *(repair_findings, _not_searched, _arrival, _promises),
+    )
     return [sentence for topic in topics for sentence in topic(view)]
 
 
@@ -75,30 +82,28 @@ def not_searched(view: View) -> str:
     """What a verdict of "none" leaves open, and how to close it."""
     rows = hindsight_rows(view)
     points = rows.groupby("check").point.nunique()
-    missing = [kind for kind in DIMENSIONS if points.get(kind, 0) < max(1, rows.point.nunique())]
+    missing = [kind for kind in KINDS if points.get(kind, 0) < max(1, rows.point.nunique())]
     kinds = listed((LIES[kind] for kind in missing), len(missing))
     advice = f"Not searched{only_if(set(missing) & set(points.index), ' everywhere')}: {kinds}. "
     advice += "Add them with --set audit.dimensions=all. "
-    return (
-        only_if(missing, advice) + "The audit tries one report, made on arrival, and never plugging in late or again."
-    )
+    return only_if(missing, advice) + "No audit combines a lie with the plug with a false last report."
 
 
 def hindsight_rows(view: View) -> pd.DataFrame:
     """The summary's rows for the kinds of lie that were searched."""
-    return view.summary[view.summary.check.isin(DIMENSIONS) & (view.summary.verdict != NO_CARS)]
+    return view.summary[view.summary.check.isin(KINDS) & (view.summary.verdict != NO_CARS)]
 
 
 def widest_checks(view: View) -> pd.DataFrame:
-    """For each point the joint search, or without one the search that caught most drivers."""
+    """For each point the search that caught most drivers. A tie goes to `joint`, which holds all other reports."""
     rows = hindsight_rows(view)
-    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "is_joint", "share"])
+    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "share", "is_joint"])
     return ranked.groupby("point").tail(1)
 
 
 def arrival_rows(view: View) -> pd.DataFrame:
-    """Each point's arrival gain, with its sign where that is significant among them all."""
-    rows = view.summary[view.summary.check == "arrival"]
+    """Each point's arrival gains, with their signs where those are significant among them all."""
+    rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
     return rows.assign(mean_gain_sign=significant_signs(rows.mean_gain, rows.mean_gain_ci, rows.n_units))
 
 
@@ -110,9 +115,11 @@ def _hindsight(view: View) -> Iterator[str]:
         worst = caught.loc[caught.mean_gain.idxmax()]
         who = "types" if view.manifest.exhaustive else "drivers"
         opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
+        plug = worst.check in PLUG_LIES
+        gain, best = (f"gain by {LIES[worst.check]}", "such lie") if plug else ("have a lie that pays", "report")
         yield (
-            f"{opening}{percent(worst.share)} of {who} have a lie that pays ({worst.n_cars:,} audited). Over all "
-            "of them the best report gains "
+            f"{opening}{percent(worst.share)} of {who} {gain} ({worst.n_cars:,} audited). Over all "
+            f"of them the best {best} gains "
             f"{gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
             "beside an honest utility of "
             f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
@@ -143,6 +150,7 @@ def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]
 
 def _dimensions(view: View) -> Iterator[str]:
     rows = hindsight_rows(view)
+    rows = rows[rows.check.isin(DIMENSIONS)]
     if len(rows) and "joint" not in set(rows.check):
         yield f"Only reports of {listed(LIES[check] for check in rows.check)} were searched."
     single = rows[rows.check != "joint"]
@@ -156,6 +164,21 @@ def _dimensions(view: View) -> Iterator[str]:
     )
     others = listed(LIES[check] for check in single.check if check not in paying).replace(" and ", " or ")
     yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
+
+
+def _plug_lies(view: View) -> Iterator[str]:
+    rows, who = hindsight_rows(view), "types" if view.manifest.exhaustive else "drivers"
+    if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(PLUG_LIES).any():
+        return
+    told = []
+    for kind, name in (("joint", "a false report"), *((kind, LIES[kind]) for kind in PLUG_LIES)):
+        searched = rows[rows.check == kind]
+        if len(paying := searched[searched.verdict == LIE_PAYS]):
+            share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {who}"
+            told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
+        elif len(searched):
+            told.append(f"no gain was found from {name}")
+    yield f"By kind: {'; '.join(told)}."
 
 
 def _diagnosis(view: View) -> Iterator[str]:
@@ -201,22 +224,18 @@ def _not_searched(view: View) -> Iterator[str]:
 
 
 def _arrival(view: View) -> Iterator[str]:
-    rows = arrival_rows(view)
-    if rows.empty:
-        return
-    opening, paying = (
-        "Chosen on arrival, without hindsight,",
-        rows[(rows.verdict == LIE_PAYS) & (rows.mean_gain_sign > 0)],
-    )
-    if paying.empty:
-        yield f"{opening} no lie gains significantly among the {counted(rows.n_cars.sum(), 'driver')} tried."
-        return
-    best = paying.loc[paying.mean_gain.idxmax()]
-    yield (
-        f"{opening} a lie gains significantly{_in_settings(view, paying, rows)}: {only_if(len(paying) > 1, 'up to ')}"
-        f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
-        f"among {counted(best.n_cars, 'driver')}."
-    )
+    rows, opening = arrival_rows(view), "Chosen on arrival, without hindsight,"
+    paying = rows[(rows.verdict == LIE_PAYS) & (rows.mean_gain_sign > 0)]
+    if len(rows) and paying.empty:
+        drivers = rows[rows.check == "arrival"].n_cars.sum()
+        yield f"{opening} no lie gains significantly among the {counted(drivers, 'driver')} tried."
+    for check, some in paying.groupby("check"):
+        best, where = some.loc[some.mean_gain.idxmax()], _in_settings(view, some, rows[rows.check == check])
+        yield (
+            f"{opening} {ARRIVAL_LIES[str(check)]} gains significantly{where}: {only_if(len(some) > 1, 'up to ')}"
+            f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
+            f"among {counted(best.n_cars, 'driver')}."
+        )
 
 
 def _promises(view: View) -> Iterator[str]:

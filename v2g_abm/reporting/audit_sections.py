@@ -39,13 +39,14 @@ def add_audit_sections(view: View, page: Page) -> None:
 def _hindsight(view: View, page: Page) -> None:
     page.section("Verdicts")
     page.say(
-        "A hindsight gain is the most that a driver could have gained by another report, on the prices that occurred. "
+        "A hindsight gain is the most that a driver could have gained by a kind of lie, on the prices that occurred. "
         "A mechanism is truthful ex post exactly when it is 0 for every driver."
     )
     page.table(tables.hindsight_verdicts(view), folded=False)
     rows = widest_checks(view) if view.axes else hindsight_rows(view)
     if (rows.verdict == LIE_PAYS).any() and mapped_rows(view).empty:
-        caption = "What the best report gains with hindsight, among all who were audited."
+        caption = "What the best lie gains with hindsight, among all who were audited."
+        caption += only_if(view.axes, " Each setting shows the kind of lie that pays for most of them.")
         caption += only_if(view.manifest.exhaustive, " Each type counts with its best price path.")
         drawing = outcome_figure(rows, view.axes or [Axis.of(rows, "check")], mapped_measures(view))
         page.figure("hindsight_gain", drawing, caption, view.basis(rows))
@@ -88,10 +89,11 @@ def _arrival(view: View, page: Page) -> None:
         return
     page.section("Without hindsight")
     page.say(
-        "An arrival gain is what a driver can expect from the best report chosen on arrival. The report is chosen on "
+        "An arrival gain is what a driver can expect from the best lie chosen on arrival. The lie is chosen on "
         "some futures and scored on others. This is another question than the one above, so don't mix their numbers."
     )
     if view.axes:
+        rows = rows[rows.check == "arrival"]
         drawing = outcome_figure(rows, view.axes, [view.measure("arrival_gain")._replace(column="mean_gain")])
         page.figure("arrival_gain", drawing, "The expected gain of the best report on arrival.", view.basis(rows))
     page.table(tables.arrival_numbers(view))
@@ -122,7 +124,7 @@ def _utility_surfaces(view: View, page: Page) -> None:
     chosen = _varied(view, examples, MOST_SURFACES)
     page.section("One driver's reports")
     page.say(
-        "Each figure shows the driver who gains most, or if nobody gains, the one with the highest utility. Left: "
+        "Each figure shows the driver who gains most by a report, or else the one with the highest utility. Left: "
         "utility for each departure and charge, orange above the truth's and blue below. Middle: utility for each "
         "cost, at the marked departures and charges. Right: work for each cost, which should never rise."
         + only_if(len(chosen) < len(examples), f" These are {len(chosen)} of {len(examples):,} settings.")
@@ -144,8 +146,8 @@ def _counterexamples(view: View, page: Page) -> None:
     page.section("Counterexamples")
     page.say(
         "The worst lie of each kind, shrunk to a small case. The first command replays it through the agents, and "
-        "the second opens it on the page, with the liar chosen. A mix of lies is shown only where it beats "
-        "every single one."
+        "the second opens it on the page, with the liar chosen. A report with several false fields is shown only "
+        "where it beats every lie in one field."
         + only_if(0 < len(drawn) < len(examples), f" {len(drawn)} of them are drawn, and the others follow.")
     )
     for example in drawn:

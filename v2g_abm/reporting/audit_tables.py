@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.experiments import audit_summary as verdicts
-from v2g_abm.incentives.search import DIMENSIONS
-from v2g_abm.reporting.audit_findings import IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
+from v2g_abm.incentives.search import KINDS
+from v2g_abm.reporting.audit_findings import ARRIVAL_LIES, IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View
@@ -21,7 +21,7 @@ TONES: dict[str, Tone] = {
     verdicts.ALWAYS_HOLDS: "proven",
 }
 BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
-HINDSIGHT: dict[str, str] = {dimension: dimension.capitalize() for dimension in DIMENSIONS}
+HINDSIGHT: dict[str, str] = {kind: kind.capitalize() for kind in KINDS}
 
 
 def hindsight_verdicts(view: View) -> Table:
@@ -29,7 +29,7 @@ def hindsight_verdicts(view: View) -> Table:
     who = _who(view)
     note = (
         f"Below each verdict is the share of {who} who gain. The joint search changes any fields of the report, "
-        "and the others one each. "
+        "and those before it one each. "
     ) + (
         '"None exists" holds for the small world only.'
         if view.manifest.exhaustive
@@ -55,16 +55,16 @@ def brief_verdicts(view: View) -> Table:
     present = set(view.summary.verdict)
     notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
     if "arrival" in set(view.summary.check):
-        notes.append("The last column is not a share, but the mean gain of a lie chosen on arrival.")
+        notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
     title = f"Share of {_who(view)} with a lie that pays in hindsight"
-    if view.summary.check.isin(DIMENSIONS).any():
+    if view.summary.check.isin(KINDS).any():
         return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
     return implementability(view)
 
 
 def hindsight_numbers(view: View) -> Table:
     """The figures behind each verdict on a kind of lie."""
-    rows, unit = view.summary[view.summary.check.isin(DIMENSIONS)], view.measure("gain").unit
+    rows, unit = view.summary[view.summary.check.isin(KINDS)], view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
         _count(_who(view).capitalize(), "n_cars"),
@@ -79,12 +79,12 @@ def hindsight_numbers(view: View) -> Table:
         if view.manifest.exhaustive
         else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
     )
-    axes = [*view.axes, Axis("check", DIMENSIONS)]
+    axes = [*view.axes, Axis("check", KINDS)]
     return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 
 
 def arrival_numbers(view: View) -> Table:
-    """The arrival gain of each point."""
+    """The arrival gains of each point."""
     unit = view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
@@ -92,8 +92,10 @@ def arrival_numbers(view: View) -> Table:
         _estimate(Cell("Mean arrival gain", unit), "mean_gain"),
         _estimate(Cell("Honest utility", unit), "honest_utility"),
     ]
-    rows, note = view.summary[view.summary.check == "arrival"], "± gives a 95% interval."
-    return tabulate("Does a lie chosen on arrival pay?", rows, view.axes, columns, note)
+    rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
+    rows = rows.assign(lie=rows.check.map(ARRIVAL_LIES))
+    axes = [*view.axes, *[Axis("lie", tuple(ARRIVAL_LIES.values()))] * (rows.lie.nunique() > 1)]
+    return tabulate("Does a lie chosen on arrival pay?", rows, axes, columns, "± gives a 95% interval.")
 
 
 def implementability(view: View) -> Table:

@@ -102,6 +102,10 @@ def counterexample_figure(example: Example, unit_kwh: float) -> Drawing:
     panels["M"].set_xlabel("Money")
     figure.align_ylabels([panels["P"], panels["C"]])
     true, told = (report_in_words(Report(**one["report"]), unit_kwh) for one in trials)
+    if first := lie.get("replug"):
+        told = f"{kwh(first['required'], unit_kwh)} by slot {first['slot']}, then plug in again"
+    elif lie.get("plug_in"):
+        told = f"plug in at slot {lie['plug_in']}"
     add_legend(figure, [(Line2D([], [], **TRUTH), f"truth: {true}"), (Line2D([], [], **LIE), f"lie: {told}")])
     return Drawing(figure)
 
