@@ -116,7 +116,8 @@ def test_a_band_in_which_everyone_gains_has_a_width():
 def test_a_verdict_of_none_names_what_was_not_searched():
     config = listed(CASE_A, [3, 2], mechanism={"payment": "envelope"}).updated({"audit.dimensions": ["cost", "later"]})
     told = " ".join(audit_findings(View(v2g_abm.audit(config))))
-    assert "Not searched: an earlier departure, another charge and any mix of lies." in told
+    missing = "an earlier departure, another charge, any false report, plugging in late and plugging in again"
+    assert f"Not searched: {missing}." in told
     assert "--set audit.dimensions=all" in told
     assert "Not searched" not in " ".join(
         audit_findings(View(v2g_abm.audit(config.updated({"audit.dimensions": "all"}))))

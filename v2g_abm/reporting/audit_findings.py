@@ -86,7 +86,8 @@ def not_searched(view: View) -> str:
     kinds = listed((LIES[kind] for kind in missing), len(missing))
     advice = f"Not searched{only_if(set(missing) & set(points.index), ' everywhere')}: {kinds}. "
     advice += "Add them with --set audit.dimensions=all. "
-    return only_if(missing, advice) + "No audit combines a lie with the plug with a false last report."
+    mixes = only_if(set(PLUG_LIES) & set(points.index), "Lies with the plug were not combined with any other lie.")
+    return (only_if(missing, advice) + mixes).strip()
 
 
 def hindsight_rows(view: View) -> pd.DataFrame:
@@ -170,15 +171,17 @@ def _plug_lies(view: View) -> Iterator[str]:
     rows, who = hindsight_rows(view), "types" if view.manifest.exhaustive else "drivers"
     if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(PLUG_LIES).any():
         return
-    told = []
+    told, clean = [], []
     for kind, name in (("joint", "a false report"), *((kind, LIES[kind]) for kind in PLUG_LIES)):
         searched = rows[rows.check == kind]
         if len(paying := searched[searched.verdict == LIE_PAYS]):
             share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {who}"
             told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
         elif len(searched):
-            told.append(f"no gain was found from {name}")
-    yield f"By kind: {'; '.join(told)}."
+            clean.append(name)
+    nothing = only_if(clean, f" No gain was found from {' or '.join(clean)}.")
+    if told:
+        yield f"By kind, {listed(told)}.{nothing}"
 
 
 def _diagnosis(view: View) -> Iterator[str]:
