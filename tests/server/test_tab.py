@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import v2g_abm
-from v2g_abm import Config, Scheduler
+from v2g_abm import Behaviour, Config, Scheduler
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER
@@ -22,6 +22,8 @@ from v2g_abm.server.views.park_panel import park_panel
 from v2g_abm.server.views.status import config_facts, notice
 from v2g_abm.server.views.verdict import verdict
 from v2g_abm.server.views.wording import money
+from v2g_abm.world.cars import Report
+from v2g_abm.world.stays import Replug, Strategy
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
 FEW = {"cars": {"per_day": 12}}
@@ -40,7 +42,13 @@ class Hurry(Scheduler):
         return car.max_action
 
 
+class Fiddler(Behaviour):
+    def report(self, car, true_type, view, rng):
+        return Strategy(Report(*true_type), car.arrival + car.number % 2, Replug(car.arrival + 3, car.soc + 1))
+
+
 SETTINGS = {
+    "lies with the plug": FEW | {"drivers": {"fiddlers": {"share": 0.7, "behaviour": Fiddler}}},
     "liars who strand": FEW | {"drivers": LATE},
     "limit, losses, ageing and fees": {
         "cars": {"per_day": 12, "charge_efficiency": 0.9, "ageing": {"charging": 0.5, "depth": 1}},
@@ -106,9 +114,10 @@ def test_the_page_shows_the_numbers_of_run(keys):
         rows = table(tab)
         assert rows["Driver’s utility"][:2] == [money(car.truthful_utility), money(car.utility)]
         assert (rows["Payment"][1], rows["Gain from lying"][1]) == (money(car.payment), money(car.gain, signed=True))
-        charges, band = tab.driver.trajectories[tab.driver.told]
+        charges, bands = tab.driver.trajectories[tab.driver.told]
         assert charges == tab.driver.trials[tab.driver.told].charges == tab.park.evs[car.car].charges
-        assert all(low <= charge <= high for charge, (low, high) in zip(charges, band, strict=False))
+        limits = [limit for band in bands for limit in band if limit[0] <= car.departure]
+        assert all(low <= charges[slot - car.arrival] <= high for slot, low, high in limits)
     shown = [
         park_panel(tab.park.snapshot(), 0),
         driver_panel(tab.driver, tab.park.snapshot()),
@@ -142,6 +151,24 @@ def test_a_new_payment_rule_keeps_the_time_and_the_lie_but_not_its_gain():
     change(tab, PAYMENT, "envelope")
     assert (tab.park.slot, tab.driver.tried) == (1, Lie(1, 1, 2.0))
     assert table(tab)["Driver’s utility"] == ["0.060", "0.060", "0.000"]
+
+
+@pytest.mark.parametrize(
+    ("path", "size", "required", "plug", "utilities"),
+    [
+        ([1, 0, 0], 2, 2, {"replug_slot": 2, "replug_required": 1}, ["0.000", "0.000", "0.060"]),
+        ([1, 2, 1, 2, 2, 1], 3, 1, {"plug_in": 1}, ["0.120", "0.120", "0.140"]),
+    ],
+)
+def test_plugging_in_again_or_late_pays_under_envelope_as_worked_by_hand(path, size, required, plug, utilities):
+    car = CASE_A["cars"]["items"][0] | {"departure": len(path), "soc_max": size, "required": required}
+    keys = {"cars": {"kind": "list", "items": [car]}, "prices": {"path": path}, "mechanism": {"payment": "envelope"}}
+    tab = open_tab(keys)
+    tab.driver.edit({name: str(value) for name, value in plug.items()})
+    assert table(tab)["Driver’s utility"] == utilities
+    tab.driver.find_best_lie()
+    assert settled(tab).driver.tried.strategy.uses_the_plug
+    assert tab.driver.best.gain >= float(utilities[2]) - float(utilities[0]) - 1e-9
 
 
 def test_a_lie_is_made_valid():
@@ -217,12 +244,12 @@ def test_slow_payments_lag_behind_the_clock_can_be_paused_and_end_when_abandoned
 
     gate.clear()
     tab.driver.find_best_lie()
-    assert verdict(tab.driver)[1].startswith("Trying all 82 reports")
+    assert verdict(tab.driver)[1].startswith("Trying 82 reports and 2 lies with the plug")
     search = tab.driver.searching
     tab.close()
     gate.set()
     search.wait()
-    assert (search.replays <= 1, search.error) == (True, "")
+    assert (search.replays <= 41, search.error) == (True, "")
 
 
 def test_the_last_step_of_a_play_loop_from_before_reset_is_not_taken():
@@ -243,7 +270,7 @@ def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_au
     best, tab = audit.loc[audit.hindsight_joint.idxmax()], open_tab(keys)
     tab.pick(int(best.car))
     settled(tab).driver.find_best_lie()
-    assert settled(tab).driver.tried == (best.best_departure, best.best_required, best.best_cost)
+    assert settled(tab).driver.tried == Lie(best.best_departure, best.best_required, best.best_cost)
     assert tab.driver.best.gain == pytest.approx(best.hindsight_joint)
     assert tab.driver.searching.replays > 0
 
@@ -293,7 +320,8 @@ def test_an_address_gives_the_same_view_again():
         change(settled(tab), name, value)
     step(tab, 9)
     tab.pick(2)
-    tab.driver.edit({"departure": "24", "cost": "1.3"})
+    tab.driver.edit({"departure": "24", "cost": "1.3", "replug_slot": str(tab.driver.truth.departure - 1)})
+    assert tab.driver.tried.replug_slot
     again = open_tab(keys, settled(tab).query)
     assert (again.query, again.remark, again.park.shown) == (tab.query, "", 9)
     assert str(again.setting.pinned.scenario.config.mechanism.scheduler) == "threshold(low=0.15, high=1.2)"
@@ -303,7 +331,18 @@ def test_an_address_gives_the_same_view_again():
 
 @pytest.mark.parametrize(
     "query",
-    ["time=-1", "time=²", "car=x", "car=999", "lie.cost=nan", "lie.cost=1e308", "lie.x=1", "liars.share=2", "=&&%"],
+    [
+        "time=-1",
+        "time=²",
+        "car=x",
+        "car=999",
+        "lie.cost=nan",
+        "lie.cost=1e308",
+        "lie.x=1",
+        "lie.plug_in=99&lie.replug_slot=-4&lie.replug_required=9",
+        "liars.share=2",
+        "=&&%",
+    ],
 )
 def test_an_odd_address_still_opens_the_page(query):
     tab = open_tab(CASE_A, f"car=0&{query}")

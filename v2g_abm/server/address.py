@@ -29,7 +29,7 @@ class View(NamedTuple):
 
 def lie_fields(lie: Lie | None) -> dict[str, str]:
     """Writes a lie's fields as `Lie.edited` reads them."""
-    return {name: written(value) for name, value in lie._asdict().items()} if lie else {}
+    return {name: written(value) for name, value in (lie._asdict() if lie else {}).items() if value is not None}
 
 
 def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:

@@ -16,7 +16,7 @@ from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
 from v2g_abm.world.battery import charge_band
-from v2g_abm.world.cars import valid_pairs
+from v2g_abm.world.cars import Report, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
 
@@ -25,7 +25,8 @@ class Trajectory(NamedTuple):
     """A car's charge at each time from its arrival on."""
 
     charges: list[int]  # until it really leaves
-    band: list[tuple[int, int]]  # the lowest and highest feasible charge, until the reported departure
+    # For each stay, the time with the lowest and highest feasible charge, until the reported departure.
+    bands: list[list[tuple[int, int, int]]]
 
 
 class Books:
@@ -35,13 +36,11 @@ class Books:
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
-        groups, self._reports, ledger, plugs = schedule_day(scenario, day, memories)
+        groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
         self._day, self._mechanism, self._ledger = day, scenario.mechanism, ledger
-        visits, unpaid = (
-            whole_visits(ledger.visits(np.arange(len(day.cars)))),
-            np.zeros((len(Payment._fields), len(day.cars))),
-        )
-        outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, plugs)
+        visits = whole_visits(ledger.visits(np.arange(len(day.cars))))
+        unpaid = np.zeros((len(Payment._fields), len(day.cars)))
+        outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, self._plugs)
         tables = build_tables(scenario, [outcome], keep=OPTIONAL_TABLES)
         self.cars, self.slots, self.trajectories = tables["cars"], tables["slots"], tables["trajectories"]
 
@@ -56,7 +55,7 @@ class Books:
 
     def told(self, number: int) -> Lie:
         """Returns what the driver really did."""
-        return Lie(*self._reports[number].item())
+        return Lie.of(self._plugs.get(number) or Strategy(Report(*self._reports[number].item())))
 
     def charges(self, number: int) -> list[int]:
         """Returns the car's real charge at each time from its arrival to its departure."""
@@ -64,32 +63,47 @@ class Books:
 
     def trajectory(self, number: int, lie: Lie) -> Trajectory:
         """Schedules the car under a valid lie, which takes one replay at most."""
-        stays = Strategy(lie.report).stays(self._day.car(number), self._day.true_type(number).departure)
+        stays = lie.strategy.stays(self._day.car(number), self._day.true_type(number).departure)
         ledger = self._ledger if lie == self.told(number) else self._ledger.twin(stays)
-        stay = ledger.stays.view(np.recarray)[ledger.rows[number, 0]]
-        band = [charge_band(stay, slot) for slot in range(stay.arrival, lie.departure + 1)]
-        return Trajectory(self._charges_in(ledger, number), band)
+        bands = [
+            [(slot, *charge_band(stay, slot)) for slot in range(stay.arrival, stay.departure + 1)]
+            for stay in ledger.stays[np.unique(ledger.rows[number])].view(np.recarray)
+        ]
+        return Trajectory(self._charges_in(ledger, number), bands)
 
     def trial(self, number: int, lie: Lie) -> Trial:
         """Schedules and pays the car under a valid lie."""
-        return try_report(self._ledger, number, self._day.true_type(number), lie.report)
+        return try_report(self._ledger, number, self._day.true_type(number), lie.strategy)
 
     def mean_gain(self, number: int, lie: Lie) -> float:
-        """Returns a valid lie's gain on average over the draws of a rule that draws costs."""
+        """Returns a valid report's gain on average over the draws of a rule that draws costs."""
         true_type, costs = self._day.true_type(number), self._mechanism.costs
-        scored = score_reports(self._mechanism, what_if(self._ledger), number, true_type, only=lie.report)
+        scored = score_reports(self._mechanism, what_if(self._ledger), number, true_type, only=lie.strategy.report)
         row = ((scored.menu.departures == lie.departure) & (scored.menu.required == lie.required)).argmax()
         return float(scored.utility[row, costs.position(lie.cost)]) - scored.honest_utility
 
-    def lie_count(self, number: int) -> int:
-        """Counts what `best_lie` tries."""
+    def report_count(self, number: int) -> int:
+        """Counts what `best_report` tries."""
         return len(valid_pairs(self._day.car(number))[0]) * self._mechanism.costs.size
 
-    def best_lie(self, number: int) -> tuple[Lie, float]:
-        """Returns the lie that gains most with hindsight, and its gain: the truth and 0 if none pays."""
+    def best_report(self, number: int) -> tuple[Lie, float]:
+        """Returns the report that gains most with hindsight, and its gain: the truth and 0 if none pays."""
         scored = score_reports(self._mechanism, what_if(self._ledger), number, self._day.true_type(number))
         report, gain = scored.best_lie()
         return Lie(*report), gain
+
+    def plug_lies(self, number: int) -> list[Lie]:
+        """Lists the ways to plug in late or again, with the truth as the last report.
+
+        There are none under a rule that draws costs, where a search must compare means and a trial is one draw.
+        """
+        car, truth, costs = self._day.car(number), self.truth(number), self._mechanism.costs
+        slots = () if self._mechanism.payment.draws_costs else range(car.arrival + 1, truth.departure)
+        lies = [truth._replace(plug_in=slot) for slot in slots]
+        for slot in slots:
+            requests = range(car.soc, car.most_charge(slot) + 1)
+            lies += [truth._replace(replug_slot=slot, replug_required=required) for required in requests]
+        return [lie for lie in lies if lie == lie.made_valid(car, truth.departure, costs)]
 
     def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
         return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()

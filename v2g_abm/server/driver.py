@@ -1,6 +1,7 @@
 """The chosen driver: the stay under the truth, under the report made, and under a lie on trial."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from v2g_abm.incentives.twins import Trial
@@ -8,6 +9,7 @@ from v2g_abm.server.books import Trajectory
 from v2g_abm.server.jobs import Job, Repaint, checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import Setting
+from v2g_abm.world.numbers import TOLERANCE
 
 
 class BestLie(NamedTuple):
@@ -32,12 +34,23 @@ class Driver:
         self.trajectories: dict[Lie, Trajectory] = {}
         self.trials: dict[Lie, Trial] = {}
         self.mean_gains: dict[Lie, float] = {}  # under a rule that draws costs
+        # How many plug lies the search has tried, and its age when it came to them.
+        self.plug_progress: tuple[int, float] | None = None
         self.trying, self.searching = Job(repaint), Job(repaint)
 
     @property
     def on_trial(self) -> Lie:
         """The lie that the visitor is editing."""
         return self.tried or self.told
+
+    @cached_property
+    def plug_lies(self) -> list[Lie]:
+        """What a search tries after the reports."""
+        return self.setting.books.plug_lies(self.number)
+
+    def made_valid(self, lie: Lie) -> Lie:
+        """Returns the nearest lie that this driver can tell."""
+        return lie.made_valid(self.car, self.truth.departure, self.setting.scenario.mechanism.costs)
 
     def edit(self, fields: Mapping[str, str]) -> None:
         """Changes some fields of the lie on trial."""
@@ -51,7 +64,7 @@ class Driver:
     def find_best_lie(self) -> None:
         """Searches all lies, and puts the best on trial."""
         self.searching.cancel()
-        self.searching = Job(self._repaint)
+        self.searching, self.plug_progress = Job(self._repaint), None
         self.searching.start(self._search)
 
     def abandon(self) -> None:
@@ -62,14 +75,21 @@ class Driver:
             self.pinned.abandon()
 
     def _search(self) -> None:
-        best = BestLie(*self.setting.books.best_lie(self.number))
+        books, job = self.setting.books, self.searching
+        best = BestLie(*books.best_report(self.number))
+        honest, since = (self.trials.get(self.truth) or books.trial(self.number, self.truth)).utility, job.seconds
+        for done, lie in enumerate(self.plug_lies):
+            checkpoint()
+            self.plug_progress = done, since
+            if (gain := books.trial(self.number, lie).utility - honest) > best.gain + TOLERANCE:
+                best = BestLie(lie, gain)
         checkpoint()
         self.best = best
         self._show(best.lie)
 
     def _show(self, lie: Lie | None) -> None:
         self.trying.cancel()
-        self.meant, self.tried = lie, lie and lie.made_valid(self.car, self.setting.scenario.mechanism.costs)
+        self.meant, self.tried = lie, lie and self.made_valid(lie)
         self.trying = Job(self._repaint)
         self.trying.start(self._work_out)
         if self.pinned:
@@ -82,6 +102,6 @@ class Driver:
                 self.trajectories[lie] = books.trajectory(self.number, lie)
         for lie in lies:
             if lie not in self.trials:
-                if self.setting.scenario.mechanism.payment.draws_costs:
+                if self.setting.scenario.mechanism.payment.draws_costs and not lie.strategy.uses_the_plug:
                     self.mean_gains[lie] = books.mean_gain(self.number, lie)
                 self.trials[lie] = books.trial(self.number, lie)

@@ -4,25 +4,35 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from v2g_abm.world.cars import Car, Report, make_valid
+from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.stays import Replug, Strategy
 
 
 class Lie(NamedTuple):
-    """Each field is one slider and one key of the address. The truth is the lie that changes nothing."""
+    """A `Strategy` laid flat: each field is one slider and one key of the address. The truth is one of them."""
 
     departure: int
     required: int
     cost: float
+    plug_in: int | None = None
+    replug_slot: int | None = None
+    replug_required: int | None = None
+
+    @classmethod
+    def of(cls, strategy: Strategy) -> "Lie":
+        """Lays a strategy flat."""
+        return cls(*strategy.report, strategy.plug_in, *strategy.replug or (None, None))
 
     @property
-    def report(self) -> Report:
-        """What the driver reports on plugging in."""
-        return Report(self.departure, self.required, self.cost)
+    def strategy(self) -> Strategy:
+        """The same as the model takes it."""
+        replug = None if self.replug_slot is None else Replug(self.replug_slot, self.replug_required or 0)
+        return Strategy(Report(self.departure, self.required, self.cost), self.plug_in, replug)
 
-    def made_valid(self, car: Car, costs: CostGrid) -> "Lie":
-        """Returns the nearest lie that this car can tell."""
-        return Lie(*make_valid(self.report, car, costs))
+    def made_valid(self, car: Car, leaves: int, costs: CostGrid) -> "Lie":
+        """Returns the nearest lie that this car's driver can tell, who really leaves at that slot."""
+        return Lie.of(self.strategy.made_valid(car, leaves, costs))
 
     def edited(self, texts: Mapping[str, str]) -> "Lie":
         """Returns a copy with some fields read from text. A ValueError says that one is no field, or no number."""

@@ -69,8 +69,8 @@ class Setting:
             return min(day.statements)
         stays = books.cars["departure"] - books.cars["arrival"]
         longest = np.argsort(-stays, kind="stable")[:OPENING_CANDIDATES].tolist()
-        if books.quick and all(books.lie_count(number) <= FEW_REPORTS for number in longest):
-            longest.sort(key=lambda number: -books.best_lie(number)[1])
+        if books.quick and all(books.report_count(number) <= FEW_REPORTS for number in longest):
+            longest.sort(key=lambda number: -books.best_report(number)[1])
         return longest[0] if longest else None
 
 

@@ -156,7 +156,7 @@ class Tab:
     def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
         linked, driver, cars = self._linked, self.driver, len(setting.day.cars)
         if linked and linked.car is not None and linked.car < cars:
-            return linked.car, setting.books.told(linked.car).edited(linked.lie) if linked.lie else None
+            return linked.car, setting.books.truth(linked.car).edited(linked.lie) if linked.lie else None
         if not linked and driver and driver.number < cars:
             number, car = driver.number, setting.day.car(driver.number)
             # The same driver, even if the losses or the wear have changed.

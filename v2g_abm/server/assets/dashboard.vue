@@ -121,10 +121,11 @@
       <header>
         <h3>Charge, kWh</h3>
         <ul class="legend">
-          <li><i class="patch band"></i>feasible as reported</li>
+          <li><i class="patch band"></i>{{ driver.plugs ? 'feasible' : 'feasible as reported' }}</li>
           <li v-if="driver.tried"><i class="patch tried-band"></i>as you lie</li>
           <li><i class="need"></i>true need</li>
-          <li><i class="key now"></i>now</li>
+          <li v-if="driver.plugs"><i class="plug"></i>plugs in</li>
+          <li v-else><i class="key now"></i>now</li>
         </ul>
       </header>
       <div class="plot tall" v-html="driver.charges"></div>
@@ -152,13 +153,14 @@
       <div class="try">
         <header>
           <h2>Try a lie</h2>
+          <button :aria-expanded="String(plugOpen)" title="Plug in late, or unplug and plug in again." @click="plugOpen = !plugOpen">Plug</button>
           <button :disabled="!driver.tried" @click="send('clear'); $refs.search.focus()">Clear</button>
           <button ref="search" class="main" @click="send(driver.searching ? 'stop searching' : 'search')">
             {{ driver.searching ? 'Stop searching' : 'Find the best lie' }}
           </button>
         </header>
         <div class="sliders">
-          <div v-for="slider in driver.sliders" :key="slider.name" class="control">
+          <div v-for="slider in driver.sliders" v-show="plugOpen || !slider.folded" :key="slider.name" class="control" :title="slider.hint">
             <label :for="'lie-' + slider.name">{{ slider.label }}</label>
             <output>{{ slider.text }}</output>
             <p v-if="slider.fixed" class="hint">Fixed: {{ slider.fixed }}.</p>
@@ -180,7 +182,7 @@
 // A control follows the hand, not the server's answers to where it was a moment ago. So actions go out in numbered
 // batches, and a control shows its draft until the server has done the last batch.
 module.exports = {
-  data: () => ({ drafts: {}, typed: {}, queue: [], sent: 0 }),
+  data: () => ({ drafts: {}, typed: {}, queue: [], sent: 0, plugOpen: false }),
   computed: {
     groups() {
       return ['sweep', 'mechanism', 'main', 'folded']
@@ -198,6 +200,12 @@ module.exports = {
     },
   },
   watch: {
+    'driver.plugs': {
+      immediate: true,
+      handler(used) {
+        if (used) this.plugOpen = true;
+      },
+    },
     status() {
       if (this.answered && this.queue.length) this.flush();
       else if (this.answered) this.drafts = {};

@@ -14,7 +14,11 @@ from v2g_abm.server.views.park_panel import MOST_CARS_DRAWN, price_plot
 from v2g_abm.server.views.plot import Plot
 from v2g_abm.server.views.verdict import gain_of, verdict
 from v2g_abm.server.views.wording import PENDING, energy, figure, money
+from v2g_abm.world.cars import Report
+from v2g_abm.world.stays import NEVER
 
+# These fields of a lie are always shown. Those of the plug are shown when they are used, or asked for.
+REPORTED = Report._fields
 # Each part of a payment: its label and its meaning. The last two are shown only where they are paid.
 PAYMENT_PARTS = {
     "compensation": ("for wear", "Compensation for the battery's work."),
@@ -42,6 +46,11 @@ class _Field(NamedTuple):
     worded: Callable[[Any], str]
     bounds: tuple[float, float, float]  # the lowest, the highest and the step
     fixed_because: str  # if the bounds meet
+    unset: int | None = None  # where the slider stands if the lie leaves this field out
+
+    def value_in(self, lie: Lie) -> Any:
+        """Returns where the slider stands for this lie."""
+        return self.unset if (value := getattr(lie, self.name)) is None else value
 
 
 def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
@@ -75,6 +84,7 @@ def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
         "rows": _report_rows(driver, columns) + _outcome_rows(driver, columns),
         "sliders": _sliders(driver),
         "tried": driver.tried is not None,
+        "plugs": any(column.lie.strategy.uses_the_plug for column in columns if column.lie),
         "searching": driver.searching.busy,
         "tone": tone,
         "verdict": sentence,
@@ -98,11 +108,14 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
     charges = Plot(span, [car.soc_max], setting.scenario.config.unit_kwh, setting.clock, ticks=4)
     for lie, style in ((driver.told, "band"), (driver.tried, "tried-band")):
         if lie and (trajectory := driver.trajectories.get(lie)):
-            lowest, highest = (list(enumerate(edge, car.arrival)) for edge in zip(*trajectory.band, strict=True))
-            charges.area([*lowest, *reversed(highest)], style)
-    for style, _, whose, lie in columns:
+            for band in trajectory.bands:
+                lowest, highest = [(slot, low) for slot, low, _ in band], [(slot, high) for slot, _, high in band]
+                charges.area([*lowest, *reversed(highest)], style)
+    for style, _, whose, lie in sorted(columns, key=lambda column: column.style == "tried"):  # that one on top
         if lie and (trajectory := whose.trajectories.get(lie)):
             charges.line(enumerate(trajectory.charges, car.arrival), style)
+            for slot in filter(None, (lie.plug_in, lie.replug_slot)):
+                charges.mark(slot, trajectory.charges[slot - car.arrival], f"plug {style}")
             if trajectory.charges[-1] < driver.truth.required:
                 charges.mark(driver.truth.departure, trajectory.charges[-1], "cross")
     charges.mark(driver.truth.departure, driver.truth.required, "need")
@@ -113,24 +126,30 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
 
 
 def _fields(driver: Driver) -> list[_Field]:
-    car, setting = driver.car, driver.setting
-    resolution, costs = setting.scenario.config.resolution, setting.scenario.mechanism.costs
+    car, leaves, lie, moment = driver.car, driver.truth.departure, driver.on_trial, driver.setting.clock.moment
+    resolution, costs = driver.setting.scenario.config.resolution, driver.setting.scenario.mechanism.costs
+
+    def bounds(name: str) -> tuple[int, int, int]:
+        """As far as this field can go while the others stay."""
+        low, high = (getattr(driver.made_valid(lie.edited({name: end})), name) for end in ("0", str(NEVER)))
+        return low or 0, high or 0, 1
+
     return [
         _Field(
             name="departure",
             label="Departure",
             hint="When the car leaves.",
-            worded=setting.clock.moment,
-            bounds=(car.arrival + 1, car.latest_departure, 1),
-            fixed_because="no later time is allowed",
+            worded=moment,
+            bounds=bounds("departure"),
+            fixed_because="no other time fits",
         ),
         _Field(
             name="required",
             label="Charge needed",
             hint="The charge needed on leaving.",
             worded=lambda units: energy(units, resolution),
-            bounds=(car.soc, car.most_charge(driver.on_trial.departure), 1),
-            fixed_because="the car arrives full",
+            bounds=bounds("required"),
+            fixed_because="arrives full",
         ),
         _Field(
             name="cost",
@@ -138,17 +157,44 @@ def _fields(driver: Driver) -> list[_Field]:
             hint="What a unit of battery wear costs the driver.",
             worded=lambda cost: f"{cost:.12g}",
             bounds=(costs.min, costs.max, costs.step),
-            fixed_because="there is only one cost",
+            fixed_because="only one cost",
+        ),
+        _Field(
+            name="plug_in",
+            label="Plug in",
+            hint="When the driver plugs in.",
+            worded=moment,
+            bounds=(car.arrival, leaves - 1, 1),
+            fixed_because="stays one step",
+            unset=car.arrival,
+        ),
+        _Field(
+            name="replug_slot",
+            label="Plug in again",
+            hint="When the driver unplugs, plugs in again at once, and makes the report above.",
+            worded=lambda slot: "never" if slot == leaves else moment(slot),
+            bounds=((lie.plug_in or car.arrival) + 1, leaves, 1),
+            fixed_because="no time is left",
+            unset=leaves,
+        ),
+        _Field(
+            name="replug_required",
+            label="First need",
+            hint="The charge that the driver asks to have on unplugging.",
+            worded=lambda units: "" if units is None else energy(units, resolution),
+            bounds=bounds("replug_required"),
+            fixed_because="arrives full" if lie.replug_slot else "plugs in once",
         ),
     ]
 
 
 def _sliders(driver: Driver) -> list[dict[str, Any]]:
     sliders = []
-    for name, label, _, worded, (low, high, step), reason in _fields(driver):
-        value = getattr(driver.on_trial, name)
-        slider = {"name": name, "label": label, "value": value, "text": worded(value)}
-        sliders.append(slider | {"min": low, "max": high, "step": step, "fixed": reason if low == high else ""})
+    for field in _fields(driver):
+        value, (low, high, step) = field.value_in(driver.on_trial), field.bounds
+        slider = {"name": field.name, "label": field.label, "hint": field.hint, "folded": field.name not in REPORTED}
+        slider |= {"value": value, "text": field.worded(value), "fixed": field.fixed_because if low == high else ""}
+        sliders.append(slider | {"min": low, "max": high, "step": step})
     return sliders
 
 
@@ -159,9 +205,10 @@ def _row(label: str, hint: str, cells: list[str], style: str = "") -> dict[str, 
 def _report_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
     rows = []
     for field in _fields(driver):
-        values = [getattr(column.lie, field.name, None) for column in columns]
-        row = _row(field.label, field.hint, ["" if value is None else field.worded(value) for value in values])
-        rows.append(row | {"untrue": [value not in (None, values[0]) for value in values]})
+        cells = [field.worded(field.value_in(column.lie)) if column.lie else "" for column in columns]
+        untrue = [cell not in ("", cells[0]) for cell in cells]
+        if field.name in REPORTED or any(untrue):
+            rows.append(_row(field.label, field.hint, cells) | {"untrue": untrue})
     return rows
 
 

@@ -43,12 +43,14 @@ def _subject(driver: Driver) -> str:
 
 def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
     rule = driver.setting.scenario.mechanism.payment
-    draws = " That is the mean over the rule’s draws; the table shows one." if rule.draws_costs else ""
+    draws = " That is on one of the rule’s draws." if rule.draws_costs else ""
+    if lie in driver.mean_gains:
+        draws = " That is the mean over the rule’s draws; the table shows one."
     if (best := driver.best) and best.lie == driver.tried:
-        reports = counted(driver.setting.books.lie_count(driver.number), "report")
         if best.gain:
-            return "pays", f"The best of {reports}, with hindsight, gains {figure(best.gain)}.{draws}"
-        return "fails", f"No lie pays: the truth is the best of this driver’s {reports}.{draws}"
+            return "pays", f"The best of {_searched(driver)}, with hindsight, gains {figure(best.gain)}.{draws}"
+        unsearched = " Lies with the plug were not searched." if rule.draws_costs else ""
+        return "fails", f"No lie pays, among this driver’s {_searched(driver)}.{draws}{unsearched}"
     if lie == driver.truth:
         return "plain", "This is the truth. Move a slider to tell a lie, or ask for the best one."
     outcome = "gains nothing" if abs(gain) <= TOLERANCE else f"{'gains' if gain > 0 else 'loses'} {figure(abs(gain))}"
@@ -56,12 +58,18 @@ def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
     return "pays" if gain > TOLERANCE else "fails", sentence
 
 
+def _searched(driver: Driver) -> str:
+    reports, plugs = counted(driver.setting.books.report_count(driver.number), "report"), len(driver.plug_lies)
+    return f"{reports} and {counted(plugs, 'lie')} with the plug" if plugs else reports
+
+
 def _progress(driver: Driver) -> str:
-    """A search replays each report once. The payment rule may then ask for replays of its own."""
-    job, total = driver.searching, driver.setting.books.lie_count(driver.number)
-    opening = f"Trying all {counted(total, 'report')}"
-    if job.replays >= total:
-        return f"{opening}: all are scheduled, and {counted(job.replays - total, 'replay')} more went into paying them."
-    if job.replays < 2:
-        return f"{opening}…"
-    return f"{opening}: {job.replays:,} done, about {duration(job.seconds * (total / job.replays - 1))} to go."
+    job, opening = driver.searching, f"Trying {_searched(driver)}"
+    done, total, seconds = job.replays, driver.setting.books.report_count(driver.number), job.seconds
+    what = "the reports"
+    if progress := driver.plug_progress:
+        what, done, total, seconds = "the plug", progress[0], len(driver.plug_lies), seconds - progress[1]
+    if done >= total:  # Each report is one replay, but the payment rule may ask for more.
+        return f"{opening}. Paying for the reports has taken {counted(done - total, 'replay')} so far."
+    left = f": {done:,} done, about {duration(seconds * (total / done - 1))} to go." if done else "…"
+    return f"{opening}. Now {what}{left}"
