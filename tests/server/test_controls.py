@@ -8,6 +8,7 @@ from v2g_abm import Config, InputError, Scheduler
 from v2g_abm.config.loading import read_config
 from v2g_abm.config.points import points_of
 from v2g_abm.mechanism.payments import PaymentRule
+from v2g_abm.server.controls.control import written
 from v2g_abm.server.controls.liars import KIND, SHARE
 from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER
 from v2g_abm.server.controls.panel import Controls
@@ -46,7 +47,8 @@ def test_a_shipped_config_opens_on_a_point_of_its_sweep_and_its_controls_reach_t
     controls, points = Controls(config), points_of(config)
     opened = controls.chosen({}).config
     assert any(opened == point.config for point in points)
-    changes = {menu.name: menu.options[-1] for menu in controls.listed({}) if menu.place == "sweep"}
+    menus = [menu.name for menu in controls.listed({}) if menu.place == "sweep"]
+    changes = {name: written(points[-1].labels[name.removeprefix("sweep.")]) for name in menus}
     mechanism = points[-1].config.mechanism
     changes |= {SCHEDULER: str(mechanism.scheduler), PAYMENT: str(mechanism.payment)}
     assert controls.allowed(changes) == changes

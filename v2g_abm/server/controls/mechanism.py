@@ -41,8 +41,8 @@ class PartMenu:
     def controls(self, config: Config, changes: Changes, prefix: str = "") -> list[Control]:
         """Returns the menu, and a box for each parameter that the chosen kind needs. `prefix` starts their names."""
         name = prefix + self.key
-        menu = Control(name, self._label, "select", str(self.part_in(config)), options=tuple(self._offers))
-        menu = menu.after(changes)
+        options = tuple(sorted(self._offers, key=str.casefold))
+        menu = Control(name, self._label, "select", str(self.part_in(config)), options=options).after(changes)
         offer = self._offers[menu.value]
         if isinstance(offer, Part):
             return [menu._replace(hint=_summary(type(offer)))]

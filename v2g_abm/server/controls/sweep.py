@@ -21,7 +21,7 @@ class SweepMenus:
             {key: f"{value:.12g}" if isinstance(value, float) else str(value) for key, value in point.labels.items()}
             for point in self.points
         ]
-        axes = {key: distinct(texts[key] for texts in self._texts) for key in self._texts[0] if key != "point"}
+        axes = {key: self._values(key) for key in self._texts[0] if key != "point"}
         self._axes = {key: values for key, values in axes.items() if len(values) > 1 and not _WHOLE_PART.fullmatch(key)}
         variants = config.sweep.variants.values() if config.sweep else ()
         self._variant_keys = distinct(key for keys in variants for key in keys)
@@ -55,6 +55,13 @@ class SweepMenus:
     def replaces(self, name: str) -> bool:
         """Says whether one of these menus takes the place of an ordinary control."""
         return name in self._axes or (name == "liars.share" and any(map(_SHARE.fullmatch, self._axes)))
+
+    def _values(self, key: str) -> tuple[str, ...]:
+        """As the sweep lists them, but numbers in their order, since a sample has none."""
+        points = self.points
+        if all(isinstance(point.labels[key], int | float) for point in points):
+            points = sorted(points, key=lambda point: point.labels[key])
+        return distinct(self._texts[point.number][key] for point in points)
 
     def _nearest(self, wanted: list[tuple[str, str]]) -> Point:
         return max(self.points, key=lambda point: [self._texts[point.number].get(key) == text for key, text in wanted])
