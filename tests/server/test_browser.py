@@ -187,11 +187,11 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
     drag(page, "Plug in", 0.2)
     expect(row(page, "Plug in")).to_have_text(["06:00", "06:00", "09:00"])
     expect(page.locator(".driver .plot .plug")).to_have_count(1)
-    choose(page, "Scheduler", "immediate")
+    choose(page, "Payment rule", "guarded")
     press(page, "Find the best lie")
     expect(page.locator(verdict)).to_contain_text("No lie pays")
 
-    choose(page, "Variant, changed below", "limited")
+    choose(page, "Variant", "limited")
     choose(page, "Driver", str(car.car))
     drag(page, "Charge needed", 0)
     expect(page.locator(".verdict.strands")).to_contain_text(

@@ -28,7 +28,7 @@ def test_every_built_in_kind_can_be_chosen():
             assert kind in offered[key]
             boxes = {box.name: "1" for box in controls.listed({key: kind}) if box.name.startswith(f"{key}.")}
             assert kind in [part.title for part in controls.chosen({key: kind} | boxes).config.parts]
-    assert {"random", "best_response"} <= set(offered[KIND])
+    assert {"random", "best_response", "plug in 2 h late"} <= set(offered[KIND])
     assert not {"learning", "stated"} & set(offered[KIND])
 
 
@@ -81,7 +81,9 @@ def test_a_sampled_sweep_shows_a_whole_point_whichever_of_its_values_is_chosen()
     controls = Controls(config)
     first, second = (menu for menu in controls.listed({}) if menu.place == "sweep")
     changes = controls.changed({first.name: first.options[0]}, second.name, second.options[2])
-    assert controls.chosen(changes).config == points_of(config)[2].config
+    chosen = controls.chosen(changes).config
+    assert chosen in [point.config for point in points_of(config)]
+    assert written(chosen.cars.per_day) == second.options[2]
 
 
 def test_nothing_but_a_number_reaches_a_plug_in_or_a_key():

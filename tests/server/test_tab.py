@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import v2g_abm
-from v2g_abm import Behaviour, Config, Scheduler
+from v2g_abm import Config, Scheduler
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER
@@ -22,8 +22,6 @@ from v2g_abm.server.views.park_panel import park_panel
 from v2g_abm.server.views.status import config_facts, notice
 from v2g_abm.server.views.verdict import verdict
 from v2g_abm.server.views.wording import money
-from v2g_abm.world.cars import Report
-from v2g_abm.world.stays import Replug, Strategy
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
 FEW = {"cars": {"per_day": 12}}
@@ -42,13 +40,9 @@ class Hurry(Scheduler):
         return car.max_action
 
 
-class Fiddler(Behaviour):
-    def report(self, car, true_type, view, rng):
-        return Strategy(Report(*true_type), car.arrival + car.number % 2, Replug(car.arrival + 3, car.soc + 1))
-
-
+PLUGGERS = {kind: {"share": 0.4, "behaviour": kind} for kind in ("delay", "replug")}
 SETTINGS = {
-    "lies with the plug": FEW | {"drivers": {"fiddlers": {"share": 0.7, "behaviour": Fiddler}}},
+    "lies with the plug": FEW | {"drivers": PLUGGERS, "mechanism": {"payment": "guarded"}},
     "liars who strand": FEW | {"drivers": LATE},
     "limit, losses, ageing and fees": {
         "cars": {"per_day": 12, "charge_efficiency": 0.9, "ageing": {"charging": 0.5, "depth": 1}},
@@ -169,6 +163,18 @@ def test_plugging_in_again_or_late_pays_under_envelope_as_worked_by_hand(path, s
     tab.driver.find_best_lie()
     assert settled(tab).driver.tried.strategy.uses_the_plug
     assert tab.driver.best.gain >= float(utilities[2]) - float(utilities[0]) - 1e-9
+    change(tab, PAYMENT, "guarded")
+    tab.driver.find_best_lie()
+    assert verdict(settled(tab).driver)[1].startswith("No lie pays")
+
+
+def test_a_listed_lie_with_the_plug_opens_with_its_gain_and_an_address_can_take_it_back():
+    car = CASE_A["cars"]["items"][0] | {"departure": 6, "soc_max": 3}
+    keys = {"cars": {"kind": "list", "items": [car, car | {"plug_in": 1}]}, "prices": {"path": [1, 2, 1, 2, 2, 1]}}
+    tab = open_tab(keys | {"mechanism": {"payment": "envelope"}})
+    assert verdict(tab.driver) == ("pays", "This driver’s lie gains 0.02 under the payment rule envelope.")
+    tab.driver.edit({"plug_in": "0"})
+    assert open_tab(keys, tab.query).driver.tried == tab.driver.truth
 
 
 def test_a_lie_is_made_valid():

@@ -3,6 +3,7 @@
 from typing import Any
 
 from v2g_abm.behaviours import Behaviour
+from v2g_abm.behaviours.plugging import Delay, Replugging
 from v2g_abm.behaviours.simple import Shift, Truthful
 from v2g_abm.config import Config
 from v2g_abm.errors import InputError
@@ -25,8 +26,11 @@ class Liars:
             f"claim to leave {hours} later": {"kind": Shift.kind, "departure": slots},
             f"ask for {config.unit_kwh:g} kWh more": {"kind": Shift.kind, "required": 1},
             "double their cost": {"kind": Shift.kind, "cost_factor": 2},
+            f"plug in {hours} late": {"kind": Delay.kind, "slots": slots},
+            f"plug in again, {hours} before leaving": {"kind": Replugging.kind, "before": slots},
         }
-        kinds |= {kind: {"kind": kind} for kind in Behaviour.kinds if kind not in (Shift.kind, Truthful.kind)}
+        covered = {Truthful.kind, *(behaviour["kind"] for behaviour in kinds.values())}
+        kinds |= {kind: {"kind": kind} for kind in sorted(Behaviour.kinds) if kind not in covered}
         self._kinds = {name: behaviour for name, behaviour in kinds.items() if self._fits(behaviour)}
 
     def controls(self, changes: Changes) -> list[Control]:
