@@ -12,13 +12,15 @@ from pydantic.fields import FieldInfo
 from v2g_abm import Behaviour, Config, PaymentRule, Scheduler, limits
 from v2g_abm.config import blocks
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.mechanism.site import Site, Tariff
+from v2g_abm.mechanism.site import Tariff
 from v2g_abm.parts import Part
 from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing, CarSource, PriceSource
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.sources.population import Population
+from v2g_abm.sources.power import Power
 from v2g_abm.sources.readers.settings import TableFile
+from v2g_abm.sources.site import Site
 from v2g_abm.sources.time_of_use import TariffPeriod
 from v2g_abm.world.costs import CostGrid
 
@@ -76,6 +78,7 @@ def reference() -> Iterator[str]:
     yield "\n## `mechanism.payment`\n"
     yield from kinds(PaymentRule)
     yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"
+    yield f"\n`site.load` and `site.solar` take these, and those for a `log`'s file.\n{table(Power, TableFile)}"
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
     yield from kinds(Behaviour)
     yield f"\n## `audit`\n{table(blocks.AuditSettings)}{table(blocks.SmallWorld, prefix='small_world.')}"

@@ -22,12 +22,13 @@ from v2g_abm.config.blocks import (
 from v2g_abm.config.consistency import check_consistency
 from v2g_abm.config.editing import Keys, anchored, expanded, overridden
 from v2g_abm.config.messages import KeyFault, first_fault
-from v2g_abm.mechanism.site import Site, Tariff
+from v2g_abm.mechanism.site import Tariff
 from v2g_abm.parts import Part
 from v2g_abm.schema import Divisor, Settings, UpToInfinity, Whole
 from v2g_abm.sources.base import CarSource, Frame, PriceSource
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.markov import Markov
+from v2g_abm.sources.site import Site
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.resolution import PAPER_UNIT_KWH, Resolution
 
@@ -64,7 +65,7 @@ class Config(Settings):
     mechanism: MechanismSettings = Field(
         default_factory=MechanismSettings, description="The scheduler and the payment rule."
     )
-    site: Site = Field(Site(), description="The grid connection.")
+    site: Site = Field(Site(), description="The grid connection, and what else is behind the meter.")
     tariff: Tariff = Field(Tariff(), description="What drivers are charged.")
     drivers: dict[str, Group] = Field({}, description="Named groups of drivers. The rest are the group `honest`.")
     focus_car: Whole | None = Field(None, ge=0, description="The car on which the page opens.")
@@ -139,7 +140,7 @@ class Config(Settings):
             values["slots"] = len(path) if path else self.resolution.slots(DEFAULT_HOURS)
         if self.days is None and not isinstance(self.cars, Log) and not isinstance(self.prices, Series):
             values["days"] = DEFAULT_DAYS
-        for key in ("cars", "prices"):
+        for key in ("cars", "prices", "site"):
             with _blaming(key):
                 values[key] = values[key].resolved(self.frame)
 

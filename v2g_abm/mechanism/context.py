@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.cars import REPORT, Cars, Report, Reports, most_charge
 from v2g_abm.world.costs import CostGrid
-from v2g_abm.world.numbers import Records, join
+from v2g_abm.world.numbers import Floats, Records, join
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.stays import BOOKING, NEVER, Booking, bookings
 from v2g_abm.world.streams import Purpose, Streams
@@ -59,6 +59,8 @@ class Context:
     hindsight: Hindsight | None = None
     # What a driver loses for each unit that a site limit cuts from a request.
     shortfall_cost: float = math.inf
+    # The building's load less the solar output, in units for each slot. The meter sees this and the cars' net flow.
+    base: Floats = field(kw_only=True)
 
     @property
     def slots(self) -> int:

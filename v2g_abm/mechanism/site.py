@@ -21,8 +21,8 @@ class Limits(NamedTuple):
     safe_discharge: int
 
 
-class Site(Settings):
-    """The config's `site`."""
+class Connection(Settings):
+    """The limits of the config's `site`."""
 
     import_kw: UpToInfinity = Field(math.inf, description="The most that the site may draw, in kW.")
     export_kw: UpToInfinity = Field(math.inf, description="The most that it may feed in, in kW.")

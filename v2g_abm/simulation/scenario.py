@@ -31,7 +31,7 @@ class Scenario:
     def __init__(self, config: Config) -> None:
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
-        self.config, self.source = config, Days(config.cars, config.prices, config.frame)
+        self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site)
         if self.source.logged:
             check_size(config, self.source.logged.most_cars)
         self.mechanism = Mechanism(
@@ -71,9 +71,8 @@ class Scenario:
         """What anyone may know before the day begins."""
         arrivals = partial(self.source.sample_arrivals, day.streams.day)
         mechanism = self.mechanism
-        return Context(
-            day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams, None, mechanism.shortfall_cost
-        )
+        known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
+        return Context(*known, shortfall_cost=mechanism.shortfall_cost, base=day.base)
 
     def draw_groups(self, day: Day) -> Ints:
         """Each car's place in `groups`."""

@@ -129,6 +129,10 @@ def _plugging(cars: Cars, outcomes: Sequence[Outcome], firsts: Ints) -> tuple[Co
 def _slots(outcomes: Sequence[Outcome]) -> Columns:
     slots = join([outcome.slots for outcome in outcomes], SLOT)
     net = slots["drawn"] - slots["supplied"]
+    base = np.concatenate([outcome.day.base[: len(outcome.slots)] for outcome in outcomes])
+    with_cars, without = slots.copy(), slots.copy()
+    with_cars["drawn"] += base
+    without["drawn"], without["supplied"] = base, 0
     return {
         "slot": np.concatenate([np.arange(len(outcome.slots)) for outcome in outcomes]),
         "price_state": slots["state"],
@@ -136,7 +140,8 @@ def _slots(outcomes: Sequence[Outcome]) -> Columns:
         "sell": slots["sell"],
         "net": net,
         "internal": np.minimum(slots["drawn"], slots["supplied"]),
-        "trade": trades(slots),
+        "trade": np.where(net == 0, 0, trades(with_cars) - trades(without)),
+        "base": base,
     }
 
 
@@ -150,9 +155,10 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
     mechanism, net = scenario.mechanism, slots["net"]
     trade, wear_cost = over_slots(slots["trade"]), over_cars(cars["cost"] * cars["work"])
     payments, fees, shortfall = over_cars(cars["payment"]), over_cars(cars["fee"]), over_cars(cars["shortfall"])
-    peaks, kw = np.zeros((2, count)), 1 / scenario.config.resolution.units_per_slot(1)
+    peaks, kw = np.zeros((3, count)), 1 / scenario.config.resolution.units_per_slot(1)
     np.maximum.at(peaks[0], slot_day, net)
     np.maximum.at(peaks[1], slot_day, 0 - net)
+    np.maximum.at(peaks[2], slot_day, slots["base"] + net)
     return {
         "arrivals": np.bincount(car_day, minlength=count),
         "bought": over_slots(net.clip(0)),
@@ -174,6 +180,7 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
         "parked_slots": over_cars(cars["departure"] - cars["arrival"]),
         "peak_kw": peaks[0] * kw,
         "peak_export_kw": peaks[1] * kw,
+        "meter_peak_kw": peaks[2] * kw,
     }
 
 

@@ -21,9 +21,11 @@ from v2g_abm.sources.readers.prices import load_prices
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.sources.site import Site
 from v2g_abm.sources.time_of_use import TimeOfUse
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Floats
 from v2g_abm.world.streams import Purpose, Streams
 
 SATURDAY = 5
@@ -33,7 +35,7 @@ ARRIVAL_MODEL_DAYS = 28
 class Days:
     """Reads any files once, and holds all that it needs, so it can be sent to a machine that lacks them."""
 
-    def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame) -> None:
+    def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame, site: Site) -> None:
         self.cars, self.prices, self.frame = cars, prices, frame
         self.readings: dict[str, Reading] = {}
         self.logged: LoggedDays | None = None
@@ -70,11 +72,14 @@ class Days:
             self.price_dates = [period.price_date for period in self.logged.periods]
         elif self.history:
             self.price_dates = self._fully_priced_dates(self.history)
+        self.profiles = {role: block.read(role, self.timezone) for role, block in site.powers.items()}
+        self.readings |= {role.title(): one.reading for role, one in self.profiles.items() if one.reading}
 
     @property
     def files(self) -> list[Path]:
         """The files that were read."""
-        return [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
+        files = [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
+        return files + [profile.block.file for profile in self.profiles.values() if profile.block.file]
 
     def drivers_streams(self, streams: Streams) -> Streams:
         """The chance that picks cars and their groups. Commuters keep those of their first day."""
@@ -107,7 +112,17 @@ class Days:
         drivers = self.drivers_streams(streams)
         hardware = partial(drivers.stream, Purpose.HARDWARE)
         cars, types, statements = self._arrivals(streams.day, drivers.stream(Purpose.CARS), hardware)
-        return Day(streams, cars, types, prices, forecast, period.date if period else date, statements)
+        base = self.base(streams.day, slots)
+        return Day(streams, cars, types, prices, forecast, period.date if period else date, statements, base=base)
+
+    def base(self, day: int, slots: int) -> Floats:
+        """The building's load less the solar output, in units for each slot of a day."""
+        base, resolution = np.zeros(slots), self.frame.resolution
+        for role, profile in self.profiles.items():
+            kw = profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes)
+            base += kw * resolution.units_per_slot(1 if role == "load" else -1)
+        base.flags.writeable = False
+        return base
 
     def sample_arrivals(self, day: int, rng: np.random.Generator) -> tuple[Cars, Reports]:
         """The arrival model, which never shows the day itself: a new draw, a recent like day of a log, or no cars."""

@@ -4,8 +4,10 @@ import datetime
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from v2g_abm.world.cars import Car, Cars, Report, TrueType, TrueTypes
-from v2g_abm.world.numbers import Records
+from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, Price
 from v2g_abm.world.streams import Streams
 
@@ -33,6 +35,12 @@ class Day:
     forecast: Forecast
     date: datetime.date | None = None
     statements: dict[int, Statement] = field(default_factory=dict)
+    # The building's load less the solar output, in units for each slot.
+    base: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.base):
+            object.__setattr__(self, "base", np.zeros(self.slots))
 
     @property
     def slots(self) -> int:
