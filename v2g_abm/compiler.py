@@ -19,10 +19,10 @@ PACKAGE = Path(__file__).parent
 
 def kernel(function: Function, allocates: bool = True) -> Function:
     """Compiles a function that Python, or another kernel, calls."""
-    settings: Any = numba.config
+    settings, compile = cast(Any, numba.config), cast(Any, numba.njit)
     usual, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE
     try:
-        return cast(Function, numba.njit(function, cache=bool(_CACHE), error_model="numpy", _nrt=allocates))
+        return compile(function, cache=bool(_CACHE), error_model="numpy", _nrt=allocates)
     finally:
         settings.CACHE_DIR = usual
 

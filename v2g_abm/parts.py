@@ -23,6 +23,13 @@ from v2g_abm.schema import Settings
 PLUGIN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)")
 PLUGIN_MODULE = re.compile(r"(?P<module>[\w.]+):(?P<name>\w+)")
 
+# The kinds of the first release. A later kind yields its name to a user's class, which may have had it first.
+RESERVED_KINDS = frozenset(
+    """immediate edf least_laxity threshold no_v2g independent coordinated lookahead optimum none pay_as_bid paper
+    window envelope pass_through resampled truthful shift random stated best_response learning poisson commuters list
+    log markov series""".split()  # noqa: SIM905
+)
+
 _plugins_allowed = ContextVar("plugins_allowed", default=True)
 
 
@@ -43,7 +50,7 @@ class Part(Settings):
         if "family" in vars(cls):
             cls.kinds = {}
         taken = cls.kinds.get(cls.kind) if "kind" in vars(cls) else None
-        if taken and taken.built_in():
+        if taken and taken.built_in() and cls.kind in RESERVED_KINDS:
             raise InputError(f"{cls.__name__}: the kind {cls.kind!r} is a built-in {cls.family}; choose another name")
         if "kind" in vars(cls):
             cls.kinds[cls.kind] = cls

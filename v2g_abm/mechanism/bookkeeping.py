@@ -1,6 +1,6 @@
 """One slot of the car park: admit, decide, apply. The agents, the replay engine and every what-if run on this.
 
-A scheduler takes part through the functions that its `door` holds. Without `limits`, the code for them is never compiled.
+A scheduler takes part through the functions that its `door` holds. Without `limits`, their code is never compiled.
 """
 
 from typing import Any

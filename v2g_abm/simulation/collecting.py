@@ -1,6 +1,7 @@
 """What a `CarPark`'s `datacollector` records after each slot."""
 
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -17,9 +18,11 @@ class Collector(mesa.DataCollector):
     """The park's state and its accounts so far. With `cars`, also every car's state."""
 
     def __init__(self, cars: bool) -> None:
-        # Plain functions and partials, since lambdas could not be pickled.
+        # Lambdas, and Mesa's reporters by name, could not be pickled.
         park = {name: partial(_read, name) for name in ("slot", "buy", "sell", "net", "parked", *ACCOUNTS)}
-        each = {"car": _number, "group": "group", "state": "state", "soc": "soc", "action": "action"}
+        each = {"car": attrgetter("car.number")} | {
+            name: attrgetter(name) for name in ("group", "state", "soc", "action")
+        }
         super().__init__(model_reporters=park, agenttype_reporters={EV: each} if cars else None)
         self.latest: dict[str, Any] = {}
 
@@ -45,7 +48,3 @@ class Collector(mesa.DataCollector):
 def _read(name: str, model: "CarPark") -> Any:
     assert model.datacollector
     return model.datacollector.latest[name]
-
-
-def _number(ev: EV) -> int:
-    return ev.car.number

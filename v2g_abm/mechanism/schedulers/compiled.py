@@ -178,4 +178,4 @@ def _link(functions: Functions) -> Any:
         for function, signature in zip(given, SIGNATURES.values(), strict=True):
             function.compile(signature)
         hold = _hold.compile((_kernels,))  # type: ignore[attr-defined]
-        return hold(Kernels(*given, bool(functions.plan), bool(functions.act), functions.discharges))
+        return hold(Kernels._make((*given, bool(functions.plan), bool(functions.act), functions.discharges)))

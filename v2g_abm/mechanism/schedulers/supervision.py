@@ -35,6 +35,8 @@ def start(scheduler: Scheduler, context: Context) -> Policy:
     """The scheduler's policy for a day."""
     try:
         return scheduler.start(context)
+    except InputError:
+        raise
     except Exception as error:
         raise fault(scheduler, f"start() raised {explain(error)}", context.day) from error
 

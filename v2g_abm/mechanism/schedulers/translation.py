@@ -1,9 +1,11 @@
 """Compiles a scheduler's own `action` or `act` method, with a record of its parameters as `self`."""
 
+import dis
 import hashlib
 import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -123,12 +125,17 @@ def _jit(function: Any, done: dict[Any, Any]) -> Any:
 def _explain(method: Any, error: Exception) -> str:
     """numba's many lines, cut to the user's line and the reason."""
     text, code = re.sub(r"\x1b\[[\d;]*m", "", str(error)), method.__code__
-    file = re.escape(re.split(r"[\\/]", code.co_filename)[-1])
-    line = re.search(rf'{file}(?:", line | \()(\d+)', text)
+    found = re.search(rf'{re.escape(Path(code.co_filename).name)}(?:", line | \()(\d+)', text)
     reasons = (row.strip() for row in text.splitlines() if row.strip() and not row.startswith("Failed in nopython"))
-    reason = re.sub(r"Record\(.*", "`self`, which holds only parameters", next(reasons, type(error).__name__))[:160]
+    line, reason = found[1] if found else code.co_firstlineno, next(reasons, type(error).__name__)[:160]
+    if isinstance(error, KeyError):
+        name = error.args[0]
+        line = next(
+            (step.positions.lineno for step in dis.Bytecode(code) if step.argval == name and step.positions), line
+        )
+        reason = f"`self` holds only plain parameters, and {name} is none; call a method as Class.{name}(self, ...)"
     return (
         f"numba can't compile {method.__qualname__} ({code.co_filename}, line "
-        f"{line[1] if line else code.co_firstlineno}): {reason.rstrip('.')}. Keep to numbers, lists, loops and numpy "
+        f"{line}): {reason.rstrip('.')}. Keep to numbers, lists, loops and numpy "
         "(see docs/extending.md), or remove `compiled = True` to run it as plain Python."
     )

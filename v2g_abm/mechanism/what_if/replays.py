@@ -116,7 +116,7 @@ class PythonInPark(_OneAtATime):
 
     def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
         books, (number, start, *_), charges = self.ledger.books, query.item(), []
-        stays, shown = join([books.stays, np.zeros(1, STAY)], STAY), []
+        stays, shown = join([books.stays, np.zeros(1, STAY)], STAY), list[Any]()
         twin = books._replace(stays=stays, charges=books.charges.copy(), slots=books.slots.copy())
         first = branch(books, twin, self.cars[number], query, end, True)
         with self.ledger.supervisor() as supervisor:
