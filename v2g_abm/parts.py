@@ -57,6 +57,7 @@ class Part(Settings):
 
     @classmethod
     def built_in(cls) -> bool:
+        """Whether the class is the package's own."""
         return cls.__module__.startswith("v2g_abm.")
 
     @classmethod
@@ -66,6 +67,7 @@ class Part(Settings):
 
     @property
     def title(self) -> str:
+        """The name by which tables and messages call this part."""
         return vars(type(self)).get("kind", type(self).__name__)
 
     @classmethod
@@ -74,6 +76,7 @@ class Part(Settings):
         return cls.kind if cls.built_in() else f"{cls.defined_in or cls.__module__}:{cls.__name__}"
 
     def as_config(self) -> dict[str, Any]:
+        """The keys that build this part again."""
         return {"kind": self.reference(), **self.model_dump(mode="json", by_alias=True)}
 
     def __str__(self) -> str:
@@ -91,9 +94,11 @@ class Unloaded(Part):
 
     @property
     def title(self) -> str:
+        """The name by which tables and messages call this part."""
         return self.stored_kind.rpartition(":")[2]
 
     def as_config(self) -> dict[str, Any]:
+        """The keys that build this part again."""
         return {"kind": self.stored_kind, **(self.model_extra or {})}
 
     def __str__(self) -> str:
@@ -101,6 +106,7 @@ class Unloaded(Part):
 
 
 def describe(title: str, parameters: dict[str, Any]) -> str:
+    """A title with its parameters in brackets."""
     listed = ", ".join(
         f"{key}={f'{value:.12g}' if isinstance(value, float) else value}" for key, value in parameters.items()
     )
@@ -109,6 +115,7 @@ def describe(title: str, parameters: dict[str, Any]) -> str:
 
 @contextmanager
 def plugins_left_unloaded() -> Iterator[None]:
+    """Has configs built inside the block stand in for users' parts, and run none of their code."""
     token = _plugins_allowed.set(False)
     try:
         yield
@@ -137,6 +144,7 @@ def build_part(family: type[Part], value: Any) -> Part:
 
 
 def find_kind(family: type[Part], kind: Any) -> type[Part]:
+    """The class that a kind's name, `file.py:Class` or `module:Class` refers to."""
     if isinstance(kind, str) and kind in family.kinds:
         return family.kinds[kind]
     found = _import_class(kind) if isinstance(kind, str) else kind

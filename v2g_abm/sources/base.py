@@ -47,6 +47,8 @@ class Frame(NamedTuple):
 
 
 class Arrivals(NamedTuple):
+    """One day's cars, their true types, and anything that a list or a log says they stated."""
+
     cars: Cars
     types: TrueTypes
     statements: dict[int, Statement]
@@ -63,18 +65,24 @@ class Extent(NamedTuple):
 
 
 class Ageing(Settings):
+    """How wear depends on charging, on the depth of discharge and on the rate."""
+
     charging: Amount = Field(0.0, description="The wear of charging a unit, as a share of the wear of discharging it.")
     depth: Amount = Field(0.0, description="Wear grows by this share from a full battery to an empty one.")
     rate: Amount = Field(0.0, description="Wear grows by this share from a trickle to the full rate.")
 
 
 class Source(Part):
+    """Where a day's cars or prices come from."""
+
     def resolved(self, frame: Frame) -> Self:
         """This source with its physical defaults in the frame's units, or a ValueError if it does not fit the frame."""
         return self
 
 
 class CarSource(Source):
+    """Where cars come from."""
+
     family: ClassVar[str] = "source of cars"
     default_kind: ClassVar[str] = "poisson"
 
@@ -88,6 +96,7 @@ class CarSource(Source):
     ageing: Ageing = Field(Ageing(), description="Wear beyond a fixed amount for each unit discharged.")
 
     def extent(self, frame: Frame) -> Extent:
+        """How large a day can get."""
         raise NotImplementedError
 
     def efficiency_bounds(self) -> tuple[float, float]:
@@ -95,6 +104,7 @@ class CarSource(Source):
         return self.charge_efficiency[0], self.discharge_efficiency[1]
 
     def blank_cars(self, count: int) -> Cars:
+        """So many numbered cars, with this source's ageing and nothing else set."""
         hardware = (self.charge_efficiency[0], self.discharge_efficiency[0])
         wear = (self.ageing.charging, self.ageing.depth, self.ageing.rate)
         cars = np.array([(0,) * 9 + hardware + wear], CAR).repeat(count)
@@ -102,6 +112,7 @@ class CarSource(Source):
         return Cars(cars)
 
     def vary_hardware(self, cars: Cars, make_rng: Callable[[], np.random.Generator]) -> None:
+        """Gives each car its efficiencies."""
         ranges = {"charge_efficiency": self.charge_efficiency, "discharge_efficiency": self.discharge_efficiency}
         if self.no_discharge_share or any(low < high for low, high in ranges.values()):
             *draws, unable = make_rng().random((len(cars), 3)).T
@@ -111,6 +122,8 @@ class CarSource(Source):
 
 
 class PriceSource(Source):
+    """Where prices come from."""
+
     family: ClassVar[str] = "source of prices"
     default_kind: ClassVar[str] = "markov"
 

@@ -33,6 +33,7 @@ class Markov(PriceSource):
     )
 
     def resolved(self, frame: Frame) -> Self:
+        """A copy with the defaults worked out for these units and slots."""
         filled = self.with_defaults(buy=lambda: tuple(map(frame.resolution.from_paper_unit, PAPER_PRICES)))
         if self.path and frame.slots is None:
             raise ValueError("path can't be used with a session log, whose days vary in length; remove it")
@@ -44,12 +45,15 @@ class Markov(PriceSource):
 
     @property
     def states(self) -> int:
+        """The number of price states."""
         return len(self.buy or PAPER_PRICES)
 
     def forecast(self, resolution: Resolution, slots: int) -> Forecast:
+        """The chain, for a day of so many slots."""
         return _forecast(self, resolution, slots)
 
     def draw(self, forecast: Forecast, rng: np.random.Generator) -> Records:
+        """One day's prices."""
         states = np.array(self.path) if self.path else forecast.sample(rng, 0, int(rng.random() * forecast.states))
         return forecast.prices(states)
 

@@ -31,6 +31,8 @@ Charge = Annotated[Whole, Field(ge=0, le=limits.BATTERY_UNITS)]
 
 
 class Population(CarSource):
+    """Cars drawn at random, as in the paper's experiments."""
+
     max_stay: Whole | None = Field(None, ge=1, le=limits.SLOTS, description="The longest stay: 16 hours' worth.")
     profile: tuple[Amount, ...] | None = Field(
         None, description="The weight of each slot's arrivals, or of each of 24 hours. By default they peak at 8:00."
@@ -46,6 +48,7 @@ class Population(CarSource):
     max_discharge: Charge | None = Field(None, description="Units out, a slot: 3 kW's worth.")
 
     def resolved(self, frame: Frame) -> Self:
+        """A copy with the defaults worked out for these units and slots."""
         resolution, slots = frame.resolution, frame.slots or 0
         filled = self.with_defaults(
             max_stay=lambda: resolution.slots(PAPER_STAY_HOURS),
@@ -71,18 +74,22 @@ class Population(CarSource):
         return filled.model_copy(update={"profile": profile})
 
     def extent(self, frame: Frame) -> Extent:
+        """How large a day can get."""
         assert self.battery and self.max_stay and frame.slots
         slots = frame.slots
         return Extent(self.expected_cars, slots, min(self.max_stay, slots), self.battery[1] + 1, slots)
 
     @property
     def expected_cars(self) -> float:
+        """The mean number of cars in a day."""
         raise NotImplementedError
 
     def count_arrivals(self, shares: Floats, rng: np.random.Generator) -> Ints:
+        """How many cars arrive in each slot."""
         raise NotImplementedError
 
     def draw(self, frame: Frame, rng: np.random.Generator) -> Arrivals:
+        """One day's cars and their true types."""
         assert self.profile and self.battery and self.wear and self.max_stay and frame.slots
         arrival = np.arange(frame.slots).repeat(self.count_arrivals(_shares(self.profile), rng))
         stay, one, other, need, wear, cost = rng.random((6, len(arrival)))
@@ -106,9 +113,11 @@ class Poisson(Population):
 
     @property
     def expected_cars(self) -> float:
+        """The mean number of cars in a day."""
         return self.per_day
 
     def count_arrivals(self, shares: Floats, rng: np.random.Generator) -> Ints:
+        """How many cars arrive in each slot."""
         return rng.poisson(self.per_day * shares)
 
 
@@ -121,9 +130,11 @@ class Commuters(Population):
 
     @property
     def expected_cars(self) -> float:
+        """The mean number of cars in a day."""
         return self.count
 
     def count_arrivals(self, shares: Floats, rng: np.random.Generator) -> Ints:
+        """How many cars arrive in each slot."""
         return rng.multinomial(self.count, shares)
 
 

@@ -12,6 +12,8 @@ from v2g_abm.world.numbers import TOLERANCE, Floats, nearest
 
 
 class CostGrid(Settings):
+    """Evenly spaced costs, from `min` to `max`."""
+
     min: Number = Field(1.0, ge=0, description="The lowest cost, in money per unit of work.")
     max: Number = Field(5.0, ge=0, description="The highest cost.")
     step: Number = Field(0.1, gt=0, description="The distance between neighbouring costs.")
@@ -29,10 +31,12 @@ class CostGrid(Settings):
 
     @cached_property
     def size(self) -> int:
+        """The number of costs."""
         return round((self.max - self.min) / self.step) + 1
 
     @property
     def points(self) -> Floats:
+        """The costs, from the lowest up."""
         return self.span(0, self.size)
 
     def span(self, first: int, stop: int) -> Floats:
@@ -46,6 +50,7 @@ class CostGrid(Settings):
         return nearest((min(max(cost, self.min), self.max) - self.min) / self.step)
 
     def snap(self, cost: float) -> float:
+        """The grid's nearest cost."""
         return float(self.points[self.position(cost)])
 
 

@@ -27,5 +27,6 @@ class Streams(NamedTuple):
     day: int
 
     def stream(self, purpose: Purpose, *keys: int) -> np.random.Generator:
+        """A new generator, which gives the same numbers for the same purpose and keys."""
         key = (self.replication, self.day, int(purpose), *keys)
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
