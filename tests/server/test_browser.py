@@ -152,6 +152,7 @@ def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_ta
     expect(page.locator(".verdict")).to_contain_text("Your lie")
     expect(page.locator(".driver table")).not_to_contain_text("…")
     before = page.locator(".card").all_inner_texts()
+    expect(page).to_have_url(re.compile(r"time=24&.*lie\.cost=5"))
     page.reload()
     expect(page.locator(".card")).to_have_text(before, use_inner_text=True)
     expect(page.get_by_label("Scheduler", exact=True)).to_have_value("coordinated")

@@ -246,14 +246,18 @@ module.exports = {
     shown(control) {
       return this.typed[control.name] ?? this.held('change', control.name, control.value);
     },
-    showAddress() {
+    // Changing the address costs as much as drawing a step, so it waits for a lull.
+    showAddress(delay = 200) {
       const query = this.status.query;
+      clearTimeout(this.addressTimer);
       if (query === null || query === location.search.slice(1)) return;
-      try {
-        history.replaceState(history.state, '', location.pathname + (query && `?${query}`));
-      } catch {
-        setTimeout(this.showAddress, 1000); // Some browsers limit how often the address may change.
-      }
+      this.addressTimer = setTimeout(() => {
+        try {
+          history.replaceState(history.state, '', location.pathname + (query && `?${query}`));
+        } catch {
+          this.showAddress(2000); // Some browsers limit how often it may change.
+        }
+      }, delay);
     },
     percent: (share) => `${Number((100 * share).toPrecision(6))}%`,
     isHalf: (control) => control.widget === 'text' && (control.place !== 'main' || control.name === 'day'),
