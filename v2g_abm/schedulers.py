@@ -5,6 +5,7 @@ from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immedi
 from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
 from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
 from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
+from v2g_abm.mechanism.schedulers.price_taking import PriceTaking
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "Lookahead",
     "NoV2G",
     "Optimum",
+    "PriceTaking",
     "Threshold",
 ]

@@ -91,6 +91,11 @@ def test_a_car_replayed_among_coordinated_others(keys):
     assert_answers_as_the_plain_replay(what_if, keys)
 
 
+@for_worlds(50, "price_taking", ("none", "resampled"), cars=6, slots=8, losses=0.2, ageing=0.15)
+def test_a_price_taking_car_replayed_alone(keys):
+    assert_answers_as_the_plain_replay(what_if, keys)
+
+
 @for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
 def test_a_car_replayed_under_a_site_limit(keys):
     assert_answers_as_the_plain_replay(what_if, keys)

@@ -50,7 +50,7 @@ def afresh(answers: WhatIf, number: int) -> WhatIf:
 
 def _bound_by_first_stay(ledger: Ledger, numbers: Any) -> Any:
     """Among other cars, a what-if keeps a car's real stay that ended before the one that it is asked about."""
-    return (ledger.rows[numbers, 0] != ledger.rows[numbers, 1]) & (not ledger.mechanism.cars_are_separate)
+    return (ledger.rows[numbers, 0] != ledger.rows[numbers, 1]) & (not what_if(ledger).alone)
 
 
 def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: Records) -> Floats:

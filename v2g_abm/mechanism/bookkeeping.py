@@ -155,6 +155,7 @@ def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits:
             visit.car, visit.arrival, visit.soc, visit.left = number, stay.arrival, stay.arrival_soc, stay.left
             visit.departure, visit.promised, visit.came_back = stay.departure, stay.required, turn
             visit.bid, visit.scheduled, visit.billed = stay.bid, stay.scheduled, stay.required - stay.arrival_soc
+            visit.requested = stay.requested
             visit.parked = stay.left - (stay.arrival if turn else cars[number].arrival)
             tally(stay, books.charges[number], books.slots, stay.arrival, stay.left, visit)
             visit.least_work = unpaid_work(stay, visit)

@@ -87,6 +87,8 @@ class Ledger:
         used = bookkeeping.book(stays, first, self.cars, self.rows, bookings, self.grid, functions.discharges)
         if functions.plan and used > len(self.books.values):
             self.books = self.books._replace(values=_grown(self.books.values, used, np.empty))
+        if functions.memory and (needed := functions.memory(self.stays)) > len(self.books.parameters):
+            self.books = self.books._replace(parameters=np.zeros(needed))
         if self.mechanism.payment.draws_costs:
             for stay in stays[first : self._stays]:
                 if stay["number"] != self._undrawn:

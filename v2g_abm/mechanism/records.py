@@ -90,6 +90,7 @@ VISIT = np.dtype(
         *((name, float) for name in ("work", "least_work", "own_trade")),
         ("billed", int),  # the units and the slots on which the fees are due
         ("parked", int),
+        ("requested", int),
         ("came_back", int),  # 1 if it follows an earlier stay of the same car
     ]
 )

@@ -104,7 +104,7 @@ class PaymentRule(Part):
         parts = np.empty((len(visits), len(Payment._fields)))
         views: dict[tuple[int, ...], CarWhatIf] = {}
         for place, row in enumerate(visits.tolist()):
-            number, start, soc, departure, promised, bid, scheduled, left, *done, _, _, _ = row
+            number, start, soc, departure, promised, bid, scheduled, left, *done, _, _, _, _ = row
             stay = (number, start, soc, left)
             view = views.get(stay) or views.setdefault(stay, CarWhatIf(what_if, *stay))
             report = Report(departure, promised, view.costs[bid])
@@ -146,7 +146,7 @@ class BatchRule(PaymentRule):
         car, report, batch = visit.car, visit.report, what_if._what_if
         positions = map(batch.costs.position, (report.cost, visit.scheduled_cost))
         row = (what_if._number, car.arrival, car.soc, report.departure, report.required, *positions, *visit[2:-1])
-        row += (report.required - car.soc, visit.left - car.arrival, False)
+        row += (report.required - car.soc, visit.left - car.arrival, report.required, False)
         return Payment(*(float(np.sum(part)) for part in self._pay_batch(np.array([row], VISIT), batch)))
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:

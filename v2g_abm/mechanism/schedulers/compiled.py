@@ -41,6 +41,12 @@ class Functions(NamedTuple):
     # (cars) -> whether, with such cars and in any state, the action moves one way only as the car's cost rises. Two
     # costs that give the same actions then speak for all between them.
     monotone: Callable[[Records], bool] | None = None
+    # (stays) -> how many numbers `act` keeps in the parameters from slot to slot. They may be set to 0 at any time, and
+    # the books may be played again from an earlier slot.
+    memory: Callable[[Records], int] | None = None
+    # (books, cars, ends) -> functions and parameters that give each of these cars, by itself, the actions that it would
+    # get among the others until its end, under any report. A site limit voids this.
+    alone: Callable[[Books, Records, Ints], tuple["Functions", Floats]] | None = None
 
 
 def always(cars: Records) -> bool:
@@ -75,6 +81,8 @@ class CompiledPolicy(NamedTuple):
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
+        if self.functions.memory:
+            raise ValueError("a scheduler that looks back over the day can't be asked about one slot; wrap another")
         if not self.functions.discharges and (full := [car for car in parked if car.soc > car.required]):
             car = full[0]
             raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")

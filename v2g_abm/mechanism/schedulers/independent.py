@@ -57,16 +57,22 @@ def backward_induction(stay: Record, forecast: Floats, values: Floats) -> None:
         _induct(stay, forecast, values, values.shape[1])
 
 
+@inline
+def is_preferred(action: int, utility: float, chosen: int, highest: float) -> bool:
+    """Whether an action beats the best of the lower ones. A tie goes to the smaller move, and then to charging."""
+    return utility > highest + TOLERANCE or (utility >= highest - TOLERANCE and abs(action) <= abs(chosen))
+
+
 @kernel
 def best_action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
-    """The action with the highest EU. A tie goes to the smaller move, and then to charging."""
+    """The action with the highest EU."""
     chosen, highest = stay.min_action, -np.inf
     if stay.min_action == stay.max_action:
         return chosen
     for action in range(stay.min_action, stay.max_action + 1):
         money = market(grid_energy(stay, action), price.buy, price.sell)
         utility = money + action_value(stay, values, slot, price.state, stay.soc, action)
-        if utility > highest + TOLERANCE or (utility >= highest - TOLERANCE and abs(action) <= abs(chosen)):
+        if is_preferred(action, utility, chosen, highest):
             chosen = action
         highest = max(highest, utility)
     return chosen

@@ -28,6 +28,8 @@ class WhatIf(ABC):
 
     def __init__(self, mechanism: "Mechanism", cars: Records, left: Ints, day: int) -> None:
         self.mechanism, self.costs, self.cars, self.left, self.day = mechanism, mechanism.costs, cars, left, day
+        # Whether a stay's outcome is the same whatever that car did before, so that any start and charge may be asked.
+        self.alone = mechanism.cars_are_separate
 
     def ask(self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None) -> Records:
         """Queries about stays that start on arrival, by default at every cost of the grid."""

@@ -24,7 +24,10 @@ REMEMBERED_ANSWERS = 500_000
 def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
     """The quickest what-if. Only a `trusting` one relies on a scheduler's word that it is monotone in cost."""
     if ledger.compiled:
-        return Compiled(ledger, trusting)
+        functions = ledger.compiled.functions
+        if functions.alone and ledger.mechanism.limits is None:
+            return CompiledAlone(ledger, trusting)
+        return PlainReplay(ledger) if functions.memory else Compiled(ledger, trusting)
     if ledger.mechanism.cars_are_separate:
         return PythonAlone(ledger)
     # An object from `start` might remember earlier slots, so it plays the whole day again.
@@ -59,17 +62,36 @@ class Compiled(LedgerWhatIf):
         self.bisects = bool(trusting and monotone and monotone(ledger.cars))
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
-        ledger, stationary = self.ledger, self.ledger.context.forecast.is_stationary
-        order = np.arange(len(queries))
+        order, stationary = np.arange(len(queries)), self.ledger.context.forecast.is_stationary
         if self.policy.functions.plan and np.bincount(queries["car"]).max() > 1:
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
             order = np.lexsort((*keys, queries["required"], queries["soc"], queries["car"]))
-        batch = Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, stationary)
-        if self.mechanism.cars_are_separate:
-            self.policy.call(replay_alone, ledger.books, batch)
+        self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, stationary))
+
+    def _replay(self, batch: Batch) -> None:
+        if self.alone:
+            self.policy.call(replay_alone, self.ledger.books, batch)
         else:
-            self.policy.call(replay_in_park, ledger.books, self.mechanism.limits, batch)
+            self.policy.call(replay_in_park, self.ledger.books, self.mechanism.limits, batch)
+
+
+class CompiledAlone(Compiled):
+    """For a scheduler that treats cars together, but can tell what a car meets there whatever it reports."""
+
+    def __init__(self, ledger: Ledger, trusting: bool) -> None:
+        super().__init__(ledger, trusting)
+        self.alone, self._known = True, np.zeros(len(self.cars), bool)
+
+    def _replay(self, batch: Batch) -> None:
+        books, numbers, alone = self.ledger.books, batch.queries["car"], self.policy.functions.alone
+        assert alone
+        if not self._known[numbers].all():
+            self._known[:], self._known[numbers] = False, True
+            ends = self.left[self._known].clip(max=self.ledger.now)
+            self._functions, self._parameters = alone(books, self.cars[self._known], ends)
+        own = self.policy._replace(functions=self._functions)
+        own.call(replay_alone, books._replace(parameters=self._parameters), batch)
 
 
 class _OneAtATime(LedgerWhatIf):

@@ -28,6 +28,7 @@ def _fill(
             visit.car, visit.arrival, visit.soc, visit.left = query.car, query.start, query.soc, left[query.car]
             visit.departure, visit.promised, visit.final_soc = query.departure, outcome.promised, outcome.final_soc
             visit.work, visit.own_trade, visit.came_back = outcome.work, outcome.own_trade, 0
+            visit.requested = query.required
             visit.billed, visit.parked = outcome.promised - query.soc, visit.left - car.arrival
             if car.charging_wear > 0 and (visit.promised, visit.final_soc) != known:
                 known, least = (visit.promised, visit.final_soc), unpaid_work(car, visit)
