@@ -1,15 +1,23 @@
 """The `guarded` rule, against a plain restatement and against every way to lie."""
 
 import itertools
+import math
 from functools import cache
 
+import numpy as np
 import pytest
+from hypothesis import assume
 from oracle import UNIT_KWH, Oracle, Plan
 from plug_worlds import with_plug_lies
-from worlds import assert_same_tables, car, changed, close, for_worlds, listed, played
+from worlds import TRADERS, assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played
 
 from v2g_abm import Scheduler
+from v2g_abm.incentives.twins import afresh, try_report
 from v2g_abm.mechanism.payments.guarded import Guarded
+from v2g_abm.mechanism.records import QUERY
+from v2g_abm.mechanism.what_if.replays import what_if
+from v2g_abm.world.cars import Report, valid_pairs
+from v2g_abm.world.stays import Replug, Strategy
 
 
 class PlainGuarded:
@@ -106,3 +114,51 @@ def test_an_early_leaver_pays_for_energy_that_no_honest_request_would_have_got(p
     items = [car(0, 3, 1, 1, 1), car(0, 1, 0, 1, 1), car(0, 1, 0, 1, 1, report={"departure": 3})]
     cars = played(listed([0] * 3, items, DrainsCarZero, payment, site={"import_kw": 3}, shortfall_cost=5)).cars
     assert (cars.truthful_utility[2], cars.gain[2]) == close((-5, gain))
+
+
+def every_strategy(car, leaves, costs):
+    """Any start, with or without any first stay, and then any report."""
+    for start in range(car.arrival, leaves):
+        slots, charges = valid_pairs(car._replace(arrival=start, latest_departure=leaves - 1))
+        for replug in (None, *map(Replug, slots.tolist(), charges.tolist())):
+            last = car._replace(arrival=replug.slot, soc=replug.required) if replug else car._replace(arrival=start)
+            for pair, cost in itertools.product(np.transpose(valid_pairs(last)).tolist(), costs):
+                yield Strategy(Report(*pair, cost), start if start > car.arrival else None, replug)
+
+
+def work_never_rises_with_cost(park, car, leaves):
+    queries = [
+        (car.number, start, car.soc, *pair, 0, len(park.grid))
+        for start in range(car.arrival, leaves)
+        for pair in zip(*valid_pairs(car._replace(arrival=start, latest_departure=leaves)), strict=True)
+    ]
+    work = afresh(what_if(park), car.number).outcomes(np.array(queries, QUERY), park.grid)["work"]
+    return (np.diff(work) <= 1e-9).all()
+
+
+def largest_gain(park, car, true_type):
+    strategies = every_strategy(car, true_type.departure, sorted({park.grid[0], true_type.cost, park.grid[-1]}))
+    best = max(try_report(park, car.number, true_type, strategy).utility for strategy in strategies)
+    return best - try_report(park, car.number, true_type, Report(*true_type)).utility
+
+
+@for_worlds(25, TRADERS, "guarded", cars=2, slots=4, losses=0.3, ageing=0.3)
+def test_no_mix_of_lies_gains_where_the_conditions_hold(keys):
+    keys = with_plug_lies(keys) | {"shortfall_cost": math.inf}
+    keys = changed(keys, "tariff", per_kwh=abs(keys["tariff"]["per_kwh"]))
+    park, day = finished_park(changed(keys, "mechanism", payment={"kind": "guarded", "cost_cap": 3 + keys["seed"] % 2}))
+    assume(work_never_rises_with_cost(park, day.car(0), day.true_type(0).departure))
+    assert largest_gain(park, day.car(0), day.true_type(0)) == close(0)
+
+
+def test_a_negative_fee_by_the_kwh_rewards_asking_for_more():
+    park, day = finished_park(listed([0], [car(0, 1, 1, 2, 1)], payment="guarded", tariff={"per_kwh": -0.1}))
+    assert largest_gain(park, day.car(0), day.true_type(0)) == close(0.3)
+
+
+@pytest.mark.parametrize(("payment", "gain"), [("envelope", 5), ("guarded", 0)])
+def test_a_late_start_wins_no_larger_promise(payment, gain):
+    # Car 0 holds the whole connection until slot 2, but leaves at 1.
+    items = [car(0, 1, 0, 2, 1, report={"departure": 2, "required": 2}), car(0, 2, 0, 1, 1, plug_in=1)]
+    cars = played(listed([0] * 2, items, payment=payment, site={"import_kw": 3}, shortfall_cost=5)).cars
+    assert (cars.promised[1], cars.truthful_utility[1], cars.gain[1]) == close((1, -5, gain))
