@@ -139,7 +139,7 @@ def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path():
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        ({"mechanism": {"scheduler": "coordinated"}}, "one by one"),
+        ({"mechanism": {"scheduler": "coordinated"}, "audit": {"small_world": {"cars": 1}}}, "needs a second car"),
         ({"audit": {"small_world": {"slots": 24}}}, "too much to enumerate"),
     ],
 )

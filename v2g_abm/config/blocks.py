@@ -56,8 +56,25 @@ class Group(Settings):
 class SmallWorld(Settings):
     """The size of the world that an exhaustive audit enumerates."""
 
-    slots: Whole = Field(5, ge=1, le=100, description="The length of the small world's day.")
-    battery: Whole = Field(3, ge=1, le=limits.BATTERY_UNITS, description="Its largest battery, in units.")
+    slots: Whole | None = Field(None, ge=1, le=100, description="The length of its day: 5, or 3 with two cars.")
+    battery: Whole | None = Field(
+        None, ge=1, le=limits.BATTERY_UNITS, description="Its largest battery, in units: 3, or 2 with two cars."
+    )
+    cars: Whole | None = Field(
+        None, ge=1, le=2, description="1 or 2. By default 2 where cars affect each other, or `dimensions` names `pair`."
+    )
+    costs: Whole | None = Field(
+        None,
+        ge=2,
+        le=limits.COST_POINTS,
+        description="With two cars, how many costs from `costs.min` to `costs.max`: 5, or 3 for plain Python.",
+    )
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The slots and the largest battery."""
+        slots, battery = (3, 2) if self.cars == 2 else (5, 3)
+        return self.slots or slots, self.battery or battery
 
 
 class AuditSettings(Settings):
@@ -79,10 +96,15 @@ class AuditSettings(Settings):
     ] = Field(
         DIMENSIONS,
         min_length=1,
-        description="The kinds of lie to search, and `implementable`; or `all`. The default leaves out `delay` and "
-        "`replug`. Without `joint` and `replug` the search is far quicker.",
+        description="The kinds of lie to search, `implementable`, and with two cars `pair`; or `all`. The default "
+        "leaves out `delay` and `replug`. Without `joint` and `replug` the search is far quicker.",
     )
     small_world: SmallWorld = Field(SmallWorld(), description="The world that `--exhaustive` enumerates.")
+
+    @property
+    def names_pair(self) -> bool:
+        """Whether `pair` is asked for by name. As a part of `all` it is searched only where there are two cars."""
+        return "pair" in self.dimensions and set(self.dimensions) != set(SEARCHES)
 
 
 class SweepSettings(Settings):

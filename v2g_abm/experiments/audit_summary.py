@@ -18,6 +18,7 @@ NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not sig
 HELD, ALWAYS_HOLDS, NO_CARS = "held in sample", "always holds", "no cars"
 # The checks of a lie chosen on arrival, each with its column.
 ON_ARRIVAL = {"arrival": "arrival_gain"} | {f"arrival_{kind}": f"arrival_gain_{kind}" for kind in PLUG_LIES}
+WITH_HINDSIGHT = (*KINDS, "pair")
 
 
 def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool) -> pd.DataFrame:
@@ -25,7 +26,7 @@ def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool
     rows = []
     for point in points:
         table = table_of(point, "audit")
-        for check in (*KINDS, *ON_ARRIVAL, *PROMISES, "never_loses", "implementable"):
+        for check in (*WITH_HINDSIGHT, *ON_ARRIVAL, *PROMISES, "never_loses", "implementable"):
             if row := _check(point, table, check, exhaustive):
                 rows.append(mechanism_labels(point) | {"check": check} | row)
     return pd.DataFrame(rows)
@@ -42,8 +43,8 @@ def failures(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
-    is_gain = check in (*KINDS, *ON_ARRIVAL)
-    values = column(table, f"hindsight_{check}" if check in KINDS else ON_ARRIVAL.get(check, check))
+    is_gain = check in (*WITH_HINDSIGHT, *ON_ARRIVAL)
+    values = column(table, f"hindsight_{check}" if check in WITH_HINDSIGHT else ON_ARRIVAL.get(check, check))
     made = ~np.isnan(values)
     if not made.any() and (len(table) or check != "joint"):
         return None
@@ -71,7 +72,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
         "verdict": verdict if made.any() else NO_CARS,
         "n_units": len(np.unique(units)),
         "n_cars": len(values),
-        "n_reports": int(column(table, f"searched_{check}").sum()) if check in KINDS else 0,
+        "n_reports": int(column(table, f"searched_{check}").sum()) if check in WITH_HINDSIGHT else 0,
         "n_affected": int(affected.sum()),
         "share": share.value,
         "share_low": low,

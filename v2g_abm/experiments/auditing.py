@@ -8,6 +8,7 @@ import numpy as np
 
 from v2g_abm import limits
 from v2g_abm.config.consistency import check_search_size
+from v2g_abm.errors import InputError
 from v2g_abm.experiments.jobs import Job, Tables
 from v2g_abm.experiments.statistics import sampling_unit
 from v2g_abm.incentives.expected import ExpectedUtility
@@ -33,14 +34,14 @@ FINDINGS: dict[str, type] = {
     "weight": float,
     "utility": float,
     "rent": float,
-    **{f"hindsight_{kind}": float for kind in KINDS},
+    **{f"hindsight_{kind}": float for kind in (*KINDS, "pair")},
     "best_departure": int,
     "best_required": int,
     "best_cost": float,
     **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost")},
     **{f"arrival_gain_{kind}": float for kind in PLUG_LIES},
     **dict.fromkeys((*PROMISES, "never_loses", "implementable", "least_rent"), float),
-    **{f"searched_{kind}": int for kind in KINDS},
+    **{f"searched_{kind}": int for kind in (*KINDS, "pair")},
 }
 
 
@@ -77,6 +78,10 @@ class Audit(Job):
     def of(cls, scenario: Scenario) -> "Audit":
         """The scenario's audit, unless a car has too many reports."""
         audit = scenario.config.audit
+        if audit.names_pair:
+            raise InputError(
+                "The check `pair` needs a small world. Add --exhaustive, or take it from audit.dimensions."
+            )
         whole_menu = bool({"joint", "replug", "implementable"} & set(audit.dimensions)) or audit.arrival_cars > 0
         check_search_size(scenario.config, ("audit",), joint=whole_menu)
         return cls(scenario, _arrival_quotas(scenario))

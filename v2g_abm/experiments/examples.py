@@ -13,6 +13,8 @@ from v2g_abm.experiments.counterexamples import Example, counterexample, utility
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.jobs import Job
 from v2g_abm.experiments.statistics import column
+from v2g_abm.experiments.two_cars import TwoCars
+from v2g_abm.experiments.two_cars_examples import pair_counterexample
 from v2g_abm.incentives.search import Kind, Search, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
@@ -47,6 +49,10 @@ class ExampleTask:
             surface = utility_surface(day.car(number), scored(*searched_dimensions(scenario)))
             return origin | {"kind": "utility_surface"} | surface
         case, gain = Case.of(scenario, day, scheduled, number), self.row.get(f"hindsight_{self.search}", 0.0)
+        if self.search == "pair":
+            return (
+                origin | {"kind": "counterexample", "dimension": "pair", "found_gain": gain} | pair_counterexample(case)
+            )
         if self.search == "cost" and gain == 0:
             # Work that rises with cost gives a lie to a driver whose cost is just above the rise.
             menu, scores, _ = scored("cost")
@@ -56,6 +62,9 @@ class ExampleTask:
 
     def _play(self) -> tuple[Day, Scheduled]:
         job, row = self.job, self.row
+        if isinstance(job, TwoCars):
+            day = job.day_of(row, self.search)
+            return day, schedule_day(job.scenario, day)
         if isinstance(job, Exhaustive):
             day = job.worst_day(row["day"], TrueType(row["departure"], row["required"], row["cost"]), self.search)
             return day, schedule_day(job.scenario, day)
@@ -88,5 +97,7 @@ def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask
             yield task(values.argmax(), kind)
         elif kind == "cost" and not isinstance(job, Exhaustive) and not column(audit, "monotone_cost").all():
             yield task(column(audit, "monotone_cost").argmin(), kind)
+    if (together := np.nan_to_num(column(audit, "hindsight_pair"))).any():
+        yield task(together.argmax(), "pair")
     if (broken := column(audit, "implementable") == 0).any():
         yield task(np.where(broken, column(audit, "stay"), np.inf).argmin(), "implementable")

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from v2g_abm import limits
+from v2g_abm.config import Config
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.auditing import PROMISES, audit_table, searched_dimensions, searched_plug_lies
 from v2g_abm.experiments.jobs import Job, Tables
@@ -49,6 +50,17 @@ class Block(NamedTuple):
         return np.max([np.zeros(self.honest.shape), *reports], axis=0)
 
 
+def count_paths(config: Config) -> float:
+    """How many price paths the small world has. It raises InputError if the config can't make one."""
+    slots, battery = config.audit.small_world.size
+    if not (isinstance(config.cars, Population) and isinstance(config.prices, Markov)):
+        raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
+    if battery < config.cars.soc_min:
+        raise InputError(f"audit.small_world.battery ({battery}) is below cars.soc_min. Raise it.")
+    possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
+    return float(np.linalg.matrix_power(possible, slots - 1).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Exhaustive(Job):
     """The exhaustive audit of one point."""
@@ -58,23 +70,13 @@ class Exhaustive(Job):
     @classmethod
     def of(cls, scenario: Scenario) -> "Exhaustive":
         """The scenario's small world, unless it can't be enumerated."""
-        config, world = scenario.config, scenario.config.audit.small_world
-        if not scenario.mechanism.cars_are_separate:
-            cause = "a site limit" if scenario.mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
-            raise InputError(
-                f"--exhaustive needs cars that are treated one by one, which {cause} rules out. Audit without it."
-            )
-        if not (isinstance(config.cars, Population) and isinstance(config.prices, Markov)):
-            raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
-        if world.battery < config.cars.soc_min:
-            raise InputError(f"audit.small_world.battery ({world.battery}) is below cars.soc_min. Raise it.")
+        config, (slots, battery) = scenario.config, scenario.config.audit.small_world.size
+        paths = count_paths(config)
         job = cls(Scenario(config.updated({"drivers": {}, "prices.path": None, "slots": config.slots})))
-        possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
-        paths = np.linalg.matrix_power(possible, world.slots - 1).sum()
-        size = paths * world.slots * (world.battery + 1) ** 4 * config.costs.size**2
+        size = paths * slots * (battery + 1) ** 4 * config.costs.size**2
         if size > limits.SMALL_WORLD_CELLS:
             raise InputError(
-                f"The small world has {paths:,.0f} price paths and batteries of up to {world.battery} units, which is "
+                f"The small world has {paths:,.0f} price paths and batteries of up to {battery} units, which is "
                 "too much to enumerate. Lower audit.small_world.slots or battery, or raise costs.step."
             )
         return job
@@ -97,6 +99,7 @@ class Exhaustive(Job):
     def cars(self) -> list[Car]:
         """The world's cars, with the ends of the ranges of wear and efficiencies, and the middle wear."""
         source, world = self.scenario.config.cars, self.scenario.config.audit.small_world
+        slots, battery = world.size
         assert isinstance(source, Population) and source.wear and source.max_charge and source.max_discharge is not None
         rates = {source.max_discharge} | ({0} if source.no_discharge_share else set())
         kinds = (
@@ -107,9 +110,9 @@ class Exhaustive(Job):
         )
         ageing = (source.ageing.charging, source.ageing.depth, source.ageing.rate)
         return [
-            Car._make((0, arrival, world.slots, soc, source.soc_min, soc_max, source.max_charge, *kind, *ageing))
-            for arrival in range(world.slots)
-            for soc_max in range(max(1, source.soc_min), world.battery + 1)
+            Car._make((0, arrival, slots, soc, source.soc_min, soc_max, source.max_charge, *kind, *ageing))
+            for arrival in range(slots)
+            for soc_max in range(max(1, source.soc_min), battery + 1)
             for soc in range(source.soc_min, soc_max + 1)
             for kind in itertools.product(*(sorted(set(values)) for values in kinds))
         ]
@@ -159,7 +162,7 @@ class Exhaustive(Job):
     def _context(self) -> Context:
         config = self.scenario.config
         assert isinstance(config.prices, Markov)
-        forecast = config.prices.forecast(config.resolution, config.audit.small_world.slots)
+        forecast = config.prices.forecast(config.resolution, config.audit.small_world.size[0])
         return replace(self.scenario.context(self.scenario.day(0)), forecast=forecast)
 
     def _menu(self, car: Car, departure: int, required: int) -> Menu:

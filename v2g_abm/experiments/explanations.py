@@ -70,10 +70,11 @@ def _deed(truth: Trial, lie: Trial, unit_kwh: float) -> str:
         return f"first asking for {kwh(required, unit_kwh)} by slot {slot}, and then plugging in again with the truth"
     if lie.plug_in:
         return f"waiting until slot {lie.plug_in} to plug in"
-    return f"reporting {_changes(truth.report, lie.report, unit_kwh)}"
+    return f"reporting {changes_in_words(truth.report, lie.report, unit_kwh)}"
 
 
-def _changes(truth: Report, lie: Report, unit_kwh: float) -> str:
+def changes_in_words(truth: Report, lie: Report, unit_kwh: float) -> str:
+    """Such as `cost 3 instead of 2`."""
     phrases = (
         f"departure {lie.departure} instead of {truth.departure}",
         f"a required charge of {kwh(lie.required, unit_kwh)} instead of {kwh(truth.required, unit_kwh)}",

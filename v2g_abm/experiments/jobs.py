@@ -49,6 +49,11 @@ class Job:
         """Whether a range of days can be played without the days before it."""
         return not self.scenario.learners
 
+    @property
+    def scope(self) -> str:
+        """What the job covers, in words, where its config doesn't show that."""
+        return ""
+
     def plan(self) -> Any:
         """Whatever decides the rows beside the config."""
         return None

@@ -26,6 +26,8 @@ class StoredPoint(BaseModel):
     name: str
     setting: str
     days: int
+    # What a small world of two cars holds, which can depend on a plug-in's code.
+    scope: str = ""
 
 
 class StoredTable(BaseModel):
@@ -82,7 +84,7 @@ def describe_study(
     readings = [(title, reading) for job in jobs for title, reading in job.scenario.source.readings.items()]
     distinct = {json.dumps([title, reading.facts]): (title, reading.facts) for title, reading in readings}
     stored_points = [
-        StoredPoint(name=point.name, setting=identities.setting(job), days=job.days)
+        StoredPoint(name=point.name, setting=identities.setting(job), days=job.days, scope=job.scope)
         for point, job in zip(points, jobs, strict=True)
     ]
     return Manifest(

@@ -59,6 +59,9 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
     changes: dict[str, Any] = {"mechanism.payment": TRUTHFUL_RULE}
     if hopeless:
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE if config.mechanism.scheduler.one_by_one else TRUTHFUL_TOGETHER
+    if "pair" in set(failures(found).check) and not config.mechanism.scheduler.one_by_one:
+        # No rule on offer stops two drivers who can move each other's schedules.
+        changes["mechanism.scheduler"] = TRUTHFUL_ALONE
     # A part that is already of the right kind keeps its parameters.
     changes = {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
     cured, fault = config.updated(changes), {"fault": SCHEDULER if hopeless else PAYMENT}

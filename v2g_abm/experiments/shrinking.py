@@ -93,8 +93,8 @@ def shrink_lie(first: Played, kind: Kind) -> Played:
         # In a full park, one report is far quicker to try than all.
         return played.best_lie(kind, found.strategy.report).gain > least_gain and still_shows(played)
 
-    few_cars = _descend(first, Case.with_smaller_park, still_shows if kind in PLUG_LIES else same_lie_shows)
-    return _descend(few_cars, Case.simpler, still_shows)
+    few_cars = descend(first, Case.with_smaller_park, still_shows if kind in PLUG_LIES else same_lie_shows)
+    return descend(few_cars, Case.simpler, still_shows)
 
 
 def shrink_cycle(first: Played) -> Played:
@@ -104,10 +104,10 @@ def shrink_cycle(first: Played) -> Played:
     def still_shows(played: Played) -> bool:
         return sum(step.gain for step in played.cycle or ()) > least_sum
 
-    return _descend(_descend(first, Case.with_smaller_park, still_shows), Case.simpler, still_shows)
+    return descend(descend(first, Case.with_smaller_park, still_shows), Case.simpler, still_shows)
 
 
-def _descend(best: Played, steps: Callable[[Case], Iterator[Case]], shows: Callable[[Played], bool]) -> Played:
+def descend(best: Played, steps: Callable[[Case], Iterator[Case]], shows: Callable[[Played], bool]) -> Played:
     """Takes every step that keeps the finding, until a whole pass takes none.
 
     After a success it goes on from the same place, since the steps before it have only just failed.

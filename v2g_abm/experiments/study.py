@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -32,6 +33,8 @@ from v2g_abm.experiments.sampled_audit import points_with_examples
 from v2g_abm.experiments.sensitivity import has_sensitivity, sensitivity
 from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import checksum, write_table, write_text
+from v2g_abm.experiments.two_cars import TwoCars
+from v2g_abm.experiments.two_cars_world import has_two_cars
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.simulation.scenario import Scenario
@@ -96,7 +99,7 @@ class Study:
         try:
             scenario = Scenario(point.config)
             if self.command == "audit":
-                return Exhaustive.of(scenario) if exhaustive else Audit.of(scenario)
+                return (Audit if not exhaustive else TwoCars if has_two_cars(scenario) else Exhaustive).of(scenario)
             on_agents = self.command == "run" or point.config.engine == "agents"
             if scenario.learners and not on_agents:
                 raise InputError(
@@ -145,7 +148,14 @@ class Study:
                 study = Study(config, self.manifest.name, command, self.manifest.exhaustive and command == "audit")
             return study.in_memory(workers, progress)
 
-        return list(repairs(self.points, self._summaries(chunks)["summary"](), run))
+        # A cure is audited in the same world, even if it would have a smaller one of its own.
+        points = [
+            replace(point, config=point.config.updated({"audit": job.scenario.config.as_keys()["audit"]}))
+            if isinstance(job, TwoCars)
+            else point
+            for point, job in zip(self.points, self.jobs, strict=True)
+        ]
+        return list(repairs(points, self._summaries(chunks)["summary"](), run))
 
     def _table_of(self, chunks: Chunks, point: Point, name: str) -> pa.Table:
         return chunks.table(self.jobs[point.number], name)

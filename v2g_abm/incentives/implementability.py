@@ -83,6 +83,11 @@ def implement(menu: Menu, allocation: Allocation, shortfall_cost: float) -> Impl
     return Implementation(np.where(rents <= TOLERANCE, 0.0, rents), cycle)
 
 
+def positive_cycle(edges: Floats) -> list[int]:
+    """The nodes of a shortest positive cycle of any graph, or none."""
+    return _shortest_positive_cycle(edges) if _longest_paths(edges, np.zeros(len(edges))) is None else []
+
+
 class _Graph:
     """A node is a run of costs that have one outcome, since its reports must all be paid alike."""
 

@@ -22,8 +22,8 @@ PLUG_LIES: tuple[PlugLie, ...] = get_args(PlugLie)
 # A false report on arrival, or a lie with the plug.
 Kind = Literal[Dimension, PlugLie]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-# What `audit.dimensions` can ask for: a kind of lie, or the check on the scheduler alone.
-Search = Literal[Kind, "implementable"]
+# What `audit.dimensions` can ask for: a kind of lie, the check on the scheduler alone, or two drivers who agree.
+Search = Literal[Kind, "implementable", "pair"]
 SEARCHES: tuple[Search, ...] = get_args(Search)
 
 

@@ -12,6 +12,7 @@ from v2g_abm.experiments.explanations import SCHEDULER
 from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES
 from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
 from v2g_abm.reporting.significance import significant_signs
+from v2g_abm.reporting.two_cars import with_two_cars
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
@@ -40,10 +41,10 @@ def audit_findings(view: View) -> list[str]:
     if (view.summary.verdict == NO_CARS).all():
         return ["No car arrived, so nothing was audited."]
     topics = (
-        *(_hindsight, _dimensions, _plug_lies, _diagnosis, _least_rent),
+        *(_dimensions, _plug_lies, _diagnosis, _least_rent),
         *(repair_findings, _not_searched, _arrival, _promises),
     )
-    return [sentence for topic in topics for sentence in topic(view)]
+    return with_two_cars(view, list(_hindsight(view))) + [sentence for topic in topics for sentence in topic(view)]
 
 
 def examples_of(view: View, *kinds: str) -> list[Example]:
@@ -57,7 +58,7 @@ def telling_counterexample(view: View) -> Example | None:
     gains = dict(zip(rows.point, rows.mean_gain, strict=True))
 
     def rank(one: Example) -> tuple[Any, ...]:
-        simple = one["dimension"] not in ("joint", "implementable")
+        simple = one["dimension"] not in ("joint", "implementable", "pair")
         return gains.get(one["point"], 0), -one["point"], simple, one["found_gain"]
 
     return max(saved, key=rank, default=None)
@@ -132,15 +133,17 @@ def _hindsight(view: View) -> Iterator[str]:
 def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]:
     kinds = only_if((clean.check != "joint").any(), " of the kinds searched")
     if view.manifest.exhaustive:
-        worlds = (view.configs[point].audit.small_world for point in clean.point)
-        size = listed(
-            f"{counted(one.slots, 'slot')} and batteries of up to {counted(one.battery, 'unit')}" for one in worlds
-        )
-        yield f"No profitable lie{kinds} exists in the small world{where}."
-        yield (
-            f"That covers every type and price path with {size}. Wear and efficiencies are taken at the ends of "
-            "their ranges, and wear at the middle too. It is no proof for other values or larger worlds."
-        )
+        alone = [point for point in clean.point if not view.manifest.points[point].scope]
+        worlds = (view.configs[point].audit.small_world.size for point in alone)
+        size = listed(f"{counted(one[0], 'slot')} and batteries of up to {counted(one[1], 'unit')}" for one in worlds)
+        whose = only_if(len(alone) < len(clean), " by one driver")
+        yield f"No profitable lie{kinds}{whose} exists in the small world{where}."
+        if alone:
+            yield (
+                f"{'With one car, that' if whose else 'That'} covers every type and price path with {size}. Wear and "
+                "efficiencies are taken at the ends of their ranges, and wear at the middle too. It is no proof for "
+                "other values or larger worlds."
+            )
     else:
         yield f"No profitable lie{kinds} was found{where}."
         yield (
@@ -185,7 +188,9 @@ def _plug_lies(view: View) -> Iterator[str]:
 
 
 def _diagnosis(view: View) -> Iterator[str]:
-    summary, diagnosed = view.summary, [one for one in examples_of(view, "counterexample") if one.get("fault")]
+    # A pair's gain has a diagnosis of its own.
+    summary = view.summary[view.summary.check != "pair"]
+    diagnosed = [one for one in examples_of(view, "counterexample") if one.get("fault") and one["dimension"] != "pair"]
     checked = summary[summary.check == "implementable"]
     broken, caught = checked[checked.verdict == BROKEN], set(failures(summary).point)
     hopeless = set(broken.point) | {one["point"] for one in diagnosed if one["fault"] == SCHEDULER}

@@ -20,6 +20,7 @@ from v2g_abm.reporting.figures.audit import (
 from v2g_abm.reporting.figures.choice import outcome_figure
 from v2g_abm.reporting.lying_map import mapped_measures, mapped_rows
 from v2g_abm.reporting.page import Page, Words
+from v2g_abm.reporting.two_cars import add_two_cars
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if
 from v2g_abm.world.cars import Report
@@ -32,7 +33,7 @@ def add_audit_sections(view: View, page: Page) -> None:
     """Adds each section for which the audit has something to show."""
     if len(hindsight_rows(view)):
         _hindsight(view, page)
-    for add in (_implementability, _repairs, _arrival, _who_gains, _utility_surfaces, _counterexamples):
+    for add in (add_two_cars, _implementability, _repairs, _arrival, _who_gains, _utility_surfaces, _counterexamples):
         add(view, page)
 
 
@@ -139,7 +140,7 @@ def _utility_surfaces(view: View, page: Page) -> None:
 
 
 def _counterexamples(view: View, page: Page) -> None:
-    examples = examples_of(view, "counterexample")
+    examples = [one for one in examples_of(view, "counterexample") if one["dimension"] != "pair"]
     if not examples:
         return
     drawn = _varied(view, [example for example in examples if "truth" in example], MOST_COUNTEREXAMPLES)

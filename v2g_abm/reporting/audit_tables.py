@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.experiments import audit_summary as verdicts
-from v2g_abm.incentives.search import KINDS
 from v2g_abm.reporting.audit_findings import ARRIVAL_LIES, IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
@@ -21,7 +20,7 @@ TONES: dict[str, Tone] = {
     verdicts.ALWAYS_HOLDS: "proven",
 }
 BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
-HINDSIGHT: dict[str, str] = {kind: kind.capitalize() for kind in KINDS}
+HINDSIGHT: dict[str, str] = {kind: kind.capitalize() for kind in verdicts.WITH_HINDSIGHT}
 
 
 def hindsight_verdicts(view: View) -> Table:
@@ -57,14 +56,14 @@ def brief_verdicts(view: View) -> Table:
     if "arrival" in set(view.summary.check):
         notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
     title = f"Share of {_who(view)} with a lie that pays in hindsight"
-    if view.summary.check.isin(KINDS).any():
+    if view.summary.check.isin(verdicts.WITH_HINDSIGHT).any():
         return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
     return implementability(view)
 
 
 def hindsight_numbers(view: View) -> Table:
     """The figures behind each verdict on a kind of lie."""
-    rows, unit = view.summary[view.summary.check.isin(KINDS)], view.measure("gain").unit
+    rows, unit = view.summary[view.summary.check.isin(verdicts.WITH_HINDSIGHT)], view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
         _count(_who(view).capitalize(), "n_cars"),
@@ -79,7 +78,7 @@ def hindsight_numbers(view: View) -> Table:
         if view.manifest.exhaustive
         else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
     )
-    axes = [*view.axes, Axis("check", KINDS)]
+    axes = [*view.axes, Axis("check", verdicts.WITH_HINDSIGHT)]
     return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 
 

@@ -1,0 +1,231 @@
+import itertools
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import v2g_abm
+from v2g_abm import Config, InputError, PaymentRule, Scheduler
+from v2g_abm.api import plan
+from v2g_abm.experiments.audit_summary import any_lie_pays
+from v2g_abm.experiments.cases import Case
+from v2g_abm.experiments.two_cars_checks import Meeting
+from v2g_abm.experiments.two_cars_examples import pair_counterexample
+from v2g_abm.incentives.expected import as_slots
+from v2g_abm.incentives.implementability import check_car
+from v2g_abm.mechanism.context import Hindsight
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.what_if.replays import settle, what_if
+from v2g_abm.reporting.overview import all_findings
+from v2g_abm.reporting.view import View
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import CAR, Report, TrueType, valid_pairs
+from v2g_abm.world.stays import BOOKING, Replug, Strategy
+
+TINY = Config(
+    mechanism={"scheduler": "coordinated", "payment": "envelope"},
+    prices={"sell_ratio": 0.25, "buy": [0.15, 3.0]},
+    audit={"dimensions": "all", "small_world": {"slots": 2, "battery": 1, "costs": 2}},
+)
+LIMIT = {"site.import_kw": 30, "shortfall_cost": 5}
+SEARCHES = ("cost", "earlier", "later", "charge", "joint", "delay", "replug", "pair", "implementable")
+
+
+class Dearest(Scheduler):
+    """The car with the highest cost charges, and the others discharge."""
+
+    def act(self, slot, price, parked):
+        top = max((car.cost for car in parked), default=0)
+        return [car.max_action if car.cost == top and price.buy < 1 else car.min_action for car in parked]
+
+
+class TakingTurns(Scheduler):
+    def start(self, context):
+        return _Turns()
+
+
+class _Turns:
+    seen = 0
+
+    def act(self, slot, price, parked):
+        self.seen += len(parked)
+        return [car.min_action if (self.seen + car.number) % 2 else car.max_action for car in parked]
+
+
+class OffTheGrid(PaymentRule):
+    def pay(self, visit, what_if):
+        return visit.own_trade + what_if.work(visit.left, visit.car.soc, visit.report.cost + 0.25)
+
+
+def job_of(config):
+    return plan(config, "test", "audit", exhaustive=True).jobs[0]
+
+
+def brute_force(scenario, cars, states):
+    """Each driver's gains by [own type, other's type], from whole days of the ledger."""
+    mechanism, context = scenario.mechanism, scenario.context(scenario.day(0))
+    records, prices = np.array(list(cars), CAR), context.forecast.prices(np.array(states))
+    pairs = [np.transpose(valid_pairs(car)).tolist() for car in cars]
+    reports = [[Report(*pair, cost) for pair in own for cost in mechanism.costs.points.tolist()] for own in pairs]
+
+    @cache
+    def day(strategies, leaving):
+        stays = [one.stays(car, leaves) for one, car, leaves in zip(strategies, cars, leaving, strict=True)]
+        stays = np.array([stays[0][0], stays[1][0], *stays[0][1:], *stays[1][1:]], BOOKING)
+        seen = (
+            context if mechanism.scheduler.online else replace(context, hindsight=Hindsight.of(records, stays, prices))
+        )
+        ledger = Ledger.played(mechanism, seen, records, stays, prices)
+        return ledger, *settle(ledger, np.arange(2))
+
+    def utilities(strategies, types):
+        _, visits, parts = day(tuple(strategies), tuple(one.departure for one in types))
+        return mechanism.utility(visits, parts.sum(axis=0), *np.array(types).T[1:])
+
+    found = [{name: np.zeros((len(reports[n]), len(reports[1 - n]))) for name in SEARCHES} for n in range(2)]
+    for places in itertools.product(*(range(len(own)) for own in reports)):
+        types = [own[place] for own, place in zip(reports, places, strict=True)]
+        truths = tuple(map(Strategy, types))
+        honest = utilities(truths, types)
+        together = max(utilities(map(Strategy, told), types).sum() for told in itertools.product(*reports))
+        for n, (car, truth) in enumerate(zip(cars, types, strict=True)):
+            cell = places[n], places[1 - n]
+            for kind, lies in lies_of(car, truth, reports[n]).items():
+                tried = [utilities((lie, truths[1]) if n == 0 else (truths[0], lie), types)[n] for lie in lies]
+                found[n][kind][cell] = max([honest[n], *tried]) - honest[n]
+            found[n]["pair"][cell] = together - honest.sum()
+            answers = what_if(day(truths, tuple(one.departure for one in types))[0])
+            found[n]["implementable"][cell] = check_car(answers, n, TrueType(*truth), mechanism.shortfall_cost)[0]
+    return found
+
+
+def lies_of(car, truth, reports):
+    leaves, required, cost = truth
+    lies = {
+        "cost": [one for one in reports if one[:2] == truth[:2]],
+        "earlier": [one for one in reports if one[1:] == truth[1:] and one.departure < leaves],
+        "later": [one for one in reports if one[1:] == truth[1:] and one.departure > leaves],
+        "charge": [one for one in reports if one[::2] == truth[::2]],
+        "joint": reports,
+    }
+    starts = [slot for slot in range(car.arrival + 1, leaves) if car.soc + leaves - slot >= required]
+    firsts = [one for one in reports if one.departure < leaves and one.cost == cost]
+    return {kind: list(map(Strategy, told)) for kind, told in lies.items()} | {
+        "delay": [Strategy(truth, plug_in=slot) for slot in starts],
+        "replug": [Strategy(truth, replug=Replug(*one[:2])) for one in firsts],
+    }
+
+
+def check_against_brute_force(job, pair, paths):
+    scenario, cars = job.scenario, job.pairs[pair]
+    context = scenario.context(scenario.day(0))
+    prices = as_slots(context.forecast.prices(np.array(paths)))
+    meeting = Meeting(scenario.mechanism, context, np.array(list(cars), CAR), prices, SEARCHES)
+    quick, paying = [meeting.found(number) for number in range(2)], set()
+    for place, states in enumerate(paths):
+        for found, expected in zip(quick, brute_force(scenario, cars, states), strict=True):
+            for name, gains in expected.items():
+                values = found["least_rent" if name == "implementable" else f"hindsight_{name}"][..., place]
+                np.testing.assert_allclose(values.reshape(gains.shape), gains, atol=1e-9, err_msg=name)
+                paying |= {name} if (np.isnan(gains) if name == "implementable" else gains > 1e-9).any() else set()
+    return paying
+
+
+@pytest.mark.parametrize(
+    ("changes", "pair", "paying"),
+    [
+        ({}, 1, {"pair"}),
+        ({"mechanism.payment": "paper", "tariff": {"per_kwh": 0.1, "per_hour": 0.2}}, 1, {"earlier", "joint", "pair"}),
+        (LIMIT | {"mechanism": {"scheduler": "independent", "payment": "guarded"}}, 0, set()),
+        ({"mechanism": {"scheduler": Dearest, "payment": OffTheGrid}}, 1, {"earlier", "delay", "replug"}),
+        ({"mechanism": {"scheduler": TakingTurns, "payment": "pass_through"}}, 1, {"joint"}),
+    ],
+)
+def test_every_gain_agrees_with_whole_days_of_the_ledger(changes, pair, paying):
+    assert paying <= check_against_brute_force(job_of(TINY.updated(changes)), pair, [[1, 0], [1, 1]])
+
+
+def total_utility(keys):
+    return v2g_abm.run(keys, workers=1).cars.utility.sum()
+
+
+def without_reports(keys):
+    items = [{name: value for name, value in item.items() if name != "report"} for item in keys["cars"]["items"]]
+    return keys | {"cars": keys["cars"] | {"items": items}}
+
+
+def test_the_worked_pair_gains_six_hundredths():
+    items = [{"arrival": 0, "departure": 2, "soc": soc, "soc_max": 1, "required": 1, "cost": 2} for soc in (1, 0)]
+    changes = {"cars": {"kind": "list", "items": items}, "prices": {"sell_ratio": 0.25, "path": [3, 3]}, "days": 1}
+    scenario = Scenario(Config(**changes, costs={"step": 1}, mechanism=TINY.mechanism))
+    day = scenario.day(0)
+    example = pair_counterexample(Case.of(scenario, day, schedule_day(scenario, day), 0))
+    assert example["gain"] == pytest.approx(0.06, abs=1e-9)
+    assert total_utility(example["config"]) - total_utility(without_reports(example["config"])) == pytest.approx(0.06)
+    assert "needs an agreement" in example["diagnosis"]
+
+
+def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path):
+    config = TINY.updated({"mechanism.payment": "guarded", "days": 2, "cars.per_day": 5})
+    results = v2g_abm.audit(config, exhaustive=True, repair=True, workers=1, out=tmp_path)
+    failed = results.summary[results.summary.verdict.isin(["lie pays", "broken"])]
+    assert failed.check.tolist() == ["pair"] and any_lie_pays(results.summary)
+    (example,) = results.counterexamples.itertuples()
+    assert total_utility(example.config) - total_utility(without_reports(example.config)) == pytest.approx(example.gain)
+    (cure,) = results.repairs.itertuples()
+    assert (cure.verdict, cure.scheduler, cure.config["audit"]["small_world"]["cars"]) == ("repaired", "independent", 2)
+    headline, *details = all_findings(View(results))
+    assert headline.startswith("Two drivers gain together") and "the other driver is honest" in " ".join(details)
+
+
+def test_lies_of_one_driver_under_a_site_limit_replay_to_their_gains():
+    config = TINY.updated(LIMIT | {"mechanism": {"scheduler": "independent", "payment": "paper"}})
+    examples = v2g_abm.audit(config, exhaustive=True, workers=1).counterexamples.query("dimension != 'pair'")
+    assert len(examples)
+    for example in examples.itertuples():
+        cars = v2g_abm.run(example.config, workers=1).cars
+        assert 0 < cars.gain[example.config["focus_car"]] == pytest.approx(example.gain, abs=1e-9)
+
+
+@pytest.mark.parametrize("payment", ["paper", "resampled"])
+def test_cars_that_do_not_meet_have_the_findings_of_one_car(payment):
+    config = TINY.updated({"mechanism": {"scheduler": "independent", "payment": payment}, "costs.step": 4})
+    config = config.updated({"cars.wear": 0.02, "audit.small_world": {"slots": 3, "battery": 2}})
+    two, one = job_of(config.updated({"audit.small_world.cars": 2})), job_of(config)
+    keys = ["soc", "soc_max", "departure", "required", "cost"]
+    beside = pd.DataFrame(two.perform(0, range(45, 46), {})["audit"]).set_index(keys)
+    alone = pd.DataFrame(one.perform(0, range(5), {})["audit"]).set_index(keys).loc[beside.index]
+    names = [
+        name for name in alone if name.startswith(("hindsight", "monotone", "never", "impl")) and "pair" not in name
+    ]
+    np.testing.assert_allclose(beside[names], alone[names], atol=1e-9)
+    assert beside.hindsight_replug.max() > 0
+    assert beside.hindsight_pair.max() <= beside.groupby("car").hindsight_joint.max().sum() + 1e-9
+    assert (beside.hindsight_pair >= beside.hindsight_joint - 1e-9).all()
+
+
+def test_the_default_world():
+    config = Config(mechanism={"scheduler": "coordinated"}, site={"import_kw": 50, "export_kw": 0}, shortfall_cost=5)
+    job = job_of(config.updated({"cars.charge_efficiency": [0.8, 1]}))
+    assert job.scenario.mechanism.costs.points.tolist() == [1, 2, 3, 4, 5]
+    assert job.scenario.mechanism.limits[2:] == (1, 0) and job.days == 150
+    assert {(car.latest_departure, car.wear) for car in job.cars} == {(3, 0.02)}
+    assert job_of(config.updated({"mechanism.scheduler": Dearest})).scenario.mechanism.costs.size == 3
+    assert job_of(Config(audit={"dimensions": "pair"})).scope
+    assert not job_of(Config(audit={"dimensions": "all"})).scope
+
+
+@pytest.mark.parametrize(
+    ("changes", "exhaustive", "message"),
+    [
+        ({"audit.small_world.cars": 1}, True, "coordinated needs a second car"),
+        ({"audit.small_world.slots": 12}, True, "too much to enumerate"),
+        ({"audit.dimensions": "pair"}, False, "Add --exhaustive"),
+    ],
+)
+def test_what_cannot_be_searched_is_refused(changes, exhaustive, message):
+    with pytest.raises(InputError, match=message):
+        v2g_abm.audit(TINY.updated(changes), exhaustive=exhaustive)

@@ -1,0 +1,72 @@
+"""What an audit of two cars adds to the findings and the report: the world's scope, and the check `pair`."""
+
+import pandas as pd
+
+from v2g_abm.experiments.audit_summary import LIE_PAYS
+from v2g_abm.reporting.page import Page, Words
+from v2g_abm.reporting.view import View
+from v2g_abm.reporting.wording import amount, counted, only_if, percent
+
+MOST_WORLDS, MOST_PAIRS = 3, 12
+
+
+def with_two_cars(view: View, alone: list[str]) -> list[str]:
+    """The findings on one driver's lies, with those on pairs. The headline never says "none" over a pair's gain."""
+    rows, together = _pair_rows(view), []
+    caught, clean = rows[rows.verdict == LIE_PAYS], rows[rows.verdict != LIE_PAYS]
+    if len(caught):
+        worst = caught.loc[caught.largest_gain.idxmax()]
+        together += [
+            f"Two drivers gain together by agreeing on their reports{_where(view, caught)}.",
+            f"{percent(worst.share)} of types can be one of such a pair{view.under(worst.point)}, which gains up to "
+            f"{amount(worst.largest_gain)}.",
+        ]
+    if len(clean):
+        together += [f"No two drivers can gain together by any two reports in the small world{_where(view, clean)}."]
+    if len(set(rows.point)) < sum(bool(point.scope) for point in view.manifest.points):
+        together += ["Not searched: two drivers who agree (`pair`). Add it with --set audit.dimensions=all."]
+    one_gains = ((view.summary.verdict == LIE_PAYS) & (view.summary.check != "pair")).any()
+    return (together + alone if len(caught) and not one_gains else alone + together) + _worlds(view)
+
+
+def add_two_cars(view: View, page: Page) -> None:
+    """Adds a section on pairs, if they were searched."""
+    if (rows := _pair_rows(view)).empty:
+        return
+    page.section("Two drivers who agree")
+    page.say(
+        "The check `pair` asks whether two drivers can raise the sum of their utilities, with hindsight, by any two "
+        "reports. One of them may lose, and be paid back by the other."
+        + only_if((rows.verdict != LIE_PAYS).all(), " In this small world they never can.")
+    )
+    examples = [one for one in view.results.examples if one.get("dimension") == "pair"]
+    for example in examples[:MOST_PAIRS]:
+        page.add(Words("heading", f"{view.name(example['point'])}: a pair"))
+        page.say(f"{example['sentence']} As found, the pair gained {amount(example['found_gain'])}.")
+        if "diagnosis" in example:
+            page.say(example["diagnosis"])
+        if "file" in example:
+            page.command("run", page.folder / example["file"])
+    if more := examples[MOST_PAIRS:]:
+        page.say(f"The folder `counterexamples` has the pairs of {counted(len(more), 'other setting')}.")
+
+
+def _pair_rows(view: View) -> pd.DataFrame:
+    return view.summary[view.summary.check == "pair"]
+
+
+def _where(view: View, rows: pd.DataFrame) -> str:
+    return only_if(view.axes, f" under {view.names(rows.point, view.summary.point)}")
+
+
+def _worlds(view: View) -> list[str]:
+    points: dict[str, list[int]] = {}
+    for number, point in enumerate(view.manifest.points):
+        points.setdefault(point.scope, []).append(number)
+    told = [
+        only_if(len(points) > 1, f"Under {view.names(numbers, view.summary.point)}: ") + scope
+        for scope, numbers in points.items()
+        if scope
+    ]
+    rest = told[MOST_WORLDS:]
+    return told[:MOST_WORLDS] + [f"manifest.json describes {counted(len(rest), 'other world')}."] * bool(rest)
