@@ -130,11 +130,18 @@ class Config(Settings):
         """Whether any drivers learn, so that a day depends on those before it."""
         return any(getattr(group.behaviour, "learns", False) for group in self.drivers.values())
 
+    @property
+    def by_month(self) -> bool:
+        """Whether a log is played a calendar month at a time."""
+        return isinstance(self.cars, Log) and self.cars.by_month
+
     def _resolve(self) -> None:
         values = self.__dict__
         if isinstance(self.cars, Log):
             if self.slots is not None:
                 raise KeyFault(("slots",), "a session log's days take their length from cars.max_stay_hours; remove it")
+            joined = self.cars.join_days or ("month" if self.site.ties_dates else 1)
+            values["cars"] = self.cars.model_copy(update={"join_days": joined})
         elif self.slots is None:
             path = self.prices.path if isinstance(self.prices, Markov) else None
             values["slots"] = len(path) if path else self.resolution.slots(DEFAULT_HOURS)

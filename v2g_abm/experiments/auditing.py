@@ -112,6 +112,7 @@ class Audit(Job):
                 findings.append(row)
             played.append(day)
             cars.append(day.cars.take(np.sort(chosen)))
+            cars[-1]["number"] = day.known_as(cars[-1]["number"])
             types.append(day.types.take(np.sort(chosen)))
         dates, counts = day_columns(played), np.array([len(some) for some in cars])
         rows = rows_of(dates, np.arange(len(days)).repeat(counts))

@@ -38,7 +38,8 @@ class Case:
     def of(cls, scenario: Scenario, day: Day, scheduled: Scheduled, focus: int) -> "Case":
         """A played day as a case. The other drivers keep their lies, and the costs that were drawn for them."""
         config = scenario.config
-        plain = config.model_dump(mode="json", include=set(_KEPT), exclude_defaults=True)
+        # The day has only the cars that got a bay.
+        plain = config.model_dump(mode="json", include=set(_KEPT), exclude={"site": {"bays"}}, exclude_defaults=True)
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day)}

@@ -37,8 +37,8 @@ class ExampleTask:
 
     def __call__(self) -> Example:
         """Plays the row's day again, and returns the example."""
-        scenario, number = self.job.scenario, self.row["car"]
-        day, scheduled = self._play()
+        scenario, (day, scheduled) = self.job.scenario, self._play()
+        number = int(day.crowd.admitted.searchsorted(self.row["car"])) if day.crowd else self.row["car"]
         origin = {"point": self.point} | {key: self.row[key] for key in ("replication", "day", "car")}
 
         def scored(*dimensions: Any) -> Any:

@@ -15,6 +15,7 @@ from v2g_abm.config import Config
 from v2g_abm.errors import RunStopped
 from v2g_abm.experiments.memories import pack
 from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.simulation.months import MONTH_PARTS, month_parts
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -110,7 +111,7 @@ class Simulation(Job):
     on_agents: bool
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
-        """Gives `days`, `groups` and the tables in `keep`, and for the very first day all tables as a sample."""
+        """Gives `days`, `groups`, the month parts and the tables in `keep`, and the very first day as a sample."""
         parts, batch, cells = [], [], 0
         for outcome in self._outcomes(replication, days, memories):
             if (replication, outcome.day.streams.day) == (0, 0):
@@ -120,6 +121,7 @@ class Simulation(Job):
             cells += outcome.charges.size + 100
             if cells > CELLS_IN_A_BATCH or outcome.day.streams.day == days[-1]:
                 parts.append(build_tables(self.scenario, batch, self.keep))
+                parts.append({MONTH_PARTS: month_parts(self.scenario.source, batch)})
                 batch, cells = [], 0
         return concatenated(parts)
 

@@ -49,6 +49,7 @@ class Results:
     group_summary: pd.DataFrame = _table("group_summary", "A row for each point and group of drivers.")
     days: pd.DataFrame = _table("days", "A row for each day.")
     groups: pd.DataFrame = _table("groups", "Totals for each day and group of drivers.")
+    months: pd.DataFrame = _table("months", "A row for each calendar month, with its peaks and its demand charge.")
     cars: pd.DataFrame = _table("cars", "A row for each car.", _KEPT)
     slots: pd.DataFrame = _table("slots", "A row for each slot.", _KEPT)
     trajectories: pd.DataFrame = _table("trajectories", "A row for each parked car and slot.", _KEPT)

@@ -17,6 +17,7 @@ from v2g_abm.errors import DataWarning, InputError
 from v2g_abm.experiments import folder as folders
 from v2g_abm.experiments.audit_summary import summarise_audit
 from v2g_abm.experiments.auditing import Audit
+from v2g_abm.experiments.billing import Billing
 from v2g_abm.experiments.chunks import Chunks, DiskChunks
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.examples import example_tasks
@@ -37,6 +38,7 @@ from v2g_abm.experiments.two_cars import TwoCars
 from v2g_abm.experiments.two_cars_world import has_two_cars
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.simulation.months import MONTH_PARTS
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 
@@ -60,6 +62,7 @@ class Study:
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
         self.stored, self._identities = stored_form(config, self.points), Identities()
+        self._billings: dict[Job, Billing] = {}
         self.manifest = describe_study(name, command, self.stored, self.points, self.jobs, self._identities)
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
@@ -158,7 +161,17 @@ class Study:
         return list(repairs(points, self._summaries(chunks)["summary"](), run))
 
     def _table_of(self, chunks: Chunks, point: Point, name: str) -> pa.Table:
-        return chunks.table(self.jobs[point.number], name)
+        return pa.concat_tables(self._rows(chunks, self.jobs[point.number], name))
+
+    def _rows(self, chunks: Chunks, job: Job, name: str) -> Iterator[pa.Table]:
+        """A job's rows of one table, piece by piece. What needs whole months is added here, to all its days."""
+        if self.command == "audit" or name not in ("days", "months"):
+            return chunks.pieces(job, name)
+        if job not in self._billings:
+            rate = job.scenario.config.site.demand_charge_per_kw
+            self._billings[job] = Billing.of(chunks.table(job, MONTH_PARTS), rate)
+        billing = self._billings[job]
+        return iter([billing.months]) if name == "months" else billing.charged(chunks.pieces(job, name))
 
     def _summaries(self, chunks: Chunks, examples: Sequence[Example] = ()) -> dict[str, Callable[[], pd.DataFrame]]:
         table_of = partial(self._table_of, chunks)
@@ -179,18 +192,18 @@ class Study:
     def _table_names(self) -> list[str]:
         if self.command == "audit":
             return ["days", "audit"]
-        return ["days", "groups", *dict.fromkeys(self.keep), *(SAMPLE + name for name in OPTIONAL_TABLES)]
+        return ["days", "groups", "months", *dict.fromkeys(self.keep), *(SAMPLE + name for name in OPTIONAL_TABLES)]
 
     def _schema(self, chunks: Chunks, name: str) -> pa.Schema:
         """Every column of any point, in the widest point's order. Only points with real days have a `date`."""
-        schemas = sorted((next(chunks.pieces(job, name)).schema for job in self.jobs), key=len, reverse=True)
+        schemas = sorted((next(self._rows(chunks, job, name)).schema for job in self.jobs), key=len, reverse=True)
         labels = [pa.field(key, pa.scalar(value).type) for key, value in self.points[0].labels.items()]
         return pa.schema([*labels, *pa.unify_schemas(schemas, promote_options="permissive")])
 
     def _pieces(self, chunks: Chunks, name: str) -> Iterator[pa.Table]:
         schema = self._schema(chunks, name)
         for point in self.points[: POINTS_WITH_A_SAMPLE_DAY if name.startswith(SAMPLE) else None]:
-            for piece in chunks.pieces(self.jobs[point.number], name):
+            for piece in self._rows(chunks, self.jobs[point.number], name):
                 held = set(piece.column_names)
                 columns = [
                     piece[field.name]

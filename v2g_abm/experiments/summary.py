@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from v2g_abm.config import Config, Point
 from v2g_abm.config.consistency import HONEST
 from v2g_abm.experiments.identity import digest
-from v2g_abm.experiments.statistics import column, mean, ratio, sampling_unit, units_of
+from v2g_abm.experiments.statistics import account_units, column, ratio, sampling_unit, units_of
 from v2g_abm.simulation.tables import CAUSES, WAYS_TO_LIE
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE, Ints
@@ -22,9 +22,10 @@ TableOf = Callable[[Point, str], pa.Table]
 
 DAILY = ("welfare", "aggregator_utility", "trade", "payments", "fees", "wear_cost", "bought", "sold", "internal")
 PAIRED = ("welfare", "aggregator_utility", "trade", "payments", "shortfall")
+OF_THE_SITE, HIGHEST = ("demand_charge", "turned_away"), ("highest_peak_kw", "highest_meter_peak_kw")
 # The outcomes that every point has. Those in MEANS are means over the days, or shares of the drivers.
-MEANS = (*DAILY[:2], "stranded_share", "shortfall", *DAILY[2:], "surplus", "liar_share", "peak_kw")
-LEVELS = (*MEANS, "highest_peak_kw", "worst_days_utility", "break_even_per_kwh", "break_even_per_hour")
+MEANS = (*DAILY[:2], "stranded_share", "shortfall", *DAILY[2:], "surplus", "liar_share", "peak_kw", *OF_THE_SITE)
+LEVELS = (*MEANS, *HIGHEST, "worst_days_utility", "break_even_per_kwh", "break_even_per_hour")
 WORST_SHARE = 0.05
 
 
@@ -65,16 +66,19 @@ def summarise_groups(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame
 
 
 def _levels(config: Config, days: pa.Table) -> Row:
-    units, cars, resolution = units_of(days, config), column(days, "arrivals"), config.resolution
-    row: Row = {"online": config.mechanism.scheduler.online, "n_days": len(days), "n_cars": int(cars.sum())}
-    row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "day"
+    units, cars, resolution = account_units(days, config), column(days, "arrivals"), config.resolution
+    dates, monthly = _counted_as(config, days), config.by_month or config.site.demand_charge_per_kw
+    row: Row = {"online": config.mechanism.scheduler.online, "n_days": int(dates.sum()), "n_cars": int(cars.sum())}
+    row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "month" if monthly else "day"
+    row["n_units"] = len(np.unique(units))
     for name in MEANS:
         counted = {"stranded_share": "stranded", "liar_share": "liars"}.get(name)
-        row |= (ratio(column(days, counted), cars, units) if counted else mean(column(days, name), units)).named(name)
-    row["highest_peak_kw"] = column(days, "peak_kw").max()
+        among = cars if counted else 1.0 if name == "peak_kw" else dates
+        row |= ratio(column(days, counted or name), among, units).named(name)
+    row |= {name: column(days, name.removeprefix("highest_")).max() for name in HIGHEST}
     worst = np.sort(column(days, "aggregator_utility"))[: math.ceil(WORST_SHARE * len(days))]
-    row["worst_days_utility"] = worst.mean()
-    loss = column(days, "payments") - column(days, "trade")
+    row["worst_days_utility"] = np.nan if config.by_month else worst.mean()
+    loss = column(days, "payments") - column(days, "trade") + column(days, "demand_charge")
     row |= ratio(loss, column(days, "promised_energy") * resolution.unit_kwh, units).named("break_even_per_kwh")
     return row | ratio(loss, column(days, "parked_slots") * resolution.slot_hours, units).named("break_even_per_hour")
 
@@ -85,7 +89,7 @@ def _share_of_optimum(config: Config, days: pa.Table, no_v2g: pa.Table, optimum:
     own, floor, best = (column(table, "welfare") for table in tables)
     if math.isinf(config.shortfall_cost) and any(column(table, "stranded").any() for table in tables):
         own = own * np.nan
-    return ratio(own - floor, best - floor, units_of(days, config)).named("share_of_optimum")
+    return ratio(own - floor, best - floor, account_units(days, config)).named("share_of_optimum")
 
 
 def _differences(config: Config, days: pa.Table, baseline_config: Config, baseline: pa.Table) -> Row:
@@ -94,22 +98,30 @@ def _differences(config: Config, days: pa.Table, baseline_config: Config, baseli
     _, ours, theirs = np.intersect1d(_day_keys(days, by), _day_keys(baseline, by), return_indices=True)
     if _dates_in_a_day(config) != _dates_in_a_day(baseline_config):
         ours, theirs = ours[:0], theirs[:0]
+    dates = _counted_as(config, days)[ours]
+    alike = dates == _counted_as(baseline_config, baseline)[theirs]
+    ours, theirs, dates = ours[alike], theirs[alike], dates[alike]
     # Whatever ties either side's days together also ties their differences.
-    sides = (units_of(days, config)[ours], units_of(baseline, baseline_config)[theirs])
+    sides = (account_units(days, config)[ours], account_units(baseline, baseline_config)[theirs])
     units = min(sides, key=lambda side: len(np.unique(side)))
     own = {name: column(days, name)[ours] for name in PAIRED}
     other = {name: column(baseline, name)[theirs] for name in PAIRED}
     other["shortfall"] = other["shortfall"] * (baseline_config.unit_kwh / config.unit_kwh)
-    row: Row = {"n_paired_days": len(ours)}
+    row: Row = {"n_paired_days": int(dates.sum())}
     for name in PAIRED:
-        row |= mean(own[name] - other[name], units).named(f"{name}_diff")
+        row |= ratio(own[name] - other[name], dates, units).named(f"{name}_diff")
     # With an infinite shortfall cost, welfare leaves out the stranded drivers' loss.
     uncounted = own["shortfall"] * math.isinf(config.shortfall_cost)
     uncounted = uncounted - other["shortfall"] * math.isinf(baseline_config.shortfall_cost)
     return row | {"welfare_comparable": bool((np.abs(uncounted) <= TOLERANCE).all())}
 
 
-def _dates_in_a_day(config: Config) -> int:
+def _counted_as(config: Config, days: pa.Table) -> Ints:
+    """How many days each row counts as. Months differ in length, so their figures are given for a date."""
+    return column(days, "dates") if config.by_month else np.ones(len(days), np.int64)
+
+
+def _dates_in_a_day(config: Config) -> int | str | None:
     return config.cars.join_days if isinstance(config.cars, Log) else 1
 
 

@@ -24,6 +24,7 @@ from v2g_abm.reporting.wording import (
     quoted,
     varies,
 )
+from v2g_abm.sources.logged_days import STAYING_ON
 from v2g_abm.world.numbers import TOLERANCE
 
 MOST_TOLD = 4
@@ -35,7 +36,7 @@ def findings(view: View) -> list[str]:
         return ["No car arrived, so there is nothing to measure."]
     lying, asked = (_spread, _lies, _learning), (_connection, _fees, _optimum)
     operating = (outcome_findings,) if view.metrics else (*asked, outcome_findings)
-    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _caveats)
+    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _site, _caveats)
     told = [sentence for topic in topics for sentence in topic(view)]
     return as_findings(told or ["No outcome differs between the settings."])
 
@@ -200,6 +201,25 @@ def _connection(view: View) -> Iterator[str]:
         yield "A limit is large enough if neither it nor a larger one strands a driver by a cut on these days."
 
 
+def _site(view: View) -> Iterator[str]:
+    """The demand charge, the bays, and what separate days hide of a peak."""
+    summary = view.summary
+    if any(config.site.demand_charge_per_kw for config in view.configs):
+        charge = view.measure("demand_charge")
+        span = " to ".join(dict.fromkeys(map(amount, summary.demand_charge.agg(["min", "max"]))))
+        yield f"{capital(charge.noun)} is {span} {charge.unit}. Welfare and the aggregator's utility include it."
+    if any(config.site.bays for config in view.configs):
+        away = summary.turned_away * summary.n_days
+        told = f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay, and are in no figure."
+        yield told if away.any() else "Every car finds a free bay."
+    staying = [facts[STAYING_ON] for _, facts in view.manifest.readings if STAYING_ON in facts and "days" in facts]
+    if staying:
+        yield (
+            f"Peaks may be understated: {staying[0]} last into the next {view.played}, whose cars are played apart. "
+            "`cars.join_days: month` lets them share the site."
+        )
+
+
 def _caveats(view: View) -> Iterator[str]:
     if "share_of_optimum" in view.results.summary and "share_of_optimum" not in view.summary:
         yield "No share of the optimum is given, since drivers are stranded. A finite shortfall_cost would allow one."
@@ -207,5 +227,5 @@ def _caveats(view: View) -> Iterator[str]:
         names = listed(map(_scheduler, offline.scheduler))
         yield f"{capital(names)} knows the whole day in advance. It is a yardstick, not online."
     if len(lone := view.summary[view.summary.welfare_ci.isna()]) and not _is_one_case(view):
-        unit = "replication" if (lone.sampling_unit == "replication").any() else view.day
+        unit = max(lone.sampling_unit).replace("day", view.day)
         yield f"One {unit} gives no intervals, so its numbers may be chance."

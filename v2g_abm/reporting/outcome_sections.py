@@ -92,7 +92,7 @@ def _outcomes(view: View, page: Page) -> None:
     if view.axes and (view.metrics or any(varies(summary[measure.column]) for measure in measures)):
         _draw(view, page, "welfare", measures)
         _differences(view, page)
-    elif not view.axes and summary.n_days.iloc[0] > 1:
+    elif not view.axes and summary.n_days.iloc[0] > 1 and view.played != "month":
         daily = [
             measure for measure in measures if measure.source in DAILY and varies(view.results.days[measure.source])
         ]
@@ -173,8 +173,8 @@ def _one_day(view: View, page: Page) -> None:
     point = int(moves.point.iloc[(moves.action < 0).argmax()])
     slots = view.rows("sample_slots", point)
     dated = "date" in slots and slots.date.notna().all()
-    when = f"The first day, {slots.date.iloc[0]:%Y-%m-%d}" if dated else "The first day"
-    page.section("One day")
+    when = f"The first {view.played}" + (f", {slots.date.iloc[0]:%Y-%m-%d}" if dated else "")
+    page.section(f"One {view.played}")
     caption = f"{when}, under {view.names([point])}. A star marks when a driver truly leaves, and the charge needed."
-    with page.folded("Figure: one day, slot by slot") if view.axes else nullcontext():
+    with page.folded(f"Figure: one {view.played}, slot by slot") if view.axes else nullcontext():
         page.figure("day", day_figure(view, point), caption)

@@ -49,6 +49,9 @@ def accounts(view: View) -> Table:
     """Where the money and the energy went."""
     names = ("trade", "payments", "fees", "wear_cost", "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
     note = "Aggregator utility is trade, less payments, plus fees. Above need is charge beyond what drivers required."
+    if any(config.site.demand_charge_per_kw for config in view.configs):
+        note = note.replace("less payments", "less payments and the cars' share of the demand charge")
+        return _what_differs(view, "Money and energy", (names[0], "demand_charge", *names[1:]), note)
     return _what_differs(view, "Money and energy", names, note)
 
 
@@ -59,7 +62,12 @@ def operations(view: View) -> Table:
         "Either fee alone, in place of any tariff, brings the aggregator's mean utility to 0 if drivers report as they "
         "did here. A negative fee means a profit without one. A kWh is one promised, and utility is the aggregator's."
     )
-    return _what_differs(view, "Fees, bad days and peaks", names, note)
+    shown = [name for name in names if view.summary[name].notna().any()]
+    if any(config.site.powers for config in view.configs):
+        shown.append("highest_meter_peak_kw")
+        note += " The other peaks are the cars' alone."
+    note += only_if(view.played == "month", " The mean peak is that of a month.")
+    return _what_differs(view, "Fees, bad days and peaks", shown, note)
 
 
 def groups(view: View) -> Table:

@@ -149,9 +149,17 @@ class View:
 
     @cached_property
     def day(self) -> str:
-        """What a row of `days` covers. A log's dates may be joined."""
-        lengths = {config.cars.join_days if isinstance(config.cars, Log) else 1 for config in self.configs}
-        return "day" if lengths == {1} else f"{lengths.pop()}-day period" if len(lengths) == 1 else "period"
+        """What a mean is given for. A log's dates may be joined, but its months are given by the date."""
+        return _period({1 if length == "month" else length for length in self._lengths})
+
+    @cached_property
+    def played(self) -> str:
+        """What a row of `days` covers."""
+        return _period(self._lengths)
+
+    @property
+    def _lengths(self) -> set[Any]:
+        return {config.cars.join_days if isinstance(config.cars, Log) else 1 for config in self.configs}
 
     @property
     def scope(self) -> str:
@@ -177,7 +185,7 @@ class View:
             noun for key, noun in (("point", "setting"), ("group", "group")) if key in rows and rows[key].nunique() > 1
         )
         drivers = _span(rows.n_cars.tolist(), "audited driver" if self.is_audit else "driver")
-        return f"From {drivers} in {_span(days, self.day)}{only_if(each, f', for each {each}')}."
+        return f"From {drivers} in {_span(days, self.played)}{only_if(each, f', for each {each}')}."
 
     def measure(self, column: str) -> Measure:
         """A column's measure, in this study's currency."""
@@ -258,9 +266,14 @@ class View:
     def _size(self) -> str:
         if self.manifest.exhaustive:
             return "Every type and price path of a small world."
-        length, _, noun = self.day.rpartition(" ")
+        length, _, noun = self.played.rpartition(" ")
         days = [point.days for point in self.manifest.points]
         size = _span(days, noun) + only_if(length, f" ({length.replace('-day', ' days')} each)")
+        if self.played == "month" and not self.is_audit:
+            dates = [
+                count // config.replications for count, config in zip(self.summary.n_days, self.configs, strict=True)
+            ]
+            size = f"{_span(dates, 'day')}, played as {_span(days, 'calendar month')}"
         runs = {config.replications for config in self.configs}
         repeats = f", in {listed(map(str, sorted(runs)))} replications" if runs != {1} else ""
         return f"{only_if(len(days) > 1, f'{len(days):,} settings of ')}{size}{repeats}."
@@ -269,7 +282,8 @@ class View:
         """How many sampling units each point has in so many days, which count every replication."""
         runs = np.array([config.replications for config in self.configs])
         unit = np.array([sampling_unit(config) for config in self.configs])
-        return np.select([unit == "replication", unit == "date"], [runs, days // runs], days)
+        units = np.select([unit == "replication", unit == "date"], [runs, days // runs], days)
+        return np.minimum(units, np.asarray(self.results.summary.get("n_units", units)))
 
     def _tested_changes(self, frame: pd.DataFrame) -> dict[str, Any]:
         """A change is tested only against a baseline with the same shortfall, unless it counts that shortfall."""
@@ -311,6 +325,11 @@ class View:
         if "stranded_share" in frame:
             added["hides_loss"] = np.isinf([config.shortfall_cost for config in configs]) & (frame.stranded_share > 0)
         return frame.assign(**added)
+
+
+def _period(lengths: set[Any]) -> str:
+    length = lengths.pop() if len(lengths) == 1 else None
+    return {1: "day", "month": "month", None: "period"}.get(length, f"{length}-day period")
 
 
 def _in_kwh(name: str) -> str:

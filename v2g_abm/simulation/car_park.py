@@ -29,6 +29,7 @@ class CarPark(mesa.Model):
 
     Any config key may be a keyword, with dots for its blocks. `rng` or `seed` replaces the config's seed.
     `datacollector` records the accounts after each slot; with `collect=True` also every car, and with False nothing.
+    With `site.bays`, `bays` is their SimPy resource. A car that finds none free never becomes an agent.
     """
 
     ev_class: ClassVar[type[EV]] = EV
@@ -115,7 +116,8 @@ class CarPark(mesa.Model):
     def __getstate__(self) -> dict[str, Any]:
         """Running generators can't be copied, so a copy starts its processes anew, from the present slot."""
         next_id = 1 + max(agent.unique_id for agent in (*self.agents, *self._foreseen.values()))
-        return {name: value for name, value in vars(self).items() if name != "env"} | {"_next_id": next_id}
+        state = {name: value for name, value in vars(self).items() if name not in ("env", "bays", "_held")}
+        return state | {"_next_id": next_id}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         number_agents_from(self, state.pop("_next_id"))
@@ -128,6 +130,12 @@ class CarPark(mesa.Model):
 
     def _start_processes(self) -> None:
         self.env = simpy.Environment(self.slot)
+        bays = self.scenario_.config.site.bays
+        self.bays = simpy.Resource(self.env, bays) if bays else None
+        # The bay of each parked car, by its number.
+        self._held = (
+            {ev.car.number: self.bays.request() for due in self._due.values() for ev in due} if self.bays else {}
+        )
         for process in (self._prices, self._arrivals, self._aggregation):
             self.env.process(process())
         for slot in self._due:
@@ -146,7 +154,7 @@ class CarPark(mesa.Model):
     def _new_ev(self, number: int) -> EV:
         """An agent that has made its report."""
         scenario, (car, true_type, group) = self.scenario_, self._drivers[number]
-        ev = self.ev_class(self, car, true_type, scenario.groups[group], scenario.behaviours[group])
+        ev = self.ev_class(self, car, true_type, scenario.groups[group], scenario.behaviour(self.day, group, number))
         if group != scenario.honest_group or self.ev_class is not EV:
             view = scenario.view(self.day, self._context, number, self._memories)
             chosen = as_strategy(ev.make_report(view), type(ev).__name__, car, true_type, view)
@@ -166,18 +174,35 @@ class CarPark(mesa.Model):
 
     def _arrivals(self) -> Process:
         by_slot: dict[int, list[int]] = defaultdict(list)
-        for car, _, _ in self._drivers:
-            if car.arrival >= self.env.now:
-                by_slot[car.arrival].append(car.number)
+        for number, slot in enumerate(
+            (self.day.crowd.arrivals if self.day.crowd else self.day.cars["arrival"]).tolist()
+        ):
+            if slot >= self.env.now:
+                by_slot[slot].append(number)
         stays = bookings(self.day.cars, self._reports, NEVER)
-        for slot, numbers in sorted(by_slot.items()):
+        for slot, comers in sorted(by_slot.items()):
             yield self._until(slot + ARRIVE)
+            if not (numbers := self._take_bays(comers)):
+                continue
             for number in numbers:
                 ev = self._welcome(number)
                 if ev.report != ev.true_type:
                     stays[number] = (number, slot, *ev.report, NEVER)
             at_once = [number for number in numbers if number not in self._plugs] if self._plugs else numbers
             self.aggregator.admit(Cars(self.day.cars.take(numbers)), stays.take(at_once))
+
+    def _take_bays(self, comers: list[int]) -> list[int]:
+        """The day's own numbers of those who find a free bay. Nobody waits for one."""
+        if not (self.bays and self.day.crowd):
+            return comers
+        numbers = []
+        for comer in comers:
+            if (bay := self.bays.request()).triggered:
+                numbers.append(int(np.flatnonzero(self.day.crowd.admitted == comer).item()))
+                self._held[numbers[-1]] = bay
+            else:
+                bay.cancel()
+        return numbers
 
     def _welcome(self, number: int) -> EV:
         if ev := self._foreseen.pop(number, None):
@@ -194,6 +219,9 @@ class CarPark(mesa.Model):
     def _departures(self, slot: int) -> Process:
         yield self._until(slot + DEPART)
         self._leaving = self._due.pop(slot)
+        if self.bays:
+            for ev in self._leaving:
+                self.bays.release(self._held.pop(ev.car.number))
 
     def _aggregation(self) -> Process:
         for slot in range(int(self.env.now), self.day.slots + 1):
@@ -210,7 +238,7 @@ class CarPark(mesa.Model):
         visits, payments = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
         for place, ev in enumerate(leaving):
             learns = ev.group in self.scenario_.learners
-            ev.leave((visits, payments, place), self._memories[ev.car.number] if learns else None)
+            ev.leave((visits, payments, place), self._memories[self.day.known_as(ev.car.number)] if learns else None)
 
 
 def _scenario(config: ConfigLike | Scenario, rng: Any, keys: dict[str, Any]) -> Scenario:

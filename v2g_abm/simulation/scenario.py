@@ -13,6 +13,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Unloaded
+from v2g_abm.simulation.bays import sample_with_bays, with_bays
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
 from v2g_abm.world.cars import Reports, honest_reports
@@ -61,15 +62,18 @@ class Scenario:
         self._check_statements()
 
     def day(self, number: int, replication: int = 0) -> Day:
-        """The cars and prices of one day."""
+        """The prices of one day, and the cars that get a bay."""
         if number < 0 or (self.source.price_dates is not None and number >= len(self.source.price_dates)):
             last = f"to {len(self.source.price_dates) - 1}" if self.source.price_dates else "upwards"
             raise InputError(f"There is no day {number}. Days are numbered from 0 {last}.")
-        return self.source.day(Streams(self.config.seed, replication, number))
+        day, bays = self.source.day(Streams(self.config.seed, replication, number)), self.config.site.bays
+        return with_bays(day, bays) if bays else day
 
     def context(self, day: Day) -> Context:
         """What anyone may know before the day begins."""
         arrivals = partial(self.source.sample_arrivals, day.streams.day)
+        if bays := self.config.site.bays:
+            arrivals = partial(sample_with_bays, arrivals, bays)
         mechanism = self.mechanism
         known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
         return Context(*known, shortfall_cost=mechanism.shortfall_cost, base=day.base)
@@ -78,15 +82,24 @@ class Scenario:
         """Each car's place in `groups`."""
         groups = np.zeros(len(day.cars), np.int64)
         if self.config.drivers:
-            draws = self.source.drivers_streams(day.streams).stream(Purpose.GROUPS).random(len(groups))
-            groups = np.searchsorted(self._shares, draws, side="right")
+            # Those who are turned away draw too, so that a driver's group does not depend on the bays.
+            came = len(day.crowd.arrivals) if day.crowd else len(groups)
+            draws = self.source.drivers_streams(day.streams).stream(Purpose.GROUPS).random(came)
+            groups = np.searchsorted(self._shares, draws[day.known_as(slice(None))], side="right")
         if self._listed:
             groups[list(day.statements)] = len(self.behaviours) - 1
         return groups
 
+    def behaviour(self, day: Day, group: int, number: int) -> Behaviour:
+        """How the driver of a car in this group decides. A list names its cars by their numbers among all who come."""
+        behaviour = self.behaviours[group]
+        if day.crowd and isinstance(behaviour, AsListed):
+            return AsListed(plugs={number: behaviour.plugs[day.known_as(number)]})
+        return behaviour
+
     def view(self, day: Day, context: Context, number: int, memories: Memories) -> View:
         """What a driver can know on arrival."""
-        price, memory = day.price(day.cars["arrival"][number]), memories.setdefault(number, {})
+        price, memory = day.price(day.cars["arrival"][number]), memories.setdefault(int(day.known_as(number)), {})
         return View(price, self.mechanism, context, day.statements.get(number), memory)
 
     def decisions(self, day: Day, context: Context, groups: Ints, memories: Memories) -> tuple[Reports, Plugs]:
@@ -94,7 +107,7 @@ class Scenario:
         reports, plugs = honest_reports(day.types), Plugs()
         for number in np.flatnonzero(groups != self.honest_group).tolist():
             view = self.view(day, context, number, memories)
-            chosen = choose(self.behaviours[groups[number]], day.car(number), day.true_type(number), view)
+            chosen = choose(self.behaviour(day, groups[number], number), day.car(number), day.true_type(number), view)
             reports[number] = chosen.report
             if chosen.uses_the_plug:
                 plugs[number] = chosen

@@ -39,7 +39,7 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
     slot_day = np.arange(len(outcomes)).repeat([len(outcome.slots) for outcome in outcomes])
     cars, slots = _cars(scenario, outcomes), _slots(outcomes)
     tables = {
-        "days": days | _days(scenario, len(outcomes), cars, car_day, slots, slot_day),
+        "days": days | _days(scenario, len(outcomes), cars, car_day, slots, slot_day) | _coverage(scenario, outcomes),
         "groups": _groups(scenario, days, cars, car_day),
     }
     if "cars" in keep:
@@ -93,7 +93,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     too_little = [most_charge(last_plugged_in, reports["departure"]), reports["required"], visits["promised"]]
     causes = [short <= 0, *(charge < types["required"] for charge in too_little)]
     return {
-        "car": cars["number"],
+        "car": np.concatenate([one.day.known_as(one.day.cars["number"]) for one in outcomes]),
         "group": np.concatenate([one.groups for one in outcomes]),
         **car_columns(cars, types),
         **{f"reported_{name}": reports[name] for name in ("departure", "required", "cost")},
@@ -184,6 +184,14 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
     }
 
 
+def _coverage(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
+    logged = scenario.source.logged
+    return {
+        "turned_away": np.array([one.day.turned_away(len(one.slots)) for one in outcomes]),
+        "dates": np.array([len(logged.periods[one.day.streams.day].dates) if logged else 1 for one in outcomes]),
+    }
+
+
 def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> Columns:
     """Totals for each day and group. An infinite loss can't enter a sum, so `counted` drivers are those without one."""
     count, groups = len(days["day"]), len(scenario.groups)
@@ -213,7 +221,9 @@ def _trajectories(days: Columns, outcomes: Sequence[Outcome]) -> Columns:
         slots = np.arange(len(outcome.slots))[:, None]
         slot, car = np.nonzero((outcome.day.cars["arrival"] <= slots) & (slots < outcome.visits["left"]))
         soc = outcome.charges[car, slot]
-        parts.append((np.full(len(car), place), slot, car, soc, outcome.charges[car, slot + 1] - soc))
+        parts.append(
+            (np.full(len(car), place), slot, outcome.day.known_as(car), soc, outcome.charges[car, slot + 1] - soc)
+        )
     rows, *columns = map(np.concatenate, zip(*parts, strict=True))
     return rows_of(days, rows) | dict(zip(("slot", "car", "soc", "action"), columns, strict=True))
 

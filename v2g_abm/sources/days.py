@@ -93,6 +93,10 @@ class Days:
             return self.price_dates[day]
         return generated_date(day, self.prices.first_date if isinstance(self.prices, TimeOfUse) else None)
 
+    def dates_of(self, day: int) -> list[datetime.date]:
+        """The dates that a day stands for: one, unless a log's are joined."""
+        return self.logged.periods[day].dates if self.logged else [self.date_of(day)]
+
     def day(self, streams: Streams) -> Day:
         """The day that these streams of chance belong to."""
         period = self.logged.periods[streams.day] if self.logged else None
@@ -119,7 +123,7 @@ class Days:
         """The building's load less the solar output, in units for each slot of a day."""
         base, resolution = np.zeros(slots), self.frame.resolution
         for role, profile in self.profiles.items():
-            kw = profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes)
+            kw = profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes, len(self.dates_of(day)))
             base += kw * resolution.units_per_slot(1 if role == "load" else -1)
         base.flags.writeable = False
         return base
@@ -133,7 +137,9 @@ class Days:
             periods, earlier = self.logged.periods, range(max(0, day - ARRIVAL_MODEL_DAYS), day)
             weekend = periods[day].date.weekday() >= SATURDAY
             alike = [other for other in earlier if (periods[other].date.weekday() >= SATURDAY) == weekend] or earlier
-            cars, types, _ = self._arrivals(alike[rng.integers(len(alike))], rng, lambda: rng)
+            cars, types, _ = self._arrivals(other := alike[rng.integers(len(alike))], rng, lambda: rng)
+            if self.logged.log.by_month:
+                cars, types = self.logged.on_weekdays_of(periods[day], periods[other], cars, types)
             cars, types = periods[day].fitted(cars, types)
         return cars, honest_reports(types)
 

@@ -1,7 +1,7 @@
 """The config's blocks for a session log and a price series. Checking them reads no file."""
 
 import datetime
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -12,7 +12,7 @@ from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
 
-LONGEST_DATE_HOURS = 25
+LONGEST_DATE_HOURS, LONGEST_MONTH = 25, 31
 FITTED_STATES = 4
 
 
@@ -31,8 +31,10 @@ class Log(SessionFile, CarSource):
         description="The work of discharging a kWh: a number, or a range across cars.",
     )
     max_stay_hours: Number = Field(48.0, gt=0, description="Longer stays are cut, and no report may exceed this.")
-    join_days: Whole = Field(
-        1, ge=1, description="Runs so many dates as one day, so that overnight cars share a limit."
+    join_days: Annotated[Whole, Field(ge=1)] | Literal["month"] | None = Field(
+        None,
+        description="Runs so many dates, or a calendar `month`, as one day, so that overnight cars share the site. "
+        "Left out, it is 1, or `month` on a site with a load, solar output, bays or a demand charge.",
     )
     first_date: datetime.date | None = Field(None, description="Sessions that arrive before this date are left out.")
     last_date: datetime.date | None = Field(None, description="Sessions that arrive after this date are left out.")
@@ -54,13 +56,23 @@ class Log(SessionFile, CarSource):
             )
         return self
 
+    @property
+    def by_month(self) -> bool:
+        """Whether each day is a calendar month."""
+        return self.join_days == "month"
+
+    @property
+    def most_dates(self) -> int:
+        """How many dates a day can join."""
+        return LONGEST_MONTH if self.join_days == "month" else self.join_days or 1
+
     def battery_units(self, frame: Frame) -> int:
         """The battery's size in whole units."""
         return nearest(self.battery_kwh / frame.resolution.unit_kwh)
 
     def extent(self, frame: Frame) -> Extent:
         """Only the file can tell the number of cars."""
-        slots = frame.resolution.slots(self.join_days * LONGEST_DATE_HOURS + self.max_stay_hours)
+        slots = frame.resolution.slots(self.most_dates * LONGEST_DATE_HOURS + self.max_stay_hours)
         stay = frame.resolution.slots(self.max_stay_hours)
         return Extent(0, slots, stay, self.battery_units(frame) + 1, stay)
 

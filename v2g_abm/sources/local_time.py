@@ -12,7 +12,7 @@ from v2g_abm.world.numbers import Ints
 
 # Generated days start on Monday 1 January. The calendar repeats after 28 years, so no run is too long for it.
 FIRST_GENERATED_DATE = datetime.date(2018, 1, 1)
-_CALENDAR_DAYS = 10_227
+CALENDAR_DAYS, CALENDAR_MONTHS = 10_227, 336
 
 
 def seconds(times: pd.Series) -> Ints:
@@ -49,7 +49,7 @@ def dates_between(first: datetime.date, last: datetime.date, step: int = 1) -> l
 
 def generated_date(day: int, first: datetime.date | None = None) -> datetime.date:
     """The date of a day that no file dates."""
-    return (first or FIRST_GENERATED_DATE) + datetime.timedelta(day % _CALENDAR_DAYS)
+    return (first or FIRST_GENERATED_DATE) + datetime.timedelta(day % CALENDAR_DAYS)
 
 
 def minutes_from_midnight(date: datetime.date, timezone: str | None, count: int) -> Ints:

@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, neare
 NOTABLE_SHARE = 0.05
 MOST_USES_OF_A_PRICE = 2
 NOT_STATED = -1
+STAYING_ON = "still parked when the next period starts"
 ROUNDED_DOWN, ROUNDED_UP = "rounded down to whole units", "rounded up to whole units"
 SESSION = np.dtype(
     [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
@@ -37,6 +39,8 @@ class Period(NamedTuple):
     sessions: Records
     # For each slot, the first one from there on that has no price.
     priced_until: Ints
+    # Those on which its cars may arrive. A date without any price is not among them.
+    dates: list[datetime.date]
 
     def fitted(self, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
         """Those of another day's cars whose stays have prices on this one."""
@@ -64,11 +68,17 @@ class LoggedDays:
             begin = max(first, history.first_usable_date)
             self._note("dropped: no prices", table.energy_kwh.to_numpy()[arrivals < midnight(begin, timezone)])
         self.periods = []
-        for date in dates_between(begin, last, log.join_days):
-            following = min(date + datetime.timedelta(log.join_days), last + datetime.timedelta(1))
+        # The sessions that are still parked when the next day, which knows nothing of them, begins.
+        self._staying_on = 0
+        firsts = dates_between(begin, last, 1 if log.by_month else log.most_dates)
+        firsts = [date for date in firsts if not log.by_month or date.day == 1 or date == begin]
+        for date, following in pairwise([*firsts, last + datetime.timedelta(1)]):
+            dates = dates_between(date, following - datetime.timedelta(1))
             start, end = midnight(date, timezone), midnight(following, timezone)
-            period = self._period(date, start, end, table.iloc[slice(*np.searchsorted(arrivals, [start, end]))])
-            self.periods += [period] if period else []
+            if period := self._period(dates, start, end, table.iloc[slice(*np.searchsorted(arrivals, [start, end]))]):
+                self.periods.append(period)
+                late = period.sessions["departure"] > nearest((end - start) / 60 / frame.resolution.slot_minutes)
+                self._staying_on += int(late.sum()) if following <= last else 0
         if history and not any(len(period.sessions) for period in self.periods):
             raise InputError(_no_overlap(log, first, last, history))
         self.reading = self._account(len(table), float(table.energy_kwh.sum()), last, left_out)
@@ -100,6 +110,18 @@ class LoggedDays:
         }
         return Arrivals(cars, TrueTypes(types), statements)
 
+    def on_weekdays_of(self, period: Period, other: Period, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
+        """The cars of another month, whose whole weeks are laid end to end over this one so that weekdays match."""
+        weeks, slots = max(1, len(other.dates) // 7), self.frame.resolution.slots
+        rows = np.flatnonzero(cars["arrival"] < slots(7 * 24 * weeks))
+        firsts = range(-((period.date - other.date).days % 7), len(period.dates), 7 * weeks)
+        shifts = np.repeat([nearest(24 * first / self.frame.resolution.slot_hours) for first in firsts], len(rows))
+        cars, types = Cars(np.tile(cars[rows], len(firsts))), TrueTypes(np.tile(types[rows], len(firsts)))
+        for times in (cars["arrival"], cars["latest_departure"], types["departure"]):
+            times += shifts
+        inside = (cars["arrival"] >= 0) & (cars["arrival"] < slots(24 * len(period.dates)))
+        return Cars(cars[inside]), TrueTypes(types[inside])
+
     @property
     def most_cars(self) -> int:
         """The number of sessions on the fullest day."""
@@ -125,8 +147,8 @@ class LoggedDays:
             )
         return first, last, table[chosen], table.energy_kwh.to_numpy()[~chosen]
 
-    def _period(self, date: datetime.date, start: int, end: int, rows: pd.DataFrame) -> Period | None:
-        resolution, kwh = self.frame.resolution, rows.energy_kwh.to_numpy()
+    def _period(self, dates: list[datetime.date], start: int, end: int, rows: pd.DataFrame) -> Period | None:
+        date, resolution, kwh = dates[0], self.frame.resolution, rows.energy_kwh.to_numpy()
         length, longest = resolution.slot_minutes * 60, resolution.slots(self.log.max_stay_hours)
         own_slots, price_date = nearest((end - start) / length), self._price_date(date)
         priced: Flags = np.ones(own_slots + longest, bool)
@@ -166,7 +188,10 @@ class LoggedDays:
             sessions["told_units"][stated] = nearest(
                 rows.stated_energy_kwh.to_numpy()[stated] / resolution.unit_kwh
             ).clip(0)
-        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions, priced_until)
+        if not priced[:own_slots].all():
+            edges = pairwise([*((midnight(one, self.timezone) - start) // length for one in dates), own_slots])
+            dates = [one for one, edge in zip(dates, edges, strict=True) if priced[slice(*edge)].any()]
+        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions, priced_until, dates)
 
     def _units(self, kwh: Floats, stays: Ints) -> Ints:
         unit = self.frame.resolution.unit_kwh
@@ -190,7 +215,7 @@ class LoggedDays:
                 f"{self.history.series.file}: `pairing: weekday` needs 7 usable days of prices, not {max(dates, 0)}."
             )
         # The last dates are left for stays that run on, where the file is long enough.
-        run_on = self.log.join_days - 1 + int(np.ceil(self.log.max_stay_hours / 24))
+        run_on = self.log.most_dates - 1 + int(np.ceil(self.log.max_stay_hours / 24))
         return first + datetime.timedelta((date - first).days % (7 * max(1, (dates - run_on) // 7)))
 
     def _note(self, cause: str, kwh: Floats) -> None:
@@ -209,10 +234,13 @@ class LoggedDays:
         starts = f"{self.periods[0].date} to {self.periods[-1].date}"
         other_dates = f"{counted(len(left_out), 'more session')}, {in_kwh(left_out.sum())}"
         facts = {
-            "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
+            "months"
+            if self.log.by_month
+            else "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
             **({"outside first_date and last_date": other_dates} if len(left_out) else {}),
             "simulated": f"{kept:,} of {logged:,} sessions, {in_kwh(kwh).removesuffix(' kWh')} of {in_kwh(logged_kwh)}",
             **changes,
+            **({STAYING_ON: f"{self._staying_on:,} of {kept:,} sessions"} if self._staying_on else {}),
         }
         # Rounding up and down mostly cancel, so only what is left of them counts.
         losses = {cause: lost for cause, lost in self._kwh_lost.items() if cause not in (ROUNDED_DOWN, ROUNDED_UP)}
@@ -233,14 +261,14 @@ class LoggedDays:
         return (warning,) * (count > MOST_USES_OF_A_PRICE * priced)
 
     def _short_last_day(self, last: datetime.date) -> tuple[str, ...]:
-        """A last day of fewer dates than the others pulls every mean down."""
-        joined, count = self.log.join_days, len(self.periods)
+        """A last day of fewer dates than the others pulls every mean down, but for months, whose means go by date."""
+        joined, count = self.log.most_dates, len(self.periods)
         dates = (last - self.periods[-1].date).days + 1
         warning = (
             f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and would count as a whole one "
             f"in every mean. `days: {count - 1}` leaves it out."
         )
-        return (warning,) * (count > 1 and joined - dates > NOTABLE_SHARE * joined * count)
+        return (warning,) * (count > 1 and not self.log.by_month and joined - dates > NOTABLE_SHARE * joined * count)
 
 
 def _no_overlap(log: Log, first: datetime.date, last: datetime.date, history: PriceHistory) -> str:

@@ -27,6 +27,11 @@ class Site(Connection):
         """Those of `load` and `solar` that are given."""
         return {role: block for role in ROLES if (block := getattr(self, role))}
 
+    @property
+    def ties_dates(self) -> bool:
+        """Whether two overlapping days would each use the same solar output, room or bays, or share a peak."""
+        return bool(self.powers or self.bays or self.demand_charge_per_kw)
+
     def resolved(self, frame: Frame) -> Self:
         """This block, or a ValueError if a list of powers does not fit the day."""
         for role, block in self.powers.items():

@@ -2,12 +2,12 @@
 
 import datetime
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_abm.world.cars import Car, Cars, Report, TrueType, TrueTypes
-from v2g_abm.world.numbers import Floats, Records
+from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, Price
 from v2g_abm.world.streams import Streams
 
@@ -24,6 +24,13 @@ class Statement(NamedTuple):
         return Report._make(true if told is None else told for told, true in zip(self, true_type, strict=True))
 
 
+class Crowd(NamedTuple):
+    """All the cars that come to a site with a number of bays: when each arrives, and the numbers of those let in."""
+
+    arrivals: Ints
+    admitted: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Day:
     """A day's cars, their drivers' true types, and its prices."""
@@ -37,6 +44,8 @@ class Day:
     statements: dict[int, Statement] = field(default_factory=dict)
     # The building's load less the solar output, in units for each slot.
     base: Floats = field(default_factory=lambda: np.zeros(0))
+    # With a number of bays, `cars` has only those that get one, numbered afresh.
+    crowd: Crowd | None = None
 
     def __post_init__(self) -> None:
         if not len(self.base):
@@ -46,6 +55,17 @@ class Day:
     def slots(self) -> int:
         """The length of the day."""
         return len(self.prices)
+
+    def known_as(self, numbers: Any) -> Any:
+        """The numbers that these cars have among all who come, by which the tables know them."""
+        return self.crowd.admitted[numbers] if self.crowd else numbers
+
+    def turned_away(self, slots: int) -> int:
+        """How many cars find no free bay in the first so many slots."""
+        if not self.crowd:
+            return 0
+        early = self.crowd.arrivals < slots
+        return int(early.sum() - early[self.crowd.admitted].sum())
 
     def car(self, number: int) -> Car:
         """The car with this number."""
