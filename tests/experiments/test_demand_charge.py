@@ -18,12 +18,21 @@ FLAT = {"kind": "time_of_use", "periods": [{"per_kwh": 0.1}]}
 ZONE = "Europe/Amsterdam"
 
 
-def one_car(days, first_date, arrival=8, **keys):
+def one_car(days, first_date, arrival=8, slots=24, **keys):
     """It takes 3 kW for an hour, each day, beside a building that takes 10 kW from 08:00 and 12 kW from 14:00."""
-    car = {"arrival": arrival, "departure": arrival + 2, "soc": 0, "required": 1, "cost": 1, "max_charge": 1}
+    car = {
+        "arrival": arrival,
+        "departure": arrival + 2,
+        "soc": 0,
+        "soc_max": 1,
+        "required": 1,
+        "cost": 1,
+        "max_charge": 1,
+    }
     load = {"kw": [{8: 10, 14: 12}.get(hour, 0) for hour in range(24)]}
     return v2g_abm.Config(
         days=days,
+        slots=slots,
         mechanism=PLAIN,
         cars={"kind": "list", "items": [car]},
         prices=FLAT | {"first_date": first_date},
@@ -60,7 +69,13 @@ def test_slots_count_in_their_own_month_or_else_in_the_last(days, peaks):
 
 def test_the_charge_is_the_same_however_the_days_are_cut_resumed_or_lowered(tmp_path, monkeypatch):
     monkeypatch.setattr("v2g_abm.api.draw_report", lambda folder: None)
-    keys = {"cars.per_day": 3, "slots": 30, "replications": 2, "site.demand_charge_per_kw": 9, "engine": "replay"}
+    keys = {
+        "cars": {"per_day": 3},
+        "slots": 30,
+        "replications": 2,
+        "site": {"demand_charge_per_kw": 9},
+        "engine": "replay",
+    }
     for days in (10, 40, 31):
         config = v2g_abm.Config(**keys, days=days, mechanism=PLAIN)
         stored, fresh = v2g_abm.sweep(config, out=tmp_path, workers=1), v2g_abm.sweep(config, workers=1)
@@ -83,12 +98,12 @@ def log(tmp_path):
     prices = {"kind": "time_of_use", "periods": [{"hours": [16, 21], "per_kwh": 0.4}, {"per_kwh": 0.1}]}
     return v2g_abm.Config(
         cars={"kind": "log", "file": str(tmp_path / "log.csv"), "timezone": ZONE},
-        prices=prices | {"export_per_kwh": 0.05},
+        prices=prices | {"export_per_kwh": 0.3},
         mechanism={"scheduler": "coordinated", "payment": "pay_as_bid"},
     )
 
 
-@pytest.mark.parametrize("join_days", [None, 1, 4])
+@pytest.mark.parametrize("join_days", [None, 1, 3])
 def test_the_bill_follows_from_the_trajectories(log, join_days):
     load, solar = [5 + hour % 7 for hour in range(24)], [20 * (10 <= hour < 14) for hour in range(24)]
     site = {"load": {"kw": load}, "solar": {"kw": solar}, "demand_charge_per_kw": 12, "bays": 4}
@@ -102,7 +117,7 @@ def test_the_bill_follows_from_the_trajectories(log, join_days):
         time = datetime.datetime.fromtimestamp(start + 3600 * slot.slot, ZoneInfo(ZONE))
         base, price = load[time.hour] - solar[time.hour], 0.4 if 16 <= time.hour < 21 else 0.1
         for side, (flow, sign) in enumerate(((base + kw[slot.day, slot.slot], 1), (base, -1))):
-            energy += sign * flow * (price if flow > 0 else 0.05)
+            energy += sign * flow * (price if flow > 0 else min(price, 0.3))
             peaks[time.month][side] = max(peaks[time.month][side], flow)
     shares = {month: dates / calendar.monthrange(2024, month)[1] for month, dates in ((10, 6), (11, 3))}
     demand = sum(12 * (peaks[month][0] - peaks[month][1]) * share for month, share in shares.items())

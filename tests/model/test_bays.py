@@ -12,11 +12,13 @@ from v2g_abm.simulation.scenario import Scenario
 KEPT = ["cars", "slots", "trajectories"]
 # With two bays: 1 and 3 come first, 0 finds both taken, 2 takes the bay that 1 leaves, and 4 ties with it but is later.
 STAYS = [(1, 5), (0, 2), (2, 6), (0, 4), (2, 3), (4, 6)]
-BUSY = {"days": 2, "cars.per_day": 25, "site.bays": 6, "mechanism.payment": "pay_as_bid"}
+BUSY = {"days": 2, "cars": {"per_day": 25}, "site": {"bays": 6}, "mechanism": {"payment": "pay_as_bid"}}
 
 
 def listed(changes=None, **keys):
-    items = [{"arrival": start, "departure": end, "soc": 2, "required": 3, "cost": 2} for start, end in STAYS]
+    items = [
+        {"arrival": start, "departure": end, "soc": 2, "soc_max": 6, "required": 3, "cost": 2} for start, end in STAYS
+    ]
     for number, change in (changes or {}).items():
         items[number] |= change
     return v2g_abm.Config(days=1, slots=6, cars={"kind": "list", "items": items}, site={"bays": 2}).updated(keys)
@@ -87,7 +89,7 @@ def test_a_full_park_can_be_copied_in_the_middle_of_a_day():
 
 def test_a_commuter_keeps_their_own_memory():
     learners = {"all": {"share": 1, "behaviour": "learning"}}
-    park = v2g_abm.CarPark(BUSY | {"cars.kind": "commuters", "drivers": learners}, memories=(memories := {}))
+    park = v2g_abm.CarPark(BUSY | {"cars": {"kind": "commuters"}, "drivers": learners}, memories=(memories := {}))
     park.finish()
     assert sorted(memories) == park.day.crowd.admitted.tolist() != list(range(len(memories)))
 
