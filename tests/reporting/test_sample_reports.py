@@ -96,7 +96,7 @@ def test_an_audit_of_a_sample_says_where_lying_pays(tmp_path):
         html.unescape((tmp_path / "report.html").read_text("utf-8")),
         results.summary.query("check == 'earlier'").share,
     )
-    assert f"who can gain runs from {percent_range(share)}. The sell ratio matters most." in page
+    assert f"who can gain runs from {percent_range(share)}. In this sample, the sell ratio matters most." in page
     assert {"where_lying_pays", "sensitivity"} <= {path.stem for path in (tmp_path / "figures").iterdir()}
     assert "audited drivers in 3 days, for each setting." in page
     total = results.sensitivity.query("check == 'earlier' and metric == 'share'").total

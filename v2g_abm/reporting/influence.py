@@ -107,7 +107,9 @@ def _what_matters(found: list[Effect], measure: Measure) -> str:
     if not telling:
         return "No key alone clearly accounts for that."
     keys = listed(one.axis.subject for one in telling)
-    opening = f"{capital(keys)} matter{'s' * (len(telling) == 1)} most. "
+    # In a small sample, chance has a hand in which keys stand out.
+    opening = capital(only_if(found[0].axis.sampled, "in this sample, ") + keys)
+    opening += f" matter{'s' * (len(telling) == 1)} most. "
     if len(telling) == len(found):
         opening = only_if(len(found) > 1, "Each key matters. ")
     return f"{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."
