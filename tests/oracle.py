@@ -8,6 +8,10 @@ import math
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import maximum_flow
+
 EQUAL, UNIT_KWH = 1e-9, 3
 
 
@@ -69,6 +73,16 @@ def market(net, buy, sell):
     return -net * (buy if net > 0 else sell)
 
 
+def most_deliverable(needs, room):
+    """The maximum flow from slots with this room to cars, each given as (units, rate, slots left)."""
+    cars, sink = len(needs), len(needs) + len(room) + 1
+    capacity = np.zeros((sink + 1, sink + 1), np.int32)
+    for node, (units, rate, slots) in enumerate(needs, 1):
+        capacity[0, node], capacity[node, cars + 1 : cars + 1 + slots] = units, rate
+    capacity[cars + 1 : sink, sink] = room
+    return maximum_flow(csr_matrix(capacity), 0, sink).flow_value
+
+
 def near_best(options, score):
     scores = {option: score(option) for option in options}
     best = max(scores.values())
@@ -85,6 +99,8 @@ class Oracle:
         self.path, self.slots = prices["path"], len(prices["path"])
         self.buy = [price + prices["import_fee_per_kwh"] * UNIT_KWH for price in prices["buy"]]
         self.sell = [price - (1 - prices["sell_ratio"]) * abs(price) for price in prices["buy"]]
+        load, solar = (keys.get("site", {}).get(name, {"kw": [0] * self.slots})["kw"] for name in ("load", "solar"))
+        self.base = [(used - made) / UNIT_KWH for used, made in zip(load, solar, strict=True)]
         self.scheduler, self.payment = part(keys["mechanism"]["scheduler"]), part(keys["mechanism"]["payment"])
         self.step, lowest = keys["costs"]["step"], keys["costs"]["min"]
         self.grid = [lowest + self.step * k for k in range(round((keys["costs"]["max"] - lowest) / self.step) + 1)]
@@ -128,6 +144,10 @@ class Oracle:
     def trade(self, net, state):
         return market(net, self.buy[state], self.sell[state])
 
+    def saving(self, net, slot):
+        """What the cars' net flow takes off a slot's bill."""
+        return self.trade(self.base[slot] + net, self.path[slot]) - self.trade(self.base[slot], self.path[slot])
+
     # Schedulers
 
     def options(self, car, plan, slot, soc):
@@ -168,7 +188,7 @@ class Oracle:
         """What `coordinated` maximises. `parked` holds (car, plan, charge)."""
         state, each = self.path[slot], list(zip(parked, actions, strict=True))
         net = sum(car.grid(action) for (car, _, _), action in each)
-        return self.trade(net, state) + sum(self.outlook(c, p, slot, soc, state, a) for (c, p, soc), a in each)
+        return self.saving(net, slot) + sum(self.outlook(c, p, slot, soc, state, a) for (c, p, soc), a in each)
 
     def together(self, parked, slot):
         own = [self.alone(car, plan, slot, soc, self.path[slot]) for car, plan, soc in parked]
@@ -270,7 +290,7 @@ class Oracle:
         for car, actions in zip(self.cars, self.play(self.reports, self.leaves), strict=True):
             for slot, action in enumerate(actions, car.arrival):
                 nets[slot] += car.grid(action)
-        trade, told = sum(map(self.trade, nets, self.path)), list(enumerate(self.reports))
+        trade, told = sum(map(self.saving, nets, range(self.slots))), list(enumerate(self.reports))
         short = sum(self.shortfall(*each) for each in told) * (shortfall_cost if shortfall_cost < math.inf else 0)
         paid, worn = sum(self.pay(*each) for each in told), sum(self.wear_cost(*each) for each in told)
         return trade, trade - paid, trade - worn - short

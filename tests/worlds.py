@@ -1,6 +1,7 @@
 """Small worlds for the tests of the model, written as config keys, and short ways to play them."""
 
 import math
+import random
 from types import SimpleNamespace
 
 import numpy as np
@@ -135,6 +136,18 @@ def listed(path, items, scheduler="independent", payment="none", **keys):
 
 def changed(keys, block, **changes):
     return keys | {block: keys.get(block, {}) | changes}
+
+
+def with_base(keys, base):
+    """The same world with this flow of the building less the solar output, in units for each slot."""
+    load, solar = ({"kw": [3 * max(0, sign * units) for units in base]} for sign in (1, -1))
+    return changed(keys, "site", load=load, solar=solar)
+
+
+def behind_a_meter(keys):
+    """The same world with a base that varies, in whole units and in fractions."""
+    rng = random.Random(keys["seed"])
+    return with_base(keys, [rng.choice([-3, -1.5, -1, -0.25, 0, 0, 0.5, 1, 1, 2.75]) for _ in keys["prices"]["path"]])
 
 
 def reporting(keys, number, report):

@@ -25,8 +25,8 @@ class FirstSlot:
         self.limits, self.penalty, self.park, self.parked = limits, penalty, park, np.arange(len(day.cars))
         dearest = self.buy + (penalty if limits[0] < math.inf else 0)
         cheapest = self.sell - (penalty if limits[1] < math.inf else 0)
-        self.supply = np.array([(dearest, self.buy, self.sell, cheapest, *limits)], record_of(Supply))[0]
-        open_slot(park.stays, park.charges, None, 0)
+        self.supply = np.array([(dearest, self.buy, self.sell, cheapest, *limits, day.base[0])], record_of(Supply))[0]
+        open_slot(park.stays, park.charges, None, park.slots, 0)
         self.arguments = (park.books, 0, self.state, self.supply, self.parked)
         self.bids, self.offered = merit_order(*self.arguments)
         self.worths = [

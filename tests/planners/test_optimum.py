@@ -24,6 +24,7 @@ from worlds import (
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
+from v2g_abm.mechanism.site import whole_room
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
 
@@ -78,8 +79,8 @@ def brute_force(oracle, limits):
             limits is None
             or all(
                 -limits.export_limit - 1e-9 <= net <= limits.import_limit + 1e-9
-                and is_deliverable(oracle, socs, slot, 1, limits.safe_charge)
-                and is_deliverable(oracle, socs, slot, -1, limits.safe_discharge)
+                and is_deliverable(oracle, socs, slot, 1, whole_room(limits, 0)[0])
+                and is_deliverable(oracle, socs, slot, -1, whole_room(limits, 0)[1])
                 for slot, net in enumerate(nets)
             )
         ):

@@ -63,7 +63,7 @@ def stand_at(stay: Record, slot: int, soc: int) -> None:
 
 
 @kernel
-def open_slot(stays: Records, charges: Ints, limits: Limits | None, slot: int) -> Ints:
+def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int) -> Ints:
     """Admits the cars that plug in. Returns the rows of the stays that await an action, in order of car number."""
     parked, count, admits = np.empty(len(stays), np.int64), 0, False
     for row, stay in enumerate(stays):
@@ -79,7 +79,7 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slot: int) -
                 parked[place] = row
     if limits is not None:  # noqa: SIM102 (numba drops only this plain form)
         if admits:
-            promise(limits, stays, slot, parked[:count])
+            promise(limits, stays, slots, slot, parked[:count])
     for row in parked[:count]:
         stand_at(stays[row], slot, stays[row].soc)
     return parked[:count]
@@ -106,7 +106,7 @@ def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Reco
     for place, row in enumerate(parked):
         actions[place] = stays[row].action
     if limits is not None:
-        yield_to_limit(limits, stays, slot, parked, actions)
+        yield_to_limit(limits, stays, slots, slot, parked, actions)
     for place, row in enumerate(parked):
         charges[stays[row].number, slot + 1] = stays[row].soc + actions[place]
         energy = grid_energy(stays[row], actions[place])
@@ -118,7 +118,7 @@ def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Reco
 def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) -> None:
     """Plays these slots under a compiled scheduler."""
     for slot in range(first, stop):
-        parked = open_slot(books.stays, books.charges, limits, slot)
+        parked = open_slot(books.stays, books.charges, limits, books.slots, slot)
         decide(books, door.kernels, slot, parked)
         close_slot(books.stays, books.charges, limits, books.slots, slot, parked)
 

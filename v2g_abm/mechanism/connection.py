@@ -1,18 +1,47 @@
 """The grid connection: which requests it can promise, and how actions yield to it.
 
-Put each car's missing units, and its units in excess, as late as its charger allows. The promises are deliverable
-exactly when, for every k, the units that then fall in the next k slots fit into k slots of the connection.
-`due[0]` counts those units in, and `due[1]` those out, by slots from now.
+Put each car's missing units, and its units in excess, as late as its charger allows. With the same room in every slot,
+the promises are deliverable exactly when, for every k, the units that then fall in the next k slots fit into k slots of
+the connection. Where the room varies, that test with the least room can only pass them, and `undeliverable` decides.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from v2g_abm.compiler import inline, kernel
+from v2g_abm.mechanism.deliverability import undeliverable
 from v2g_abm.mechanism.market import net_energy
-from v2g_abm.mechanism.site import Limits
+from v2g_abm.mechanism.site import IN, OUT, Limits, room, whole_room
 from v2g_abm.world.battery import grid_energy, slots_needed
 from v2g_abm.world.numbers import TOLERANCE, Ints, Record, Records
 from v2g_abm.world.stays import NEVER
+
+
+class _Debts(NamedTuple):
+    """The units that must still go into the parked cars, and out of them."""
+
+    limits: Limits
+    stays: Records
+    parked: Ints
+    slots: Records  # from now until the last departure
+    now: int
+    due: Ints  # [side, slots from now]
+    owed: Ints  # [side, place among the parked]
+    least_room: tuple[int, int]
+    room_varies: bool
+
+
+@kernel
+def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> _Debts:
+    end, lowest, highest = now + 1, np.inf, -np.inf
+    for row in parked:
+        end = max(end, stays[row].departure)
+    for slot in slots[now:end]:
+        lowest, highest = min(lowest, slot.base), max(highest, slot.base)
+    due, owed = np.zeros((2, end - now), np.int64), np.zeros((2, len(parked)), np.int64)
+    least_room = whole_room(limits, highest)[IN], whole_room(limits, lowest)[OUT]
+    return _Debts(limits, stays, parked, slots[now:end], now, due, owed, least_room, lowest < highest)
 
 
 @inline
@@ -22,69 +51,78 @@ def _due_slot(stay: Record, slot: int, soc: int) -> int:
 
 
 @inline
-def _move(due: Ints, stay: Record, slot: int, soc: int, target: int) -> None:
-    """Updates `due` for a car whose charge goes from `soc` to `target`."""
-    step = 1 if target > soc else -1
+def _move(debts: _Debts, place: int, soc: int, target: int) -> None:
+    """Updates the debts for a car whose charge goes from `soc` to `target`."""
+    stay, step = debts.stays[debts.parked[place]], 1 if target > soc else -1
     for level in range(soc, target, step):
         away = abs(level + step - stay.required) > abs(level - stay.required)
-        farther = level + step if away else level
-        due[0 if farther < stay.required else 1, _due_slot(stay, slot, farther)] += 1 if away else -1
+        farther, change = (level + step, 1) if away else (level, -1)
+        side = IN if farther < stay.required else OUT
+        debts.due[side, _due_slot(stay, debts.now, farther)] += change
+        debts.owed[side, place] += change
 
 
 @inline
-def _fits(due: Ints, side: int, units: int, spare_slots: int) -> bool:
-    total = 0
+def _excess(debts: _Debts, side: int, first: int) -> int:
+    """The units that can't be moved in time, starting in this slot (`first` 0) or in the next (1)."""
+    due, units, total, excess = debts.due, debts.least_room[side], 0, 0
     for ahead in range(due.shape[1]):
         total += due[side, ahead]
-        if total > units * (ahead + spare_slots):
-            return False
-    return True
+        excess = max(excess, total - units * (ahead + 1 - first))
+    return _excess_by_flow(debts, side, first) if excess and debts.room_varies else excess
+
+
+@kernel
+def _excess_by_flow(debts: _Debts, side: int, first: int) -> int:
+    cars, units = np.empty((2, len(debts.parked)), np.int64), np.empty(len(debts.slots), np.int64)
+    for place, row in enumerate(debts.parked):
+        stay = debts.stays[row]
+        cars[0, place] = stay.max_charge if side == IN else stay.max_discharge
+        cars[1, place] = stay.departure - debts.now
+    for ahead, slot in enumerate(debts.slots):
+        units[ahead] = whole_room(debts.limits, slot.base)[side]
+    return undeliverable(debts.owed[side], cars[0], cars[1], units, first)
 
 
 @inline
-def _is_safe(limits: Limits, due: Ints, net: float) -> bool:
-    within = -limits.export_limit - TOLERANCE <= net <= limits.import_limit + TOLERANCE
-    return within and _fits(due, 0, limits.safe_charge, 0) and _fits(due, 1, limits.safe_discharge, 0)
+def _is_safe(debts: _Debts, net: float) -> bool:
+    inward, outward = room(debts.limits, debts.slots[0].base)
+    safe = -outward - TOLERANCE <= net <= inward + TOLERANCE
+    for side in range(2):
+        safe = safe and _excess(debts, side, np.int64(1)) == 0
+    return safe
 
 
 @kernel
-def _nothing_due(stays: Records, slot: int, parked: Ints) -> Ints:
-    horizon = 1
-    for row in parked:
-        horizon = max(horizon, stays[row].departure - slot)
-    return np.zeros((2, horizon), np.int64)
-
-
-@kernel
-def promise(limits: Limits, stays: Records, slot: int, parked: Ints) -> None:
+def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints) -> None:
     """Promises each car that plugs in, in order of number, as much of its request as stays deliverable."""
-    due = _nothing_due(stays, slot, parked)
+    debts = _no_debts(limits, stays, slots, slot, parked)
     for arriving in (False, True):
-        for row in parked:
+        for place, row in enumerate(parked):
             stay = stays[row]
             if (stay.arrival == slot) == arriving:
-                _move(due, stay, slot, stay.required, stay.soc)
-                while arriving and stay.required > stay.soc and not _fits(due, 0, limits.safe_charge, 1):
-                    _move(due, stay, slot, stay.soc, stay.soc + 1)
-                    stay.required -= 1
+                _move(debts, place, stay.required, stay.soc)
+                if arriving:
+                    cut = min(stay.required - stay.soc, _excess(debts, np.int64(IN), np.int64(0)))
+                    _move(debts, place, stay.soc, stay.soc + cut)
+                    stay.required -= cut
 
 
 @kernel
-def yield_to_limit(limits: Limits, stays: Records, slot: int, parked: Ints, actions: Ints) -> None:
+def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints, actions: Ints) -> None:
     """`actions` holds those that the parked cars ask for. If they are unsafe, safe ones near them take their place."""
-    due, priorities = _nothing_due(stays, slot, parked), np.empty(len(parked))
-    for row in parked:
-        _move(due, stays[row], slot, stays[row].required, stays[row].soc + stays[row].action)
-    if _is_safe(limits, due, net_energy(stays, parked)):
+    debts = _no_debts(limits, stays, slots, slot, parked)
+    for place, row in enumerate(parked):
+        _move(debts, place, stays[row].required, stays[row].soc + stays[row].action)
+    if _is_safe(debts, net_energy(stays, parked)):
         return
 
+    priorities, net = np.empty(len(parked)), 0.0
     for place, row in enumerate(parked):
-        _move(due, stays[row], slot, stays[row].soc + stays[row].action, stays[row].soc)
+        _move(debts, place, stays[row].soc + stays[row].action, stays[row].soc)
         actions[place], priorities[place] = 0, stays[row].priority
-    for side, units in enumerate((limits.safe_charge, limits.safe_discharge)):
-        while not _fits(due, side, units, 0):
-            _serve_the_most_urgent(stays, slot, parked, actions, due, 1 - 2 * side)
-    net = 0.0
+    for side in range(2):
+        _serve_the_most_urgent(debts, side, actions)
     for place, row in enumerate(parked):
         net += grid_energy(stays[row], actions[place])
 
@@ -97,24 +135,31 @@ def yield_to_limit(limits: Limits, stays: Records, slot: int, parked: Ints, acti
                 action = actions[place]
                 closer = action + (1 if stay.action > action else -1)
                 flow = grid_energy(stay, closer) - grid_energy(stay, action)
-                _move(due, stay, slot, stay.soc + action, stay.soc + closer)
-                if not _is_safe(limits, due, net + flow):
-                    _move(due, stay, slot, stay.soc + closer, stay.soc + action)
+                _move(debts, place, stay.soc + action, stay.soc + closer)
+                if not _is_safe(debts, net + flow):
+                    _move(debts, place, stay.soc + closer, stay.soc + action)
                     break
                 actions[place], net, moved = closer, net + flow, True
 
 
-@inline
-def _serve_the_most_urgent(stays: Records, slot: int, parked: Ints, actions: Ints, due: Ints, step: int) -> None:
-    """Moves the unit in (`step` 1) or out (-1) that falls due first."""
-    soonest, chosen = NEVER, -1
-    for place, row in enumerate(parked):
-        stay, soc = stays[row], stays[row].soc + actions[place]
-        has_room = -stay.max_discharge <= actions[place] + step <= stay.max_charge
-        if (stay.required - soc) * step > 0 and has_room and _due_slot(stay, slot, soc) < soonest:
-            soonest, chosen = _due_slot(stay, slot, soc), place
-    if chosen < 0:
-        raise RuntimeError("a promise has become undeliverable")
-    stay = stays[parked[chosen]]
-    _move(due, stay, slot, stay.soc + actions[chosen], stay.soc + actions[chosen] + step)
-    actions[chosen] += step
+@kernel
+def _serve_the_most_urgent(debts: _Debts, side: int, actions: Ints) -> None:
+    """Moves the units that fall due first until the rest are deliverable. It skips those that would not help."""
+    step, following, skipped = 1 if side == IN else -1, np.int64(1), np.zeros(len(actions), np.bool_)
+    excess = _excess(debts, side, following)
+    while excess:
+        soonest, chosen, charge = NEVER, -1, 0
+        for place, row in enumerate(debts.parked):
+            stay = debts.stays[row]
+            soc, can_move = stay.soc + actions[place], -stay.max_discharge <= actions[place] + step <= stay.max_charge
+            if debts.owed[side, place] and can_move and not skipped[place]:
+                due = _due_slot(stay, debts.now, soc)
+                soonest, chosen, charge = (due, place, soc) if due < soonest else (soonest, chosen, charge)
+        if chosen < 0:
+            raise RuntimeError("a promise has become undeliverable")
+        _move(debts, chosen, charge, charge + step)
+        if _excess(debts, side, following) < excess:
+            actions[chosen], excess = actions[chosen] + step, excess - 1
+        else:
+            _move(debts, chosen, charge + step, charge)
+            skipped[chosen] = True

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.mechanism.site import Limits
+from v2g_abm.mechanism.site import DemandCharge, Limits
 from v2g_abm.world.cars import REPORT, Cars, Report, Reports, most_charge
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Floats, Records, join
 from v2g_abm.world.prices import Forecast
+from v2g_abm.world.resolution import Resolution
 from v2g_abm.world.stays import BOOKING, NEVER, Booking, bookings
 from v2g_abm.world.streams import Purpose, Streams
 
@@ -61,6 +62,12 @@ class Context:
     shortfall_cost: float = math.inf
     # The building's load less the solar output, in units for each slot. The meter sees this and the cars' net flow.
     base: Floats = field(kw_only=True)
+    resolution: Resolution = field(kw_only=True)
+    demand_charges: tuple[DemandCharge, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.base) != self.slots:  # an exhaustive audit's small world takes the start of the day
+            object.__setattr__(self, "base", np.resize(self.base, self.slots))
 
     @property
     def slots(self) -> int:

@@ -32,6 +32,7 @@ class Ledger:
         self.cars, self.left, self.rows = np.zeros(room, CAR), np.zeros(room, np.int64), np.empty((room, 2), np.int64)
         charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states))
         slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
+        slots["base"] = context.base
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
 
     @classmethod
@@ -103,7 +104,7 @@ class Ledger:
 
     def act(self, price: Price) -> None:
         """Decides and applies the current slot's actions."""
-        self.slots[self.now] = (*price, 0, 0, 0, 0)
+        self.slots[self.now] = (*price, 0, 0, 0, 0, self.context.base[self.now])
         self.advance(self.now + 1)
 
     def unplug(self, numbers: Ints) -> None:

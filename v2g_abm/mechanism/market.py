@@ -1,6 +1,6 @@
 """What a net flow costs at the meter, and the merit order by which cars trade with each other.
 
-The merit order maximises  market(sum of grid energy) + sum of action_value(action),  within the site's limits. Each
+The merit order maximises  trade(sum of grid energy) + sum of action_value(action),  within the site's limits. Each
 car starts from its least action and bids for steps up, along the concave hull of its value over grid energy. The grid
 starts from its greatest supply and bids to take that back. Bids win by falling price.
 """
@@ -21,7 +21,7 @@ BID = np.dtype([("price", float), ("energy", float), ("owner", int), ("start", i
 
 
 class Supply(NamedTuple):
-    """The grid's offer in a slot and price state. Past the limits, a unit costs `dearest` or earns `cheapest`."""
+    """The grid's offer in a slot and price state. Past the cars' room, a unit costs `dearest` or earns `cheapest`."""
 
     dearest: float
     buy: float
@@ -29,6 +29,7 @@ class Supply(NamedTuple):
     cheapest: float
     import_limit: float
     export_limit: float
+    base: float
 
 
 @inline
@@ -39,12 +40,33 @@ def market(net: float, buy: float, sell: float) -> float:
     return -net * (buy if net > 0 else sell)
 
 
+@inline
+def trade(net: float, terms: Any) -> float:
+    """What the cars' net flow takes off the bill, at the prices and the base of a slot or a `Supply`."""
+    if net == 0 or terms.base == 0:
+        return market(net, terms.buy, terms.sell)
+    return market(terms.base + net, terms.buy, terms.sell) - market(terms.base, terms.buy, terms.sell)
+
+
+@inline
+def last_unit_price(net: float, terms: Any) -> float:
+    """`trade(net - 1) - trade(net)`, without the rounding of a difference."""
+    bought = min(max(terms.base + net, 0.0), 1.0)
+    return bought * terms.buy + (1 - bought) * terms.sell
+
+
+@inline
+def open_supply(price: Record) -> Supply:
+    """The grid's offer in a slot, with no limit."""
+    return Supply(price.buy, price.buy, price.sell, price.sell, np.inf, np.inf, price.base)
+
+
 @kernel
 def trades(slots: Records) -> Floats:
     """What each of these played slots earned."""
     earned = np.empty(len(slots))
     for place, slot in enumerate(slots):
-        earned[place] = market(slot.drawn - slot.supplied, slot.buy, slot.sell)
+        earned[place] = trade(slot.drawn - slot.supplied, slot)
     return earned
 
 
@@ -93,7 +115,7 @@ def _next_step(stay: Record, values: Floats, slot: int, state: int, start: int) 
 @kernel
 def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Ints) -> tuple[Records, float]:
     """The bids that are in doubt, and the energy on offer to them. Each `action` takes the steps that surely win."""
-    stays, values, room, reach = books.stays, books.values, GRID_BIDS, 1.0
+    stays, values, room, reach = books.stays, books.values, GRID_BIDS, 1.0 + abs(supply.base)
     for row in parked:
         room += stays[row].max_charge + stays[row].max_discharge
         reach += grid_energy(stays[row], stays[row].max_charge) + stays[row].max_discharge
@@ -111,9 +133,10 @@ def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Int
             start = end
     # No net energy gets as far as `reach`, which so stands in for infinity.
     inward, outward = min(supply.import_limit, reach), min(supply.export_limit, reach)
+    balanced = min(max(-supply.base, -outward), inward)  # the net energy at which the meter turns round
     count = _bid(bids, count, supply.dearest, reach, GRID, 0, 0)
-    count = _bid(bids, count, supply.buy, inward, GRID, 0, 0)
-    count = _bid(bids, count, supply.sell, outward, GRID, 0, 0)
+    count = _bid(bids, count, supply.buy, inward - balanced, GRID, 0, 0)
+    count = _bid(bids, count, supply.sell, balanced + outward, GRID, 0, 0)
     count = _bid(bids, count, supply.cheapest, reach, GRID, 0, 0)
     return bids[:count], reach + inward - net_energy(stays, parked)
 
@@ -134,7 +157,7 @@ def is_better(supply: Record, net: float, after: float, gain: float) -> bool:
     relief = excess - max(0.0, after - supply.import_limit, -after - supply.export_limit)
     if abs(relief) > TOLERANCE:
         return relief > 0
-    return gain + market(after, supply.buy, supply.sell) > market(net, supply.buy, supply.sell)
+    return gain + trade(after, supply) > trade(net, supply)
 
 
 @leaf

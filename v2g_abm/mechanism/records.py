@@ -61,9 +61,10 @@ STAY = np.dtype(
 )
 
 # `drawn` and `supplied` are the grid-side units into and out of cars. Where cars trade with each other, somebody would
-# take one more unit at the price `floor`, or give one up at `ceiling`.
+# take one more unit at the price `floor`, or give one up at `ceiling`. `base` is known for the whole day.
 SLOT = np.dtype(
-    [("state", int), *((name, float) for name in ("buy", "sell", "drawn", "supplied", "floor", "ceiling"))], align=True
+    [("state", int), *((name, float) for name in ("buy", "sell", "drawn", "supplied", "floor", "ceiling", "base"))],
+    align=True,
 )
 
 

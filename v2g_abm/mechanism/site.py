@@ -5,20 +5,47 @@ from typing import NamedTuple
 
 from pydantic import Field
 
+from v2g_abm.compiler import inline
 from v2g_abm.schema import Number, Settings, UpToInfinity
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
 UNLIMITED_UNITS = 10**9
+IN, OUT = range(2)
 
 
 class Limits(NamedTuple):
-    """Grid-side units a slot, and the whole battery-side units that surely fit into them."""
+    """The meter's limits in units a slot, and the efficiencies at which a battery's unit takes up most of them."""
 
     import_limit: float
     export_limit: float
-    safe_charge: int
-    safe_discharge: int
+    worst_charging: float
+    best_discharging: float
+
+
+NO_LIMITS = Limits(math.inf, math.inf, 1.0, 1.0)
+
+
+@inline
+def room(limits: Limits, base: float) -> tuple[float, float]:
+    """What the cars together may draw and feed in, beside this base."""
+    return max(0.0, limits.import_limit - base), max(0.0, limits.export_limit + base)
+
+
+@inline
+def whole_room(limits: Limits, base: float) -> tuple[int, int]:
+    """The whole units, into batteries and out of them, that surely fit into the room."""
+    inward, outward = room(limits, base)
+    inward, outward = inward * limits.worst_charging + TOLERANCE, outward / limits.best_discharging + TOLERANCE
+    return int(min(inward, UNLIMITED_UNITS)), int(min(outward, UNLIMITED_UNITS))
+
+
+class DemandCharge(NamedTuple):
+    """What each unit of the meter's highest import costs, over the slots of a day that lie in one month."""
+
+    first: int
+    stop: int
+    per_unit: float
 
 
 class Connection(Settings):
@@ -37,11 +64,7 @@ class Connection(Settings):
         if not self.limited:
             return None
         inward, outward = resolution.units_per_slot(self.import_kw), resolution.units_per_slot(self.export_kw)
-        safe = (
-            int(min(units + TOLERANCE, UNLIMITED_UNITS))
-            for units in (inward * worst_charging, outward / best_discharging)
-        )
-        return Limits(inward, outward, *safe)
+        return Limits(inward, outward, float(worst_charging), float(best_discharging))
 
 
 class Fees(NamedTuple):

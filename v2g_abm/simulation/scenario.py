@@ -76,7 +76,9 @@ class Scenario:
             arrivals = partial(sample_with_bays, arrivals, bays)
         mechanism = self.mechanism
         known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
-        return Context(*known, shortfall_cost=mechanism.shortfall_cost, base=day.base)
+        return Context(
+            *known, shortfall_cost=mechanism.shortfall_cost, base=day.base, resolution=self.config.resolution
+        )
 
     def draw_groups(self, day: Day) -> Ints:
         """Each car's place in `groups`."""

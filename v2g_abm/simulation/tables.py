@@ -129,10 +129,6 @@ def _plugging(cars: Cars, outcomes: Sequence[Outcome], firsts: Ints) -> tuple[Co
 def _slots(outcomes: Sequence[Outcome]) -> Columns:
     slots = join([outcome.slots for outcome in outcomes], SLOT)
     net = slots["drawn"] - slots["supplied"]
-    base = np.concatenate([outcome.day.base[: len(outcome.slots)] for outcome in outcomes])
-    with_cars, without = slots.copy(), slots.copy()
-    with_cars["drawn"] += base
-    without["drawn"], without["supplied"] = base, 0
     return {
         "slot": np.concatenate([np.arange(len(outcome.slots)) for outcome in outcomes]),
         "price_state": slots["state"],
@@ -140,8 +136,8 @@ def _slots(outcomes: Sequence[Outcome]) -> Columns:
         "sell": slots["sell"],
         "net": net,
         "internal": np.minimum(slots["drawn"], slots["supplied"]),
-        "trade": np.where(net == 0, 0, trades(with_cars) - trades(without)),
-        "base": base,
+        "trade": trades(slots),
+        "base": slots["base"],
     }
 
 

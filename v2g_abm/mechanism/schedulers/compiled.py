@@ -88,7 +88,7 @@ class CompiledPolicy(NamedTuple):
             raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")
         forecast = self.context.forecast.packed
         books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
-        books.slots[slot] = (*price, 0, 0, 0, 0)
+        books.slots[slot], books.slots["base"] = (*price, 0, 0, 0, 0, 0), self.context.base
         self.call(_decide, books, slot, np.arange(len(parked)))
         return books.stays["action"].tolist()
 

@@ -1,6 +1,6 @@
 """Algorithm 3 of Gerding, Stein, Ceppi and Robu (2016): change one slot's `independent` actions so as to maximise
 
-    market(sum of grid energy) + sum of action_value(action)          (Equation 5, on the net flow)
+    trade(sum of grid energy) + sum of action_value(action)          (Equation 5, on the net flow at the meter)
 
 For plain cars the values are concave, so the merit order is exact. With losses or ageing this is a local search.
 """
@@ -10,7 +10,16 @@ from typing import ClassVar
 import numpy as np
 
 from v2g_abm.compiler import inline, kernel, leaf
-from v2g_abm.mechanism.market import GRID, Supply, action_value, grant_bids, market, merit_order, net_energy
+from v2g_abm.mechanism.market import (
+    GRID,
+    action_value,
+    grant_bids,
+    last_unit_price,
+    merit_order,
+    net_energy,
+    open_supply,
+    trade,
+)
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
@@ -32,13 +41,13 @@ def coordinate(books: Books, slot: int, parked: Ints) -> None:
             _search_locally(stays, books.values, slot, price, parked)
             price.floor = price.ceiling = np.nan
             return
-    supply = Supply(price.buy, price.buy, price.sell, price.sell, np.inf, np.inf)
+    supply = open_supply(price)
     bids, _ = merit_order(books, slot, price.state, supply, parked)
     _order_ties(stays, bids)
     grant_bids(stays, supply, parked, bids)
 
     net = net_energy(stays, parked)
-    price.floor, price.ceiling = price.buy if net > 0 else price.sell, price.sell if net < 0 else price.buy
+    price.floor, price.ceiling = last_unit_price(net, price), last_unit_price(net + 1, price)
     for bid in bids:
         if bid.owner != GRID and bid.end <= stays[bid.owner].action:
             price.ceiling = min(price.ceiling, bid.price)
@@ -97,15 +106,15 @@ def _search_locally(stays: Records, values: Floats, slot: int, price: Record, pa
                 if gain - flow * (price.sell if flow > 0 else price.buy) > TOLERANCE:
                     owners[count], actions[count], gains[count], flows[count] = row, action, gain, flow
                     count += 1
-        now = market(net, price.buy, price.sell)
+        now = trade(net, price)
         best, first, second = 0.0, -1, -1
         for one in range(count):
-            gain = gains[one] + market(net + flows[one], price.buy, price.sell) - now
+            gain = gains[one] + trade(net + flows[one], price) - now
             if gain > best + TOLERANCE:
                 best, first = gain, one
         for one in range(count if first < 0 else 0):
             for other in range(one + 1, count):
-                gain = gains[one] + gains[other] + market(net + flows[one] + flows[other], price.buy, price.sell) - now
+                gain = gains[one] + gains[other] + trade(net + flows[one] + flows[other], price) - now
                 if owners[one] != owners[other] and gain > best + TOLERANCE:
                     best, first, second = gain, one, other
         if first < 0:

@@ -79,7 +79,7 @@ class Supervisor:
     def play(self, books: Books, slot: int) -> tuple[list[ParkedCar], list[int]]:
         """Plays one slot of these books. Returns the cars that were shown to the policy, and its answer."""
         stays, limits, price = books.stays, self.context.limits, Price._make(books.slots[slot].item()[:3])
-        parked = bookkeeping.open_slot(stays, books.charges, limits, slot)
+        parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
         cars = [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(parked).tolist()]
         actions = stays["action"][parked] = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
         bookkeeping.close_slot(stays, books.charges, limits, books.slots, slot, parked)

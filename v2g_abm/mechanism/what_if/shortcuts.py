@@ -11,6 +11,7 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel
 from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, tally
+from v2g_abm.mechanism.market import table_size
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import Flags, Floats, Ints, Record, Records
@@ -109,7 +110,7 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
 @kernel
 def _admit(twin: Books, limits: Limits, slot: int) -> None:
     """Makes the promises of a slot, on which the tables depend."""
-    open_slot(twin.stays, twin.charges, limits, slot)
+    open_slot(twin.stays, twin.charges, limits, twin.slots, slot)
 
 
 @kernel
@@ -120,12 +121,13 @@ def _prepare(books: Books, plans: bool, batch: Batch, others: int, spare: int) -
         car = batch.cars[query.car]
         rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
     values = np.empty((spare + rows * costs, books.values.shape[1]))
-    for row in range(others):
-        stays[row] = books.stays[row]
-    for row in range(spare):
-        for state in range(values.shape[1]):
-            values[row, state] = books.values[row, state]
-    charges, slots = (books.charges.copy(), books.slots.copy()) if others else (books.charges, books.slots)
+    # On a long day most of these two arrays is never touched, and so costs nothing. `branch` copies the charges.
+    charges, slots = (np.empty_like(books.charges), books.slots.copy()) if others else (books.charges, books.slots)
+    for place, stay in enumerate(books.stays[:others]):
+        stays[place] = stay
+        for row in range(stay.table, min(spare, stay.table + table_size(stay))):
+            for state in range(values.shape[1]):
+                values[row, state] = books.values[row, state]
     twin, flags = Books(stays, charges, slots, books.forecast, values, books.parameters), np.zeros((2, costs), np.bool_)
     return _Sweep(
         twin, spare, rows, np.zeros(1, STAY), flags[0], flags[1], np.empty((costs + 1, len(slots) + 1), np.int64)
@@ -142,9 +144,11 @@ def branch(books: Books, twin: Books, car: Record, query: Record, end: int, disc
     for row, real in enumerate(books.stays):
         other, replaced = twin.stays[row], real.number == query.car and real.left > query.start
         other.left, other.required, other.arrival_soc = 0 if replaced else real.left, real.required, real.arrival_soc
-        if replaced or (real.arrival <= end and first < real.left):
+        if real.arrival <= end and first < real.left:
             for slot in range(first, end + 1):
                 twin.charges[real.number, slot] = books.charges[real.number, slot]
+    for slot in range(first, end + 1):
+        twin.charges[query.car, slot] = books.charges[query.car, slot]
     for slot in range(first, end):
         twin.slots[slot] = books.slots[slot]
     open_stay(stay, car, query, discharges)

@@ -1,14 +1,14 @@
 """The best schedule of a day whose cars, reports and prices are all known.
 
-    minimise  sum over slots of (buy * bought - sell * sold)  +  sum over cars and slots of cost * work(soc, action)
+    minimise  what the cars add to the bill  +  sum over cars and slots of cost * work(soc, action)
 
-over whole actions that end each reported stay at the car's promise, where bought - sold is the slot's grid energy.
-Under a site limit, bought and sold are bounded by it, and before each slot t the cars that have arrived pass the
-park's test of deliverability for every later slot D:
+over whole actions that end each reported stay at the car's promise. The bill, with its demand charge, is in `billing`.
+Under a site limit, before each slot t the cars that have arrived pass the park's test for every later slot D:
 
-    sum over cars of max(0, promise - soc(t) - max_charge * max(0, departure - D))  <=  safe_charge * (D - t)
+    sum over cars of max(0, promise - soc(t) - max_charge * max(0, departure - D))  <=  the room from t until D
 
-and likewise for the units in excess. So the park never has to alter the schedule.
+and likewise for the units in excess. Where the room varies that is not enough, and a slot that fails the exact test
+gets a flow of the units owed into the later slots. So the park never has to alter the schedule.
 
 Most days have many best schedules, and which one a solver finds is an accident. So each unit moved also costs a
 trifle, which differs for every car, slot and direction. That leaves one best schedule, with no needless move in it.
@@ -17,21 +17,20 @@ trifle, which differs for every car, slot and direction. That leaves one best sc
 import math
 import random
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.market import market
+from v2g_abm.mechanism.deliverability import undeliverable
+from v2g_abm.mechanism.schedulers.planners.billing import Bill
 from v2g_abm.mechanism.schedulers.planners.programme import LinearSum, Programme
-from v2g_abm.mechanism.site import Limits
+from v2g_abm.mechanism.site import IN, OUT, DemandCharge, Limits, whole_room
 from v2g_abm.world.battery import feasible, grid_energy, reachable, work
 from v2g_abm.world.cars import Car
-from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
+from v2g_abm.world.numbers import Floats, Ints
 
-# HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
-SOLVER_SLACK = 1e-5
 # The cost of moving a unit with a tie weight of 1, as a share of the day's largest price.
 TRIFLE = 1e-8
 
@@ -41,7 +40,7 @@ class Schedule(NamedTuple):
 
     # [car, slot]: the charge before the slot, and in the last column after the day. It is constant outside a stay.
     charges: Ints
-    # Trade less wear at the reported costs. It leaves out the cost of any request that was cut.
+    # Trade less the cars' demand charge and their wear at the reported costs, but not the cost of a cut request.
     welfare: float
 
     @property
@@ -57,20 +56,46 @@ class _Stay(NamedTuple):
     charges: list[int]
 
 
+class _Debt(NamedTuple):
+    """A car must still move the variable `above` less the variable `below`, which is at most `most` units."""
+
+    above: int
+    below: int
+    most: float
+    rate: int
+    departure: int
+
+
 def best_schedule(
-    day: Hindsight, limits: Limits | None, promised: Ints | None = None, gap: float = 0.0, seconds: float = math.inf
+    day: Hindsight,
+    limits: Limits | None,
+    promised: Ints | None = None,
+    gap: float = 0.0,
+    seconds: float = math.inf,
+    *,
+    base: Floats | None = None,
+    demand_charges: tuple[DemandCharge, ...] = (),
 ) -> Schedule:
     """The schedule of most welfare on these promises, or else among those that promise the most energy."""
     if len(day.cars) == 0:
         return Schedule(np.zeros((0, len(day.prices) + 1), np.int64), 0.0)
     most = day.reports["required"] if promised is None else promised
     may_cut = limits is not None and promised is None
-    model = _Model(day, limits, day.cars["soc"] if may_cut else most, most)
+    bill = Bill(day, limits, np.zeros(len(day.prices)) if base is None else base, demand_charges)
+    model = _Model(day, bill, day.cars["soc"] if may_cut else most, most)
     if may_cut:
         energy: LinearSum = [(stay.charges[-1], 1.0) for stay in model.stays]
         fullest = model.solve([(promise, -1.0) for promise, _ in energy], 0.0, seconds)
         model.programme.require(energy, low=fullest.promised.sum())
     return model.solve(model.cost_in_trifles(), gap, seconds)
+
+
+def most_welfare(day: Hindsight, bill: Bill, promised: Ints, seconds: float) -> float:
+    """A bound that no schedule's welfare on these promises can pass: the best if actions could be fractions."""
+    if len(day.cars) == 0:
+        return 0.0
+    model = _Model(day, bill, promised, promised, keeps_safe=False)
+    return -model.programme.relax(model.cost, seconds)[1]
 
 
 def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
@@ -80,18 +105,17 @@ def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
 
 
 class _Model:
-    def __init__(self, day: Hindsight, limits: Limits | None, least: Ints, most: Ints) -> None:
-        self.day, self.cars, self.programme = day, list(map(Car._make, day.cars.tolist())), Programme()
-        self.inward, self.outward = limits[:2] if limits else (math.inf, math.inf)
+    def __init__(self, day: Hindsight, bill: Bill, least: Ints, most: Ints, keeps_safe: bool = True) -> None:
+        self.day, self.bill, self.cars, self.programme = day, bill, list(map(Car._make, day.cars.tolist())), Programme()
         self.cost: LinearSum = []
         self.ties: LinearSum = []
         self.flows: dict[int, LinearSum] = defaultdict(list)
         self.stays = [self._add_stay(number, least[number], most[number]) for number in range(len(day.cars))]
-        for slot in self.flows:
-            self._add_trade(slot)
-            if limits:
-                self._keep_deliverable(slot, 1, limits.safe_charge)
-                self._keep_deliverable(slot, -1, limits.safe_discharge)
+        self.cost += bill.add_to(self.programme, self.flows)
+        self.room = np.array([whole_room(bill.limits, base) for base in bill.base.tolist()]).T  # [side, slot]
+        self.tests = list(product(self.flows, (IN, OUT))) if keeps_safe and bill.is_limited else []
+        for slot, side in self.tests:
+            self._keep_deliverable(slot, side)
 
     def cost_in_trifles(self) -> LinearSum:
         """The cost with the tie weights added, in a unit so small that the solver's tolerances don't hide them."""
@@ -100,19 +124,15 @@ class _Model:
         return [(variable, money / trifle) for variable, money in self.cost] + self.ties
 
     def solve(self, cost: LinearSum, gap: float, seconds: float) -> Schedule:
-        """The schedule of least cost. A slot that the solver's tolerance let past the limit is tightened."""
+        """The schedule of least cost. A slot in which the park would alter it is tightened."""
         while True:
             charges = self._charges(self.programme.minimise(cost, gap, seconds))
             net, wear_cost = self._account(charges)
-            over = np.flatnonzero((net > self.inward + TOLERANCE) | (net < -self.outward - TOLERANCE))
-            if len(over) == 0:
-                trade = sum(map(market, net, self.day.prices["buy"], self.day.prices["sell"]))
-                return Schedule(charges, trade - wear_cost)
-            for slot in over.tolist():
-                if net[slot] > 0:
-                    self.programme.require(self.flows[slot], high=max(0, self.inward - SOLVER_SLACK))
-                else:
-                    self.programme.require(self.flows[slot], low=min(0, SOLVER_SLACK - self.outward))
+            unsafe = [test for test in self.tests if self.bill.base.any() and self._is_unsafe(charges, *test)]
+            for slot, side in unsafe:
+                self._place_every_unit(slot, side)
+            if not self.bill.tighten(self.programme, self.flows, net) and not unsafe:
+                return Schedule(charges, self.bill.saving(net) - wear_cost)
 
     def _charges(self, solution: Floats) -> Ints:
         slots = np.arange(len(self.day.prices) + 1)
@@ -181,34 +201,52 @@ class _Model:
             programme.require(units_out, 0, 0)
             entering = reached
 
-    def _add_trade(self, slot: int) -> None:
-        """Selling never pays more than buying costs, so doing both at once never gains."""
-        price = self.day.prices[slot]
-        bought, sold = self.programme.variable(0, self.inward), self.programme.variable(0, self.outward)
-        self.programme.require([*self.flows[slot], (bought, -1), (sold, 1)], 0, 0)
-        self.cost += [(bought, float(price["buy"])), (sold, -float(price["sell"]))]
+    def _present(self, slot: int) -> Ints:
+        return np.flatnonzero((self.day.cars["arrival"] <= slot) & (slot < self.day.reports["departure"]))
 
-    def _keep_deliverable(self, slot: int, sign: int, units: int) -> None:
-        """The park's test before `slot`, of missing units (sign 1) or of units in excess (sign -1)."""
-        programme, owed = self.programme, []
-        for car, departure, charges in self.stays:
-            if car.arrival <= slot < departure:
-                above, below = (charges[-1], charges[slot - car.arrival])[::sign]
-                rate = car.max_charge if sign > 0 else car.max_discharge
-                most = min(programme.bounds(above)[1] - programme.bounds(below)[0], rate * (departure - slot))
-                owed.append((above, below, most, rate, departure))
+    def _owed(self, slot: int, side: int) -> list[_Debt]:
+        debts = []
+        for car, departure, charges in map(self.stays.__getitem__, self._present(slot)):
+            above, below = (charges[-1], charges[slot - car.arrival])[:: 1 if side == IN else -1]
+            rate = car.max_charge if side == IN else car.max_discharge
+            most = min(self.programme.bounds(above)[1] - self.programme.bounds(below)[0], rate * (departure - slot))
+            debts.append(_Debt(above, below, most, rate, departure))
+        return debts
+
+    def _is_unsafe(self, charges: Ints, slot: int, side: int) -> bool:
+        rows = self._present(slot)
+        owed = (charges[rows, -1] - charges[rows, slot]) * (1 if side == IN else -1)
+        rates = self.day.cars["max_charge" if side == IN else "max_discharge"][rows]
+        ends = self.day.reports["departure"][rows] - slot
+        return undeliverable(owed, rates, ends, self.room[side, slot : slot + ends.max()].copy(), 0) > 0
+
+    def _place_every_unit(self, slot: int, side: int) -> None:
+        """The park's exact test before `slot`."""
+        placed: dict[int, LinearSum] = defaultdict(list)
+        for above, below, _, rate, departure in self._owed(slot, side):
+            parts = [(self.programme.variable(0, rate), 1.0) for _ in range(slot, departure)]
+            self.programme.require([*parts, (above, -1), (below, 1)], low=0)
+            for later, part in enumerate(parts, slot):
+                placed[later].append(part)
+        for later, parts in placed.items():
+            self.programme.require(parts, high=self.room[side, later])
+
+    def _keep_deliverable(self, slot: int, side: int) -> None:
+        """The park's test of the next k slots, for every k, before `slot`."""
+        programme, owed = self.programme, self._owed(slot, side)
         shares: dict[tuple[int, int], int] = {}
-        for deadline in range(slot + 1, max(row[-1] for row in owed) + 1):
+        rooms = self.room[side, slot : max(debt.departure for debt in owed)].cumsum().tolist()
+        for deadline, units in enumerate(rooms, slot + 1):
             due = [
                 (above, below, can_wait, most - can_wait)
                 for above, below, most, rate, departure in owed
                 if most > (can_wait := rate * max(0, departure - deadline))
             ]
-            if sum(row[-1] for row in due) <= units * (deadline - slot):
+            if sum(row[-1] for row in due) <= units:
                 continue
             for above, below, can_wait, most in due:
                 if (above, can_wait) not in shares:
                     share = shares[above, can_wait] = programme.variable(0, most)
                     programme.require([(above, 1), (below, -1), (share, -1)], high=can_wait)
             terms = [(shares[above, can_wait], 1.0) for above, _, can_wait, _ in due]
-            programme.require(terms, high=units * (deadline - slot))
+            programme.require(terms, high=units)

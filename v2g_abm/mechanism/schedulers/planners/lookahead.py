@@ -17,9 +17,10 @@ from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.base import Planner, Policy
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, as_arriving, books_of
 from v2g_abm.mechanism.schedulers.planners.rollouts import PARKED, plan_slot
+from v2g_abm.mechanism.site import NO_LIMITS, room
 from v2g_abm.schema import Whole
 from v2g_abm.world.cars import record_of
-from v2g_abm.world.numbers import Records
+from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, Price
 
 
@@ -27,6 +28,7 @@ class _Rollouts(NamedTuple):
     context: Context
     futures: int
     fleets: int
+    room: Floats  # [side, slot]
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         if all(car.min_action == car.max_action for car in parked):
@@ -50,22 +52,22 @@ class _Rollouts(NamedTuple):
 
     def _supplies(self, forecast: Forecast, slot: int) -> Records:
         """The limits are hard in this slot. Later, a unit too many is a unit cut from a request, or one unsold."""
-        inward, outward = self.context.limits[:2] if self.context.limits else (math.inf, math.inf)
+        site, base = self.context.limits or NO_LIMITS, self.context.base
         supplies = np.empty(forecast.buy.shape, record_of(Supply))
         supplies["dearest"] = supplies["buy"] = forecast.buy
         supplies["cheapest"] = supplies["sell"] = forecast.sell
-        supplies["import_limit"], supplies["export_limit"] = inward, outward
-        if math.isfinite(inward):
+        supplies["import_limit"], supplies["export_limit"], supplies["base"] = *self.room[:, :, None], base[:, None]
+        if math.isfinite(site.import_limit):
             supplies["dearest"] = np.maximum(forecast.buy, self.context.shortfall_cost)
             supplies["dearest"][slot] = math.inf
-        if math.isfinite(outward):
+        if math.isfinite(site.export_limit):
             supplies["cheapest"] = min(0, np.nanmin(forecast.sell))
             supplies["cheapest"][slot] = -math.inf
         return supplies
 
 
 class Lookahead(Planner):
-    """Plans each car against the prices that the whole site will face, with expected arrivals and the site limit."""
+    """Plans each car against the prices that the whole site will face, with expected arrivals, base and limits."""
 
     kind: ClassVar[str] = "lookahead"
     one_by_one: ClassVar[bool] = False
@@ -74,4 +76,5 @@ class Lookahead(Planner):
     fleets: Whole = Field(2, ge=1, le=100, description="The samples of coming arrivals among which they are shared.")
 
     def _compile(self, context: Context) -> Policy:
-        return _Rollouts(context, self.futures, self.fleets)
+        rooms = np.array([room(context.limits or NO_LIMITS, base) for base in context.base.tolist()])
+        return _Rollouts(context, self.futures, self.fleets, rooms.T)

@@ -1,13 +1,16 @@
 """The yardstick: plays the best schedule in hindsight."""
 
+import math
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
-from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule
+from v2g_abm.mechanism.schedulers.planners.billing import Bill
+from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule, most_welfare
+from v2g_abm.mechanism.site import DemandCharge
 from v2g_abm.schema import Number, UpToInfinity
 from v2g_abm.world.prices import Price
 
@@ -39,7 +42,7 @@ class Optimum(Scheduler):
     online: ClassVar[bool] = False
 
     gap: Number = Field(
-        0.0, ge=0, lt=1, description="How far from the best a day's trade less wear may be, as a share of it."
+        0.0, ge=0, lt=1, description="How far from the best a day's welfare before shortfalls may be, as a share of it."
     )
     seconds: UpToInfinity = Field(
         60.0, gt=0, description="The time for one solve. Running out is an error, so it never changes a result."
@@ -49,4 +52,22 @@ class Optimum(Scheduler):
         """Solves the whole day."""
         assert context.hindsight is not None
         rows = {stay: row for row, stay in enumerate(context.hindsight.cars[["number", "arrival"]].tolist())}
-        return Playback(best_schedule(context.hindsight, context.limits, gap=self.gap, seconds=self.seconds), rows)
+        meter: dict[str, Any] = {"base": context.base, "demand_charges": _without_free_peaks(context.demand_charges)}
+        return Playback(best_schedule(context.hindsight, context.limits, None, self.gap, self.seconds, **meter), rows)
+
+
+def welfare_bound(context: Context, seconds: float = math.inf) -> float:
+    """What no schedule that meets every request can pass, of trade less wear and the cars' demand charge.
+
+    It lets actions be fractions, so it is quick even for a month. The context must have `hindsight`.
+    """
+    day = context.hindsight
+    assert day is not None
+    bill = Bill(day, context.limits, context.base, context.demand_charges)
+    return most_welfare(day, bill, day.reports["required"], seconds)
+
+
+def _without_free_peaks(charges: tuple[DemandCharge, ...]) -> tuple[DemandCharge, ...]:
+    """Slots that reach into a month in which the day has no date count in the month before."""
+    paid = [charge for charge in charges if charge.per_unit]
+    return (*paid[:-1], paid[-1]._replace(stop=charges[-1].stop)) if paid else ()

@@ -5,6 +5,7 @@ minimise  cost . x   subject to  low <= A x <= high,  with bounds on x, and some
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -41,10 +42,20 @@ class Programme:
 
     def minimise(self, cost: LinearSum, gap: float, seconds: float) -> Floats:
         """A solution proved to be within the relative `gap` of the best. Anything less is an error."""
+        whole = np.array([whole for *_, whole in self._variables], float)
+        solution = self._solve(cost, whole, gap, seconds).x
+        return np.where(whole, solution.round(), solution)
+
+    def relax(self, cost: LinearSum, seconds: float) -> tuple[Floats, float]:
+        """The best solution if no variable had to be whole, and its cost."""
+        result = self._solve(cost, np.zeros(len(self._variables)), 0.0, seconds)
+        return result.x, result.fun
+
+    def _solve(self, cost: LinearSum, whole: Floats, gap: float, seconds: float) -> Any:
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csc_matrix
 
-        low, high, whole = np.array(self._variables, float).T
+        low, high, _ = np.array(self._variables, float).T
         rows, columns, coefficients = zip(*self._cells, strict=True)
         matrix = csc_matrix((coefficients, (rows, columns)), shape=(len(self._ranges), len(low)), dtype=float)
         variables, weights = zip(*cost, strict=True)
@@ -57,7 +68,7 @@ class Programme:
             options={"mip_rel_gap": gap, "time_limit": seconds, "presolve": False},
         )
         if result.status == OUT_OF_TIME:
-            reached = "" if result.x is None else f" (it reached {result.mip_gap:.2g})"
+            reached = "" if result.x is None or not whole.any() else f" (it reached {result.mip_gap:.2g})"
             raise TimeoutError(
                 f"HiGHS did not prove a gap of {gap:g} in {seconds:g} s{reached}; raise the scheduler's gap or seconds"
             )
@@ -65,4 +76,4 @@ class Programme:
             raise ValueError("no schedule keeps these promises")
         if result.status != SOLVED:
             raise RuntimeError(f"HiGHS failed: {result.message}")
-        return np.where(whole, result.x.round(), result.x)
+        return result
