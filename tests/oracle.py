@@ -73,6 +73,7 @@ def market(net, buy, sell):
     return -net * (buy if net > 0 else sell)
 
 
+@cache
 def most_deliverable(needs, room):
     """The maximum flow from slots with this room to cars, each given as (units, rate, slots left)."""
     cars, sink = len(needs), len(needs) + len(room) + 1

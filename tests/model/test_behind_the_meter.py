@@ -60,7 +60,7 @@ def test_what_is_undeliverable_is_what_a_maximum_flow_leaves():
     for _ in range(400):
         room, first = [rng.choice([0, 0, 1, 2, 3, 7]) for _ in range(rng.randint(1, 8))], rng.randint(0, 1)
         needs = [(rng.randint(0, 7), rng.randint(1, 3), rng.randint(1, len(room))) for _ in range(rng.randint(1, 4))]
-        left = sum(need[0] for need in needs) - most_deliverable(needs, [0] * first + room[first:])
+        left = sum(need[0] for need in needs) - most_deliverable(tuple(needs), (0,) * first + tuple(room[first:]))
         assert undeliverable(*np.array(needs).T.copy(), np.array(room), first) == left
         short += left > 0
     assert 40 < short < 360
@@ -100,7 +100,7 @@ def test_the_meter_keeps_to_the_limits_and_just_what_is_deliverable_is_promised(
                 missing = cars.promised[n] + (n == cut) - cars.soc[n] - sum(day.actions[n][: now - cars.arrival[n]])
                 needs.append((max(0, missing), cars.max_charge[n], cars.reported_departure[n] - now))
         room = [math.floor(units + 1e-9) for units in inward[now:]]
-        assert most_deliverable(needs, room) == sum(need[0] for need in needs) - 1
+        assert most_deliverable(tuple(needs), tuple(room)) == sum(need[0] for need in needs) - 1
 
 
 class InTheSun(Scheduler):

@@ -1,5 +1,7 @@
 """Each fast way to an answer gives what the plain way gives."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from oracle import Oracle, Plan
@@ -10,6 +12,7 @@ from worlds import (
     TRADERS,
     assert_same_columns,
     assert_same_tables,
+    behind_a_meter,
     close,
     finished_park,
     for_worlds,
@@ -99,6 +102,20 @@ def test_a_price_taking_car_replayed_alone(keys):
 @for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
 def test_a_car_replayed_under_a_site_limit(keys):
     assert_answers_as_the_plain_replay(what_if, keys)
+
+
+AT_THE_METER = ("coordinated", "coordinated", "price_taking", "independent", {"kind": "peak_shaving", "target_kw": 5})
+
+
+@for_worlds(80, AT_THE_METER, "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=0.4)
+def test_a_car_replayed_beside_a_base(keys):
+    assert_answers_as_the_plain_replay(what_if, behind_a_meter(keys))
+
+
+@for_worlds(30, AT_THE_METER, "none", cars=8, slots=14, limit=0.5)
+def test_a_car_replayed_among_only_the_stays_near_it(keys):
+    with mock.patch("v2g_abm.mechanism.what_if.replays.MANY_STAYS", 0):
+        assert_answers_as_the_plain_replay(what_if, behind_a_meter(keys))
 
 
 @pytest.mark.parametrize("site", [{}, {"import_kw": 15, "export_kw": 9}], ids=["unlimited", "limited"])

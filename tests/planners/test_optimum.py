@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.optimize
-from oracle import Oracle
+from oracle import Oracle, most_deliverable
 from worlds import (
     SCHEDULERS,
     assert_same_tables,
+    behind_a_meter,
     car,
     changed,
     finished_park,
@@ -19,12 +20,13 @@ from worlds import (
     played,
     scenario,
     tabled,
+    with_base,
 )
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
-from v2g_abm.mechanism.site import whole_room
+from v2g_abm.mechanism.schedulers.planners.optimum import welfare_bound
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
 
@@ -54,14 +56,25 @@ def courses(oracle, number, may_cut):
             yield socs, report.cost * own.total_work(actions), weight
 
 
-def is_deliverable(oracle, socs, slot, sign, units):
-    """Put each unit that is owed as late as its charger allows, and count the units due by each slot."""
-    due = []
-    for own, report, course in zip(oracle.cars, oracle.reports, socs, strict=True):
-        rate = own.max_charge if sign > 0 else own.max_discharge
-        if own.arrival <= slot:
-            due += [report.departure - unit // rate for unit in range(sign * (course[-1] - course[slot]))]
-    return all(count <= units * (deadline - slot) for count, deadline in enumerate(sorted(due), 1))
+def is_safe(oracle, socs, slot, net, limits):
+    """Whether the meter keeps to the limits, and a maximum flow places every unit that is owed."""
+    base = np.array(oracle.base[slot:])
+    inward, outward = (limits.import_limit - base).clip(0, 99), (limits.export_limit + base).clip(0, 99)
+    for sign, room in ((1, inward * limits.worst_charging), (-1, outward / limits.best_discharging)):
+        needs = tuple(
+            (owed, own.max_charge if sign > 0 else own.max_discharge, report.departure - slot)
+            for own, report, course in zip(oracle.cars, oracle.reports, socs, strict=True)
+            if own.arrival <= slot and (owed := sign * (course[-1] - course[slot])) > 0
+        )
+        if needs and most_deliverable(needs, tuple((room + 1e-9).astype(int))) < sum(need[0] for need in needs):
+            return False
+    return -outward[0] - 1e-9 <= net <= inward[0] + 1e-9
+
+
+def demand_charge(oracle, nets):
+    """The cars' share of it, for one date of January."""
+    peaks = max(0, *np.add(oracle.base, nets)), max(0, *oracle.base)
+    return oracle.keys.get("site", {}).get("demand_charge_per_kw", 0) * 3 * (peaks[0] - peaks[1]) / 31
 
 
 def brute_force(oracle, limits):
@@ -73,16 +86,10 @@ def brute_force(oracle, limits):
             sum(own.grid(course[slot + 1] - course[slot]) for own, course in zip(oracle.cars, socs, strict=True))
             for slot in range(oracle.slots)
         ]
-        welfare = sum(map(oracle.trade, nets, oracle.path)) - sum(wear_costs)
+        welfare = sum(map(oracle.saving, nets, range(oracle.slots))) - sum(wear_costs) - demand_charge(oracle, nets)
         score = sum(course[-1] for course in socs), welfare - 1e-10 * sum(weights), welfare
         if score > best and (
-            limits is None
-            or all(
-                -limits.export_limit - 1e-9 <= net <= limits.import_limit + 1e-9
-                and is_deliverable(oracle, socs, slot, 1, whole_room(limits, 0)[0])
-                and is_deliverable(oracle, socs, slot, -1, whole_room(limits, 0)[1])
-                for slot, net in enumerate(nets)
-            )
+            limits is None or all(is_safe(oracle, socs, slot, net, limits) for slot, net in enumerate(nets))
         ):
             best, charges = score, list(socs)
     return best[0], best[-1], charges
@@ -95,6 +102,35 @@ def test_it_promises_the_most_then_earns_the_most_and_then_moves_the_least_weigh
     assert tables.cars.promised.sum() == promised
     assert before_shortfall(tables) == pytest.approx(welfare, abs=SOLVER_TOLERANCE)
     assert finished_park(keys)[0].policy.schedule.charges.tolist() == charges
+
+
+@for_worlds(100, "optimum", "none", cars=3, slots=4, lies=0, losses=0.3, ageing=0.2, limit=0.5)
+def test_it_has_the_least_whole_bill_beside_a_base_and_with_a_demand_charge(keys):
+    keys = changed(behind_a_meter(keys), "site", demand_charge_per_kw=[0, 4, 30][keys["seed"] % 3])
+    promised, welfare, charges = brute_force(Oracle(keys), scenario(keys).mechanism.limits)
+    park, day = finished_park(keys)
+    assert park.policy.schedule.welfare == pytest.approx(welfare, abs=SOLVER_TOLERANCE)
+    assert park.policy.schedule.charges.tolist() == charges
+    for course, planned, (arrival, departure) in zip(
+        park.charges, charges, park.stays[["arrival", "departure"]], strict=True
+    ):
+        assert course[arrival : departure + 1].tolist() == planned[arrival : departure + 1]
+    if promised == day.types["required"].sum():
+        assert welfare_bound(park.context) >= welfare - SOLVER_TOLERANCE
+
+
+def test_it_keeps_every_unit_deliverable_where_the_room_varies():
+    # The room is 1, 2, 0, 1, and the last slot is cheap. Only the car that comes then could make up for a wait.
+    items = [car(0, 4, 0, 3, 3), car(2, 3, 1, 1, 1)]
+    keys = with_base(listed([3, 0, 0, 0], items, "optimum", site={"import_kw": 6}, shortfall_cost=5), [1, 0, 2, 1])
+    assert played(keys).actions == [[1, 1, 0, 1], [0]]
+
+
+def test_a_demand_charge_is_weighed_against_the_price_of_energy():
+    # Moving a unit to the second slot costs 0.12 more, and takes 3 kW off the peak on one date of 31.
+    keys = listed([0, 1], [car(0, 2, 0, 2, 2, max_charge=2)], "optimum")
+    assert played(changed(keys, "site", demand_charge_per_kw=1.2)).actions == [[2, 0]]
+    assert played(changed(keys, "site", demand_charge_per_kw=1.3)).actions == [[1, 1]]
 
 
 def shuffled_solver(rng, milp=scipy.optimize.milp):

@@ -1,7 +1,7 @@
 """Each car responds to the prices of a park that it is not in, so its report can't move them.
 
 A car's shadow park is the same day under `coordinated`, without that car and without any site limit. In a slot, f(x) is
-the best that this park can reach of  market(net + x) + sum of action_value,  if someone else takes x units. The car
+the best that this park can reach of  trade(net + x) + sum of action_value,  if someone else takes x units. The car
 maximises  f(grid energy) + action_value.  The shadow park moves on with x = 0.
 
 Until a car plugs in, its shadow park is the park of everybody. A park is just its cars' charges.
@@ -14,7 +14,7 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel
 from v2g_abm.mechanism.bookkeeping import stand_at
-from v2g_abm.mechanism.market import GRID, Supply, action_value, merit_order
+from v2g_abm.mechanism.market import GRID, action_value, merit_order, open_supply
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
@@ -68,8 +68,7 @@ def _move_on(park: Books, slot: int, charges: Floats, rows: Ints) -> None:
 def _quote(park: Books, slot: int, rows: Ints, car: Record, money: Floats) -> None:
     """Fills in f(x) - f(0) for each action of a car, from its largest discharge up, in the park that was entered."""
     price = park.slots[slot]
-    supply = Supply(price.buy, price.buy, price.sell, price.sell, np.inf, np.inf)
-    bids, offered = merit_order(park, slot, price.state, supply, rows)
+    bids, offered = merit_order(park, slot, price.state, open_supply(price), rows)
     for place, bid in enumerate(bids):
         if bid.owner != GRID:
             bid.price = _price_for(car, bid, park.stays[bid.owner], park.values, slot, price)

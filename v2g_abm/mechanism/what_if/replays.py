@@ -1,6 +1,7 @@
 """What-ifs on a day that was played. `PlainReplay` defines the answer, and the others reach it faster."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
-from v2g_abm.mechanism.records import OUTCOME, STAY
+from v2g_abm.mechanism.records import OUTCOME, STAY, Books
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, replay_alone, replay_in_park
 from v2g_abm.world.cars import Car
@@ -19,6 +20,8 @@ from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Booking
 
 REMEMBERED_ANSWERS = 500_000
+# With more stays than this, each replay is shown only those that are near it in time.
+MANY_STAYS = 300
 
 
 def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
@@ -73,7 +76,22 @@ class Compiled(LedgerWhatIf):
         if self.alone:
             self.policy.call(replay_alone, self.ledger.books, batch)
         else:
-            self.policy.call(replay_in_park, self.ledger.books, self.mechanism.limits, batch)
+            for books, part in self._by_time(batch):
+                self.policy.call(replay_in_park, books, self.mechanism.limits, part)
+
+    def _by_time(self, batch: Batch) -> Iterator[tuple[Books, Batch]]:
+        """The batch in parts, each with books that hold only the stays which its cars can meet."""
+        books, stays = self.ledger.books, self.ledger.stays
+        if len(stays) <= MANY_STAYS:
+            yield books, batch
+            return
+        queries = batch.queries[batch.order]
+        starts, ends = self.cars["arrival"][queries["car"]], np.minimum(queries["departure"], self.left[queries["car"]])
+        periods = starts // np.max(ends - starts, initial=1)
+        for period in np.unique(periods):
+            own = periods == period
+            near = (stays["left"] >= starts[own].min()) & (stays["arrival"] <= ends[own].max())
+            yield books._replace(stays=stays[near]), batch._replace(order=batch.order[own])
 
 
 class CompiledAlone(Compiled):

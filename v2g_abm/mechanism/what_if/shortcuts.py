@@ -117,7 +117,8 @@ def _admit(twin: Books, limits: Limits, slot: int) -> None:
 def _prepare(books: Books, plans: bool, batch: Batch, others: int, spare: int) -> _Sweep:
     """Room for the largest query, beside copies of so many of the real stays and of their rows of values."""
     rows, costs, stays = 0, len(batch.costs), np.zeros(others + 1, STAY)
-    for query in batch.queries[: len(batch.queries) * plans]:
+    for row in batch.order[: len(batch.order) * plans]:
+        query = batch.queries[row]
         car = batch.cars[query.car]
         rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
     values = np.empty((spare + rows * costs, books.values.shape[1]))
