@@ -11,6 +11,7 @@ from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.incentives.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.schema import LARGEST_NUMBER
@@ -34,6 +35,12 @@ def check_consistency(config: "Config") -> None:
         raise KeyFault(("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5")
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
+    if isinstance(config.mechanism.payment, Vcg) and (config.site.limited or config.site.demand_charge_per_kw):
+        raise KeyFault(
+            ("mechanism", "payment"),
+            "vcg does not price what a car takes of a site limit or adds to a demand charge; "
+            "remove those from site, or choose another rule",
+        )
     _check_cost_cap(config)
     _check_names(config)
     _check_drivers(config)

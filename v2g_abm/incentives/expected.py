@@ -12,6 +12,7 @@ from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.records import SLOT
+from v2g_abm.mechanism.what_if.expectation import Expectation
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.replays import what_if
@@ -27,15 +28,32 @@ REPORTS_AT_ONCE = 200_000
 
 
 class ExpectedUtility:
-    """Futures are drawn from the price model. Where other cars matter, they are drawn too, and are honest."""
+    """Futures are drawn from the price model. Where other cars matter, they are drawn too, and are honest.
 
-    def __init__(self, mechanism: Mechanism, context: Context, car: Car, true_type: TrueType, price: Price) -> None:
+    With `exact`, all futures are weighed instead, if no other car matters and the payment allows it.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        context: Context,
+        car: Car,
+        true_type: TrueType,
+        price: Price,
+        *,
+        exact: bool = False,
+    ) -> None:
         self.mechanism, self.context, self.car, self.true_type, self.price = mechanism, context, car, true_type, price
         self.tables = (
             ActionTables(mechanism, context, car, true_type.departure, price) if mechanism.cars_are_separate else None
         )
         self.forecast = self.tables.forecast if self.tables else context.forecast.knowing(car.arrival, price)
-        self.default_futures = SOLO_FUTURES if self.tables else PARK_FUTURES
+        rule, spread = mechanism.payment, (self.forecast.buy > self.forecast.sell).any()
+        # A rule that pays after the day sees the other cars. Without a spread they cancel out of a linear one.
+        self._solo = self.tables if not rule.pays_after_day or (rule.pays_in_proportion and not spread) else None
+        self.default_futures = SOLO_FUTURES if self._solo else PARK_FUTURES
+        # If charging wears, an early leaver's least work is not linear in the final charge.
+        self.exact = bool(exact and self._solo and rule.pays_in_proportion and not car.charging_wear)
 
     def best_report(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Report:
         """The report with the best mean utility among those that strand the driver with a chance of at most `risk`."""
@@ -125,6 +143,9 @@ class ExpectedUtility:
             count = len(numbers)
             queries = answers.ask(numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count))
             scores = score(self.mechanism, answers, queries, self.true_type)
+            if isinstance(answers, Expectation) and np.isfinite(self.mechanism.shortfall_cost):
+                short = answers.shortfalls(queries, self.true_type.required)
+                scores = scores._replace(shortfall=short @ self.mechanism.payment.lottery(costs).T)
             yield Scores(*(part.reshape(count, rows, costs) for part in scores))
 
     def _plug_scores(self, strategies: list[Strategy], rng: np.random.Generator, futures: int) -> PlugScores:
@@ -135,14 +156,17 @@ class ExpectedUtility:
         return PlugScores(*(np.concatenate(parts, axis=1)[..., 0] for parts in zip(*batches, strict=True)))
 
     def _worlds(self, rng: np.random.Generator, futures: int, at_once: int) -> Iterator[tuple[WhatIf, Ints]]:
-        if not self.tables:
+        if not self._solo:
             yield from (self._park_future(rng) for _ in range(futures))
+            return
+        if self.exact:
+            yield Expectation(self._solo), np.arange(1)
             return
         states = self.forecast.sample_ahead(rng, self.car.arrival, self.price.state, futures)
         states = states[:1] if self.forecast.states == 1 else states
         for first in range(0, len(states), at_once):
             paths = as_slots(self.forecast.prices(states[first : first + at_once]))
-            yield ManyFutures(self.tables, paths), np.arange(len(paths))
+            yield ManyFutures(self._solo, paths), np.arange(len(paths))
 
     def _park_future(self, rng: np.random.Generator) -> tuple[WhatIf, Ints]:
         prices = self.forecast.prices(self.forecast.sample(rng, self.car.arrival, self.price.state))

@@ -77,7 +77,7 @@ def score_plugs(answers: WhatIf, numbers: Ints, strategies: Sequence[Strategy], 
     bids, scheduled, chances = bids[draws], scheduled[draws], chances[draws]
     money, final_soc = np.empty((2, len(strategies), len(numbers), len(bids)))
     twice = np.array([strategy.replug is not None for strategy in strategies])
-    for rows, play in ((~twice, _imagine), (twice, _imagine if mechanism.cars_are_separate else _replay)):
+    for rows, play in ((~twice, _imagine), (twice, _imagine if answers.alone else _replay)):
         if some := [strategies[row] for row in np.flatnonzero(rows).tolist()]:
             money[rows], final_soc[rows] = play(answers, numbers, some, bids, scheduled)
     firsts = np.searchsorted(bids, costs)
@@ -119,7 +119,7 @@ def _paid(answers: WhatIf, stays: list[Records]) -> Floats:
     def pay(visits: Records) -> Floats:
         return rule.pay_all(visits.ravel(), answers).total.reshape(visits.shape)
 
-    if len(stays) > 1 and type(rule).pay_all not in (PaymentRule.pay_all, BatchRule.pay_all):
+    if len(stays) > 1 and (rule.pays_after_day or type(rule).pay_all not in (PaymentRule.pay_all, BatchRule.pay_all)):
         return pay(np.stack(stays, axis=-1, dtype=stays[0].dtype)).sum(axis=-1)
     # This rule pays each stay on its own, so stays that share their replays can stand together.
     return pay(stays[0].swapaxes(0, 1)).swapaxes(0, 1) + sum(map(pay, stays[1:]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from v2g_abm.mechanism import bookkeeping
-from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books
 from v2g_abm.mechanism.schedulers import supervision
@@ -152,11 +152,7 @@ class Ledger:
         """
         number, seen, context = stays[0].car, self.stays, self.context
         kept = seen[(seen["number"] != number) | (drawn & (seen["left"] <= stays[0].start))]
-        bookings = np.empty(len(kept), BOOKING)
-        bookings[["car", "start", "departure", "required", "left"]] = kept[
-            ["number", "arrival", "departure", "requested", "left"]
-        ]
-        bookings["cost"] = self.grid[kept["bid"]]
+        bookings = self._bookings(kept)
         if drawn:
             bookings["cost"] = np.where(kept["number"] == number, kept["cost"], bookings["cost"])
         if context.hindsight:
@@ -166,6 +162,24 @@ class Ledger:
         bookings = join([bookings, np.array(stays, BOOKING)], BOOKING)
         cars, until = Cars(self.cars[self.left > 0]), min(self.now, self.left[number] if until is None else until)
         return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, number if drawn else None)
+
+    def without(self, number: int) -> "Ledger":
+        """The whole day played again, with none of this car's stays."""
+        context = self.context
+        if context.hindsight:
+            cars, reports, prices = context.hindsight
+            rest = cars["number"] != number
+            context = replace(context, hindsight=Hindsight(Cars(cars[rest]), Reports(reports[rest]), prices))
+        bookings = self._bookings(self.stays[self.stays["number"] != number])
+        return Ledger.played(self.mechanism, context, Cars(self.cars[self.left > 0]), bookings, self.slots)
+
+    def _bookings(self, stays: Records) -> Records:
+        bookings = np.empty(len(stays), BOOKING)
+        bookings[["car", "start", "departure", "required", "left"]] = stays[
+            ["number", "arrival", "departure", "requested", "left"]
+        ]
+        bookings["cost"] = self.grid[stays["bid"]]
+        return bookings
 
     def _with_drawn_costs(self, context: Context) -> Context:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""

@@ -46,10 +46,18 @@ class Aggregator(mesa.Agent):
         self.ledger.act(price)
 
     def settle(self, numbers: Ints) -> tuple[Records, Floats]:
-        """Pays the cars that have just left. Returns a visit for each, and the payments by part and car."""
+        """Pays the cars that have just left. Returns a visit for each, and the payments by part and car.
+
+        Under a rule that pays after the day, those are 0 for now.
+        """
         self.ledger.depart(numbers)
-        self._settled.append(settle(self.ledger, numbers))
+        self._settled.append(settle(self.ledger, numbers, pays=not self.ledger.mechanism.payment.pays_after_day))
         return self._settled[-1]
+
+    def settle_day(self, numbers: Ints) -> tuple[Records, Floats]:
+        """Pays all the day's cars, after its last slot."""
+        self._settled = [settle(self.ledger, numbers)]
+        return self._settled[0]
 
     def receipts(self) -> tuple[Records, Floats]:
         """All visits and payments so far, in order of car number."""
@@ -60,13 +68,14 @@ class Aggregator(mesa.Agent):
 
 
 class EV(mesa.Agent):
-    """A car and its driver, from arrival on. `payment` and `utility` are None until it has left."""
+    """A car and its driver, from arrival on. `payment` and `utility` are None until it is paid."""
 
     model: "CarPark"
 
     # What the driver does with the plug, if not simply plugging in on arrival and unplugging on leaving.
     plug_in: int | None = None
     replug: Replug | None = None
+    _gone = False
     _receipt: tuple[Records, Floats, int] | None = None
 
     def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
@@ -91,7 +100,7 @@ class EV(mesa.Agent):
     @property
     def parked(self) -> bool:
         """Whether the car is still there."""
-        return self._receipt is None
+        return not self._gone
 
     @property
     def charges(self) -> list[int]:
@@ -142,9 +151,12 @@ class EV(mesa.Agent):
                     ledger.unplug(np.array([stay.car]))
                 ledger.plug_in(np.array([stay._replace(left=NEVER)], BOOKING))
 
-    def leave(self, receipt: tuple[Records, Floats, int], memory: Memory | None) -> None:
-        """Takes the receipt: visits, payments, and this car's place in them. With a memory, learns from the day."""
-        self._receipt = receipt
-        if memory is not None:
+    def leave(self, receipt: tuple[Records, Floats, int] | None, memory: Memory | None) -> None:
+        """Takes the receipt: visits, payments, and this car's place in them. With a memory, learns from the day.
+
+        Under a rule that pays after the day, it is called without a receipt on leaving, and with one at the day's end.
+        """
+        self._gone, self._receipt = True, receipt
+        if receipt and memory is not None:
             where = (self.model.day.streams.day, self.true_type.departure, self.car.number)
             teach(self.behaviour, memory, self.report, self.utility or 0.0, where)

@@ -20,6 +20,7 @@ from v2g_abm.simulation.outcome import Outcome, observe, so_far
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import build_tables
 from v2g_abm.world.cars import Cars, honest_reports
+from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import NEVER, Plugs, bookings
 
@@ -233,12 +234,20 @@ class CarPark(mesa.Model):
                 yield self._until(slot + ACT)
                 assert self.price is not None
                 self.aggregator.act(self.price)
+        if self.scenario_.mechanism.payment.pays_after_day:
+            numbers = sorted(self.evs)
+            receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
+            self._hand_out([self.evs[number] for number in numbers], receipts)
 
     def _see_off(self, leaving: list[EV]) -> None:
-        visits, payments = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
-        for place, ev in enumerate(leaving):
+        receipts = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
+        self._hand_out(leaving, None if self.scenario_.mechanism.payment.pays_after_day else receipts)
+
+    def _hand_out(self, evs: list[EV], receipts: tuple[Records, Floats] | None) -> None:
+        for place, ev in enumerate(evs):
             learns = ev.group in self.scenario_.learners
-            ev.leave((visits, payments, place), self._memories[self.day.known_as(ev.car.number)] if learns else None)
+            memory = self._memories[self.day.known_as(ev.car.number)] if learns else None
+            ev.leave(receipts and (*receipts, place), memory)
 
 
 def _scenario(config: ConfigLike | Scenario, rng: Any, keys: dict[str, Any]) -> Scenario:

@@ -1,6 +1,7 @@
 """What a payment rule is, and what it sees."""
 
 import math
+from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -46,6 +47,21 @@ class Visit(NamedTuple):
         return self.left >= self.report.departure
 
 
+class _WholeDay:
+    """The others' amounts for each car of some visits. They take replays, so they wait until they are asked for."""
+
+    def __init__(self, what_if: WhatIf, visits: Records) -> None:
+        self._what_if, self._visits = what_if, visits
+
+    @cached_property
+    def with_car(self) -> list[float]:
+        return self._what_if.others(self._visits).tolist()
+
+    @cached_property
+    def without_car(self) -> list[float]:
+        return self._what_if.others_without(self._visits["car"][self._visits["came_back"] == 0]).tolist()
+
+
 class CarWhatIf:
     """What one car would have done under other reports, on the prices seen until it left."""
 
@@ -54,6 +70,7 @@ class CarWhatIf:
         self._curves: dict[tuple[int, int], list[float]] = {}
         self.car = Car._make(what_if.cars[number].item())._replace(arrival=start, soc=soc)
         self.costs: list[float] = what_if.costs.points.tolist()
+        self._day: tuple[_WholeDay, int] | None = None
 
     def work(self, departure: int, required: int, cost: float) -> float:
         """W: the work under this report."""
@@ -71,6 +88,21 @@ class CarWhatIf:
         higher = self._curve(departure, required)[self._what_if.costs.position(cost) + 1 :]
         return self._what_if.costs.step * (sum(higher) - len(higher) * self.least_work(departure, required))
 
+    def others(self) -> float:
+        """The day's trade, less every other car's reported cost times its work."""
+        day, place = self._whole_day()
+        return day.with_car[place]
+
+    def others_without_car(self) -> float:
+        """`others`, on the same day without this car."""
+        day, place = self._whole_day()
+        return day.without_car[place]
+
+    def _whole_day(self) -> tuple[_WholeDay, int]:
+        if not self._day:
+            raise ValueError("the day is not over when a car leaves; define pay_after_day in place of pay")
+        return self._day
+
     def _curve(self, departure: int, required: int) -> list[float]:
         if (departure, required) not in self._curves:
             self._curves[departure, required] = self._replay(departure, required, self._what_if.costs.points)
@@ -87,7 +119,7 @@ class CarWhatIf:
 
 
 class PaymentRule(Part):
-    """Pays each driver on departure. Define `pay`."""
+    """Pays each driver. Define `pay` to do so on departure, or `pay_after_day` to do so after the day's last slot."""
 
     family: ClassVar[str] = "payment rule"
     default_kind: ClassVar[str] = "paper"
@@ -95,13 +127,34 @@ class PaymentRule(Part):
     # True for a rule that has cars scheduled at a drawn cost, by `draw_cost` and with the chances in `lottery`.
     draws_costs: ClassVar[bool] = False
 
+    @property
+    def pays_after_day(self) -> bool:
+        """Whether the rule waits for the day's end."""
+        return type(self).pay_after_day is not PaymentRule.pay_after_day
+
+    @property
+    def pays_in_proportion(self) -> bool:
+        """Whether a lone car's payment is linear in its work and trade, so that their means give its mean.
+
+        A class says so with `_linear`, which is not inherited.
+        """
+        return bool(vars(type(self)).get("_linear"))
+
     def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment | float:
         """What the driver gets for one stay."""
-        raise NotImplementedError("define pay()")
+        raise NotImplementedError("define pay() or pay_after_day()")
+
+    def pay_after_day(self, visit: Visit, what_if: CarWhatIf) -> Payment | float:
+        """What the driver gets for all the car's stays, which `visit` holds as one."""
+        raise NotImplementedError("define pay() or pay_after_day()")
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
         """Payments for many visits, real or imagined. `compensation` is always an array."""
-        parts = np.empty((len(visits), len(Payment._fields)))
+        parts, day = np.zeros((len(visits), len(Payment._fields))), None
+        places: Any = range(len(visits))
+        if self.pays_after_day:
+            day, places = _WholeDay(what_if, visits), np.flatnonzero(visits["came_back"] == 0)
+            visits = whole_visits(visits)
         views: dict[tuple[int, ...], CarWhatIf] = {}
         for place, row in enumerate(visits.tolist()):
             number, start, soc, departure, promised, bid, scheduled, left, *done, _, _, _, _ = row
@@ -109,7 +162,8 @@ class PaymentRule(Part):
             view = views.get(stay) or views.setdefault(stay, CarWhatIf(what_if, *stay))
             report = Report(departure, promised, view.costs[bid])
             visit = Visit._make((view.car, report, left, *done, view.costs[scheduled]))
-            parts[place] = self._checked_payment(visit, view, what_if.day)
+            view._day = (day, place) if day else None
+            parts[places[place]] = self._checked_payment(visit, view, what_if.day)
         return Payment(*parts.T)
 
     def draw_cost(self, bid: int, size: int, rng: np.random.Generator) -> int:
@@ -122,7 +176,7 @@ class PaymentRule(Part):
 
     def _checked_payment(self, visit: Visit, view: CarWhatIf, day: int) -> Payment:
         try:
-            given = self.pay(visit, view)
+            given = self.pay_after_day(visit, view) if view._day else self.pay(visit, view)
         except Exception as error:
             raise fault(self, f"it raised {explain(error)}", day, visit.left, visit.car.number) from error
         payment = given if isinstance(given, Payment) else Payment(given)
@@ -137,7 +191,7 @@ class BatchRule(PaymentRule):
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
         """Payments for many visits, real or imagined."""
-        if type(self).pay is not BatchRule.pay:
+        if type(self).pay is not BatchRule.pay or self.pays_after_day:
             return super().pay_all(visits, what_if)
         return self._pay_batch(visits, what_if)
 

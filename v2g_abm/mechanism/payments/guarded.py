@@ -25,7 +25,7 @@ class Guarded(Envelope):
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
         """Pays each car once, with its first stay."""
-        if not visits["came_back"].any():
+        if self.pays_after_day or not visits["came_back"].any():
             return super().pay_all(visits, what_if)
         parts, firsts = np.zeros((len(Payment._fields), len(visits))), visits["came_back"] == 0
         for part, amounts in zip(parts, super().pay_all(_as_early_leavers(visits, what_if), what_if), strict=True):

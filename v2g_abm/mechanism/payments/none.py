@@ -13,6 +13,7 @@ class NoPayment(BatchRule):
     """Pays nothing."""
 
     kind: ClassVar[str] = "none"
+    _linear: ClassVar[bool] = True
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
         return Payment(np.zeros(len(visits)))

@@ -30,6 +30,11 @@ class RentRule(BatchRule):
         description="Where the rent's sum ends: by default at `costs.max`. `.inf` goes on until the work is 0.",
     )
 
+    @property
+    def pays_in_proportion(self) -> bool:
+        """Without a cap, where the sum ends depends on the prices."""
+        return super().pays_in_proportion and self.cost_cap != math.inf
+
     def points_above(self, costs: CostGrid) -> float:
         """How many steps the cap lies above the grid."""
         if self.cost_cap is None or math.isinf(self.cost_cap):

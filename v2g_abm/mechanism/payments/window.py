@@ -18,6 +18,7 @@ class Window(RentRule):
     """Pays for the work done, with the rent of the reported stay. A driver who leaves early gets the lowest cost."""
 
     kind: ClassVar[str] = "window"
+    _linear: ClassVar[bool] = True
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
         kept_word, rent, top_up = stayed(visits), np.zeros(len(visits)), np.zeros(len(visits))

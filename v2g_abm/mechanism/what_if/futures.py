@@ -11,6 +11,7 @@ from v2g_abm.compiler import kernel
 from v2g_abm.mechanism.bookkeeping import stand_at, tally
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.payments.base import by_car
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, books_of
@@ -70,7 +71,19 @@ class ActionTables:
                     actions[since + 1 : since + 2, following, np.add(levels, chosen)] = 0
 
 
-class ManyFutures(WhatIf):
+class LoneCar(WhatIf):
+    """A what-if for a car that has the park to itself."""
+
+    def others(self, visits: Records) -> Floats:
+        """The car's own trade."""
+        return by_car(visits, visits["own_trade"])
+
+    def others_without(self, numbers: Ints) -> Floats:
+        """Nothing."""
+        return np.zeros(len(numbers))
+
+
+class ManyFutures(LoneCar):
     """A query's `car` is the number of a path."""
 
     def __init__(self, tables: ActionTables, paths: Records) -> None:

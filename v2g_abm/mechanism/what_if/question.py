@@ -56,6 +56,14 @@ class WhatIf(ABC):
                 size = 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
         return outcomes
 
+    def others(self, visits: Records) -> Floats:
+        """For each car, had it made these visits: the whole day's trade, less the other cars' reported costs."""
+        raise NotImplementedError
+
+    def others_without(self, numbers: Ints) -> Floats:
+        """The same for each of these cars, had it never come."""
+        raise NotImplementedError
+
     @abstractmethod
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None: ...
 

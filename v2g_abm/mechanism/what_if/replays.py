@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
 from v2g_abm.mechanism.records import OUTCOME, STAY, Books
+from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, replay_alone, replay_in_park
 from v2g_abm.world.cars import Car
@@ -38,11 +40,11 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
     return PythonInPark(ledger) if resumes else PlainReplay(ledger)
 
 
-def settle(ledger: Ledger, numbers: Ints) -> tuple[Records, Floats]:
+def settle(ledger: Ledger, numbers: Ints, *, pays: bool = True) -> tuple[Records, Floats]:
     """One visit for each of these cars that have left, over all its stays, and the payments by part and car."""
     visits, rule = ledger.visits(numbers), ledger.mechanism.payment
-    payments = np.empty((len(Payment._fields), len(visits)))
-    if len(numbers):
+    payments = np.zeros((len(Payment._fields), len(visits)))
+    if pays and len(numbers):
         payments[0], payments[1], payments[2], payments[3] = rule.pay_all(visits, what_if(ledger, trusting=True))
     return (visits, payments) if len(visits) == len(numbers) else (whole_visits(visits), by_car(visits, payments))
 
@@ -53,6 +55,18 @@ class LedgerWhatIf(WhatIf):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger.mechanism, ledger.cars, ledger.left, ledger.context.day)
         self.ledger = ledger
+
+    def others(self, visits: Records) -> Floats:
+        """For each car, had it made these visits: the whole day's trade, less the other cars' reported costs."""
+        return self._others.with_visits(visits)
+
+    def others_without(self, numbers: Ints) -> Floats:
+        """The same for each of these cars, had it never come."""
+        return self._others.without(numbers)
+
+    @cached_property
+    def _others(self) -> Others:
+        return Others(self.ledger)
 
 
 class Compiled(LedgerWhatIf):
