@@ -89,7 +89,7 @@ class AuditSettings(Settings):
         ge=1,
         le=limits.FUTURES,
         description=f"Futures on which a report is chosen: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each "
-        "other. Five times as many score it.",
+        "other. Five times as many score it. None are drawn where the expectation is exact.",
     )
     dimensions: Annotated[
         tuple[Literal[Search, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)

@@ -59,7 +59,9 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     share, gain = weighted(affected), weighted(values if is_gain else np.nan)
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
-    if check in ON_ARRIVAL and affected.any() and not gain.value - gain.ci > 0:
+    # An exact gain is no luck, however few drivers have one.
+    exact = check in ON_ARRIVAL and bool(column(table, "arrival_exact")[made].all())
+    if check in ON_ARRIVAL and not exact and affected.any() and not gain.value - gain.ci > 0:
         verdict = NOT_SIGNIFICANT
     low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
     gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
@@ -70,6 +72,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     rents = {name: weighted(np.nan_to_num(column(table, name)[made]), comparable) for name in ("rent", "least_rent")}
     return {
         "verdict": verdict if made.any() else NO_CARS,
+        "arrival_exact": exact,
         "n_units": len(np.unique(units)),
         "n_cars": len(values),
         "n_reports": int(column(table, f"searched_{check}").sum()) if check in WITH_HINDSIGHT else 0,

@@ -38,7 +38,7 @@ FINDINGS: dict[str, type] = {
     "best_departure": int,
     "best_required": int,
     "best_cost": float,
-    **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost")},
+    **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost", "exact")},
     **{f"arrival_gain_{kind}": float for kind in PLUG_LIES},
     **dict.fromkeys((*PROMISES, "never_loses", "implementable", "least_rent"), float),
     **{f"searched_{kind}": int for kind in (*KINDS, "pair")},
@@ -145,7 +145,7 @@ class Audit(Job):
     def _on_arrival(self, day: Day, number: int) -> dict[str, Any]:
         scenario, car = self.scenario, day.car(number)
         expected = ExpectedUtility(
-            scenario.mechanism, scenario.context(day), car, day.true_type(number), day.price(car.arrival)
+            scenario.mechanism, scenario.context(day), car, day.true_type(number), day.price(car.arrival), exact=True
         )
         # Every kind of lie is chosen on the same futures, and scored on the same others.
         choosing, scoring = (partial(day.streams.stream, Purpose.AUDIT, number, stage) for stage in range(2))
@@ -157,7 +157,7 @@ class Audit(Job):
         for kind in searched_plug_lies(scenario):
             lie, _ = expected.best_plug_lie(kind, choosing(), risk, futures)
             row[f"arrival_gain_{kind}"] = expected.expected_plug_gain(lie, scoring(), new_futures)
-        return row
+        return row | {"arrival_exact": expected.exact}
 
 
 def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:

@@ -16,7 +16,7 @@ from v2g_abm.sources.base import Ageing
 
 TRUTHFUL_RULE = "guarded"
 # In place of a scheduler that treats cars one by one, and of one that plans them together.
-TRUTHFUL_ALONE, TRUTHFUL_TOGETHER = "independent", "independent"
+TRUTHFUL_ALONE, TRUTHFUL_TOGETHER = "independent", "price_taking"
 
 REPAIRED, NO_CURE, NOT_NEEDED = "repaired", "no cure", "not needed"
 PRICED = ("payments", "welfare", "aggregator_utility")
@@ -58,7 +58,9 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
     hopeless = "implementable" in set(failures(found).check)
     changes: dict[str, Any] = {"mechanism.payment": TRUTHFUL_RULE}
     if hopeless:
-        changes["mechanism.scheduler"] = TRUTHFUL_ALONE if config.mechanism.scheduler.one_by_one else TRUTHFUL_TOGETHER
+        # Under a site limit, TRUTHFUL_TOGETHER has no more proof than TRUTHFUL_ALONE, and takes far longer to audit.
+        alone = config.mechanism.scheduler.one_by_one or config.site.limited
+        changes["mechanism.scheduler"] = TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER
     if "pair" in set(failures(found).check) and not config.mechanism.scheduler.one_by_one:
         # No rule on offer stops two drivers who can move each other's schedules.
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE
@@ -98,6 +100,7 @@ def _caveat(config: Config) -> str:
         "ageing": config.cars.ageing != Ageing(),
         "a negative fee by the kWh": config.tariff.per_kwh < 0,
         "a scheduler that plans cars together": not scheduler.one_by_one and scheduler.reference() != TRUTHFUL_TOGETHER,
+        "two drivers who lie together": scheduler.reference() == TRUTHFUL_TOGETHER,
     }
     uncovered = " or ".join(feature for feature, present in features.items() if present)
     return f" The guarantee of {TRUTHFUL_RULE} does not cover {uncovered}." * bool(uncovered)

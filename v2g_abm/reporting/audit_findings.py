@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS, failures
@@ -104,9 +105,10 @@ def widest_checks(view: View) -> pd.DataFrame:
 
 
 def arrival_rows(view: View) -> pd.DataFrame:
-    """Each point's arrival gains, with their signs where those are significant among them all."""
+    """Each point's arrival gains, with their signs where those are exact, or significant among them all."""
     rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
-    return rows.assign(mean_gain_sign=significant_signs(rows.mean_gain, rows.mean_gain_ci, rows.n_units))
+    signs = significant_signs(rows.mean_gain, rows.mean_gain_ci, rows.n_units)
+    return rows.assign(mean_gain_sign=np.where((rows.n_affected > 0) & rows.get("arrival_exact", False), 1, signs))
 
 
 def _hindsight(view: View) -> Iterator[str]:
@@ -239,8 +241,9 @@ def _arrival(view: View) -> Iterator[str]:
         yield f"{opening} no lie gains significantly among the {counted(drivers, 'driver')} tried."
     for check, some in paying.groupby("check"):
         best, where = some.loc[some.mean_gain.idxmax()], _in_settings(view, some, rows[rows.check == check])
+        how = "in exact expectation" if best.get("arrival_exact") else "significantly"
         yield (
-            f"{opening} {ARRIVAL_LIES[str(check)]} gains significantly{where}: {only_if(len(some) > 1, 'up to ')}"
+            f"{opening} {ARRIVAL_LIES[str(check)]} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
             f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
             f"among {counted(best.n_cars, 'driver')}."
         )

@@ -91,7 +91,8 @@ def _arrival(view: View, page: Page) -> None:
     page.section("Without hindsight")
     page.say(
         "An arrival gain is what a driver can expect from the best lie chosen on arrival. The lie is chosen on "
-        "some futures and scored on others. This is another question than the one above, so don't mix their numbers."
+        "some futures and scored on others, unless all futures can be weighed exactly. This is another question than "
+        "the one above, so don't mix their numbers."
     )
     if view.axes:
         rows = rows[rows.check == "arrival"]
