@@ -35,9 +35,8 @@ def test_an_exact_gain_is_the_mean_over_all_paths(keys):
         park = finished_park(keys | {"prices": future.keys["prices"]})[0]
         menu, _, utility = score_reports(park.mechanism, what_if(park), 0, truth)
         reports += chance * (utility - utility[menu.truth])
-        plugs = {
-            kind: sum_ + chance * search_plugs(what_if(park), 0, truth, kind).utility for kind, sum_ in plugs.items()
-        }
+        for kind in plugs:
+            plugs[kind] += chance * search_plugs(what_if(park), 0, truth, kind).utility
     assert expected.exact
     assert expected.expected_gain(expected.best_report(rng, risk=1), rng, 1) == close(reports.max())
     last = Report(int(menu.departures[-1]), int(menu.required[-1]), float(menu.costs[0]))
