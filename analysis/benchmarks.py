@@ -117,6 +117,8 @@ def speed_audits() -> str:
         row(f"10,000 cars, `independent`, `{rule}`", v2g_abm.Config(days=2000, mechanism={"payment": rule}))
         for rule in rules
     ]
+    every_kind = v2g_abm.Config(days=2000, mechanism={"payment": "guarded"}, audit={"dimensions": "all"})
+    rows.append(row("10,000 cars, `independent`, `guarded`, with every kind of lie and check", every_kind))
     rows.append(
         row(
             "200 cars of 100-car days, `coordinated`, `paper`",

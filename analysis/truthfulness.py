@@ -2,17 +2,25 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
 from doc_cells import affected, estimate, example, gains, rows, verdicts
 from doc_tables import result, table
 
 import v2g_abm
 
+WAYS_TO_LIE = {"joint": "by a false report", "delay": "by plugging in late", "replug": "by plugging in again"}
+MENDED_RULES = {
+    "paper": "paper: Equation 4 as printed",
+    "window": "window: pay for work done",
+    "envelope": "envelope: window, topped up",
+    "guarded": "guarded: also guards the plug",
+}
+
 
 @result("slow")
 def truthfulness() -> dict[str, object]:
-    """Every payment rule under Algorithm 2, on the paper's setting."""
+    """Each kind of false report under Algorithm 2, on the paper's setting."""
     payments = ["none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled"]
     changes = {"days": 2000, "audit.arrival_cars": 1000, "sweep.grid.mechanism.payment": payments}
     summary = v2g_abm.audit(example("paper", changes)).summary
@@ -21,34 +29,68 @@ def truthfulness() -> dict[str, object]:
         "verdicts": verdicts(summary, [f"`{payment}`" for payment in payments]),
         "gains": gains(summary),
         "bound": f"{joint.share_high[joint.n_affected == 0].max():.2%}",
-        "paper": affected(joint.loc["paper"]),
-        "window": affected(joint.loc["window"]),
-        "picture": partial(draw_headline, joint),
     }
 
 
-def draw_headline(joint: pd.DataFrame) -> None:
-    """Saves the README's picture."""
+@result("slow")
+def headline() -> dict[str, object]:
+    """Every kind of lie under the paper's rule, and under each of the three that mend it in turn."""
+    audit = {"dimensions": list(WAYS_TO_LIE), "arrival_cars": 200}
+    sweep = {"grid": {"mechanism.payment": list(MENDED_RULES)}}
+    summary = v2g_abm.audit({"days": 800, "audit": audit, "sweep": sweep}).summary
+    found = {(row.payment, row.check): row for row in rows(summary)}
+
+    def cell(row: Any) -> str:
+        return affected(row) + (f", mean {row.mean_gain:.4f}" if row.n_affected else "")
+
+    body = [
+        (
+            f"`{rule}`",
+            f"{found[rule, 'joint'].honest_utility:.4f}",
+            *(cell(found[rule, kind]) for kind in WAYS_TO_LIE),
+            estimate(found[rule, "arrival_replug"], "mean_gain", 4),
+        )
+        for rule in MENDED_RULES
+    ]
+    return {
+        "table": table(["payment", "honest utility", "`joint`", "`delay`", "`replug`", "`replug` on arrival"], body),
+        "cars": f"{summary.n_cars.max():,}",
+        "bound": f"{found['guarded', 'joint'].share_high:.2%}",
+        "paper": affected(found["paper", "joint"]),
+        "window": affected(found["window", "joint"]),
+        "replug": affected(found["envelope", "replug"]),
+        "picture": partial(draw_headline, found),
+    }
+
+
+def draw_headline(found: dict[tuple[str, str], Any]) -> None:
+    """Saves the README's picture, from the audit's row for each payment rule and kind of lie."""
     from v2g_abm.reporting.figures.style import BLUE, new_figure, paper_style
 
-    names = {
-        "pay_as_bid": "pay_as_bid: the reported cost",
-        "paper": "paper: Equation 4 as printed",
-        "window": "window: pay for work done",
-        "envelope": "envelope: window, topped up",
-    }
-    joint = joint.loc[list(names)]
     with paper_style():
-        figure = new_figure(1.5)
-        panel = figure.subplots()
-        bars = panel.barh(list(names.values()), 100 * joint.share, height=0.6, color=BLUE)
-        panel.bar_label(bars, [affected(row) for row in rows(joint)], padding=4)
-        title = f"Drivers who could have gained by one false report, of {joint.n_cars.max():,} in the paper's setting"
-        panel.set(xlim=(0, 100), xticks=[], title=title)
-        panel.invert_yaxis()
-        panel.grid(False)
-        panel.spines["bottom"].set_visible(False)
+        figure = new_figure(1.7)
+        panels = figure.subplots(1, len(WAYS_TO_LIE), sharey=True)
+        for panel, (kind, title) in zip(panels, WAYS_TO_LIE.items(), strict=True):
+            checks = [found[rule, kind] for rule in MENDED_RULES]
+            bars = panel.barh(list(MENDED_RULES.values()), [100 * row.share for row in checks], height=0.6, color=BLUE)
+            panel.bar_label(bars, [affected(row).replace("none", "none found") for row in checks], padding=4)
+            panel.set(xlim=(0, 100), xticks=[], title=title)
+            panel.grid(False)
+            panel.spines["bottom"].set_visible(False)
+        panels[0].invert_yaxis()
+        figure.suptitle(f"Drivers who could have gained, of {checks[0].n_cars:,} in the paper's setting", y=1.12)
         figure.savefig(Path(__file__).parents[1] / "docs" / "img" / "headline.png", bbox_inches="tight", dpi=130)
+
+
+@result("slow")
+def guarded_world() -> str:
+    """The verdict on every kind of lie under `guarded`, in the whole small world with both fees."""
+    audit, tariff = {"dimensions": list(WAYS_TO_LIE)}, {"per_kwh": 0.1, "per_hour": 0.1}
+    config = {"mechanism": {"payment": "guarded"}, "audit": audit, "tariff": tariff}
+    checks = v2g_abm.audit(config, exhaustive=True).summary.set_index("check").loc[list(WAYS_TO_LIE)]
+    return ", ".join(
+        f'"{row.verdict}" of {row.n_reports / 1e6:.1f} million lies for `{row.name}`' for row in rows(checks)
+    )
 
 
 @result("slow")
@@ -107,7 +149,7 @@ def least_rent() -> dict[str, object]:
 
 @result("slow")
 def real_parks() -> dict[str, object]:
-    """Which features of a real car park break `envelope`."""
+    """Which features of a real car park break `guarded`."""
     summary = v2g_abm.audit(example("audit_real_parks")).summary
     return {"verdicts": verdicts(summary, list(summary.variant.unique()))}
 
@@ -129,4 +171,5 @@ def cost_of_truth() -> dict[str, object]:
     return {
         "table": table(["payment", "payments a day", "less `paper`'s", "aggregator utility"], body),
         "top_up": f"{paid['envelope'] / paid['paper'] - 1:.1%}",
+        "guarded": f"{paid['guarded'] / paid['paper'] - 1:.1%}",
     }

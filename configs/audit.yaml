@@ -5,4 +5,4 @@ audit: {arrival_cars: 100, dimensions: all}
 sweep:
   grid:
     mechanism.scheduler: [{kind: threshold, low: 0.15, high: 0.15}, independent, coordinated]
-    mechanism.payment: [none, pay_as_bid, paper, window, envelope, pass_through, resampled]
+    mechanism.payment: [none, pay_as_bid, paper, window, envelope, guarded, pass_through, resampled]

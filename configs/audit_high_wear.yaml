@@ -7,4 +7,4 @@ audit: {arrival_cars: 0, dimensions: all}
 sweep:
   grid:
     mechanism.scheduler: [{kind: threshold, low: 0.15, high: 0.15}, independent, coordinated]
-    mechanism.payment: [pay_as_bid, paper, window, envelope, resampled]
+    mechanism.payment: [pay_as_bid, paper, window, envelope, guarded, resampled]

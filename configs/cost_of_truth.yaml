@@ -4,5 +4,5 @@ days: 1000
 engine: replay
 sweep:
   grid:
-    mechanism.payment: [pay_as_bid, paper, window, envelope, resampled, {kind: paper, cost_cap: .inf}]
+    mechanism.payment: [pay_as_bid, paper, window, envelope, guarded, resampled, {kind: paper, cost_cap: .inf}]
   baseline: {mechanism.payment: paper}

@@ -1,5 +1,5 @@
 # What fee lets the aggregator break even, and how bad are its worst days? The drivers are honest.
-# The fee is by the hour: under `envelope`, a driver can dodge one by the kWh (see audit_real_parks.yaml).
+# The fee is by the hour: under `envelope`, a driver can dodge one by the kWh. Use `guarded` with such a fee.
 #   v2g-abm sweep configs/fee.yaml
 days: 1000
 engine: replay
