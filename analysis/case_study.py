@@ -1,4 +1,4 @@
-"""The results of docs/case-study.md. `tables.py` writes them, if CASE_STUDY_LOG and CASE_STUDY_PRICES name the data."""
+"""The results of docs/case-study.md. `tables.py` writes them, if the CASE_STUDY_ variables name the data."""
 
 import os
 
@@ -6,14 +6,62 @@ from doc_cells import example, gains, rows, verdicts
 from doc_tables import Unavailable, interval, result, table
 
 import v2g_abm
+from v2g_abm.reporting.table import Table
+
+ZONE = "America/Los_Angeles"
+
+
+def data_files(*names: str) -> list[str]:
+    """The files that these variables name."""
+    variables = [f"CASE_STUDY_{name}" for name in names]
+    if not all(map(os.environ.get, variables)):
+        raise Unavailable(f"set {', '.join(variables)} to the files that docs/case-study.md describes")
+    return [os.environ[variable] for variable in variables]
+
+
+def site_keys() -> dict[str, object]:
+    """What puts configs/case_study_site.yaml onto the real files."""
+    log, load, solar = data_files("LOG", "LOAD", "SOLAR")
+    office = {"site.load.file": load, "site.load.column": 2, "site.load.year": 2017}
+    return {"cars.file": log, "cars.timezone": ZONE, "site.solar.file": solar} | office
+
+
+@result("slow")
+def case_study_site() -> dict[str, object]:
+    """Is V2G worth it at the JPL car park, beside an office and a solar array?"""
+    from v2g_abm.appraisal.report import assumption_table, bill_table, power_table
+
+    appraisal = v2g_abm.appraise(example("case_study_site", site_keys()), currency="dollars")
+    bills, ways, bounds = appraisal.bills, appraisal.ways, appraisal.bounds
+    tables = {"bill": bill_table, "power": power_table, "assumptions": assumption_table}
+    amounts = {
+        "days": appraisal.dates,
+        "sessions": ways.plain.totals["arrivals"],
+        "bays": appraisal.bays,
+        "smart": ways.smart_saving,
+        "v2g": ways.v2g_saving,
+        "interval": appraisal.v2g_interval,
+        "bay": ways.v2g_saving / appraisal.bays,
+        "perfect_bay": (bounds["smart"] - bounds["v2g"]) / appraisal.bays,
+    }
+    return {
+        **{name: in_markdown(make(appraisal)) for name, make in tables.items()},
+        **{name: f"{amount:,.0f}" for name, amount in amounts.items()},
+        **{f"{way}_share": f"{bills.share_of_bound[way]:.0%}" for way in bounds},
+        "driver": f"{bills.driver_per_month.v2g:.2f}",
+        "stranded": f"{appraisal.assumptions.stranded_share.max():.0%}",
+    }
+
+
+def in_markdown(made: Table) -> str:
+    """A table of the report."""
+    return table([cell.text for cell in made.header], [[cell.text for cell in row] for row in made.rows])
 
 
 def study() -> v2g_abm.Config:
     """configs/case_study.yaml on the real files."""
-    log, prices = os.environ.get("CASE_STUDY_LOG"), os.environ.get("CASE_STUDY_PRICES")
-    if not (log and prices):
-        raise Unavailable("set CASE_STUDY_LOG and CASE_STUDY_PRICES to the files that docs/case-study.md describes")
-    keys = {"cars.file": log, "cars.timezone": "America/Los_Angeles", "prices.file": prices, "prices.unit": "MWh"}
+    log, prices = data_files("LOG", "PRICES")
+    keys = {"cars.file": log, "cars.timezone": ZONE, "prices.file": prices, "prices.unit": "MWh"}
     return example("case_study", keys)
 
 

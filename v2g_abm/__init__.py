@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "api": ("run", "sweep", "audit"),
+    "api": ("run", "sweep", "audit", "appraise"),
     "experiments.results": ("load", "Results"),
     "config": ("Config",),
     "simulation.car_park": ("CarPark",),

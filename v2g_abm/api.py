@@ -1,9 +1,11 @@
-"""`run`, `sweep` and `audit`, for Python and the command line alike."""
+"""`run`, `sweep`, `audit` and `appraise`, for Python and the command line alike."""
 
 import warnings
 from os import PathLike
 from pathlib import Path
 
+from v2g_abm.appraisal.answer import Appraisal
+from v2g_abm.appraisal.study import conduct_appraisal, plain_site
 from v2g_abm.config import Config, ConfigLike, as_config
 from v2g_abm.config.memory import bytes_of_a_day, check_memory
 from v2g_abm.errors import DataWarning
@@ -67,6 +69,20 @@ def audit(
     return conduct(study, out, Workers(workers, cluster), Progress(progress), overwrite, csv)
 
 
+def appraise(
+    config: ConfigLike,
+    *,
+    currency: str = "",
+    out: Folder = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Appraisal:
+    """Finds whether V2G is worth it at a site. With `out`, it writes a report, whose amounts are in `currency`."""
+    study = plan(plain_site(as_config(config)), name_of(config), "run")
+    return appraised(study, out, Workers(workers), Progress(progress), overwrite, currency)
+
+
 def name_of(config: ConfigLike) -> str:
     """A study's name: that of its config's file, if it has one."""
     return "paper" if config is None else Path(config).stem if isinstance(config, str | PathLike) else "study"
@@ -116,6 +132,21 @@ def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, ove
     results = load(folder)
     results.config = study.config
     return results
+
+
+def appraised(
+    study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, currency: str
+) -> Appraisal:
+    """Appraises the site of a study: in memory, or in the folder `out`, where it also draws the report."""
+    if out is None:
+        return conduct_appraisal(study, workers, progress, currency)
+    from v2g_abm.appraisal.report import refuse_if_taken, write_appraisal
+
+    refuse_if_taken(folder := Path(out).expanduser(), study.config, overwrite)
+    with locked(folder):
+        appraisal = conduct_appraisal(study, workers, progress, currency)
+        write_appraisal(appraisal, folder)
+    return appraisal
 
 
 def draw_report(folder: Path) -> None:

@@ -90,6 +90,28 @@ def audit(
     return LIE_FOUND if strict and any_lie_pays(results.summary) else DONE
 
 
+@app.command(sort_key=3.5)
+def appraise(
+    config: ConfigFile,
+    /,
+    *,
+    settings: Settings = None,
+    currency: Annotated[str, Parameter(help="What the report calls the money, such as EUR.")] = "",
+    out: Annotated[Path | None, Parameter(help="The folder. Default: runs/<config's name>/appraise.")] = None,
+    workers: Annotated[int | None, Parameter(help="The number of processes. Default: all cores.")] = None,
+    overwrite: Annotated[bool, Parameter(help="Replace another site's appraisal in the folder.")] = False,
+) -> int:
+    """Is V2G worth it here? Compare a site's yearly bill under plain charging, smart charging and V2G."""
+    from v2g_abm import api
+    from v2g_abm.appraisal.report import show_appraisal
+    from v2g_abm.config import read_config
+
+    study = api.plan(api.plain_site(read_config(config, settings or ())), api.name_of(config), "run")
+    folder = out or Path("runs", study.manifest.name, "appraise")
+    show_appraisal(api.appraised(study, folder, api.Workers(workers), api.Progress(True), overwrite, currency), folder)
+    return DONE
+
+
 @app.command(sort_key=4)
 def serve(
     config: OptionalConfig = None,

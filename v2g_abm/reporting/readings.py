@@ -15,6 +15,12 @@ def reading_tables(manifest: Manifest) -> list[Table]:
     ]
 
 
+def named_currency(manifest: Manifest) -> str:
+    """The currency that all price files name, or nothing."""
+    named = {facts.get("currency", "") for _, facts in manifest.readings if "price column" in facts}
+    return named.pop() if len(named) == 1 and named != {"not named"} else ""
+
+
 def what_was_used(manifest: Manifest) -> Table | None:
     """How much of the files was simulated, and what was dropped, cut or capped."""
     rows = [

@@ -17,6 +17,7 @@ from v2g_abm.experiments.statistics import sampling_unit, units_of
 from v2g_abm.reporting.axes import Axis, place_in_words, place_name
 from v2g_abm.reporting.measures import ENERGIES, MEASURES, Measure, measure_of
 from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words, with_config_name
+from v2g_abm.reporting.readings import named_currency
 from v2g_abm.reporting.significance import CORRECTED, significant_signs
 from v2g_abm.reporting.wording import capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
@@ -143,9 +144,8 @@ class View:
     @cached_property
     def currency(self) -> str:
         """Empty unless the price files name one, and all points use them."""
-        named = {facts.get("currency", "") for _, facts in self.manifest.readings if "price column" in facts}
         from_files = all(config.prices.title == "series" for config in self.configs)
-        return named.pop() if from_files and len(named) == 1 and named != {"not named"} else ""
+        return only_if(from_files, named_currency(self.manifest))
 
     @cached_property
     def day(self) -> str:

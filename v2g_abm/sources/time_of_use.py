@@ -57,6 +57,12 @@ class TariffPeriod(Settings):
             raise ValueError("hours start and end at the same time; leave them out for the whole day")
         return self
 
+    @property
+    def fits_everything(self) -> bool:
+        """Whether no time lies outside the period."""
+        days, months = set(self.days or WEEK), set(self.months or range(1, 13))
+        return len(days) == 7 and len(months) == 12 and self.hours in (None, (0, 24))
+
     def fits(self, walls: Ints) -> Flags:
         """Which of these wall clocks, in seconds since 1970, lie in the period."""
         dates, fits = walls // DAY_SECONDS, np.ones(walls.shape, bool)
@@ -90,7 +96,7 @@ class TimeOfUse(RealPrices):
 
     def resolved(self, frame: Frame) -> Self:
         """This tariff, or a ValueError if some time has no price, or a date is given beside a log's."""
-        always = [_fits_everything(period) for period in self.periods]
+        always = [period.fits_everything for period in self.periods]
         if not always[-1]:
             raise ValueError("the last period must fit everything; end the periods with one such as {per_kwh: 0.06}")
         if any(always[:-1]):
@@ -112,8 +118,3 @@ class TimeOfUse(RealPrices):
             means += period.per_kwh * applies.mean(axis=1)
             unpriced &= ~applies
         return means
-
-
-def _fits_everything(period: TariffPeriod) -> bool:
-    days, months = set(period.days or WEEK), set(period.months or range(1, 13))
-    return len(days) == 7 and len(months) == 12 and period.hours in (None, (0, 24))

@@ -1,0 +1,123 @@
+import math
+
+import pytest
+from pytest import approx
+
+import v2g_abm
+from v2g_abm.appraisal.assumptions import assumptions
+from v2g_abm.appraisal.bills import bill_of
+from v2g_abm.appraisal.searches import best_control, smallest_connection
+from v2g_abm.appraisal.study import plain_site
+from v2g_abm.appraisal.words import findings
+from v2g_abm.cli import main
+from v2g_abm.config import read_config
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.examples import EXAMPLES
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """One date of January. The building takes 10 kW, and 16 kW from 08:00, when a car comes for 8 hours and 6 kWh."""
+    log = tmp_path_factory.mktemp("site") / "log.csv"
+    log.write_text("arrival,departure,energy_kwh\n2023-01-16 08:00,2023-01-16 16:00,6\n")
+    return {
+        "unit_kwh": 1,
+        "costs": {"min": 1, "max": 1},
+        "cars": {"kind": "log", "file": str(log), "charger_kw": 3, "wear_per_kwh": 0.05, "max_stay_hours": 8},
+        "prices": {"kind": "time_of_use", "periods": [{"per_kwh": 0.1}]},
+        "site": {"load": {"kw": [10 + 6 * (hour == 8) for hour in range(24)]}, "demand_charge_per_kw": 31, "bays": 2},
+    }
+
+
+@pytest.fixture(scope="module")
+def worked(keys):
+    return v2g_abm.appraise(keys, currency="EUR", workers=1)
+
+
+def test_a_site_worked_by_hand(worked):
+    """A kW of peak costs 1 a date. Smart charging waits an hour. V2G gives 3 kWh, which wear 0.15, and then refills."""
+    bills = worked.bills
+    assert bills.peak_kw.tolist() == approx([16, 19, 16, 13])
+    assert (bills.energy / 365).tolist() == approx([24.6, 25.2, 25.2, 25.2])
+    assert (bills.demand_charge / 365).tolist() == approx([16, 19, 16, 13])
+    assert (bills.payments / 365).tolist() == approx([0, 0, 0, 0.15])
+    assert (bills.total / 365).tolist() == approx([40.6, 44.2, 41.2, 38.35])
+    assert bills.saving_per_bay.v2g == approx(365 * 5.85 / 2)
+    assert bills.driver_per_month.v2g == approx(21 * 0.15)
+    assert bills.share_of_bound.dropna().tolist() == approx([1, 1])
+    assert bills.connection_kw.dropna().tolist() == [16, 16, 16]
+    assert worked.meter.loc["2023-01-16 08:00"].tolist() == approx([16, 19, 16, 13])
+
+
+def test_each_assumption_is_measured(worked):
+    savings = worked.assumptions.v2g_saving / 365
+    assert savings["as assumed"] == approx(2.85)
+    assert savings["battery wear costs drivers twice as much"] == approx(2.7)
+    assert savings["the demand charge is halved"] == approx(1.35)
+
+
+def test_the_findings_give_the_answer_and_its_limits(worked):
+    headline, *others = findings(worked)
+    assert headline.endswith("less than 520 EUR a bay a year in costs.")
+    assert "1 day in January, 0.27% of a year" in " ".join(others)
+    assert "hindsight" in others[-1]
+
+
+def test_without_a_demand_charge_nothing_is_saved_and_no_target_is_sought(keys):
+    appraisal = v2g_abm.appraise(v2g_abm.Config(**keys).updated({"site.demand_charge_per_kw": 0}), workers=1)
+    assert findings(appraisal)[0].startswith("V2G is not worth it here")
+    assert "hindsight" not in " ".join(findings(appraisal))
+    assert appraisal.bills.share_of_bound.isna().all()
+
+
+@pytest.fixture(scope="module")
+def example():
+    return plain_site(read_config(EXAMPLES / "site.yaml", ["cars.last_date=2024-06-04"]))
+
+
+def test_the_bill_is_that_of_a_run_and_the_target_is_as_good_as_its_neighbours(example):
+    best = best_control(example)
+    assert best.added == approx(-365 * v2g_abm.sweep(best.config, workers=1).summary.aggregator_utility[0])
+    for step in (-1, 1):
+        assert (
+            bill_of(best.config.updated({"mechanism.scheduler.target_kw": best.target_kw + step})).added >= best.added
+        )
+
+
+def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(example):
+    site = example.updated({"site.load": None, "site.solar": None, "site.import_kw": 5, "shortfall_cost": 5})
+    kw = smallest_connection(bill_of(site))
+    cars, fewer = (v2g_abm.run(site.updated({"site.import_kw": kw - less}), workers=1).cars for less in (0, 1))
+    assert not cars.stranded.any() and (fewer.cause == "cut").any()
+
+
+def test_a_season_that_the_data_miss_is_an_assumption(example):
+    def seasons(months):
+        return [one for one in assumptions(example, months) if "prices" in one.words]
+
+    (winter,) = seasons({6})
+    assert winter.words == "the prices of January, February, November and December hold all year"
+    assert [(one.months, one.per_kwh) for one in winter.config.prices.periods] == [
+        (None, 0.38),
+        (None, 0.24),
+        (None, 0.17),
+    ]
+    assert seasons({6, 12}) == []
+
+
+def test_generated_cars_have_no_bound_under_a_demand_charge():
+    site = {"days": 2, "cars": {"per_day": 4}, "site": {"demand_charge_per_kw": 5}, "mechanism": {"scheduler": "edf"}}
+    with pytest.warns(v2g_abm.DataWarning, match="ignores the config's scheduler"):
+        appraisal = v2g_abm.appraise(site, workers=1)
+    assert all(map(math.isnan, appraisal.bounds.values()))
+    assert "The cars are simulated" in " ".join(findings(appraisal))
+
+
+def test_the_command_writes_a_report_and_keeps_another_sites(keys, tmp_path, capsys):
+    (config := tmp_path / "site.yaml").write_text(dump(keys))
+    command = ["appraise", str(config), "--out", str(out := tmp_path / "out"), "--workers", "1"]
+    assert main([*command, "--currency", "<b>"]) == 0
+    assert "520 &lt;b&gt; a bay" in (page := (out / "report.html").read_text("utf-8"))
+    assert v2g_abm.run(out / "v2g.yaml", workers=1).months.peak_kw.tolist() == approx([13])
+    assert main([*command, "--set", "site.bays=3"]) == 2
+    assert "--overwrite" in capsys.readouterr().err and (out / "report.html").read_text("utf-8") == page
