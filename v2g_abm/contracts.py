@@ -15,6 +15,7 @@ from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, Columns, build_tables
+from v2g_abm.simulation.uncompiled import check_against_python
 from v2g_abm.world.cars import Cars, Reports, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Ints
 from v2g_abm.world.stays import bookings
@@ -33,6 +34,7 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
     - Actions respect the battery, the charger and the site limit, and the accounts balance.
     - A driver who stays until the reported departure has the promised charge, which only a site limit may cut.
     - The same day always gives the same actions, with agents or without.
+    - If it is `compiled`, it acts as it would in Python.
     - If it is `online`, later prices and arrivals change no earlier action.
     - If it is `one_by_one`, a car's action depends on no other car, and on nothing that was asked before.
     """
@@ -44,6 +46,7 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
         keys = _world(rng) | {"mechanism": {"scheduler": built, "payment": "pay_as_bid"}}
         try:
             day = _Played.of(keys)
+            check_against_python(day.model.scenario_)
             problem = next((problem for check in _CHECKS for problem in check(day, rng)), None)
         except InputError as error:
             raise AssertionError(_message(built, keys, str(error))) from error

@@ -86,6 +86,25 @@ def test_a_compiled_fault_names_the_day_slot_and_car(fault, complaint):
         played(with_scheduler(TWO_CARS, FastTrader(low=1, high=1, fault=fault)), 5)
 
 
+class Halving(Scheduler):
+    compiled = True
+
+    def action(self, slot, price, car):
+        return car.max_action if 2 ** (slot - car.departure) > 0 else resting(car)
+
+
+@pytest.mark.parametrize("study", [v2g_abm.run, v2g_abm.audit])
+def test_a_study_stops_where_numba_reads_the_code_otherwise(study):
+    with pytest.raises(InputError, match=r"Halving failed on day 0, slot 0, car 0: .* is 0, but in Python it is 1"):
+        study(with_scheduler(TWO_CARS, Halving), workers=1)
+
+
+def test_the_contract_holds_compiled_code_to_its_meaning_in_python():
+    v2g_abm.check_scheduler(FastQueue, worlds=10)
+    with pytest.raises(AssertionError, match="but in Python it is"):
+        v2g_abm.check_scheduler(Halving)
+
+
 def test_a_compiled_act_must_give_an_action_for_each_car():
     with pytest.raises(InputError, match=r"FastQueue failed on day 0, slot 0: .*a number for each car"):
         played(with_scheduler(TWO_CARS, FastQueue(at_once=-1)))
