@@ -1,3 +1,4 @@
+import pickle
 import re
 import signal
 import subprocess
@@ -12,7 +13,7 @@ from pandas.testing import assert_frame_equal
 import v2g_abm
 from v2g_abm import Config, InputError, api
 from v2g_abm.errors import RunStopped
-from v2g_abm.experiments import cluster, execution, identity, jobs, workers
+from v2g_abm.experiments import cluster, execution, identity, jobs, parcels, workers
 
 UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -164,3 +165,21 @@ def test_a_killed_parent_takes_its_workers_along_and_the_sweep_resumes(tmp_path)
     assert len(children) >= 2
     wait_until(lambda: all(not child.is_running() or child.status() == psutil.STATUS_ZOMBIE for child in children))
     assert_frame_equal(v2g_abm.sweep(config, out=tmp_path).days, v2g_abm.sweep(config).days, check_exact=True)
+
+
+def test_a_worker_opens_a_plugin_once_for_each_study_and_so_compiles_it_once():
+    class Mine(v2g_abm.Scheduler):
+        rate: int = 1
+
+        def action(self, slot, price, car):
+            return self.rate
+
+    def opened(packer, rate):
+        scheduler = pickle.loads(packer.pack(Mine(rate=rate)))
+        assert scheduler.action(0, None, None) == rate
+        return type(scheduler).action
+
+    study = parcels.Packer()
+    first = opened(study, 1)
+    assert opened(study, 2) is first
+    assert opened(parcels.Packer(), 2) is not first

@@ -13,11 +13,11 @@ from functools import partial
 from numbers import Integral
 from typing import Any, Protocol, Self, TypeVar
 
-import cloudpickle
 import loky
 
 from v2g_abm.errors import InputError, RunStopped
 from v2g_abm.experiments.cluster import Cluster
+from v2g_abm.experiments.parcels import Packer
 
 Work = TypeVar("Work", bound="Performable")
 
@@ -44,6 +44,7 @@ class Workers:
         self.count, self._address = int(count or loky.cpu_count()), cluster
         self._executor: Executor | None = None
         self._cluster: Cluster | None = None
+        self._packer = Packer()
         self._cleanup, self._seconds_here, self._restarts, self._users = ExitStack(), 0.0, 0, 0
 
     def __enter__(self) -> Self:
@@ -103,7 +104,7 @@ class Workers:
 
     def _submit(self, task: Performable) -> Future[Any]:
         """Only the worker opens the task. Dask would otherwise send a plug-in by its name, not with its code."""
-        packed = cloudpickle.dumps(task)
+        packed = self._packer.pack(task)
         return self._pool().submit(self._cluster.guarded(packed) if self._cluster else partial(_perform, packed))
 
     def _pool(self) -> Executor:
