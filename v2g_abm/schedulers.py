@@ -3,6 +3,7 @@
 from v2g_abm.mechanism.schedulers.coordinated import Coordinated
 from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
 from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
+from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
 from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
 from v2g_abm.mechanism.schedulers.price_taking import PriceTaking
@@ -17,6 +18,7 @@ __all__ = [
     "Lookahead",
     "NoV2G",
     "Optimum",
+    "PeakShaving",
     "PriceTaking",
     "Threshold",
 ]

@@ -8,7 +8,8 @@ import pytest
 from oracle import Oracle, most_deliverable
 from worlds import SCHEDULERS, assert_same_tables, behind_a_meter, car, close, for_worlds, listed, played, with_base
 
-from v2g_abm import Scheduler
+import v2g_abm
+from v2g_abm import InputError, Scheduler
 from v2g_abm.mechanism.deliverability import undeliverable
 
 SHAVERS = ({"kind": "peak_shaving", "target_kw": 3}, {"kind": "peak_shaving", "target_kw": 7, "reserve": 0})
@@ -101,6 +102,26 @@ def test_the_meter_keeps_to_the_limits_and_just_what_is_deliverable_is_promised(
                 needs.append((max(0, missing), cars.max_charge[n], cars.reported_departure[n] - now))
         room = [math.floor(units + 1e-9) for units in inward[now:]]
         assert most_deliverable(tuple(needs), tuple(room)) == sum(need[0] for need in needs) - 1
+
+
+@pytest.mark.parametrize(("slots", "slot_minutes"), [(8, 60), (24, 30)])
+def test_a_counterexample_carries_the_base(slots, slot_minutes):
+    # The connection has room for a car only while the sun shines, and so has none in a day without the base.
+    site = {"import_kw": 0, "solar": {"kw": [0, 0, 12, 6, 12, 6, 12, 12] * 3}}
+    keys = {"days": 1, "slots": slots, "slot_minutes": slot_minutes, "costs": {"step": 1}, "shortfall_cost": 5}
+    keys["unit_kwh"] = slot_minutes / 20
+    items = [car(0, slots, 1, 3, 1, wear=0.02)]
+    audit = {"arrival_cars": 0, "dimensions": "cost"}
+    keys |= listed(([0, 0, 3, 0] * 6)[:slots], items, "independent", "pay_as_bid", site=site, audit=audit)
+    (found,) = v2g_abm.audit(keys, workers=1).counterexamples.itertuples()
+    replayed = v2g_abm.run(found.config, workers=1)
+    assert replayed.slots.base.min() < 0 < found.gain
+    assert replayed.cars.gain.tolist() == close([found.gain])
+
+
+def test_an_exhaustive_audit_does_not_pass_over_a_base_in_silence():
+    with pytest.raises(InputError, match="no load, solar or demand charge"):
+        v2g_abm.audit({"site": {"load": {"kw": [1] * 24}}}, exhaustive=True, workers=1)
 
 
 class InTheSun(Scheduler):

@@ -4,7 +4,7 @@ import pytest
 from worlds import behind_a_meter, car, changed, close, for_worlds, played, with_base
 
 from v2g_abm import check_scheduler
-from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
+from v2g_abm.schedulers import PeakShaving
 
 
 def shaved(target, base, items, prices=None, **more):

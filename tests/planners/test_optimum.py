@@ -119,11 +119,20 @@ def test_it_has_the_least_whole_bill_beside_a_base_and_with_a_demand_charge(keys
         assert welfare_bound(park.context) >= welfare - SOLVER_TOLERANCE
 
 
-def test_it_keeps_every_unit_deliverable_where_the_room_varies():
-    # The room is 1, 2, 0, 1, and the last slot is cheap. Only the car that comes then could make up for a wait.
-    items = [car(0, 4, 0, 3, 3), car(2, 3, 1, 1, 1)]
-    keys = with_base(listed([3, 0, 0, 0], items, "optimum", site={"import_kw": 6}, shortfall_cost=5), [1, 0, 2, 1])
-    assert played(keys).actions == [[1, 1, 0, 1], [0]]
+@for_worlds(40, "optimum", "none", cars=5, lies=0, losses=0.3, limit=0.3)
+def test_a_rounded_schedule_is_within_its_gap(keys):
+    keys = changed(behind_a_meter(keys), "site", demand_charge_per_kw=30)
+    best = finished_park(keys)[0].policy.schedule.welfare
+    for gap in (0.001, 0.3):
+        found = finished_park(changed(keys, "mechanism", scheduler={"kind": "optimum", "gap": gap}))[0].policy.schedule
+        assert -SOLVER_TOLERANCE <= best - found.welfare <= gap * abs(found.welfare) + SOLVER_TOLERANCE
+
+
+def test_it_relies_on_no_other_car_where_the_room_varies():
+    # The room is 1, 2, 0. The first car could wait out the dear slot, if the second stayed to pass a unit on to it.
+    items = [car(0, 3, 0, 2, 2), car(0, 3, 0, 1, 0, wear=0.02)]
+    keys = with_base(listed([3, 0, 0], items, "optimum", site={"import_kw": 6}, shortfall_cost=5), [1, 0, 2])
+    assert finished_park(keys)[0].policy.schedule.charges.tolist() == [[0, 1, 2, 2], [0, 0, 0, 0]]
 
 
 def test_a_demand_charge_is_weighed_against_the_price_of_energy():

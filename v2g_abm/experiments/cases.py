@@ -12,6 +12,7 @@ from v2g_abm.simulation.replay import Scheduled
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.listed import ListedCar
 from v2g_abm.sources.markov import Markov
+from v2g_abm.sources.power import HOURS, MINUTES
 from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
@@ -33,13 +34,18 @@ class Case:
     path: tuple[int, ...] | None
     # The power of one unit a slot.
     unit_kw: float
+    # The base flow in each slot. A case has it written out, since its slots and its date may change.
+    base_kw: tuple[float, ...]
 
     @classmethod
     def of(cls, scenario: Scenario, day: Day, scheduled: Scheduled, focus: int) -> "Case":
         """A played day as a case. The other drivers keep their lies, and the costs that were drawn for them."""
         config = scenario.config
         # The day has only the cars that got a bay.
-        plain = config.model_dump(mode="json", include=set(_KEPT), exclude={"site": {"bays"}}, exclude_defaults=True)
+        left_out = {"site": {"bays", "load", "solar"}}
+        plain = config.model_dump(mode="json", include=set(_KEPT), exclude=left_out, exclude_defaults=True)
+        if config.site.demand_charge_per_kw:  # a case is one date, and must bear the charge of all the day's dates
+            plain["site"]["demand_charge_per_kw"] *= len(scenario.source.dates_of(day.streams.day))
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day)}
@@ -61,9 +67,9 @@ class Case:
                 item = _never_drawn(item, float(config.costs.points[drawn]), float(config.costs.points[-1]))
             cars.append(item)
         path = tuple(day.prices["state"].tolist()) if isinstance(config.prices, Markov) else None
-        return cls(
-            setting, config.mechanism, tuple(cars), focus, day.slots, path, 1 / config.resolution.units_per_slot(1.0)
-        )
+        unit_kw = 1 / config.resolution.units_per_slot(1.0)
+        base_kw = tuple(float(f"{units * unit_kw:.14g}") for units in day.base)
+        return cls(setting, config.mechanism, tuple(cars), focus, day.slots, path, unit_kw, base_kw)
 
     def keys(self, lie: Strategy | None = None) -> Keys:
         """The case as plain data, in which the focus car's driver tells this lie."""
@@ -72,6 +78,8 @@ class Case:
             told = {field: value for field, value in lie.report._asdict().items() if value != own[field]}
             cars = self.with_focus(**({"report": told} if told else {}), **_plug_keys(lie)).cars
         keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
+        if any(self.base_kw):
+            keys["site"] = keys.get("site", {}) | _powers(self.base_kw, keys.get("slot_minutes", 60))
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
 
@@ -100,6 +108,9 @@ class Case:
         """Every case that is one step smaller or rounder. Some are not valid."""
         first, own = min(car["arrival"] for car in self.cars), self.cars[self.focus]
         yield from self.with_smaller_park()
+        for base_kw in ((0.0,) * self.slots, tuple(float(round(kw)) for kw in self.base_kw)):
+            if base_kw != self.base_kw:
+                yield replace(self, base_kw=base_kw)
         if self.path and first:
             yield self._without_slots(0, first)
         ends = sorted({own["departure"], own["departure"] + 1, (own["departure"] + self.slots) // 2, self.slots - 1})
@@ -158,7 +169,16 @@ class Case:
             return car | times | {name: moved(car[name]) for name in ("report", "replug") if name in car}
 
         path = self.path and self.path[:first] + self.path[stop:]
-        return replace(self, cars=tuple(map(moved, self.cars)), slots=self.slots - (stop - first), path=path)
+        base_kw = self.base_kw[:first] + self.base_kw[stop:]
+        return replace(self, cars=tuple(map(moved, self.cars)), slots=len(base_kw), path=path, base_kw=base_kw)
+
+
+def _powers(base_kw: tuple[float, ...], slot_minutes: int) -> Keys:
+    """A load and a solar output that give this base."""
+    if len(base_kw) == HOURS:  # such a list is read as hours, so shorter slots must fill the date
+        base_kw += (0.0,) * (MINUTES // slot_minutes - HOURS)
+    lists = {name: [max(0.0, sign * kw) for kw in base_kw] for name, sign in (("load", 1), ("solar", -1))}
+    return {name: {"kw": kw} for name, kw in lists.items() if any(kw)}
 
 
 def _plug_keys(strategy: Strategy) -> Keys:

@@ -55,6 +55,8 @@ def count_paths(config: Config) -> float:
     slots, battery = config.audit.small_world.size
     if not (isinstance(config.cars, Population) and isinstance(config.prices, Markov)):
         raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
+    if config.site.powers or config.site.demand_charge_per_kw:
+        raise InputError("--exhaustive has no load, solar or demand charge in its world. Remove them, or audit days.")
     if battery < config.cars.soc_min:
         raise InputError(f"audit.small_world.battery ({battery}) is below cars.soc_min. Raise it.")
     possible = (config.prices.forecast(config.resolution, 1).moves[0] > 0).astype(float)
@@ -163,7 +165,7 @@ class Exhaustive(Job):
         config = self.scenario.config
         assert isinstance(config.prices, Markov)
         forecast = config.prices.forecast(config.resolution, config.audit.small_world.size[0])
-        return replace(self.scenario.context(self.scenario.day(0)), forecast=forecast)
+        return replace(self.scenario.context(self.scenario.day(0)), forecast=forecast, base=np.zeros(forecast.slots))
 
     def _menu(self, car: Car, departure: int, required: int) -> Menu:
         return Menu.of(car, TrueType(departure, required, 0.0), self._costs, searched_dimensions(self.scenario))

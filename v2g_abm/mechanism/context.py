@@ -63,11 +63,8 @@ class Context:
     # The building's load less the solar output, in units for each slot. The meter sees this and the cars' net flow.
     base: Floats = field(kw_only=True)
     resolution: Resolution = field(kw_only=True)
+    # One for each month that the day reaches into, if the site pays any.
     demand_charges: tuple[DemandCharge, ...] = ()
-
-    def __post_init__(self) -> None:
-        if len(self.base) != self.slots:  # an exhaustive audit's small world takes the start of the day
-            object.__setattr__(self, "base", np.resize(self.base, self.slots))
 
     @property
     def slots(self) -> int:

@@ -6,6 +6,7 @@ schedule's cost, and spares the solver a search among fractions.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,10 +83,33 @@ class Bill:
         before, slots = _peak(self.base, charge), range(charge.first, charge.stop)
         unattended = max([0.0, *(self.base[slot] for slot in slots if slot not in nets)])
         rise = programme.variable(unattended - before, math.inf)
-        for slot in slots:
-            if slot in nets:
-                programme.require([*nets[slot], (rise, -1)], high=before - self.base[slot])
+        # Each net flow, with what it may be if the peak stays as it was.
+        rows = [(nets[slot], before - self.base[slot]) for slot in slots if slot in nets]
+        if self.is_whole:
+            _round_down(programme, rise, [*rows, ([], before - unattended)])
+        else:
+            for net, free in rows:
+                programme.require([*net, (rise, -1)], high=free)
         return [(rise, charge.per_unit)]
+
+
+def _round_down(programme: Programme, rise: int, rows: list[tuple[LinearSum, float]]) -> None:
+    """Requires net <= floor(free + rise) of each row. Rounding down keeps the relaxation close to the truth.
+
+    As the rise grows by a unit, the rows gain a unit in turn. A whole variable counts the gains of each turn.
+    """
+    wholes = [math.floor(free + TOLERANCE) for _, free in rows]
+    lacks = [round(whole + 1 - free, 9) for whole, (_, free) in zip(wholes, rows, strict=True)]
+    turns = sorted(set(lacks))
+    gains = {turn: programme.variable(-math.inf, math.inf, whole=True) for turn in turns}
+    for (net, _), whole, lack in zip(rows, wholes, lacks, strict=True):
+        programme.require([*net, (gains[lack], -1)], high=whole)
+    for earlier, later in pairwise(turns):
+        programme.require([(gains[earlier], 1), (gains[later], -1)], low=0)
+    if len(turns) > 1:
+        programme.require([(gains[turns[0]], 1), (gains[turns[-1]], -1)], high=1)
+    steps = np.diff([turns[-1] - 1, *turns])
+    programme.require([(rise, 1), *zip(gains.values(), -steps, strict=True)], low=turns[-1] - 1)
 
 
 def _peak(meter: Floats, charge: DemandCharge) -> float:

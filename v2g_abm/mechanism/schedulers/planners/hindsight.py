@@ -17,6 +17,8 @@ trifle, which differs for every car, slot and direction. That leaves one best sc
 import math
 import random
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -85,9 +87,13 @@ def best_schedule(
     model = _Model(day, bill, day.cars["soc"] if may_cut else most, most)
     if may_cut:
         energy: LinearSum = [(stay.charges[-1], 1.0) for stay in model.stays]
-        fullest = model.solve([(promise, -1.0) for promise, _ in energy], 0.0, seconds)
+        fullest = model.solve(
+            partial(model.programme.minimise, [(promise, -1.0) for promise, _ in energy], 0.0, seconds)
+        )
         model.programme.require(energy, low=fullest.promised.sum())
-    return model.solve(model.cost_in_trifles(), gap, seconds)
+    if gap and demand_charges:  # a peak ties a whole month together, which HiGHS can't search
+        return model.solve(partial(model.programme.round_off, model.cost, gap, seconds))
+    return model.solve(partial(model.programme.minimise, model.cost_in_trifles(), gap, seconds))
 
 
 def most_welfare(day: Hindsight, bill: Bill, promised: Ints, seconds: float) -> float:
@@ -123,10 +129,10 @@ class _Model:
         trifle = TRIFLE * (np.abs([prices["buy"], prices["sell"]]).max() or 1.0)
         return [(variable, money / trifle) for variable, money in self.cost] + self.ties
 
-    def solve(self, cost: LinearSum, gap: float, seconds: float) -> Schedule:
-        """The schedule of least cost. A slot in which the park would alter it is tightened."""
+    def solve(self, solver: Callable[[], Floats]) -> Schedule:
+        """The schedule that the solver finds. A slot in which the park would alter it is tightened."""
         while True:
-            charges = self._charges(self.programme.minimise(cost, gap, seconds))
+            charges = self._charges(solver())
             net, wear_cost = self._account(charges)
             unsafe = [test for test in self.tests if self.bill.base.any() and self._is_unsafe(charges, *test)]
             for slot, side in unsafe:

@@ -5,7 +5,7 @@ minimise  cost . x   subject to  low <= A x <= high,  with bounds on x, and some
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
@@ -42,33 +42,46 @@ class Programme:
 
     def minimise(self, cost: LinearSum, gap: float, seconds: float) -> Floats:
         """A solution proved to be within the relative `gap` of the best. Anything less is an error."""
-        whole = np.array([whole for *_, whole in self._variables], float)
-        solution = self._solve(cost, whole, gap, seconds).x
-        return np.where(whole, solution.round(), solution)
+        return self._solve(cost, np.array(self._variables, float), gap, seconds)[0]
 
     def relax(self, cost: LinearSum, seconds: float) -> tuple[Floats, float]:
         """The best solution if no variable had to be whole, and its cost."""
-        result = self._solve(cost, np.zeros(len(self._variables)), 0.0, seconds)
-        return result.x, result.fun
+        return self._solve(cost, np.array(self._variables, float) * [1, 1, 0], 0.0, seconds)
 
-    def _solve(self, cost: LinearSum, whole: Floats, gap: float, seconds: float) -> Any:
+    def round_off(self, cost: LinearSum, gap: float, seconds: float) -> Floats:
+        """Like `minimise`, but first tries the roundings of the relaxation, which is far quicker if one will do."""
+        (relaxed, bound), near = self.relax(cost, seconds), np.array(self._variables, float)
+        # Whole variables without bounds count something else, and stay free to follow it.
+        rounded = (near[:, 2] == 1) & np.isfinite(near[:, 1])
+        near[rounded, 0], near[rounded, 1] = np.floor(relaxed[rounded] + 1e-6), np.ceil(relaxed[rounded] - 1e-6)
+        with suppress(ValueError):  # no rounding is feasible
+            solution, value = self._solve(cost, near, gap / 2, seconds, presolve=True)
+            if value - bound <= gap * abs(value):
+                return solution
+        return self.minimise(cost, gap, seconds)
+
+    def _solve(
+        self, cost: LinearSum, variables: Floats, gap: float, seconds: float, presolve: bool = False
+    ) -> tuple[Floats, float]:
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csc_matrix
 
-        low, high, _ = np.array(self._variables, float).T
+        low, high, whole = variables.T
         rows, columns, coefficients = zip(*self._cells, strict=True)
         matrix = csc_matrix((coefficients, (rows, columns)), shape=(len(self._ranges), len(low)), dtype=float)
-        variables, weights = zip(*cost, strict=True)
+        priced, weights = zip(*cost, strict=True)
         result = milp(
-            np.bincount(variables, weights, len(low)),
+            np.bincount(priced, weights, len(low)),
             integrality=whole,
             bounds=Bounds(low, high),
             constraints=LinearConstraint(matrix, *np.array(self._ranges, float).T),
-            # Presolve saves little here, and has been seen to discard feasible schedules.
-            options={"mip_rel_gap": gap, "time_limit": seconds, "presolve": False},
+            # Presolve saves little here, and has been seen to discard feasible schedules, which only a rounding can bear.
+            options={"mip_rel_gap": gap, "time_limit": seconds, "presolve": presolve},
         )
         if result.status == OUT_OF_TIME:
-            reached = "" if result.x is None or not whole.any() else f" (it reached {result.mip_gap:.2g})"
+            if not whole.any():
+                raise TimeoutError(f"HiGHS did not find a bound in {seconds:g} s; raise the scheduler's seconds")
+            reached = "" if result.x is None else f" (it reached {result.mip_gap:.2g})"
             raise TimeoutError(
                 f"HiGHS did not prove a gap of {gap:g} in {seconds:g} s{reached}; raise the scheduler's gap or seconds"
             )
@@ -76,4 +89,4 @@ class Programme:
             raise ValueError("no schedule keeps these promises")
         if result.status != SOLVED:
             raise RuntimeError(f"HiGHS failed: {result.message}")
-        return result
+        return np.where(whole, result.x.round(), result.x), result.fun
