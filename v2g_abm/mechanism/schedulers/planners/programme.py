@@ -75,7 +75,7 @@ class Programme:
             integrality=whole,
             bounds=Bounds(low, high),
             constraints=LinearConstraint(matrix, *np.array(self._ranges, float).T),
-            # Presolve saves little here, and has been seen to discard feasible schedules, which only a rounding can bear.
+            # Presolve has been seen to discard feasible schedules. Only a rounding, which is checked, may use it.
             options={"mip_rel_gap": gap, "time_limit": seconds, "presolve": presolve},
         )
         if result.status == OUT_OF_TIME:
