@@ -17,6 +17,7 @@ from v2g_abm.incentives.expected import as_slots
 from v2g_abm.incentives.implementability import check_car
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.site import whole_room
 from v2g_abm.mechanism.what_if.replays import settle, what_if
 from v2g_abm.reporting.overview import all_findings
 from v2g_abm.reporting.view import View
@@ -35,11 +36,11 @@ SEARCHES = ("cost", "earlier", "later", "charge", "joint", "delay", "replug", "p
 
 
 class Dearest(Scheduler):
-    """The car with the highest cost charges, and the others discharge."""
+    """At a high price the car with the highest cost discharges. Otherwise cars charge."""
 
     def act(self, slot, price, parked):
         top = max((car.cost for car in parked), default=0)
-        return [car.max_action if car.cost == top and price.buy < 1 else car.min_action for car in parked]
+        return [car.min_action if car.cost == top and price.buy > 1 else car.max_action for car in parked]
 
 
 class TakingTurns(Scheduler):
@@ -138,6 +139,7 @@ def check_against_brute_force(job, pair, paths):
     ("changes", "pair", "paying"),
     [
         ({}, 1, {"pair"}),
+        ({"mechanism": {"scheduler": "price_taking", "payment": "guarded"}}, 1, {"pair"}),
         ({"mechanism.payment": "paper", "tariff": {"per_kwh": 0.1, "per_hour": 0.2}}, 1, {"earlier", "joint", "pair"}),
         (LIMIT | {"mechanism": {"scheduler": "independent", "payment": "guarded"}}, 0, set()),
         ({"mechanism": {"scheduler": Dearest, "payment": OffTheGrid}}, 1, {"earlier", "delay", "replug"}),
@@ -162,7 +164,7 @@ def test_the_worked_pair_gains_six_hundredths():
     changes = {"cars": {"kind": "list", "items": items}, "prices": {"sell_ratio": 0.25, "path": [3, 3]}, "days": 1}
     scenario = Scenario(Config(**changes, costs={"step": 1}, mechanism=TINY.mechanism))
     day = scenario.day(0)
-    example = pair_counterexample(Case.of(scenario, day, schedule_day(scenario, day), 0))
+    example = pair_counterexample(Case.of(scenario, day, schedule_day(scenario, day), 0), day)
     assert example["gain"] == pytest.approx(0.06, abs=1e-9)
     assert total_utility(example["config"]) - total_utility(without_reports(example["config"])) == pytest.approx(0.06)
     assert "needs an agreement" in example["diagnosis"]
@@ -179,6 +181,19 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     assert (cure.verdict, cure.scheduler, cure.config["audit"]["small_world"]["cars"]) == ("repaired", "independent", 2)
     headline, *details = all_findings(View(results))
     assert headline.startswith("Two drivers gain together") and "the other driver is honest" in " ".join(details)
+
+
+def test_a_pair_gains_on_average_under_a_rule_that_draws():
+    config = TINY.updated({"mechanism.payment": "resampled", "audit.dimensions": "pair"})
+    (example,) = v2g_abm.audit(config, exhaustive=True, workers=1).counterexamples.itertuples()
+    # The supplier does 0.02 of work at any cost, and its mean rent is that of the costs from 1 to 5.
+    assert example.gain == pytest.approx(0.02 * 4) and example.config["days"] > 1
+
+
+def test_a_scheduler_that_rewards_a_high_cost_is_at_fault_for_a_pair():
+    config = TINY.updated({"mechanism.scheduler": Dearest, "audit.dimensions": "pair", "shortfall_cost": 5})
+    (example,) = v2g_abm.audit(config, exhaustive=True, workers=1).counterexamples.itertuples()
+    assert example.fault == "scheduler" and "No payment rule can stop every pair" in example.diagnosis
 
 
 def test_lies_of_one_driver_under_a_site_limit_replay_to_their_gains():
@@ -211,7 +226,7 @@ def test_the_default_world():
     config = Config(mechanism={"scheduler": "coordinated"}, site={"import_kw": 50, "export_kw": 0}, shortfall_cost=5)
     job = job_of(config.updated({"cars.charge_efficiency": [0.8, 1]}))
     assert job.scenario.mechanism.costs.points.tolist() == [1, 2, 3, 4, 5]
-    assert job.scenario.mechanism.limits[2:] == (1, 0) and job.days == 150
+    assert whole_room(job.scenario.mechanism.limits, 0) == (1, 0) and job.days == 150
     assert {(car.latest_departure, car.wear) for car in job.cars} == {(3, 0.02)}
     assert job_of(config.updated({"mechanism.scheduler": Dearest})).scenario.mechanism.costs.size == 3
     assert job_of(Config(audit={"dimensions": "pair"})).scope

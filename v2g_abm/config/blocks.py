@@ -11,7 +11,7 @@ from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.incentives.search import DIMENSIONS, SEARCHES, Search
+from v2g_abm.incentives.search import DIMENSIONS, SEARCHES, AnySearch
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.parts import Part, build_part
@@ -92,7 +92,7 @@ class AuditSettings(Settings):
         "other. Five times as many score it. None are drawn where the expectation is exact.",
     )
     dimensions: Annotated[
-        tuple[Literal[Search, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)
+        tuple[Literal[AnySearch, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)
     ] = Field(
         DIMENSIONS,
         min_length=1,

@@ -15,7 +15,7 @@ from v2g_abm.experiments.jobs import Job
 from v2g_abm.experiments.statistics import column
 from v2g_abm.experiments.two_cars import TwoCars
 from v2g_abm.experiments.two_cars_examples import pair_counterexample
-from v2g_abm.incentives.search import Kind, Search, score_reports
+from v2g_abm.incentives.search import AnySearch, Kind, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories
@@ -33,7 +33,7 @@ class ExampleTask:
     job: Job
     point: int
     row: dict[str, Any]
-    search: Search | None
+    search: AnySearch | None
 
     def __call__(self) -> Example:
         """Plays the row's day again, and returns the example."""
@@ -51,7 +51,9 @@ class ExampleTask:
         case, gain = Case.of(scenario, day, scheduled, number), self.row.get(f"hindsight_{self.search}", 0.0)
         if self.search == "pair":
             return (
-                origin | {"kind": "counterexample", "dimension": "pair", "found_gain": gain} | pair_counterexample(case)
+                origin
+                | {"kind": "counterexample", "dimension": "pair", "found_gain": gain}
+                | pair_counterexample(case, day)
             )
         if self.search == "cost" and gain == 0:
             # Work that rises with cost gives a lie to a driver whose cost is just above the rise.
@@ -66,6 +68,7 @@ class ExampleTask:
             day = job.day_of(row, self.search)
             return day, schedule_day(job.scenario, day)
         if isinstance(job, Exhaustive):
+            assert self.search != "pair"
             day = job.worst_day(row["day"], TrueType(row["departure"], row["required"], row["cost"]), self.search)
             return day, schedule_day(job.scenario, day)
         memories: Memories = {}
@@ -78,7 +81,7 @@ class ExampleTask:
 def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask]:
     """The tasks of one point: the driver who gains most by a report, and the worst case of each search."""
 
-    def task(place: Any, search: Search | None) -> ExampleTask:
+    def task(place: Any, search: AnySearch | None) -> ExampleTask:
         return ExampleTask(job, point, audit.slice(int(place), 1).to_pylist()[0], search)
 
     if len(audit) == 0:

@@ -61,9 +61,10 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
         # Under a site limit, TRUTHFUL_TOGETHER has no more proof than TRUTHFUL_ALONE, and takes far longer to audit.
         alone = config.mechanism.scheduler.one_by_one or config.site.limited
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER
+    why = ""
     if "pair" in set(failures(found).check) and not config.mechanism.scheduler.one_by_one:
-        # No rule on offer stops two drivers who can move each other's schedules.
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE
+        why = " The scheduler changes because no rule on offer stops two drivers who can move each other's schedules."
     # A part that is already of the right kind keeps its parameters.
     changes = {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
     cured, fault = config.updated(changes), {"fault": SCHEDULER if hopeless else PAYMENT}
@@ -81,7 +82,7 @@ def _repair(config: Config, found: pd.DataFrame, audit: Callable[[Config], Any],
         "n_cars": int(widest.n_cars),
         "share_high": float(widest.share_high),
         **_price(config, changes, run),
-        "sentence": f"The cure is {_name(cured)}, under which the same audit finds no lie.{_caveat(cured)}",
+        "sentence": f"The cure is {_name(cured)}, under which the same audit finds no lie.{why}{_caveat(cured)}",
         "config": stored_form(cured),
     }
 

@@ -61,7 +61,7 @@ class TwoCars(Exhaustive):
 
     @property
     def scope(self) -> str:
-        """What is enumerated, and what is not."""
+        """What is enumerated."""
         return world_in_words(self.scenario.config)
 
     @cached_property
@@ -94,7 +94,7 @@ class TwoCars(Exhaustive):
         """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""
         pair, number = self.pairs[row["day"]], row["car"]
         own = TrueType(row["departure"], row["required"], row["cost"])
-        searches = [search] if search else [kind for kind in self._searches if kind in DIMENSIONS]
+        searches: list[str] = [search] if search else [kind for kind in self._searches if kind in DIMENSIONS]
         cell, parts = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size), []
         for meeting in self._meetings(row["day"], searches):
             found = meeting.found(number)
@@ -120,7 +120,11 @@ class TwoCars(Exhaustive):
 
     def _types(self, car: Car) -> list[TrueType]:
         pairs = zip(*(part.tolist() for part in valid_pairs(car)), strict=True)
-        return [TrueType(*pair, cost) for pair in pairs for cost in self.scenario.mechanism.costs.points.tolist()]
+        return [
+            TrueType(leaves, needed, cost)
+            for leaves, needed in pairs
+            for cost in self.scenario.mechanism.costs.points.tolist()
+        ]
 
     def _meetings(self, number: int, searches: list[str]) -> Iterator[Meeting]:
         """The pair on all paths, a batch at a time."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from v2g_abm.world.cars import Cars, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records
 
 # Columns of the table `audit`, each by [true departure and charge, true cost, the other driver's type, path].
-Found = dict[str, Floats]
+Found = dict[str, Any]
 
 
 class Meeting:
@@ -64,7 +65,7 @@ class Meeting:
 
     def _of_one_type(
         self, driver: Driver, leaves: int, required: int, with_plug: dict[str, Floats]
-    ) -> Iterator[tuple[str, Floats]]:
+    ) -> Iterator[tuple[str, Any]]:
         """Columns by [other, path, true cost]."""
         menu, costs = driver.menu(TrueType(leaves, required, 0.0)), driver.costs
         scores = Scores(*(part[: driver.honest_others] for part in driver.scores(leaves, required)))
@@ -87,9 +88,9 @@ class Meeting:
             else:
                 yield f"hindsight_{kind}", gain(at_true_cost[:, :, rows])
             yield f"searched_{kind}", menu.cells(kind).sum()
-        for kind, options in with_plug.items():
-            yield f"hindsight_{kind}", gain(options)
-            yield f"searched_{kind}", np.array(options.shape[2])
+        for lie, options in with_plug.items():
+            yield f"hindsight_{lie}", gain(options)
+            yield f"searched_{lie}", options.shape[2]
         yield from (
             (name, work_is_monotone(menu, scores.work, line)) for name, line in PROMISES.items() if line in self._kinds
         )

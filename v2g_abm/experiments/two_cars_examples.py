@@ -1,5 +1,6 @@
 """A pair's gain as a counterexample: shrunk, diagnosed, and given a config only if that replays to its gain."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
 from v2g_abm.world.cars import Report
+from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Floats
 
 
@@ -43,9 +45,11 @@ class _Pair(NamedTuple):
         return self.agreement.gain > sum(max(0.0, gain) for gain in self.agreement.alone) + TOLERANCE
 
 
-def pair_counterexample(case: Case) -> Example:
-    """The smallest case found in which the two drivers of the given one still gain together."""
-    played = play(case)
+def pair_counterexample(case: Case, day: Day) -> Example:
+    """The smallest case found in which the two drivers of this day and its case still gain together."""
+    # A case keeps a rule from drawing the other car's cost, but here both drivers' draws count.
+    true = [{"cost": day.true_type(number).cost, "wear": day.car(number).wear} for number in range(2)]
+    played = play(replace(case, cars=tuple(car | own for car, own in zip(case.cars, true, strict=True))))
     if not played or not (first := _Pair.of(played)).agreement.gain:
         return {"sentence": NOT_REPLAYED}
 
@@ -102,7 +106,8 @@ def _in_words(pair: _Pair) -> str:
         f"Two drivers gain {agreement.gain:.4g} together{', on average over the draws' * averaged}. {' '.join(parts)} "
         f"To see it, run this config and add up `utility` in the table `cars`, which gives "
         f"{'about ' * averaged}{_rounded(sum(agreement.utilities))}{' a day' * averaged}. Then delete each `report` "
-        f"and run it again, which gives {_rounded(sum(agreement.honest))}. The column `gain` counts one driver alone."
+        f"and run it again, which gives {'about ' * averaged}{_rounded(sum(agreement.honest))}. "
+        "The column `gain` counts one driver alone."
     )
 
 

@@ -53,7 +53,7 @@ def world_config(scenario: Scenario) -> Config:
 
 
 def world_in_words(config: Config) -> str:
-    """What the world of this `world_config` holds, and what it leaves out."""
+    """What the world of this `world_config` holds."""
     world, cars, site = config.audit.small_world, config.cars, config.site
     assert isinstance(cars, Population) and cars.wear
     costs = ", ".join(f"{cost:.4g}" for cost in config.costs.points)
@@ -63,11 +63,9 @@ def world_in_words(config: Config) -> str:
     limits = [f"one unit of {way} a slot" if kw else f"no {way}" for way, kw in ways.items() if kw < math.inf]
     connection = f" The site allows {' and '.join(limits)}." * bool(limits)
     return (
-        f"The small world has two cars, numbered in order of arrival, with every type and price path: {world.slots} "
-        f"slot{'s' * (world.slots != 1)}, batteries of up to {world.battery} unit{'s' * (world.battery != 1)}, the "
-        f"cost{'s' * (config.costs.size != 1)} {costs}, wear {cars.wear[0]:.4g}{efficiencies}.{connection} Beside one "
-        "driver's lie, the other driver is honest. A pair lies by any two reports on arrival, and never with the plug. "
-        "It is no proof for more cars, other values, larger worlds, or a building or solar panels on the meter."
+        f"The small world has two cars, with every type and price path: {world.slots} slot{'s' * (world.slots != 1)}, "
+        f"batteries of up to {world.battery} unit{'s' * (world.battery != 1)}, the "
+        f"cost{'s' * (config.costs.size != 1)} {costs}, wear {cars.wear[0]:.4g}{efficiencies}.{connection}"
     )
 
 

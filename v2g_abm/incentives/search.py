@@ -23,8 +23,9 @@ PLUG_LIES: tuple[PlugLie, ...] = get_args(PlugLie)
 Kind = Literal[Dimension, PlugLie]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 # What `audit.dimensions` can ask for: a kind of lie, the check on the scheduler alone, or two drivers who agree.
-Search = Literal[Kind, "implementable", "pair"]
-SEARCHES: tuple[Search, ...] = get_args(Search)
+Search = Literal[Kind, "implementable"]
+AnySearch = Literal[Search, "pair"]
+SEARCHES: tuple[AnySearch, ...] = get_args(AnySearch)
 
 
 class Scores(NamedTuple):

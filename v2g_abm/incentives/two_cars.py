@@ -34,7 +34,7 @@ class Driver:
         self._worlds = Worlds(mechanism, context, cars, number, self._others_stays(early), paths)
         # The other's honest stays stand first, in the order of its types.
         self.honest_others = len(valid_pairs(self._other)[0]) * len(self.costs)
-        honest = self._worlds.others[: self.honest_others]
+        honest = self._worlds.beside[: self.honest_others]
         self._beside_honest = Worlds(mechanism, context, cars, number, honest, paths) if early else self._worlds
         self._scores: dict[int, list[Scores]] = {}
 
@@ -56,12 +56,12 @@ class Driver:
 
     def places_of_other(self, leaves: int) -> Ints:
         """[report, cost]: which of the other's stays each of its reports makes, if it leaves then."""
-        others = self._worlds.others
+        others = self._worlds.beside
         places = np.flatnonzero(others["left"] == np.minimum(others["departure"], leaves))
         return places.reshape(-1, len(self.costs))
 
     def kept(self) -> tuple[BesideAnother, Records]:
-        """A what-if in which every report is kept, and its queries, beside the honest other or any."""
+        """A what-if in which every report is kept, and a query for each beside each honest type of the other."""
         answers = BesideAnother(self._worlds, self.car.latest_departure)
         queries = answers.everywhere(self.departures, self.required)
         return answers, queries[: self.honest_others * len(self.paths) * len(self.departures)]
@@ -117,7 +117,7 @@ class Driver:
 
     def _score(self, answers: BesideAnother, queries: Records, levels: range) -> list[Scores]:
         """For each of these required charges."""
-        shape = (len(answers.worlds.others), len(self.paths), -1, len(self.costs))
+        shape = (len(answers.worlds.beside), len(self.paths), -1, len(self.costs))
 
         def scored(required: int) -> Scores:
             scores = score(self.mechanism, answers, queries, TrueType(answers.leaves, required, 0.0))

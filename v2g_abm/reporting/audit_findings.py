@@ -13,7 +13,7 @@ from v2g_abm.experiments.explanations import SCHEDULER
 from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES
 from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
 from v2g_abm.reporting.significance import significant_signs
-from v2g_abm.reporting.two_cars import with_two_cars
+from v2g_abm.reporting.two_cars import pair_not_searched, with_two_cars
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
@@ -41,11 +41,9 @@ def audit_findings(view: View) -> list[str]:
     """The findings, the most important first."""
     if (view.summary.verdict == NO_CARS).all():
         return ["No car arrived, so nothing was audited."]
-    topics = (
-        *(_dimensions, _plug_lies, _diagnosis, _least_rent),
-        *(repair_findings, _not_searched, _arrival, _promises),
-    )
-    return with_two_cars(view, list(_hindsight(view))) + [sentence for topic in topics for sentence in topic(view)]
+    lies = [*_hindsight(view), *_dimensions(view), *_plug_lies(view)]
+    topics = (_diagnosis, _least_rent, repair_findings, _not_searched, _arrival, _promises)
+    return with_two_cars(view, lies) + [sentence for topic in topics for sentence in topic(view)]
 
 
 def examples_of(view: View, *kinds: str) -> list[Example]:
@@ -89,7 +87,7 @@ def not_searched(view: View) -> str:
     advice = f"Not searched{only_if(set(missing) & set(points.index), ' everywhere')}: {kinds}. "
     advice += "Add them with --set audit.dimensions=all. "
     mixes = only_if(set(PLUG_LIES) & set(points.index), "Lies with the plug were not combined with any other lie.")
-    return (only_if(missing, advice) + mixes).strip()
+    return " ".join(filter(None, [(only_if(missing, advice) + mixes).strip(), pair_not_searched(view)]))
 
 
 def hindsight_rows(view: View) -> pd.DataFrame:

@@ -3,11 +3,16 @@
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
+from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.reporting.page import Page, Words
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if, percent
 
 MOST_WORLDS, MOST_PAIRS = 3, 12
+LEFT_OUT = (
+    "Beside one driver's lie, the other driver is honest. A pair lies by two reports on arrival, and never with the "
+    "plug. This is no proof for more cars, other values, longer days, or a building or solar panels on the meter."
+)
 
 
 def with_two_cars(view: View, alone: list[str]) -> list[str]:
@@ -19,14 +24,28 @@ def with_two_cars(view: View, alone: list[str]) -> list[str]:
         together += [
             f"Two drivers gain together by agreeing on their reports{_where(view, caught)}.",
             f"{percent(worst.share)} of types can be one of such a pair{view.under(worst.point)}, which gains up to "
-            f"{amount(worst.largest_gain)}.",
+            f"{amount(worst.largest_gain)}." + "".join(f" See {file}." for file in _files(view, worst.point)),
         ]
     if len(clean):
         together += [f"No two drivers can gain together by any two reports in the small world{_where(view, clean)}."]
-    if len(set(rows.point)) < sum(bool(point.scope) for point in view.manifest.points):
-        together += ["Not searched: two drivers who agree (`pair`). Add it with --set audit.dimensions=all."]
     one_gains = ((view.summary.verdict == LIE_PAYS) & (view.summary.check != "pair")).any()
     return (together + alone if len(caught) and not one_gains else alone + together) + _worlds(view)
+
+
+def pair_not_searched(view: View) -> str:
+    """How to search for two drivers who agree, if that was left out where cars affect each other."""
+    searched = set(_pair_rows(view).point)
+    # A plug-in that is not loaded can't tell.
+    together = {
+        number
+        for number, (point, config) in enumerate(zip(view.manifest.points, view.configs, strict=True))
+        if point.scope or config.site.limited or not getattr(config.mechanism.scheduler, "one_by_one", True)
+    }
+    how = "Add them with" if view.manifest.exhaustive else "That takes a small world: --exhaustive"
+    return only_if(
+        together - searched,
+        f"Two drivers who agree were not searched{only_if(searched, ' everywhere')}. {how} --set audit.dimensions=all.",
+    )
 
 
 def add_two_cars(view: View, page: Page) -> None:
@@ -39,7 +58,7 @@ def add_two_cars(view: View, page: Page) -> None:
         "reports. One of them may lose, and be paid back by the other."
         + only_if((rows.verdict != LIE_PAYS).all(), " In this small world they never can.")
     )
-    examples = [one for one in view.results.examples if one.get("dimension") == "pair"]
+    examples = _examples(view)
     for example in examples[:MOST_PAIRS]:
         page.add(Words("heading", f"{view.name(example['point'])}: a pair"))
         page.say(f"{example['sentence']} As found, the pair gained {amount(example['found_gain'])}.")
@@ -53,6 +72,14 @@ def add_two_cars(view: View, page: Page) -> None:
 
 def _pair_rows(view: View) -> pd.DataFrame:
     return view.summary[view.summary.check == "pair"]
+
+
+def _examples(view: View) -> list[Example]:
+    return [example for example in view.results.examples if example.get("dimension") == "pair"]
+
+
+def _files(view: View, point: int) -> list[str]:
+    return [example["file"] for example in _examples(view) if example["point"] == point and "file" in example]
 
 
 def _where(view: View, rows: pd.DataFrame) -> str:
@@ -69,4 +96,5 @@ def _worlds(view: View) -> list[str]:
         if scope
     ]
     rest = told[MOST_WORLDS:]
-    return told[:MOST_WORLDS] + [f"manifest.json describes {counted(len(rest), 'other world')}."] * bool(rest)
+    others = [f"manifest.json describes {counted(len(rest), 'other world')}."] * bool(rest)
+    return told[:MOST_WORLDS] + others + [LEFT_OUT] * bool(told)
