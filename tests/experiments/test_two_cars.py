@@ -139,6 +139,7 @@ def check_against_brute_force(job, pair, paths):
     ("changes", "pair", "paying"),
     [
         ({}, 1, {"pair"}),
+        ({"mechanism.payment": "vcg"}, 1, {"pair"}),
         ({"mechanism": {"scheduler": "price_taking", "payment": "guarded"}}, 1, {"pair"}),
         ({"mechanism.payment": "paper", "tariff": {"per_kwh": 0.1, "per_hour": 0.2}}, 1, {"earlier", "joint", "pair"}),
         (LIMIT | {"mechanism": {"scheduler": "independent", "payment": "guarded"}}, 0, set()),

@@ -5,7 +5,6 @@ from typing import Any
 
 from v2g_abm.config import Config
 from v2g_abm.errors import InputError
-from v2g_abm.mechanism.payments.base import BatchRule
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
 from v2g_abm.simulation.scenario import Scenario
@@ -22,7 +21,8 @@ def has_two_cars(scenario: Scenario) -> bool:
         cause = "a site limit" if mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
     if cause and config.audit.small_world.cars == 1:
         raise InputError(f"audit.small_world.cars is 1, but {cause} needs a second car. Set it to 2, or leave it out.")
-    return bool(cause) or config.audit.small_world.cars == 2
+    # A rule that pays after the day can see the other cars, whatever the scheduler does.
+    return (config.audit.small_world.cars or (2 if cause or mechanism.payment.pays_after_day else 1)) == 2
 
 
 def world_config(scenario: Scenario) -> Config:
@@ -75,6 +75,6 @@ def _middle(ends: tuple[float, float]) -> float:
 
 def _is_compiled(scenario: Scenario) -> bool:
     scheduler, rule = scenario.mechanism.scheduler, scenario.mechanism.payment
-    if type(rule).pay is not BatchRule.pay or not scheduler.online:
+    if not rule.built_in() or not scheduler.online:
         return False
     return isinstance(supervision.start(scheduler, scenario.context(scenario.day(0))), CompiledPolicy)
