@@ -15,7 +15,8 @@ from case_study import study
 from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.experiments.jobs import warm_up
+from v2g_abm.config import Config
+from v2g_abm.experiments.warming import warm_up
 
 HERE = Path(__file__).resolve().parent
 ACN_ENVIRONMENT = HERE.parent / "runs" / "acn-sim"
@@ -30,7 +31,9 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 def seconds(work: Callable[[], Any]) -> float:
     """The wall time of some work, with the kernels already loaded."""
-    warm_up()
+    for scheduler in ("independent", "coordinated"):
+        for payment in ("paper", "guarded"):
+            warm_up(Config(mechanism={"scheduler": scheduler, "payment": payment}), audited=True)
     began = time.perf_counter()
     work()
     return time.perf_counter() - began

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -42,9 +41,8 @@ def _cache_folder() -> str:
 
     numba checks only a kernel's own file, and would miss a change in what it calls. So the folder is named by all.
     """
-    sources = [file.read_bytes() for part in ("world", "mechanism") for file in sorted((PACKAGE / part).rglob("*.py"))]
-    compiled = b"".join(text for text in sources if re.search(rb"compiler import|np.dtype|_translate", text))
-    name, own = f"v2g-abm-{hashlib.sha256(compiled).hexdigest()[:12]}", PACKAGE / "__pycache__"
+    sources = (file.read_bytes() for part in ("world", "mechanism") for file in sorted((PACKAGE / part).rglob("*.py")))
+    name, own = f"v2g-abm-{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}", PACKAGE / "__pycache__"
     for stale in set(own.glob("v2g-abm-*")) - {own / name}:
         shutil.rmtree(stale, ignore_errors=True)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (there may be no home)

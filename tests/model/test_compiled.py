@@ -70,11 +70,27 @@ def test_compiling_changes_no_table_and_no_score(plain, fast, keys):
     assert scores[1] == close(scores[0])
 
 
-def test_a_compiled_scheduler_is_audited_as_the_plain_one():
+class Newcomers(Scheduler):
+    """An `act` that treats cars one by one, by their number and their time since arrival."""
+
+    one_by_one: ClassVar[bool] = True
+    low: float
+    high: float
+
+    def act(self, slot, price, parked):
+        keen = [(slot - car.arrival + car.number) % 3 == 1 and car.cost < 4 for car in parked]
+        return [car.min_action if keen[place] else resting(car) for place, car in enumerate(parked)]
+
+
+class FastNewcomers(Newcomers):
+    compiled = True
+
+
+@pytest.mark.parametrize("kinds", [(Trader, FastTrader), (Newcomers, FastNewcomers)])
+def test_a_compiled_scheduler_is_audited_as_the_plain_one(kinds):
     keys = {"days": 2, "cars": {"per_day": 4}, "costs": {"step": 1}, "audit": {"arrival_cars": 3, "futures": 4}}
     slow, quick = (
-        v2g_abm.audit(keys | {"mechanism": {"scheduler": kind(low=0.2, high=1)}}, workers=1).audit
-        for kind in (Trader, FastTrader)
+        v2g_abm.audit(keys | {"mechanism": {"scheduler": kind(low=0.2, high=1)}}, workers=1).audit for kind in kinds
     )
     assert slow.arrival_gain.notna().any()
     np.testing.assert_allclose(quick.select_dtypes("number"), slow.select_dtypes("number"), atol=1e-9)

@@ -6,15 +6,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from v2g_abm.config import Config
 from v2g_abm.errors import RunStopped
 from v2g_abm.experiments.memories import pack
-from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.experiments.warming import warm_up
 from v2g_abm.simulation.months import MONTH_PARTS, month_parts
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
@@ -60,6 +58,10 @@ class Job:
         """Whatever decides the rows beside the config."""
         return None
 
+    def warm_up(self) -> None:
+        """Compiles what the job needs."""
+        warm_up(self.scenario.config, audited=not isinstance(self, Simulation))
+
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Plays a range of days, and gives their rows. Learners read and update `memories`."""
         raise NotImplementedError
@@ -87,7 +89,7 @@ class Task(NamedTuple):
 
     def __call__(self) -> TaskResult:
         """Plays the days, in whichever process has the task."""
-        warm_up()
+        self.job.warm_up()
         if self.is_first:
             check_against_python(self.job.scenario)
             self.job.check()
@@ -182,14 +184,3 @@ def concatenated(parts: list[Tables]) -> Tables:
         table: {name: np.concatenate([piece[name] for piece in held]) for name in held[0]}
         for table, held in pieces.items()
     }
-
-
-@cache
-def warm_up() -> None:
-    """Compiles the kernels, or loads them from disk, so that no day's time includes that."""
-    for scheduler in ("coordinated", "independent"):
-        scenario = Scenario(Config(cars={"per_day": 10}, slots=3, mechanism={"scheduler": scheduler}))
-        build_tables(scenario, [replay_day(scenario, day := scenario.day(0))], ())
-    scenario = Scenario(scenario.config.updated({"mechanism.payment": "envelope"}))
-    expected = ExpectedUtility(scenario.mechanism, scenario.context(day), day.car(0), day.true_type(0), day.price(0))
-    expected.best_report(np.random.default_rng(0), risk=0, futures=1)

@@ -24,7 +24,7 @@ from v2g_abm.experiments.examples import example_tasks
 from v2g_abm.experiments.execution import execute
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.identity import Identities
-from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation, warm_up
+from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation
 from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
 from v2g_abm.experiments.metrics import check_metrics
 from v2g_abm.experiments.progress import Progress
@@ -43,7 +43,7 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 
 POINTS_WITH_A_SAMPLE_DAY = 100
-COMPILING = "Compiling the kernels. This takes about a minute, once."
+COMPILING = "Compiling the model. That is needed only once for each scheduler and payment rule."
 
 
 class Study:
@@ -114,7 +114,8 @@ class Study:
 
     def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
         with progress.if_slow(8, COMPILING):
-            warm_up()
+            for job in self.jobs:
+                job.warm_up()
         with workers:
             execute(self.jobs, chunks, workers, progress, self._cure())
             examples = self._examples(chunks, workers, progress) if self.command == "audit" else []

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 from pydantic import ConfigDict
 
+from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
@@ -75,7 +76,7 @@ class Scheduler(Part):
     def _translate(self, context: Context, **declared: Any) -> CompiledPolicy:
         joint = type(self).act not in (Scheduler.act, Planner.act)
         functions, parameters = translate(self, "act" if joint else "action")
-        return CompiledPolicy(self, functions._replace(**declared), parameters, context)
+        return CompiledPolicy(self, functions._replace(**declared), parameters, context, in_python=True)
 
 
 class Planner(Scheduler):
@@ -88,11 +89,16 @@ class Planner(Scheduler):
         """The units to add to each parked car in this slot; negative to take them out."""
         if type(self).action is not Planner.action:
             return super().act(slot, price, parked)
-        return self._compile(today.get()).act(slot, price, parked)
+        return self._of_today().act(slot, price, parked)
 
     def action(self, slot: int, price: Price, car: ParkedCar) -> int:
         """The units that it would add to this car, if that were the only one."""
-        return self._compile(today.get()).act(slot, price, [car])[0]
+        return self._of_today().act(slot, price, [car])[0]
+
+    def _of_today(self) -> Policy:
+        if context := today.get(None):
+            return self._compile(context)
+        raise InputError(f"{self.title} needs the day's price model. Call it from a scheduler, or use start(context).")
 
     def _compile(self, context: Context) -> Policy:
         return CompiledPolicy(self, self._functions, NO_PARAMETERS, context)

@@ -6,7 +6,7 @@ The books and the what-ifs call them by address, so each side is compiled once, 
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numba
 import numpy as np
@@ -65,6 +65,7 @@ class CompiledPolicy(NamedTuple):
     functions: Functions
     parameters: Floats
     context: Context
+    in_python: bool = False  # whether the scheduler's own `act` does the same, as plain Python
 
     def call(self, function: Callable[..., None], books: Books, *arguments: Any) -> None:
         """Runs a kernel that takes the books and the scheduler's functions."""
@@ -81,6 +82,8 @@ class CompiledPolicy(NamedTuple):
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
+        if self.in_python:
+            return cast(Any, self.scheduler).act(slot, price, parked)
         if self.functions.memory:
             raise ValueError("a scheduler that looks back over the day can't be asked about one slot; wrap another")
         if not self.functions.discharges and (full := [car for car in parked if car.soc > car.required]):

@@ -38,9 +38,8 @@ def translate(scheduler: Part, method: str) -> tuple[Functions, Floats]:
     }
     arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "biufU" and array.nbytes}
     layout = np.dtype([("_", float), *((name, array.dtype, array.shape) for name, array in arrays.items())], align=True)
-    return _compile(getattr(type(scheduler), method), method, layout), np.array([(0, *arrays.values())], layout).view(
-        np.float64
-    )
+    functions = _compile(getattr(type(scheduler), method), method, layout, getattr(scheduler, "one_by_one", False))
+    return functions, np.array([(0, *arrays.values())], layout).view(np.float64)
 
 
 def _is_ragged(value: Any) -> bool:
@@ -48,18 +47,23 @@ def _is_ragged(value: Any) -> bool:
 
 
 @cache
-def _compile(method: Any, name: str, layout: np.dtype[Any]) -> Functions:
+def _compile(method: Any, name: str, layout: np.dtype[Any], one_by_one: bool) -> Functions:
     entrance = _for_each_car if name == "action" else _for_all_cars
     if is_ours(method):
         cached: Any = entrance(inline(method), layout)
         # Machine code is found by name, so each function that is made here needs its own.
         cached.__qualname__ = f"{method.__qualname__}_{hashlib.sha256(str(layout).encode()).hexdigest()[:8]}"
         return Functions(**{name: kernel(cached)})
-    function: Any = numba.njit(entrance(_jit(method, {}), layout), boundscheck=True)
+    compiled = _jit(method, {})
+    function: Any = numba.njit(entrance(compiled, layout), boundscheck=True)
     try:
         function.compile(SIGNATURES[name])
     except Exception as error:
         raise InputError(_explain(method, error)) from None
+    if name == "act" and one_by_one:
+        # What-ifs then ask about one car at a time.
+        alone = numba.njit(lambda own, slot, price, car: compiled(own, slot, price, [car])[0], boundscheck=True)
+        return Functions(action=numba.njit(_for_each_car(alone, layout)), act=function)
     return Functions(**{name: function})
 
 
