@@ -14,7 +14,6 @@ from v2g_abm.appraisal.bills import Bill, bill_of, least_with_wear
 from v2g_abm.appraisal.searches import QUICK_PAYMENT, best_control, smallest_connection
 from v2g_abm.config import Config
 from v2g_abm.errors import DataWarning, InputError
-from v2g_abm.experiments.jobs import warm_up
 from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.study import COMPILING, Study
 from v2g_abm.experiments.workers import Workers
@@ -45,7 +44,7 @@ def conduct_appraisal(study: Study, workers: Workers, progress: Progress, curren
     if isinstance(config.mechanism.payment, RentRule):
         progress.insist("This payment rule replays the day for each car, which may take hours. pay_as_bid does not.")
     with progress.if_slow(8, COMPILING):
-        warm_up()
+        study.jobs[0].warm_up()
     plain = bill_of(config, detailed=True)
     if not plain.totals["arrivals"]:
         raise InputError("No car arrives on these days, so there is nothing to appraise. Give more cars or days.")
