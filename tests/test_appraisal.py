@@ -91,6 +91,15 @@ def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(example):
     assert not cars.stranded.any() and (fewer.cause == "cut").any()
 
 
+def test_a_control_that_waits_for_cheap_hours_needs_no_larger_connection_than_its_cars_do():
+    """Each car needs 3 kW for an hour. The first would wait for the cheap hour, which is the second's only one."""
+    cars = [{"arrival": slot, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 1} for slot in (0, 1)]
+    prices = {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.3}, {"per_kwh": 0.1}]}
+    site = v2g_abm.Config(days=1, cars={"kind": "list", "items": cars}, prices=prices)
+    waiting = best_control(plain_site(site))
+    assert (waiting.peak_kw, smallest_connection(waiting)) == (6, 3)
+
+
 def test_a_season_that_the_data_miss_is_an_assumption(example):
     def seasons(months):
         return [one for one in assumptions(example, months) if "prices" in one.words]

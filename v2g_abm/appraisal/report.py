@@ -118,10 +118,15 @@ def _add_meter(appraisal: Appraisal, page: Page) -> None:
     page.section("The meter and the connection")
     page.figure("week", week_figure(appraisal), "The week in which plain charging has its highest peak.")
     page.table(power_table(appraisal))
+    if appraisal.bills.target_kw.notna().any():
+        page.say(
+            "Drivers' charge comes first, so a peak can pass its target. One target serves all months, and a target "
+            "for each might save more."
+        )
     page.say(
         "The smallest connection was found by search: on these days it cuts no driver's charge, and it is never below "
         "the peak without cars. It needs chargers that share the connection, even for plain charging, and it has no "
-        "margin. The bills above are for the site's connection as it is given."
+        "margin. Keeping to it may raise the bill, which is given above for the site's present connection."
     )
     if len(months := appraisal.months.loc[0]) > 1:
         header = [Cell("Month"), Cell("Days"), *map(Cell, WAYS.values())]

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def best_control(config: Config, detailed: bool = False) -> Bill:
 
     @cache
     def shaved(target: int) -> Bill:
-        return bill_of(quick.updated({"mechanism.scheduler": {"kind": "peak_shaving", "target_kw": target}}))
+        return bill_of(quick.updated(_shaving(target)))
 
     if config.site.demand_charge_per_kw:
         # At a target of 0 the scheduler levels the meter for the parked cars alone. The best target mostly lies in a
@@ -47,18 +48,27 @@ def best_control(config: Config, detailed: bool = False) -> Bill:
 
 
 def smallest_connection(bill: Bill) -> int:
-    """The least import limit found, in whole kW, under which the same control cuts nobody's charge.
+    """The least import limit found, in whole kW, under which this way of charging cuts nobody's charge.
 
-    It is never below the site's peak without cars, nor above the peak that the control has without any limit. Between
-    those, bisection finds a limit that is enough while 1 kW less is not.
+    A control that is set for the lowest bill may put charging off too long, so one that never waits is tried too.
+    The result is never below the site's peak without cars, nor above the control's peak without any limit.
+    Between those, bisection finds a limit that is enough while 1 kW less is not.
     """
     cost = bill.config.shortfall_cost
     config = bill.config.updated(QUICK_PAYMENT | {"shortfall_cost": ANY_SHORTFALL_COST if math.isinf(cost) else cost})
     unlimited = bill if math.isinf(config.site.import_kw) else bill_of(config.updated({"site.import_kw": math.inf}))
     too_small = math.ceil(bill.base_peak_kw - TOLERANCE) - 1
     enough = max(too_small + 1, math.ceil(unlimited.peak_kw - TOLERANCE))
+
+    def cuts(kw: int) -> bool:
+        controls = [{}] if config.mechanism.scheduler.title == "immediate" else [_shaving(kw, reserve=1), {}]
+        return all(bill_of(config.updated({"site.import_kw": kw} | control)).totals["cut"] for control in controls)
+
     while enough - too_small > 1:
         middle = (too_small + enough) // 2
-        cuts = bill_of(config.updated({"site.import_kw": middle})).totals["cut"]
-        too_small, enough = (middle, enough) if cuts else (too_small, middle)
+        too_small, enough = (middle, enough) if cuts(middle) else (too_small, middle)
     return enough
+
+
+def _shaving(target: int, **keys: float) -> dict[str, Any]:
+    return {"mechanism.scheduler": {"kind": "peak_shaving", "target_kw": target, **keys}}

@@ -49,8 +49,9 @@ class Scenario:
         dates = self.source.price_dates
         self.days: int = config.days or len(dates or ())
         if dates is not None and self.days > len(dates):
+            months = " A day is a calendar month here; pick dates with `cars.last_date`." * config.by_month
             raise InputError(
-                f"days is {self.days}, but the files give {len(dates)}. Lower it, or leave it out for all."
+                f"days is {self.days}, but the files give {len(dates)}. Lower it, or leave it out for all.{months}"
             )
         self.groups = [*config.drivers, HONEST]
         self.behaviours: list[Behaviour] = [*(group.behaviour for group in config.drivers.values()), Truthful()]

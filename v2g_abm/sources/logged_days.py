@@ -231,12 +231,15 @@ class LoggedDays:
             + (f", {in_kwh(abs(lost))}{' added' * (lost < 0)}" if (lost := self._kwh_lost[cause]) else "")
             for cause, count in self._sessions_changed.items()
         }
-        starts = f"{self.periods[0].date} to {self.periods[-1].date}"
+        first, final = self.periods[0], self.periods[-1]
+        span = (
+            f"from {first.date} to {final.dates[-1]}"
+            if self.log.by_month
+            else f"starting from {first.date} to {final.date}"
+        )
         other_dates = f"{counted(len(left_out), 'more session')}, {in_kwh(left_out.sum())}"
         facts = {
-            "months"
-            if self.log.by_month
-            else "days": f"{len(self.periods):,}, starting from {starts} in {self.timezone}",
+            "months" if self.log.by_month else "days": f"{len(self.periods):,}, {span} in {self.timezone}",
             **({"outside first_date and last_date": other_dates} if len(left_out) else {}),
             "simulated": f"{kept:,} of {logged:,} sessions, {in_kwh(kwh).removesuffix(' kWh')} of {in_kwh(logged_kwh)}",
             **changes,

@@ -57,7 +57,7 @@ def day_figure(view: View, point: int) -> Drawing:
     shown = _draw_park(park, moves, edges)
     _draw_charges(charges, moves, cars, hours, unit_kwh)
     last = (moves.slot.max() + 1) * hours if len(moves) else edges[-1]
-    charges.set(xlabel="Hours from the start of the day", xlim=(0, min(edges[-1], max(24, last))))
+    charges.set(xlabel=f"Hours from the start of the {view.played}", xlim=(0, min(edges[-1], max(24, last))))
     figure.align_ylabels()
     return Drawing(figure, only_if(shown < len(cars), f"The third panel has {shown} of the {len(cars):,} cars."))
 
