@@ -34,14 +34,15 @@ def _verdict(appraisal: Appraisal) -> Iterator[str]:
         yield f"V2G is not worth it here: it {more} smart charging, before any hardware."
         return
     most = money(appraisal, saving / bays)
-    yield f"V2G is worth it here only if two-way charging adds less than {most} a bay a year in costs."
+    if unclear := saving < _step_of_the_peak(appraisal)[1]:
+        yield f"V2G saves next to nothing here beyond smart charging: {most} a bay a year, before any hardware."
+    else:
+        yield f"V2G pays here only if two-way charging adds less than {most} a bay a year in costs."
     counting = only_if(not appraisal.config.site.bays, " (the most cars that were parked at once)")
     yield (
         f"V2G saves {money(appraisal, saving)} a year more than smart charging, after paying the drivers, over "
         f"{counted(bays, 'bay')}{counting}. That must cover all that two-way chargers cost beyond one-way ones."
-        + only_if(
-            saving < _step_of_the_peak(appraisal)[1], " It is so little that the simulation can't tell it from 0."
-        )
+        + only_if(unclear, " It is so little that the simulation can't tell it from 0.")
     )
 
 
