@@ -42,7 +42,7 @@ def _copies(books: Books, slot: int) -> Books:
 
 
 @kernel
-def _enter(park: Books, slot: int, charges: Floats, without: int) -> Ints:
+def _enter(park: Books, slot: int, charges: Floats, without: int | np.int64) -> Ints:
     """Gives all cars but one their charges in a shadow park, and their `independent` actions. Returns their rows."""
     rows, count = np.empty(len(park.stays), np.int64), 0
     for row, stay in enumerate(park.stays):
