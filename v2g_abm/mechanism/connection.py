@@ -5,6 +5,9 @@ the promises are deliverable exactly when, for every k, the units that then fall
 the connection. Where the room varies, that test with the least room can only pass them, and `undeliverable` decides.
 """
 
+# Constants are passed as numpy numbers, or numba would compile a function once for each value.
+# mypy: disable-error-code="arg-type"
+
 from typing import NamedTuple
 
 import numpy as np
@@ -85,9 +88,14 @@ def _excess_by_flow(debts: _Debts, side: int, first: int) -> int:
 
 
 @inline
-def _is_safe(debts: _Debts, net: float) -> bool:
+def _is_within(debts: _Debts, net: float) -> bool:
     inward, outward = room(debts.limits, debts.slots[0].base)
-    safe = -outward - TOLERANCE <= net <= inward + TOLERANCE
+    return -outward - TOLERANCE <= net <= inward + TOLERANCE
+
+
+@inline
+def _is_safe(debts: _Debts, net: float) -> bool:
+    safe = _is_within(debts, net)
     for side in range(2):
         safe = safe and _excess(debts, side, np.int64(1)) == 0
     return safe
@@ -135,8 +143,12 @@ def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, pa
                 action = actions[place]
                 closer = action + (1 if stay.action > action else -1)
                 flow = grid_energy(stay, closer) - grid_energy(stay, action)
+                if not _is_within(debts, net + flow):
+                    break
                 _move(debts, place, stay.soc + action, stay.soc + closer)
-                if not _is_safe(debts, net + flow):
+                # The state was safe, so only a side that is now owed a unit more needs the test.
+                side = IN if closer < action else OUT
+                if debts.owed[side, place] and _excess(debts, side, np.int64(1)):
                     _move(debts, place, stay.soc + closer, stay.soc + action)
                     break
                 actions[place], net, moved = closer, net + flow, True

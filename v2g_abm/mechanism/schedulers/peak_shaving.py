@@ -10,6 +10,9 @@ In each slot, from idle:
 If the parked cars can't be served under the target, the lowest level that serves them takes its place in 1 and 2.
 """
 
+# Constants are passed as numpy numbers, or numba would compile a function once for each value.
+# mypy: disable-error-code="arg-type"
+
 from typing import ClassVar, NamedTuple
 
 import numpy as np
