@@ -25,7 +25,7 @@ def made_up_month() -> Config:
     rng, items = np.random.default_rng(0), []
     for start in SLOTS_A_DATE * np.arange(DATES).repeat(CARS_A_DATE):
         arrival, stay, need = int(start + rng.integers(24, 48)), int(rng.integers(20, 40)), int(rng.integers(4, 30))
-        battery = {"soc": 30, "soc_max": 72, "required": 30 + need, "max_charge": 2, "max_discharge": 2}
+        battery = {"soc": 15, "soc_max": 48, "required": 15 + need, "max_charge": 2, "max_discharge": 2}
         items.append({"arrival": arrival, "departure": arrival + stay, "cost": 2.0, "wear": 0.006, **battery})
     load = np.tile(np.repeat([40] * 7 + [140] * 11 + [60] * 6, 4), DATES) * rng.uniform(0.8, 1.2, SLOTS_A_DATE * DATES)
     periods = [{"hours": [12, 18], "per_kwh": 0.09}, {"per_kwh": 0.06}]
