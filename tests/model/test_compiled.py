@@ -102,6 +102,20 @@ def test_a_compiled_fault_names_the_day_slot_and_car(fault, complaint):
         played(with_scheduler(TWO_CARS, FastTrader(low=1, high=1, fault=fault)), 5)
 
 
+def test_sorted_keeps_the_order_of_ties_when_compiled():
+    class Ranking(Scheduler):
+        def act(self, slot, price, parked):
+            first = sorted(parked, key=lambda car: car.departure // 8, reverse=slot % 2 == 0)[:5]
+            numbers = sorted([car.number for car in first])
+            return [car.max_action if car.number in numbers else resting(car) for car in parked]
+
+    class FastRanking(Ranking):
+        compiled = True
+
+    slow, quick = ({"mechanism": {"scheduler": kind, "payment": "none"}} for kind in (Ranking, FastRanking))
+    assert_same_tables(played(quick), played(slow))
+
+
 class Halving(Scheduler):
     compiled = True
 

@@ -42,8 +42,8 @@ def check_against_python(scenario: Scenario) -> None:
     for after, number in np.argwhere(compiled.charges.T != plain.charges.T)[:1].tolist():
         fast, slow = (books.charges[number, after] - books.charges[number, after - 1] for books in (compiled, plain))
         problem = (
-            f"compiled, its action is {fast}, but in Python it is {slow}. numba sorts equal keys in any order, takes "
-            "2 ** -1 for 0, and treats a tuple in `self` as an array (see docs/extending.md). Avoid these and random "
+            f"compiled, its action is {fast}, but in Python it is {slow}. numba's `sort` puts ties in any order, it "
+            "takes 2 ** -1 for 0, and a tuple in `self` is an array (see docs/extending.md). Avoid these and random "
             "numbers, or remove `compiled = True`."
         )
         raise fault(scheduler, problem, 0, after - 1, number)
