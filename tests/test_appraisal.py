@@ -114,6 +114,15 @@ def test_a_season_that_the_data_miss_is_an_assumption(example):
     assert seasons({6, 12}) == []
 
 
+def test_bills_that_leave_drivers_unequally_short_give_no_verdict():
+    cars = [{"arrival": slot, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 1} for slot in (0, 1)]
+    prices = {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.3}, {"per_kwh": 0.1}]}
+    site = {"days": 1, "cars": {"kind": "list", "items": cars}, "prices": prices, "site": {"import_kw": 3}}
+    appraisal = v2g_abm.appraise(site | {"shortfall_cost": 5}, workers=1)
+    assert appraisal.bills.stranded_share.dropna().tolist() == [0, 0.5, 0.5]
+    assert findings(appraisal)[0].startswith("The bills here don't show")
+
+
 def test_generated_cars_have_no_bound_under_a_demand_charge():
     site = {"days": 2, "cars": {"per_day": 4}, "site": {"demand_charge_per_kw": 5}, "mechanism": {"scheduler": "edf"}}
     with pytest.warns(v2g_abm.DataWarning, match="ignores the config's scheduler"):

@@ -29,6 +29,9 @@ def findings(appraisal: Appraisal) -> list[str]:
 
 def _verdict(appraisal: Appraisal) -> Iterator[str]:
     saving, bays = appraisal.ways.v2g_saving, appraisal.bays
+    if appraisal.ways.unequal:
+        yield "The bills here don't show whether V2G is worth it, as they leave drivers unequally short."
+        return
     if saving < NOTHING:
         more = f"costs {money(appraisal, -saving)} a year more than" if saving < -NOTHING else "saves no more than"
         yield f"V2G is not worth it here: it {more} smart charging, before any hardware."
@@ -47,10 +50,11 @@ def _verdict(appraisal: Appraisal) -> Iterator[str]:
 
 
 def _bills(appraisal: Appraisal) -> Iterator[str]:
-    totals, saving = appraisal.bills.total, appraisal.ways.smart_saving
+    total, saving = appraisal.bills.total[PLAIN], appraisal.ways.smart_saving
+    bill = f"{'pays' if total >= 0 else 'earns'} {money(appraisal, abs(total))}"
     effect = f"{'saves' if saving > -NOTHING else 'adds'} {money(appraisal, abs(saving))}"
     yield (
-        f"With plain charging the site pays {money(appraisal, totals[PLAIN])} a year. Smart charging, which needs no "
+        f"With plain charging the site {bill} a year. Smart charging, which needs no "
         f"two-way chargers, {effect}: {money(appraisal, abs(saving) / appraisal.bays)} a bay."
     )
 
