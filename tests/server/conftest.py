@@ -80,6 +80,10 @@ def site(tmp_path_factory):
         },
         "slow": {"cars.per_day": 4, "costs.step": 1, "mechanism.scheduler": "rules.py:Slow"},
         "limited": {"site.import_kw": 60, "shortfall_cost": 0.01},
+        "site": {
+            "cars": {"per_day": 16, "max_stay": 5},
+            "site": {"bays": 3, "load": {"kw": [6] * 24}, "solar": {"kw": [2] * 24}, "demand_charge_per_kw": 9},
+        },
         "long": {"slots": 400, "cars.per_day": 20, "cars.max_stay": 8},
         "paper": {},
     }

@@ -269,6 +269,17 @@ def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_s
     choose(page, "Date", "2024-06-05")
     expect(page.locator(".clock")).to_contain_text(re.compile(r"2024-06-05\s*00:00"))
 
+    choose(page, "Variant, changed below", "site")
+    press(page, "To the end")
+    expect(page.locator(".census")).to_contain_text("turned away")
+    expect(page.locator(".footnote")).to_contain_text("The accounts leave out the demand charge.")
+    expect(page.locator(".flow polyline.load, .flow polyline.solar")).to_have_count(2)
+    name = (bay := page.locator(".lot .bay").last).get_attribute("data-car")
+    assert int(name) >= page.locator(".lot .bay").count()
+    bay.click()
+    expect(page.get_by_label("Driver")).to_have_value(name)
+    assert page.evaluate(LAYOUT_FAULTS, True) == []
+
     choose(page, "Variant, changed below", "listed")
     expect(page.get_by_label("Driver")).to_have_value("1")
     expect(row(page, "Driver’s utility")).to_have_text(["0.060", "0.100", ""])

@@ -41,6 +41,20 @@ class Hurry(Scheduler):
 
 
 PLUGGERS = {kind: {"share": 0.4, "behaviour": kind} for kind in ("delay", "replug")}
+MORNING = {
+    "days": 1,
+    "slots": 8,
+    "cars": {"per_day": 6, "profile": [1, 1, 1, 0, 0, 0, 0, 0]},
+    "costs": {"step": 1},
+    "tariff": {"per_hour": 0.02},
+}
+SITE = {
+    "cars": {"per_day": 16, "max_stay": 5},
+    "site": {"bays": 3, "load": {"kw": [6] * 24}, "solar": {"kw": [0] * 10 + [12] * 4 + [0] * 10}, "import_kw": 15},
+    "mechanism": {"scheduler": {"kind": "peak_shaving", "target_kw": 12}, "payment": "pay_as_bid"},
+    "shortfall_cost": 5,
+    "drivers": LATE,
+}
 SETTINGS = {
     "lies with the plug": FEW | {"drivers": PLUGGERS, "mechanism": {"payment": "guarded"}},
     "liars who strand": FEW | {"drivers": LATE},
@@ -52,6 +66,7 @@ SETTINGS = {
         "drivers": LATE,
     },
     "learners": {
+        "days": 3,
         "cars": {"kind": "commuters", "count": 8},
         "drivers": {"learners": {"share": 1, "behaviour": "learning"}},
     },
@@ -63,6 +78,8 @@ SETTINGS = {
     },
     "random payments": FEW | {"mechanism": {"payment": {"kind": "resampled", "mu": 0.5}}, "drivers": LATE},
     "hindsight": {"cars": {"per_day": 4}, "mechanism": {"scheduler": "optimum", "payment": "pay_as_bid"}},
+    "a building, solar panels and too few bays": SITE,
+    "vcg": FEW | {"mechanism": {"scheduler": "price_taking", "payment": "vcg"}, "drivers": PLUGGERS},
     "a plug-in": FEW | {"mechanism": {"scheduler": Hurry}, "drivers": LATE},
 }
 
@@ -109,7 +126,7 @@ def test_the_page_shows_the_numbers_of_run(keys):
         assert rows["Driver’s utility"][:2] == [money(car.truthful_utility), money(car.utility)]
         assert (rows["Payment"][1], rows["Gain from lying"][1]) == (money(car.payment), money(car.gain, signed=True))
         charges, bands = tab.driver.trajectories[tab.driver.told]
-        assert charges == tab.driver.trials[tab.driver.told].charges == tab.park.evs[car.car].charges
+        assert charges == tab.driver.trials[tab.driver.told].charges == tab.park.evs[tab.driver.number].charges
         limits = [limit for band in bands for limit in band if limit[0] <= car.departure]
         assert all(low <= charges[slot - car.arrival] <= high for slot, low, high in limits)
     shown = [
@@ -175,6 +192,82 @@ def test_a_listed_lie_with_the_plug_opens_with_its_gain_and_an_address_can_take_
     assert verdict(tab.driver) == ("pays", "This driver’s lie gains 0.02 under the payment rule envelope.")
     tab.driver.edit({"plug_in": "0"})
     assert open_tab(keys, tab.query).driver.tried == tab.driver.truth
+
+
+@pytest.mark.parametrize("payment", ["envelope", "resampled"])
+def test_the_search_finds_the_audits_gain_with_the_plug(payment):
+    keys = MORNING | {"mechanism": {"payment": payment}}
+    audit = {"cars_per_day": "all", "arrival_cars": 0, "dimensions": ["joint", "delay", "replug"]}
+    tab, plugged = open_tab(keys), 0
+    for car in v2g_abm.audit(keys | {"audit": audit}, workers=1).audit.itertuples():
+        tab.pick(car.car)
+        settled(tab).driver.find_best_lie()
+        best = settled(tab).driver.best
+        assert best.gain == pytest.approx(max(car.hindsight_joint, car.hindsight_delay, car.hindsight_replug))
+        assert tab.driver.tried == best.lie
+        plugged += best.lie.strategy.uses_the_plug
+    assert plugged
+
+
+def test_cars_keep_their_numbers_when_others_are_turned_away():
+    results, tab = v2g_abm.run(SITE | {"days": 1}, workers=1), open_tab(SITE, "time=24")
+    names, away = results.cars.car.tolist(), results.days.turned_away[0]
+    last = names[-1]
+    assert last >= len(names)
+    tab.pick(last)
+    park = park_panel(tab.park.snapshot(), settled(tab).driver.number)
+    assert [bay[-1] for bay in park["lot"]["bays"]] == [name for name, _ in car_options(tab.setting, 0)] == names
+    assert park["lot"]["chosen"] == last
+    assert park["census"].endswith(f"; {away} turned away")
+    assert open_tab(SITE, tab.query).driver.name == open_tab(SITE | {"focus_car": last}).driver.name == last
+    change(tab, "site.bays", "")
+    assert (tab.refusal, tab.driver.number, tab.driver.name) == ("", last, last)
+    assert open_tab(SITE, f"car={min(set(range(last)) - set(names))}").driver.name in names
+
+
+def test_the_flow_chart_shows_the_meter_and_the_accounts_leave_out_the_demand_charge(tmp_path):
+    keys = SITE | {"days": 1, "site": SITE["site"] | {"demand_charge_per_kw": 9}}
+    tab = open_tab(keys, "time=24")
+    park = park_panel(tab.park.snapshot(), None)
+    (file := tmp_path / "page.yaml").write_text(config_text(tab.setting, None))
+    day, totals = v2g_abm.run(file, workers=1).days.iloc[0].copy(), tab.park.snapshot().totals()
+    assert float(park["peak"]) == day.meter_peak_kw
+    assert day.demand_charge > 0
+    day[["welfare", "aggregator_utility"]] += day.demand_charge
+    assert totals == pytest.approx(day[list(totals)].to_dict())
+    assert "The accounts leave out the demand charge." in park["notes"]
+
+    def heights(style):
+        points = " ".join(re.findall(f'class="{style}" points="(.*?)"', park["flow"])).split()
+        return sorted({float(point.partition(",")[2]) for point in points}, reverse=True)
+
+    (zero,), (limit,) = heights("zero"), heights("limit")
+    for style, kw in {"load": [6], "solar": [0, 12], "target": [12]}.items():
+        assert [15 * (zero - y) / (zero - limit) for y in heights(style)] == pytest.approx(kw, abs=0.01)
+    assert 15 * (zero - heights("import")[-1]) / (zero - limit) == pytest.approx(float(park["peak"]), abs=0.01)
+
+
+def test_vcgs_payments_are_pending_until_the_day_ends_and_a_refusal_names_the_labels():
+    tab = open_tab(FEW, f"{SCHEDULER}=price_taking&{PAYMENT}=vcg&time=23")
+    assert tab.park.snapshot().gone.any()
+    assert (tab.park.snapshot().payments, notice(tab)) == (None, None)
+    assert park_panel(tab.park.snapshot(), None)["notes"] == ["Payments are pending until the day ends."]
+    tab.finish_day()
+    assert settled(tab).park.snapshot().payments
+    assert park_panel(tab.park.snapshot(), None)["notes"] == []
+    change(tab, "site.import_kw", "30")
+    assert re.fullmatch(r"Payment rule: vcg .*; remove “Import limit, kW”, or choose another rule", tab.refusal)
+    tab.pin(True)
+    change(settled(tab), PAYMENT, "paper")
+    change(tab, "site.import_kw", "30")
+    assert tab.refusal.startswith("The pinned mechanism does not fit")
+
+
+def test_peak_shaving_starts_with_the_peak_of_even_charging():
+    car = {"arrival": 0, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 2}
+    tab = open_tab(CASE_A | {"cars": {"kind": "list", "items": [car, car]}}, f"{SCHEDULER}=peak_shaving&time=2")
+    assert tab.setting.scenario.config.mechanism.scheduler.target_kw == 3
+    assert park_panel(tab.park.snapshot(), None)["peak"] == "3"
 
 
 def test_a_lie_is_made_valid():
@@ -306,7 +399,7 @@ def test_the_clock_follows_the_sites_clock_change():
     assert [clock.moment(slot) for slot in (1, 2, 23, 30)] == ["01:00", "03:00", "00:00 +1d", "07:00 +1d"]
 
 
-@pytest.mark.parametrize("name", ["real data", "learners", "random payments"])
+@pytest.mark.parametrize("name", ["real data", "learners", "random payments", "vcg"])
 def test_a_downloaded_config_ends_with_the_pages_accounts(name, tmp_path):
     tab = open_tab(SETTINGS[name] | {"replications": 2}, "day=1&time=999&tariff.per_hour=0.1")
     (file := tmp_path / "page.yaml").write_text(config_text(tab.setting, 0))
@@ -374,3 +467,35 @@ def test_an_audits_counterexample_of_each_kind_opens_with_its_stated_gain(paymen
     assert kinds <= set(found.dimension)
     for row in found.itertuples():
         assert f"This driver’s lie gains {row.gain:.4g} under" in verdict(open_tab(row.config).driver)[1]
+
+
+CASE_F = {
+    "cars": {"kind": "list", "items": [CASE_A["cars"]["items"][0] | {"departure": 6, "soc_max": 3}]},
+    "prices": {"path": [1, 2, 1, 2, 2, 1]},
+    "days": 1,
+}
+
+
+@pytest.mark.parametrize(
+    ("payment", "keys", "kinds"), [("envelope", CASE_F, {"delay", "replug"}), ("resampled", MORNING, {"replug"})]
+)
+def test_an_audits_lie_with_the_plug_opens_with_its_stated_gain(payment, keys, kinds):
+    audit = {"cars_per_day": "all", "arrival_cars": 0, "dimensions": sorted(kinds)}
+    found = v2g_abm.audit(keys | {"mechanism": {"payment": payment}, "audit": audit}, workers=1).counterexamples
+    assert set(found.dimension) == kinds
+    for row in found.itertuples():
+        assert f"This driver’s lie gains {row.gain:.4g} under" in verdict(open_tab(row.config).driver)[1]
+
+
+@pytest.mark.parametrize("payment", ["envelope", "vcg", "resampled"])
+def test_an_audits_pair_opens_with_its_stated_gain(payment):
+    keys = {
+        "mechanism": {"scheduler": "coordinated", "payment": payment},
+        "prices": {"sell_ratio": 0.25, "buy": [0.15, 3.0]},
+        "audit": {"dimensions": ["pair"], "small_world": {"slots": 2, "battery": 1, "costs": 2}},
+    }
+    found = v2g_abm.audit(keys, exhaustive=True, workers=1).counterexamples
+    (row,) = found[found.dimension == "pair"].itertuples()
+    tone, sentence = verdict(open_tab(row.config).driver)
+    assert tone == "pays"
+    assert sentence.startswith(f"The two drivers gain {row.gain:.4g} together, against both being honest.")

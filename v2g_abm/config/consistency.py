@@ -36,10 +36,12 @@ def check_consistency(config: "Config") -> None:
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
     if isinstance(config.mechanism.payment, Vcg) and (config.site.limited or config.site.demand_charge_per_kw):
+        absent = {"import_kw": math.inf, "export_kw": math.inf, "demand_charge_per_kw": 0}
+        given = " and ".join(f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none)
         raise KeyFault(
             ("mechanism", "payment"),
             "vcg does not price what a car takes of a site limit or adds to a demand charge; "
-            "remove those from site, or choose another rule",
+            f"remove {given}, or choose another rule",
         )
     _check_cost_cap(config)
     _check_names(config)

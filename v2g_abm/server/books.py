@@ -1,10 +1,16 @@
 """One day's books, as the page reads them. No other module of the page looks inside the ledger."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.incentives import two_cars
+from v2g_abm.incentives.expected import as_slots
+from v2g_abm.incentives.pairs import Agreement, best_agreement
+from v2g_abm.incentives.plugs import plug_strategies, score_plugs
+from v2g_abm.incentives.search import PLUG_LIES, score_reports
 from v2g_abm.incentives.twins import Trial, try_report
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
@@ -33,11 +39,13 @@ class Books:
     """A day that is scheduled to its end but not paid, since paying can take a thousand times as long.
 
     `cars`, `slots` and `trajectories` have the columns of `run`'s tables. Those that depend on payments mean nothing.
+    A car's `number` is its row in `cars`. Where cars are turned away, that is not its name, the column `car`.
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
         groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
         self._day, self._mechanism, self._ledger = day, scenario.mechanism, ledger
+        self._scenario = scenario
         visits = whole_visits(ledger.visits(np.arange(len(day.cars))))
         unpaid = np.zeros((len(Payment._fields), len(day.cars)))
         outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, self._plugs)
@@ -93,17 +101,25 @@ class Books:
         return Lie(*report), gain
 
     def plug_lies(self, number: int) -> list[Lie]:
-        """Lists the ways to plug in late or again, with the truth as the last report.
+        """Lists the ways to plug in late or again that an audit tries."""
+        car, true_type = self._day.car(number), self._day.true_type(number)
+        stranding = math.isfinite(self._mechanism.shortfall_cost)
+        return [Lie.of(lie) for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding)[1:]]
 
-        There are none under a rule that draws costs, where a search must compare means and a trial is one draw.
-        """
-        car, truth, costs = self._day.car(number), self.truth(number), self._mechanism.costs
-        slots = () if self._mechanism.payment.draws_costs else range(car.arrival + 1, truth.departure)
-        lies = [truth._replace(plug_in=slot) for slot in slots]
-        for slot in slots:
-            requests = range(car.soc, car.most_charge(slot) + 1)
-            lies += [truth._replace(replug_slot=slot, replug_required=required) for required in requests]
-        return [lie for lie in lies if lie == lie.made_valid(car, truth.departure, costs)]
+    def plug_gains(self, number: int, lies: Sequence[Lie]) -> list[float]:
+        """Scores some of `plug_lies` as an audit does: under a rule that draws costs, on average over the draws."""
+        truth = self.truth(number)
+        strategies, cost = [lie.strategy for lie in (truth, *lies)], self._mechanism.costs.position(truth.cost)
+        scores = score_plugs(what_if(self._ledger), np.array([number]), strategies, np.array([cost]))
+        utility = scores.utility(self._mechanism).ravel()
+        return (utility[1:] - utility[0]).tolist()
+
+    def best_agreement(self) -> Agreement:
+        """Returns the two reports that gain most together on a day of two cars, on average over any draws."""
+        day, path = self._day, as_slots(self._day.prices[None])
+        world = self._mechanism, self._scenario.context(day), day.cars
+        first, second = (two_cars.Driver(*world, number, path, early=True) for number in (0, 1))
+        return best_agreement((first, second), (day.true_type(0), day.true_type(1)))
 
     def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
         return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()

@@ -6,7 +6,7 @@ from v2g_abm.config.yaml_text import dump
 from v2g_abm.server.setting import Setting
 
 # These keys do nothing in `run`.
-OTHER_COMMANDS = ("sweep", "audit")
+OTHER_COMMANDS = ("sweep", "audit", "engine")
 
 
 def config_text(setting: Setting, car: int | None) -> str:
@@ -14,6 +14,8 @@ def config_text(setting: Setting, car: int | None) -> str:
     number = setting.day.streams.day
     keys = setting.scenario.config.as_keys() | {"days": number + 1, "replications": 1, "focus_car": car}
     heading = f"# The page showed day {number}, which is the last row of the table `days` from `v2g-abm run`.\n"
+    if setting.scenario.config.site.demand_charge_per_kw:
+        heading += "# Add that row's `demand_charge` back to `welfare` and `aggregator_utility` to get the page's.\n"
     return heading + dump({key: value for key, value in keys.items() if key not in OTHER_COMMANDS})
 
 

@@ -1,5 +1,6 @@
 """The chosen driver: the stay under the truth, under the report made, and under a lie on trial."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -8,8 +9,11 @@ from v2g_abm.incentives.twins import Trial
 from v2g_abm.server.books import Trajectory
 from v2g_abm.server.jobs import Job, Repaint, checkpoint
 from v2g_abm.server.lie import Lie
-from v2g_abm.server.setting import Setting
+from v2g_abm.server.setting import PairGain, Setting
 from v2g_abm.world.numbers import TOLERANCE
+
+# The lies with the plug are scored in so many batches, so that a slow search can tell how far it is.
+BATCHES = 10
 
 
 class BestLie(NamedTuple):
@@ -24,7 +28,7 @@ class Driver:
 
     def __init__(self, setting: Setting, number: int, repaint: Repaint) -> None:
         self.setting, self.number, self._repaint = setting, number, repaint
-        self.car = setting.day.car(number)
+        self.car, self.name = setting.day.car(number), setting.names[number]
         self.truth, self.told = setting.books.truth(number), setting.books.told(number)
         self.pinned = Driver(setting.pinned, number, repaint) if setting.pinned else None
         # An early departure may force a lower charge on `tried`. `meant` keeps the visitor's, for when it fits again.
@@ -34,6 +38,7 @@ class Driver:
         self.trajectories: dict[Lie, Trajectory] = {}
         self.trials: dict[Lie, Trial] = {}
         self.mean_gains: dict[Lie, float] = {}  # under a rule that draws costs
+        self.pair_gain: PairGain | None = None
         # How many plug lies the search has tried, and its age when it came to them.
         self.plug_progress: tuple[int, float] | None = None
         self.trying, self.searching = Job(repaint), Job(repaint)
@@ -77,12 +82,13 @@ class Driver:
     def _search(self) -> None:
         books, job = self.setting.books, self.searching
         best = BestLie(*books.best_report(self.number))
-        honest, since = (self.trials.get(self.truth) or books.trial(self.number, self.truth)).utility, job.seconds
-        for done, lie in enumerate(self.plug_lies):
+        since, size = job.seconds, max(1, math.ceil(len(self.plug_lies) / BATCHES))
+        for done in range(0, len(self.plug_lies), size):
             checkpoint()
-            self.plug_progress = done, since
-            if (gain := books.trial(self.number, lie).utility - honest) > best.gain + TOLERANCE:
-                best = BestLie(lie, gain)
+            self.plug_progress, lies = (done, since), self.plug_lies[done : done + size]
+            for lie, gain in zip(lies, books.plug_gains(self.number, lies), strict=True):
+                if gain > best.gain + TOLERANCE:
+                    best = BestLie(lie, gain)
         checkpoint()
         self.best = best
         self._show(best.lie)
@@ -100,8 +106,11 @@ class Driver:
         for lie in lies:
             if lie not in self.trajectories:
                 self.trajectories[lie] = books.trajectory(self.number, lie)
+        self.pair_gain, draws = self.setting.pair_gain, self.setting.scenario.mechanism.payment.draws_costs
         for lie in lies:
             if lie not in self.trials:
-                if self.setting.scenario.mechanism.payment.draws_costs and not lie.strategy.uses_the_plug:
+                if draws and not lie.strategy.uses_the_plug:
                     self.mean_gains[lie] = books.mean_gain(self.number, lie)
+                elif draws and lie in self.plug_lies:
+                    self.mean_gains[lie] = books.plug_gains(self.number, [lie])[0]
                 self.trials[lie] = books.trial(self.number, lie)

@@ -56,7 +56,11 @@ def Dashboard(model: LivePark) -> None:
     driver = tab.driver if tab.driver and tab.driver.setting is setting else None
     number = driver.number if driver else None
     controls = solara.use_memo(
-        lambda: [control._asdict() for control in tab.controls.listed(tab.changes, dates_of(setting.scenario))],
+        # JSON has no infinity, and the browser no use for `unset`.
+        lambda: [
+            control._replace(unset=None)._asdict()
+            for control in tab.controls.listed(tab.changes, dates_of(setting.scenario))
+        ],
         [tab.changes, setting],
     )
 
@@ -121,7 +125,8 @@ def _perform(tab: Tab, name: str, *arguments: Any) -> None:
     actions: dict[str, Callable[..., None]] = {
         "change": tab.change,
         "pin": tab.pin,
-        "pick": lambda number: tab.pick(int(number)),
+        "pick": lambda car: tab.pick(int(car)),
+        "finish": tab.finish_day,
         "stop": tab.stop,
         "resume": tab.resume,
     }
@@ -139,5 +144,5 @@ def _perform(tab: Tab, name: str, *arguments: Any) -> None:
 def _file(tab: Tab, kind: str) -> dict[str, Any]:
     stem = f"{tab.opening.name}_day_{tab.setting.day.streams.day}"
     if kind == "config":
-        return {"name": f"{stem}.yaml", "text": config_text(tab.setting, tab.driver.number if tab.driver else None)}
+        return {"name": f"{stem}.yaml", "text": config_text(tab.setting, tab.driver.name if tab.driver else None)}
     return {"name": f"{stem}_trajectories.csv", "text": trajectories_text(tab.setting)}

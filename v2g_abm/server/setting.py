@@ -1,9 +1,11 @@
 """One day of one config, scheduled ahead so that any time and any driver's whole stay can be shown at once."""
 
+import math
 import reprlib
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +14,23 @@ from v2g_abm.errors import InputError
 from v2g_abm.server.books import Books
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
+from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.sources.power import Role
 from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Floats
 
 OPENING_CANDIDATES = 8
 # A car with up to so many reports is searched in moments.
 FEW_REPORTS = 10_000
+
+
+class PairGain(NamedTuple):
+    """What two drivers gain together."""
+
+    gain: float
+    on_one_draw: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +72,45 @@ class Setting:
         reading = self.scenario.source.readings.get("Prices")
         return reading.facts.get("currency", "").replace("not named", "") if reading else ""
 
+    @cached_property
+    def names(self) -> list[int]:
+        """Each car's number among all who come, by which the visitor and the tables know it."""
+        return self.books.cars["car"].tolist()
+
+    @cached_property
+    def powers(self) -> dict[Role, Floats]:
+        """The building's load and the solar output, where the site has them, in units for each slot."""
+        return self.scenario.source.powers(self.day.streams.day, self.day.slots)
+
+    @cached_property
+    def meter(self) -> Floats:
+        """What the cars and the building draw in each slot, less the solar output."""
+        return (self.books.slots["base"] + self.books.slots["net"])[: self.end]
+
+    @cached_property
+    def pair_gain(self) -> PairGain | None:
+        """What the drivers of two listed cars gain together by their listed lies, against both telling the truth."""
+        scenario, day, books, both = self.scenario, self.day, self.books, (0, 1)
+        if len(day.cars) != len(both) or not day.statements or scenario.source.logged or scenario.config.drivers:
+            return None
+        draws = scenario.mechanism.payment.draws_costs
+        # The mean is known for what an audit saves: the best agreement in a small world.
+        if draws and not self.powers and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
+            best = books.best_agreement()
+            if [Lie(*report) for report in best.reports] == [books.told(car) for car in both]:
+                return PairGain(best.gain, on_one_draw=False)
+        honest = Books(scenario, replace(day, statements={}), Memories())
+        lied, true = (sum(one.trial(car, one.told(car)).utility for car in both) for one in (books, honest))
+        return PairGain(lied - true, on_one_draw=draws) if math.isfinite(lied - true) else None
+
+    def number_of(self, name: int | None) -> int | None:
+        """Finds the car with one of `names`. A car that is turned away has no number."""
+        return self.names.index(name) if name is not None and name in self.names else None
+
     def opening_car(self) -> int | None:
         """Picks the config's driver, or one worth a look: a long stay and, if that is quick to tell, a good lie."""
-        day, books, focus = self.day, self.books, self.scenario.config.focus_car
-        if focus is not None and focus < len(day.cars):
+        day, books, focus = self.day, self.books, self.number_of(self.scenario.config.focus_car)
+        if focus is not None:
             return focus
         if day.statements and not self.scenario.source.logged:
             return min(day.statements)

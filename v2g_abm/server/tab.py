@@ -26,14 +26,15 @@ class Opening(NamedTuple):
     name: str
     controls: Controls
     setting: Setting
-    car: int | None
+    car: int | None  # its name
 
     @classmethod
     def of(cls, config: Config, name: str) -> "Opening":
         """Prepares a config's first view."""
         controls = Controls(config)
         setting = _prepare(controls.chosen({}), known=[])
-        return cls(name, controls, setting, setting.opening_car())
+        number = setting.opening_car()
+        return cls(name, controls, setting, None if number is None else setting.names[number])
 
 
 class Tab:
@@ -66,7 +67,7 @@ class Tab:
         """The address of the view on show. None while the one that opened the tab is still being prepared."""
         if self._linked and self.preparing.busy:
             return None
-        car, lie = (driver.number, driver.tried) if (driver := self.driver) else (None, None)
+        car, lie = (driver.name, driver.tried) if (driver := self.driver) else (None, None)
         view = View(self._applied, self.park.shown, car, lie_fields(lie))
         return "" if view == View({}, 0, self.opening.car, {}) else view.query()
 
@@ -88,17 +89,15 @@ class Tab:
         """Pins the mechanism on show, or unpins."""
         self._apply(self.controls.with_pin(self._applied if self.refusal else self.changes, pinned))
 
-    def pick(self, number: int | None, lie: Lie | None = None) -> None:
-        """Chooses a driver, with a lie on trial."""
-        if self.driver:
-            self.driver.abandon()
-        # A click can cross a switch to a day with fewer cars.
-        setting = self.setting
-        if number is not None and number >= len(setting.day.cars):
-            number = setting.opening_car()
-        self.driver = driver = None if number is None else Driver(setting, number, self.repaint)
-        if driver:
-            driver.try_out(lie)
+    def pick(self, name: int | None, lie: Lie | None = None) -> None:
+        """Chooses a driver by the car's name, with a lie on trial."""
+        # A click can cross a switch to a day without that car.
+        number = self.setting.number_of(name)
+        self._follow(self.setting.opening_car() if number is None else number, lie)
+
+    def finish_day(self) -> None:
+        """Moves the clock to the end of the day."""
+        self.park.show(self.park.setting.end)
 
     def stop(self) -> None:
         """Gives up a setting that is being prepared, or else pauses the payments."""
@@ -126,7 +125,14 @@ class Tab:
         self.park.abandon()
         # Ends Mesa's play loop, which would outlive the tab.
         self.park.running = False
-        self.pick(None)
+        self._follow(None)
+
+    def _follow(self, number: int | None, lie: Lie | None = None) -> None:
+        if self.driver:
+            self.driver.abandon()
+        self.driver = driver = None if number is None else Driver(self.setting, number, self.repaint)
+        if driver:
+            driver.try_out(lie)
 
     def _apply(self, changes: Changes) -> None:
         self.preparing.cancel()
@@ -150,15 +156,15 @@ class Tab:
             park.show(self._linked.time if self._linked else time)
             self.setting, self._applied = setting, changes
             self.adopt(park)
-            self.pick(number, lie)
+            self._follow(number, lie)
             self._linked = None
 
     def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
-        linked, driver, cars = self._linked, self.driver, len(setting.day.cars)
-        if linked and linked.car is not None and linked.car < cars:
-            return linked.car, setting.books.truth(linked.car).edited(linked.lie) if linked.lie else None
-        if not linked and driver and driver.number < cars:
-            number, car = driver.number, setting.day.car(driver.number)
+        linked, driver = self._linked, self.driver
+        if linked and (number := setting.number_of(linked.car)) is not None:
+            return number, setting.books.truth(number).edited(linked.lie) if linked.lie else None
+        if not linked and driver and (number := setting.number_of(driver.name)) is not None:
+            car = setting.day.car(number)
             # The same driver, even if the losses or the wear have changed.
             if (car.arrival, car.soc, setting.books.truth(number)) == (
                 driver.car.arrival,

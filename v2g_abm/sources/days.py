@@ -16,6 +16,7 @@ from v2g_abm.sources.local_time import dates_between, generated_date, midnight, 
 from v2g_abm.sources.logged_days import LoggedDays
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Commuters, Population
+from v2g_abm.sources.power import Role
 from v2g_abm.sources.price_history import PriceHistory
 from v2g_abm.sources.readers.prices import load_prices
 from v2g_abm.sources.readers.reading import Reading
@@ -119,12 +120,19 @@ class Days:
         base = self.base(streams.day, slots)
         return Day(streams, cars, types, prices, forecast, period.date if period else date, statements, base=base)
 
-    def base(self, day: int, slots: int) -> Floats:
-        """The building's load less the solar output, in units for each slot of a day."""
-        base, resolution = np.zeros(slots), self.frame.resolution
+    def powers(self, day: int, slots: int) -> dict[Role, Floats]:
+        """The building's load and the solar output, where the site has them, in units for each slot of a day."""
+        resolution, units = self.frame.resolution, {}
         for role, profile in self.profiles.items():
             kw = profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes, len(self.dates_of(day)))
-            base += kw * resolution.units_per_slot(1 if role == "load" else -1)
+            units[role] = kw * resolution.units_per_slot(1)
+        return units
+
+    def base(self, day: int, slots: int) -> Floats:
+        """The building's load less the solar output, in units for each slot of a day."""
+        base = np.zeros(slots)
+        for role, units in self.powers(day, slots).items():
+            base += units if role == "load" else -units
         base.flags.writeable = False
         return base
 

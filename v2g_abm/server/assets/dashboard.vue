@@ -49,9 +49,9 @@
           <em v-if="park.pinned" :data-pinned="account.key">{{ account.pinned }}</em>
         </div>
       </div>
-      <p v-if="park.pinned || park.currency" class="aside footnote">
+      <p v-if="park.pinned || park.notes.length" class="aside footnote">
         <span v-if="park.pinned" class="pinned">Pinned: {{ park.pinned }}</span>
-        <span v-if="park.currency">Money is in {{ park.currency }}.</span>
+        <span>{{ park.notes.join(' ') }}</span>
       </p>
       <p v-if="status.notice" :class="['banner', status.notice.tone]" :role="status.notice.tone === 'error' ? 'alert' : 'status'">
         {{ status.notice.text }}
@@ -60,11 +60,14 @@
     </section>
 
     <section class="card car-park">
-      <header><h2>Car park</h2><span class="aside census">{{ park.census }}</span></header>
+      <header>
+        <h2>Car park</h2><span class="aside census">{{ park.census }}</span>
+        <button title="Play the rest of the day at once." :aria-disabled="String(park.over)" @click="send('finish')">To the end</button>
+      </header>
       <!-- The bays outlive a step. A click on one that was replaced between press and release would be lost. -->
       <div class="bays">
         <div :class="['lot', park.lot.size]" :style="park.lot.shape">
-          <div v-for="([state, full, words], number) in park.lot.bays" :key="number" :class="['bay', state, { chosen: number === park.lot.chosen }]"
+          <div v-for="([state, full, words, number], place) in park.lot.bays" :key="place" :class="['bay', state, { chosen: number === park.lot.chosen }]"
                :style="{ '--full': full }" :data-car="number" :title="`Car ${number}: ${words}`" @click="send('pick', number)">
             <b>{{ number }}<small v-if="park.lot.size === 'roomy'">{{ words }}</small></b>
           </div>
@@ -99,15 +102,15 @@
       </header>
       <div class="plot" v-html="park.prices"></div>
       <header>
-        <h3>Net flow of the site, kW</h3>
+        <h3>Meter, kW <span v-if="park.played" class="aside peak">peak {{ park.peak }}</span></h3>
         <ul class="legend">
-          <li><i class="patch import"></i>from the grid</li>
-          <li><i class="patch export"></i>to the grid</li>
+          <li><i class="patch import"></i>import</li>
+          <li><i class="patch export"></i>export</li>
           <li v-if="park.pinned"><i class="key pinned"></i>pinned</li>
-          <li v-if="park.limited"><i class="key limit"></i>limit</li>
+          <li v-for="[style, name] in park.lines" :key="style"><i :class="['key', style]"></i>{{ name }}</li>
         </ul>
       </header>
-      <div class="plot timed flow" v-html="park.flow"></div>
+      <div :class="['plot timed flow', { tall: park.busy_meter }]" v-html="park.flow"></div>
     </section>
 
     <section v-if="driver" class="card driver">

@@ -19,7 +19,8 @@ class Control(NamedTuple):
     hint: str = ""
     options: tuple[str, ...] = ()
     place: Literal["sweep", "mechanism", "pinned", "main", "folded"] = "main"
-    blank: str = ""  # what an empty box means, where it stands for infinity
+    blank: str = ""  # what an empty box means, where it stands for `unset`
+    unset: float | None = math.inf
 
     def allows(self, value: str) -> bool:
         """Says whether a visitor could give it this value. Text is only ever read as numbers, so any will do."""
@@ -38,7 +39,7 @@ class Control(NamedTuple):
         if self.widget == "select":
             return self.value
         if self.blank and self.value.strip() in ("", self.blank):
-            return math.inf
+            return self.unset
         ends = [number(end) for end in self.value.split(" to ")]
         return ends if len(ends) == 2 else number(self.value)
 

@@ -1,6 +1,7 @@
 """The menus of schedulers and payment rules."""
 
 import inspect
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from pydantic.fields import FieldInfo
 
 from v2g_abm.config import Config
 from v2g_abm.errors import InputError
+from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.parts import Part
 from v2g_abm.server.controls.control import Changes, Control, written
@@ -32,7 +34,8 @@ class PartMenu:
             if all(field.annotation in (int, float) for field in _required(kind).values())
         }
         self._offers |= {str(part): part for part in self._own}
-        self._thresholds: dict[int, dict[str, float]] = {}  # by the id of a config, since finding them may read files
+        # By the id of a config and the kind, since finding them may read files.
+        self._usual: dict[tuple[int, type[Part]], dict[str, float]] = {}
 
     def part_in(self, config: Config) -> Part:
         """Returns a config's part of this family."""
@@ -59,11 +62,15 @@ class PartMenu:
     def _box(self, name: str, kind: type[Part], config: Config) -> Control:
         label = parameter = name.rpartition(".")[2]
         values = [getattr(part, parameter) for part in self._own if type(part) is kind]
+        suggest = None
         if issubclass(kind, Threshold) and parameter in Threshold.model_fields:
-            label = f"{parameter}, per {config.unit_kwh:g} kWh"
-            if not values and id(config) not in self._thresholds:
-                self._thresholds[id(config)] = _usual_thresholds(config)
-            values = values or [self._thresholds[id(config)][parameter]]
+            label, suggest = f"{parameter}, per {config.unit_kwh:g} kWh", _usual_thresholds
+        elif issubclass(kind, PeakShaving) and parameter == "target_kw":
+            label, suggest = "Target, kW", _usual_target
+        if suggest and not values:
+            if (key := (id(config), kind)) not in self._usual:
+                self._usual[key] = suggest(config)
+            values = [self._usual[key][parameter]]
         hint = kind.model_fields[parameter].description or ""
         return Control(name, label, "text", written(values[0]) if values else "", hint)
 
@@ -78,6 +85,18 @@ def _usual_thresholds(config: Config) -> dict[str, float]:
         return {"low": 0, "high": 0}
     low, high = np.nanquantile(prices["buy"], 0.25), np.nanquantile(prices["sell"], 0.75)
     return {"low": float(f"{low:.3g}"), "high": float(f"{max(low, high):.3g}")}
+
+
+def _usual_target(config: Config) -> dict[str, float]:
+    """The first day's peak if each car's need were spread evenly over its stay."""
+    try:
+        day = Scenario(config).day(0)
+    except InputError:
+        return {"target_kw": 0}
+    meter = day.base.copy()
+    for car, (leaves, needed, _) in zip(day.car_list(), day.type_list(), strict=True):
+        meter[car.arrival : leaves] += max(0, needed - car.soc) / car.charge_efficiency / (leaves - car.arrival)
+    return {"target_kw": math.ceil(meter.max(initial=0) / config.resolution.units_per_slot(1))}
 
 
 def _required(kind: type[Part]) -> dict[str, FieldInfo]:

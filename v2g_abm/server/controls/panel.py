@@ -19,6 +19,8 @@ from v2g_abm.server.controls.world import changed_keys, key_controls
 DAY = "day"
 # A switch, and with a dot the start of the names of the pinned mechanism's controls. The page draws none of them.
 PINNED = "pinned"
+# Drivers who learn start out honest, so their page opens after so many days.
+DAYS_TO_LEARN = 20
 
 
 class Choice(NamedTuple):
@@ -40,12 +42,15 @@ class Controls:
             PartMenu(PAYMENT, "Payment rule", PaymentRule, configs),
         )
         self._liars_by_point: dict[int, Liars] = {}
+        opening = self._sweep.point({}).config
+        self._usual_day = {DAY: str(min(DAYS_TO_LEARN, (opening.days or 1) - 1) if opening.has_learners else 0)}
 
     def listed(self, changes: Changes, dates: Sequence[str] = ()) -> list[Control]:
         """Returns every control with its present value. With `dates`, the day is chosen among them."""
         config = self._sweep.point(changes).config
         mechanism = [control for menu in self._menus for control in menu.controls(config, changes)]
-        ordinary = [*self._liars(changes).controls(changes), *key_controls(config, changes), _day(changes, dates)]
+        day = _day({**self._usual_day, **changes}, dates)
+        ordinary = [*self._liars(changes).controls(changes), *key_controls(config, changes), day]
         return [
             *self._sweep_controls(changes),
             *(control._replace(place="mechanism") for control in mechanism),
@@ -80,13 +85,15 @@ class Controls:
         keys = changed_keys(point, changes)
         if SHARE in changes or KIND in changes:
             keys["drivers"] = self._liars(changes).groups(changes)
+        whose = ""
         try:
             config, pinned = point.updated(keys | self._mechanism(point, changes)), None
             if self._pinned_controls(changes)[0].value == "yes":
+                whose = "The pinned mechanism does not fit this setting, so unpin it. "
                 pinned = config.updated(self._mechanism(self._sweep.baseline or point, changes, f"{PINNED}."))
         except KeyFault as fault:
-            raise InputError(_in_labels(fault, self.listed(changes))) from None
-        return Choice(config, pinned, changes.get(DAY, "0"))
+            raise InputError(whose + _in_labels(fault, self.listed(changes))) from None
+        return Choice(config, pinned, changes.get(DAY, self._usual_day[DAY]))
 
     def _liars(self, changes: Changes) -> Liars:
         point = self._sweep.point(changes)

@@ -7,6 +7,8 @@ from v2g_abm.config import Config
 from v2g_abm.server.controls.control import Changes, Control, written
 
 SHORTFALL, LIMITS = "shortfall_cost", ("site.import_kw", "site.export_kw")
+# These two change how a log is cut into days, so only a config that sets them has their controls.
+DEMAND_CHARGE, BAYS = "site.demand_charge_per_kw", "site.bays"
 # For 3 kWh. A limit can cut a request, so it needs a finite cost of shortfall.
 USUAL_SHORTFALL_COST = 5
 
@@ -19,6 +21,8 @@ KEY_CONTROLS = (
     Control("prices.sell_ratio", "Sell price, as share of buy", "share", "", place="folded"),
     Control("site.import_kw", "Import limit, kW", "text", "", place="folded", blank="none"),
     Control("site.export_kw", "Export limit, kW", "text", "", place="folded", blank="none"),
+    Control(DEMAND_CHARGE, "Demand charge a kW", "text", "", place="folded", blank="none", unset=0),
+    Control(BAYS, "Bays", "text", "", place="folded", blank="plenty", unset=None),
     Control("tariff.per_kwh", "Fee a kWh", "text", "", place="folded"),
     Control("tariff.per_hour", "Fee an hour", "text", "", place="folded"),
     Control("cars.charge_efficiency", "Charging efficiency", "text", "", place="folded"),
@@ -38,6 +42,8 @@ def key_controls(config: Config, changes: Changes) -> list[Control]:
         holder = getattr(config, block) if block else config
         if key == "sell_ratio" and getattr(holder, "export_per_kwh", None) is not None:
             control, key = EXPORT_PRICE, "export_per_kwh"
+        if control.name in (DEMAND_CHARGE, BAYS) and not getattr(holder, key):
+            continue
         if field := type(holder).model_fields.get(key):
             controls.append(control._replace(value=written(getattr(holder, key)), hint=field.description or ""))
     return [control.after({**_needed(config, controls, changes), **changes}) for control in controls]

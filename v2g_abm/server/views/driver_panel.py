@@ -60,10 +60,10 @@ def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
     def text(number: int) -> str:
         stay = " to ".join(setting.clock.moment(int(cars[end][number])) for end in ("arrival", "departure"))
         marks = [word for word, column in (("lies", "lied"), ("stranded", "stranded")) if cars[column][number]]
-        return ", ".join([f"Car {number}", stay, *marks])
+        return ", ".join([f"Car {setting.names[number]}", stay, *marks])
 
     numbers = {*range(min(len(setting.day.cars), MOST_CARS_DRAWN)), *([] if chosen is None else [chosen])}
-    return [(number, text(number)) for number in sorted(numbers)]
+    return [(setting.names[number], text(number)) for number in sorted(numbers)]
 
 
 def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
         columns.append(_Column("pinned", "Pinned", driver.pinned, driver.pinned.on_trial))
     tone, sentence = verdict(driver)
     return {
-        "number": driver.number,
+        "number": driver.name,
         "story": _story(driver, snapshot),
         **_plots(driver, columns, snapshot.played),
         "columns": [{"style": column.style, "title": column.title, "used": bool(column.lie)} for column in columns],

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.server.views.plot import Plot
@@ -21,14 +22,16 @@ CROWD = 300
 SPREAD, GOLDEN_RATIO = 0.36, 0.618034
 
 ACCOUNTS = {
-    "trade": ("Grid trade", "Sales to the grid less purchases."),
-    "payments": ("Payments", "Paid to drivers, when they leave."),
+    "trade": ("Grid trade", "Sales to the grid less purchases. With a building or solar, what the cars change."),
+    "payments": ("Payments", "Paid to drivers when they leave, or after the day under a rule such as vcg."),
     "fees": ("Fees", "Drivers pay when they leave."),
     "aggregator_utility": ("Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
     "wear_cost": ("Wear", "Battery wear, at the true costs of the drivers who have left."),
     "welfare": ("Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
     "stranded": ("Stranded", "Drivers who left with less charge than they needed, and the energy that they lacked."),
 }
+# The lines of the flow chart: their styles, and their names in its legend.
+LINES = {"load": "building", "solar": "solar", "limit": "limit", "target": "target"}
 
 
 def park_panel(snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
@@ -42,7 +45,10 @@ def park_panel(snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
         "charges": _charges(snapshot, charges, chosen),
         "prices": _prices(snapshot),
         "flow": _flow(snapshot),
-        "limited": setting.scenario.mechanism.limits is not None,
+        "peak": " ".join([_peak(snapshot), *([f"(pinned {_peak(snapshot.pinned)})"] if snapshot.pinned else [])]),
+        "lines": [(style, LINES[style]) for style in (*setting.powers, *dict(_levels(setting)))],
+        "busy_meter": bool(setting.powers),
+        "notes": _notes(snapshot),
         "strands": bool(setting.books.cars["stranded"].any()),
         "currency": setting.currency,
         "pinned": mechanism_name(setting.pinned) if setting.pinned else "",
@@ -70,6 +76,8 @@ def _headings(snapshot: Snapshot) -> dict[str, Any]:
     census = f"{came - gone:,} parked, {gone:,} gone, {cars - came:,} to come; {liars:,} lied"
     if played == 0:
         census = f"{counted(cars, 'car')} to come. Press Play or Step."
+    elif away := setting.day.turned_away(played):
+        census += f"; {away:,} turned away"
     if cars > MOST_CARS_DRAWN:
         census += f" (the first {MOST_CARS_DRAWN:,} are drawn)"
     return {
@@ -77,8 +85,20 @@ def _headings(snapshot: Snapshot) -> dict[str, Any]:
         "date": str(setting.clock.date(played) or f"day {setting.day.streams.day}"),
         "progress": "day over" if snapshot.over else f"step {played}/{setting.end}",
         "played": played,
+        "over": snapshot.over,
         "census": census,
     }
+
+
+def _notes(snapshot: Snapshot) -> list[str]:
+    """What a reader of the accounts must know."""
+    setting, notes = snapshot.setting, []
+    shown = [one for one in (snapshot, snapshot.pinned) if one and not one.over]
+    if any(one.setting.scenario.mechanism.payment.pays_after_day for one in shown):
+        notes.append("Payments are pending until the day ends.")
+    if setting.scenario.config.site.demand_charge_per_kw:
+        notes.append("The accounts leave out the demand charge.")
+    return [*notes, f"Money is in {setting.currency}."] if setting.currency else notes
 
 
 def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
@@ -128,8 +148,8 @@ def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) 
     return {
         "size": "roomy" if count <= ROOMY else "numbered" if count <= NUMBERED else "dense",
         "shape": {"--rows": rows, "--columns": max(4, math.ceil(count / rows))},
-        "bays": [bay(number) for number in range(count)],
-        "chosen": chosen,
+        "bays": [(*bay(number), setting.names[number]) for number in range(count)],
+        "chosen": None if chosen is None else setting.names[chosen],
     }
 
 
@@ -158,18 +178,35 @@ def _prices(snapshot: Snapshot) -> str:
     return plot.html()
 
 
+def _peak(snapshot: Snapshot) -> str:
+    setting = snapshot.setting
+    units = setting.meter[: snapshot.played].max(initial=0)
+    return figure(units / setting.scenario.config.resolution.units_per_slot(1))
+
+
+def _levels(setting: Setting) -> list[tuple[str, float]]:
+    """The bounds on the meter, each with its style, in units a slot."""
+    config = setting.scenario.config
+    levels = [("limit", config.site.import_kw), ("limit", -config.site.export_kw)]
+    if isinstance(scheduler := config.mechanism.scheduler, PeakShaving):
+        levels.append(("target", scheduler.target_kw))
+    return [(style, kw * config.resolution.units_per_slot(1)) for style, kw in levels if math.isfinite(kw)]
+
+
 def _flow(snapshot: Snapshot) -> str:
-    setting, played = snapshot.setting, snapshot.played
-    resolution, limits = setting.scenario.config.resolution, setting.scenario.mechanism.limits
-    bounds = [bound for bound in (limits.import_limit, -limits.export_limit) if math.isfinite(bound)] if limits else []
-    flow, pinned = setting.books.slots["net"], setting.pinned.books.slots["net"] if setting.pinned else np.empty(0)
-    plot = Plot((0, setting.end), np.r_[flow, pinned, bounds], 1 / resolution.units_per_slot(1), setting.clock)
+    setting, played, levels = snapshot.setting, snapshot.played, _levels(snapshot.setting)
+    flow, pinned = setting.meter, setting.pinned.meter if setting.pinned else np.empty(0)
+    powers = {role: units[: setting.end] for role, units in setting.powers.items()}
+    values = np.concatenate([flow, pinned, *powers.values(), [level for _, level in levels]])
+    plot = Plot((0, setting.end), values, 1 / setting.scenario.config.resolution.units_per_slot(1), setting.clock)
     for slot, net in enumerate(flow[:played].tolist()):
         if net:
             plot.box(slot + 0.08, slot + 0.92, 0, net, "import" if net > 0 else "export")
     plot.level(0, "zero")
     plot.steps(0, pinned[:played], "pinned")
-    for bound in bounds:
-        plot.level(bound, "limit")
+    for role, units in powers.items():
+        plot.steps(0, units, role)
+    for style, level in levels:
+        plot.level(level, style)
     plot.moment(played, "now")
     return plot.html(time_labels=True)

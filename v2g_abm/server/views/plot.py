@@ -9,7 +9,7 @@ from v2g_abm.world.numbers import TOLERANCE, Floats
 
 Point = tuple[float, float]
 
-TICK_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, 1440)
+TICK_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, *(1440 * days for days in (1, 2, 4, 7, 14)))
 MOST_TIME_TICKS = 8
 FEW_UNITS = 12
 HEADROOM = 0.07

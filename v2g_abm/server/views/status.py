@@ -20,7 +20,7 @@ def notice(tab: Tab) -> dict[str, Any] | None:
     if not (slow or paused):
         return None
     behind = [park for park in parks if park.job.busy]
-    paid, due = sum(park.drivers_paid for park in behind), sum(park.snapshot().gone.sum() for park in behind)
+    paid, due = sum(len(park.paid) for park in behind), sum(park.snapshot().gone.sum() for park in behind)
     replays = sum(job.replays for job in slow + paused)
     progress = f"{paid:,} of {counted(due, 'driver')} paid, " * bool(due) + f"{counted(replays, 'replay')} so far."
     if slow:
@@ -36,6 +36,8 @@ def config_facts(scenario: Scenario) -> list[str]:
     facts += [f"Data: {file.name}" for file in scenario.source.files]
     features = {
         "a grid limit": scenario.mechanism.limits is not None,
+        "a demand charge": config.site.demand_charge_per_kw > 0,
+        counted(config.site.bays or 0, "bay"): config.site.bays is not None,
         "fees": any(scenario.mechanism.fees),
         "losses": min(*config.cars.charge_efficiency, *config.cars.discharge_efficiency) < 1,
         "battery ageing": config.cars.ageing != Ageing(),

@@ -4,6 +4,7 @@ import math
 
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
+from v2g_abm.server.setting import PairGain
 from v2g_abm.server.views.wording import counted, duration, energy, figure
 from v2g_abm.world.numbers import TOLERANCE
 
@@ -25,7 +26,11 @@ def verdict(driver: Driver) -> tuple[str, str]:
     lie = driver.on_trial
     if (gain := gain_of(driver, lie)) is None:
         return "busy", "The payments are stopped." if driver.trying.paused else "Working out the payments…"
-    tone, sentence = _judge(driver, lie, driver.mean_gains.get(lie, gain))
+    gain = driver.mean_gains.get(lie, gain)
+    tone, sentence = _judge(driver, lie, gain)
+    if (pair := driver.pair_gain) and not driver.tried and abs(pair.gain - gain) > TOLERANCE:
+        tone, together = _judge_pair(pair)
+        sentence = f"{together} {'This driver tells the truth.' if lie == driver.truth else sentence}"
     short = driver.truth.required - driver.trials[lie].charges[-1]
     if short <= 0:
         return tone, sentence
@@ -41,6 +46,15 @@ def _subject(driver: Driver) -> str:
     return "Your lie" if driver.tried else "This driver’s lie"
 
 
+def _judge_pair(pair: PairGain) -> tuple[str, str]:
+    gain, draws = pair.gain, ", on one of the rule’s draws" * pair.on_one_draw
+    outcome = "gain nothing" if abs(gain) <= TOLERANCE else f"{'gain' if gain > 0 else 'lose'} {figure(abs(gain))}"
+    return (
+        "pays" if gain > TOLERANCE else "fails",
+        f"The two drivers {outcome} together, against both being honest{draws}.",
+    )
+
+
 def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
     rule = driver.setting.scenario.mechanism.payment
     draws = " That is on one of the rule’s draws." if rule.draws_costs else ""
@@ -49,8 +63,7 @@ def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
     if (best := driver.best) and best.lie == driver.tried:
         if best.gain:
             return "pays", f"The best of {_searched(driver)}, with hindsight, gains {figure(best.gain)}.{draws}"
-        unsearched = " Lies with the plug were not searched." if rule.draws_costs else ""
-        return "fails", f"No lie pays, among this driver’s {_searched(driver)}.{draws}{unsearched}"
+        return "fails", f"No lie pays, among this driver’s {_searched(driver)}.{draws}"
     if lie == driver.truth:
         return "plain", "This is the truth. Move a slider to tell a lie, or ask for the best one."
     outcome = "gains nothing" if abs(gain) <= TOLERANCE else f"{'gains' if gain > 0 else 'loses'} {figure(abs(gain))}"
