@@ -280,7 +280,7 @@ def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_s
     expect(page.get_by_label("Driver")).to_have_value(name)
     assert page.evaluate(LAYOUT_FAULTS, True) == []
 
-    choose(page, "Variant, changed below", "listed")
+    choose(page, "Variant", "listed")
     expect(page.get_by_label("Driver")).to_have_value("1")
     expect(row(page, "Driver’s utility")).to_have_text(["0.060", "0.100", ""])
     choose(page, "Driver", "0")
