@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 
 import pytest
+from tabs import CASE_A, FEW, LATE, change, open_tab, settled, step, table
 
 import v2g_abm
 from v2g_abm import Config, Scheduler
@@ -24,15 +25,6 @@ from v2g_abm.server.views.verdict import verdict
 from v2g_abm.server.views.wording import money
 
 DATA = Path(__file__).parents[2] / "configs" / "data"
-FEW = {"cars": {"per_day": 12}}
-LATE = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 2}}}
-CASE_A = {
-    "cars": {
-        "kind": "list",
-        "items": [{"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2.0, "wear": 0.02}],
-    },
-    "prices": {"path": [3, 2]},
-}
 
 
 class Hurry(Scheduler):
@@ -41,13 +33,6 @@ class Hurry(Scheduler):
 
 
 PLUGGERS = {kind: {"share": 0.4, "behaviour": kind} for kind in ("delay", "replug")}
-MORNING = {
-    "days": 1,
-    "slots": 8,
-    "cars": {"per_day": 6, "profile": [1, 1, 1, 0, 0, 0, 0, 0]},
-    "costs": {"step": 1},
-    "tariff": {"per_hour": 0.02},
-}
 SITE = {
     "cars": {"per_day": 16, "max_stay": 5},
     "site": {"bays": 3, "load": {"kw": [6] * 24}, "solar": {"kw": [0] * 10 + [12] * 4 + [0] * 10}, "import_kw": 15},
@@ -82,34 +67,6 @@ SETTINGS = {
     "vcg": FEW | {"mechanism": {"scheduler": "price_taking", "payment": "vcg"}, "drivers": PLUGGERS},
     "a plug-in": FEW | {"mechanism": {"scheduler": Hurry}, "drivers": LATE},
 }
-
-
-def settled(tab):
-    tab.preparing.wait()
-    if tab.driver:
-        tab.driver.searching.wait()
-    for job in tab.paying:
-        job.wait()
-    return tab
-
-
-def open_tab(keys, query=""):
-    return settled(Tab(Opening.of(Config(**keys), "test"), lambda: None, query))
-
-
-def change(tab, name, value):
-    tab.change(name, value)
-    settled(tab)
-
-
-def step(tab, times):
-    for _ in range(times):
-        tab.park.step()
-        settled(tab)
-
-
-def table(tab):
-    return {row["label"]: row["cells"] for row in driver_panel(settled(tab).driver, tab.park.snapshot())["rows"]}
 
 
 @pytest.mark.parametrize("keys", SETTINGS.values(), ids=SETTINGS)
@@ -192,21 +149,6 @@ def test_a_listed_lie_with_the_plug_opens_with_its_gain_and_an_address_can_take_
     assert verdict(tab.driver) == ("pays", "This driver’s lie gains 0.02 under the payment rule envelope.")
     tab.driver.edit({"plug_in": "0"})
     assert open_tab(keys, tab.query).driver.tried == tab.driver.truth
-
-
-@pytest.mark.parametrize("payment", ["envelope", "resampled"])
-def test_the_search_finds_the_audits_gain_with_the_plug(payment):
-    keys = MORNING | {"mechanism": {"payment": payment}}
-    audit = {"cars_per_day": "all", "arrival_cars": 0, "dimensions": ["joint", "delay", "replug"]}
-    tab, plugged = open_tab(keys), 0
-    for car in v2g_abm.audit(keys | {"audit": audit}, workers=1).audit.itertuples():
-        tab.pick(car.car)
-        settled(tab).driver.find_best_lie()
-        best = settled(tab).driver.best
-        assert best.gain == pytest.approx(max(car.hindsight_joint, car.hindsight_delay, car.hindsight_replug))
-        assert tab.driver.tried == best.lie
-        plugged += best.lie.strategy.uses_the_plug
-    assert plugged
 
 
 def test_cars_keep_their_numbers_when_others_are_turned_away():
@@ -363,17 +305,6 @@ def test_the_last_step_of_a_play_loop_from_before_reset_is_not_taken():
     assert tab.park.shown == 1
 
 
-def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_audits_lie():
-    keys = FEW | {"days": 1, "mechanism": {"scheduler": "coordinated"}}
-    audit = v2g_abm.audit(keys | {"audit": {"cars_per_day": "all", "arrival_cars": 0}}, workers=1).audit
-    best, tab = audit.loc[audit.hindsight_joint.idxmax()], open_tab(keys)
-    tab.pick(int(best.car))
-    settled(tab).driver.find_best_lie()
-    assert settled(tab).driver.tried == Lie(best.best_departure, best.best_required, best.best_cost)
-    assert tab.driver.best.gain == pytest.approx(best.hindsight_joint)
-    assert tab.driver.searching.replays > 0
-
-
 def test_a_plug_ins_fault_is_shown_and_stops_the_day():
     class Broken(PaymentRule):
         def pay(self, visit, what_if):
@@ -446,56 +377,3 @@ def test_an_address_gives_the_same_view_again():
 def test_an_odd_address_still_opens_the_page(query):
     tab = open_tab(CASE_A, f"car=0&{query}")
     assert (tab.refusal, tab.driver.number, tab.park.shown, tab.driver.trying.error) == ("", 0, 0, "")
-
-
-@pytest.mark.parametrize(
-    ("payment", "kinds"),
-    [("pass_through", {"cost", "later", "charge"}), ("paper", {"earlier", "joint"}), ("resampled", {"charge"})],
-)
-def test_an_audits_counterexample_of_each_kind_opens_with_its_stated_gain(payment, kinds):
-    keys = {
-        "days": 1,
-        "slots": 8,
-        "cars": {"per_day": 10, "wear": [0.1, 0.3], "profile": [3, 3, 1, 1, 0, 0, 0, 0]},
-        "costs": {"step": 1},
-        "shortfall_cost": 0.2,
-        "tariff": {"per_kwh": 0.1},
-        "mechanism": {"payment": payment},
-        "audit": {"cars_per_day": "all", "arrival_cars": 0},
-    }
-    found = v2g_abm.audit(keys, workers=1).counterexamples
-    assert kinds <= set(found.dimension)
-    for row in found.itertuples():
-        assert f"This driver’s lie gains {row.gain:.4g} under" in verdict(open_tab(row.config).driver)[1]
-
-
-CASE_F = {
-    "cars": {"kind": "list", "items": [CASE_A["cars"]["items"][0] | {"departure": 6, "soc_max": 3}]},
-    "prices": {"path": [1, 2, 1, 2, 2, 1]},
-    "days": 1,
-}
-
-
-@pytest.mark.parametrize(
-    ("payment", "keys", "kinds"), [("envelope", CASE_F, {"delay", "replug"}), ("resampled", MORNING, {"replug"})]
-)
-def test_an_audits_lie_with_the_plug_opens_with_its_stated_gain(payment, keys, kinds):
-    audit = {"cars_per_day": "all", "arrival_cars": 0, "dimensions": sorted(kinds)}
-    found = v2g_abm.audit(keys | {"mechanism": {"payment": payment}, "audit": audit}, workers=1).counterexamples
-    assert set(found.dimension) == kinds
-    for row in found.itertuples():
-        assert f"This driver’s lie gains {row.gain:.4g} under" in verdict(open_tab(row.config).driver)[1]
-
-
-@pytest.mark.parametrize("payment", ["envelope", "vcg", "resampled"])
-def test_an_audits_pair_opens_with_its_stated_gain(payment):
-    keys = {
-        "mechanism": {"scheduler": "coordinated", "payment": payment},
-        "prices": {"sell_ratio": 0.25, "buy": [0.15, 3.0]},
-        "audit": {"dimensions": ["pair"], "small_world": {"slots": 2, "battery": 1, "costs": 2}},
-    }
-    found = v2g_abm.audit(keys, exhaustive=True, workers=1).counterexamples
-    (row,) = found[found.dimension == "pair"].itertuples()
-    tone, sentence = verdict(open_tab(row.config).driver)
-    assert tone == "pays"
-    assert sentence.startswith(f"The two drivers gain {row.gain:.4g} together, against both being honest.")
