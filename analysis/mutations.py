@@ -72,7 +72,7 @@ MUTATIONS = (
     Mutation(
         "the site limit is not enforced on export",
         "mechanism/connection.py",
-        "-limits.export_limit - TOLERANCE <= net <=",
+        "-outward - TOLERANCE <= net <=",
         "net <=",
         "site",
     ),
