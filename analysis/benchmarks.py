@@ -1,5 +1,6 @@
 """Speed and memory, as docs/benchmarks.md gives them. `tables.py` writes them; run it on a quiet machine."""
 
+import os
 import re
 import statistics
 import subprocess
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import benchmark_plugins
 from case_study import study
 from doc_tables import result, table
 
@@ -74,6 +76,37 @@ def speed_day() -> str:
         for (scheduler, engine), ms in zip(cases, ours, strict=True)
     ]
     return table(["", "ms", "times as fast"], [("ACN-Sim 0.3.3", f"{peer:.1f}", 1), *rows])
+
+
+@result("timing")
+def speed_plugins() -> str:
+    """The CPU time of a 100-car day under users' schedulers and the built-in ones."""
+    names = {
+        "threshold": "`threshold`, `envelope`",
+        "threshold-compiled": "the same as a compiled plug-in",
+        "threshold-plain": "the same as a plain one",
+        "sorting-compiled": "a compiled `act` that sorts its cars, `window`",
+        "sorting-plain": "the same as a plain one",
+        "fine": "`independent`, `envelope`, at 15 minutes and 0.75 kWh",
+        "coordinated": "`coordinated`, `envelope`",
+        "price-taking": "`price_taking`, `envelope`",
+    }
+    rows = []
+    for name, words in names.items():
+        keys = benchmark_plugins.ROWS[name]
+        benchmark_plugins.day_ms(keys | {"days": 1})
+        rows.append((words, f"{statistics.median(benchmark_plugins.day_ms(keys) for _ in range(3)):,.1f}"))
+    return table(["", "ms"], rows)
+
+
+@result("timing")
+def speed_first_run() -> str:
+    """`run` on the paper's setting with nothing compiled yet, up to the written report."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "v2g_abm", "run", "--out", f"{folder}/run"]
+        began = time.perf_counter()
+        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True)
+        return f"{time.perf_counter() - began:.0f} s"
 
 
 @result("timing")

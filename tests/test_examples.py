@@ -8,7 +8,8 @@ from v2g_abm.sources.population import Poisson
 
 def shrunk(config):
     changes = {"days": 2 if config.has_learners else 1, "audit.cars_per_day": 1, "audit.arrival_cars": 0}
-    if isinstance(config.cars, Poisson) and "cars.per_day" not in (config.sweep.grid if config.sweep else ()):
+    swept = [config.sweep.grid, *config.sweep.variants.values()] if config.sweep else []
+    if isinstance(config.cars, Poisson) and not any("cars.per_day" in keys for keys in swept):
         changes["cars.per_day"] = 5
     return config.updated(changes)
 
