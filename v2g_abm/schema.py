@@ -54,5 +54,6 @@ def _refuse_tiny(value: float) -> float:
 Number = Annotated[float, BeforeValidator(_refuse_lookalike), _at_most(LARGEST_NUMBER)]
 Divisor = Annotated[Number, AfterValidator(_refuse_tiny)]
 UpToInfinity = Annotated[float, Field(ge=0, allow_inf_nan=True), BeforeValidator(_refuse_lookalike)]
-Whole = Annotated[int, BeforeValidator(_as_whole), _at_most(LARGEST_WHOLE)]
+AS_WHOLE = BeforeValidator(_as_whole)
+Whole = Annotated[int, AS_WHOLE, _at_most(LARGEST_WHOLE)]
 DataPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())]

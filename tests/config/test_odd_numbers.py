@@ -26,7 +26,8 @@ LIMITED = SMALL | {"shortfall_cost": 5, "site": {"import_kw": 3}}
 
 
 def part(kind):
-    return {"kind": kind, **({"low": 0.15, "high": 1.2} if kind == "threshold" else {})}
+    required = {"threshold": {"low": 0.15, "high": 1.2}, "peak_shaving": {"target_kw": 6}}
+    return {"kind": kind, **required.get(kind, {})}
 
 
 def built_in(family):

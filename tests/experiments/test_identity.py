@@ -22,7 +22,7 @@ from v2g_abm.parts import Part
 
 pytestmark = pytest.mark.filterwarnings("ignore::v2g_abm.DataWarning")
 
-LOG, PRICES = "sessions.csv", "prices.csv"
+LOG, PRICES, LOAD = "sessions.csv", "prices.csv", "load.csv"
 CAR = {"arrival": 0, "departure": 4, "soc": 2, "soc_max": 5, "required": 3, "cost": 2.0}
 GROUPS = {
     "early": {"share": 0.3, "behaviour": {"kind": "shift", "departure": -2}},
@@ -39,6 +39,7 @@ STUDIES = [
     ("run", TINY | LEARNERS),
     ("audit", {"days": 2, "slots": 4, "cars": {"kind": "list", "items": [CAR]}, "audit": {"arrival_cars": 0}}),
     ("run", {"days": 2, "cars": {"kind": "log", "file": LOG}, "prices": {"kind": "series", "file": PRICES}}),
+    ("run", TINY | {"site": {"load": {"file": LOAD, "timezone": "UTC"}}}),
 ]
 # Each key is given the first of these that it takes. A key of a new type may need another.
 VALUES = [
@@ -61,6 +62,8 @@ def beside_short_files(tmp_path_factory):
         for name, kept in ((LOG, slice(2, 100, 12)), (PRICES, slice(2, 400))):
             lines = (EXAMPLES / "data" / f"made_up_{name}").read_text("utf-8").splitlines(keepends=True)
             Path(name).write_text("".join([*lines[:2], *lines[kept]]), "utf-8")
+        hours = [f"2024-01-{1 + hour // 24:02} {hour % 24:02}:00Z,{hour % 7}\n" for hour in range(24 * 14)]
+        Path(LOAD).write_text("".join(["time,load_kw\n", *hours]), "utf-8")
         yield
 
 

@@ -96,7 +96,7 @@ class Stingy(Scheduler):
 
 @pytest.mark.parametrize("kind", BUILT_IN)
 def test_every_built_in_scheduler_keeps_the_contract(kind):
-    parameters = {"low": 0.15, "high": 0.15} if kind == "threshold" else {}
+    parameters = {"threshold": {"low": 0.15, "high": 0.15}, "peak_shaving": {"target_kw": 6}}.get(kind, {})
     worlds = 20 if kind in ("lookahead", "optimum") else 60
     assert check_scheduler({"kind": kind, **parameters}, worlds=worlds) is None
 

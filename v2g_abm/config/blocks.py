@@ -15,7 +15,7 @@ from v2g_abm.incentives.search import DIMENSIONS, SEARCHES, AnySearch
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.parts import Part, build_part
-from v2g_abm.schema import Number, Settings, Whole
+from v2g_abm.schema import AS_WHOLE, Number, Settings, Whole
 from v2g_abm.world.numbers import TOLERANCE
 
 AS_CONFIG = PlainSerializer(lambda part: part.as_config())
@@ -57,8 +57,8 @@ class SmallWorld(Settings):
     """The size of the world that an exhaustive audit enumerates."""
 
     slots: Whole | None = Field(None, ge=1, le=100, description="The length of its day: 5, or 3 with two cars.")
-    battery: Whole | None = Field(
-        None, ge=1, le=limits.BATTERY_UNITS, description="Its largest battery, in units: 3, or 2 with two cars."
+    battery: Annotated[int, Field(ge=1, le=limits.BATTERY_UNITS), AS_WHOLE] | None = Field(
+        None, description="Its largest battery, in units: 3, or 2 with two cars."
     )
     cars: Whole | None = Field(
         None, ge=1, le=2, description="1 or 2. By default 2 where cars affect each other, or `dimensions` names `pair`."

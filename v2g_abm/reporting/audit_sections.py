@@ -19,7 +19,7 @@ from v2g_abm.reporting.figures.audit import (
 )
 from v2g_abm.reporting.figures.choice import outcome_figure
 from v2g_abm.reporting.lying_map import mapped_measures, mapped_rows
-from v2g_abm.reporting.page import Page, Words
+from v2g_abm.reporting.page import Page
 from v2g_abm.reporting.two_cars import add_two_cars
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if
@@ -170,7 +170,7 @@ def _counterexamples(view: View, page: Page) -> None:
 
 def _tell(view: View, page: Page, example: Example) -> None:
     kind = LIES.get(example["dimension"], "a cycle of reports")
-    page.add(Words("heading", f"{view.name(example['point'])}: {kind}"))
+    page.heading(f"{view.name(example['point'])}: {kind}")
     before = only_if(example["found_gain"] > 0, f" As found, the lie gained {amount(example['found_gain'])}.")
     page.say(example["sentence"] + before)
     if "diagnosis" in example:

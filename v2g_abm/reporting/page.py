@@ -76,6 +76,10 @@ class Page:
         """Adds any block."""
         self._blocks.append(block)
 
+    def heading(self, text: str) -> None:
+        """Adds a heading within a section."""
+        self.add(Words("heading", text))
+
     def say(self, text: str) -> None:
         """Adds a paragraph."""
         self.add(Words("paragraph", text))

@@ -1,12 +1,17 @@
 """What an audit of two cars adds to the findings and the report: the world's scope, and the check `pair`."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
 from v2g_abm.experiments.counterexamples import Example
-from v2g_abm.reporting.page import Page, Words
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, only_if, percent
+
+# The terminal uses this module too, and should not wait for the plotting that a page needs.
+if TYPE_CHECKING:
+    from v2g_abm.reporting.page import Page
 
 MOST_WORLDS, MOST_PAIRS = 3, 12
 LEFT_OUT = (
@@ -48,7 +53,7 @@ def pair_not_searched(view: View) -> str:
     )
 
 
-def add_two_cars(view: View, page: Page) -> None:
+def add_two_cars(view: View, page: "Page") -> None:
     """Adds a section on pairs, if they were searched."""
     if (rows := _pair_rows(view)).empty:
         return
@@ -60,7 +65,7 @@ def add_two_cars(view: View, page: Page) -> None:
     )
     examples = _examples(view)
     for example in examples[:MOST_PAIRS]:
-        page.add(Words("heading", f"{view.name(example['point'])}: a pair"))
+        page.heading(f"{view.name(example['point'])}: a pair")
         page.say(f"{example['sentence']} As found, the pair gained {amount(example['found_gain'])}.")
         if "diagnosis" in example:
             page.say(example["diagnosis"])
