@@ -12,7 +12,7 @@ from pathlib import Path
 
 from doc_tables import result, table
 
-SIZES, WORKERS, TARGET_POINTS, TARGET_SECONDS = (256, 1024, 4096, 10_000), 2, 1024, 60
+SIZES, WORKERS, TARGET_POINTS, TARGET_SECONDS = (256, 1024, 2048), 2, 1024, 60
 STUDY = """
 days: 20
 engine: replay
