@@ -26,7 +26,7 @@ def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> N
     stay.charge_efficiency, stay.discharge_efficiency = car.charge_efficiency, car.discharge_efficiency
     stay.charging_wear, stay.depth_wear, stay.rate_wear = car.charging_wear, car.depth_wear, car.rate_wear
     stay.arrival, stay.priority, stay.departure = booking.start, booking.start, booking.departure
-    stay.requested, stay.required, stay.planned_to = booking.required, booking.required, -1
+    stay.requested, stay.required, stay.planned_to, stay.column = booking.required, booking.required, -1, 0
 
 
 @kernel
@@ -68,7 +68,7 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
     parked, count, admits = np.empty(len(stays), np.int64), 0, False
     for row, stay in enumerate(stays):
         if stay.arrival <= slot < stay.left:
-            stay.soc = charges[stay.number, slot + 1] = charges[stay.number, slot]
+            stay.soc = charges[stay.number, slot]
             if stay.arrival == slot:
                 most = reachable(stay, stay.soc, stay.departure - slot)[1]
                 stay.arrival_soc, stay.required, admits = stay.soc, min(max(stay.requested, stay.soc), most), True
@@ -77,12 +77,22 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
                 while place and stays[parked[place - 1]].number > stay.number:
                     parked[place], place = parked[place - 1], place - 1
                 parked[place] = row
+            else:
+                charges[stay.number, slot + 1] = stay.soc
     if limits is not None:  # noqa: SIM102 (numba drops only this plain form)
         if admits:
             promise(limits, stays, slots, slot, parked[:count])
     for row in parked[:count]:
         stand_at(stays[row], slot, stays[row].soc)
     return parked[:count]
+
+
+@kernel
+def make_plan(plan: Any, stay: Record, forecast: Floats, values: Floats) -> None:
+    """Has a scheduler fill a stay's table, for its promise and its cost."""
+    cost = np.empty(1)
+    cost[0], stay.planned_from, stay.planned_to = stay.cost, stay.arrival_soc, stay.required
+    plan(stay, cost, forecast, values)
 
 
 @inline
@@ -92,35 +102,38 @@ def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
     for row in parked:
         stay = stays[row]
         if kernels.plans and (stay.planned_from != stay.arrival_soc or stay.planned_to != stay.required):
-            kernels.plan(stay, books.forecast, values)
-            stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
+            make_plan(kernels.plan, stay, books.forecast, values)
         stay.action = kernels.action(parameters, slot, price, stay, values)
     if kernels.joint:
         kernels.act(books, slot, parked)
 
 
 @kernel
-def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int, parked: Ints) -> None:
-    """Applies the parked cars' actions, as far as the site's limits allow."""
-    actions, drawn, supplied = np.empty(len(parked), np.int64), 0.0, 0.0
+def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int, parked: Ints) -> bool:
+    """Applies the parked cars' actions, as far as the limits allow. Returns whether the books already said so."""
+    actions, drawn, supplied, as_before = np.empty(len(parked), np.int64), 0.0, 0.0, True
     for place, row in enumerate(parked):
         actions[place] = stays[row].action
     if limits is not None:
         yield_to_limit(limits, stays, slots, slot, parked, actions)
     for place, row in enumerate(parked):
-        charges[stays[row].number, slot + 1] = stays[row].soc + actions[place]
-        energy = grid_energy(stays[row], actions[place])
+        stay, energy = stays[row], grid_energy(stays[row], actions[place])
+        as_before &= charges[stay.number, slot + 1] == stay.soc + actions[place]
+        charges[stay.number, slot + 1] = stay.soc + actions[place]
         drawn, supplied = drawn + max(0.0, energy), supplied + max(0.0, -energy)
     slots[slot].drawn, slots[slot].supplied = drawn, supplied
+    return as_before
 
 
 @kernel
-def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) -> None:
-    """Plays these slots under a compiled scheduler."""
+def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) -> bool:
+    """Plays these slots under a compiled scheduler. Returns whether the last one ended as the books already said."""
+    as_before = False
     for slot in range(first, stop):
         parked = open_slot(books.stays, books.charges, limits, books.slots, slot)
         decide(books, door.kernels, slot, parked)
-        close_slot(books.stays, books.charges, limits, books.slots, slot, parked)
+        as_before = close_slot(books.stays, books.charges, limits, books.slots, slot, parked)
+    return as_before
 
 
 @inline

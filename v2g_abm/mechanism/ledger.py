@@ -30,7 +30,7 @@ class Ledger:
         self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
         self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
         self.cars, self.left, self.rows = np.zeros(room, CAR), np.zeros(room, np.int64), np.empty((room, 2), np.int64)
-        charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states))
+        charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states, 1))
         slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
         slots["base"] = context.base
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)

@@ -86,7 +86,8 @@ def table_row(stay: Record, slot: int, soc: int) -> Any:
 @inline
 def action_value(stay: Record, values: Floats, slot: int, state: int, soc: int, action: int) -> float:
     """What an action is worth to a car, apart from the money for its energy: what follows, less the cost of work."""
-    return values[table_row(stay, slot, soc + action), np.uint64(state)] - stay.cost * work(stay, soc, action)
+    follows = values[table_row(stay, slot, soc + action), np.uint64(state), np.uint64(stay.column)]
+    return follows - stay.cost * work(stay, soc, action)
 
 
 @inline

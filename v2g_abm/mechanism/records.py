@@ -54,6 +54,7 @@ STAY = np.dtype(
         ("preferred", int),  # the action towards which the merit order breaks ties
         ("priority", float),  # under a site limit, the lowest goes first
         ("table", int),  # its first row in `Books.values`
+        ("column", int),  # its cost's place there, if several costs were solved together
         ("planned_from", int),  # the charges, on arrival and promised, for which those rows hold
         ("planned_to", int),
     ],
@@ -75,7 +76,7 @@ class Books(NamedTuple):
     charges: Ints  # [car, slot], before the slot's action
     slots: Records
     forecast: Floats  # [slot, state, (buy, sell, chance of each next state...)]
-    values: Floats  # [row, state]: the tables of a scheduler that plans
+    values: Floats  # [row, state, cost]: the tables of a scheduler that plans
     parameters: Floats  # the scheduler's own
 
 

@@ -31,7 +31,7 @@ class Functions(NamedTuple):
 
     # (address of the parameters, slot, price, stay, values) -> the stay's action
     action: Any = None
-    # (stay, forecast, values): fills the stay's table of values, once its promise is known
+    # (stay, costs, forecast, values): fills the stay's table, with a cost for each column, once its promise is known
     plan: Any = None
     # (books, slot, parked): sets the actions of all parked stays together, after `action`
     act: Any = None
@@ -67,7 +67,7 @@ class CompiledPolicy(NamedTuple):
     context: Context
     in_python: bool = False  # whether the scheduler's own `act` does the same, as plain Python
 
-    def call(self, function: Callable[..., None], books: Books, *arguments: Any) -> None:
+    def call(self, function: Callable[..., Any], books: Books, *arguments: Any) -> None:
         """Runs a kernel that takes the books and the scheduler's functions."""
         try:
             function(books, _link(self.functions), *arguments)
@@ -107,12 +107,9 @@ def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Fl
     cars, stays = np.array([car[:public] for car in parked], CAR), np.zeros(count, STAY)
     cars["number"] = range(count)
     booked = np.array([(row, car[1], *car[public : public + 3], NEVER) for row, car in enumerate(parked)], BOOKING)
-    values = np.empty(
-        (bookkeeping.book(stays, 0, cars, np.full((count, 2), -1), booked, NO_PARAMETERS, discharges), states)
-    )
-    return Books(
-        stays, cars["soc"][:, None].repeat(slots + 1, axis=1), np.zeros(slots, SLOT), forecast, values, parameters
-    )
+    rows = bookkeeping.book(stays, 0, cars, np.full((count, 2), -1), booked, NO_PARAMETERS, discharges)
+    charges = cars["soc"][:, None].repeat(slots + 1, axis=1)
+    return Books(stays, charges, np.zeros(slots, SLOT), forecast, np.empty((rows, states, 1)), parameters)
 
 
 class Kernels(NamedTuple):
@@ -136,12 +133,12 @@ structref.define_boxing(_DoorType, structref.StructRefProxy)
 
 _stay, _price, _int = numba.from_dtype(STAY), numba.from_dtype(SLOT), types.int64
 _books = types.NamedTuple(
-    (_stay[::1], _int[:, ::1], _price[::1], *(types.Array(types.float64, n, "C") for n in (3, 2, 1))), Books
+    (_stay[::1], _int[:, ::1], _price[::1], *(types.Array(types.float64, n, "C") for n in (3, 3, 1))), Books
 )
-_forecast, _values = _books.types[3:5]
+_forecast, _values, _costs = _books.types[3:]
 SIGNATURES = {
     "action": _int(types.voidptr, _int, _price, _stay, _values),
-    "plan": types.none(_stay, _forecast, _values),
+    "plan": types.none(_stay, _costs, _forecast, _values),
     "act": types.none(_books, _int, _int[::1]),
     "clears": types.boolean(_int, _price, _stay, _values, _int),
 }
@@ -155,7 +152,7 @@ def _no_action(parameters: Address, slot: int, price: Record, stay: Record, valu
 
 
 @kernel
-def _no_plan(stay: Record, forecast: Floats, values: Floats) -> None:
+def _no_plan(stay: Record, costs: Floats, forecast: Floats, values: Floats) -> None:
     pass
 
 

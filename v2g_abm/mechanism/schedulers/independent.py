@@ -23,38 +23,51 @@ BUY, SELL, MOVES = range(3)
 
 
 @inline
-def _induct(stay: Record, forecast: Floats, values: Floats, states: int) -> None:
+def _induct(stay: Record, costs: Floats, forecast: Floats, values: Floats, states: int, columns: int) -> None:
     car, best = as_parked(stay), np.uint64(stay.table + table_size(stay) - 1)  # a tuple stays in registers
-    for state in range(states):
-        values[table_row(stay, car.departure - 1, car.required), state] = 0
+    values[table_row(stay, car.departure - 1, car.required)].fill(0)
     for slot in range(car.departure - 1, car.arrival, -1):
         prices, moves, (lowest, highest) = forecast[slot], forecast[slot - 1], charge_band(car, slot)
         for soc in range(lowest, highest + 1):
             least, most = action_range(car, slot, soc)
             after, before = table_row(stay, slot, soc + least), table_row(stay, slot - 1, soc)
             for state in range(states):
-                values[best, state] = -np.inf
+                for k in range(columns):
+                    values[best, state, k] = -np.inf
             for action in range(least, most + 1):
-                energy, wear = grid_energy(car, action), car.cost * work(car, soc, action)
+                energy, wear = grid_energy(car, action), work(car, soc, action)
                 for state in range(states):
-                    utility = market(energy, prices[state, BUY], prices[state, SELL]) - wear + values[after, state]
-                    values[best, state] = utility if utility > values[best, state] else values[best, state]
+                    money = market(energy, prices[state, BUY], prices[state, SELL])
+                    for k in range(columns):
+                        utility = money - costs[k] * wear + values[after, state, k]
+                        # Adding 0 keeps the compiler from storing under a mask, which is slow.
+                        values[best, state, k] = max(values[best, state, k], utility) + 0.0
                 after += np.uint64(1)
             for state in range(states):
-                expected = 0.0
-                for following in range(states):
-                    expected += moves[state, MOVES + following] * values[best, following]
-                values[before, state] = expected
+                for k in range(columns):
+                    expected = 0.0
+                    for following in range(states):
+                        expected += moves[state, MOVES + following] * values[best, following, k]
+                    values[before, state, k] = expected
 
 
 @leaf
-def backward_induction(stay: Record, forecast: Floats, values: Floats) -> None:
-    """Fills a stay's table, for its promise and its cost."""
-    # Told the paper's number of states, the compiler unrolls the loops over them.
-    if values.shape[1] == 4:
-        _induct(stay, forecast, values, 4)
+def backward_induction(stay: Record, costs: Floats, forecast: Floats, values: Floats) -> None:
+    """Fills a stay's table for its promise, with a column for each cost. Columns share vector instructions."""
+    # Told the usual sizes, the compiler unrolls their loops.
+    _, states, columns = values.shape
+    if (states, columns) == (4, 1):
+        _induct(stay, costs, forecast, values, 4, 1)
+    elif (states, columns) == (1, 1):
+        _induct(stay, costs, forecast, values, 1, 1)
+    elif columns == 1:
+        _induct(stay, costs, forecast, values, states, 1)
+    elif states == 4:
+        _induct(stay, costs, forecast, values, 4, columns)
+    elif states == 1:
+        _induct(stay, costs, forecast, values, 1, columns)
     else:
-        _induct(stay, forecast, values, values.shape[1])
+        _induct(stay, costs, forecast, values, states, columns)
 
 
 @inline

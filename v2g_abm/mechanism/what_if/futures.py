@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from v2g_abm.compiler import kernel
-from v2g_abm.mechanism.bookkeeping import stand_at, tally
+from v2g_abm.mechanism.bookkeeping import make_plan, stand_at, tally
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments.base import by_car
@@ -107,16 +107,10 @@ class ManyFutures(LoneCar):
 @kernel
 def _tabulate(books: Books, door: Any, costs: Floats, actions: Ints) -> None:
     """Fills in each cell that is marked as reached, and marks those that follow it."""
-    stay, price, forecast, values, parameters = (
-        books.stays[0],
-        books.slots[0],
-        books.forecast,
-        books.values,
-        books.parameters,
-    )
-    kernels = door.kernels
+    stay, price, forecast, values, kernels = books.stays[0], books.slots[0], books.forecast, books.values, door.kernels
+    parameters = books.parameters.ctypes
     for k, stay.cost in enumerate(costs):
-        kernels.plan(stay, forecast, values)
+        make_plan(kernels.plan, stay, forecast, values)
         for since in range(actions.shape[1]):
             slot = stay.arrival + since
             for state in range(actions.shape[2]):
@@ -124,9 +118,7 @@ def _tabulate(books: Books, door: Any, costs: Floats, actions: Ints) -> None:
                 for level in range(actions.shape[3]):
                     if actions[k, since, state, level] != UNREACHED:
                         stand_at(stay, slot, stay.soc_min + level)
-                        action = actions[k, since, state, level] = kernels.action(
-                            parameters.ctypes, slot, price, stay, values
-                        )
+                        action = actions[k, since, state, level] = kernels.action(parameters, slot, price, stay, values)
                         for following in range(actions.shape[2] if since + 1 < actions.shape[1] else 0):
                             if forecast[slot, state, 2 + following] > 0:
                                 actions[k, since + 1, following, level + action] = 0

@@ -92,7 +92,7 @@ class Others:
         rows = ((cars["latest_departure"] - cars["arrival"]) * (cars["soc_max"] - cars["soc_min"] + 1)).max() + 1
         spare, parameters = np.zeros(2, STAY), books.parameters
         spare["table"] = len(books.values), len(books.values) + rows
-        values = np.concatenate([books.values, np.empty((2 * rows if functions.plan else 0, books.values.shape[1]))])
+        values = np.concatenate([books.values, np.empty((2 * rows if functions.plan else 0, *books.values.shape[1:]))])
         if functions.memory:
             longest = ledger.stays.copy()
             longest["arrival"] = cars["arrival"][longest["number"]]

@@ -15,7 +15,7 @@ from v2g_abm.mechanism.payments.base import by_car, whole_visits
 from v2g_abm.mechanism.records import OUTCOME, STAY, Books
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
-from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, replay_alone, replay_in_park
+from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
 from v2g_abm.world.cars import Car
 from v2g_abm.world.numbers import Floats, Ints, Record, Records, join
 from v2g_abm.world.prices import Price
@@ -84,7 +84,10 @@ class Compiled(LedgerWhatIf):
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
             order = np.lexsort((*keys, queries["required"], queries["soc"], queries["car"]))
-        self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, stationary))
+        # Solving all costs together takes about as long as solving a third of them one by one.
+        together = self.alone and not self.bisects and (queries["stop"] - queries["first"]).mean() > len(costs) / 3
+        columns = len(costs) if together else 1
+        self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary))
 
     def _replay(self, batch: Batch) -> None:
         if self.alone:
@@ -173,6 +176,7 @@ class PythonInPark(_OneAtATime):
         stays, shown = join([books.stays, np.zeros(1, STAY)], STAY), list[Any]()
         twin = books._replace(stays=stays, charges=books.charges.copy(), slots=books.slots.copy())
         first = branch(books, twin, self.cars[number], query, end, True)
+        bring_others(books, twin, query, first, end)
         with self.ledger.supervisor() as supervisor:
             for slot in range(first, start):
                 supervisor.play(twin, slot)

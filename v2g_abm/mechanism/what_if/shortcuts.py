@@ -1,23 +1,21 @@
 """The what-ifs of a compiled scheduler. Three things spare them most of a plain replay's work:
 
 - Stays that need the same charge share their tables, which go by the slots left.
-- Where the scheduler declares itself monotone, the costs are bisected, and not tried one by one.
-- Among other cars, the park is played again only from the slot in which this car's action first changes.
+- Where the scheduler declares itself monotone, the costs are bisected. Otherwise a lone car's are solved together.
+- Among other cars, the park is played again only in slots that a change in this car's action has reached.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, tally
 from v2g_abm.mechanism.market import table_size
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import Flags, Floats, Ints, Record, Records
 from v2g_abm.world.stays import NEVER
-
-DONE = -1
 
 
 class Batch(NamedTuple):
@@ -30,81 +28,83 @@ class Batch(NamedTuple):
     costs: Floats
     outcomes: Records
     bisects: bool
+    columns: int  # how many costs are solved together: one, or all
     stationary: bool  # whether the price chain is the same in every slot
 
 
 class _Sweep(NamedTuple):
     """Working space for going through a query's costs."""
 
-    twin: Books  # its last stay is the query's, and its values from the row `spare` on are that stay's, by cost
+    twin: Books  # its last stay is the query's, and its values from the row `spare` on are that stay's
     spare: int
-    rows: int  # for each cost
+    rows: int  # for each table
     before: Records  # the stay of the query before
     solved: Flags
-    played: Flags
-    runs: Ints  # [cost, slot + 1]: the actions asked for, or the charges. The last row is free.
+    actions: Ints  # by slot: what was asked for the stay in the latest run
+    joint: bool  # whether other cars have a say in that
 
 
 @kernel
 def replay_alone(books: Books, door: Any, batch: Batch) -> None:
     """Answers for cars that no other car affects."""
-    _answer_alone(_prepare(books, door.kernels.plans, batch, 0, 0), door.kernels, batch)
+    _answer_alone(_prepare(books, door.kernels.plans, np.False_, batch, books.stays[:0]), door.kernels, batch)
 
 
 @inline
 def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
     twin, stay, parameters = sweep.twin, sweep.twin.stays[0], sweep.twin.parameters.ctypes
     for row in batch.order:
-        query, outcomes = batch.queries[row], batch.outcomes[row]
+        query, outcomes, charges = batch.queries[row], batch.outcomes[row], twin.charges[0]
         open_stay(stay, batch.cars[query.car], query, kernels.discharges)
-        stay.arrival_soc, end = query.soc, min(query.departure, batch.left[query.car])
-        k = _first_cost(sweep, query, batch.stationary)
-        while k != DONE:
-            _take_table(sweep, kernels, k, batch.costs[k])
-            soc = sweep.runs[k, query.start] = query.soc
+        stay.arrival_soc, charges[query.start], end = query.soc, query.soc, min(query.departure, batch.left[query.car])
+        _keep_tables_if_they_serve(sweep, batch.stationary)
+        k = query.first
+        while k < query.stop:
+            _take_table(sweep, kernels, batch, k)
             for slot in range(query.start, end):
-                stand_at(stay, slot, soc)
-                soc = sweep.runs[k, slot + 1] = soc + kernels.action(
-                    parameters, slot, twin.slots[slot], stay, twin.values
-                )
-            tally(stay, sweep.runs[k], twin.slots, query.start, end, outcomes[k])
-            outcomes[k].promised = query.required
-            k = _next_cost(sweep, query, k, batch.bisects, end, outcomes)
+                stand_at(stay, slot, charges[slot])
+                sweep.actions[slot] = kernels.action(parameters, slot, twin.slots[slot], stay, twin.values)
+                charges[slot + 1] = charges[slot] + sweep.actions[slot]
+            tally(stay, charges, twin.slots, query.start, end, outcomes[k])
+            k = _next_change(sweep, kernels, batch, row, k, charges[:end])
 
 
 @kernel
 def replay_in_park(books: Books, door: Any, limits: Limits | None, batch: Batch) -> None:
     """Answers for cars that share a site limit, or are scheduled together. Each run follows the one before it."""
-    sweep = _prepare(books, door.kernels.plans, batch, len(books.stays), len(books.values))
+    sweep = _prepare(books, door.kernels.plans, door.kernels.joint, batch, books.stays)
     _answer_in_park(sweep, books, door, door.kernels, limits, batch)
 
 
 @inline
 def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits: Limits | None, batch: Batch) -> None:
-    twin, stay, latest = sweep.twin, sweep.twin.stays[-1], sweep.runs[-1]
+    twin, stay, actions = sweep.twin, sweep.twin.stays[-1], sweep.actions
     for row in batch.order:
         query, outcomes = batch.queries[row], batch.outcomes[row]
         end, charges = min(query.departure, batch.left[query.car]), twin.charges[query.car]
         first = branch(books, twin, batch.cars[query.car], query, end, kernels.discharges)
-        play(twin, door, limits, first, query.start)
         # The real day is no guide if the car's earlier actions are gone, or if its report takes up a connection.
-        follows = limits is None and first == query.start
+        follows = untouched = limits is None and first == query.start
+        if not untouched:
+            bring_others(books, twin, query, first, end)
+            play(twin, door, limits, first, query.start)
         if limits is not None:
             _admit(twin, limits, query.start)
         for slot in range(query.start, end):
-            latest[slot + 1] = charges[slot + 1] - charges[slot]
-        k = _first_cost(sweep, query, batch.stationary)
-        while k != DONE:
-            _take_table(sweep, kernels, k, batch.costs[k])
+            actions[slot] = charges[slot + 1] - charges[slot]
+        _keep_tables_if_they_serve(sweep, batch.stationary)
+        k = query.first
+        while k < query.stop:
+            _take_table(sweep, kernels, batch, k)
             for slot in range(query.start, end):
-                follows = follows and _acts_alike(twin, kernels, slot, charges[slot], latest[slot + 1])
-                if not follows:
-                    play(twin, door, limits, slot, slot + 1)
-                    latest[slot + 1] = stay.action
-                sweep.runs[k, slot + 1] = latest[slot + 1]
+                if not (follows and _acts_alike(sweep, kernels, slot, charges[slot])):
+                    if untouched:
+                        bring_others(books, twin, query, first, end)
+                    # Equal charges lead on in the same way, unless a limit has meanwhile changed a promise.
+                    follows = play(twin, door, limits, slot, slot + 1) and (follows or limits is None)
+                    actions[slot], untouched = stay.action, False
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
-            outcomes[k].promised, follows = stay.required, True
-            k = _next_cost(sweep, query, k, batch.bisects, end, outcomes)
+            k, follows = _next_change(sweep, kernels, batch, row, k, charges[:end]), True
 
 
 @kernel
@@ -114,40 +114,35 @@ def _admit(twin: Books, limits: Limits, slot: int) -> None:
 
 
 @kernel
-def _prepare(books: Books, plans: bool, batch: Batch, others: int, spare: int) -> _Sweep:
-    """Room for the largest query, beside copies of so many of the real stays and of their rows of values."""
-    rows, costs, stays = 0, len(batch.costs), np.zeros(others + 1, STAY)
+def _prepare(books: Books, plans: bool, joint: bool, batch: Batch, others: Records) -> _Sweep:
+    """Room for the largest query, beside copies of these real stays and of their tables."""
+    rows, stays, tables = 0, np.zeros(len(others) + 1, STAY), len(batch.costs) // batch.columns
     for row in batch.order[: len(batch.order) * plans]:
         query = batch.queries[row]
         car = batch.cars[query.car]
         rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
-    values = np.empty((spare + rows * costs, books.values.shape[1]))
-    # On a long day most of these two arrays is never touched, and so costs nothing. `branch` copies the charges.
-    charges, slots = (np.empty_like(books.charges), books.slots.copy()) if others else (books.charges, books.slots)
-    for place, stay in enumerate(books.stays[:others]):
+    spare, slots = (len(books.values), books.slots.copy()) if len(others) else (0, books.slots)
+    # On a long day most of these two arrays is never touched, and so costs nothing. Charges are copied on demand.
+    values = np.empty((spare + rows * tables, books.values.shape[1], batch.columns))
+    charges = np.empty((len(books.charges) if len(others) else 1, len(slots) + 1), np.int64)
+    for place, stay in enumerate(others):
         stays[place] = stay
         for row in range(stay.table, min(spare, stay.table + table_size(stay))):
             for state in range(values.shape[1]):
-                values[row, state] = books.values[row, state]
-    twin, flags = Books(stays, charges, slots, books.forecast, values, books.parameters), np.zeros((2, costs), np.bool_)
+                values[row, state, 0] = books.values[row, state, 0]
+    twin = Books(stays, charges, slots, books.forecast, values, books.parameters)
     return _Sweep(
-        twin, spare, rows, np.zeros(1, STAY), flags[0], flags[1], np.empty((costs + 1, len(slots) + 1), np.int64)
+        twin, spare, rows, np.zeros(1, STAY), np.zeros(tables, np.bool_), np.empty(len(slots), np.int64), joint
     )
 
 
-@kernel
+@leaf
 def branch(books: Books, twin: Books, car: Record, query: Record, end: int, discharges: bool) -> int:
-    """Gives the twin the real day until `end`, with the query as its last stay. Returns where the two first differ."""
+    """Makes the query the twin's last stay, on the real day until `end`. Returns where the two days first differ."""
     first, stay = query.start, twin.stays[-1]
     for real in books.stays:
-        if real.number == query.car and real.left > query.start:
+        if _is_replaced(real, query):
             first = min(first, real.arrival)
-    for row, real in enumerate(books.stays):
-        other, replaced = twin.stays[row], real.number == query.car and real.left > query.start
-        other.left, other.required, other.arrival_soc = 0 if replaced else real.left, real.required, real.arrival_soc
-        if real.arrival <= end and first < real.left:
-            for slot in range(first, end + 1):
-                twin.charges[real.number, slot] = books.charges[real.number, slot]
     for slot in range(first, end + 1):
         twin.charges[query.car, slot] = books.charges[query.car, slot]
     for slot in range(first, end):
@@ -157,53 +152,76 @@ def branch(books: Books, twin: Books, car: Record, query: Record, end: int, disc
     return first
 
 
-@inline
-def _acts_alike(twin: Books, kernels: Any, slot: int, soc: int, action: int) -> bool:
-    """Whether the twin's last stay would surely ask for this action again, so that the slot would go as it did."""
-    stay, price = twin.stays[-1], twin.slots[slot]
-    stand_at(stay, slot, soc)
-    if kernels.joint:
-        return kernels.clears(slot, price, stay, twin.values, action)
-    return kernels.action(twin.parameters.ctypes, slot, price, stay, twin.values) == action
+@leaf
+def bring_others(books: Books, twin: Books, query: Record, first: int, end: int) -> None:
+    """Gives the twin the other stays as they really were, from `first` until `end`."""
+    for row, real in enumerate(books.stays):
+        other, left = twin.stays[row], 0 if _is_replaced(real, query) else real.left
+        other.left, other.required, other.arrival_soc = left, real.required, real.arrival_soc
+        if real.arrival <= end and first < left and real.number != query.car:
+            for slot in range(first, end + 1):
+                twin.charges[real.number, slot] = books.charges[real.number, slot]
 
 
 @inline
-def _first_cost(sweep: _Sweep, query: Record, stationary: bool) -> int:
-    """Starts on a query. The tables that are solved stand, if they serve its stay too."""
+def _is_replaced(real: Record, query: Record) -> bool:
+    return real.number == query.car and real.left > query.start
+
+
+@inline
+def _keep_tables_if_they_serve(sweep: _Sweep, stationary: bool) -> None:
     stay, other = sweep.twin.stays[-1], sweep.before[0]
     same = stay.number == other.number and stay.arrival_soc == other.arrival_soc and stay.required == other.required
     shorter = stay.departure - stay.arrival <= other.departure - other.arrival
     if not (same and shorter and (stationary or stay.departure == other.departure)):
         sweep.solved.fill(False)
     sweep.before[0] = stay
-    sweep.played.fill(False)
-    return query.first if query.first < query.stop else DONE
 
 
 @inline
-def _take_table(sweep: _Sweep, kernels: Any, k: int, cost: float) -> None:
+def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
     """Gives the query's stay the k-th cost, and its table."""
-    stay = sweep.twin.stays[-1]
-    stay.cost, stay.table = cost, sweep.spare + k * sweep.rows
+    stay, (table, column) = sweep.twin.stays[-1], (k, 0) if batch.columns == 1 else (0, k)
+    stay.cost, stay.table, stay.column = batch.costs[k], sweep.spare + table * sweep.rows, column
     stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
-    if kernels.plans and not sweep.solved[k]:
-        kernels.plan(stay, sweep.twin.forecast, sweep.twin.values)
-        sweep.solved[k] = True
+    if kernels.plans and not sweep.solved[table]:
+        kernels.plan(stay, batch.costs[table:], sweep.twin.forecast, sweep.twin.values)
+        sweep.solved[table] = True
 
 
 @inline
-def _next_cost(sweep: _Sweep, query: Record, k: int, bisects: bool, end: int, outcomes: Records) -> int:
-    """The cost to play after the k-th. When bisecting, the outcomes between two equal runs are filled in instead."""
-    if not bisects:
-        return k + 1 if k + 1 < query.stop else DONE
-    played, runs, low = sweep.played, sweep.runs, query.first
-    played[k] = True
-    for high in range(query.first + 1, query.stop):
-        if played[high]:
-            for slot in range(query.start + 1, end + 1 if high > low + 1 else 0):
-                if runs[low, slot] != runs[high, slot]:
-                    return (low + high) // 2
-            for between in range(low + 1, high):
-                outcomes[between], played[between] = outcomes[low], True
-            low = high
-    return query.stop - 1 if low < query.stop - 1 else DONE
+def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> int:
+    """The next cost at which the run of the k-th may change. The costs before it are given the same outcome."""
+    query, outcomes, alike = batch.queries[row], batch.outcomes[row], k
+    change, outcomes[k].promised = query.stop, sweep.twin.stays[-1].required
+    while alike + 1 < change:
+        trial = alike + 1 if not batch.bisects else change - 1 if change == query.stop else _halfway(alike, change)
+        _take_table(sweep, kernels, batch, trial)
+        for slot in range(query.start, len(charges)):
+            if not _acts_alike(sweep, kernels, slot, charges[slot]):
+                change = trial
+                break
+        else:
+            alike = trial
+    for same in range(k + 1, change):
+        outcomes[same] = outcomes[k]
+    return change
+
+
+@inline
+def _halfway(low: int, high: int) -> int:
+    """The number in between that is divisible by 2 most often. So searches meet, and share their tables."""
+    middle = high - 1
+    while middle & (middle - 1) > low:
+        middle &= middle - 1
+    return middle
+
+
+@inline
+def _acts_alike(sweep: _Sweep, kernels: Any, slot: int, soc: int) -> bool:
+    """Whether the query's stay would surely ask for its latest action again, so that the slot would go as it did."""
+    twin, stay, action = sweep.twin, sweep.twin.stays[-1], sweep.actions[slot]
+    stand_at(stay, slot, soc)
+    if sweep.joint:
+        return kernels.clears(slot, twin.slots[slot], stay, twin.values, action)
+    return kernels.action(twin.parameters.ctypes, slot, twin.slots[slot], stay, twin.values) == action

@@ -33,7 +33,7 @@ def plan_slot(books: Books, supplies: Records, fleets: Ints, guests: Ints, paths
     """Sets the parked cars' actions, after one rollout for each path of price states, with the fleet in `guests`."""
     stays, values, horizon = books.stays, books.values, paths.shape[1]
     for stay in stays:
-        backward_induction(stay, books.forecast, values)
+        backward_induction(stay, np.full(1, stay.cost), books.forecast, values)
     targets = np.empty((len(stays), stays["soc_max"].max() + 1))
     visits = np.zeros((guests.max() + 1, horizon, values.shape[1]))
     for run, path in enumerate(paths):
@@ -52,7 +52,7 @@ def plan_slot(books: Books, supplies: Records, fleets: Ints, guests: Ints, paths
                 share = PATIENCE / (PATIENCE + visits[fleets[row], slot, before])
                 lowest, highest = charge_band(stays[row], slot)
                 for soc in range(lowest, highest + 1 if stays[row].arrival < slot else lowest):
-                    cell = table_row(stays[row], slot - 1, soc), before
+                    cell = table_row(stays[row], slot - 1, soc), before, 0
                     values[cell] += share * (targets[row, soc] - values[cell])
 
     parked, state = _present(books, np.flatnonzero(fleets == PARKED), now), paths[0, now]
