@@ -14,7 +14,11 @@ CAR = "{arrival: 0, departure: 2, soc: 1, soc_max: 2, required: 1, cost: 2}"
         ("cars: {ageing: {dept: 1}}", ["cars.ageing.dept", "did you mean depth?"]),
         ("drivers: {a: {share: 0.1, behaviour: {kind: shift, departur: 1}}}", ["drivers.a.behaviour", "departure?"]),
         (f"cars:\n  kind: list\n  items:\n  - {CAR[:-1]}, waer: 1}}", ["line 4", "cars.items.0.waer", "wear?"]),
+        ("cars: {kind: log, file: a.csv, last_date: 04/06/2024}", ["a date, such as 2024-06-30"]),
+        ("site: {load: {file: a.csv, kw: [1]}}", ["either file or kw", "set the whole block"]),
         ("cars.per_day: 3", ["nested blocks"]),
+        ("cars: {file: log.csv}", ["cars.file", "it needs `kind: log`"]),
+        ("prices: {export_per_kwh: 0}", ["`kind: series`", "`kind: time_of_use`"]),
         ("days: many", ["line 1", "days", "'many'", "whole number"]),
         ("days:\nseed: 1", ["line 1", "an empty value is refused"]),
         ("", ["this file has none"]),
@@ -86,6 +90,12 @@ def test_a_bad_setting_is_blamed_on_the_command_line(tmp_path):
     (tmp_path / "study.yaml").write_text("cars: {per_day: 5}")
     with pytest.raises(InputError, match=r"^--set: cars\.per_day: 'x'"):
         read_config(tmp_path / "study.yaml", ["cars.per_day=x"])
+
+
+@pytest.mark.parametrize("key", ["cars.wear", "cars.battery", "prices.buy", "audit.dimensions"])
+def test_an_entry_of_a_list_that_the_config_does_not_give_is_explained(key):
+    with pytest.raises(InputError, match=rf"^--set: {key}: a number picks an entry only of a list that the config"):
+        read_config(None, [f"{key}.1=2"])
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -22,6 +22,7 @@ _EXPECTED = {
     "int_from_float": "a whole number",
     "float_parsing": "a number, with a point for decimals",
     "float_type": "a number",
+    "date_from_datetime_parsing": "a date, such as 2024-06-30",
     "path_type": "a file's path",
 }
 
@@ -57,9 +58,8 @@ def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, 
     if kind == "extra_forbidden":
         keys = [*(["kind"] if issubclass(block, Part) else []), *block.model_fields]
         nesting = "write a dotted key as nested blocks; " if "." in str(path[-1]) else ""
-        return KeyFault(
-            path, f"unknown key; {nesting or suggestion(str(path[-1]), keys)}The keys here are {', '.join(keys)}"
-        )
+        cure = nesting or _other_kinds(block, str(path[-1])) or suggestion(str(path[-1]), keys)
+        return KeyFault(path, f"unknown key; {cure}The keys here are {', '.join(keys)}")
     if kind == "missing":
         return KeyFault(
             path, f"this key is missing; add it. {block.model_fields[str(path[-1])].description or ''}".strip()
@@ -67,10 +67,19 @@ def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, 
     if kind == "value_error":
         problem = faults[0]["msg"].removeprefix("Value error, ")
         return KeyFault(path, problem if isinstance(value, dict) else f"{_shown(value)} is refused: {problem}")
+    if isinstance(value, dict) and value and all(str(key).isdecimal() for key in value):
+        return KeyFault(path, "a number picks an entry only of a list that the config gives; set the whole list")
     alike = [fault for fault in faults if _follow(fault["loc"], root, given)[0] == path and fault["input"] is value]
     expected = [_EXPECTED.get(fault["type"], fault["msg"].replace("Input should be ", "")) for fault in alike]
     expected = [f"a number {text}" if text.startswith(("greater", "less")) else text for text in expected]
     return KeyFault(path, f"{_shown(value)} is refused; expected {' or '.join(dict.fromkeys(expected))}")
+
+
+def _other_kinds(block: type[BaseModel], key: str) -> str:
+    """Which kinds of a part have a key that this one lacks."""
+    kinds = block.kinds if issubclass(block, Part) else {}
+    having = [name for name, kind in kinds.items() if kind.built_in() and key in kind.model_fields]
+    return f"it needs `kind: {'` or `kind: '.join(having)}`. " if having else ""
 
 
 def _shown(value: Any) -> str:

@@ -41,7 +41,8 @@ class Power(PowerFile):
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if (self.file is None) == (self.kw is None):
-            raise ValueError("give either file or kw")
+            cure = '; to swap them with --set, set the whole block, as in "site.load={file: meter.csv}"'
+            raise ValueError("give either file or kw" + cure * bool(self.kw))
         if self.kw and (
             idle := [key for key in self.model_dump(exclude_defaults=True) if key in PowerFile.model_fields]
         ):
