@@ -4,11 +4,11 @@ import pytest
 from pytest import approx
 
 import v2g_abm
-from v2g_abm.appraisal.assumptions import assumptions
+from v2g_abm.appraisal.assumptions import assumptions, months_in_words
 from v2g_abm.appraisal.bills import bill_of
 from v2g_abm.appraisal.searches import best_control, smallest_connection
 from v2g_abm.appraisal.study import plain_site
-from v2g_abm.appraisal.words import findings
+from v2g_abm.appraisal.words import doubts, findings
 from v2g_abm.cli import main
 from v2g_abm.config import read_config
 from v2g_abm.config.yaml_text import dump
@@ -58,14 +58,28 @@ def test_each_assumption_is_measured(worked):
 
 def test_the_findings_give_the_answer_and_its_limits(worked):
     headline, *others = findings(worked)
-    assert headline.endswith("less than 520 EUR a bay a year in costs.")
+    assert headline.startswith("Judged by 1 day, ") and headline.endswith("less than 520 EUR a bay a year in costs.")
+    assert "needs chargers that slow down" in " ".join(others)
     assert "1 day in January, 0.27% of a year" in " ".join(others)
     assert "hindsight" in others[-1]
+    assert "don't make whole weeks" in " ".join(doubts(worked))
+
+
+def test_a_saving_at_the_drivers_expense_is_named(keys, worked):
+    """Unpaid, the driver bears the wear of 0.15 a date, and the site seems to save 3 in place of 2.85."""
+    told = " ".join(findings(v2g_abm.appraise(keys | {"mechanism": {"payment": "none"}}, workers=1)))
+    assert "V2G saves 1,100 a year" in told and "54.80 a year worse off" in told and "would save 1,040 a year" in told
+    assert "worse off" not in " ".join(findings(worked))
+
+
+def test_cars_that_cannot_discharge_are_no_verdict_on_v2g(keys):
+    with pytest.raises(v2g_abm.InputError, match="No car can discharge"):
+        v2g_abm.appraise(v2g_abm.Config(**keys).updated({"cars.no_discharge_share": 1}))
 
 
 def test_without_a_demand_charge_nothing_is_saved_and_no_target_is_sought(keys):
     appraisal = v2g_abm.appraise(v2g_abm.Config(**keys).updated({"site.demand_charge_per_kw": 0}), workers=1)
-    assert findings(appraisal)[0].startswith("V2G is not worth it here")
+    assert findings(appraisal)[0].startswith("Judged by 1 day, V2G is not worth it here")
     assert "hindsight" not in " ".join(findings(appraisal))
     assert appraisal.bills.share_of_bound.isna().all()
 
@@ -105,13 +119,31 @@ def test_a_season_that_the_data_miss_is_an_assumption(example):
         return [one for one in assumptions(example, months) if "prices" in one.words]
 
     (winter,) = seasons({6})
-    assert winter.words == "the prices of January, February, November and December hold all year"
+    assert winter.words == "the prices of November to February hold all year"
     assert [(one.months, one.per_kwh) for one in winter.config.prices.periods] == [
         (None, 0.38),
         (None, 0.24),
         (None, 0.17),
     ]
     assert seasons({6, 12}) == []
+
+
+def test_the_findings_name_the_prices_that_the_yearly_figures_leave_out(keys):
+    periods = [{"months": [6, 7, 8], "per_kwh": 0.5}, {"per_kwh": 0.1}]
+    site = v2g_abm.Config(**keys).updated({"prices.periods": periods, "site.demand_charge_per_kw": 0})
+    assert "leave out the tariff's other prices in June to August." in findings(v2g_abm.appraise(site, workers=1))[-1]
+
+
+@pytest.mark.parametrize(
+    ("months", "words"),
+    [
+        ([1, 12], "December and January"),
+        ([1, 3, 12], "March, December and January"),
+        (range(1, 13), "January to December"),
+    ],
+)
+def test_months_are_named_in_their_order(months, words):
+    assert months_in_words(list(months)) == words
 
 
 def test_bills_that_leave_drivers_unequally_short_give_no_verdict():
@@ -136,6 +168,8 @@ def test_the_command_writes_a_report_and_keeps_another_sites(keys, tmp_path, cap
     command = ["appraise", str(config), "--out", str(out := tmp_path / "out"), "--workers", "1"]
     assert main([*command, "--currency", "<b>"]) == 0
     assert "520 &lt;b&gt; a bay" in (page := (out / "report.html").read_text("utf-8"))
+    assert "config.yaml --currency " in page
     assert v2g_abm.run(out / "v2g.yaml", workers=1).months.peak_kw.tolist() == approx([13])
+    assert main(["report", str(out)]) == 2 and "holds an appraisal" in capsys.readouterr().err
     assert main([*command, "--set", "site.bays=3"]) == 2
     assert "--overwrite" in capsys.readouterr().err and (out / "report.html").read_text("utf-8") == page

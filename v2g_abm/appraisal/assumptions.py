@@ -45,13 +45,14 @@ def _changes(config: Config, months: set[int]) -> Iterator[tuple[str, dict[str, 
     if isinstance(cars, Log):
         yield "every car must leave with a full battery", {"cars.arrival_soc": 1}, False
     yield "the demand charge is halved", {"site.demand_charge_per_kw": config.site.demand_charge_per_kw / 2}, False
-    if isinstance(config.prices, TimeOfUse):
-        for season, periods in _unseen_seasons(config.prices, months):
-            yield f"the prices of {season} hold all year", {"prices.periods": periods}, False
+    for season, periods in unseen_seasons(config, months):
+        yield f"the prices of {season} hold all year", {"prices.periods": periods}, False
 
 
-def _unseen_seasons(tariff: TimeOfUse, seen: set[int]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """Each group of months that share their prices, and of which none is seen, with its periods."""
+def unseen_seasons(config: Config, seen: set[int]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """Each group of months that share their prices in a tariff, and of which none is seen, with its periods."""
+    if not isinstance(tariff := config.prices, TimeOfUse):
+        return
     seasons: dict[tuple[Any, ...], list[int]] = {}
     for month in range(1, 13):
         periods = [
@@ -65,7 +66,7 @@ def _unseen_seasons(tariff: TimeOfUse, seen: set[int]) -> Iterator[tuple[str, li
 
 
 def months_in_words(months: list[int]) -> str:
-    """Such as "June to September" or "January, March and May"."""
-    names = [calendar.month_name[month] for month in months]
-    in_a_row = len(months) > 2 and months[-1] - months[0] == len(months) - 1
-    return f"{names[0]} to {names[-1]}" if in_a_row else listed(names, 12)
+    """Such as "November to February" or "January, March and May"."""
+    starts = [month for month in months if (month - 1 or 12) not in months] or [1]
+    names = [calendar.month_name[month] for month in sorted(months, key=lambda month: (month - starts[0]) % 12)]
+    return f"{names[0]} to {names[-1]}" if len(starts) == 1 and len(months) > 2 else listed(names, 12)

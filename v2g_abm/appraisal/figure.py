@@ -32,6 +32,7 @@ def week_figure(appraisal: Appraisal) -> Drawing:
             panel.axhline(bill.target_kw, color=RED, linestyle="--", linewidth=0.8)
         panel.set(title=f"{WAYS[way]}: at most {flow.max():z,.0f} kW in this week", ylabel="kW")
         panel.margins(x=0)
+    panels[0].set_ylim(bottom=0 if (week >= 0).all(axis=None) else None)
     axis = panels[-1].xaxis
     axis.set(major_locator=DayLocator(), major_formatter=DateFormatter(""), minor_locator=HourLocator([12]))
     axis.set_minor_formatter(DateFormatter("%a %d %b"))

@@ -76,7 +76,7 @@ def bill_table(appraisal: Appraisal) -> Table:
     lines = {"energy": "Energy", "demand_charge": "Demand charge", "payments": "Payments to drivers", "total": "Total"}
     lines |= {"saving": "Saving against plain charging", "saving_per_bay": "The same, for each bay"}
     lines |= {"fees": "Fees from drivers, not in the total"} if appraisal.bills.fees.any() else {}
-    return _by_way(appraisal, "The bill for a year" + only_if(appraisal.currency, f", in {appraisal.currency}"), lines)
+    return _by_way(appraisal, _in_currency(appraisal, "The bill for a year"), lines)
 
 
 def power_table(appraisal: Appraisal) -> Table:
@@ -94,7 +94,7 @@ def assumption_table(appraisal: Appraisal) -> Table:
         savings = (_whole(value) + mark for value in (row.smart_saving, row.v2g_saving, row.v2g_saving_per_bay))
         rows.append([Cell(str(words)), *(Cell(text, tone="quiet" if mark else "") for text in savings)])
     note = only_if(not frame.comparable.all(), "! Drivers leave short, and energy that they don't get is no saving.")
-    return Table("Savings for a year", list(map(Cell, header)), rows, 1, note)
+    return Table(_in_currency(appraisal, "Savings for a year"), list(map(Cell, header)), rows, 1, note)
 
 
 def _add_bill(appraisal: Appraisal, page: Page) -> None:
@@ -122,11 +122,14 @@ def _add_meter(appraisal: Appraisal, page: Page) -> None:
         page.say(
             "Drivers' charge comes first, so a peak can pass its target. One target serves all months, and a target "
             "for each might save more."
+            + only_if(
+                (appraisal.bills.target_kw == 0).any(), " A target of 0 holds the meter as low as the cars allow."
+            )
         )
     page.say(
-        "The smallest connection was found by search: on these days it cuts no driver's charge, and it is never below "
-        "the peak without cars. It needs chargers that share the connection, even for plain charging, and it has no "
-        "margin. Keeping to it may raise the bill, which is given above for the site's present connection."
+        "The smallest connection was found by search, and is never below the peak without cars. It can be below the "
+        "highest peak, since the chargers then slow down to keep within it. That may raise the bill, which is given "
+        "above for the site's present connection."
     )
     if len(months := appraisal.months.loc[0]) > 1:
         header = [Cell("Month"), Cell("Days"), *map(Cell, WAYS.values())]
@@ -150,9 +153,12 @@ def _add_assumptions(appraisal: Appraisal, page: Page) -> None:
             f"The log gives only times and energy. Assumed are batteries of {cars.battery_kwh:g} kWh that arrive at "
             f"most {cars.arrival_soc:.0%} full, chargers of {cars.charger_kw:g} kW, and wear that costs "
             f"{' to '.join(dict.fromkeys(wear))} for 100 kWh discharged."
+            + only_if(
+                cars.arrival_soc < 1, " A car that must leave full also arrives fuller, and so has more to discharge."
+            )
         )
     page.say(
-        "Not measured: the control knows the building's load and the solar output ahead, without error"
+        "Assumed throughout: the control knows any building's load and solar output ahead, without error"
         + only_if(not config.drivers, ", and drivers state their needs and their cost of wear honestly")
         + only_if(
             config.mechanism.payment.title == "pay_as_bid", ". A driver could be paid more by overstating that cost"
@@ -170,9 +176,9 @@ def _add_trust(appraisal: Appraisal, page: Page) -> None:
         page.say(
             "The controls decide as cars come. With every arrival known ahead, and wear at its true cost, no control "
             f"could save more than {money(appraisal, appraisal.ways.plain.with_wear - bounds[SMART])} a year by smart "
-            f"charging, or {money(appraisal, appraisal.ways.plain.with_wear - bounds[V2G])} with V2G. These get "
-            f"{percent(shares[SMART])} and {percent(shares[V2G])} of that. Between two such perfect controls, V2G "
-            f"would save a further {money(appraisal, (bounds[SMART] - bounds[V2G]) / appraisal.bays)} a bay."
+            f"charging, or {money(appraisal, appraisal.ways.plain.with_wear - bounds[V2G])} with V2G. The controls "
+            f"used here get {percent(shares[SMART])} and {percent(shares[V2G])} of that. Between the two limits, V2G "
+            f"saves a further {money(appraisal, (bounds[SMART] - bounds[V2G]) / appraisal.bays)} a bay a year."
         )
     else:
         page.say(
@@ -188,7 +194,8 @@ def _add_sources(appraisal: Appraisal, page: Page) -> None:
         "The first command makes this report again. The others play smart charging and V2G as they were chosen, with "
         "every table. The folder has this report's unrounded figures as CSV."
     )
-    page.command("appraise", config, "--out", Path("runs", manifest.name, "again"))
+    currency = ("--currency", appraisal.currency) * bool(appraisal.currency)
+    page.command("appraise", config, *currency, "--out", Path("runs", manifest.name, "again"))
     for way in (SMART, V2G):
         page.command("run", page.folder / f"{way}.yaml")
     if used := what_was_used(manifest):
@@ -209,6 +216,10 @@ def _by_way(appraisal: Appraisal, title: str, lines: dict[str, str]) -> Table:
         if bills[name].notna().any()
     ]
     return Table(title, [Cell(""), *(Cell(WAYS[way]) for way in bills.index)], rows, 1)
+
+
+def _in_currency(appraisal: Appraisal, title: str) -> str:
+    return title + only_if(appraisal.currency, f", in {appraisal.currency}")
 
 
 def _whole(value: float) -> str:

@@ -28,6 +28,8 @@ Tasks = dict[Hashable, Callable[[], Any]]
 
 def plain_site(config: Config) -> Config:
     """The config under plain charging. Drivers are paid their stated cost of wear, unless it names a payment rule."""
+    if config.cars.no_discharge_share == 1:
+        raise InputError("No car can discharge, so there is no V2G to appraise. Lower `cars.no_discharge_share`.")
     given = config.as_given().get("mechanism") or {}
     chosen = "scheduler" in given and config.mechanism.scheduler.title != "immediate"
     for ignored in ["sweep block"] * bool(config.sweep) + ["scheduler"] * chosen:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 from v2g_abm.appraisal.answer import PLAIN, SMART, V2G, VISITS_A_MONTH, Appraisal
-from v2g_abm.appraisal.assumptions import months_in_words
+from v2g_abm.appraisal.assumptions import months_in_words, unseen_seasons
 from v2g_abm.appraisal.bills import YEAR
 from v2g_abm.reporting.wording import counted, listed, only_if, percent
 from v2g_abm.sources.files import Log
@@ -29,18 +29,19 @@ def findings(appraisal: Appraisal) -> list[str]:
 
 def _verdict(appraisal: Appraisal) -> Iterator[str]:
     saving, bays = appraisal.ways.v2g_saving, appraisal.bays
+    basis = only_if(appraisal.dates < YEAR, f"Judged by {counted(appraisal.dates, 'day')}, ")
     if appraisal.ways.unequal:
         yield "The bills here don't show whether V2G is worth it, as they leave drivers unequally short."
         return
     if saving < NOTHING:
         more = f"costs {money(appraisal, -saving)} a year more than" if saving < -NOTHING else "saves no more than"
-        yield f"V2G is not worth it here: it {more} smart charging, before any hardware."
+        yield f"{basis}V2G is not worth it here: it {more} smart charging, before any hardware."
         return
     most = money(appraisal, saving / bays)
     if unclear := saving < _step_of_the_peak(appraisal)[1]:
-        yield f"V2G saves next to nothing here beyond smart charging: {most} a bay a year, before any hardware."
+        yield f"{basis}V2G saves next to nothing here beyond smart charging: {most} a bay a year, before any hardware."
     else:
-        yield f"V2G pays here only if two-way charging adds less than {most} a bay a year in costs."
+        yield f"{basis}V2G pays here only if two-way charging adds less than {most} a bay a year in costs."
     counting = only_if(not appraisal.config.site.bays, " (the most cars that were parked at once)")
     yield (
         f"V2G saves {money(appraisal, saving)} a year more than smart charging, after paying the drivers, over "
@@ -78,11 +79,22 @@ def _drivers(appraisal: Appraisal) -> Iterator[str]:
         f"With V2G, a driver who parks {VISITS_A_MONTH} times a month {'gets' if paid >= 0 else 'pays'} "
         f"{money(appraisal, abs(paid))} a month on average{basis}"
     )
+    ways = appraisal.ways
+    with_wear = ways.smart.with_wear - ways.v2g.with_wear
+    if ways.v2g_saving - with_wear >= NOTHING and not ways.unequal:
+        yield (
+            f"With their batteries' wear, drivers are {money(appraisal, ways.v2g_saving - with_wear)} a year worse off "
+            f"than with smart charging. If the site made that up to them, V2G would "
+            f"{'save' if with_wear >= 0 else 'cost'} {money(appraisal, abs(with_wear))} a year."
+        )
 
 
 def _connection(appraisal: Appraisal) -> Iterator[str]:
     told = listed(f"{kw:,} kW with {_within(way)}" for way, kw in appraisal.connections.items())
-    yield f"The smallest grid connection that cuts no driver's charge is {told}."
+    yield (
+        f"The smallest grid connection found to cut no driver's charge on these days is {told}. That has no margin, "
+        "and needs chargers that slow down to keep within it, even for plain charging."
+    )
 
 
 def _reversals(appraisal: Appraisal) -> Iterator[str]:
@@ -106,9 +118,11 @@ def coverage(appraisal: Appraisal) -> Iterator[str]:
     source = "The data cover" if isinstance(config.cars, Log) else "The cars are simulated, not logged, on"
     if dates < YEAR:
         seasons = only_if(len(months) < 12, ", and other seasons may differ")
+        unpriced = listed((words for words, _ in unseen_seasons(config, set(months))), 12)
         yield (
             f"{source} {counted(dates, 'day')} in {months_in_words(months)}, {percent(dates / YEAR)} of a year. "
             f"Yearly figures scale these days up{seasons}."
+            + only_if(unpriced, f" They leave out the tariff's other prices in {unpriced}.")
         )
     else:
         yield f"{source} {dates:,} days. Yearly figures are their mean over {YEAR} days."
@@ -136,6 +150,8 @@ def doubts(appraisal: Appraisal) -> Iterator[str]:
         lengths = [calendar.monthrange(int(month[:-3]), int(month[-2:]))[1] for month in months.month]
         if (months.dates < lengths).any():
             yield "Some months are covered only in part. A whole month has more chances of a high peak."
+    if isinstance(config.cars, Log) and appraisal.dates % 7 and appraisal.dates < YEAR:
+        yield "The days don't make whole weeks, so working days and weekends are not in a year's proportion."
     if isinstance(config.cars, Log) and not config.by_month:
         yield "Cars that stay overnight don't always meet the next day's, so peaks may be understated."
     if config.slots and config.slots * config.slot_minutes < 1440:

@@ -105,6 +105,10 @@ def load(folder: str | PathLike[str]) -> Results:
     """Opens a run folder. No plug-in's code is run, and no data file is needed."""
     folder = Path(folder).expanduser()
     manifest = read_manifest(folder)
+    if manifest is None and (folder / "bills.csv").is_file():
+        raise InputError(
+            f"{folder} holds an appraisal, not a run. Its tables are CSV files, and `appraise` draws its report."
+        )
     if manifest is None and is_ours(folder):
         raise _damaged(folder / FILE)
     if manifest is None:
