@@ -20,6 +20,7 @@ from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.site import whole_room
 from v2g_abm.mechanism.what_if.replays import settle, what_if
 from v2g_abm.reporting.overview import all_findings
+from v2g_abm.reporting.report import write_report
 from v2g_abm.reporting.view import View
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
@@ -182,6 +183,9 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     assert (cure.verdict, cure.scheduler, cure.config["audit"]["small_world"]["cars"]) == ("repaired", "independent", 2)
     headline, *details = all_findings(View(results))
     assert headline.startswith("Two drivers gain together") and "the other driver is honest" in " ".join(details)
+    write_report(results, tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "The check <code>pair</code> asks" in page and "`" not in page and "both drivers together" in page
 
 
 def test_a_pair_gains_on_average_under_a_rule_that_draws():

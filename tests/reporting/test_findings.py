@@ -54,7 +54,18 @@ def test_a_replayed_counterexample_is_no_small_sample(view_of, payment, outcome)
     cars = {"kind": "list", "items": [car | {"report": {"departure": 1}}]}
     told = findings(view_of(days=1, slots=2, cars=cars, prices={"path": [3, 2]}, mechanism={"payment": payment}))
     assert told[0] == f"On this day, lying {outcome} per driver."
-    assert "chance" not in " ".join(told)
+    assert "chance" not in " ".join(told) and "together" not in " ".join(told)
+
+
+def test_a_replayed_pair_is_not_passed_off_as_no_gain(view_of):
+    car = {"arrival": 0, "soc_max": 1, "cost": 1}
+    empty = car | {"departure": 1, "soc": 0, "required": 0, "report": {"required": 1}}
+    cars = {"kind": "list", "items": [empty, car | {"departure": 2, "soc": 1, "required": 1}]}
+    mechanism = {"scheduler": "coordinated", "payment": "guarded"}
+    told = findings(
+        view_of(days=1, slots=2, cars=cars, prices={"path": [3, 2], "sell_ratio": 0.25}, mechanism=mechanism)
+    )
+    assert "does not pay" in told[0] and "gain together" in told[1]
 
 
 @pytest.mark.parametrize("baseline", ["honest", None])

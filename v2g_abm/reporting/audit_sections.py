@@ -120,7 +120,7 @@ def _who_gains(view: View, page: Page) -> None:
 
 def _utility_surfaces(view: View, page: Page) -> None:
     # Folders of format 1 call a surface a landscape.
-    examples = examples_of(view, "utility_surface", "landscape")
+    examples = [one for one in examples_of(view, "utility_surface", "landscape") if not _is_flat(one)]
     if not examples:
         return
     chosen = _varied(view, examples, MOST_SURFACES)
@@ -138,6 +138,11 @@ def _utility_surfaces(view: View, page: Page) -> None:
         verdict = "No report searched beats it." if lie == truth else f"The best lie is {told}."
         caption = f"Under {view.names([example['point']])}. The truth is {true}. {verdict}"
         page.figure(f"reports_{example['point']}", utility_surface_figure(example, unit_kwh), caption)
+
+
+def _is_flat(surface: Example) -> bool:
+    """Whether the car never works and every report brings the same, so that a figure would be blank."""
+    return not any(surface["work_by_cost"]) and len({value for row in surface["utility"] for value in row}) == 1
 
 
 def _counterexamples(view: View, page: Page) -> None:

@@ -11,7 +11,7 @@ from v2g_abm.reporting.audit_findings import ARRIVAL_LIES, IMPLEMENTABLE, PROMIS
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import amount, percent
+from v2g_abm.reporting.wording import amount, only_if, percent
 
 TONES: dict[str, Tone] = {
     verdicts.LIE_PAYS: "alarm",
@@ -78,6 +78,7 @@ def hindsight_numbers(view: View) -> Table:
         if view.manifest.exhaustive
         else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
     )
+    note += only_if((rows.check == "pair").any(), " A pair's gain is that of both drivers together.")
     axes = [*view.axes, Axis("check", verdicts.WITH_HINDSIGHT)]
     return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 

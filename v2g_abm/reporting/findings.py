@@ -53,6 +53,11 @@ def _lies(view: View) -> Iterator[str]:
         row = liars.iloc[0]
         outcome = "pays" if row.gain > TOLERANCE else "does not pay"
         yield f"On this day, lying {outcome}: the gain is {gain.text(row)} {gain.unit}."
+        if row.gain <= TOLERANCE and view.summary.n_cars.sum() > 1:
+            yield (
+                "That is the gain of a liar alone. To see if drivers gain together, add up `utility` in the table "
+                "`cars`, with and without the lies."
+            )
     elif len(paying):
         best = paying.loc[paying.gain.idxmax()]
         yield f"Lying pays{view.where(paying.point, liars.point)}."
