@@ -28,6 +28,12 @@ def autumn(tmp_path_factory):
     return written(tmp_path_factory.mktemp("autumn"), times, "%b %d %H:%M")
 
 
+@pytest.mark.parametrize(("step", "doubted"), [("D", True), ("h", False)])
+def test_a_file_too_coarse_to_show_a_peak_is_doubted(tmp_path, step, doubted):
+    file = written(tmp_path, pd.date_range("2019-10-01", periods=20, freq=step), "%F %R")
+    assert ("hide the peaks" in " ".join(Power(file=file).read("load", ZONE).reading.warnings)) == doubted
+
+
 def test_a_list_of_hours_is_averaged_repeated_and_scaled():
     profile = Power(kw=HOURS, scale=2).read("load", None)
     assert profile.mean_kw(generated_date(0), 4, 30).tolist() == [0, 0, 2, 2]

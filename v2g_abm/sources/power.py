@@ -15,6 +15,7 @@ from v2g_abm.schema import DataPath, Number
 from v2g_abm.sources.base import Amount, Frame
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.local_time import dates_between, instants_of, minutes_from_midnight, seconds, wall_clock
+from v2g_abm.sources.readers.intervals import hours_of
 from v2g_abm.sources.readers.power import PowerSeries, load_power
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.settings import PowerFile
@@ -70,6 +71,8 @@ class Power(PowerFile):
             doubts.append(f"its times were read as UTC, as the days are. If they are not, set `site.{role}.timezone`.")
         if role == "load" and series.typical and self.year is None:
             doubts.append("it names no year, so its weekends may fall on working days. Set `site.load.year`.")
+        if (hours := hours_of(series.table).median()) > 1:
+            doubts.append(f"its values are means over {hours:g} hours, which hide the peaks. Use a finer file.")
         if role == "solar" and series.table.kw.sum() < 0:
             doubts.append("its output is negative on the whole, so it counts as a load. Change the signs.")
         warnings = (*series.reading.warnings, *(f"{self.file.name}: {doubt}" for doubt in doubts))

@@ -57,6 +57,12 @@ def energy_unit(text: str) -> str | None:
 def power_or_energy_unit(text: str) -> str | None:
     """The one unit of power or of energy that a text names."""
     energy = None if says(text, r"wh m ?2\b") else energy_unit(text)
+    # Nordic meters give a mean power as kWh/h.
+    if energy and re.search(r"wh ?/ ?h(r|our)?\b", text, re.IGNORECASE):
+        return energy.removesuffix("h")
+    # "kW-hr" is an energy, whereas "Load (kW), hour ending" is not.
+    if hours := re.search(r"(?<![a-z])([km]?)w[-_ ·*]?h(rs?|ours?)(?![a-z])(?![-_ ]?(end|beg|start))", text.lower()):
+        return {"k": "kWh", "m": "MWh", "": "Wh"}[hours[1]]
     power = _only(_POWER_UNITS, text)
     # "Watt hours" has the word of a power in it, but "kW or kWh" names two units.
     return None if energy and power and not says(text, "watt") else energy or power
