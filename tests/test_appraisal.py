@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -63,6 +64,14 @@ def test_the_findings_give_the_answer_and_its_limits(worked):
     assert "1 day in January, 0.27% of a year" in " ".join(others)
     assert "hindsight" in others[-1]
     assert "don't make whole weeks" in " ".join(doubts(worked))
+
+
+@pytest.mark.parametrize(("loss", "verdict"), [(0.5, "saves next to nothing"), (2, "is not worth it")])
+def test_a_loss_within_one_step_of_the_peak_is_no_verdict_against_v2g(worked, loss, verdict):
+    """One step of the peak costs about 1 a date."""
+    smart = worked.ways.smart
+    dearer = replace(smart, totals=smart.totals | {"trade": smart.totals["trade"] - loss})
+    assert verdict in findings(replace(worked, ways=worked.ways._replace(v2g=dearer)))[0]
 
 
 def test_a_saving_at_the_drivers_expense_is_named(keys, worked):

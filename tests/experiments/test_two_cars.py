@@ -188,6 +188,12 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     assert "The check <code>pair</code> asks" in page and "`" not in page and "both drivers together" in page
 
 
+def test_no_figure_is_drawn_of_a_driver_to_whom_no_report_matters(tmp_path):
+    idle = {"mechanism.scheduler": "immediate", "audit.dimensions": ["cost", "pair"]}
+    write_report(v2g_abm.audit(TINY.updated(idle), exhaustive=True, workers=1, out=tmp_path), tmp_path)
+    assert "reports_0" not in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_pair_gains_on_average_under_a_rule_that_draws():
     config = TINY.updated({"mechanism.payment": "resampled", "audit.dimensions": "pair"})
     (example,) = v2g_abm.audit(config, exhaustive=True, workers=1).counterexamples.itertuples()

@@ -33,12 +33,18 @@ def _verdict(appraisal: Appraisal) -> Iterator[str]:
     if appraisal.ways.unequal:
         yield "The bills here don't show whether V2G is worth it, as they leave drivers unequally short."
         return
+    unclear = abs(saving) < _step_of_the_peak(appraisal)[1]
+    rounding = only_if(unclear, " It is so little that the simulation can't tell it from 0.")
+    if saving < -NOTHING and unclear:
+        yield f"{basis}V2G saves next to nothing here beyond smart charging, before any hardware."
+        yield f"As simulated, it costs {money(appraisal, -saving)} a year more.{rounding}"
+        return
     if saving < NOTHING:
         more = f"costs {money(appraisal, -saving)} a year more than" if saving < -NOTHING else "saves no more than"
         yield f"{basis}V2G is not worth it here: it {more} smart charging, before any hardware."
         return
     most = money(appraisal, saving / bays)
-    if unclear := saving < _step_of_the_peak(appraisal)[1]:
+    if unclear:
         yield f"{basis}V2G saves next to nothing here beyond smart charging: {most} a bay a year, before any hardware."
     else:
         yield f"{basis}V2G pays here only if two-way charging adds less than {most} a bay a year in costs."
@@ -46,7 +52,7 @@ def _verdict(appraisal: Appraisal) -> Iterator[str]:
     yield (
         f"V2G saves {money(appraisal, saving)} a year more than smart charging, after paying the drivers, over "
         f"{counted(bays, 'bay')}{counting}. That must cover all that two-way chargers cost beyond one-way ones."
-        + only_if(unclear, " It is so little that the simulation can't tell it from 0.")
+        + rounding
     )
 
 
