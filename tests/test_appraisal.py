@@ -81,6 +81,12 @@ def test_a_saving_at_the_drivers_expense_is_named(keys, worked):
     assert "worse off" not in " ".join(findings(worked))
 
 
+def test_exports_beyond_the_smallest_connection_are_named(keys, worked):
+    sunny = {"site.solar": {"kw": [100 * (hour == 17) for hour in range(24)]}, "site.demand_charge_per_kw": 0}
+    assert "up to 90 kW" in " ".join(findings(v2g_abm.appraise(v2g_abm.Config(**keys).updated(sunny), workers=1)))
+    assert "exports" not in " ".join(findings(worked))
+
+
 def test_cars_that_cannot_discharge_are_no_verdict_on_v2g(keys):
     with pytest.raises(v2g_abm.InputError, match="No car can discharge"):
         v2g_abm.appraise(v2g_abm.Config(**keys).updated({"cars.no_discharge_share": 1}))

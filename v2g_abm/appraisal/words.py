@@ -101,6 +101,9 @@ def _connection(appraisal: Appraisal) -> Iterator[str]:
         f"The smallest grid connection found to cut no driver's charge on these days is {told}. That has no margin, "
         "and needs chargers that slow down to keep within it, even for plain charging."
     )
+    exports = -appraisal.meter.min()
+    if over := [exports[way] for way, kw in appraisal.connections.items() if round(exports[way]) > kw]:
+        yield f"That size is for imports alone. The site exports more than that: up to {max(over):,.0f} kW."
 
 
 def _reversals(appraisal: Appraisal) -> Iterator[str]:
