@@ -79,8 +79,8 @@ MUTATIONS = (
     Mutation(
         "a replay keeps the other cars' promises from the replay before",
         "mechanism/what_if/shortcuts.py",
-        "else real.left, real.required,",
-        "else real.left, other.required,",
+        "= left, real.required,",
+        "= left, other.required,",
         "shortcuts",
     ),
     Mutation(
@@ -93,8 +93,22 @@ MUTATIONS = (
     Mutation(
         "bisection takes unequal runs for equal",
         "mechanism/what_if/shortcuts.py",
-        "runs[low, slot] != runs[high, slot]",
-        "runs[low, slot] > runs[high, slot]",
+        "stay, twin.values) == action",
+        "stay, twin.values) >= action",
+        "shortcuts",
+    ),
+    Mutation(
+        "a replay under a limit rejoins the run before it, whatever was promised meanwhile",
+        "mechanism/what_if/shortcuts.py",
+        " and (follows or limits is None)",
+        "",
+        "shortcuts",
+    ),
+    Mutation(
+        "costs that are solved together all get the first one's table",
+        "mechanism/schedulers/independent.py",
+        "costs[k] * wear",
+        "costs[0] * wear",
         "shortcuts",
     ),
     Mutation(

@@ -73,7 +73,7 @@ class Ledger:
 
     def arrive(self, cars: Cars) -> None:
         """Enters cars that have parked, given in order of number."""
-        if len(cars) and (needed := cars["number"][-1] + 1) > len(self.cars):
+        if len(cars) and (needed := cars["number"].item(-1) + 1) > len(self.cars):
             self.cars, self.left, self.rows = (_grown(rows, needed) for rows in (self.cars, self.left, self.rows))
             self.books = self.books._replace(charges=_grown(self.charges, needed))
         bookkeeping.park(self.cars, self.left, self.rows, self.charges, cars)
@@ -104,12 +104,12 @@ class Ledger:
 
     def act(self, price: Price) -> None:
         """Decides and applies the current slot's actions."""
-        self.slots[self.now] = (*price, 0, 0, 0, 0, self.context.base[self.now])
+        self.books.slots[self.now] = (*price, 0.0, 0.0, 0.0, 0.0, self.context.base.item(self.now))
         self.advance(self.now + 1)
 
     def unplug(self, numbers: Ints) -> None:
         """Ends the present stays of these cars."""
-        self.books.stays["left"][self.rows[numbers, 1]] = self.now
+        self.books.stays["left"][self.rows[:, 1][numbers]] = self.now
 
     def depart(self, numbers: Ints) -> None:
         """Notes that these cars have unplugged and left."""

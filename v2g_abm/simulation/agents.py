@@ -33,7 +33,7 @@ class Aggregator(mesa.Agent):
 
     def __init__(self, model: mesa.Model, mechanism: Mechanism, context: Context) -> None:
         super().__init__(model)
-        self.ledger = Ledger(mechanism, context)
+        self.ledger, self.pays_after_day = Ledger(mechanism, context), mechanism.payment.pays_after_day
         self._settled: list[tuple[Records, Floats]] = []
 
     def admit(self, cars: Cars, stays: Records) -> None:
@@ -51,7 +51,7 @@ class Aggregator(mesa.Agent):
         Under a rule that pays after the day, those are 0 for now.
         """
         self.ledger.depart(numbers)
-        self._settled.append(settle(self.ledger, numbers, pays=not self.ledger.mechanism.payment.pays_after_day))
+        self._settled.append(settle(self.ledger, numbers, pays=not self.pays_after_day))
         return self._settled[-1]
 
     def settle_day(self, numbers: Ints) -> tuple[Records, Floats]:
@@ -81,7 +81,7 @@ class EV(mesa.Agent):
     def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
         super().__init__(model)
         self.car, self.true_type, self.group, self.behaviour = car, true_type, group, behaviour
-        self.report = Report._make(true_type)
+        self.report = tuple.__new__(Report, true_type)
 
     def make_report(self, view: View) -> Report | Strategy:
         """The driver's decision on arrival, which is made valid afterwards. By default, that of `behaviour`."""

@@ -190,7 +190,7 @@ class CarPark(mesa.Model):
                 if ev.report != ev.true_type:
                     stays[number] = (number, slot, *ev.report, NEVER)
             at_once = [number for number in numbers if number not in self._plugs] if self._plugs else numbers
-            self.aggregator.admit(Cars(self.day.cars.take(numbers)), stays.take(at_once))
+            self.aggregator.admit(Cars(_rows(self.day.cars, numbers)), _rows(stays, at_once))
 
     def _take_bays(self, comers: list[int]) -> list[int]:
         """The day's own numbers of those who find a free bay. Nobody waits for one."""
@@ -234,20 +234,26 @@ class CarPark(mesa.Model):
                 yield self._until(slot + ACT)
                 assert self.price is not None
                 self.aggregator.act(self.price)
-        if self.scenario_.mechanism.payment.pays_after_day:
+        if self.aggregator.pays_after_day:
             numbers = sorted(self.evs)
             receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
             self._hand_out([self.evs[number] for number in numbers], receipts)
 
     def _see_off(self, leaving: list[EV]) -> None:
         receipts = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
-        self._hand_out(leaving, None if self.scenario_.mechanism.payment.pays_after_day else receipts)
+        self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
 
     def _hand_out(self, evs: list[EV], receipts: tuple[Records, Floats] | None) -> None:
+        learners = self.scenario_.learners
         for place, ev in enumerate(evs):
-            learns = ev.group in self.scenario_.learners
-            memory = self._memories[self.day.known_as(ev.car.number)] if learns else None
+            memory = self._memories[self.day.known_as(ev.car.number)] if ev.group in learners else None
             ev.leave(receipts and (*receipts, place), memory)
+
+
+def _rows(records: Records, rising: list[int]) -> Records:
+    """Cars that arrive together mostly have neighbouring numbers, and a slice is much quicker to take."""
+    is_run = rising and rising[-1] - rising[0] < len(rising)
+    return records[rising[0] : rising[-1] + 1] if is_run else records.take(rising)
 
 
 def _scenario(config: ConfigLike | Scenario, rng: Any, keys: dict[str, Any]) -> Scenario:

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,20 +70,24 @@ class Day:
 
     def car(self, number: int) -> Car:
         """The car with this number."""
-        return Car._make(self.cars[number].item())
+        return Car._make(self.cars.item(number))
 
     def true_type(self, number: int) -> TrueType:
         """The type of that car's driver."""
-        return TrueType._make(self.types[number].item())
+        return TrueType._make(self.types.item(number))
 
     def car_list(self) -> list[Car]:
         """All the cars, by number."""
-        return list(map(Car._make, self.cars.tolist()))
+        return _as_tuples(Car, self.cars)
 
     def type_list(self) -> list[TrueType]:
         """All the types, by car number."""
-        return list(map(TrueType._make, self.types.tolist()))
+        return _as_tuples(TrueType, self.types)
 
     def price(self, slot: int) -> Price:
         """The price in a slot."""
-        return Price._make(self.prices[slot].item())
+        return Price._make(self.prices.item(slot))
+
+
+def _as_tuples(kind: Any, records: Records) -> list[Any]:
+    return list(map(tuple.__new__, repeat(kind), records.tolist()))  # `_make` takes twice as long

@@ -45,15 +45,14 @@ class WhatIf(ABC):
 
     def outcomes(self, queries: Records, costs: Floats) -> Records:
         """[query, cost]. Only the costs that a query asks for are filled in."""
-        outcomes, done, watcher = np.empty((len(queries), len(costs)), OUTCOME), 0, _watcher.get()
-        size = 1 if watcher else len(queries)
-        while done < len(queries):
+        outcomes, done, size, watcher = np.empty((len(queries), len(costs)), OUTCOME), 0, 1, _watcher.get()
+        if len(queries) and not watcher:
+            self._answer(queries, costs, outcomes)
+        while watcher and done < len(queries):
             rows, started = slice(done, done + size), time.monotonic()
             self._answer(queries[rows], costs, outcomes[rows])
-            done += size
-            if watcher:
-                watcher(int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
-                size = 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
+            watcher(int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
+            done, size = done + size, 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
         return outcomes
 
     def others(self, visits: Records) -> Floats:

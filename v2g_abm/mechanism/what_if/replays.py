@@ -80,7 +80,7 @@ class Compiled(LedgerWhatIf):
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         order, stationary = np.arange(len(queries)), self.ledger.context.forecast.is_stationary
-        if self.policy.functions.plan and np.bincount(queries["car"]).max() > 1:
+        if self.policy.functions.plan and len(set(queries["car"].tolist())) < len(queries):
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
             order = np.lexsort((*keys, queries["required"], queries["soc"], queries["car"]))

@@ -81,7 +81,7 @@
         <li><i class="bay due"></i>to come</li>
         <li><i class="bay liar"></i>lied</li>
         <li v-if="park.strands"><i class="bay stranded"></i>stranded</li>
-        <li v-else class="aside">fill shows charge; click a bay</li>
+        <li v-else class="aside">fill shows charge; click a car</li>
       </ul>
     </section>
 
