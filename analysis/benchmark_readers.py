@@ -1,6 +1,5 @@
-"""Time the reading of a large session log, and measure its peak memory. Exits with 1 if a target is missed."""
+"""The time and the peak memory of reading a large session log. `tables.py` writes them."""
 
-import argparse
 import multiprocessing
 import resource
 import sys
@@ -13,11 +12,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from doc_tables import result, table
 
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import SessionFile
 
-TARGET_SECONDS, TARGET_GIGABYTES = 15, 1.5
+SESSIONS = 1_000_000
+FORMS = ("CSV with offsets", "CSV with semicolons, decimal commas and day-first wall clocks", "Parquet")
 ZONE = "Europe/Amsterdam"
 YEAR_SECONDS = 365 * 86400
 
@@ -61,23 +62,15 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def main() -> int:
-    """Time the reading of each form of the log, and check its energy."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sessions", type=int, default=1_000_000)
-    count = parser.parse_args().sessions
-    missed = False
+@result("timing")
+def speed_readers() -> str:
+    """Reads each form of the log, and checks its energy."""
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        paths, written_kwh = in_fresh_process(write_logs, Path(folder), count)
-        print(f"{count:,} sessions; the targets are {TARGET_SECONDS} s and {TARGET_GIGABYTES} GB")
-        for path in paths:
+        paths, written_kwh = in_fresh_process(write_logs, Path(folder), SESSIONS)
+        for form, path in zip(FORMS, paths, strict=True):
             seconds, gigabytes, kwh = in_fresh_process(measure, path)
-            total = "right" if abs(kwh - written_kwh) < 0.01 else "WRONG"
-            missed |= seconds > TARGET_SECONDS or gigabytes > TARGET_GIGABYTES or total != "right"
-            size = path.stat().st_size / 1e6
-            print(f"{path.name:18}{size:5.0f} MB{seconds:6.1f} s{gigabytes:6.2f} GB  total {total}")
-    return int(missed)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+            if abs(kwh - written_kwh) > 0.01:
+                raise SystemExit(f"{path.name} holds {written_kwh} kWh, but {kwh} were read.")
+            rows.append((form, f"{path.stat().st_size / 1e6:.0f} MB", f"{seconds:.1f} s", f"{gigabytes:.2f} GB"))
+    return table(["file", "size", "time", "peak memory"], rows)
