@@ -114,7 +114,7 @@ def _admit(twin: Books, limits: Limits, slot: int) -> None:
 
 
 @kernel
-def _prepare(books: Books, plans: bool, joint: bool | np.bool_, batch: Batch, others: Records) -> _Sweep:
+def _prepare(books: Books, plans: bool, joint: Any, batch: Batch, others: Records) -> _Sweep:
     """Room for the largest query, beside copies of these real stays and of their tables."""
     rows, stays, tables = 0, np.zeros(len(others) + 1, STAY), len(batch.costs) // batch.columns
     for row in batch.order[: len(batch.order) * plans]:
