@@ -9,6 +9,8 @@ cars:
   kind: log
   file: data/made_up_sessions.csv
   charger_kw: 6.6
+# Plain charging, which `run` and `serve` show. `appraise` sets smart charging and V2G beside it.
+mechanism: {scheduler: immediate, payment: pay_as_bid}
 site:
   demand_charge_per_kw: 15.51
 # Southern California Edison's TOU-EV-4 of March 2019, as ACN-Sim has it. The export price is assumed.

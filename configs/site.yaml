@@ -8,6 +8,8 @@ cars:
   file: data/made_up_sessions.csv
   charge_efficiency: 0.95
   discharge_efficiency: 0.95
+# Plain charging, which `run` and `serve` show. `appraise` sets smart charging and V2G beside it.
+mechanism: {scheduler: immediate, payment: pay_as_bid}
 site:
   bays: 30
   demand_charge_per_kw: 12
