@@ -13,9 +13,11 @@ from worlds import (
     assert_same_columns,
     assert_same_tables,
     behind_a_meter,
+    car,
     close,
     finished_park,
     for_worlds,
+    listed,
     played,
     reporting,
     scenario,
@@ -38,13 +40,13 @@ def questions(day, numbers, seed, pairs=4):
     rng, rows = np.random.default_rng(seed), []
     for number in numbers:
         for _ in range(pairs):
-            car = day.car(number)
+            own = day.car(number)
             if rng.random() < 0.25:
-                car = car._replace(arrival=rng.integers(car.arrival, day.true_type(number).departure))
-            departures, required = valid_pairs(car)
+                own = own._replace(arrival=rng.integers(own.arrival, day.true_type(number).departure))
+            departures, required = valid_pairs(own)
             pair = rng.integers(len(departures))
             first, stop = (0, len(COSTS)) if rng.random() < 0.7 else sorted(rng.integers(len(COSTS) + 1, size=2))
-            rows.append((number, car.arrival, car.soc, departures[pair], required[pair], first, stop))
+            rows.append((number, own.arrival, own.soc, departures[pair], required[pair], first, stop))
     return np.array(list(map(tuple, rng.permutation(rows))), QUERY)
 
 
@@ -116,6 +118,15 @@ def test_a_car_replayed_beside_a_base(keys):
 def test_a_car_replayed_among_only_the_stays_near_it(keys):
     with mock.patch("v2g_abm.mechanism.what_if.replays.MANY_STAYS", 0):
         assert_answers_as_the_plain_replay(what_if, behind_a_meter(keys))
+
+
+def test_a_stay_that_no_real_stay_is_near_is_replayed_in_an_empty_park():
+    items = [car(0, 2, 0, 4, 1), car(0, 2, 0, 4, 1), car(4, 12, 0, 4, 2, plug_in=9)]
+    park, _ = finished_park(listed([0, 1, 2, 3] * 3, items, "coordinated"))
+    queries, slots = what_if(park).ask(np.array([2]), np.array([7]), np.array([2]), 0, len(COSTS)), park.slots.tolist()
+    with mock.patch("v2g_abm.mechanism.what_if.replays.MANY_STAYS", 0):
+        assert_same_columns(answered(what_if(park), queries), answered(PlainReplay(park), queries))
+    assert park.slots.tolist() == slots
 
 
 @pytest.mark.parametrize("site", [{}, {"import_kw": 15, "export_kw": 9}], ids=["unlimited", "limited"])

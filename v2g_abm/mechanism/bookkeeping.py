@@ -9,7 +9,7 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.connection import promise, yield_to_limit
-from v2g_abm.mechanism.market import market, table_size
+from v2g_abm.mechanism.market import market, table_end
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.battery import action_range, grid_energy, least_work, reachable, work
@@ -41,7 +41,7 @@ def book(
     stays: Records, first: int, cars: Records, rows: Ints, bookings: Records, grid: Floats, discharges: bool
 ) -> int:
     """Enters bookings as the stays from `first` on, and in `rows`. Returns how many rows of values all then need."""
-    used = stays[first - 1].table + table_size(stays[first - 1]) if first else 0
+    used = table_end(stays[first - 1]) if first else 0
     for row, booking in enumerate(bookings, first):
         stay, car, bid = stays[row], cars[booking.car], 0
         open_stay(stay, car, booking, discharges)
@@ -49,7 +49,8 @@ def book(
         while bid < len(grid) and grid[bid] < booking.cost:
             bid += 1
         stay.left, stay.cost, stay.bid, stay.scheduled = booking.left, booking.cost, bid, bid
-        stay.arrival_soc, stay.table, used = car.soc, used, used + table_size(stay)
+        stay.arrival_soc, stay.table = car.soc, used
+        used = table_end(stay)
         rows[car.number, 1] = row
         rows[car.number, 0] = row if rows[car.number, 0] < 0 else rows[car.number, 0]
     return used
@@ -110,7 +111,7 @@ def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
 
 @kernel
 def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int, parked: Ints) -> bool:
-    """Applies the parked cars' actions, as far as the limits allow. Returns whether the books already said so."""
+    """Applies the parked cars' actions, within the limits. Returns whether the books already held those charges."""
     actions, drawn, supplied, as_before = np.empty(len(parked), np.int64), 0.0, 0.0, True
     for place, row in enumerate(parked):
         actions[place] = stays[row].action
@@ -127,7 +128,7 @@ def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Reco
 
 @kernel
 def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) -> bool:
-    """Plays these slots under a compiled scheduler. Returns whether the last one ended as the books already said."""
+    """Plays these slots under a compiled scheduler. Returns what `close_slot` does for the last."""
     as_before = False
     for slot in range(first, stop):
         parked = open_slot(books.stays, books.charges, limits, books.slots, slot)

@@ -71,9 +71,15 @@ def trades(slots: Records) -> Floats:
 
 
 @inline
-def table_size(stay: Record) -> int:
-    """The rows of values that a stay needs. The last is working space."""
-    return (stay.departure - stay.arrival) * (stay.soc_max - stay.soc_min + 1) + 1
+def table_size(car: Any, slots: Any) -> Any:
+    """The rows of values that a stay of so many slots needs. The last is working space."""
+    return slots * (car.soc_max - car.soc_min + 1) + 1
+
+
+@inline
+def table_end(stay: Record) -> int:
+    """The row after a stay's table."""
+    return stay.table + table_size(stay, stay.departure - stay.arrival)
 
 
 @inline

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from v2g_abm.compiler import inline, kernel, leaf
-from v2g_abm.mechanism.market import action_value, market, table_row, table_size
+from v2g_abm.mechanism.market import action_value, market, table_end, table_row
 from v2g_abm.mechanism.records import as_parked
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
@@ -24,7 +24,7 @@ BUY, SELL, MOVES = range(3)
 
 @inline
 def _induct(stay: Record, costs: Floats, forecast: Floats, values: Floats, states: int, columns: int) -> None:
-    car, best = as_parked(stay), np.uint64(stay.table + table_size(stay) - 1)  # a tuple stays in registers
+    car, best = as_parked(stay), np.uint64(table_end(stay) - 1)  # a tuple stays in registers
     values[table_row(stay, car.departure - 1, car.required)].fill(0)
     for slot in range(car.departure - 1, car.arrival, -1):
         prices, moves, (lowest, highest) = forecast[slot], forecast[slot - 1], charge_band(car, slot)

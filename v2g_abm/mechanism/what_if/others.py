@@ -12,7 +12,7 @@ import numpy as np
 from v2g_abm.compiler import kernel
 from v2g_abm.mechanism.bookkeeping import open_stay, play
 from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.mechanism.market import trades
+from v2g_abm.mechanism.market import table_size, trades
 from v2g_abm.mechanism.payments.base import by_car
 from v2g_abm.mechanism.records import STAY, VISIT, Books
 from v2g_abm.mechanism.site import Limits
@@ -89,7 +89,7 @@ class Others:
         ledger, books = self.ledger, self.ledger.books
         assert ledger.compiled
         cars, functions = ledger.cars, ledger.compiled.functions
-        rows = ((cars["latest_departure"] - cars["arrival"]) * (cars["soc_max"] - cars["soc_min"] + 1)).max() + 1
+        rows = table_size(cars.view(np.recarray), cars["latest_departure"] - cars["arrival"]).max()
         spare, parameters = np.zeros(2, STAY), books.parameters
         spare["table"] = len(books.values), len(books.values) + rows
         values = np.concatenate([books.values, np.empty((2 * rows if functions.plan else 0, *books.values.shape[1:]))])

@@ -1,7 +1,7 @@
 """The what-ifs of a compiled scheduler. Three things spare them most of a plain replay's work:
 
 - Stays that need the same charge share their tables, which go by the slots left.
-- Where the scheduler declares itself monotone, the costs are bisected. Otherwise a lone car's are solved together.
+- Where the scheduler declares itself monotone, the costs are bisected. Otherwise a lone car's may share a pass.
 - Among other cars, the park is played again only in slots that a change in this car's action has reached.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from v2g_abm.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, tally
-from v2g_abm.mechanism.market import table_size
+from v2g_abm.mechanism.market import table_end, table_size
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import Flags, Floats, Ints, Record, Records
@@ -47,7 +47,7 @@ class _Sweep(NamedTuple):
 @kernel
 def replay_alone(books: Books, door: Any, batch: Batch) -> None:
     """Answers for cars that no other car affects."""
-    _answer_alone(_prepare(books, door.kernels.plans, np.False_, batch, books.stays[:0]), door.kernels, batch)
+    _answer_alone(_prepare(books, door.kernels, batch, np.False_), door.kernels, batch)
 
 
 @inline
@@ -72,8 +72,7 @@ def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
 @kernel
 def replay_in_park(books: Books, door: Any, limits: Limits | None, batch: Batch) -> None:
     """Answers for cars that share a site limit, or are scheduled together. Each run follows the one before it."""
-    sweep = _prepare(books, door.kernels.plans, door.kernels.joint, batch, books.stays)
-    _answer_in_park(sweep, books, door, door.kernels, limits, batch)
+    _answer_in_park(_prepare(books, door.kernels, batch, np.True_), books, door, door.kernels, limits, batch)
 
 
 @inline
@@ -100,7 +99,8 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
                 if not (follows and _acts_alike(sweep, kernels, slot, charges[slot])):
                     if untouched:
                         bring_others(books, twin, query, first, end)
-                    # Equal charges lead on in the same way, unless a limit has meanwhile changed a promise.
+                    # Equal charges lead on in the same way, unless a limit has meanwhile changed a promise. Without
+                    # one, even a second stay's promise is fixed, since a first stay always runs to its end.
                     follows = play(twin, door, limits, slot, slot + 1) and (follows or limits is None)
                     actions[slot], untouched = stay.action, False
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
@@ -114,31 +114,30 @@ def _admit(twin: Books, limits: Limits, slot: int) -> None:
 
 
 @kernel
-def _prepare(books: Books, plans: bool, joint: Any, batch: Batch, others: Records) -> _Sweep:
-    """Room for the largest query, beside copies of these real stays and of their tables."""
+def _prepare(books: Books, kernels: Any, batch: Batch, in_park: Any) -> _Sweep:
+    """Room for the largest query, and in the park also copies of the real stays and of their tables."""
+    others, spare = (books.stays, len(books.values)) if in_park else (books.stays[:0], 0)
+    slots = books.slots.copy() if in_park else books.slots
     rows, stays, tables = 0, np.zeros(len(others) + 1, STAY), len(batch.costs) // batch.columns
-    for row in batch.order[: len(batch.order) * plans]:
+    for row in batch.order[: len(batch.order) * kernels.plans]:
         query = batch.queries[row]
-        car = batch.cars[query.car]
-        rows = max(rows, (query.departure - query.start) * (car.soc_max - car.soc_min + 1) + 1)
-    spare, slots = (len(books.values), books.slots.copy()) if len(others) else (0, books.slots)
+        rows = max(rows, table_size(batch.cars[query.car], query.departure - query.start))
     # On a long day most of these two arrays is never touched, and so costs nothing. Charges are copied on demand.
     values = np.empty((spare + rows * tables, books.values.shape[1], batch.columns))
-    charges = np.empty((len(books.charges) if len(others) else 1, len(slots) + 1), np.int64)
+    charges = np.empty((len(books.charges) if in_park else 1, len(slots) + 1), np.int64)
     for place, stay in enumerate(others):
         stays[place] = stay
-        for row in range(stay.table, min(spare, stay.table + table_size(stay))):
+        for row in range(stay.table, min(spare, table_end(stay))):
             for state in range(values.shape[1]):
                 values[row, state, 0] = books.values[row, state, 0]
     twin = Books(stays, charges, slots, books.forecast, values, books.parameters)
-    return _Sweep(
-        twin, spare, rows, np.zeros(1, STAY), np.zeros(tables, np.bool_), np.empty(len(slots), np.int64), joint
-    )
+    solved, actions = np.zeros(tables, np.bool_), np.empty(len(slots), np.int64)
+    return _Sweep(twin, spare, rows, np.zeros(1, STAY), solved, actions, in_park and kernels.joint)
 
 
 @leaf
 def branch(books: Books, twin: Books, car: Record, query: Record, end: int, discharges: bool) -> int:
-    """Makes the query the twin's last stay, on the real day until `end`. Returns where the two days first differ."""
+    """Makes the query the twin's last stay, and returns where the two days first differ. `bring_others` must follow."""
     first, stay = query.start, twin.stays[-1]
     for real in books.stays:
         if _is_replaced(real, query):
@@ -185,13 +184,13 @@ def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
     stay.cost, stay.table, stay.column = batch.costs[k], sweep.spare + table * sweep.rows, column
     stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
     if kernels.plans and not sweep.solved[table]:
-        kernels.plan(stay, batch.costs[table:], sweep.twin.forecast, sweep.twin.values)
+        kernels.plan(stay, batch.costs[table : table + batch.columns], sweep.twin.forecast, sweep.twin.values)
         sweep.solved[table] = True
 
 
 @inline
 def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> int:
-    """The next cost at which the run of the k-th may change. The costs before it are given the same outcome."""
+    """Completes the k-th outcome, and repeats it up to the next cost at which the run may change. Returns that cost."""
     query, outcomes, alike = batch.queries[row], batch.outcomes[row], k
     change, outcomes[k].promised = query.stop, sweep.twin.stays[-1].required
     while alike + 1 < change:
