@@ -39,7 +39,7 @@ SOLARA_ENVIRONMENT = {
 def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, open_browser: bool = True) -> None:
     """Serves the page until Ctrl-C. Port 0 picks a free one."""
     with suppress(KeyboardInterrupt), _listen(host, port) as listener:
-        print("Preparing the page. The first start compiles the model, which takes about 20 seconds.", file=sys.stderr)
+        print("Preparing the page. The first start compiles the model, which can take a minute.", file=sys.stderr)
         opening = Opening.of(config, name)
         _warm_kernels()
         private = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
