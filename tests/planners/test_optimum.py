@@ -27,6 +27,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
 from v2g_abm.mechanism.schedulers.planners.optimum import welfare_bound
+from v2g_abm.mechanism.schedulers.planners.programme import Programme
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
 
@@ -261,10 +262,15 @@ def test_promises_that_no_schedule_keeps_are_an_error():
         best_schedule(honest_hindsight(ready.day(0)), ready.mechanism.limits, np.array([1]))
 
 
-def test_running_out_of_time_is_an_error_that_names_the_cure():
+def test_running_out_of_time_is_an_error_that_names_the_cure(monkeypatch):
     keys = {"mechanism": {"scheduler": {"kind": "optimum", "seconds": 1e-9}, "payment": "none"}}
-    with pytest.raises(InputError, match="raise the scheduler's gap or seconds"):
+    with pytest.raises(InputError, match="raise the scheduler's seconds"):
         played(keys, engine="replay")
+    # With losses the relaxation is not whole, so a search follows it.
+    relax = Programme.relax
+    monkeypatch.setattr(Programme, "relax", lambda programme, cost, seconds: relax(programme, cost, math.inf))
+    with pytest.raises(InputError, match="raise the scheduler's gap or seconds"):
+        played(keys | {"cars": {"charge_efficiency": [0.8, 1.0]}}, engine="replay")
 
 
 def test_a_gap_bounds_what_is_lost():

@@ -42,7 +42,10 @@ class Programme:
 
     def minimise(self, cost: LinearSum, gap: float, seconds: float) -> Floats:
         """A solution proved to be within the relative `gap` of the best. Anything less is an error."""
-        return self._solve(cost, np.array(self._variables, float), gap, seconds)[0]
+        variables, (relaxed, _) = np.array(self._variables, float), self.relax(cost, seconds)
+        # Most relaxations are whole already, and cost a fraction of the search.
+        rounded = np.where(variables[:, 2], relaxed.round(), relaxed)
+        return rounded if np.abs(rounded - relaxed).max() < 1e-9 else self._solve(cost, variables, gap, seconds)[0]
 
     def relax(self, cost: LinearSum, seconds: float) -> tuple[Floats, float]:
         """The best solution if no variable had to be whole, and its cost."""
@@ -58,7 +61,7 @@ class Programme:
             solution, value = self._solve(cost, near, gap / 2, seconds, presolve=True)
             if value - bound <= gap * abs(value):
                 return solution
-        return self.minimise(cost, gap, seconds)
+        return self._solve(cost, np.array(self._variables, float), gap, seconds)[0]
 
     def _solve(
         self, cost: LinearSum, variables: Floats, gap: float, seconds: float, presolve: bool = False
