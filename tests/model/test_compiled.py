@@ -4,11 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from worlds import PAYMENTS, assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played
 
 import v2g_abm
 from v2g_abm import InputError, PaymentRule, Scheduler
 from v2g_abm.incentives.search import score_reports
+from v2g_abm.mechanism.schedulers import sorting
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.schedulers import Coordinated, Independent, Lookahead, Threshold
 
@@ -60,8 +63,8 @@ def with_scheduler(keys, scheduler):
 @pytest.mark.parametrize(("plain", "fast"), [(Trader, FastTrader), (Queue, FastQueue)])
 @for_worlds(15, "threshold", (*PAYMENTS, "resampled"), cars=3, slots=5, losses=0.3, ageing=0.3, limit=0.3)
 def test_compiling_changes_no_table_and_no_score(plain, fast, keys):
-    given = {"low": 0.5, "high": 1, "hours": (keys["seed"] % 2, 4)} if plain is Trader else {}
-    slow, quick = with_scheduler(keys, plain(**given)), with_scheduler(keys, fast(**given))
+    chosen = {"low": 0.5, "high": 1, "hours": (keys["seed"] % 2, 4)} if plain is Trader else {}
+    slow, quick = with_scheduler(keys, plain(**chosen)), with_scheduler(keys, fast(**chosen))
     assert_same_tables(played(quick), played(slow))
     (one, day), (other, _) = finished_park(slow), finished_park(quick)
     assert other.compiled
@@ -114,6 +117,12 @@ def test_sorted_keeps_the_order_of_ties_when_compiled():
 
     slow, quick = ({"mechanism": {"scheduler": kind, "payment": "none"}} for kind in (Ranking, FastRanking))
     assert_same_tables(played(quick), played(slow))
+
+
+@given(st.lists(st.integers(0, 5), min_size=1, max_size=40), st.booleans())
+def test_the_compiled_sort_orders_as_python_does(keys, reverse):
+    expected = sorted(range(len(keys)), key=keys.__getitem__, reverse=reverse)
+    assert sorting._merge_order(keys, reverse).tolist() == expected
 
 
 class Halving(Scheduler):

@@ -11,12 +11,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload
 
 from v2g_abm.compiler import inline, kernel
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.records import Books, as_parked
 from v2g_abm.mechanism.schedulers.compiled import SIGNATURES, ActionError, Functions
+from v2g_abm.mechanism.schedulers.sorting import stable_sorted
 from v2g_abm.parts import Part
 from v2g_abm.world.numbers import Address, Floats, Ints, Record
 from v2g_abm.world.prices import Price
@@ -109,28 +109,10 @@ def _checked(action: float, slot: int, stay: Record) -> int:
     return int(action)
 
 
-def _stable_sorted(items: Any, key: Any = None, reverse: bool = False) -> list[Any]:
-    """Python's `sorted`. numba's own would put equal keys in any order."""
-    return sorted(items, key=key, reverse=reverse)
-
-
-@overload(_stable_sorted)
-def _compile_stable_sorted(items: Any, key: Any = None, reverse: Any = False) -> Any:
-    def by_key(items: Any, key: Any = None, reverse: Any = False) -> Any:
-        listed, turn = list(items), -1 if reverse else 1
-        ranks = sorted([(key(item), turn * place) for place, item in enumerate(listed)], reverse=reverse)
-        return [listed[turn * place] for _, place in ranks]
-
-    def as_they_are(items: Any, key: Any = None, reverse: Any = False) -> Any:
-        return sorted(items, reverse=reverse)
-
-    return as_they_are if key is None or key == numba.types.none else by_key
-
-
 def _jit(function: Any, done: dict[Any, Any]) -> Any:
     """Compiles a copy of a function, in which the functions of its file, and schedulers' methods, are compiled too."""
     if function not in done:
-        names = {"sorted": _stable_sorted} | function.__globals__
+        names = {"sorted": stable_sorted} | function.__globals__
         copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__, function.__closure__)
         done[function] = numba.njit(copy, boundscheck=True)
         for name, value in function.__globals__.items():
