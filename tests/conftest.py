@@ -1,5 +1,8 @@
 """Property tests try the same cases on every run. `--hypothesis-profile thorough` tries thirty times as many."""
 
+import gc
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -7,3 +10,21 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector its many walks through the imported libraries."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """No test cuts the power."""
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)
+
+
+@pytest.fixture
+def quick_pdfs(monkeypatch):
+    """Embedding a publisher's kind of font takes half of a report's time, and has its own test."""
+    monkeypatch.setattr("v2g_abm.reporting.figures.style.PDF_FONT_TYPE", 3)

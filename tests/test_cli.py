@@ -23,6 +23,7 @@ def no_report(monkeypatch):
     monkeypatch.setattr(api, "draw_report", lambda folder: None)
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_run_writes_its_folder_and_the_same_command_shows_it_again(tmp_path, capsys):
     assert main(["run", *SMALL]) == 0
     first, folder = capsys.readouterr(), tmp_path / "runs" / "paper" / "run"
@@ -144,6 +145,7 @@ def test_on_windows_a_printed_command_follows_the_rules_of_cmd(monkeypatch, word
     assert shell.command_line(word) == f"v2g-abm {quoted}"
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_control_characters_in_names_reach_no_page_and_no_terminal(tmp_path, capsys):
     name = "a\x1b[2J\x07\x9bb"
     config = {"drivers": {name: {"share": 0.5, "behaviour": "random"}}, "sweep": {"variants": {name: {}, "c": {}}}}

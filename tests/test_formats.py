@@ -33,6 +33,7 @@ def contents(folder):
 
 
 @every_fixture
+@pytest.mark.usefixtures("quick_pdfs")
 def test_a_stored_run_opens_whole_and_its_report_is_drawn(tmp_path, stored):
     folder = shutil.copytree(stored, tmp_path / stored.name)
     results = v2g_abm.load(folder)

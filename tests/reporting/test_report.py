@@ -60,6 +60,7 @@ def test_the_page_is_whole_and_keeps_text_as_text(odd_folder):
 def test_each_figure_is_stored_twice_and_each_summary_as_latex(odd_folder):
     stored = {path.name for path in (odd_folder / "figures").iterdir()}
     assert stored == {f"{name}.{kind}" for name in ("gain", "welfare", "differences", "day") for kind in ("png", "pdf")}
+    assert b"/CIDFontType2" in (odd_folder / "figures" / "gain.pdf").read_bytes()
     for name in ("summary.tex", "group_summary.tex"):
         assert r"\_\$\textbackslash{}frac\{\$ \& {[}red{]}x" in (odd_folder / name).read_text(encoding="utf-8")
 
@@ -82,6 +83,7 @@ def test_a_plain_terminal_works_and_loads_no_plotting(odd_folder, monkeypatch):
     assert b" +- " in subprocess.run([sys.executable, "-c", code, odd_folder], capture_output=True, check=True).stdout
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_a_report_needs_no_plugin_and_no_big_table(tmp_path):
     plugin, folder = tmp_path / "mine.py", tmp_path / "run"
     plugin.write_text(PLUGIN)
@@ -101,6 +103,7 @@ def test_no_cars(tmp_path, command, capsys):
     assert capsys.readouterr().out.startswith("No car arrived")
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_everybody_stranded(tmp_path):
     car = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 3, "required": 3, "cost": 2, "wear": 0.02}
     cars = {"kind": "list", "items": [car | {"report": {"required": 1}}]}
@@ -109,6 +112,7 @@ def test_everybody_stranded(tmp_path):
     assert "all stranded" in page_in(tmp_path)
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
     audit = {"arrival_cars": 0, "dimensions": ["earlier"]}
     results = v2g_abm.audit(SMALL | {"audit": audit}, out=tmp_path / "an audit", workers=1)

@@ -87,6 +87,7 @@ def test_a_key_that_does_nothing_is_not_said_to_matter():
     assert first.bands["mean"].tolist() == pytest.approx([0, 0, 0, 1], abs=0.1)
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_an_audit_of_a_sample_says_where_lying_pays(tmp_path):
     sample = {"kind": "sobol", "points": 8, "ranges": {"prices.sell_ratio": [0, 1], "tariff.per_kwh": [0, 1]}}
     audit = {"arrival_cars": 0, "dimensions": ["earlier"]}
@@ -103,6 +104,7 @@ def test_an_audit_of_a_sample_says_where_lying_pays(tmp_path):
     assert f"& {total.iloc[0]:.2f} (" in (tmp_path / "sensitivity.tex").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("quick_pdfs")
 def test_own_points_may_hold_names_and_infinities(tmp_path):
     points = pd.DataFrame({"mechanism.payment": ["none", "paper", "none"], "site.import_kw": [6, np.inf, 30]})
     config = {"days": 2, "slots": 6, "cars": {"per_day": 10}, "shortfall_cost": 5, "sweep": {"points": points}}

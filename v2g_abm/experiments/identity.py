@@ -6,6 +6,7 @@ import json
 import sys
 import uuid
 from collections.abc import Iterator
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ PACKAGES = ("v2g-abm", "numpy", "numba", "llvmlite", "pandas", "pyarrow", "scipy
 _NOT_IN_A_SETTING = ("days", "report")
 
 
+@cache
 def versions() -> dict[str, str]:
     """The versions here of Python, whose `sum` has changed its rounding, and of `PACKAGES`."""
     return {name: version(name) for name in PACKAGES} | {"python": "{}.{}".format(*sys.version_info)}

@@ -27,6 +27,7 @@ from v2g_abm.reporting.wording import only_if, shortened
 # In inches: the text width of a two-column paper.
 WIDTH = 7.0
 DPI = 200
+PDF_FONT_TYPE = 42  # publishers refuse the default, Type 3
 INK, GREY = "#222222", "#8a8a8a"
 _PALETTE = sns.color_palette("colorblind")
 # The faint colours come last.
@@ -63,8 +64,7 @@ def paper_style() -> Iterator[None]:
         "lines.markersize": 4.5,
         "lines.linewidth": 1.3,
         "text.parse_math": False,
-        # Publishers refuse the default Type 3 fonts.
-        "pdf.fonttype": 42,
+        "pdf.fonttype": PDF_FONT_TYPE,
     }
     theme = {key: value for key, value in sns.axes_style("whitegrid").items() if key != "image.cmap"}
     with matplotlib.style.context(["default", theme, dict(sns.plotting_context("paper")), settings]):
