@@ -9,7 +9,7 @@ demo: setup
 	$(RUN) v2g-abm sweep configs/lying.yaml
 
 test: setup
-	$(RUN) pytest -q -n 2
+	$(RUN) pytest -q -n 2 --dist worksteal
 
 lint: setup
 	$(RUN) ruff check .

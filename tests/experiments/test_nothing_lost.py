@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 import v2g_abm
 from v2g_abm import Config, InputError, api
 from v2g_abm.experiments import execution, jobs, memories, study
+from v2g_abm.experiments.workers import Workers
 
 STUDY = Config(days=6, slots=6, cars={"per_day": 4}, sweep={"keep": ["cars", "slots", "trajectories"]})
 LEARNERS = STUDY.updated(
@@ -87,6 +88,25 @@ def test_a_real_ctrl_c_leaves_the_old_tables_and_the_new_days(tmp_path, played):
     grown = v2g_abm.sweep(STUDY.updated({"days": 9}), out=tmp_path)
     assert played == set()
     assert_same(grown, v2g_abm.sweep(STUDY.updated({"days": 9})))
+
+
+@pytest.mark.parametrize("converted", [False, True])
+def test_a_ctrl_c_that_a_library_swallows_or_converts_still_interrupts(converted):
+    def task():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            caught.append(True)
+            if converted:
+                raise SystemError from None
+
+    caught, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(Workers(1).perform([task, task]))
+        assert (caught, signal.getsignal(signal.SIGINT)) == ([True], signal.default_int_handler)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("config", [STUDY, LEARNERS])

@@ -6,8 +6,6 @@ A folder's manifest describes the tables beside it. A second one, among the chun
 import errno
 import re
 import shutil
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -18,6 +16,7 @@ from filelock import FileLock, SoftFileLock, Timeout
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError, RunStopped
 from v2g_abm.experiments import manifest
+from v2g_abm.experiments.interrupts import ctrl_c_kept
 from v2g_abm.experiments.manifest import FORMAT_VERSION, Manifest, differences, read_manifest, same_tables
 from v2g_abm.experiments.table_files import UNFINISHED, checksum, write_text
 
@@ -140,7 +139,7 @@ def staged(folder: Path, new: Manifest) -> Iterator[Path]:
         new.write(stage)
         last = [stage / manifest.FILE, stage / CHUNKS / manifest.FILE]
         files = [path for path in stage.rglob("*") if path.is_file() and path not in last]
-        with _ctrl_c_deferred():
+        with ctrl_c_kept(deferred=True):
             _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
             for path in (*files, *last):
                 (target := folder / path.relative_to(stage)).parent.mkdir(exist_ok=True)
@@ -185,21 +184,6 @@ def _refuse_if_different(folder: Path, old: Manifest, new: Manifest) -> None:
         raise InputError(
             f"{folder} holds another study:{listed}\nGive --overwrite to replace it, or --out for another folder."
         )
-
-
-@contextmanager
-def _ctrl_c_deferred() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-        yield
-        return
-    pressed: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)
 
 
 def _remove_chunks(folder: Path, but: Manifest | None) -> None:

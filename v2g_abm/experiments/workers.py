@@ -17,6 +17,7 @@ import loky
 
 from v2g_abm.errors import InputError, RunStopped
 from v2g_abm.experiments.cluster import Cluster
+from v2g_abm.experiments.interrupts import ctrl_c_kept
 from v2g_abm.experiments.parcels import Packer
 
 Work = TypeVar("Work", bound="Performable")
@@ -75,7 +76,8 @@ class Workers:
         while self._executor is None and (self.count == 1 or self._seconds_here < SECONDS_BEFORE_POOL):
             if (task := take()) is None:
                 return
-            began, result = time.perf_counter(), task()
+            with ctrl_c_kept():
+                began, result = time.perf_counter(), task()
             self._seconds_here += time.perf_counter() - began
             yield task, result
         running: dict[Future[Any], Work] = {}
