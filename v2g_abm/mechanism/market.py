@@ -98,11 +98,8 @@ def action_value(stay: Record, values: Floats, slot: int, state: int, soc: int, 
 
 @inline
 def _bid(bids: Records, count: int, price: float, energy: float, owner: int, start: int, end: int) -> int:
-    """Puts a bid among the first `count`, after all that are no lower."""
-    place = count
-    while place and bids[place - 1].price < price:
-        bids[place], place = bids[place - 1], place - 1
-    bid = bids[place]
+    """Adds a bid to the first `count`."""
+    bid = bids[count]
     bid.price, bid.energy, bid.owner, bid.start, bid.end = price, energy, owner, start, end
     return count + 1
 
@@ -145,7 +142,7 @@ def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Int
     count = _bid(bids, count, supply.buy, inward - balanced, GRID, 0, 0)
     count = _bid(bids, count, supply.sell, balanced + outward, GRID, 0, 0)
     count = _bid(bids, count, supply.cheapest, reach, GRID, 0, 0)
-    return bids[:count], reach + inward - net_energy(stays, parked)
+    return bids[np.argsort(-bids["price"][:count], kind="mergesort")], reach + inward - net_energy(stays, parked)
 
 
 @inline
