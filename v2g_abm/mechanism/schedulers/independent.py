@@ -76,7 +76,7 @@ def is_preferred(action: int, utility: float, chosen: int, highest: float) -> bo
     return utility > highest + TOLERANCE or (utility >= highest - TOLERANCE and abs(action) <= abs(chosen))
 
 
-@kernel
+@leaf
 def best_action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     """The action with the highest EU."""
     chosen, highest = stay.min_action, -np.inf

@@ -192,13 +192,13 @@ def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
 def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> int:
     """Completes the k-th outcome, and repeats it up to the next cost at which the run may change. Returns that cost."""
     query, outcomes, alike = batch.queries[row], batch.outcomes[row], k
-    change, outcomes[k].promised = query.stop, sweep.twin.stays[-1].required
+    change, unsure, outcomes[k].promised = query.stop, query.start, sweep.twin.stays[-1].required
     while alike + 1 < change:
         trial = alike + 1 if not batch.bisects else change - 1 if change == query.stop else _halfway(alike, change)
         _take_table(sweep, kernels, batch, trial)
-        for slot in range(query.start, len(charges)):
+        for slot in range(unsure, len(charges)):
             if not _acts_alike(sweep, kernels, slot, charges[slot]):
-                change = trial
+                change, unsure = trial, slot  # the slots in which this cost agreed hold for all below it
                 break
         else:
             alike = trial
