@@ -44,11 +44,11 @@ def _induct(stay: Record, costs: Floats, forecast: Floats, values: Floats, state
                         values[best, state, k] = max(values[best, state, k], utility) + 0.0
                 after += np.uint64(1)
             for state in range(states):
-                for k in range(columns):
-                    expected = 0.0
-                    for following in range(states):
-                        expected += moves[state, MOVES + following] * values[best, following, k]
-                    values[before, state, k] = expected
+                for following in range(states):
+                    chance = moves[state, MOVES + following]
+                    for k in range(columns):
+                        so_far = values[before, state, k] if following else 0.0
+                        values[before, state, k] = so_far + chance * values[best, following, k]
 
 
 @leaf
