@@ -98,6 +98,13 @@ MUTATIONS = (
         "shortcuts",
     ),
     Mutation(
+        "bisection skips the slots in which a car charged",
+        "mechanism/what_if/shortcuts.py",
+        "sweep.actions[slot] == 0",
+        "sweep.actions[slot] >= 0",
+        "shortcuts",
+    ),
+    Mutation(
         "a replay under a limit rejoins the run before it, whatever was promised meanwhile",
         "mechanism/what_if/shortcuts.py",
         " and (follows or limits is None)",

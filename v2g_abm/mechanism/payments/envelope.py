@@ -17,7 +17,7 @@ from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import reachable
 from v2g_abm.world.numbers import Floats, Ints, Records
 
-OUTCOMES_AT_ONCE = 200_000
+OUTCOMES_AT_ONCE = 20_000  # few enough to stay in the processor's cache
 NO_ROW = -1
 
 

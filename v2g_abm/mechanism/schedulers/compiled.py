@@ -38,8 +38,8 @@ class Functions(NamedTuple):
     # (slot, price, stay, values, action) -> whether `act` would surely do as it did when it gave this car `action`
     clears: Any = None
     discharges: bool = True
-    # (cars) -> whether, with such cars and in any state, the action moves one way only as the car's cost rises. Two
-    # costs that give the same actions then speak for all between them.
+    # (cars) -> whether, with such cars and in any state, the action moves only towards 0 as the car's cost rises. Two
+    # costs that give the same action then speak for all between them, and an idle car stays idle at any higher cost.
     monotone: Callable[[Records], bool] | None = None
     # (stays) -> how many numbers `act` keeps in the parameters from slot to slot. They may be set to 0 at any time, and
     # the books may be played again from an earlier slot.

@@ -58,15 +58,15 @@ def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
         open_stay(stay, batch.cars[query.car], query, kernels.discharges)
         stay.arrival_soc, charges[query.start], end = query.soc, query.soc, min(query.departure, batch.left[query.car])
         _keep_tables_if_they_serve(sweep, batch.stationary)
-        k = query.first
+        k, resume = query.first, query.start
         while k < query.stop:
             _take_table(sweep, kernels, batch, k)
-            for slot in range(query.start, end):
+            for slot in range(resume, end):
                 stand_at(stay, slot, charges[slot])
                 sweep.actions[slot] = kernels.action(parameters, slot, twin.slots[slot], stay, twin.values)
                 charges[slot + 1] = charges[slot] + sweep.actions[slot]
             tally(stay, charges, twin.slots, query.start, end, outcomes[k])
-            k = _next_change(sweep, kernels, batch, row, k, charges[:end])
+            k, resume = _next_change(sweep, kernels, batch, row, k, charges[:end])
 
 
 @kernel
@@ -92,10 +92,10 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
         for slot in range(query.start, end):
             actions[slot] = charges[slot + 1] - charges[slot]
         _keep_tables_if_they_serve(sweep, batch.stationary)
-        k = query.first
+        k, resume = query.first, query.start
         while k < query.stop:
             _take_table(sweep, kernels, batch, k)
-            for slot in range(query.start, end):
+            for slot in range(resume, end):
                 if not (follows and _acts_alike(sweep, kernels, slot, charges[slot])):
                     if untouched:
                         bring_others(books, twin, query, first, end)
@@ -104,7 +104,7 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
                     follows = play(twin, door, limits, slot, slot + 1) and (follows or limits is None)
                     actions[slot], untouched = stay.action, False
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
-            k, follows = _next_change(sweep, kernels, batch, row, k, charges[:end]), True
+            (k, resume), follows = _next_change(sweep, kernels, batch, row, k, charges[:end]), True
 
 
 @kernel
@@ -189,22 +189,23 @@ def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
 
 
 @inline
-def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> int:
-    """Completes the k-th outcome, and repeats it up to the next cost at which the run may change. Returns that cost."""
+def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> tuple[int, int]:
+    """Completes the k-th outcome, and repeats it until the run may change. Returns that cost, and that slot."""
     query, outcomes, alike = batch.queries[row], batch.outcomes[row], k
     change, unsure, outcomes[k].promised = query.stop, query.start, sweep.twin.stays[-1].required
     while alike + 1 < change:
         trial = alike + 1 if not batch.bisects else change - 1 if change == query.stop else _halfway(alike, change)
         _take_table(sweep, kernels, batch, trial)
         for slot in range(unsure, len(charges)):
-            if not _acts_alike(sweep, kernels, slot, charges[slot]):
+            idle = batch.bisects and sweep.actions[slot] == 0  # a higher cost can't make it do less
+            if not (idle or _acts_alike(sweep, kernels, slot, charges[slot])):
                 change, unsure = trial, slot  # the slots in which this cost agreed hold for all below it
                 break
         else:
             alike = trial
     for same in range(k + 1, change):
         outcomes[same] = outcomes[k]
-    return change
+    return change, unsure
 
 
 @inline
