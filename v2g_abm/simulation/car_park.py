@@ -59,7 +59,6 @@ class CarPark(mesa.Model):
         self._reports, self._plugs = honest_reports(self.day.types), Plugs()
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = {}
-        self._leaving: list[EV] = []
         self._foreseen: dict[int, EV] = {}
         context = self._context if scenario.mechanism.scheduler.online else self._with_hindsight()
         self.aggregator = Aggregator(self, scenario.mechanism, context)
@@ -219,29 +218,24 @@ class CarPark(mesa.Model):
 
     def _departures(self, slot: int) -> Process:
         yield self._until(slot + DEPART)
-        self._leaving = self._due.pop(slot)
+        leaving = self._due.pop(slot)
+        numbers = [ev.car.number for ev in leaving]
         if self.bays:
-            for ev in self._leaving:
-                self.bays.release(self._held.pop(ev.car.number))
+            for number in numbers:
+                self.bays.release(self._held.pop(number))
+        receipts = self.aggregator.settle(np.array(numbers))
+        self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
 
     def _aggregation(self) -> Process:
-        for slot in range(int(self.env.now), self.day.slots + 1):
-            yield self._until(slot + SETTLE)
-            if self._leaving:
-                self._see_off(self._leaving)
-                self._leaving = []
-            if slot < self.day.slots:
-                yield self._until(slot + ACT)
-                assert self.price is not None
-                self.aggregator.act(self.price)
+        for slot in range(int(self.env.now), self.day.slots):
+            yield self._until(slot + ACT)
+            assert self.price is not None
+            self.aggregator.act(self.price)
         if self.aggregator.pays_after_day:
+            yield self._until(self.day.slots + SETTLE)
             numbers = sorted(self.evs)
             receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
             self._hand_out([self.evs[number] for number in numbers], receipts)
-
-    def _see_off(self, leaving: list[EV]) -> None:
-        receipts = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
-        self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
 
     def _hand_out(self, evs: list[EV], receipts: tuple[Records, Floats] | None) -> None:
         learners = self.scenario_.learners
