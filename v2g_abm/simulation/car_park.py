@@ -58,7 +58,7 @@ class CarPark(mesa.Model):
         self._groups, self._context = scenario.draw_groups(self.day), scenario.context(self.day)
         self._reports, self._plugs = honest_reports(self.day.types), Plugs()
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
-        self._due: dict[int, list[EV]] = {}
+        self._due: dict[int, list[EV]] = defaultdict(list)
         self._foreseen: dict[int, EV] = {}
         context = self._context if scenario.mechanism.scheduler.online else self._with_hindsight()
         self.aggregator = Aggregator(self, scenario.mechanism, context)
@@ -136,10 +136,8 @@ class CarPark(mesa.Model):
         self._held = (
             {ev.car.number: self.bays.request() for due in self._due.values() for ev in due} if self.bays else {}
         )
-        for process in (self._prices, self._arrivals, self._aggregation):
+        for process in (self._departures, self._prices, self._arrivals, self._aggregation):
             self.env.process(process())
-        for slot in self._due:
-            self.env.process(self._departures(slot))
         for number in sorted(self._plugs.keys() & self.evs.keys()):
             self.env.process(self.evs[number].handle_plug(self.env))
 
@@ -210,15 +208,16 @@ class CarPark(mesa.Model):
         ev = self.evs[number] = ev or self._new_ev(number)
         if number in self._plugs:
             self.env.process(ev.handle_plug(self.env))
-        if (departure := ev.true_type.departure) not in self._due:
-            self._due[departure] = []
-            self.env.process(self._departures(departure))
-        self._due[departure].append(ev)
+        self._due[ev.true_type.departure].append(ev)
         return ev
 
-    def _departures(self, slot: int) -> Process:
-        yield self._until(slot + DEPART)
-        leaving = self._due.pop(slot)
+    def _departures(self) -> Process:
+        for slot in range(int(self.env.now), self.day.slots + 1):
+            yield self._until(slot + DEPART)
+            if slot in self._due:
+                self._see_off(self._due.pop(slot))
+
+    def _see_off(self, leaving: list[EV]) -> None:
         numbers = [ev.car.number for ev in leaving]
         if self.bays:
             for number in numbers:
