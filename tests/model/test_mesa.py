@@ -113,3 +113,19 @@ def test_importing_the_package_patches_nothing_in_mesa():
         "before = look(); from v2g_abm import CarPark; assert look() == before"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("waits", [1, 2])
+def test_a_users_process_sees_a_leaving_car_still_parked_on_the_hour(waits):
+    item = {"arrival": 0, "departure": 2, "soc": 0, "soc_max": 4, "required": 1, "cost": 2}
+    model, parked = CarPark({"prices": {"path": [0, 1, 2, 3]}, "cars": {"kind": "list", "items": [item]}}), {}
+
+    def watch():
+        while True:
+            for _ in range(waits):
+                yield model.env.timeout(1 / waits)
+            parked[model.env.now] = model.evs[0].parked
+
+    model.env.process(watch())
+    model.run_model()
+    assert [parked[slot] for slot in (1, 2, 3)] == [True, True, False]

@@ -214,27 +214,25 @@ class CarPark(mesa.Model):
     def _departures(self) -> Process:
         for slot in range(int(self.env.now), self.day.slots + 1):
             yield self._until(slot + DEPART)
-            if slot in self._due:
-                self._see_off(self._due.pop(slot))
-
-    def _see_off(self, leaving: list[EV]) -> None:
-        numbers = [ev.car.number for ev in leaving]
-        if self.bays:
-            for number in numbers:
-                self.bays.release(self._held.pop(number))
-        receipts = self.aggregator.settle(np.array(numbers))
-        self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
+            if leaving := self._due.pop(slot, None):
+                numbers = [ev.car.number for ev in leaving]
+                if self.bays:
+                    for number in numbers:
+                        self.bays.release(self._held.pop(number))
+                yield self._until(slot + SETTLE)
+                receipts = self.aggregator.settle(np.array(numbers))
+                self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
+        if self.aggregator.pays_after_day:
+            yield self._until(self.day.slots + SETTLE)
+            numbers = sorted(self.evs)
+            receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
+            self._hand_out([self.evs[number] for number in numbers], receipts)
 
     def _aggregation(self) -> Process:
         for slot in range(int(self.env.now), self.day.slots):
             yield self._until(slot + ACT)
             assert self.price is not None
             self.aggregator.act(self.price)
-        if self.aggregator.pays_after_day:
-            yield self._until(self.day.slots + SETTLE)
-            numbers = sorted(self.evs)
-            receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
-            self._hand_out([self.evs[number] for number in numbers], receipts)
 
     def _hand_out(self, evs: list[EV], receipts: tuple[Records, Floats] | None) -> None:
         learners = self.scenario_.learners
