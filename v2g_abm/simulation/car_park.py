@@ -213,17 +213,15 @@ class CarPark(mesa.Model):
 
     def _departures(self) -> Process:
         for slot in range(int(self.env.now), self.day.slots + 1):
-            yield self._until(slot + DEPART)
+            if self.bays:
+                yield self._until(slot + DEPART)
+                for ev in self._due.get(slot, ()):
+                    self.bays.release(self._held.pop(ev.car.number))
+            yield self._until(slot + SETTLE)
             if leaving := self._due.pop(slot, None):
-                numbers = [ev.car.number for ev in leaving]
-                if self.bays:
-                    for number in numbers:
-                        self.bays.release(self._held.pop(number))
-                yield self._until(slot + SETTLE)
-                receipts = self.aggregator.settle(np.array(numbers))
+                receipts = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
                 self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
         if self.aggregator.pays_after_day:
-            yield self._until(self.day.slots + SETTLE)
             numbers = sorted(self.evs)
             receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
             self._hand_out([self.evs[number] for number in numbers], receipts)
