@@ -113,8 +113,7 @@ def _price(config: Config, changes: dict[str, Any], run: Runner) -> dict[str, fl
     engine = {} if config.has_learners else {"engine": "replay"}
     before, after = run(config.updated({"sweep": sweep} | engine), "sweep").summary.to_dict("records")
     row = {f"{name}_before": before[name] for name in PRICED}
-    row |= {name + part: after[name + part] for name in PRICED for part in ("", "_diff", "_diff_ci")}
-    return row if after["welfare_comparable"] else row | {"welfare_diff": math.nan, "welfare_diff_ci": math.nan}
+    return row | {name + part: after[name + part] for name in PRICED for part in ("", "_diff", "_diff_ci")}
 
 
 def _kind(config: Config, key: str) -> str:

@@ -21,10 +21,11 @@ Row = dict[str, Any]
 TableOf = Callable[[Point, str], pa.Table]
 
 DAILY = ("welfare", "aggregator_utility", "trade", "payments", "fees", "wear_cost", "bought", "sold", "internal")
-PAIRED = ("welfare", "aggregator_utility", "trade", "payments", "shortfall")
+PAIRED = ("welfare", "aggregator_utility", "trade", "payments", "shortfall", "unserved")
 OF_THE_SITE, HIGHEST = ("demand_charge", "turned_away"), ("highest_peak_kw", "highest_meter_peak_kw")
+NOT_SERVED = ("stranded_share", "shortfall", "unserved", "unserved_cost")
 # The outcomes that every point has. Those in MEANS are means over the days, or shares of the drivers.
-MEANS = (*DAILY[:2], "stranded_share", "shortfall", *DAILY[2:], "surplus", "liar_share", "peak_kw", *OF_THE_SITE)
+MEANS = (*DAILY[:2], *NOT_SERVED, *DAILY[2:], "surplus", "liar_share", "peak_kw", *OF_THE_SITE)
 LEVELS = (*MEANS, *HIGHEST, "worst_days_utility", "break_even_per_kwh", "break_even_per_hour")
 WORST_SHARE = 0.05
 
@@ -65,6 +66,14 @@ def summarise_groups(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame
     return pd.DataFrame(rows)
 
 
+def serve_unequally(rows: Any) -> Any:
+    """For a row of a summary, or for each, whether it and its baseline leave different energy unserved on some day.
+
+    Serving fewer saves the aggregator money and lowers peaks, so those figures then name no winner.
+    """
+    return (abs(rows["unserved_diff"]) > TOLERANCE) | (rows["unserved_diff_ci"] > TOLERANCE)
+
+
 def _levels(config: Config, days: pa.Table) -> Row:
     units, cars, resolution = account_units(days, config), column(days, "arrivals"), config.resolution
     dates, monthly = _counted_as(config, days), config.by_month or config.site.demand_charge_per_kw
@@ -84,11 +93,7 @@ def _levels(config: Config, days: pa.Table) -> Row:
 
 
 def _share_of_optimum(config: Config, days: pa.Table, no_v2g: pa.Table, optimum: pa.Table) -> Row:
-    """Empty where welfare leaves out a stranded driver's loss, which would pass for a gain."""
-    tables = (days, no_v2g, optimum)
-    own, floor, best = (column(table, "welfare") for table in tables)
-    if math.isinf(config.shortfall_cost) and any(column(table, "stranded").any() for table in tables):
-        own = own * np.nan
+    own, floor, best = (column(table, "welfare") for table in (days, no_v2g, optimum))
     return ratio(own - floor, best - floor, account_units(days, config)).named("share_of_optimum")
 
 
@@ -106,14 +111,12 @@ def _differences(config: Config, days: pa.Table, baseline_config: Config, baseli
     units = min(sides, key=lambda side: len(np.unique(side)))
     own = {name: column(days, name)[ours] for name in PAIRED}
     other = {name: column(baseline, name)[theirs] for name in PAIRED}
-    other["shortfall"] = other["shortfall"] * (baseline_config.unit_kwh / config.unit_kwh)
+    for name in ("shortfall", "unserved"):
+        other[name] = other[name] * (baseline_config.unit_kwh / config.unit_kwh)
     row: Row = {"n_paired_days": int(dates.sum())}
     for name in PAIRED:
         row |= ratio(own[name] - other[name], dates, units).named(f"{name}_diff")
-    # With an infinite shortfall cost, welfare leaves out the stranded drivers' loss.
-    uncounted = own["shortfall"] * math.isinf(config.shortfall_cost)
-    uncounted = uncounted - other["shortfall"] * math.isinf(baseline_config.shortfall_cost)
-    return row | {"welfare_comparable": bool((np.abs(uncounted) <= TOLERANCE).all())}
+    return row
 
 
 def _counted_as(config: Config, days: pa.Table) -> Ints:

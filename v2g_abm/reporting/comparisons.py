@@ -1,4 +1,4 @@
-"""How a study's outcomes differ between its settings, in plain sentences. What stranding distorts is not ranked."""
+"""How a study's outcomes differ between its settings, in plain sentences. Serving fewer never wins."""
 
 from collections.abc import Iterator
 
@@ -41,14 +41,20 @@ def _changes(view: View, change: Measure) -> Iterator[str]:
     """A scheduler that is not online is left out, unless there is no other."""
     level, baseline = view.measure(change.column.removesuffix("_diff")), view.baseline_name
     rows = view.compared[view.compared.online] if view.compared.online.any() else view.compared
-    unfair = ~rows.welfare_comparable if level.column == "welfare" else rows[change.flattered]
+    unfair = rows[change.flattered]
     known, subject = rows[~unfair].dropna(subset=change.column), f"{level.noun} {level.verb('is', 'are')}"
+    unequal = rows[unfair]
+    shortfalls = _shortfalls(view, unequal, view.summary.loc[unequal.baseline.unique()], baseline)
     if known.empty:
-        reason = "the shortfall differs" if unfair.any() else "they have no days in common"
-        yield f"{capital(subject)} not compared with {baseline}, since {reason}."
+        reason = f"drivers are served unequally.{shortfalls}" if unfair.any() else "they have no days in common."
+        yield f"{capital(subject)} not compared with {baseline}, since {reason}"
         return
     signs, fair = known[change.sign], only_if(unfair.any(), " with the same shortfall")
-    left = only_if(unfair.any(), f"\nNot compared, since the shortfall differs: {counted(unfair.sum(), 'setting')}.")
+    left = only_if(
+        unfair.any(),
+        f"\nNot compared, since drivers are served unequally: {counted(len(unequal), 'setting')}."
+        + shortfalls.replace("\n", " "),
+    )
     if (known[change.column].abs() <= TOLERANCE).all():
         where = only_if(len(rows) > 1, f" in every setting{fair}")
         yield f"{capital(subject)} the same as under {baseline}{where}.{left}"
@@ -61,6 +67,21 @@ def _changes(view: View, change: Measure) -> Iterator[str]:
         sizes = " ".join(_largest_change(view, found, change) for found in sides.values())
         where = _where_it_differs(view, sides, len(known), fair)
         yield f"Against {baseline}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
+
+
+def _shortfalls(view: View, ours: pd.DataFrame, theirs: pd.DataFrame, their_name: str) -> str:
+    """A sentence with the unserved energy of both sides, where the results have it."""
+    unserved = view.unserved
+    if ours.empty or (unserved.source == "shortfall" and any(view.summary.get("turned_away", ()))):
+        return ""
+
+    def span(rows: pd.DataFrame) -> str:
+        return " to ".join(dict.fromkeys(map(amount, rows[unserved.column].agg(["min", "max"]))))
+
+    return (
+        f"\nDrivers lack {span(ours)} {unserved.unit}{view.where(ours.point, view.summary.point)}, and "
+        f"{span(theirs)} under {their_name}."
+    )
 
 
 def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int, fair: str) -> str:
@@ -85,16 +106,20 @@ def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
 
 
 def _ranges(view: View, measure: Measure) -> Iterator[str]:
-    """Over the settings that stranding does not distort."""
+    """Over the settings in which it does not gain from serving fewer."""
     flattered = measure.is_flattered(view.summary)
     rows = view.summary[~flattered]
     if flattered.any() and not varies(rows[measure.column]):
-        yield f"{capital(measure.noun)} {measure.verb('is', 'are')} not compared, since the shortfall differs."
+        subject = f"{capital(measure.noun)} {measure.verb('is', 'are')}"
+        most = view.summary.nlargest(1, view.unserved.column)
+        least = view.summary.nsmallest(1, view.unserved.column)
+        shortfalls = _shortfalls(view, most, least, view.names(least.point))
+        yield f"{subject} not compared, since drivers are served unequally.{shortfalls}"
     elif view.sampled and not flattered.any() and (told := list(influences(view, rows, measure))):
         yield from told
     else:
         low, high = rows.loc[[rows[measure.column].idxmin(), rows[measure.column].idxmax()]].to_dict("records")
-        where = only_if(flattered.any(), f"in the {len(rows):,} settings that strand nobody, ")
+        where = only_if(flattered.any(), f"in the {len(rows):,} settings that serve drivers best, ")
         axes = view.moving_axes(rows, measure)
         ends = [only_if(not view.sampled, f" under {place_in_words(axes, row)}") for row in (low, high)]
         yield capital(

@@ -36,7 +36,7 @@ def findings(view: View) -> list[str]:
         return ["No car arrived, so there is nothing to measure."]
     lying, asked = (_spread, _lies, _learning), (_connection, _fees, _optimum)
     operating = (outcome_findings,) if view.metrics else (*asked, outcome_findings)
-    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _site, _caveats)
+    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _site, _unserved, _caveats)
     told = [sentence for topic in topics for sentence in topic(view)]
     return as_findings(told or ["No outcome differs between the settings."])
 
@@ -139,12 +139,7 @@ def _stranding(view: View) -> Iterator[str]:
         return
     where = only_if(len(rows) < len(summary), f"In {len(rows):,} of {len(summary):,} settings, ")
     short = f"{only_if(varies(rows.shortfall_kwh), 'up to ')}{amount(rows.shortfall_kwh.max())} kWh per {view.day}"
-    effect = (
-        "Welfare leaves out their loss, and energy that is never bought raises it."
-        if rows.hides_loss.any()
-        else "Their loss counts in welfare, but not in the aggregator's utility."
-    )
-    yield f"{where}{percent_range(rows.stranded_share)} of all drivers are stranded, short of {short}. {effect}"
+    yield f"{where}{percent_range(rows.stranded_share)} of all drivers are stranded, short of {short}."
 
 
 def _optimum(view: View) -> Iterator[str]:
@@ -178,7 +173,7 @@ def _fees(view: View) -> Iterator[str]:
                 for row in rows.iloc[[0, -1]].to_dict("records")
             )
             told = f"the fee that breaks even {f'is {most}' if least == most else f'runs from {least} to {most}'}."
-            yield capital(only_if(flattered.any(), "where no driver is stranded, ") + told)
+            yield capital(only_if(flattered.any(), "where drivers are served best, ") + told)
 
 
 def _connection(view: View) -> Iterator[str]:
@@ -206,6 +201,18 @@ def _connection(view: View) -> Iterator[str]:
         yield "A limit is large enough if neither it nor a larger one strands a driver by a cut on these days."
 
 
+def _unserved(view: View) -> Iterator[str]:
+    """What welfare makes of the energy that drivers lack."""
+    summary = view.summary
+    if "unserved" not in summary:
+        if view.groups.hides_loss.any() or any(summary.get("turned_away", ())):
+            yield "The welfare in this folder leaves out energy that drivers did not get. A new run counts it."
+    elif summary.unserved.any():
+        costs = [view.configs[point].shortfall_cost for point in summary.point[summary.unserved > 0]]
+        prices = ("the day's dearest price" if math.isinf(cost) else "the shortfall cost" for cost in costs)
+        yield f"Welfare counts the energy that drivers did not get, at {' or '.join(dict.fromkeys(prices))}."
+
+
 def _site(view: View) -> Iterator[str]:
     """The demand charge, the bays, and what separate days hide of a peak."""
     summary = view.summary
@@ -215,7 +222,7 @@ def _site(view: View) -> Iterator[str]:
         yield f"{capital(charge.noun)} is {span} {charge.unit}. Welfare and the aggregator's utility include it."
     if any(config.site.bays for config in view.configs):
         away = summary.turned_away * summary.n_days
-        told = f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay, and are in no figure."
+        told = f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay."
         yield told if away.any() else "Every car finds a free bay."
     staying = [facts[STAYING_ON] for _, facts in view.manifest.readings if STAYING_ON in facts and "days" in facts]
     if staying:
@@ -226,8 +233,8 @@ def _site(view: View) -> Iterator[str]:
 
 
 def _caveats(view: View) -> Iterator[str]:
-    if "share_of_optimum" in view.results.summary and "share_of_optimum" not in view.summary:
-        yield "No share of the optimum is given, since drivers are stranded. A finite shortfall_cost would allow one."
+    if "share_of_optimum" in view.results.summary and view.summary.welfare_flattered.any():
+        yield "No share of the optimum is given, since welfare does not rank these settings."
     if len(offline := view.summary[~view.summary.online]):
         names = listed(map(_scheduler, offline.scheduler))
         yield f"{capital(names)} knows the whole day in advance. It is a yardstick, not online."

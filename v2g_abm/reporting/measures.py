@@ -47,7 +47,7 @@ class Measure(NamedTuple):
 
     @property
     def flattered(self) -> str:
-        """The column that marks where stranded drivers distort it."""
+        """The column that marks where it gains from serving fewer drivers."""
         return f"{self.column}_flattered"
 
     @property
@@ -60,7 +60,7 @@ class Measure(NamedTuple):
         return plural if self.column in ("payments", "fees") else singular
 
     def is_flattered(self, rows: pd.DataFrame) -> Any:
-        """For each row, whether stranded drivers distort it."""
+        """For each row, whether it gains from serving fewer drivers."""
         return rows[self.flattered].to_numpy(bool) if self.flattered in rows else np.zeros(len(rows), bool)
 
     def scaled(self, rows: pd.DataFrame) -> Any:
@@ -82,12 +82,14 @@ class Measure(NamedTuple):
 
 
 # The summary counts these in units, and a view adds them in kWh.
-ENERGIES = ("shortfall", "surplus", "bought", "sold", "internal")
+ENERGIES = ("shortfall", "unserved", "surplus", "bought", "sold", "internal")
 _NOUNS = {
     "aggregator_utility": "the aggregator's utility",
     "stranded_share": "the share of drivers stranded",
     "liar_share": "the share of liars",
     "shortfall_kwh": "the shortfall",
+    "unserved_kwh": "the unserved energy",
+    "unserved_cost": "the cost of unserved energy",
     "surplus_kwh": "the charge above need",
     "bought_kwh": "the energy bought",
     "sold_kwh": "the energy sold",
@@ -112,6 +114,8 @@ MEASURES = {
         Measure("share_of_optimum", "Share of the optimum", "% of its gain over smart charging"),
         Measure("stranded_share", "Stranded", _DRIVERS, floor=0),
         Measure("shortfall_kwh", "Shortfall", _ENERGY, floor=0),
+        Measure("unserved_kwh", "Unserved energy", _ENERGY, floor=0),
+        Measure("unserved_cost", "Cost of unserved energy", _DAILY, floor=0),
         Measure("surplus_kwh", "Above need", _ENERGY),
         Measure("trade", "Trade", _DAILY),
         Measure("payments", "Payments", _DAILY),

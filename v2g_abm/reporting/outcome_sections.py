@@ -23,8 +23,8 @@ from v2g_abm.sources.files import Log
 MOST_MEASURES = 4
 MEANINGS = {
     "payments": "Payments go from the aggregator to the drivers.",
-    "welfare": "Welfare is what the park earns from the grid, less the drivers' true cost of wear and any finite "
-    "cost of shortfall.",
+    "welfare": "Welfare is what the park earns from the grid, less the drivers' true cost of wear and the cost of "
+    "any energy that they needed and did not get.",
     "aggregator_utility": "The aggregator's utility is what it earns from the grid and from fees, less its payments.",
 }
 
@@ -86,7 +86,8 @@ def _learning(view: View, page: Page) -> None:
 def _outcomes(view: View, page: Page) -> None:
     summary, measures = view.summary, view.outcomes
     page.section(capital(listed(measure.title.lower() for measure in measures[:2])))
-    if meanings := [MEANINGS[measure.column] for measure in measures if measure.column in MEANINGS]:
+    meanings = [MEANINGS[measure.column] for measure in measures if measure.column in MEANINGS]
+    if meanings and "unserved" in summary:  # older formats meant something else by welfare
         page.say(" ".join(meanings))
     basis = view.basis(summary)
     if view.axes and (view.metrics or any(varies(summary[measure.column]) for measure in measures)):
@@ -96,9 +97,8 @@ def _outcomes(view: View, page: Page) -> None:
         daily = [
             measure for measure in measures if measure.source in DAILY and varies(view.results.days[measure.source])
         ]
-        warning = only_if(summary.hides_loss.any(), f" {tables.HIDDEN_LOSS}")
         if daily:
-            page.figure("welfare", spread_of_days_figure(view, daily[:3]), f"How the days differ.{warning}", basis)
+            page.figure("welfare", spread_of_days_figure(view, daily[:3]), "How the days differ.", basis)
     if view.sampled:
         page.table(ranges(view, summary, measures))
     page.table(tables.outcomes(view), folded=bool(view.sampled) or None)
@@ -132,8 +132,6 @@ def _differences(view: View, page: Page) -> None:
     rows = view.compared
     if changes := [change for change in view.changes if rows[change.column].notna().any()][:MOST_MEASURES]:
         caption = f"Changes from {view.baseline_name}, paired day by day, which cancels most of the chance."
-        unfair = view.measure("welfare_diff") in changes and not rows.welfare_comparable.all()
-        caption += only_if(unfair, " Welfare is left out where the shortfall differs.")
         drawing = outcome_figure(rows, view.axes, changes, f"Baseline: {view.baseline_name}.")
         page.figure("differences", drawing, caption, view.basis(rows))
 

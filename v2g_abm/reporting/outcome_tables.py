@@ -13,16 +13,17 @@ from v2g_abm.reporting.wording import MISSING, amount, listed, only_if, percent,
 from v2g_abm.simulation.tables import CAUSES
 
 MOST_SIDE_BY_SIDE = 5
-HIDDEN_LOSS = "Welfare leaves out stranded drivers' infinite loss, so stranding raises it."
-DISTORTED = "A figure marked ! is distorted by stranded drivers, so it ranks nothing."
+UNRANKED = "A figure marked ! ranks nothing, since drivers are served unequally."
 RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
 
 
 def outcomes(view: View) -> Table:
     """The study's outcomes, and their changes from the baseline."""
     optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
-    shortfall = view.measures("shortfall_kwh") * (view.measure("stranded_share") in view.outcomes and not view.metrics)
-    measures = [*view.outcomes, *shortfall, *view.changes, *optimum]
+    measures = [*view.outcomes, *view.changes, *optimum]
+    unranked = any(measure.is_flattered(view.summary).any() for measure in measures)
+    if view.unserved not in measures and (unranked or (view.anyone_stranded and not view.metrics)):
+        measures.insert(len(view.outcomes), view.unserved)
     main = [] if view.metrics else view.measures("welfare", "aggregator_utility", "stranded_share")
     same = _the_same(view.summary, [measure for measure in main if measure not in measures])
     columns = [_marked(measure) for measure in measures]
@@ -47,7 +48,8 @@ def brief_outcomes(view: View) -> Table:
 
 def accounts(view: View) -> Table:
     """Where the money and the energy went."""
-    names = ("trade", "payments", "fees", "wear_cost", "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
+    money = view.summary.filter(["trade", "payments", "fees", "wear_cost", "unserved_cost"]).columns
+    names = (*money, "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
     note = "Aggregator utility is trade, less payments, plus fees. Above need is charge beyond what drivers required."
     if any(config.site.demand_charge_per_kw for config in view.configs):
         note = note.replace("less payments", "less payments and the cars' share of the demand charge")
@@ -125,7 +127,7 @@ def _what_differs(view: View, title: str, names: Sequence[str], note: str) -> Ta
     moving = [measure for measure in measures if varies(rows[measure.column])]
     shown = moving or [measure for measure in measures if rows[measure.column].any()]
     same = _the_same(rows, [measure for measure in measures if measure not in shown])
-    note = " ".join(filter(None, [note, only_if(any(one.is_flattered(rows).any() for one in shown), DISTORTED), same]))
+    note = " ".join(filter(None, [note, only_if(any(one.is_flattered(rows).any() for one in shown), UNRANKED), same]))
     return tabulate(title, rows if shown else rows[:0], view.axes, list(map(_marked, shown)), note)
 
 
@@ -136,7 +138,7 @@ def _the_same(rows: pd.DataFrame, measures: Sequence[Measure]) -> str:
 
 
 def _marked(measure: Measure) -> Column:
-    """With a mark where stranding distorts it."""
+    """With a mark where it ranks nothing."""
     heading, cell_of = column_of(measure)
 
     def cell(row: Any) -> Cell:
@@ -177,11 +179,8 @@ def _outcome_note(view: View, measures: Sequence[Measure]) -> str:
     rows, columns = view.summary, [measure.column for measure in measures]
     notes = [
         only_if(any(one.interval in rows and rows[one.interval].any() for one in measures), "± gives a 95% interval."),
-        only_if(any(one.is_flattered(rows).any() for one in measures), DISTORTED),
-        only_if(rows.hides_loss.any() and ("welfare" in columns or not view.metrics), HIDDEN_LOSS),
+        only_if(any(one.is_flattered(rows).any() for one in measures), UNRANKED),
     ]
     if any(column.endswith("_diff") for column in columns):
         notes.insert(1, f"A change is from {view.baseline_name}, on the same days.")
-    if "welfare_diff" in columns and not view.compared.welfare_comparable.all():
-        notes.append("No change in welfare is given where the shortfall differs.")
     return " ".join(filter(None, notes))

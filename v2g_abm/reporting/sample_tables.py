@@ -29,7 +29,7 @@ def ranges(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table
                 body.append([*names, *(Cell(measure.plain(value) + mark) for value in values.quantile([0, 0.5, 1]))])
     header = list(map(Cell, ["Outcome", *(axis.title for axis in axes), "Lowest", "Median", "Highest"]))
     flattered = any(measure.is_flattered(rows).any() for measure in measures)
-    note = only_if(flattered, "Stranded drivers distort some of the settings in a row marked !.")
+    note = only_if(flattered, "A row marked ! ranks nothing, since its settings serve drivers unequally.")
     return Table(f"Over the {len(parts[0][1]):,} sampled settings", header, body, 1 + len(axes), note)
 
 
@@ -44,7 +44,7 @@ def titled_indices(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) 
             if table is not None and varies(part[measure.column]):
                 names, _ = alike.setdefault(table.total.to_numpy().round(9).tobytes(), ([], table))
                 names.append(place_name(axes, part.iloc[0]))
-        title = measure.title + only_if(measure.is_flattered(rows).any(), " (distorted by stranding)")
+        title = measure.title + only_if(measure.is_flattered(rows).any(), " (drivers are served unequally)")
         found += [
             (title + only_if(len(names) < len(parts), f": {'; '.join(names)}"), table)
             for names, table in alike.values()

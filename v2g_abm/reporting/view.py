@@ -19,12 +19,11 @@ from v2g_abm.reporting.measures import ENERGIES, MEASURES, Measure, measure_of
 from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words, with_config_name
 from v2g_abm.reporting.readings import named_currency
 from v2g_abm.reporting.significance import CORRECTED, significant_signs
+from v2g_abm.reporting.unequal_service import flattered_changes, flattered_levels
 from v2g_abm.reporting.wording import capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE, Ints
 
-# A driver who is sent away short saves the park energy, power and money. These measures only count such drivers.
-UNDISTORTED = ("stranded_share", "shortfall_kwh", "surplus_kwh", "liar_share")
 MOST_PLACES = 2
 _COUNT = r"(all|[\d,]+ of the) [\d,]+ settings"
 # The aggregator's change is not told if the change in payments accounts for all but this share of it.
@@ -51,21 +50,19 @@ class View:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """The summary, with each measure's `flattered` column and each change's `sign`.
-
-        `hides_loss` marks the points whose welfare leaves out the infinite loss of stranded drivers.
-        """
+        """The summary, with each measure's `flattered` column and each change's `sign`."""
         frame = self._with_energy(self.results.summary)
         if self.is_audit:
             return frame
-        if "share_of_optimum" in frame and frame.hides_loss.any():
+        added = {
+            measure.flattered: flattered_levels(frame, self.configs, measure.source)
+            for measure in MEASURES.values()
+            if measure.column in frame
+        }
+        # A share rests on the welfare of three points.
+        if "share_of_optimum" in frame and (added["welfare_flattered"].any() or frame.share_of_optimum.isna().all()):
             frame = frame.drop(columns=["share_of_optimum", "share_of_optimum_ci"])
-        # An equal shortfall distorts all points alike. Welfare is safe where it counts the loss.
-        uneven = (frame.stranded_share > 0) & varies(frame.shortfall_kwh)
-        added = {MEASURES[name].flattered: uneven for name in MEASURES if name in frame and name not in UNDISTORTED}
-        added["welfare_flattered"] = frame.hides_loss & (uneven | (not frame.hides_loss.all()))
-        if "welfare_comparable" in frame:
-            frame.loc[~frame.welfare_comparable, ["welfare_diff", "welfare_diff_ci"]] = np.nan
+        if "baseline" in frame:
             added |= self._tested_changes(frame)
         return pd.concat([frame, pd.DataFrame(added)], axis=1)
 
@@ -73,6 +70,9 @@ class View:
     def groups(self) -> pd.DataFrame:
         """`lure` is 1 where the lie pays, -1 where it loses or risks an infinite loss, and 0 where that is unclear."""
         frame = self._with_energy(self.results.group_summary, "driver_")
+        infinite = np.isinf([self.configs[point].shortfall_cost for point in frame.point])
+        # Such a group's mean gain leaves out its stranded drivers.
+        frame["hides_loss"] = infinite & (frame.stranded_share > 0)
         tested = (frame.behaviour != "truthful") & ~frame.hides_loss
         # Folders of format 1 don't say on how many days a group had cars.
         units = frame.get("n_units", np.minimum(frame.n_cars, self._units(self.results.summary.n_days)[frame.point]))
@@ -100,6 +100,11 @@ class View:
         """Whether a driver is stranded at some point."""
         return bool((self.summary.stranded_share > 0).any())
 
+    @property
+    def unserved(self) -> Measure:
+        """The energy that drivers needed and did not get. Formats 1 and 2 have only that of the stranded."""
+        return self.measure("unserved_kwh" if "unserved" in self.summary else "shortfall_kwh")
+
     @cached_property
     def metrics(self) -> list[str]:
         """The columns that `report.metrics` names, as far as this command has them."""
@@ -114,6 +119,8 @@ class View:
         about_payments = bool(self.summary.groupby("scheduler").payment.nunique().max() > 1)
         names = ["payments"] * (about_payments and self.summary.scheduler.nunique() == 1) + ["welfare"]
         names += ["payments"] * about_payments + ["aggregator_utility"] + ["stranded_share"] * self.anyone_stranded
+        if "unserved" in self.summary and self.summary.turned_away.any():
+            names.append("unserved_kwh")
         moved = [name for name in dict.fromkeys(names) if varies(self.summary[name])]
         return self.measures(*moved or dict.fromkeys(names))
 
@@ -286,13 +293,12 @@ class View:
         return np.minimum(units, np.asarray(self.results.summary.get("n_units", units)))
 
     def _tested_changes(self, frame: pd.DataFrame) -> dict[str, Any]:
-        """A change is tested only against a baseline with the same shortfall, unless it counts that shortfall."""
+        """A change is tested only where unequal service does not move it."""
         units, others = self._units(frame.n_paired_days), frame.point != frame.baseline
         units = np.minimum(units, units[frame.baseline])
-        uneven = (frame.shortfall_diff.abs() > TOLERANCE) | (frame.shortfall_diff_ci > TOLERANCE)
         added: dict[str, Any] = {}
-        for change in self.measures(*map(_in_kwh, CHANGES)):
-            flattered = uneven & (change.source not in ("welfare_diff", "shortfall_diff"))
+        for change in self.measures(*(_in_kwh(name) for name in CHANGES if name in frame)):
+            flattered = flattered_changes(frame, self.configs, change.source.removesuffix("_diff"))
             signs = significant_signs(frame[change.column], frame[change.interval].where(others & ~flattered), units)
             added |= {change.flattered: flattered, change.sign: pd.Series(signs).where(others & ~flattered)}
         return added
@@ -314,16 +320,13 @@ class View:
     def _with_energy(self, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
         """Points may differ in their unit, so energy is shown in kWh."""
         frame = self.labelled(table)
-        configs = [self.configs[point] for point in frame.point]
-        unit_kwh = np.array([config.unit_kwh for config in configs])
+        unit_kwh = np.array([self.configs[point].unit_kwh for point in frame.point])
         added: dict[str, Any] = {
             f"{prefix}{name}_kwh{suffix}": frame[name + suffix] * unit_kwh
             for name in ENERGIES
             for suffix in ("", "_ci", "_diff", "_diff_ci")
             if name + suffix in frame
         }
-        if "stranded_share" in frame:
-            added["hides_loss"] = np.isinf([config.shortfall_cost for config in configs]) & (frame.stranded_share > 0)
         return frame.assign(**added)
 
 

@@ -1,9 +1,9 @@
 """The car park at one time of a scheduled day."""
 
-import math
 from typing import NamedTuple
 
 from v2g_abm.server.setting import Setting
+from v2g_abm.simulation.unserved import unserved
 from v2g_abm.world.numbers import Flags
 
 
@@ -41,6 +41,7 @@ class Snapshot(NamedTuple):
         net, trade = books.slots["net"][: self.played], books.slots["trade"][: self.played].sum()
         fees, shortfall, stranded = (books.cars[name][gone].sum() for name in ("fee", "shortfall", "stranded"))
         wear = (books.cars["cost"] * books.cars["work"])[gone].sum()
+        missing = unserved(self.setting.day, books.cars["shortfall"] * gone, self.played, price)
         return {
             "bought": net.clip(0).sum(),
             "sold": (-net).clip(0).sum(),
@@ -49,7 +50,7 @@ class Snapshot(NamedTuple):
             "fees": fees,
             "aggregator_utility": None if self.payments is None else trade - self.payments + fees,
             "wear_cost": wear,
-            "welfare": trade - wear - (price * shortfall if math.isfinite(price) else 0),
+            "welfare": trade - wear - missing.cost,
             "stranded": stranded,
             "shortfall": shortfall,
         }

@@ -36,12 +36,14 @@ def with_bays(day: Day, bays: int) -> Day:
     """The day of the cars that get a bay, numbered afresh. Its `crowd` remembers all who came."""
     numbers = admitted(day.cars["arrival"], day.types["departure"], bays)
     statements = {new: day.statements[old] for new, old in enumerate(numbers.tolist()) if old in day.statements}
+    away = Cars(np.delete(day.cars, numbers))
+    needs = np.delete(day.types["required"], numbers) - away["soc"]
     return replace(
         day,
         cars=_renumbered(day.cars, numbers),
         types=TrueTypes(day.types[numbers]),
         statements=statements,
-        crowd=Crowd(day.cars["arrival"], numbers),
+        crowd=Crowd(day.cars["arrival"], numbers, away, needs),
     )
 
 

@@ -10,6 +10,7 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.records import SLOT, VISIT
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.unserved import unserved
 from v2g_abm.world.cars import CAR, REPORT, TYPE, Cars, most_charge
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
@@ -39,7 +40,7 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
     slot_day = np.arange(len(outcomes)).repeat([len(outcome.slots) for outcome in outcomes])
     cars, slots = _cars(scenario, outcomes), _slots(outcomes)
     tables = {
-        "days": days | _days(scenario, len(outcomes), cars, car_day, slots, slot_day) | _coverage(scenario, outcomes),
+        "days": days | _days(scenario, outcomes, cars, car_day, slots, slot_day) | _coverage(scenario, outcomes),
         "groups": _groups(scenario, days, cars, car_day),
     }
     if "cars" in keep:
@@ -141,14 +142,24 @@ def _slots(outcomes: Sequence[Outcome]) -> Columns:
     }
 
 
-def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: Columns, slot_day: Ints) -> Columns:
+def _days(
+    scenario: Scenario, outcomes: Sequence[Outcome], cars: Columns, car_day: Ints, slots: Columns, slot_day: Ints
+) -> Columns:
+    count = len(outcomes)
+
     def over_cars(values: Any) -> Any:
         return _totals(car_day, values, count)
 
     def over_slots(values: Any) -> Any:
         return _totals(slot_day, values, count)
 
-    mechanism, net = scenario.mechanism, slots["net"]
+    net = slots["net"]
+    arrivals = np.bincount(car_day, minlength=count)
+    missing = [
+        unserved(one.day, shortfalls, len(one.slots), scenario.mechanism.shortfall_cost)
+        for one, shortfalls in zip(outcomes, np.split(cars["shortfall"], arrivals.cumsum()[:-1]), strict=True)
+    ]
+    unserved_cost = np.array([one.cost for one in missing])
     trade, wear_cost = over_slots(slots["trade"]), over_cars(cars["cost"] * cars["work"])
     payments, fees, shortfall = over_cars(cars["payment"]), over_cars(cars["fee"]), over_cars(cars["shortfall"])
     peaks, kw = np.zeros((3, count)), 1 / scenario.config.resolution.units_per_slot(1)
@@ -156,7 +167,7 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
     np.maximum.at(peaks[1], slot_day, 0 - net)
     np.maximum.at(peaks[2], slot_day, slots["base"] + net)
     return {
-        "arrivals": np.bincount(car_day, minlength=count),
+        "arrivals": arrivals,
         "bought": over_slots(net.clip(0)),
         "sold": over_slots((0 - net).clip(0)),
         "internal": over_slots(slots["internal"]),
@@ -164,13 +175,13 @@ def _days(scenario: Scenario, count: int, cars: Columns, car_day: Ints, slots: C
         "wear_cost": wear_cost,
         "payments": payments,
         "fees": fees,
-        "welfare": trade
-        - wear_cost
-        - (mechanism.shortfall_loss(shortfall) if np.isfinite(mechanism.shortfall_cost) else 0),
+        "welfare": trade - wear_cost - unserved_cost,
         "aggregator_utility": trade - payments + fees,
         "liars": over_cars(cars["lied"]),
         "stranded": over_cars(cars["stranded"]),
         "shortfall": shortfall,
+        "unserved": np.array([one.units for one in missing]),
+        "unserved_cost": unserved_cost,
         "surplus": over_cars(cars["surplus"]),
         "promised_energy": over_cars(cars.pop("billed")),
         "parked_slots": over_cars(cars["departure"] - cars["arrival"]),

@@ -30,6 +30,9 @@ class Crowd(NamedTuple):
 
     arrivals: Ints
     admitted: Ints
+    # The cars that are turned away, and the units that each came for.
+    away: Cars
+    needs: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +66,7 @@ class Day:
 
     def turned_away(self, slots: int) -> int:
         """How many cars find no free bay in the first so many slots."""
-        if not self.crowd:
-            return 0
-        early = self.crowd.arrivals < slots
-        return int(early.sum() - early[self.crowd.admitted].sum())
+        return int((self.crowd.away["arrival"] < slots).sum()) if self.crowd else 0
 
     def car(self, number: int) -> Car:
         """The car with this number."""

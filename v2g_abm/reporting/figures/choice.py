@@ -12,7 +12,7 @@ from v2g_abm.reporting.figures.style import Drawing
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.wording import only_if
 
-DISTORTED = "A hollow mark is distorted by stranded drivers, so it ranks nothing."
+UNRANKED = "A hollow mark ranks nothing, since it leaves some drivers short."
 
 
 def outcome_figure(
@@ -20,7 +20,7 @@ def outcome_figure(
 ) -> Drawing:
     """Dots for a sample, heat maps for two numeric keys, and otherwise means with their intervals."""
     numeric = sorted((axis for axis in axes if axis.within(frame).is_quantity), key=lambda axis: -len(axis.values))
-    hollow = only_if(any(measure.is_flattered(frame).any() for measure in measures), DISTORTED)
+    hollow = only_if(any(measure.is_flattered(frame).any() for measure in measures), UNRANKED)
     if any(axis.sampled for axis in axes):
         return scatter_figure(frame, axes, measures, f"{footnote} {hollow}".strip())
     if len(numeric) >= 2:

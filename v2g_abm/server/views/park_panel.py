@@ -27,7 +27,7 @@ ACCOUNTS = {
     "fees": ("Fees", "Drivers pay when they leave."),
     "aggregator_utility": ("Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
     "wear_cost": ("Wear", "Battery wear, at the true costs of the drivers who have left."),
-    "welfare": ("Welfare", "Trade less wear, and less any finite cost of shortfall. It omits infinite losses."),
+    "welfare": ("Welfare", "Trade less wear, and less the energy that the stranded and those turned away lack."),
     "stranded": ("Stranded", "Drivers who left with less charge than they needed, and the energy that they lacked."),
 }
 # The lines of the flow chart: their styles, and their names in its legend.

@@ -1,0 +1,36 @@
+"""The energy that drivers needed and did not get, and what welfare counts for it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Ints
+
+
+class Unserved(NamedTuple):
+    """The units that stranded drivers lack and that those turned away came for, and their cost."""
+
+    units: int
+    cost: float
+
+
+def unserved(day: Day, shortfalls: Ints, slots: int, shortfall_cost: float) -> Unserved:
+    """Of the day's cars with these shortfalls, and of the cars turned away in the first so many slots.
+
+    An infinite cost can't enter a sum. A unit then costs the most that charging it in the park could have cost.
+    """
+    missing = shortfalls
+    efficiencies = day.cars["charge_efficiency"]
+    if day.crowd:
+        came = day.crowd.away["arrival"] < slots
+        missing = np.r_[missing, day.crowd.needs[came]]
+        efficiencies = np.r_[efficiencies, day.crowd.away["charge_efficiency"][came]]
+    units = int(missing.sum())
+    if units == 0:
+        return Unserved(0, 0.0)
+    if math.isfinite(shortfall_cost):
+        return Unserved(units, units * shortfall_cost)
+    dearest = max(0.0, day.forecast.buy.max(), day.prices["buy"].max())
+    return Unserved(units, float(dearest * (missing / efficiencies).sum()))
