@@ -1,13 +1,13 @@
 """The config's blocks for a session log and a price series. Checking them reads no file."""
 
 import datetime
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from v2g_abm import limits
 from v2g_abm.schema import Number, Whole
-from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, Extent, Frame, RealPrices
+from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, EfficiencyRange, Extent, Frame, RealPrices
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
@@ -21,10 +21,19 @@ class Log(SessionFile, CarSource):
 
     kind: ClassVar[str] = "log"
 
+    discharge_efficiency: EfficiencyRange = Field(
+        (0.85, 0.85), description="The share of discharged energy that reaches the grid: a number, or a range."
+    )
     battery_kwh: Number = Field(60.0, gt=0, description="The size of every battery.")
     charger_kw: Number = Field(6.0, gt=0, description="The power of every charger, in both directions.")
     arrival_soc: Number = Field(
         0.3, ge=0, le=1, description="The share of the battery that is full on arrival, lowered until the energy fits."
+    )
+    min_soc: Number = Field(
+        0.2,
+        ge=0,
+        le=1,
+        description="No car is discharged below this share of the battery, or below what it came with if that is less.",
     )
     wear_per_kwh: AmountRange = Field(
         (PAPER_WEAR[0] / PAPER_UNIT_KWH, PAPER_WEAR[1] / PAPER_UNIT_KWH),
@@ -38,6 +47,15 @@ class Log(SessionFile, CarSource):
     )
     first_date: datetime.date | None = Field(None, description="Sessions that arrive before this date are left out.")
     last_date: datetime.date | None = Field(None, description="Sessions that arrive after this date are left out.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_it_was_stored(cls, keys: Any) -> Any:
+        """A stored config spells out even its unset keys. One that lacks `min_soc` was run without a floor."""
+        unset = ("arrival_column", "departure_column", "duration_column", "duration_unit", "claimed_column")
+        if isinstance(keys, dict) and "min_soc" not in keys and keys.keys() >= set(unset):
+            return {"min_soc": 0.0, "discharge_efficiency": 1.0} | keys
+        return keys
 
     def resolved(self, frame: Frame) -> Self:
         """This block, or a ValueError if its dates run backwards or its cars don't fit the units and slots."""

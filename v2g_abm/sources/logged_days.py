@@ -1,6 +1,7 @@
 """A session log, cut into days and put onto slots and units, with an account of everything lost on the way."""
 
 import datetime
+import math
 from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
@@ -98,6 +99,7 @@ class LoggedDays:
             self.rate,
             self.rate,
         )
+        cars["soc_min"] = np.minimum(soc, math.ceil(log.min_soc * self.battery - TOLERANCE))
         cars["wear"] = within(log.wear_per_kwh, wear) * self.frame.resolution.unit_kwh
         log.vary_hardware(cars, hardware)
         types["departure"], types["required"] = sessions["departure"], soc + sessions["units"]
