@@ -135,12 +135,17 @@ class Config(Settings):
         """Whether a log is played a calendar month at a time."""
         return isinstance(self.cars, Log) and self.cars.by_month
 
+    @property
+    def billed_monthly(self) -> bool:
+        """Whether part of the bill may be settled by the month, which ties a month's days together."""
+        return bool(self.site.demand_periods) or self.prices.settles_months
+
     def _resolve(self) -> None:
         values = self.__dict__
         if isinstance(self.cars, Log):
             if self.slots is not None:
                 raise KeyFault(("slots",), "a session log's days take their length from cars.max_stay_hours; remove it")
-            joined = self.cars.join_days or ("month" if self.site.ties_dates else 1)
+            joined = self.cars.join_days or ("month" if self.site.ties_dates or self.billed_monthly else 1)
             values["cars"] = self.cars.model_copy(update={"join_days": joined})
         elif self.slots is None:
             path = self.prices.path if isinstance(self.prices, Markov) else None

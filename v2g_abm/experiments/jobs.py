@@ -13,7 +13,7 @@ import numpy as np
 from v2g_abm.errors import RunStopped
 from v2g_abm.experiments.memories import pack
 from v2g_abm.experiments.warming import warm_up
-from v2g_abm.simulation.months import MONTH_PARTS, month_parts
+from v2g_abm.simulation.billing import MONTH_PARTS, month_parts
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -125,7 +125,7 @@ class Simulation(Job):
             cells += outcome.charges.size + 100
             if cells > CELLS_IN_A_BATCH or outcome.day.streams.day == days[-1]:
                 parts.append(build_tables(self.scenario, batch, self.keep))
-                parts.append({MONTH_PARTS: month_parts(self.scenario.source, batch)})
+                parts.append({MONTH_PARTS: month_parts(self.scenario.meter, batch)})
                 batch, cells = [], 0
         return concatenated(parts)
 

@@ -17,7 +17,6 @@ from v2g_abm.errors import DataWarning, InputError
 from v2g_abm.experiments import folder as folders
 from v2g_abm.experiments.audit_summary import summarise_audit
 from v2g_abm.experiments.auditing import Audit
-from v2g_abm.experiments.billing import Billing
 from v2g_abm.experiments.chunks import Chunks, DiskChunks
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.examples import example_tasks
@@ -38,7 +37,7 @@ from v2g_abm.experiments.two_cars import TwoCars
 from v2g_abm.experiments.two_cars_world import has_two_cars
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.rent import RentRule
-from v2g_abm.simulation.months import MONTH_PARTS
+from v2g_abm.simulation.billing import MONTH_PARTS, Billing
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 
@@ -169,10 +168,11 @@ class Study:
         if self.command == "audit" or name not in ("days", "months"):
             return chunks.pieces(job, name)
         if job not in self._billings:
-            rate = job.scenario.config.site.demand_charge_per_kw
-            self._billings[job] = Billing.of(chunks.table(job, MONTH_PARTS), rate)
+            self._billings[job] = Billing.of(chunks.table(job, MONTH_PARTS), job.scenario.meter.rates)
         billing = self._billings[job]
-        return iter([billing.months]) if name == "months" else billing.charged(chunks.pieces(job, name))
+        if name == "months":
+            return iter([billing.months])
+        return billing.charged(chunks.pieces(job, name), job.scenario.config.billed_monthly)
 
     def _summaries(self, chunks: Chunks, examples: Sequence[Example] = ()) -> dict[str, Callable[[], pd.DataFrame]]:
         table_of = partial(self._table_of, chunks)

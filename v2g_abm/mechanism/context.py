@@ -63,8 +63,10 @@ class Context:
     # The building's load less the solar output, in units for each slot. The meter sees this and the cars' net flow.
     base: Floats = field(kw_only=True)
     resolution: Resolution = field(kw_only=True)
-    # One for each month that the day reaches into, if the site pays any.
+    # Those of each month that the day reaches into. They add up.
     demand_charges: tuple[DemandCharge, ...] = ()
+    # False if the real bill has more to it than these charges, the prices and curtailment: tiers of energy, say.
+    exact_bill: bool = True
 
     @property
     def slots(self) -> int:

@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from v2g_abm.compiler import inline
 from v2g_abm.schema import Number, Settings, UpToInfinity
-from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.numbers import TOLERANCE, Flags, Ints
 from v2g_abm.world.resolution import Resolution
 
 UNLIMITED_UNITS = 10**9
@@ -41,11 +42,23 @@ def whole_room(limits: Limits, base: float) -> tuple[int, int]:
 
 
 class DemandCharge(NamedTuple):
-    """What each unit of the meter's highest import costs, over the slots of a day that lie in one month."""
+    """What each unit of the meter's highest import above `paid` costs, over slots of a day that lie in one month."""
 
     first: int
     stop: int
     per_unit: float
+    # In units a slot: the month's peak so far, the floor of a ratchet, or where a tier starts.
+    paid: float = 0.0
+    # Which slots from `first` to `stop` count, if not all.
+    window: Flags | None = None
+    # The share of this month's peak that later months may be billed for.
+    ratchet: float = 0.0
+
+    @property
+    def slots(self) -> Ints:
+        """The slots that count."""
+        slots = np.arange(self.first, self.stop)
+        return slots if self.window is None else slots[self.window]
 
 
 class Connection(Settings):

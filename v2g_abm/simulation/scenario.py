@@ -13,12 +13,11 @@ from v2g_abm.config.consistency import HONEST, LISTED, check_size
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.site import DemandCharge
 from v2g_abm.parts import Unloaded
 from v2g_abm.simulation.bays import sample_with_bays, with_bays
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.months import months_of
+from v2g_abm.sources.meter import Meter
 from v2g_abm.world.cars import Reports, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints
@@ -36,6 +35,7 @@ class Scenario:
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
         self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site)
+        self.meter = Meter(self.source, config.site)
         if self.source.logged:
             check_size(config, self.source.logged.most_cars)
         self.mechanism = Mechanism(
@@ -80,22 +80,12 @@ class Scenario:
             arrivals = partial(sample_with_bays, arrivals, bays)
         mechanism = self.mechanism
         known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
-        site: dict[str, Any] = {"base": day.base, "demand_charges": self._demand_charges(day)}
+        site: dict[str, Any] = {
+            "base": day.base,
+            "demand_charges": self.meter.demand_charges(day.streams.day, day.slots, {}),
+            "exact_bill": self.meter.is_planned_exactly,
+        }
         return Context(*known, shortfall_cost=mechanism.shortfall_cost, resolution=self.source.frame.resolution, **site)
-
-    def _demand_charges(self, day: Day) -> tuple[DemandCharge, ...]:
-        """A day bears each month's charge in proportion to its dates in that month."""
-        if not (per_kw := self.config.site.demand_charge_per_kw):
-            return ()
-        parts, per_unit = (
-            list(months_of(self.source, day.streams.day, day.slots)),
-            per_kw / self.config.resolution.units_per_slot(1),
-        )
-        stops = [*(part.first_slot for part in parts[1:]), day.slots]
-        return tuple(
-            DemandCharge(part.first_slot, stop, per_unit * part.dates / part.month_dates)
-            for part, stop in zip(parts, stops, strict=True)
-        )
 
     def draw_groups(self, day: Day) -> Ints:
         """Each car's place in `groups`."""

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.mechanism.market import trades
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.records import SLOT, VISIT
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.unserved import unserved
+from v2g_abm.sources.meter import Meter
+from v2g_abm.world.bill import metered, slot_costs
 from v2g_abm.world.cars import CAR, REPORT, TYPE, Cars, most_charge
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
@@ -38,7 +39,7 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
     days = day_columns([outcome.day for outcome in outcomes])
     car_day = np.arange(len(outcomes)).repeat([len(outcome.groups) for outcome in outcomes])
     slot_day = np.arange(len(outcomes)).repeat([len(outcome.slots) for outcome in outcomes])
-    cars, slots = _cars(scenario, outcomes), _slots(outcomes)
+    cars, slots = _cars(scenario, outcomes), _slots(scenario.meter, outcomes)
     tables = {
         "days": days | _days(scenario, outcomes, cars, car_day, slots, slot_day) | _coverage(scenario, outcomes),
         "groups": _groups(scenario, days, cars, car_day),
@@ -127,18 +128,23 @@ def _plugging(cars: Cars, outcomes: Sequence[Outcome], firsts: Ints) -> tuple[Co
     return {"plug_in": plug_in, "replug_slot": replug[0], "replug_required": replug[1]}, last
 
 
-def _slots(outcomes: Sequence[Outcome]) -> Columns:
+def _slots(meter: Meter, outcomes: Sequence[Outcome]) -> Columns:
     slots = join([outcome.slots for outcome in outcomes], SLOT)
     net = slots["drawn"] - slots["supplied"]
+    sell = np.concatenate([meter.sell(one.day.streams.day, one.slots["buy"], one.slots["sell"]) for one in outcomes])
+    without_cars = metered(slots["base"], meter.export_limit)
+    with_cars = metered(slots["base"] + net, meter.export_limit)
     return {
         "slot": np.concatenate([np.arange(len(outcome.slots)) for outcome in outcomes]),
         "price_state": slots["state"],
         "buy": slots["buy"],
-        "sell": slots["sell"],
+        "sell": sell,
         "net": net,
         "internal": np.minimum(slots["drawn"], slots["supplied"]),
-        "trade": trades(slots),
+        "trade": slot_costs(without_cars, slots["buy"], sell) - slot_costs(with_cars, slots["buy"], sell),
         "base": slots["base"],
+        "meter": with_cars,
+        "curtailed": with_cars - (slots["base"] + net),
     }
 
 

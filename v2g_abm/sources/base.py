@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator
 
 from v2g_abm.errors import InputError
 from v2g_abm.parts import Part
 from v2g_abm.schema import LARGEST_NUMBER, Divisor, Number, Settings
+from v2g_abm.sources.rate_sheet import RateSheet, priced
+from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
 from v2g_abm.world.cars import CAR, Cars, TrueTypes
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.day import Statement
@@ -36,6 +38,20 @@ Efficiency = Annotated[Divisor, Field(gt=0, le=1)]
 Amount = Annotated[Number, Field(ge=0)]
 EfficiencyRange = Annotated[tuple[Efficiency, Efficiency], AS_PAIR, IN_ORDER]
 AmountRange = Annotated[tuple[Amount, Amount], AS_PAIR, IN_ORDER]
+
+
+_AMOUNT: TypeAdapter[float] = TypeAdapter(Amount, config=ConfigDict(allow_inf_nan=False))
+_PERIODS: TypeAdapter[tuple[TariffPeriod, ...]] = TypeAdapter(Periods)
+
+
+def _fee(value: Any, _: Any) -> Any:
+    """A fault is told of the form that was given, not of both."""
+    if not isinstance(value, list | tuple):
+        return _AMOUNT.validate_python(value)
+    periods = _PERIODS.validate_python(value)
+    if any(period.per_kwh < 0 for period in periods):
+        raise ValueError("a fee can't be below 0")
+    return periods
 
 
 class Frame(NamedTuple):
@@ -126,6 +142,8 @@ class PriceSource(Source):
 
     family: ClassVar[str] = "source of prices"
     default_kind: ClassVar[str] = "markov"
+    # Whether it may bring demand charges or tiers.
+    settles_months: ClassVar[bool] = False
 
     sell_ratio: Number = Field(0.75, ge=0, le=1, description="The share of the price that the grid pays for energy.")
     import_fee_per_kwh: Number = Field(0.0, ge=0, description="A fee added to the buy price alone.")
@@ -135,6 +153,15 @@ class PriceSource(Source):
         """The number of states in the forecast."""
         raise NotImplementedError
 
+    @property
+    def flat_fee(self) -> float:
+        """The fee for a kWh, unless it goes by the hour."""
+        return self.import_fee_per_kwh if isinstance(self.import_fee_per_kwh, float) else 0.0
+
+    def rate_sheet(self) -> RateSheet:
+        """What the utility charges and pays, beyond the prices of a chain or a series."""
+        return RateSheet()
+
     def buy_and_sell(self, per_unit: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
         """The prices at which the site buys and sells a unit."""
         if (np.abs(per_unit) > LARGEST_NUMBER).any():
@@ -142,28 +169,38 @@ class PriceSource(Source):
                 f"prices: a unit would cost over {LARGEST_NUMBER:g}, too much to compute with; "
                 "correct the prices, or lower unit_kwh"
             )
-        return buy_and_sell(per_unit, self.sell_ratio, self.import_fee_per_kwh * resolution.unit_kwh)
+        return buy_and_sell(per_unit, self.sell_ratio, self.flat_fee * resolution.unit_kwh)
 
 
 class RealPrices(PriceSource):
     """Prices in money for a kWh, beside which exports may have a price of their own."""
 
+    import_fee_per_kwh: Annotated[float | Periods, WrapValidator(_fee)] = Field(  # type: ignore[assignment]
+        0.0,
+        description="A fee added to the buy price alone: a number, or periods. The first that fits applies.",
+    )
     export_per_kwh: Number | None = Field(
-        None, ge=0, description="In place of `sell_ratio`: what the grid pays, but never above a slot's buy price."
+        None, ge=0, description="In place of `sell_ratio`: what the grid pays, also if it is above the buy price."
+    )
+    holidays: Holidays | None = Field(
+        None, description="Dates that count as Sundays: a list, or the public holidays of a place such as NL or US-CA."
     )
 
     def resolved(self, frame: Frame) -> Self:
         """This source, or a ValueError if it prices exports twice."""
-        if self.export_per_kwh is not None and self.sell_ratio != PriceSource.model_fields["sell_ratio"].default:
+        # A stored config names every key, so a default ratio may stand beside the price.
+        defaults = {kind.model_fields["sell_ratio"].default for kind in (PriceSource, type(self))}
+        if self.export_per_kwh is not None and self.sell_ratio not in defaults:
             raise ValueError("export_per_kwh stands in place of sell_ratio; remove one of them")
         return self
 
-    def buy_and_sell(self, per_unit: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
-        """What a unit costs and what it fetches, at these prices."""
-        buy, sell = super().buy_and_sell(per_unit, resolution)
-        if self.export_per_kwh is None:
-            return buy, sell
-        return buy, np.minimum(buy, self.export_per_kwh * resolution.unit_kwh)
+    def rate_sheet(self) -> RateSheet:
+        """The fees by the hour, and the feed-in price."""
+        fees = self.import_fee_per_kwh
+        return RateSheet(
+            fees=priced(fees, "prices.import_fee_per_kwh") if isinstance(fees, tuple) else (),
+            feed_in=() if self.export_per_kwh is None else ((Window(), self.export_per_kwh),),
+        )
 
     def known(self, per_unit: Floats, resolution: Resolution) -> tuple[Records, Forecast]:
         """A day with these prices, and the forecast that knows them all."""

@@ -2,17 +2,18 @@
 
 import datetime
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from v2g_abm.errors import InputError
-from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource
+from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource, RealPrices
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.local_time import dates_between, generated_date, midnight, minutes_from_midnight, wall_clock
+from v2g_abm.sources.local_time import dates_between, generated_date, midnight, wall_clock
 from v2g_abm.sources.logged_days import LoggedDays
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Commuters, Population
@@ -23,10 +24,12 @@ from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.site import Site
-from v2g_abm.sources.time_of_use import TimeOfUse
+from v2g_abm.sources.time_of_use import RetailTariff
+from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Floats
+from v2g_abm.world.numbers import Floats, Ints, Records
+from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.streams import Purpose, Streams
 
 SATURDAY = 5
@@ -58,7 +61,8 @@ class Days:
             )
         # The zone whose midnights start the days. Without one, no clock changes.
         self.timezone: str | None = log.timezone if log else None
-        if isinstance(prices, TimeOfUse):
+        self.sheet = prices.rate_sheet()
+        if isinstance(prices, RetailTariff):
             if self.timezone and prices.timezone not in (None, self.timezone):
                 raise InputError(f"The tariff follows the log's clock, in {self.timezone}. Remove `prices.timezone`.")
             self.timezone = self.timezone if log else prices.timezone
@@ -92,11 +96,22 @@ class Days:
             return self.logged.periods[day].date
         if self.price_dates:
             return self.price_dates[day]
-        return generated_date(day, self.prices.first_date if isinstance(self.prices, TimeOfUse) else None)
+        return generated_date(day, self.prices.first_date if isinstance(self.prices, RetailTariff) else None)
 
     def dates_of(self, day: int) -> list[datetime.date]:
         """The dates that a day stands for: one, unless a log's are joined."""
         return self.logged.periods[day].dates if self.logged else [self.date_of(day)]
+
+    def instants(self, day: int, slots: int) -> Ints:
+        """When each of a day's slots starts, in UTC seconds."""
+        start = midnight(self.date_of(day), self.timezone or "UTC")
+        return start + 60 * self.frame.resolution.slot_minutes * np.arange(slots)
+
+    def clock(self, instants: Ints) -> Clock:
+        """Each minute of the slots that start at these instants, as the tariff sees it."""
+        minutes = instants[:, None] + 60 * np.arange(self.frame.resolution.slot_minutes)
+        walls = wall_clock(minutes.ravel(), self.timezone).reshape(minutes.shape)
+        return Clock.of(walls, self.prices.holidays if isinstance(self.prices, RealPrices) else None)
 
     def day(self, streams: Streams) -> Day:
         """The day that these streams of chance belong to."""
@@ -104,16 +119,17 @@ class Days:
         slots, date = period.slots if period else self.frame.slots or 0, None
         if self.history and self.price_dates:
             prices, forecast = self.history.day(date := self.price_dates[streams.day], slots)
-        elif isinstance(self.prices, TimeOfUse):
+        elif isinstance(self.prices, RetailTariff):
             resolution = self.frame.resolution
-            minutes = minutes_from_midnight(self.date_of(streams.day), self.timezone, slots * resolution.slot_minutes)
-            per_kwh = self.prices.per_kwh(wall_clock(minutes, self.timezone).reshape(slots, -1))
+            per_kwh = mean_prices(self.sheet.energy, self.clock(self.instants(streams.day, slots)))
             prices, forecast = self.prices.known(per_kwh * resolution.unit_kwh, resolution)
             date = self.prices.first_date and self.date_of(streams.day)
         else:
             assert isinstance(self.prices, Markov)
             forecast = self.prices.forecast(self.frame.resolution, slots)
             prices = self.prices.draw(forecast, streams.stream(Purpose.PRICES))
+        if self.sheet.fees or self.sheet.feed_in:
+            prices, forecast = self._with_fees_and_feed_in(streams.day, prices, forecast)
         drivers = self.drivers_streams(streams)
         hardware = partial(drivers.stream, Purpose.HARDWARE)
         cars, types, statements = self._arrivals(streams.day, drivers.stream(Purpose.CARS), hardware)
@@ -150,6 +166,19 @@ class Days:
                 cars, types = self.logged.on_weekdays_of(periods[day], periods[other], cars, types)
             cars, types = periods[day].fitted(cars, types)
         return cars, honest_reports(types)
+
+    def _with_fees_and_feed_in(self, day: int, prices: Records, forecast: Forecast) -> tuple[Records, Forecast]:
+        """Schedulers need `sell <= buy`, so they are told no more. The meter knows the real feed-in price."""
+        clock = self.clock(self.instants(day, len(prices)))
+        unit_kwh = self.frame.resolution.unit_kwh
+        fees = mean_prices(self.sheet.fees, clock) * unit_kwh
+        prices = price_path(prices["state"], prices["buy"] + fees, prices["sell"])
+        forecast = replace(forecast, buy=forecast.buy + fees[:, None])
+        if self.sheet.feed_in:
+            feed_in = mean_prices(self.sheet.feed_in, clock) * unit_kwh
+            prices["sell"] = np.minimum(prices["buy"], feed_in)
+            forecast = replace(forecast, sell=np.minimum(forecast.buy, feed_in[:, None]))
+        return prices, forecast
 
     def _arrivals(self, day: int, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
         if self.logged:

@@ -1,0 +1,160 @@
+"""A run's bills. Each day leaves its meter's registers, and months are billed when the days are put together."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from v2g_abm.simulation.outcome import Outcome
+from v2g_abm.sources.meter import Meter
+from v2g_abm.sources.months import months_of
+from v2g_abm.world.bill import MONTHS, Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
+from v2g_abm.world.numbers import Floats, Ints
+
+Columns = dict[str, Any]
+
+MONTH_PARTS = "month_parts"
+YEAR_DATES = 365
+# The columns of the site with its cars, and without them, start with these.
+WITH_CARS = "bill_"
+WITHOUT_CARS = "base_"
+
+
+def month_parts(meter: Meter, outcomes: Sequence[Outcome]) -> Columns:
+    """A row for each day and each month that its slots reach, with the registers with cars and without."""
+    rows = []
+    readings = []
+    own = []
+    first = 0
+    for one in outcomes:
+        streams = one.day.streams
+        slots = one.slots
+        for slot, *part in months_of(meter.source, streams.day, len(slots)):
+            rows.append((first + slot, streams.replication, streams.day, *part))
+        readings.append(meter.readings(streams.day, slots["base"], slots["buy"], slots["sell"]))
+        own.append(np.arange(len(slots)) < (meter.own_slots(streams.day) if slots["base"].any() else 0))
+        first += len(slots)
+    starts, replication, day, month, dates, month_dates = map(np.array, zip(*rows, strict=True))
+    base = Readings(*(np.concatenate(column, axis=-1) for column in zip(*readings, strict=True)))
+    net = np.concatenate([one.slots["drawn"] - one.slots["supplied"] for one in outcomes])
+
+    def read(flow: Floats) -> dict[str, Floats]:
+        return registers(base._replace(flow=flow), starts, meter.export_limit, meter.resolution)
+
+    # Where days overlap, the base's energy is billed to one of them.
+    twice = read(np.where(np.concatenate(own), 0.0, base.flow))
+    columns = {"replication": replication, "day": day, "month": month}
+    columns |= {"dates": dates.astype(np.float64), "month_dates": month_dates}
+    for side, flow in ((WITH_CARS, base.flow + net), (WITHOUT_CARS, base.flow)):
+        for name, values in read(flow).items():
+            columns[side + name] = values - twice[name] if combining(name) is np.add else values
+    return columns
+
+
+class Billing(NamedTuple):
+    """A point's table `months`, and for each row of its `days` what is settled by the month."""
+
+    months: pa.Table
+    # What the cars add to the demand charges, and to what tiers of energy and a minimum bill cost.
+    charges: Floats
+    tiers: Floats
+    first_months: Ints
+
+    @classmethod
+    def of(cls, parts: pa.Table, rates: Rates) -> "Billing":
+        """From all of a point's month parts, in order of replication and day."""
+        held = {name: parts[name].to_numpy() for name in parts.column_names}
+        replication = held["replication"]
+        dates = held["dates"]
+        keys = replication * 2**32 + (held["month"] - held["month"].min())
+        billed, firsts = np.unique(keys[dates > 0], return_index=True)
+        firsts = np.flatnonzero(dates > 0)[firsts]
+        # Slots in a month of which the run has no date count in the month before, or else in the first.
+        place = np.maximum(np.searchsorted(billed, keys, "right") - 1, np.searchsorted(billed, replication * 2**32))
+        covered = np.bincount(place, dates)
+        months = list(map(Month, held["month"][firsts].tolist(), covered.tolist(), held["month_dates"][firsts]))
+        cars = _combined(held, WITH_CARS, place)
+        base = _combined(held, WITHOUT_CARS, place)
+        table = {"replication": replication[firsts]} | _bills(months, cars, rates, replication[firsts])
+        without = _bills(months, base, rates, replication[firsts])
+        table["base_peak_kw"] = without["peak_kw"]
+        table |= {WITHOUT_CARS + item: without[WITH_CARS + item] for item in Items._fields}
+        table["base_bill"] = without["bill"]
+        table["demand_charge"] = table["bill_demand_charge"] - table["base_demand_charge"]
+        tiers = (table["bill_energy"] - cars["energy"]) - (table["base_energy"] - base["energy"])
+        tiers += table["bill_fixed_charge"] - table["base_fixed_charge"]
+        starts = np.flatnonzero(np.r_[True, np.diff(replication * 2**32 + held["day"]) != 0])
+
+        def by_day(by_month: Floats) -> Floats:
+            return np.add.reduceat((by_month / covered)[place] * dates, starts)
+
+        return cls(pa.table(table), by_day(table["demand_charge"]), by_day(tiers), held["month"][starts])
+
+    def charged(self, pieces: Iterable[pa.Table], name_months: bool) -> Iterator[pa.Table]:
+        """The pieces of `days`, with the demand charge as a column, and all that is settled by the month taken off."""
+        done = 0
+        for days in pieces:
+            rows = slice(done, done + len(days))
+            done = rows.stop
+            days = days.append_column("demand_charge", pa.array(self.charges[rows]))
+            if name_months:
+                days = days.append_column("month", _names(self.first_months[rows]))
+            both = self.tiers[rows] + self.charges[rows]
+            for name, less in (("trade", self.tiers[rows]), ("welfare", both), ("aggregator_utility", both)):
+                days = days.set_column(days.column_names.index(name), name, pa.array(days[name].to_numpy() - less))
+            yield days
+
+
+def bill_readings(meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats) -> pa.Table:
+    """The bill of each month for any slots, in order of their starts in UTC seconds. Energy is in units."""
+    starts, months = meter.months_at(instants)
+    read = registers(meter.readings_at(instants, flow, buy, sell), starts, meter.export_limit, meter.resolution)
+    return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64)))
+
+
+def yearly(months: Any) -> dict[str, float]:
+    """Each item of a table `months`, for a year like them. A year has 365 dates, and twelve of each monthly charge."""
+    by_date = YEAR_DATES / np.sum(np.asarray(months["dates"]))
+    by_month = MONTHS / np.sum(np.asarray(months["share"]))
+    scales = Items(energy=by_date, exports=by_date, demand_charge=by_month, fixed_charge=by_month)
+    year = {}
+    for side, total in ((WITH_CARS, "bill"), (WITHOUT_CARS, "base_bill")):
+        items = {side + item: np.sum(np.asarray(months[side + item])) * by for item, by in scales._asdict().items()}
+        year |= items | {total: sum(items.values())}
+    return {name: float(amount) for name, amount in year.items()}
+
+
+def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
+    """One side's registers by month."""
+    combined = {}
+    for column, values in parts.items():
+        if column.startswith(side):
+            name = column.removeprefix(side)
+            combined[name] = np.zeros(place.max() + 1)
+            combining(name).at(combined[name], place, values)
+    return combined
+
+
+def _bills(months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, replications: Ints) -> Columns:
+    """A row for each month. A ratchet looks back within a replication."""
+    peaks: dict[int, dict[int, tuple[float, ...]]] = {}
+    bills = []
+    for row, month in enumerate(months):
+        own = {name: float(values[row]) for name, values in read.items()}
+        earlier = peaks.setdefault(int(replications[row]), {})
+        bills.append(bill(month, own, rates, earlier))
+        earlier[month.number] = demand_peaks(own, rates)
+    return {
+        "month": _names(np.array([month.number for month in months])),
+        "dates": np.array([month.dates for month in months]),
+        "share": np.array([month.share for month in months]),
+        **{name: read[name] for name in ("import_kwh", "export_kwh", "curtailed_kwh", "peak_kw")},
+        **{WITH_CARS + item: amounts for item, amounts in zip(Items._fields, np.array(bills).T, strict=True)},
+        "bill": np.sum(bills, axis=1),
+    }
+
+
+def _names(months: Ints) -> Any:
+    """Such as 2019-10."""
+    return pa.array(months.astype("datetime64[M]").astype(str), pa.string())
