@@ -65,7 +65,11 @@ class Context:
     resolution: Resolution = field(kw_only=True)
     # Those of each month that the day reaches into. They add up.
     demand_charges: tuple[DemandCharge, ...] = ()
-    # False if the real bill has more to it than these charges, the prices and curtailment: tiers of energy, say.
+    # What a unit exported really earns in each slot, if that can be above the buy price. The forecast says no more.
+    feed_in: Floats | None = None
+    # Under tiers of energy: for a site that imports so many units a date, what one more costs beyond each slot's price.
+    surcharge: Callable[[float], Floats] | None = None
+    # False if the real bill has more to it than these charges, the prices, `feed_in` and curtailment.
     exact_bill: bool = True
 
     @property

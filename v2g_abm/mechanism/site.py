@@ -53,6 +53,9 @@ class DemandCharge(NamedTuple):
     window: Flags | None = None
     # The share of this month's peak that later months may be billed for.
     ratchet: float = 0.0
+    # Its place among the tariff's demand charges, which its tiers share, and its month, counted from January 1970.
+    place: int = 0
+    month: int = 0
 
     @property
     def slots(self) -> Ints:

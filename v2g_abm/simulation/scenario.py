@@ -80,9 +80,12 @@ class Scenario:
             arrivals = partial(sample_with_bays, arrivals, bays)
         mechanism = self.mechanism
         known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
+        tiered = self.meter.rates.energy_tiers
         site: dict[str, Any] = {
             "base": day.base,
             "demand_charges": self.meter.demand_charges(day.streams.day, day.slots, {}),
+            "feed_in": self.meter.feed_in(day.streams.day, day.slots) if self.meter.feed_in_above_buy else None,
+            "surcharge": partial(self.meter.surcharge, day.streams.day, day.slots) if tiered else None,
             "exact_bill": self.meter.is_planned_exactly,
         }
         return Context(*known, shortfall_cost=mechanism.shortfall_cost, resolution=self.source.frame.resolution, **site)

@@ -18,6 +18,8 @@ from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.bill import MONTHS, Month, Peaks, Readings, Tiers, ratchet_kw
 from v2g_abm.world.numbers import Flags, Floats, Ints
 
+MEAN_MONTH = 365 / MONTHS
+
 
 class Meter:
     """A site's whole tariff, and the days that it is applied to."""
@@ -40,10 +42,19 @@ class Meter:
 
     def sell(self, day: int, buy: Floats, sell: Floats) -> Floats:
         """What exports really earn, where schedulers were told no more than the buy price."""
-        if not self.sheet.feed_in:
+        if not self.feed_in_above_buy:
             return sell
-        feed_in = mean_prices(self.sheet.feed_in, self.source.clock(self.instants(day, len(buy))))
-        return np.where(sell >= buy, np.maximum(sell, feed_in * self.resolution.unit_kwh), sell)
+        return np.where(sell >= buy, np.maximum(sell, self.feed_in(day, len(buy))), sell)
+
+    def feed_in(self, day: int, slots: int) -> Floats:
+        """The stated price of a unit exported in each slot."""
+        return mean_prices(self.sheet.feed_in, self.source.clock(self.instants(day, slots))) * self.resolution.unit_kwh
+
+    def surcharge(self, day: int, slots: int, units_a_date: float) -> Floats:
+        """What tiers add to the price of one more unit in each slot, at a site that imports so much."""
+        kwh = units_a_date * self.resolution.unit_kwh
+        extras = [one.extra.price_at(kwh if one.daily else kwh * MEAN_MONTH) for one in self.rates.energy_tiers]
+        return np.array(extras) @ self._hours_of_day(day, slots)[1] * self.resolution.unit_kwh
 
     def readings(self, day: int, flow: Floats, buy: Floats, sell: Floats) -> Readings:
         """A day's slots, from the prices that its scheduler was told."""
@@ -94,6 +105,8 @@ class Meter:
                         paid=max(paid, bottom) * per_kw,
                         window=None if window.all() else window,
                         ratchet=rate.ratchet[part.month % MONTHS],
+                        place=place,
+                        month=part.month,
                     )
                     for bottom, price in _rising_steps(rate.tiers[part.month % MONTHS])
                     if window.any()
@@ -131,7 +144,7 @@ class Meter:
         falling = any(list(one.prices) != sorted(one.prices) or one.prices[0] < 0 for one in tiers)
         ratchet = any(any(rate.ratchet) for rate in rates.demand)
         minimum = math.isfinite(rates.minimum_per_month)
-        return not (falling or ratchet or minimum or rates.energy_tiers or self.feed_in_above_buy)
+        return not (falling or ratchet or minimum or rates.energy_tiers)
 
     def _billed_parts(self, day: int, slots: int) -> list[tuple[MonthPart, int]]:
         """Each with the slot after its last. Slots in a month in which the day has no date count in the one before."""

@@ -5,6 +5,7 @@ read in pieces, and all that it passes on to later months is its peaks.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -28,6 +29,10 @@ class Tiers(NamedTuple):
         """What this amount costs."""
         bounds = zip(self.prices, (0.0, *self.tops), (*self.tops, math.inf), strict=True)
         return sum(price * max(0.0, min(amount, top) - bottom) for price, bottom, top in bounds)
+
+    def price_at(self, amount: float) -> float:
+        """What one more unit costs."""
+        return self.prices[bisect_right(self.tops, amount)]
 
 
 class DemandRate(NamedTuple):
