@@ -1,13 +1,13 @@
 """Between instants, held as UTC seconds, and a place's dates and clocks."""
 
 import datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from v2g_abm.sources.readers.instants import in_zone, localize
 from v2g_abm.sources.readers.units import DAY_SECONDS
+from v2g_abm.sources.readers.zones import zone_of
 from v2g_abm.world.numbers import Ints
 
 # Generated days start on Monday 1 January. The calendar repeats after 28 years, so no run is too long for it.
@@ -38,7 +38,7 @@ def minutes_of_the_day(instants: Ints, timezone: str) -> Ints:
 
 def midnight(date: datetime.date, timezone: str) -> int:
     """The date's first instant, also where a clock change skips or repeats midnight."""
-    zone = local_times(np.zeros(1, np.int64), timezone).tz
+    zone = zone_of(timezone)
     return int(pd.Timestamp(date).tz_localize(zone, ambiguous=True, nonexistent="shift_forward").timestamp())
 
 
@@ -61,7 +61,7 @@ def wall_clock(instants: Ints, zone: datetime.tzinfo | str | None) -> Ints:
     """What a zone's clock shows at these instants, as seconds since 1970. Without a zone they are that already."""
     if zone is None:
         return instants
-    times = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(zone)
+    times = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC").tz_convert(_rules(zone))
     return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
@@ -69,5 +69,9 @@ def instants_of(walls: Ints, zone: datetime.tzinfo | str | None) -> Ints:
     """The inverse of `wall_clock`. A time that comes twice is its first pass."""
     if zone is None:
         return walls
-    found = localize(walls.astype("datetime64[s]"), ZoneInfo(zone) if isinstance(zone, str) else zone)
+    found = localize(walls.astype("datetime64[s]"), _rules(zone))
     return found.early.astype("datetime64[s]").astype(np.int64)
+
+
+def _rules(zone: datetime.tzinfo | str) -> datetime.tzinfo:
+    return zone_of(zone) if isinstance(zone, str) else zone

@@ -4,7 +4,6 @@ import calendar
 import datetime
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -20,7 +19,7 @@ from v2g_abm.sources.readers.power import PowerSeries, load_power
 from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.settings import PowerFile
 from v2g_abm.sources.readers.units import DAY_SECONDS
-from v2g_abm.sources.readers.zones import standard_time
+from v2g_abm.sources.readers.zones import standard_time, zone_of
 from v2g_abm.world.numbers import Floats, Ints
 
 Role = Literal["load", "solar"]
@@ -144,7 +143,7 @@ class _Recorded:
         if len(edges) < 2:
             raise InputError(f"{block.file}: it covers no whole minute. Use a longer file.")
         on_standard_time = zone and (series.typical or role == "solar")
-        clock = standard_time(ZoneInfo(zone), table.start[0].year) if zone and on_standard_time else zone
+        clock = standard_time(zone_of(zone), table.start[0].year) if zone and on_standard_time else zone
         keeps_weekdays = role == "load" and (not series.typical or block.year is not None)
         return cls(str(block.file), keeps_weekdays, edges, kw, zone, clock)
 

@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.settings import TableFile
 from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
 from v2g_abm.sources.readers.table import Table
-from v2g_abm.sources.readers.zones import NamedZone
+from v2g_abm.sources.readers.zones import NamedZone, zone_of
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Clocks:
         if not (np.isnan(offset) & ~np.isnat(wall)).any():
             return Clock(offset, None, "the offsets in the file")
         if self._spec.clock_timezone:
-            return Clock(offset, ZoneInfo(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
+            return Clock(offset, zone_of(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
         if named := zones.zone_named_in(" ".join(columns), self.local):
             self._refuse_false_friend(named, columns[-1])
             self._warn_if_summer_time_is_likely(named, wall)
@@ -99,7 +98,7 @@ class Clocks:
             (self._fallback, "assumed from the session log, since the file names no zone"),
         ):
             if zone:
-                return Clock(offset, ZoneInfo(zone), f"{zone}, {why}")
+                return Clock(offset, zone_of(zone), f"{zone}, {why}")
         return Clock(offset, None, "wall clocks in an unknown zone")
 
     def _refuse_false_friend(self, named: NamedZone, column: str) -> None:
@@ -155,7 +154,7 @@ class Clocks:
         if fixed is None or named.label == "UTC" or region is None:
             return
         noons = np.unique(wall[~np.isnat(wall)].astype("datetime64[D]")).astype("datetime64[us]") + 12 * HOUR
-        ahead = noons - localize(noons, ZoneInfo(region)).early - np.timedelta64(fixed)
+        ahead = noons - localize(noons, zone_of(region)).early - np.timedelta64(fixed)
         if (np.abs(ahead) == HOUR).any():
             self._table.findings.warn(
                 f"times were read as {named.label} all year, as the file says, though {region} is an hour off that on "

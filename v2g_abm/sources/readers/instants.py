@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from v2g_abm.sources.readers.zones import zone_of
+
 HOUR = np.timedelta64(1, "h")
 MINUTE = np.timedelta64(1, "m")
 DAY = np.timedelta64(1, "D")
@@ -29,17 +31,21 @@ class Instants:
 
 def localize(wall: np.ndarray, zone: dt.tzinfo) -> Instants:
     """The instants at which a zone's clock shows these times."""
+    # Each offset costs a call to the zone, and clocks change on a quarter of an hour.
+    codes, distinct = pd.factorize(wall.astype("datetime64[15m]").view(np.int64))
+    quarters = distinct.view("datetime64[15m]").astype("datetime64[s]")
 
-    def to_utc(times: np.ndarray, summer: bool) -> np.ndarray:
+    def offsets(times: np.ndarray, summer: bool) -> np.ndarray:
         local = pd.DatetimeIndex(times).tz_localize(zone, ambiguous=np.full(len(times), summer), nonexistent="NaT")
-        return local.tz_convert(None).to_numpy(copy=True)
+        return times - local.tz_convert(None).to_numpy()
 
-    one, other = to_utc(wall, True), to_utc(wall, False)
-    skipped = np.isnat(one) & ~np.isnat(wall)
-    one[skipped] = other[skipped] = to_utc(wall[skipped] - DAY, True) + DAY
-    return Instants(np.minimum(one, other), np.maximum(one, other), skipped)
+    one = offsets(quarters, True)
+    other = offsets(quarters, False)
+    skipped = np.isnat(one) & ~np.isnat(quarters)
+    one[skipped] = other[skipped] = offsets(quarters[skipped] - DAY, True)
+    return Instants(wall - np.maximum(one, other)[codes], wall - np.minimum(one, other)[codes], skipped[codes])
 
 
 def in_zone(instants: np.ndarray, zone: str) -> pd.DatetimeIndex:
     """UTC instants as times of a zone."""
-    return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone)
+    return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone_of(zone))

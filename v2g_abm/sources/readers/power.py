@@ -1,7 +1,6 @@
 """Series of power: a building's load, or the output of solar panels."""
 
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from v2g_abm.sources.readers.time_forms import join_date_parts
 from v2g_abm.sources.readers.typical_years import add_year
 from v2g_abm.sources.readers.units import KW_IN, KWH_IN_INTERVAL, power_or_energy_unit
 from v2g_abm.sources.readers.wide import stack_time_columns
-from v2g_abm.sources.readers.zones import NamedZone, standard_time
+from v2g_abm.sources.readers.zones import NamedZone, standard_time, zone_of
 
 _GAPS_NAMED = 5
 _SOMETHING_ELSE = rf"{words.PRICE}|{words.MONEY}|{words.YEAR}|{words.MONTH}|{words.DAY}|\bid\b"
@@ -51,7 +50,7 @@ def load_power(spec: PowerFile, default_timezone: str | None = None) -> PowerSer
         values, unit = _read_values(table, column, spec)
         clock, zone = None, spec.timezone or default_timezone
         if year and zone:
-            clock = NamedZone(standard_time(ZoneInfo(zone), year), f"standard time in {zone}, as in a typical year")
+            clock = NamedZone(standard_time(zone_of(zone), year), f"standard time in {zone}, as in a typical year")
         times = read_series_times(table, spec, (time, end), values, default_timezone, customary=clock, needs_zone=False)
         rows = read_intervals(table, spec, times, column, values)
         _check_year(table, spec, year, rows)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ from v2g_abm.sources.readers.time_columns import (
 )
 from v2g_abm.sources.readers.time_forms import range_sides, rewrite_times
 from v2g_abm.sources.readers.units import SECONDS_IN
-from v2g_abm.sources.readers.zones import NamedZone, standard_time_advice
+from v2g_abm.sources.readers.zones import NamedZone, standard_time_advice, zone_of
 
 _NO_TIME = np.timedelta64(0, "us")
 # Up to this share of the ends, or two of them, may be slips of the publisher's.
@@ -112,7 +111,7 @@ def read_series_times(
     time, end = columns
     spec, layout = _with_layout(table, spec, time), table.layout
     if layout.zone and _is_publishers(table, time):
-        customary = NamedZone(ZoneInfo(layout.zone), f"{layout.zone}, as {layout.publisher} publishes them")
+        customary = NamedZone(zone_of(layout.zone), f"{layout.zone}, as {layout.publisher} publishes them")
     zones = Clocks(table, spec, fallback_zone, customary)
     periods = read_periods(table, time[1], spec) if len(time) == 2 and table.kind(time[1]) is Kind.NUMBER else None
     stamps = _period_stamps(table, time[0], periods) if periods else read_moment(table, time)

@@ -1,11 +1,13 @@
 """Time zones: their names and their abbreviations."""
 
+import copyreg
 import datetime as dt
 import difflib
 import re
 from dataclasses import dataclass
 from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from importlib import resources
+from zoneinfo import ZoneInfo
 
 from v2g_abm.sources.readers.cells import OFFSET
 from v2g_abm.sources.readers.words import plain
@@ -28,10 +30,30 @@ _REGIONS = (
 )
 
 
+class _PackagedZone(ZoneInfo):
+    """A zone that was read from the package's file, and is pickled by its name."""
+
+
+# Not by a `__reduce__` of its own: pandas takes such a zone for the machine's, and looks its rules up again.
+copyreg.pickle(_PackagedZone, lambda zone: (zone_of, (zone.key,)))
+
+
+@cache
+def zone_of(name: str) -> dt.tzinfo:
+    """A zone's rules from the `tzdata` package, whose version a run records.
+
+    Give pandas this, and never the name: by name, it and `ZoneInfo` take the machine's own rules first.
+    """
+    if name == "UTC":
+        return dt.UTC
+    with resources.files("tzdata.zoneinfo").joinpath(name).open("rb") as file:
+        return _PackagedZone.from_file(file, key=name)
+
+
 @cache
 def _zones_by_lower_name() -> dict[str, str]:
-    # "localtime" would make results depend on the machine.
-    return {name.lower(): name for name in sorted(available_timezones() - {"localtime"})}
+    names = resources.files("tzdata").joinpath("zones").read_text("utf-8").split()
+    return {name.lower(): name for name in sorted(names)}
 
 
 def place_zone(text: str) -> str | None:
@@ -66,7 +88,7 @@ def standard_time_advice(zone: dt.tzinfo, year: int) -> str:
         # Only whole hours have a zone of their own, so a place that keeps this time all year stands in.
         days = [dt.datetime(year, month, 15) for month in (1, 7)]
         places = _zones_by_lower_name().values()
-        name = next((place for place in places if all(ZoneInfo(place).utcoffset(day) == offset for day in days)), "")
+        name = next((place for place in places if all(zone_of(place).utcoffset(day) == offset for day in days)), "")
     cure = f"set `clock_timezone: {name}`" if name else "add the offset to its times"
     return f"If the file's clock has no summer time, {cure}."
 
@@ -85,7 +107,7 @@ def label_offset(label: str, local: str | None) -> float | None:
         return 0
     if local:
         for month in (1, 7):
-            moment = dt.datetime(2020, month, 15, tzinfo=ZoneInfo(local))
+            moment = dt.datetime(2020, month, 15, tzinfo=zone_of(local))
             if (moment.tzname() or "").lower() == label:
                 return (moment.utcoffset() or dt.timedelta()) / dt.timedelta(minutes=1)
     for _, hours, winter, summer, _ in _REGIONS:
@@ -114,14 +136,14 @@ def zone_named_in(text: str, local: str | None) -> NamedZone | None:
     """The zone in a header such as "MTU (CET)", "UTCStart" or "Date (GMT+1)"."""
     for name in re.findall(r"[A-Za-z]+/[A-Za-z_]+(?:/[A-Za-z_]+)?", text):
         if zone := place_zone(name):
-            return NamedZone(ZoneInfo(zone), zone)
+            return NamedZone(zone_of(zone), zone)
     if re.search(r"gmt ?/ ?bst|bst ?/ ?gmt", text, re.IGNORECASE):
-        return NamedZone(ZoneInfo("Europe/London"), "GMT/BST")
+        return NamedZone(zone_of("Europe/London"), "GMT/BST")
     # As a first word "Est" is hardly a zone, nor is the "et" of "Date et heure".
     later_words = plain(text).partition(" ")[2]
     for zone, _, _, _, either in _REGIONS:
         if either and (found := re.search(rf"\b({either})\b", later_words)):
-            return NamedZone(ZoneInfo(zone), found[0].upper())
+            return NamedZone(zone_of(zone), found[0].upper())
     written = re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", text, re.IGNORECASE)
     if not written and re.search(r"\b(utc|gmt)|(utc|(?<!m)gmt)\b", plain(text)):
         return NamedZone(dt.UTC, "UTC")
