@@ -158,7 +158,7 @@ class PriceSource(Source):
         """The fee for a kWh, unless it goes by the hour."""
         return self.import_fee_per_kwh if isinstance(self.import_fee_per_kwh, float) else 0.0
 
-    def rate_sheet(self) -> RateSheet:
+    def rate_sheet(self, resolution: Resolution) -> RateSheet:
         """What the utility charges and pays, beyond the prices of a chain or a series."""
         return RateSheet()
 
@@ -194,7 +194,7 @@ class RealPrices(PriceSource):
             raise ValueError("export_per_kwh stands in place of sell_ratio; remove one of them")
         return self
 
-    def rate_sheet(self) -> RateSheet:
+    def rate_sheet(self, resolution: Resolution) -> RateSheet:
         """The fees by the hour, and the feed-in price."""
         fees = self.import_fee_per_kwh
         return RateSheet(

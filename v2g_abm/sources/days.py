@@ -25,6 +25,7 @@ from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.site import Site
 from v2g_abm.sources.time_of_use import RetailTariff
+from v2g_abm.sources.urdb import Urdb
 from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
@@ -61,7 +62,9 @@ class Days:
             )
         # The zone whose midnights start the days. Without one, no clock changes.
         self.timezone: str | None = log.timezone if log else None
-        self.sheet = prices.rate_sheet()
+        self.sheet = prices.rate_sheet(frame.resolution)
+        if self.sheet.reading:
+            self.readings["Tariff"] = self.sheet.reading
         if isinstance(prices, RetailTariff):
             if self.timezone and prices.timezone not in (None, self.timezone):
                 raise InputError(f"The tariff follows the log's clock, in {self.timezone}. Remove `prices.timezone`.")
@@ -83,7 +86,7 @@ class Days:
     @property
     def files(self) -> list[Path]:
         """The files that were read."""
-        files = [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series)]
+        files = [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series | Urdb)]
         return files + [profile.block.file for profile in self.profiles.values() if profile.block.file]
 
     def drivers_streams(self, streams: Streams) -> Streams:

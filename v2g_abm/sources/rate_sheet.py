@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from v2g_abm.errors import InputError
+from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.windows import TariffPeriod, Times, first_unused
 from v2g_abm.world.bill import Rates
 
@@ -21,6 +22,8 @@ class RateSheet(NamedTuple):
     # The times of each of `rates.demand`, or None for all, and those of each of `rates.energy_tiers`.
     demand_times: tuple[Times | None, ...] = ()
     tier_times: tuple[Times, ...] = ()
+    # What was understood of its file, if it has one.
+    reading: Reading | None = None
 
 
 def priced(periods: Sequence[TariffPeriod], key: str) -> Priced:

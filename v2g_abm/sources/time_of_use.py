@@ -10,6 +10,7 @@ from v2g_abm.sources.base import Frame, RealPrices
 from v2g_abm.sources.rate_sheet import RateSheet, priced
 from v2g_abm.sources.readers.settings import Zone
 from v2g_abm.sources.windows import Periods
+from v2g_abm.world.resolution import Resolution
 
 
 class RetailTariff(RealPrices):
@@ -54,8 +55,9 @@ class TimeOfUse(RetailTariff):
             raise ValueError(f"periods[{always.index(True)}] fits everything, so later ones never apply; put it last")
         return super().resolved(frame)
 
-    def rate_sheet(self) -> RateSheet:
+    def rate_sheet(self, resolution: Resolution) -> RateSheet:
         """The periods, with any fees and feed-in price."""
         # The last period must be there, even if the others leave it no time.
         *timed, rest = self.periods
-        return super().rate_sheet()._replace(energy=(*priced(timed, "prices.periods"), (rest, rest.per_kwh)))
+        energy = (*priced(timed, "prices.periods"), (rest, rest.per_kwh))
+        return super().rate_sheet(resolution)._replace(energy=energy)
