@@ -78,16 +78,14 @@ def audit(
     /,
     *,
     exhaustive: Annotated[bool, Parameter(help="Enumerate every type and price path of a small world.")] = False,
-    strict: Annotated[bool, Parameter(help="Exit with status 3 if any lie pays with hindsight.")] = False,
+    strict: Annotated[bool, Parameter(help="Exit with status 3 if any lie pays.")] = False,
     repair: Annotated[bool, Parameter(help="Also audit and price a cure, and save it as a config.")] = False,
     options: Options | None = None,
     cluster: Cluster = None,
 ) -> int:
-    """Search every report for profitable lies, at every point of a sweep."""
-    from v2g_abm.experiments.audit_summary import any_lie_pays
-
+    """Search every kind of lie for one that pays, at every point of a sweep."""
     results = _study("audit", config, options or Options(), cluster, exhaustive, repair)
-    return LIE_FOUND if strict and any_lie_pays(results.summary) else DONE
+    return LIE_FOUND if strict and any(verdict.lie_pays for verdict in results.verdicts) else DONE
 
 
 @app.command(sort_key=3.5)

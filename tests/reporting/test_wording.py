@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from v2g_abm.experiments.significance import holm, significant_signs
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.latex import as_latex, escaped
-from v2g_abm.reporting.significance import holm, significant_signs
 from v2g_abm.reporting.spread import Drift
 from v2g_abm.reporting.table import Cell, Table
 from v2g_abm.reporting.text_table import table_lines

@@ -11,7 +11,7 @@ from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.incentives.search import DIMENSIONS, SEARCHES, AnySearch
+from v2g_abm.incentives.search import SEARCHES, AnySearch
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.parts import Part, build_part
@@ -94,10 +94,10 @@ class AuditSettings(Settings):
     dimensions: Annotated[
         tuple[Literal[AnySearch, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)
     ] = Field(
-        DIMENSIONS,
+        SEARCHES,
         min_length=1,
-        description="The kinds of lie to search, `implementable`, and with two cars `pair`; or `all`. The default "
-        "leaves out `delay` and `replug`. Without `joint` and `replug` the search is far quicker.",
+        description="The kinds of lie to search, `implementable`, and with two cars `pair`; or `all`. "
+        "Without `joint` and `replug` the search is far quicker, and the headline says what it covered.",
     )
     small_world: SmallWorld = Field(SmallWorld(), description="The world that `--exhaustive` enumerates.")
 

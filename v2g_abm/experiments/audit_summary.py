@@ -1,4 +1,4 @@
-"""The audit's verdicts: a row for each point and check."""
+"""An audit's summary: a row for each point and check."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from v2g_abm.config import Point
 from v2g_abm.experiments.auditing import PROMISES
+from v2g_abm.experiments.significance import significant_signs
 from v2g_abm.experiments.statistics import column, nonnegative_interval, ratio, share_interval, units_of
 from v2g_abm.experiments.summary import Row, TableOf, mechanism_labels
-from v2g_abm.incentives.search import KINDS, PLUG_LIES, SEARCHES
+from v2g_abm.incentives.search import KINDS, PLUG_LIES
 
 LIE_PAYS, BROKEN = "lie pays", "broken"
 NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not significant"
@@ -29,17 +30,23 @@ def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool
         for check in (*WITH_HINDSIGHT, *ON_ARRIVAL, *PROMISES, "never_loses", "implementable"):
             if row := _check(point, table, check, exhaustive):
                 rows.append(mechanism_labels(point) | {"check": check} | row)
-    return pd.DataFrame(rows)
+    return with_arrival_tested(pd.DataFrame(rows))
 
 
-def any_lie_pays(summary: pd.DataFrame) -> bool:
-    """Whether a lie pays with hindsight. Where `implementable` is broken, one does under every payment rule."""
-    return bool(len(failures(summary)))
+def with_arrival_tested(summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary, in which an arrival gain pays only if it is exact, or significant among all those of the study.
 
-
-def failures(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows that show that a mechanism is not truthful ex post."""
-    return summary[summary.check.isin(SEARCHES) & summary.verdict.isin((LIE_PAYS, BROKEN))]
+    It reads no verdict, so it also serves for stored summaries, in which each gain was tested on its own.
+    """
+    rows = summary[summary.check.isin(list(ON_ARRIVAL))]
+    # Folders of format 1 have no exact gains.
+    exact = rows.get("arrival_exact", pd.Series(False, rows.index))
+    significant = significant_signs(rows.mean_gain, rows.mean_gain_ci.where(~exact), rows.n_units) > 0
+    tested = summary.copy()
+    tested.loc[rows.index, "verdict"] = np.select(
+        [rows.n_affected == 0, exact | significant], [NONE_FOUND, LIE_PAYS], NOT_SIGNIFICANT
+    )
+    return tested
 
 
 def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
@@ -59,10 +66,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     share, gain = weighted(affected), weighted(values if is_gain else np.nan)
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
-    # An exact gain is no luck, however few drivers have one.
     exact = check in ON_ARRIVAL and bool(column(table, "arrival_exact")[made].all())
-    if check in ON_ARRIVAL and not exact and affected.any() and not gain.value - gain.ci > 0:
-        verdict = NOT_SIGNIFICANT
     low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
     gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
     if check in KINDS and not exhaustive:

@@ -17,6 +17,7 @@ from v2g_abm.experiments.folder import CONFIG, EXAMPLES, is_ours
 from v2g_abm.experiments.format_1 import is_cut
 from v2g_abm.experiments.manifest import FILE, Manifest, StoredTable, read_manifest
 from v2g_abm.experiments.table_files import read_table
+from v2g_abm.experiments.verdict import Verdict, judge
 from v2g_abm.parts import plugins_left_unloaded
 
 _EXAMPLES_OF_FORMAT_1 = "report_data/exhibits.json"
@@ -66,6 +67,13 @@ class Results:
         found = [example for example in self.examples if example["kind"] == "counterexample"]
         columns = ["point", "dimension", "found_gain", "gain", "sentence", "file", "config"]
         return pd.DataFrame(found, columns=columns + ["fault", "diagnosis"] * (self.manifest.format_version > 1))
+
+    @cached_property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        """For each point of an audit: whether a lie pays, the evidence, and what was searched."""
+        if self.manifest.command != "audit":
+            raise MissingTable(f"This {self.manifest.command} has no verdicts. Only `audit` makes them.")
+        return judge(self.points, self.manifest, self.summary, self.examples)
 
     @property
     def repairs(self) -> pd.DataFrame:

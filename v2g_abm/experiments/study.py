@@ -35,6 +35,7 @@ from v2g_abm.experiments.summary import summarise, summarise_groups
 from v2g_abm.experiments.table_files import checksum, write_table, write_text
 from v2g_abm.experiments.two_cars import TwoCars
 from v2g_abm.experiments.two_cars_world import has_two_cars
+from v2g_abm.experiments.verdict import judge
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.simulation.billing import MONTH_PARTS, Billing
@@ -66,9 +67,9 @@ class Study:
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
 
-    def in_memory(self, workers: Workers, progress: Progress) -> Results:
-        """Runs the study, and writes nothing."""
-        chunks = Chunks(self._identities.key)
+    def in_memory(self, workers: Workers, progress: Progress, chunks: Chunks | None = None) -> Results:
+        """Runs the study, and writes nothing. Given another study's `chunks`, it keeps its days among those."""
+        chunks = chunks or Chunks(self._identities.key)
         examples = self._compute(chunks, workers, progress)
         tables: dict[str, Callable[[], pd.DataFrame]] = {
             name: partial(self._frame, chunks, name) for name in self._table_names()
@@ -118,7 +119,7 @@ class Study:
         with workers:
             execute(self.jobs, chunks, workers, progress, self._cure())
             examples = self._examples(chunks, workers, progress) if self.command == "audit" else []
-            return examples + (self._repairs(chunks, workers, progress) if self.repair else [])
+            return examples + (self._repairs(chunks, examples, workers, progress) if self.repair else [])
 
     def _cure(self) -> str:
         cure, mechanism = "To shrink it, lower `days` (--set days=N)", [job.scenario.mechanism for job in self.jobs]
@@ -143,13 +144,13 @@ class Study:
                 advance(1)
         return [made[id(task)] for task in tasks]
 
-    def _repairs(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
+    def _repairs(self, chunks: Chunks, examples: list[Example], workers: Workers, progress: Progress) -> list[Example]:
         def run(config: Config, command: Command) -> Results:
-            progress.say("Auditing a cure." if command == "audit" else "Pricing a cure.")
             # The data's warnings have been given once.
             with warnings.catch_warnings(action="ignore", category=DataWarning):
                 study = Study(config, self.manifest.name, command, self.manifest.exhaustive and command == "audit")
-            return study.in_memory(workers, progress)
+            progress.say("Auditing a cure." if command == "audit" else self._pricing(study.jobs[0]))
+            return study.in_memory(workers, progress, chunks)
 
         # A cure is audited in the same world, even if it would have a smaller one of its own.
         points = [
@@ -158,7 +159,14 @@ class Study:
             else point
             for point, job in zip(self.points, self.jobs, strict=True)
         ]
-        return list(repairs(points, self._summaries(chunks)["summary"](), run))
+        verdicts = judge(self.points, self.manifest, self._summaries(chunks)["summary"](), examples)
+        return list(repairs(points, verdicts, run))
+
+    def _pricing(self, job: Job) -> str:
+        if not self.manifest.exhaustive:
+            return "Pricing a cure."
+        days = job.days * job.replications
+        return f"Pricing a cure outside the small world. Days of the config's own car park: {days:,} (--set days=N)."
 
     def _table_of(self, chunks: Chunks, point: Point, name: str) -> pa.Table:
         return pa.concat_tables(self._rows(chunks, self.jobs[point.number], name))

@@ -18,6 +18,8 @@ from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 
+EDGES_AT_ONCE = 1_000_000
+
 
 class Allocation(NamedTuple):
     """What the scheduler does with a car, by a menu's row and cost. No payment rule enters it."""
@@ -72,11 +74,12 @@ def implement(menu: Menu, allocation: Allocation, shortfall_cost: float) -> Impl
     payments = np.maximum.reduceat(floors.ravel(), graph.firsts)
     stops, cycle = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist(), []
     for first, stop in zip([0, *stops], stops, strict=False):
-        edges = graph.edges(first, stop)
-        least = _longest_paths(edges[:, first:], (edges + payments[:stop]).max(axis=1))
+        nodes = slice(first, stop)
+        edges = graph.edges(nodes, nodes)
+        least = _longest_paths(edges, graph.needed(nodes, payments))
         if least is None:
             payments[first:] = np.nan
-            cycle = graph.steps([first + node for node in _shortest_positive_cycle(edges[:, first:])])
+            cycle = graph.steps([first + node for node in _shortest_positive_cycle(edges)])
             break
         payments[first:stop] = least
     rents = payments.repeat(graph.sizes).reshape(floors.shape) - floors
@@ -104,12 +107,21 @@ class _Graph:
         self.shortfall_cost = shortfall_cost
         self.own_loss = self._loss(self.required - self.final_soc)
 
-    def edges(self, first: int, stop: int) -> Floats:
-        """From these nodes to all before `stop`. An edge is linear in cost, so an end of the run has the heaviest."""
-        nodes = (slice(first, stop), None)
-        saved = self.work[nodes] - self.work[:stop]
+    def edges(self, sources: slice, targets: slice) -> Floats:
+        """From some nodes to others. An edge is linear in cost, so an end of the run has the heaviest."""
+        nodes = (sources, None)
+        saved = self.work[nodes] - self.work[targets]
         cost = np.where(saved > 0, self.highest_cost[nodes], self.lowest_cost[nodes])
-        return cost * saved + self.own_loss[nodes] - self._loss(self.required[nodes] - self.final_soc[:stop])
+        return cost * saved + self.own_loss[nodes] - self._loss(self.required[nodes] - self.final_soc[targets])
+
+    def needed(self, sources: slice, payments: Floats) -> Floats:
+        """What these nodes must be paid to envy none up to the last of them. A large car's edges come in batches."""
+        most = payments[sources]
+        at_once = 1 + EDGES_AT_ONCE // len(most)
+        for first in range(0, sources.stop, at_once):
+            targets = slice(first, min(first + at_once, sources.stop))
+            most = np.maximum(most, (self.edges(sources, targets) + payments[targets]).max(axis=1))
+        return most
 
     def steps(self, cycle: list[int]) -> list[Step]:
         """The reports that give a cycle of nodes its weights."""
@@ -117,7 +129,7 @@ class _Graph:
         for node, following in zip(cycle, [*cycle[1:], cycle[0]], strict=True):
             cost = (self.highest_cost if self.work[node] > self.work[following] else self.lowest_cost)[node]
             report = Report(int(self.departures[node]), int(self.required[node]), float(cost))
-            gain = self.edges(node, max(node, following) + 1)[0, following]
+            gain = self.edges(slice(node, node + 1), slice(following, following + 1)).item()
             steps.append(Step(report, float(self.work[node]), int(self.final_soc[node]), float(gain)))
         return steps
 

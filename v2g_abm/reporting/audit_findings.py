@@ -1,33 +1,22 @@
 """What an audit found, in plain sentences. The first is the headline."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS, failures
+from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS
 from v2g_abm.experiments.counterexamples import Example
-from v2g_abm.experiments.explanations import SCHEDULER
+from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER
+from v2g_abm.experiments.verdict import Verdict
 from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES
-from v2g_abm.reporting.audit_repairs import repair_findings, repairs_of
-from v2g_abm.reporting.significance import significant_signs
-from v2g_abm.reporting.two_cars import pair_not_searched, with_two_cars
+from v2g_abm.reporting.audit_headline import ARRIVAL_LIES, LIES, headline
+from v2g_abm.reporting.audit_repairs import repair_findings
+from v2g_abm.reporting.two_cars import pair_findings, pair_not_searched
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import amount, counted, listed, only_if, percent
 
-LIES = {
-    "cost": "another cost",
-    "earlier": "an earlier departure",
-    "later": "a later departure",
-    "charge": "another charge",
-    "joint": "any false report",
-    "delay": "plugging in late",
-    "replug": "plugging in again",
-}
-# The checks of a lie chosen on arrival.
-ARRIVAL_LIES = {"arrival": "a false report"} | {f"arrival_{kind}": LIES[kind] for kind in PLUG_LIES}
 PROMISES = {
     "monotone_cost": "Work never rises with cost",
     "monotone_departure": "Work never rises with haste",
@@ -39,11 +28,23 @@ IMPLEMENTABLE = "Some payment rule can be truthful"
 
 def audit_findings(view: View) -> list[str]:
     """The findings, the most important first."""
-    if (view.summary.verdict == NO_CARS).all():
-        return ["No car arrived, so nothing was audited."]
-    lies = [*_hindsight(view), *_dimensions(view), *_plug_lies(view)]
-    topics = (_diagnosis, _least_rent, repair_findings, _not_searched, _arrival, _promises)
-    return with_two_cars(view, lies) + [sentence for topic in topics for sentence in topic(view)]
+    if not any(verdict.n_cars for verdict in view.results.verdicts):
+        return [headline(view)]
+    topics = (
+        _hindsight,
+        _not_in_the_sample,
+        _arrival,
+        _nothing_found,
+        _dimensions,
+        _plug_lies,
+        pair_findings,
+        _diagnosis,
+        _least_rent,
+        repair_findings,
+        _not_searched,
+        _promises,
+    )
+    return [headline(view), *(sentence for topic in topics for sentence in topic(view))]
 
 
 def examples_of(view: View, *kinds: str) -> list[Example]:
@@ -53,7 +54,8 @@ def examples_of(view: View, *kinds: str) -> list[Example]:
 
 def telling_counterexample(view: View) -> Example | None:
     """The saved counterexample to show first: from the point named as worst, and in one field if there is one."""
-    saved, rows = [one for one in examples_of(view, "counterexample") if "file" in one], widest_checks(view)
+    saved = [one for one in examples_of(view, "counterexample") if "file" in one]
+    rows = best_checks(view)
     gains = dict(zip(rows.point, rows.mean_gain, strict=True))
 
     def rank(one: Example) -> tuple[Any, ...]:
@@ -80,14 +82,17 @@ def gain_in_words(row: Any) -> str:
 
 def not_searched(view: View) -> str:
     """What a verdict of "none" leaves open, and how to close it."""
-    rows = hindsight_rows(view)
-    points = rows.groupby("check").point.nunique()
-    missing = [kind for kind in KINDS if points.get(kind, 0) < max(1, rows.point.nunique())]
-    kinds = listed((LIES[kind] for kind in missing), len(missing))
-    advice = f"Not searched{only_if(set(missing) & set(points.index), ' everywhere')}: {kinds}. "
-    advice += "Add them with --set audit.dimensions=all. "
-    mixes = only_if(set(PLUG_LIES) & set(points.index), "Lies with the plug were not combined with any other lie.")
-    return " ".join(filter(None, [(only_if(missing, advice) + mixes).strip(), pair_not_searched(view)]))
+    audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
+    searched = {kind for verdict in audited for kind in verdict.searched}
+    missing = [kind for kind in KINDS if any(kind in verdict.not_searched for verdict in audited)]
+    told = []
+    if missing:
+        kinds = listed((LIES[kind] for kind in missing), len(missing))
+        told.append(f"Not searched{only_if(searched.intersection(missing), ' everywhere')}: {kinds}.")
+        told.append("Add them with --set audit.dimensions=all.")
+    if searched.intersection(PLUG_LIES):
+        told.append("Lies with the plug were not combined with any other lie.")
+    return " ".join(filter(None, [*told, pair_not_searched(view)]))
 
 
 def hindsight_rows(view: View) -> pd.DataFrame:
@@ -95,68 +100,87 @@ def hindsight_rows(view: View) -> pd.DataFrame:
     return view.summary[view.summary.check.isin(KINDS) & (view.summary.verdict != NO_CARS)]
 
 
-def widest_checks(view: View) -> pd.DataFrame:
-    """For each point the search that caught most drivers. A tie goes to `joint`, which holds all other reports."""
-    rows = hindsight_rows(view)
-    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "share", "is_joint"])
-    return ranked.groupby("point").tail(1)
+def best_checks(view: View) -> pd.DataFrame:
+    """For each point, the row of the kind of lie that gains most."""
+    return _leading(view, "mean_gain")
+
+
+def peak_checks(view: View) -> pd.DataFrame:
+    """For each point, each figure of the kind of lie in which it is highest. The commonest lie need not gain most."""
+    rows = best_checks(view)
+    commonest = _leading(view, "share")
+    shares = {name: commonest[name].to_numpy() for name in ("n_affected", "share", "share_low", "share_high")}
+    return rows.assign(**shares, largest_gain=_leading(view, "largest_gain").largest_gain.to_numpy())
 
 
 def arrival_rows(view: View) -> pd.DataFrame:
-    """Each point's arrival gains, with their signs where those are exact, or significant among them all."""
+    """Each point's arrival gains, with a sign on those that pay."""
     rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
-    signs = significant_signs(rows.mean_gain, rows.mean_gain_ci, rows.n_units)
-    return rows.assign(mean_gain_sign=np.where((rows.n_affected > 0) & rows.get("arrival_exact", False), 1, signs))
+    return rows.assign(mean_gain_sign=(rows.verdict == LIE_PAYS).astype(int))
+
+
+def _leading(view: View, column: str) -> pd.DataFrame:
+    """A tie goes to `joint`, which holds all other reports."""
+    rows = hindsight_rows(view)
+    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", column, "is_joint"])
+    return ranked.groupby("point").tail(1)
 
 
 def _hindsight(view: View) -> Iterator[str]:
-    rows = widest_checks(view)
-    caught, clean = rows[rows.verdict == LIE_PAYS], rows[rows.verdict != LIE_PAYS]
-    if len(caught):
-        yield f"With hindsight, a lie pays{_in_settings(view, caught, rows)}."
-        worst = caught.loc[caught.mean_gain.idxmax()]
-        who = "types" if view.manifest.exhaustive else "drivers"
-        opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
-        plug = worst.check in PLUG_LIES
-        gain, best = (f"gain by {LIES[worst.check]}", "such lie") if plug else ("have a lie that pays", "report")
+    rows = best_checks(view)
+    caught = rows[rows.point.isin([verdict.point for verdict in view.results.verdicts if verdict.hindsight])]
+    if caught.empty:
+        return
+    worst = caught.loc[caught.mean_gain.idxmax()]
+    who = "types" if view.manifest.exhaustive else "drivers"
+    opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
+    lie = "a false report" if worst.check == "joint" else LIES[worst.check]
+    yield (
+        f"{opening}{percent(worst.share)} of {who} gain by {lie} ({worst.n_cars:,} audited). Over all of them the "
+        f"best such lie gains {gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
+        f"beside an honest utility of {amount(worst.honest_utility, worst.honest_utility_ci)}."
+    )
+
+
+def _not_in_the_sample(view: View) -> Iterator[str]:
+    """A counterexample can give an audited car to a driver of another type."""
+    unseen = [verdict for verdict in view.results.verdicts if not verdict.found("hindsight")]
+    gains = [(one.gain or 0.0, verdict.point) for verdict in unseen for one in verdict.found("counterexample")]
+    if gains:
+        gain, point = max(gains)
         yield (
-            f"{opening}{percent(worst.share)} of {who} {gain} ({worst.n_cars:,} audited). Over all "
-            f"of them the best {best} gains "
-            f"{gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
-            "beside an honest utility of "
-            f"{amount(worst.honest_utility, worst.honest_utility_ci)}."
+            f"No audited driver gained with hindsight{view.under(point)}, but in a counterexample a driver of "
+            f"another type gains {amount(gain)}."
         )
-    if len(clean):
-        yield from _nothing_found(view, clean, only_if(len(caught), view.where(clean.point, rows.point)))
 
 
-def _nothing_found(view: View, clean: pd.DataFrame, where: str) -> Iterator[str]:
-    kinds = only_if((clean.check != "joint").any(), " of the kinds searched")
-    if view.manifest.exhaustive:
-        alone = [point for point in clean.point if not view.manifest.points[point].scope]
-        worlds = (view.configs[point].audit.small_world.size for point in alone)
-        size = listed(f"{counted(one[0], 'slot')} and batteries of up to {counted(one[1], 'unit')}" for one in worlds)
-        whose = only_if(len(alone) < len(clean), " by one driver")
-        yield f"No profitable lie{kinds}{whose} exists in the small world{where}."
-        if alone:
-            yield (
-                f"{'With one car, that' if whose else 'That'} covers every type and price path with {size}. Wear and "
-                "efficiencies are taken at the ends of their ranges, and wear at the middle too. It is no proof for "
-                "other values or larger worlds."
-            )
-    else:
-        yield f"No profitable lie{kinds} was found{where}."
+def _nothing_found(view: View) -> Iterator[str]:
+    audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
+    clean = [verdict for verdict in audited if not verdict.lie_pays and set(verdict.searched) & set(KINDS)]
+    if not clean:
+        return
+    if any(verdict.lie_pays for verdict in audited):
+        kinds = only_if(any(verdict.narrowed for verdict in clean), " of the kinds searched")
+        outcome = "exists in the small world" if view.manifest.exhaustive else "was found"
+        yield f"No profitable lie{kinds} {outcome}{view.where(_points(clean), _points(audited))}."
+    if bounds := [verdict.share_high for verdict in clean if verdict.share_high is not None]:
         yield (
             "That none was found does not show that none exists: at 95% confidence, up to "
-            f"{percent(clean.share_high.max())} of drivers could have one."
+            f"{percent(max(bounds))} of drivers could have a lie of the kinds searched."
+        )
+    if alone := [verdict.point for verdict in clean if verdict.world == "one car"]:
+        worlds = (view.configs[point].audit.small_world.size for point in alone)
+        size = listed(f"{counted(one[0], 'slot')} and batteries of up to {counted(one[1], 'unit')}" for one in worlds)
+        yield (
+            f"{'With one car, that' if len(alone) < len(clean) else 'That'} covers every type and price path with "
+            f"{size}. Wear and efficiencies are taken at the ends of their ranges, and wear at the middle too. It is "
+            "no proof for other values or larger worlds."
         )
 
 
 def _dimensions(view: View) -> Iterator[str]:
     rows = hindsight_rows(view)
     rows = rows[rows.check.isin(DIMENSIONS)]
-    if len(rows) and "joint" not in set(rows.check):
-        yield f"Only reports of {listed(LIES[check] for check in rows.check)} were searched."
     single = rows[rows.check != "joint"]
     paying = single[single.verdict == LIE_PAYS].check.value_counts()
     if paying.empty:
@@ -188,31 +212,32 @@ def _plug_lies(view: View) -> Iterator[str]:
 
 
 def _diagnosis(view: View) -> Iterator[str]:
-    # A pair's gain has a diagnosis of its own.
-    summary = view.summary[view.summary.check != "pair"]
-    diagnosed = [one for one in examples_of(view, "counterexample") if one.get("fault") and one["dimension"] != "pair"]
-    checked = summary[summary.check == "implementable"]
-    broken, caught = checked[checked.verdict == BROKEN], set(failures(summary).point)
-    hopeless = set(broken.point) | {one["point"] for one in diagnosed if one["fault"] == SCHEDULER}
-    curable = caught & {*checked.point, *(one["point"] for one in diagnosed)} - hopeless
+    verdicts = view.results.verdicts
+    hopeless = [verdict for verdict in verdicts if verdict.fault == SCHEDULER]
+    curable = [verdict for verdict in verdicts if verdict.fault == PAYMENT]
 
-    def where(points: set[int]) -> str:
+    def all_checked(some: list[Verdict]) -> bool:
+        return all("implementable" in verdict.searched for verdict in some)
+
+    def where(some: list[Verdict]) -> str:
         # Only a few of a sample's points get counterexamples, so counting those would mislead.
-        whole = not view.sampled or points <= set(checked.point)
-        return view.where(points, summary.point) if whole else " in the settings with a counterexample"
+        if view.sampled and not all_checked(some):
+            return " in the settings with a counterexample"
+        return view.where(_points(some), _points(verdicts))
 
     if hopeless:
         who = "types" if view.manifest.exhaustive else "drivers"
-        share = f"for {only_if(len(broken) > 1, 'up to ')}{percent(broken.share.max())} of {who}, "
+        shares = [one.share or 0.0 for verdict in hopeless for one in verdict.found("cycle")]
+        share = f"for {only_if(len(shares) > 1, 'up to ')}{percent(max(shares))} of {who}, " if shares else ""
         yield (
-            f"No payment rule can help the scheduler{where(hopeless)}: {only_if(len(broken), share)}some reports form "
-            "a cycle around which lying gains, whatever is paid."
+            f"No payment rule can help the scheduler{where(hopeless)}: {share}some reports form a cycle around which "
+            "lying gains, whatever is paid."
         )
     if curable:
         cars = "the car of each counterexample. Other cars may differ: --set audit.dimensions=all checks every one"
-        cars = "every car audited" if curable <= set(checked.point) else cars
-        yield f"The payment rule is at fault{where(curable)}: other payments would make the truth best for {cars}."
-    if hindsight_rows(view).empty and not hopeless and len(checked):
+        cars = "every car audited" if all_checked(curable) else cars
+        yield f"The payment rule is at fault{where(curable)}: the schedules allow truthful payments for {cars}."
+    if hindsight_rows(view).empty and not hopeless and any("implementable" in one.searched for one in verdicts):
         yield "Some payment rule would make the truth best for every car audited."
 
 
@@ -226,24 +251,32 @@ def _least_rent(view: View) -> Iterator[str]:
 
 
 def _not_searched(view: View) -> Iterator[str]:
-    rows = widest_checks(view)
-    if rows.empty or (rows.verdict != LIE_PAYS).any() or repairs_of(view) is not None:
-        yield not_searched(view)
+    all_caught = all(verdict.lie_pays for verdict in view.results.verdicts)
+    left_open = not_searched(view)
+    if left_open and (not all_caught or hasattr(view.results, "repairs")):
+        yield left_open
 
 
 def _arrival(view: View) -> Iterator[str]:
-    rows, opening = arrival_rows(view), "Chosen on arrival, without hindsight,"
-    paying = rows[(rows.verdict == LIE_PAYS) & (rows.mean_gain_sign > 0)]
+    rows = arrival_rows(view)
+    opening = "Chosen on arrival, without hindsight,"
+    paying = rows[rows.verdict == LIE_PAYS]
     if len(rows) and paying.empty:
         drivers = rows[rows.check == "arrival"].n_cars.sum()
         yield f"{opening} no lie gains significantly among the {counted(drivers, 'driver')} tried."
     for check, some in paying.groupby("check"):
-        best, where = some.loc[some.mean_gain.idxmax()], _in_settings(view, some, rows[rows.check == check])
+        best = some.loc[some.mean_gain.idxmax()]
+        where = _in_settings(view, some, rows[rows.check == check])
         how = "in exact expectation" if best.get("arrival_exact") else "significantly"
         yield (
             f"{opening} {ARRIVAL_LIES[str(check)]} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
             f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
             f"among {counted(best.n_cars, 'driver')}."
+        )
+    if unsettled := [verdict for verdict in view.results.verdicts if verdict.unsettled and not verdict.lie_pays]:
+        yield (
+            f"Some drivers did gain on arrival{view.where(_points(unsettled), rows.point)}, on the futures drawn. To "
+            "settle whether that is luck, raise `days` and audit.arrival_cars."
         )
 
 
@@ -262,3 +295,7 @@ def _promises(view: View) -> Iterator[str]:
 
 def _in_settings(view: View, some: pd.DataFrame, rows: pd.DataFrame) -> str:
     return only_if(view.axes, f" in {len(some):,} of {counted(len(rows), 'setting')}")
+
+
+def _points(verdicts: Sequence[Verdict]) -> list[int]:
+    return [verdict.point for verdict in verdicts]

@@ -8,7 +8,8 @@ from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import report_in_words
 from v2g_abm.experiments.repairs import NOT_NEEDED, REPAIRED
 from v2g_abm.reporting import audit_tables as tables
-from v2g_abm.reporting.audit_findings import LIES, arrival_rows, examples_of, hindsight_rows, widest_checks
+from v2g_abm.reporting.audit_findings import arrival_rows, examples_of, hindsight_rows, peak_checks
+from v2g_abm.reporting.audit_headline import LIES
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.figures.audit import (
@@ -44,10 +45,10 @@ def _hindsight(view: View, page: Page) -> None:
         "A mechanism is truthful ex post exactly when it is 0 for every driver."
     )
     page.table(tables.hindsight_verdicts(view), folded=False)
-    rows = widest_checks(view) if view.axes else hindsight_rows(view)
+    rows = peak_checks(view) if view.axes else hindsight_rows(view)
     if (rows.verdict == LIE_PAYS).any() and mapped_rows(view).empty:
         caption = "What the best lie gains with hindsight, among all who were audited."
-        caption += only_if(view.axes, " Each setting shows the kind of lie that pays for most of them.")
+        caption += only_if(view.axes, " Each figure is that of the kind of lie in which it is highest.")
         caption += only_if(view.manifest.exhaustive, " Each type counts with its best price path.")
         drawing = outcome_figure(rows, view.axes or [Axis.of(rows, "check")], mapped_measures(view))
         page.figure("hindsight_gain", drawing, caption, view.basis(rows))
@@ -78,9 +79,9 @@ def _repairs(view: View, page: Page) -> None:
     )
     if (rows.verdict == REPAIRED).any():
         page.table(repair_prices(view, rows), folded=False)
-    for repair in sorted(examples_of(view, "repair"), key=lambda one: one["verdict"] == NOT_NEEDED)[:MOST_REPAIRS]:
+    for repair in sorted(rows.to_dict("records"), key=lambda one: one["verdict"] == NOT_NEEDED)[:MOST_REPAIRS]:
         page.say(only_if(view.axes, f"{view.name(repair['point'])}. ") + repair["sentence"])
-        if "file" in repair:
+        if isinstance(repair["file"], str) and repair["file"]:
             page.command("run", page.folder / repair["file"])
 
 
@@ -102,7 +103,7 @@ def _arrival(view: View, page: Page) -> None:
 
 
 def _who_gains(view: View, page: Page) -> None:
-    rows = widest_checks(view)
+    rows = peak_checks(view)
     caught = rows[rows.verdict == LIE_PAYS].sort_values("share", ascending=False, kind="stable").point.tolist()
     # Four of a sample's settings would stand for nothing.
     if not caught or view.sampled:

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.experiments import audit_summary as verdicts
-from v2g_abm.reporting.audit_findings import ARRIVAL_LIES, IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
+from v2g_abm.reporting.audit_findings import IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
+from v2g_abm.reporting.audit_headline import ARRIVAL_LIES
 from v2g_abm.reporting.axes import Axis
 from v2g_abm.reporting.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.reporting.view import View

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from v2g_abm.experiments.sensitivity import has_sensitivity, indices_by_key
+from v2g_abm.experiments.significance import holm
 from v2g_abm.reporting.axes import Axis, place_in_words
 from v2g_abm.reporting.measures import Measure
-from v2g_abm.reporting.significance import holm
 from v2g_abm.reporting.view import View
 from v2g_abm.reporting.wording import capital, listed, only_if, varies
 

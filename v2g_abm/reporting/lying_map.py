@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
-from v2g_abm.reporting.audit_findings import widest_checks
+from v2g_abm.reporting.audit_findings import peak_checks
 from v2g_abm.reporting.axes import place_in_words
 from v2g_abm.reporting.influence import crossings, influences
 from v2g_abm.reporting.measures import MEASURES, Measure
@@ -16,8 +16,8 @@ AUDIT_MEASURES = {"share": "gainers", "mean_gain": "hindsight_gain"}
 
 
 def mapped_rows(view: View) -> pd.DataFrame:
-    """Each point's widest search. Empty unless a lie pays, and the audit has a sample or a numeric key to map it on."""
-    rows = widest_checks(view)
+    """Each point's highest figures. Empty unless a lie pays, and there is a sample or a numeric key to map it on."""
+    rows = peak_checks(view)
     return rows if view.keys and (rows.verdict == LIE_PAYS).any() else rows[:0]
 
 
@@ -38,4 +38,4 @@ def where_lying_pays(view: View) -> Iterator[str]:
         yield from influences(view, rows, measure, subject)
     parts = list(crossings(view, rows)) if len(rows) else []
     if clean := [place_in_words(axes, part.iloc[0]) for axes, part in parts if (part.verdict != LIE_PAYS).all()]:
-        yield f"Under {listed(clean)}, the search found no lie in any of the {len(parts[0][1]):,} settings."
+        yield f"Under {listed(clean)}, no lie paid with hindsight in any of the {len(parts[0][1]):,} settings."

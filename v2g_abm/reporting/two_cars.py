@@ -1,5 +1,6 @@
 """What an audit of two cars adds to the findings and the report: the world's scope, and the check `pair`."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -20,37 +21,37 @@ LEFT_OUT = (
 )
 
 
-def with_two_cars(view: View, alone: list[str]) -> list[str]:
-    """The findings on one driver's lies, with those on pairs. The headline never says "none" over a pair's gain."""
-    rows, together = _pair_rows(view), []
-    caught, clean = rows[rows.verdict == LIE_PAYS], rows[rows.verdict != LIE_PAYS]
+def pair_findings(view: View) -> Iterator[str]:
+    """What two drivers gain together, and what their small world holds."""
+    rows = _pair_rows(view)
+    gaining = rows.point.isin([verdict.point for verdict in view.results.verdicts if verdict.pair_gains])
+    caught = rows[gaining]
+    clean = rows[~gaining]
     if len(caught):
         worst = caught.loc[caught.largest_gain.idxmax()]
-        together += [
-            f"Two drivers gain together by agreeing on their reports{_where(view, caught)}.",
-            f"{percent(worst.share)} of types can be one of such a pair{view.under(worst.point)}, which gains up to "
-            f"{amount(worst.largest_gain)}." + "".join(f" See {file}." for file in _files(view, worst.point)),
-        ]
+        files = "".join(f" See {file}." for file in _files(view, worst.point))
+        yield (
+            f"{percent(worst.share)} of types can be one of two drivers who gain together{view.under(worst.point)}, "
+            f"by up to {amount(worst.largest_gain)}.{files}"
+        )
+    if len(caught) > 1:
+        yield f"Two drivers gain together{_where(view, caught)}."
     if len(clean):
-        together += [f"No two drivers can gain together by any two reports in the small world{_where(view, clean)}."]
-    one_gains = ((view.summary.verdict == LIE_PAYS) & (view.summary.check != "pair")).any()
-    return (together + alone if len(caught) and not one_gains else alone + together) + _worlds(view)
+        yield f"No two drivers can gain together by any two reports in the small world{_where(view, clean)}."
+    yield from _worlds(view)
 
 
 def pair_not_searched(view: View) -> str:
-    """How to search for two drivers who agree, if that was left out where cars affect each other."""
-    searched = set(_pair_rows(view).point)
-    # A plug-in that is not loaded can't tell.
-    together = {
-        number
-        for number, (point, config) in enumerate(zip(view.manifest.points, view.configs, strict=True))
-        if point.scope or config.site.limited or not getattr(config.mechanism.scheduler, "one_by_one", True)
-    }
-    how = "Add them with" if view.manifest.exhaustive else "That takes a small world: --exhaustive"
-    return only_if(
-        together - searched,
-        f"Two drivers who agree were not searched{only_if(searched, ' everywhere')}. {how} --set audit.dimensions=all.",
-    )
+    """How to search for two drivers who agree, if that was left out where cars may affect each other."""
+    verdicts = view.results.verdicts
+    missing = [verdict for verdict in verdicts if verdict.n_cars and "pair" in verdict.not_searched]
+    if not missing:
+        return ""
+    everywhere = only_if(any("pair" in verdict.searched for verdict in verdicts), " everywhere")
+    how = "Add them with --set audit.dimensions=all"
+    if any(verdict.world != "two cars" for verdict in missing):
+        how = "That takes a small world of two cars: --exhaustive --set audit.small_world.cars=2"
+    return f"Two drivers who agree were not searched{everywhere}. {how}."
 
 
 def add_two_cars(view: View, page: "Page") -> None:

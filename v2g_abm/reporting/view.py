@@ -11,19 +11,21 @@ import pyarrow as pa
 
 from v2g_abm.config import Config
 from v2g_abm.config.points import sampled_keys
+from v2g_abm.experiments.audit_summary import ON_ARRIVAL, with_arrival_tested
 from v2g_abm.experiments.metrics import AUDIT_METRICS, CHANGES
 from v2g_abm.experiments.results import Results
+from v2g_abm.experiments.significance import significant_signs
 from v2g_abm.experiments.statistics import sampling_unit, units_of
 from v2g_abm.reporting.axes import Axis, place_in_words, place_name
 from v2g_abm.reporting.measures import ENERGIES, MEASURES, Measure, measure_of
 from v2g_abm.reporting.names import KINDS, NOT_ONLINE, kind_in_words, with_config_name
 from v2g_abm.reporting.readings import named_currency
-from v2g_abm.reporting.significance import CORRECTED, significant_signs
 from v2g_abm.reporting.unequal_service import flattered_changes, flattered_levels
 from v2g_abm.reporting.wording import capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE, Ints
 
+CORRECTED = "Significance is at 5%, corrected for the number of tests (Holm)."
 MOST_PLACES = 2
 _COUNT = r"(all|[\d,]+ of the) [\d,]+ settings"
 # The aggregator's change is not told if the change in payments accounts for all but this share of it.
@@ -53,7 +55,7 @@ class View:
         """The summary, with each measure's `flattered` column and each change's `sign`."""
         frame = self._with_energy(self.results.summary)
         if self.is_audit:
-            return frame
+            return with_arrival_tested(frame)
         added = {
             measure.flattered: flattered_levels(frame, self.configs, measure.source)
             for measure in MEASURES.values()
@@ -180,7 +182,10 @@ class View:
         varied = listed(map(_named_axis, self.axes), 12)
         parts = [only_if(fixed, f"{capital(' with '.join(fixed))}."), only_if(varied, f"Varied: {varied}.")]
         parts += [only_if(glosses, f"With their names in the config: {listed(glosses, 12)}."), self._size]
-        tests = (self.summary.check == "arrival").sum() if self.is_audit else max(len(self.compared), len(self.liars))
+        if self.is_audit:
+            tests = self.summary.check.isin(list(ON_ARRIVAL)).sum()
+        else:
+            tests = max(len(self.compared), len(self.liars))
         return " ".join(filter(None, [*parts, only_if(tests > 1, CORRECTED)]))
 
     def basis(self, rows: pd.DataFrame) -> str:

@@ -8,8 +8,6 @@ from scipy.special import stdtr, stdtrit
 from v2g_abm.experiments.statistics import CONFIDENCE
 from v2g_abm.world.numbers import TOLERANCE, Ints
 
-CORRECTED = "Significance is at 5%, corrected for the number of tests (Holm)."
-
 
 def holm(chances: Any) -> Any:
     """Which p-values Holm's step-down procedure rejects. NaN is no test, and does not count."""

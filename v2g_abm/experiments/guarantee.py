@@ -1,0 +1,96 @@
+"""When `guarded` is proved truthful. Repairs test this list, and the README and the docs print it.
+
+To add a condition, add it to CONDITIONS and run `python analysis/tables.py guarantee`.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.sources.base import Ageing
+from v2g_abm.world.day import Day
+
+# Under these, work never rises with cost. A user's subclass has another reference, and so no proof.
+MONOTONE = ("independent", "price_taking", "threshold", "no_v2g", "immediate", "edf", "least_laxity")
+
+# What the proof takes for granted, and no config can show.
+ASSUMPTIONS = ("the driver acts alone", "the park recognises a car that comes back")
+
+
+class Condition(NamedTuple):
+    """Something that the proof needs of a setting."""
+
+    # Follows "if".
+    needs: str
+    # Follows "The proof does not cover".
+    breach: str
+    holds: Callable[[Scenario], bool]
+
+
+def _days(scenario: Scenario) -> Iterator[Day]:
+    for replication in range(scenario.config.replications):
+        for number in range(scenario.days):
+            yield scenario.day(number, replication)
+
+
+def _has_losses(day: Day) -> bool:
+    return bool((day.cars["charge_efficiency"] < 1).any() or (day.cars["discharge_efficiency"] < 1).any())
+
+
+def _losses_meet_negative_prices(day: Day) -> bool:
+    """Wasting energy then earns money. A price that is only forecast moves the plans too."""
+    return _has_losses(day) and bool(min(day.prices["buy"].min(), day.forecast.buy.min()) < 0)
+
+
+def _scheduler(scenario: Scenario) -> str:
+    return scenario.mechanism.scheduler.reference()
+
+
+CONDITIONS = (
+    Condition(
+        "stranding is infinitely costly",
+        "a finite shortfall_cost",
+        lambda scenario: math.isinf(scenario.config.shortfall_cost),
+    ),
+    Condition(
+        "there is no site limit",
+        "a site limit",
+        lambda scenario: not scenario.config.site.limited,
+    ),
+    Condition(
+        "the fee by the kWh is not negative",
+        "a negative fee by the kWh",
+        lambda scenario: scenario.config.tariff.per_kwh >= 0,
+    ),
+    Condition(
+        f"the scheduler is {', '.join(f'`{kind}`' for kind in MONOTONE[:-1])} or `{MONOTONE[-1]}`",
+        "that scheduler",
+        lambda scenario: _scheduler(scenario) in MONOTONE,
+    ),
+    Condition(
+        "`cars.ageing` is not used",
+        "ageing",
+        lambda scenario: scenario.config.cars.ageing == Ageing(),
+    ),
+    Condition(
+        "no buy price can be negative where cars have losses",
+        "losses at negative prices",
+        lambda scenario: not any(map(_losses_meet_negative_prices, _days(scenario))),
+    ),
+    Condition(
+        "cars have no losses under `price_taking`",
+        "losses under price_taking",
+        lambda scenario: _scheduler(scenario) != "price_taking" or not any(map(_has_losses, _days(scenario))),
+    ),
+    Condition(
+        "no feed-in price is above the buy price",
+        "a feed-in price above the buy price",
+        lambda scenario: not scenario.meter.feed_in_above_buy,
+    ),
+)
+
+
+def breaches(scenario: Scenario) -> list[str]:
+    """What the proof does not cover, if this setting is paid by `guarded`. Empty if it covers all of it."""
+    return [condition.breach for condition in CONDITIONS if not condition.holds(scenario)]
