@@ -292,7 +292,9 @@ class Oracle:
             for slot, action in enumerate(actions, car.arrival):
                 nets[slot] += car.grid(action)
         trade, told = sum(map(self.saving, nets, range(self.slots))), list(enumerate(self.reports))
-        short = sum(self.shortfall(*each) for each in told) * (shortfall_cost if shortfall_cost < math.inf else 0)
+        dearest = max(0, *self.buy)
+        values = [shortfall_cost if shortfall_cost < math.inf else dearest * car.grid(1) for car in self.cars]
+        short = sum(self.shortfall(number, plan) * values[number] for number, plan in told)
         paid, worn = sum(self.pay(*each) for each in told), sum(self.wear_cost(*each) for each in told)
         return trade, trade - paid, trade - worn - short
 

@@ -49,6 +49,8 @@ def test_a_stored_config_still_gives_its_tables(stored):
     command, name = stored.name, MAIN_TABLES[stored.name]
     table = v2g_abm.load(stored).table(name)
     again = getattr(v2g_abm, command)(stored / "config.yaml", workers=1).table(name)
+    if "welfare" in table and "unserved_cost" not in table:  # formats 1 and 2 left out an infinite loss
+        again["welfare"] += again.unserved_cost
     assert_frame_equal(again[table.columns], table, rtol=0, atol=1e-9)
 
 

@@ -72,12 +72,26 @@ def test_a_sampled_point_has_the_tables_of_that_config_run_alone():
 def test_the_indices_of_the_ishigami_function_are_the_published_ones():
     ranges = dict.fromkeys("xyz", (-math.pi, math.pi))
     x, y, z = map(np.array, Sample(kind="sobol", points=2048, ranges=ranges).draw(0, ranges).values())
-    found = sobol_indices((np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)).reshape(-1, 5), 0)
+    found = sobol_indices((np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)).reshape(-1, 5))
     for published, (value, low, high) in zip(
         ([0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]), (found.T[:3], found.T[3:]), strict=True
     ):
         assert value == pytest.approx(published, abs=0.02)
         assert ((low < published) & (published < high) & (high - low < 0.2)).all()
+
+
+@pytest.mark.parametrize("points", [8, 16])
+def test_the_intervals_of_a_small_sample_cover_the_published_indices(points):
+    ranges = dict.fromkeys("xyz", (-math.pi, math.pi))
+    published = np.array([[0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]]).T
+    covered = []
+    for seed in range(200):
+        x, y, z = map(np.array, Sample(kind="sobol", points=points, ranges=ranges).draw(seed, ranges).values())
+        found = sobol_indices((np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)).reshape(-1, 5))
+        covered.append((found[:, [1, 4]] <= published) & (published <= found[:, [2, 5]]))
+    assert np.mean(covered) >= 0.95
+    # Three standard errors below 95%.
+    assert np.mean(covered, axis=0).min() >= 0.9
 
 
 def test_a_fee_has_index_0_for_welfare_and_a_sobol_sample_doubles(tmp_path, monkeypatch):
@@ -148,6 +162,8 @@ def read(tmp_path, text, *settings):
         "prices.sell_ratio,mechanism.payment,site.import_kw\n0.25,none,30\n1,paper,.inf\n",
         "My points\n\nprices.sell_ratio;mechanism.payment;site.import_kw\n0,25;none;30\n\n1;paper;inf\n",
         ",prices.sell_ratio,mechanism.payment,site.import_kw\n0,0.25,none,30.0\n1,1.0,paper,inf\n",
+        "PRICES.SELL_RATIO,Mechanism.Payment,Site.Import kW\n0.25,none,30\n1,paper,inf\n",
+        "prices.sell_ratio,Notes,mechanism.payment,site.import_kw\n0.25,,none,30\n1,as in {the paper,paper,inf\n",
     ],
 )
 def test_a_file_of_points_is_read_as_people_write_it(tmp_path, text):
@@ -164,11 +180,21 @@ def test_a_file_of_points_is_read_as_people_write_it(tmp_path, text):
         ("seed,tariff.per_kwh\n1,5 ct\n", "has the unit 'ct'"),
         ("seed,days\n", "0 rows"),
         ("seed,cars.max_stay\n1,#DIV/0!\n", "'#DIV/0!' is no value"),
+        ("seed,payment\n1,paper\n", "payment: unknown key"),
+        ("seed,CARS.PERDAY\n1,5\n", "did you mean per_day"),
+        ("seed,why\n1,\n", "if the column holds remarks, head it `notes`"),
+        pytest.param("seed\n" + "9" * 5000, "has over 30 digits", id="digits"),
     ],
 )
 def test_a_doubtful_file_of_points_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=f"study.yaml, line 5: .*{message}"):
         read(tmp_path, text)
+
+
+def test_an_upper_case_header_finds_a_group_as_the_config_spells_it(tmp_path):
+    (tmp_path / "points.csv").write_text("DRIVERS.LIARS.SHARE\n0.5\n")
+    config = Config(drivers={"Liars": {"share": 0.1}}, sweep={"points": tmp_path / "points.csv"})
+    assert {name: group.share for name, group in points_of(config)[0].config.drivers.items()} == {"Liars": 0.5}
 
 
 def test_a_key_that_is_set_is_no_longer_sampled(tmp_path):

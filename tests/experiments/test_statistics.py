@@ -4,6 +4,7 @@ from scipy import stats
 
 import v2g_abm
 from v2g_abm.experiments.statistics import mean, nonnegative_interval, ratio, share_interval, upper_bound_of_none
+from v2g_abm.experiments.summary import serve_unequally
 
 LIARS = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 3}}}
 
@@ -81,12 +82,7 @@ def test_the_summary_pairs_days_with_the_baseline():
     row, difference = results.summary.iloc[1], welfare[1] - welfare[0]
     assert (row.welfare, row.welfare_ci) == pytest.approx((welfare[1].mean(), half_width(welfare[1])))
     assert (row.welfare_diff, row.welfare_diff_ci) == pytest.approx((difference.mean(), half_width(difference)))
-    assert row.welfare_comparable
-
-
-def test_welfare_is_not_comparable_where_the_shortfall_differs():
-    sweep = {"variants": {"honest": {}, "lying": {"drivers": LIARS}}, "baseline": "honest"}
-    assert v2g_abm.sweep({"days": 3, "sweep": sweep}).summary.welfare_comparable.tolist() == [True, False]
+    assert not serve_unequally(row)
 
 
 def test_a_groups_gain_is_the_mean_over_those_not_stranded():
@@ -119,11 +115,13 @@ def test_the_share_of_the_optimum_runs_from_no_v2g_to_optimum():
     assert summary.online.tolist() == [True, True, False]
 
 
-def test_stranding_drivers_earns_no_share_of_the_optimum():
-    sweep = {"grid": {"mechanism.scheduler": ["no_v2g", "optimum"]}}
+def test_stranding_drivers_does_not_raise_the_optimums_welfare():
     drivers = {"short": {"share": 1, "behaviour": {"kind": "shift", "required": -1}}}
+    sweep = {"grid": {"mechanism.scheduler": ["no_v2g", "optimum"], "drivers.short.share": [0, 1]}}
     config = {"days": 2, "cars": {"per_day": 4}, "mechanism": {"payment": "none"}, "drivers": drivers, "sweep": sweep}
-    assert v2g_abm.sweep(config).summary.share_of_optimum.isna().all()
+    summary = v2g_abm.sweep(config).summary
+    assert summary.share_of_optimum.tolist() == [0, 0, 1, 1]
+    assert summary.welfare[3] < summary.welfare[2]
 
 
 def test_learners_are_sampled_by_replication():

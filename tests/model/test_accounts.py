@@ -47,7 +47,7 @@ def test_the_tariff_charges_for_energy_promised_and_hours_really_parked():
 def test_a_stranded_driver_has_an_infinite_loss_that_enters_no_sum():
     day = played(listed([1, 1], [car(0, 2, 0, 2, 2, report={"required": 1})], "immediate"))
     assert (day.cars.utility[0], day.cars.gain[0], day.cars.cause[0]) == (-math.inf, -math.inf, "understated")
-    assert (day.days.welfare[0], day.days.stranded[0], day.days.shortfall[0]) == close((-0.15, 1, 1))
+    assert (day.days.welfare[0], day.days.stranded[0], day.days.shortfall[0]) == close((-0.15 - 3, 1, 1))
     assert (day.groups.counted.sum(), day.groups.utility.sum(), day.groups.gain.sum()) == (0, 0, 0)
 
 

@@ -82,8 +82,8 @@ def test_a_report_is_not_safe_if_a_drawn_cost_would_strand_the_driver():
 
 
 @for_worlds(15, "coordinated", ("paper", "pass_through"), lies=0)
-def test_best_responders_among_coordinated_others_are_never_stranded(keys):
-    assert not played(everyone(keys, {"kind": "best_response", "futures": 2})).cars.stranded.any()
+def test_best_responders_who_accept_no_risk_are_not_stranded_among_coordinated_others(keys):
+    assert not played(everyone(keys, {"kind": "best_response", "futures": 2, "risk": 0})).cars.stranded.any()
 
 
 @for_worlds(25, TRADERS, ("paper", "pay_as_bid", "pass_through"), cars=1, lies=0, limit=0.3)
@@ -131,6 +131,42 @@ def test_risk_lets_a_best_responder_understate_the_charge():
     keys = listed([2, 2], [car(0, 2, 0, 2, 2)], "immediate", "pass_through")
     careful, bold = (played(everyone(keys, {"kind": "best_response", "risk": risk})).cars for risk in (0.9, 1))
     assert (careful.reported_required[0], bold.reported_required[0]) == (2, 0)
+
+
+def test_best_responders_do_not_fit_noise_where_no_lie_gains():
+    assert not best_responders("pass_through").lied.any()
+
+
+def test_a_lie_that_only_fits_the_drawn_futures_is_dropped():
+    # Wear from charging, however slight, has the futures drawn.
+    cars = {"per_day": 40, "max_stay": 8, "ageing": {"charging": 1e-9}}
+    keys = {"cars": cars, "costs": {"step": 2}, "mechanism": {"payment": "pass_through"}}
+    assert played(everyone(keys, "best_response")).cars.lied.mean() < 0.05
+    assert played(everyone(changed(keys, "mechanism", payment="paper"), "best_response")).cars.lied.mean() > 0.4
+
+
+@pytest.mark.parametrize(("shortfall_cost", "risk", "required"), [(0.3, None, 0), (0.3, 0, 2), (2, None, 2)])
+def test_a_best_responder_weighs_a_finite_shortfall_cost(shortfall_cost, risk, required):
+    keys = listed([2, 2], [car(0, 2, 0, 2, 2)], "immediate", "pass_through", shortfall_cost=shortfall_cost)
+    assert played(everyone(keys, {"kind": "best_response", "risk": risk})).cars.reported_required[0] == required
+
+
+@for_worlds(20, ("threshold", "independent"), ("paper", "pass_through"), cars=1, slots=5, lies=0)
+def test_a_best_response_is_the_best_over_all_futures_within_its_risk(keys):
+    keys |= {"shortfall_cost": 0.5}
+    risk = (0.3, 0.6, 1)[keys["seed"] % 3]
+    oracle = Oracle(keys)
+    futures = list(oracle.futures())
+
+    def mean_utility(plan):
+        return sum(chance * future.utility(0, plan) for future, chance in futures)
+
+    def is_allowed(plan):
+        return sum(chance for future, chance in futures if future.shortfall(0, plan)) <= risk + 1e-9
+
+    plans = [Plan(*pair, cost) for pair in oracle.pairs(0) for cost in oracle.grid]
+    chosen = Plan(*reports(played(everyone(keys, {"kind": "best_response", "risk": risk})))[0])
+    assert mean_utility(chosen) == close(max(map(mean_utility, filter(is_allowed, plans))))
 
 
 def commute(payment, days, menu):

@@ -1,7 +1,5 @@
 """The sentences and tables follow the numbers."""
 
-import math
-
 import pytest
 
 import v2g_abm
@@ -68,25 +66,43 @@ def test_a_replayed_pair_is_not_passed_off_as_no_gain(view_of):
     assert "does not pay" in told[0] and "gain together" in told[1]
 
 
-@pytest.mark.parametrize("baseline", ["honest", None])
-def test_welfare_is_not_ranked_where_stranding_differs(view_of, baseline):
-    view = view_of(sweep={"variants": {"honest": {}, "lying": {"drivers": LESS}}, "baseline": baseline})
-    assert view.summary.welfare[1] > view.summary.welfare[0]
-    assert any(sentence.startswith("Welfare is not compared") for sentence in findings(view))
-    if baseline:
-        assert column(outcome_tables.outcomes(view), "Change in welfare") == ["baseline", "n/a"]
+BAYS = {"grid": {"site.bays": [1, 30]}, "baseline": {"site.bays": 30}}
+SMART = {"scheduler": "no_v2g", "payment": "pay_as_bid"}
+
+
+def test_one_bay_does_not_beat_thirty(view_of):
+    view = view_of(mechanism=SMART, sweep=BAYS)
+    told = findings(view)
+    assert view.summary.aggregator_utility_diff[0] > view.summary.aggregator_utility_diff_ci[0]
+    assert told[0] == "Against 30 bays, welfare is significantly lower."
+    assert told[2] == (
+        "The aggregator's utility is not compared with 30 bays, since drivers are served unequally. Drivers lack "
+        f"{amount(3 * view.summary.unserved[0])} kWh per day under 1 bay, and 0 under 30 bays."
+    )
+
+
+@pytest.mark.parametrize("baseline", [BAYS["baseline"], None])
+def test_a_lower_peak_does_not_let_fewer_bays_win(view_of, baseline):
+    view = view_of(mechanism=SMART, site={"demand_charge_per_kw": 100}, sweep=BAYS | {"baseline": baseline})
+    assert view.summary.welfare[0] > view.summary.welfare[1]
+    assert findings(view)[0].startswith("Welfare is not compared")
+
+
+@pytest.mark.parametrize("sweep", [BAYS, {"variants": {"a": {}, "b": {"drivers": LESS}}, "baseline": "a"}])
+def test_the_welfare_of_an_old_format_names_no_winner_where_it_leaves_out_a_loss(view_of, sweep):
+    results = view_of(mechanism=SMART, sweep=sweep).results
+    summary = results.summary
+    summary["welfare"] += summary.unserved_cost
+    summary["welfare_diff"] += summary.unserved_cost
+    for name in summary.filter(like="unserved"):
+        del summary[name]
+    assert summary.welfare_diff.max() > 0
+    assert any(sentence.startswith("Welfare is not compared") for sentence in findings(View(results)))
 
 
 def test_welfare_is_compared_when_shortfall_has_a_price(view_of):
     view = view_of(shortfall_cost=50, sweep={"variants": {"a": {}, "b": {"drivers": LESS}}, "baseline": "a"})
     assert any(told.startswith('Against "a", welfare is significantly lower.') for told in findings(view))
-
-
-def test_welfare_with_a_loss_is_not_compared_with_welfare_without_it(view_of):
-    view = view_of(
-        drivers=LESS, sweep={"grid": {"shortfall_cost": [math.inf, 5]}, "baseline": {"shortfall_cost": math.inf}}
-    )
-    assert view.summary.welfare_comparable.tolist() == [True, False]
 
 
 def test_energy_is_in_kwh_whatever_the_unit(view_of):
@@ -102,10 +118,13 @@ def test_the_optimum_is_marked_as_not_online(view_of):
     assert f"the independent scheduler gets {view.summary.share_of_optimum[1]:.0%}" in findings(view)[0]
 
 
-def test_a_share_of_the_optimum_is_not_dropped_in_silence(view_of):
-    schedulers = {"grid": {"mechanism.scheduler": ["no_v2g", "optimum"]}}
-    view = view_of(days=2, slots=5, mechanism={"payment": "none"}, drivers=LESS, sweep=schedulers)
-    assert any(sentence.startswith("No share of the optimum is given") for sentence in findings(view))
+def test_a_share_of_the_optimum_ranks_where_a_limit_cuts_requests(view_of):
+    schedulers = {"grid": {"mechanism.scheduler": ["no_v2g", "independent", "optimum"]}}
+    site = {"import_kw": 9}
+    view = view_of(days=3, slots=6, mechanism={"payment": "none"}, site=site, shortfall_cost=5, sweep=schedulers)
+    table = outcome_tables.outcomes(view)
+    assert any(text.endswith("!") for text in column(table, "Aggregator utility"))
+    assert not any(text.endswith("!") for text in column(table, "Share of the optimum") + column(table, "Welfare"))
 
 
 def test_a_few_settings_are_named(view_of):

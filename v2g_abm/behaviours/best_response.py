@@ -1,16 +1,23 @@
 """Drivers who know the mechanism and the price model, and lie as well as they can."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
+from scipy.special import stdtrit
 
 from v2g_abm import limits
 from v2g_abm.behaviours.base import Behaviour, View
 from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES, ExpectedUtility
 from v2g_abm.schema import Number, Whole
 from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.numbers import TOLERANCE, Floats
 from v2g_abm.world.stays import Strategy
+
+# A lie that was chosen on drawn futures is tried on so many times more new ones, and must gain with this confidence.
+TRIAL_FACTOR = 5
+CONFIDENCE = 0.99
 
 
 class BestResponse(Behaviour):
@@ -18,16 +25,41 @@ class BestResponse(Behaviour):
 
     kind: ClassVar[str] = "best_response"
 
-    risk: Number = Field(0.0, ge=0, le=1, description="The chance of being stranded that the driver accepts.")
+    risk: Number | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="The highest chance of being stranded that the driver accepts: any if `shortfall_cost` is finite, "
+        "and otherwise none.",
+    )
     futures: Whole | None = Field(
         None,
         ge=1,
         le=limits.FUTURES,
-        description=f"Futures to average over: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each other.",
+        description=f"Futures to average over: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each other. None "
+        "are drawn where the expectation is exact.",
     )
     plug: bool = Field(False, description="Also consider plugging in late, or again, with a true last report.")
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report | Strategy:
-        """The best choice on futures drawn from the price model."""
-        expected = ExpectedUtility(view.mechanism, view.context, car, true_type, view.price)
-        return (expected.best_strategy if self.plug else expected.best_report)(rng, self.risk, self.futures)
+        """The best choice under the price model."""
+        expected = ExpectedUtility(view.mechanism, view.context, car, true_type, view.price, exact=True)
+        futures = self.futures or expected.default_futures
+        risk = self.risk
+        if risk is None:
+            risk = 1.0 if math.isfinite(view.mechanism.shortfall_cost) else 0.0
+        if self.plug:
+            best = expected.best_strategy(rng, risk, futures)
+        else:
+            best = Strategy(expected.best_report(rng, risk, futures))
+        # The best of many lies fits the futures on which it was chosen, so only new ones can show its gain.
+        if expected.exact or _is_clear(expected.gains(best, rng, min(TRIAL_FACTOR * futures, limits.FUTURES))):
+            return best
+        return Report(*true_type)
+
+
+def _is_clear(gains: Floats) -> bool:
+    """Student's one-sided test of the mean gain. There is a single future only where the future is known."""
+    count = len(gains)
+    margin = stdtrit(count - 1, CONFIDENCE) * gains.std(ddof=1) / math.sqrt(count) if count > 1 else 0.0
+    return bool(gains.mean() - margin > TOLERANCE)

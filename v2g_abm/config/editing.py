@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from v2g_abm import limits
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.messages import KeyFault
 from v2g_abm.config.own_points import read_points
@@ -72,8 +73,10 @@ def expand(value: Any, path: list[str]) -> Any:
 
 def anchored(value: Any, folder: Path, key: str = "") -> Any:
     """With the paths of data files and plug-ins made absolute."""
-    if key == "sweep" and isinstance(value, Mapping) and isinstance(value.get("points"), str | PathLike):
-        value = {**value, "points": _points_in(anchored(value["points"], folder, "file"))}
+    sweep = value.get("sweep") if isinstance(value, Mapping) and not key else None
+    if isinstance(sweep, Mapping) and isinstance(sweep.get("points"), str | PathLike):
+        points = _points_in(anchored(sweep["points"], folder, "file"), value)
+        value = {**value, "sweep": {**sweep, "points": points}}
     if isinstance(value, Mapping) and key != "where":
         return {name: anchored(held, folder, str(name).rpartition(".")[2]) for name, held in value.items()}
     if isinstance(value, list | tuple):
@@ -85,10 +88,10 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
     return value
 
 
-def _points_in(file: str) -> Any:
+def _points_in(file: str, keys: Mapping[str, Any]) -> Any:
     """A file of points joins the keys as they are read, so a config stands without it from then on."""
     try:
-        return anchored(read_points(Path(file)), Path(file).parent)
+        return anchored(read_points(Path(file), keys), Path(file).parent)
     except InputError as error:
         raise KeyFault(("sweep", "points"), str(error)) from None
 
@@ -128,6 +131,8 @@ def _split(key: str) -> list[str]:
 
 
 def _set(keys: Keys, path: list[str], value: Any) -> None:
+    if len(path) > limits.CONFIG_DEPTH:
+        raise KeyFault((), f"a key has {len(path):,} parts, and none has over {limits.CONFIG_DEPTH}; correct it")
     holder: Any = keys
     for depth, step in enumerate(path):
         place: Any = step

@@ -58,7 +58,7 @@ def _read_keys(file: Path) -> tuple[Keys, dict[KeyPath, int]]:
 def _parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = setting.partition("=")
     key = key.strip()
-    if not (key and equals):
+    if not (key and equals and text.strip()):
         raise InputError(f"--set {setting}: write KEY=VALUE, such as --set cars.per_day=50")
     # A path is taken as typed, even with a colon or a # in it.
     if key.endswith(".file") and not key.startswith("sweep.") and not text.startswith(("'", '"')):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,9 @@ from v2g_abm.sources.readers.table import Table, read_grid
 
 Columns = dict[str, list[Any]]
 
+_MOST_DIGITS = 30
 _KEY = re.compile(r"[A-Za-z_]\w*(\.[^.]+)*")
+_REMARKS = re.compile(r"#.*|(note|remark|comment|description)s?", re.IGNORECASE)
 _WORDS = {"inf": math.inf, "infinity": math.inf, "true": True, "false": False}
 
 
@@ -41,16 +44,16 @@ def as_columns(points: Any) -> Columns | None:
     return points
 
 
-def read_points(file: Path) -> Columns:
-    """The columns of a file in any format that the readers know. No row is dropped, and no cell is guessed."""
+def read_points(file: Path, config: Mapping[str, Any]) -> Columns:
+    """A file's columns of points for a config with these keys. No row is dropped, and no cell is guessed."""
     with naming_the_file(file):
         if not file.exists():
             raise InputError("there is no such file; correct its path")
-        table = _table(file)
+        table = _table(file, config)
         return {name: _values(table, name) for name in table.names}
 
 
-def _table(file: Path) -> Table:
+def _table(file: Path, config: Mapping[str, Any]) -> Table:
     grid = read_grid(file, None)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
     names = [str(name) for name in cells]
@@ -61,8 +64,10 @@ def _table(file: Path) -> Table:
         names, cells = cells.iloc[place].tolist(), cells.iloc[place + 1 :]
     if not 0 < len(cells) <= limits.SWEEP_POINTS:
         raise InputError(f"it has {len(cells):,} rows under its header; give from 1 to {limits.SWEEP_POINTS:,} points")
-    names, cells = list(map(tidy, names)), cells.map(tidy)
+    names = [_as_key(tidy(name), config) for name in names]
+    cells = cells.map(tidy)
     kept = [place for place, name in enumerate(names) if name or _holds_values(cells.iloc[:, place], place)]
+    kept = [place for place in kept if not _REMARKS.fullmatch(names[place])]
     if unnamed := [place for place in kept if not names[place]]:
         row = (cells.iloc[:, unnamed[0]] != "").idxmax()
         raise InputError(
@@ -75,6 +80,19 @@ def _table(file: Path) -> Table:
     return Table(cells, Findings(file), grid.row_word, [], grid.separator, {})
 
 
+def _as_key(header: str, config: Any) -> str:
+    """A header that starts with a capital is put in lower case, but for names that the config itself spells."""
+    if not header[:1].isupper():
+        return header
+    steps = []
+    for step in header.split("."):
+        block = config if isinstance(config, Mapping) else {}
+        spelt = {str(name).lower(): str(name) for name in block}
+        steps.append(step if step in block else spelt.get(step.lower(), step.lower().replace(" ", "_")))
+        config = block.get(steps[-1])
+    return ".".join(steps)
+
+
 def _holds_values(column: pd.Series, place: int) -> bool:
     """An unnamed first column of distinct whole numbers is the index that pandas and R write."""
     return bool((column != "").any()) and not (place == 0 and column.is_unique and column.str.isdecimal().all())
@@ -83,7 +101,8 @@ def _holds_values(column: pd.Series, place: int) -> bool:
 def _values(table: Table, name: str) -> list[Any]:
     cells = table.cells[name]
     if (empty := cells == "").any():
-        raise InputError(f"{table.row_word} {empty.idxmax()} has no value for {quoted(name)}; fill it in")
+        hint = "" if "." in name else ", or if the column holds remarks, head it `notes`"
+        raise InputError(f"{table.row_word} {empty.idxmax()} has no value for {quoted(name)}; fill it in{hint}")
     numeric = cells.map(kind_of) == Kind.NUMBER
     numbers = _numbers(table, name, numeric)
     values = []
@@ -110,6 +129,8 @@ def _numbers(table: Table, name: str, numeric: pd.Series) -> list[float]:
 
 def _value(cell: str, number: float) -> Any:
     """Whatever is no number is read as in a config: `envelope`, `[1, 8]` or `{kind: threshold, low: 1}`."""
+    if len(cell) > _MOST_DIGITS and cell.lstrip("+-").isdecimal():
+        raise InputError(f"{quoted(cell)} has over {_MOST_DIGITS} digits; write a shorter number, or inf")
     if re.fullmatch(r"-?\d+", cell):
         return int(cell)
     if not math.isnan(number):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import yaml
 
 from v2g_abm import limits
-from v2g_abm.config.messages import KeyPath
+from v2g_abm.config.messages import KeyPath, dotted
 from v2g_abm.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"
@@ -31,8 +31,15 @@ class _Loader(yaml.SafeLoader):
 
 
 def _is_blank(node: yaml.Node) -> bool:
-    """A key with nothing after it is an empty block, so that a forgotten number is an error and not a default."""
     return node.tag == _TAG + "null" and node.value == ""
+
+
+def _refuse_blank(node: yaml.Node, path: KeyPath) -> None:
+    """A forgotten value must not pass for the default. Only a block in which nothing means none may be empty."""
+    means_none = path in (("site",), ("tariff",), ("drivers",)) or path[:-1] == ("sweep", "variants")
+    if path and _is_blank(node) and not means_none:
+        line = node.start_mark.line + 1
+        raise InputError(f"line {line}: {dotted(path)}: an empty value is refused; give one, or remove the key")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -104,6 +111,7 @@ def _check_size(text: str) -> None:
 def _note_lines(node: yaml.Node, path: KeyPath, lines: dict[KeyPath, int]) -> None:
     if len(path) > limits.CONFIG_DEPTH:
         raise InputError(f"with its aliases the config is nested over {limits.CONFIG_DEPTH} deep; flatten it")
+    _refuse_blank(node, path)
     if isinstance(node, yaml.SequenceNode):
         for place, item in enumerate(node.value):
             lines[*path, place] = item.start_mark.line + 1

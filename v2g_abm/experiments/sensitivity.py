@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from v2g_abm.config import Config, Point
 from v2g_abm.config.points import sampled_keys
@@ -11,7 +12,6 @@ from v2g_abm.experiments.metrics import AUDIT_METRICS, is_metric
 from v2g_abm.experiments.statistics import CONFIDENCE
 from v2g_abm.world.numbers import TOLERANCE, Floats
 
-RESAMPLES = 499
 INDICES = [f"{order}{end}" for order in ("first_order", "total") for end in ("", "_low", "_high")]
 
 
@@ -44,29 +44,36 @@ def indices_by_key(config: Config, outcome: pd.Series) -> pd.DataFrame | None:
     keys, values = sampled_keys(config), outcome.to_numpy(float)
     if len(values) != config.sweep.sample.size or not np.isfinite(values).all():
         return None
-    indices = pd.DataFrame(sobol_indices(values.reshape(-1, len(keys) + 2), config.seed), columns=INDICES)
+    indices = pd.DataFrame(sobol_indices(values.reshape(-1, len(keys) + 2)), columns=INDICES)
     return indices.assign(key=keys)[["key", *INDICES]]
 
 
-def sobol_indices(outputs: Floats, seed: int) -> Floats:
+def sobol_indices(outputs: Floats) -> Floats:
     """A row of `INDICES` for each key. A row of `outputs` belongs to one base row of the sample.
 
-    The estimator is Saltelli's of 2010, and the intervals are percentiles of a bootstrap over the base rows.
+    The estimator is Saltelli's of 2010, and the intervals are from a jackknife over the base rows. A few rows often
+    hold most of the variance, so Student's quantile gets only the root of their number as its degrees of freedom,
+    and a total index, which is skewed, is taken by its logarithm.
     """
-    from scipy import stats
-
-    count, keys = outputs.shape[0], outputs.shape[1] - 2
+    count = len(outputs)
+    keys = outputs.shape[1] - 2
     if np.ptp(outputs) <= TOLERANCE:
         return np.zeros((keys, len(INDICES)))
-    # Each resample goes in as one more output, after the sample itself.
-    picks = np.vstack([np.arange(count), np.random.default_rng(seed).integers(count, size=(RESAMPLES, count))])
-    drawn = outputs.T[:, picks]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        found = stats.sobol_indices(func={"f_A": drawn[0], "f_B": drawn[1], "f_AB": drawn[2:]}, n=count)
-    tails, columns = [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], []
-    for index in (found.first_order, found.total_order):
-        own, *others = index.reshape(len(picks), keys)
-        columns += [own, *np.quantile(others, tails, axis=0)]
-    indices = np.column_stack(columns)
-    # An outcome that moves only where one key was swapped has no variance to share out, and scipy would say 0.
-    return indices if np.ptp(outputs[:, :2]) > TOLERANCE else indices * np.nan
+    # An outcome that moves only where one key was swapped has no variance to share out.
+    if np.ptp(outputs[:, :2]) <= TOLERANCE:
+        return np.full((keys, len(INDICES)), np.nan)
+    a, b, mixed = np.split(outputs - outputs[:, :2].mean(), [1, 2], axis=1)
+    change = mixed - a
+    terms = np.broadcast_arrays((a + b) / 2, (a**2 + b**2) / 2, change, b * change, change**2 / 2)
+    # [term, row left out, key], and last with no row left out.
+    sums = np.sum(terms, axis=1, keepdims=True)
+    mean, square, mean_change, product, half_square = np.hstack([(sums - terms) / (count - 1), sums / count])
+    reach = stdtrit(np.sqrt(count), (1 + CONFIDENCE) / 2) * np.sqrt(count - 1)
+    with np.errstate(all="ignore"):
+        first = (product - mean * mean_change) / (square - mean**2)
+        total = half_square / (square - mean**2)
+        # Where one row holds all of the variance, or all of a key's effect, an index may be anything from 0 to 1.
+        margin = np.fmin(reach * first[:-1].std(axis=0), np.maximum(first[-1], 1 - first[-1]))
+        factor = np.fmin(np.exp(reach * np.log(total[:-1]).std(axis=0)), np.inf)
+        highest = np.where(total[-1] > 0, np.minimum(total[-1] * factor, np.maximum(total[-1], 1)), 0)
+    return np.column_stack([first[-1], first[-1] - margin, first[-1] + margin, total[-1], total[-1] / factor, highest])

@@ -86,22 +86,25 @@ class ExpectedUtility:
 
     def expected_plug_gain(self, strategy: Strategy, rng: np.random.Generator, futures: int) -> float:
         """The mean gain of one lie with the plug over the truth, on new futures."""
-        if not strategy.uses_the_plug:
-            return 0.0
-        truth, lie = self._accepted_utility(self._plug_scores([Strategy(strategy.report), strategy], rng, futures))
-        gain = float(np.mean(lie - truth))
-        return gain if abs(gain) > TOLERANCE else 0.0
+        return _mean(self.gains(strategy, rng, futures)) if strategy.uses_the_plug else 0.0
 
     def expected_gain(self, report: Report, rng: np.random.Generator, futures: int) -> float:
         """The mean gain of one report over the truth, on new futures."""
+        return _mean(self.gains(Strategy(report), rng, futures))
+
+    def gains(self, strategy: Strategy, rng: np.random.Generator, futures: int) -> Floats:
+        """A strategy's gain over the truth in each of some new futures. A gain that is certain stands once."""
+        report = strategy.report
+        if strategy.uses_the_plug:
+            truth, lie = self._accepted_utility(self._plug_scores([Strategy(report), strategy], rng, futures))
+            return lie - truth
         if report == self.true_type:
-            return 0.0
+            return np.zeros(1)
         pairs = np.array([self.true_type[:2], report[:2]]).T
         menu = Menu(self.true_type, pairs[0], pairs[1], self.mechanism.costs.points)
         true_cost, told_cost = menu.truth[1], self.mechanism.costs.position(report.cost)
         utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
-        gain = float(np.mean(utility[:, 1, told_cost] - utility[:, 0, true_cost]))
-        return gain if abs(gain) > TOLERANCE else 0.0
+        return utility[:, 1, told_cost] - utility[:, 0, true_cost]
 
     def _best_report(self, rng: np.random.Generator, risk: float, futures: int | None) -> tuple[Report, float]:
         menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
@@ -113,9 +116,16 @@ class ExpectedUtility:
             utility += self._accepted_utility(scores).sum(axis=0)
             stranded += (scores.shortfall > 0).sum(axis=0)
             count += len(scores.money)
-        if risk > 0:
-            allowed &= stranded / count <= risk + TOLERANCE
+        if 0 < risk < 1:
+            chances = self._exact_chances_of_stranding(menu) if self.exact else stranded / count
+            allowed &= chances <= risk + TOLERANCE
         return menu.best(utility / count, allowed)
+
+    def _exact_chances_of_stranding(self, menu: Menu) -> Floats:
+        assert self._solo
+        answers = Expectation(self._solo)
+        chances = answers.chances_below(menu.queries(answers, 0), self.true_type.required)
+        return chances @ self.mechanism.payment.lottery(len(menu.costs)).T
 
     def _accepted_utility(self, scores: Scores | PlugScores) -> Floats:
         """An infinite loss can't be weighed, so it is ruled out, or accepted, by `risk` instead."""
@@ -181,6 +191,11 @@ class ExpectedUtility:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
         ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)
         return what_if(ledger, trusting=True), np.array([number])
+
+
+def _mean(gains: Floats) -> float:
+    gain = float(gains.mean())
+    return gain if abs(gain) > TOLERANCE else 0.0
 
 
 def as_slots(prices: Records) -> Records:

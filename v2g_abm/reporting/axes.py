@@ -95,6 +95,8 @@ class Axis(NamedTuple):
         """Puts numbers, such as "0 to 0.5", into the key's words."""
         noun, clause, unit = self.term
         clause = clause or f"{'an' if noun[0] in 'aeiou' else 'a'} {noun} of {{}}"
+        if numbers == "1":
+            clause = clause.replace("{} bays", "{} bay")
         return clause.replace("{}", f"{numbers} {unit}".strip(), 1)
 
 

@@ -65,4 +65,4 @@ def indices_table(view: View, tables: Indices) -> Table:
         for row in table.to_dict("records")
     ]
     header = [Cell("Outcome"), Cell("Key"), Cell("First order", "95% interval"), Cell("Total", "95% interval")]
-    return Table("Sobol's indices", header, rows, 2, "Intervals are from a bootstrap over the sample's base points.")
+    return Table("Sobol's indices", header, rows, 2, "Intervals are over the sample's base points.")

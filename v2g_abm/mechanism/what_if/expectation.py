@@ -30,6 +30,11 @@ class Expectation(LoneCar):
         short = (needed - np.arange(car.soc_min, car.soc_max + 1)).clip(0)
         return np.array([self._means(query, costs)[2] @ short for query in queries])
 
+    def chances_below(self, queries: Records, needed: int) -> Floats:
+        """[query, scheduled cost]: the chance that the car leaves below a charge."""
+        below = max(0, needed - self.tables.car.soc_min)
+        return np.array([self._means(query, self.costs.points)[2][:, :below].sum(axis=1) for query in queries])
+
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         for query, row in zip(queries, outcomes, strict=True):
             asked = row[query["first"] : query["stop"]]
