@@ -56,7 +56,7 @@ def test_bad_input_exits_with_2_and_a_message(capsys, tmp_path, arguments, messa
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize(("payment", "status"), [("paper", 3), ("envelope", 0)])
+@pytest.mark.parametrize(("payment", "status"), [("paper", 3), ("envelope", 3), ("guarded", 0)])
 def test_a_strict_audit_fails_if_a_lie_pays(no_report, payment, status):
     arguments = ["audit", *SMALL, "--set", f"mechanism.payment={payment}", "--set", "audit.arrival_cars=0"]
     assert (main(arguments), main([*arguments, "--strict"])) == (0, status)

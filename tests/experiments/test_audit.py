@@ -8,9 +8,9 @@ from v2g_abm import Config, InputError
 from v2g_abm.api import plan
 from v2g_abm.examples import EXAMPLES
 
-SMALL = Config(days=12, cars={"per_day": 20}, audit={"arrival_cars": 0})
+SMALL = Config(days=12, cars={"per_day": 20}, audit={"arrival_cars": 0, "dimensions": "joint"})
 CASE_A = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2.0, "wear": 0.02}
-TINY_WORLD = {"costs": {"min": 1, "max": 5, "step": 2}, "cars": {"wear": 0.02}}
+TINY_WORLD = {"costs": {"min": 1, "max": 5, "step": 2}, "cars": {"wear": 0.02}, "audit": {"dimensions": "joint"}}
 
 
 def verdicts(results):
@@ -119,7 +119,9 @@ def test_the_exhaustive_audit_earns_none_exists_and_finds_the_rare_lies():
 
 
 def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path():
-    world = v2g_abm.audit(TINY_WORLD | {"audit": {"small_world": {"slots": 3, "battery": 2}}}, exhaustive=True).audit
+    world = v2g_abm.audit(
+        Config(**TINY_WORLD).updated({"audit.small_world": {"slots": 3, "battery": 2}}), exhaustive=True
+    ).audit
     types = world.query("arrival == 0 and soc_max == 2")
     items = types[list(CASE_A)].to_dict("records")
     paths = [list(path) for path in itertools.product(range(4), repeat=3) if np.abs(np.diff(path)).max() <= 1]
@@ -128,7 +130,7 @@ def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path():
         "cars": {"kind": "list", "items": items},
         "sweep": {"grid": {"prices.path": paths}},
     }
-    study = plan(Config(**config, audit={"cars_per_day": "all", "arrival_cars": 0}), "paths", "audit")
+    study = plan(Config(**config).updated({"audit.cars_per_day": "all", "audit.arrival_cars": 0}), "paths", "audit")
     sampled = [job.perform(0, range(1), {})["audit"] for job in study.jobs]
     for dimension in ("cost", "earlier", "later", "charge", "joint"):
         worst = np.max([table[f"hindsight_{dimension}"] for table in sampled], axis=0)

@@ -9,7 +9,12 @@ from v2g_abm.reporting.audit_findings import audit_findings, telling_counterexam
 from v2g_abm.reporting.figures.audit import _gains_by
 from v2g_abm.reporting.view import View
 
-SMALL = Config(days=2, costs={"step": 1}, cars={"per_day": 20}, audit={"arrival_cars": 0, "cars_per_day": "all"})
+SMALL = Config(
+    days=2,
+    costs={"step": 1},
+    cars={"per_day": 20},
+    audit={"arrival_cars": 0, "cars_per_day": "all", "dimensions": "joint"},
+)
 SERIES = {"kind": "series", "file": EXAMPLES / "data" / "made_up_prices.csv"}
 CASE_A = {"arrival": 0, "departure": 2, "soc": 1, "soc_max": 1, "required": 1, "cost": 2.0, "wear": 0.02}
 CASE_C = CASE_A | {"departure": 5, "soc_max": 3, "required": 2}

@@ -74,7 +74,8 @@ def linear_programme(edges, floors):
     return linprog(np.ones(len(edges)), unit[y] - unit[x], -edges[x, y], bounds=[(floor, None) for floor in floors]).x
 
 
-def test_the_check_agrees_with_plain_bellman_ford_and_a_linear_programme():
+def test_the_check_agrees_with_plain_bellman_ford_and_a_linear_programme(monkeypatch):
+    monkeypatch.setattr("v2g_abm.incentives.implementability.EDGES_AT_ONCE", 40)
     rng, lengths = np.random.default_rng(0), set()
     for _ in range(200):
         menu, allocation, shortfall_cost = problem = random_problem(rng)

@@ -10,7 +10,6 @@ from worlds import car, close, listed
 import v2g_abm
 from v2g_abm import Config
 from v2g_abm.api import plan
-from v2g_abm.experiments.audit_summary import any_lie_pays
 from v2g_abm.experiments.cases import Case
 from v2g_abm.experiments.shrinking import Played
 from v2g_abm.reporting.audit_findings import audit_findings
@@ -35,7 +34,7 @@ def test_both_lies_are_found_shrunk_and_told():
     assert (row.hindsight_joint, row.hindsight_delay, row.searched_delay) == close((0, 0.02, 5))
     assert "waiting until slot" in found.sentence["delay"] and "plugging in again" in found.sentence["replug"]
     assert_all_replay(results)
-    assert any_lie_pays(results.summary) and audit_findings(View(results))[0] == "With hindsight, a lie pays."
+    assert results.verdicts[0].lie_pays and audit_findings(View(results))[0] == "With hindsight, a lie pays."
 
 
 def test_the_repair_of_envelope_is_guarded():

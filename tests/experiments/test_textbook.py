@@ -10,7 +10,7 @@ EVEN = Config(
     cars={"per_day": 10},
     prices={"sell_ratio": 1},
     mechanism={"payment": "vcg"},
-    audit={"cars_per_day": 3, "arrival_cars": 50},
+    audit={"cars_per_day": 3, "arrival_cars": 50, "dimensions": "joint"},
 )
 
 
@@ -45,4 +45,4 @@ def test_price_taking_is_the_cure_for_algorithm_3():
     }
     (row,) = v2g_abm.audit(config, repair=True, workers=1).repairs.itertuples()
     assert (row.verdict, row.fault, row.scheduler, row.payment) == ("repaired", "scheduler", "price_taking", "guarded")
-    assert "does not cover two drivers who lie together" in row.sentence
+    assert row.proved and "if the driver acts alone" in row.sentence

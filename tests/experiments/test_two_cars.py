@@ -9,7 +9,6 @@ import pytest
 import v2g_abm
 from v2g_abm import Config, InputError, PaymentRule, Scheduler
 from v2g_abm.api import plan
-from v2g_abm.experiments.audit_summary import any_lie_pays
 from v2g_abm.experiments.cases import Case
 from v2g_abm.experiments.two_cars_checks import Meeting
 from v2g_abm.experiments.two_cars_examples import pair_counterexample
@@ -176,7 +175,7 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     config = TINY.updated({"mechanism.payment": "guarded", "days": 2, "cars.per_day": 5})
     results = v2g_abm.audit(config, exhaustive=True, repair=True, workers=1, out=tmp_path)
     failed = results.summary[results.summary.verdict.isin(["lie pays", "broken"])]
-    assert failed.check.tolist() == ["pair"] and any_lie_pays(results.summary)
+    assert failed.check.tolist() == ["pair"] and results.verdicts[0].lie_pays
     (example,) = results.counterexamples.itertuples()
     assert total_utility(example.config) - total_utility(without_reports(example.config)) == pytest.approx(example.gain)
     (cure,) = results.repairs.itertuples()

@@ -117,7 +117,7 @@ def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
     audit = {"arrival_cars": 0, "dimensions": ["earlier"]}
     results = v2g_abm.audit(SMALL | {"audit": audit}, out=tmp_path / "an audit", workers=1)
     page, found = html.unescape(page_in(results.folder)), results.counterexamples.iloc[0]
-    assert found.sentence in page and "Only reports of an earlier departure were searched." in page
+    assert found.sentence in page and "The search covered only an earlier departure." in page
     config = shlex.split(re.search(r"<pre>(v2g-abm run .*)</pre>", page)[1])[2]
     assert v2g_abm.run(config).cars.gain.max() == pytest.approx(found.gain)
     show_results(results)

@@ -33,7 +33,9 @@ def test_the_search_finds_the_audits_gain_with_the_plug(payment):
 
 def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_audits_lie():
     keys = FEW | {"days": 1, "mechanism": {"scheduler": "coordinated"}}
-    audit = v2g_abm.audit(keys | {"audit": {"cars_per_day": "all", "arrival_cars": 0}}, workers=1).audit
+    audit = v2g_abm.audit(
+        keys | {"audit": {"cars_per_day": "all", "arrival_cars": 0, "dimensions": "joint"}}, workers=1
+    ).audit
     best, tab = audit.loc[audit.hindsight_joint.idxmax()], open_tab(keys)
     tab.pick(int(best.car))
     settled(tab).driver.find_best_lie()
@@ -55,7 +57,7 @@ def test_an_audits_counterexample_of_each_kind_opens_with_its_stated_gain(paymen
         "shortfall_cost": 0.2,
         "tariff": {"per_kwh": 0.1},
         "mechanism": {"payment": payment},
-        "audit": {"cars_per_day": "all", "arrival_cars": 0},
+        "audit": {"cars_per_day": "all", "arrival_cars": 0, "dimensions": "joint"},
     }
     found = v2g_abm.audit(keys, workers=1).counterexamples
     assert kinds <= set(found.dimension)
