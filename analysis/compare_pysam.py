@@ -1,9 +1,12 @@
-"""Bills a made-up year under URDB tariffs, here and with NREL's PySAM, and compares every month's items.
+"""Bills a made-up year under URDB tariffs, here and with NREL's PySAM, and compares the bills.
 
     pip install NREL-PySAM    # in an environment of its own, beside this package
     python analysis/compare_pysam.py TARIFF.json... [--ignore demandreactivepowercharge]
 
-PySAM reads each file with its own converter. It exits with 1 if any item is a cent or more apart.
+PySAM reads each file with its own converter. Energy and demand charges are compared month by month, and the whole bill
+over the year, since PySAM spreads a fixed charge by the day evenly over the months. The script exits with 1 if any of
+these is a cent or more apart. That is expected for a site that exports under tiers shared by several periods: PySAM
+then fills the tiers in order of time, and otherwise shares them in proportion, as this package always does.
 """
 
 import argparse
@@ -70,6 +73,9 @@ def theirs(file: Path, ignore: list[str], kw: Floats) -> pd.DataFrame:
     """PySAM's first year, which like ours has no peaks before January."""
     with contextlib.redirect_stdout(io.StringIO()):
         rates = URDBv8_to_ElectricityRates(for_pysam(file, ignore))
+    # The converter leaves this switch off, which would bill only the ratchet's share of a month's own peak.
+    if lookback := rates.get("ur_billing_demand_lookback_percentages"):
+        rates["ur_billing_demand_lookback_percentages"] = [[percent, 1] for percent, _ in lookback]
     # With nothing to net, monthly netting is plain billing, with each tier shared among the periods.
     rates["ur_metering_option"] = NET_BILLING if (kw < 0).any() else MONTHLY_NETTING
     model = Utilityrate5.new()
@@ -97,7 +103,8 @@ def main() -> int:
             other = theirs(file, given.ignore, kw)
             label = read_record(file, None, ()).label or file.name
             row = {"tariff": label, "load": load, "year": own.total.sum(), "pysam": other.total.sum()}
-            rows.append(row | (own - other).abs().max().add_suffix("_apart").to_dict())
+            row |= (own - other)[["energy", "demand"]].abs().max().add_suffix("_apart").to_dict()
+            rows.append(row | {"year_apart": abs(row["year"] - row["pysam"])})
     table = pd.DataFrame(rows)
     print(table.to_string(index=False, float_format="{:.4f}".format))
     return int((table.filter(like="_apart") >= 0.01).to_numpy().any())

@@ -15,13 +15,14 @@ from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.parts import Part
 from v2g_abm.schema import LARGEST_NUMBER
-from v2g_abm.sources.base import Ageing, CarSource, PriceSource
+from v2g_abm.sources.base import Ageing, CarSource, PriceSource, RealPrices
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.sources.population import Population
 from v2g_abm.sources.power import Power
 from v2g_abm.sources.readers.settings import TableFile
-from v2g_abm.sources.site import Site
-from v2g_abm.sources.time_of_use import TariffPeriod
+from v2g_abm.sources.site import DemandPeriod, Site
+from v2g_abm.sources.time_of_use import RetailTariff
+from v2g_abm.sources.windows import TariffPeriod, Window
 from v2g_abm.world.costs import CostGrid
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "configs.md"
@@ -71,13 +72,17 @@ def reference() -> Iterator[str]:
     yield from kinds(CarSource, CarSource, Population, TableFile)
     yield f"\nEach of a list's `items` takes these.\n{table(ListedCar)}{table(ListedReport, prefix='report.')}"
     yield f"\n## `prices`\n\nEvery kind takes these keys.\n{table(PriceSource)}"
-    yield from kinds(PriceSource, PriceSource, TableFile)
-    yield f"\nEach of a tariff's `periods` takes these.\n{table(TariffPeriod)}"
+    yield f"\nAll but `markov` also take these, and a fee by the hour.\n{table(RealPrices, PriceSource)}"
+    yield "\nThe tariffs, `time_of_use` and `urdb`, also take these. Their `sell_ratio` is 0 unless it is given.\n"
+    yield table(RetailTariff, RealPrices)
+    yield from kinds(PriceSource, PriceSource, RealPrices, RetailTariff, TableFile)
+    yield f"\nEach of a tariff's `periods`, and of the periods of a fee, takes these.\n{table(TariffPeriod)}"
     yield "\n## `mechanism.scheduler`\n"
     yield from kinds(Scheduler)
     yield "\n## `mechanism.payment`\n"
     yield from kinds(PaymentRule)
     yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"
+    yield f"\nEach of `site.demand_charges` takes a period's times, and these.\n{table(DemandPeriod, Window)}"
     yield f"\n`site.load` and `site.solar` take these, and those for a `log`'s file.\n{table(Power, TableFile)}"
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
     yield from kinds(Behaviour)

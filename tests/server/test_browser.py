@@ -272,7 +272,7 @@ def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_s
     choose(page, "Variant, changed below", "site")
     press(page, "To the end")
     expect(page.locator(".census")).to_contain_text("turned away")
-    expect(page.locator(".footnote")).to_contain_text("The accounts leave out the demand charge.")
+    expect(page.locator(".footnote")).to_contain_text("The bill counts only the peaks shown here.")
     expect(page.locator(".flow polyline.load, .flow polyline.solar")).to_have_count(2)
     name = (bay := page.locator(".lot .bay").last).get_attribute("data-car")
     assert int(name) >= page.locator(".lot .bay").count()

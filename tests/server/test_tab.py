@@ -167,7 +167,20 @@ def test_cars_keep_their_numbers_when_others_are_turned_away():
     assert open_tab(SITE, f"car={min(set(range(last)) - set(names))}").driver.name in names
 
 
-def test_the_flow_chart_shows_the_meter_and_the_accounts_leave_out_the_demand_charge(tmp_path):
+def test_a_lower_peak_wins_on_the_page_when_the_demand_charge_outweighs_dearer_energy():
+    car = {"arrival": 0, "departure": 2, "soc": 0, "soc_max": 2, "required": 2, "cost": 1, "max_charge": 2}
+    keys = {
+        "cars": {"kind": "list", "items": [car]},
+        "prices": {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.1}, {"per_kwh": 0.2}]},
+        "site": {"demand_charge_per_kw": 31},
+    }
+    for target, profit in ((6, -0.6 - 6), (3, -0.9 - 3)):
+        mechanism = {"scheduler": {"kind": "peak_shaving", "target_kw": target}, "payment": "none"}
+        totals = open_tab(keys | {"mechanism": mechanism}, "time=24").park.snapshot().totals()
+        assert [totals["aggregator_utility"], totals["welfare"]] == pytest.approx([profit, profit])
+
+
+def test_the_flow_chart_shows_the_meter_and_the_accounts_count_the_demand_charge(tmp_path):
     keys = SITE | {"days": 1, "site": SITE["site"] | {"demand_charge_per_kw": 9}}
     tab = open_tab(keys, "time=24")
     park = park_panel(tab.park.snapshot(), None)
@@ -175,9 +188,8 @@ def test_the_flow_chart_shows_the_meter_and_the_accounts_leave_out_the_demand_ch
     day, totals = v2g_abm.run(file, workers=1).days.iloc[0].copy(), tab.park.snapshot().totals()
     assert float(park["peak"]) == day.meter_peak_kw
     assert day.demand_charge > 0
-    day[["welfare", "aggregator_utility"]] += day.demand_charge
     assert totals == pytest.approx(day[list(totals)].to_dict())
-    assert "The accounts leave out the demand charge." in park["notes"]
+    assert "The bill counts only the peaks shown here." in park["notes"]
 
     def heights(style):
         points = " ".join(re.findall(f'class="{style}" points="(.*?)"', park["flow"])).split()

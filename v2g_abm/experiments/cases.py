@@ -44,8 +44,9 @@ class Case:
         # The day has only the cars that got a bay.
         left_out = {"site": {"bays", "load", "solar"}}
         plain = config.model_dump(mode="json", include=set(_KEPT), exclude=left_out, exclude_defaults=True)
-        if config.site.demand_charge_per_kw:  # a case is one date, and must bear the charge of all the day's dates
-            plain["site"]["demand_charge_per_kw"] *= len(scenario.source.dates_of(day.streams.day))
+        if config.billed_monthly:  # a case is one date, and must bear the charge of all the day's dates
+            dates = len(scenario.source.dates_of(day.streams.day))
+            plain.setdefault("site", {})["demand_charge_scale"] = config.site.demand_charge_scale * dates
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day)}

@@ -55,7 +55,7 @@ def count_paths(config: Config) -> float:
     slots, battery = config.audit.small_world.size
     if not (isinstance(config.cars, Population) and isinstance(config.prices, Markov)):
         raise InputError("--exhaustive builds its small world from `poisson` cars and `markov` prices. Use those.")
-    if config.site.powers or config.site.demand_charge_per_kw:
+    if config.site.powers or config.billed_monthly:
         raise InputError("--exhaustive has no load, solar or demand charge in its world. Remove them, or audit days.")
     if battery < config.cars.soc_min:
         raise InputError(f"audit.small_world.battery ({battery}) is below cars.soc_min. Raise it.")

@@ -117,7 +117,7 @@ def units_of(table: pa.Table, config: Config) -> Ints:
 def account_units(days: pa.Table, config: Config) -> Ints:
     """The sampling unit of each row of `days`. A demand charge ties the accounts of a month's days together."""
     unit = sampling_unit(config)
-    if unit == "replication" or not config.site.demand_charge_per_kw:
+    if unit == "replication" or not config.billed_monthly:
         return units_of(days, config)
     months = np.unique(column(days, "month"), return_inverse=True)[1]
     return months if unit == "date" else months * config.replications + column(days, "replication")

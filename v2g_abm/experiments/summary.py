@@ -76,7 +76,7 @@ def serve_unequally(rows: Any) -> Any:
 
 def _levels(config: Config, days: pa.Table) -> Row:
     units, cars, resolution = account_units(days, config), column(days, "arrivals"), config.resolution
-    dates, monthly = _counted_as(config, days), config.by_month or config.site.demand_charge_per_kw
+    dates, monthly = _counted_as(config, days), config.by_month or config.billed_monthly
     row: Row = {"online": config.mechanism.scheduler.online, "n_days": int(dates.sum()), "n_cars": int(cars.sum())}
     row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "month" if monthly else "day"
     row["n_units"] = len(np.unique(units))

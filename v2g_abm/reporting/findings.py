@@ -216,7 +216,7 @@ def _unserved(view: View) -> Iterator[str]:
 def _site(view: View) -> Iterator[str]:
     """The demand charge, the bays, and what separate days hide of a peak."""
     summary = view.summary
-    if any(config.site.demand_charge_per_kw for config in view.configs):
+    if any(config.billed_monthly for config in view.configs):
         charge = view.measure("demand_charge")
         span = " to ".join(dict.fromkeys(map(amount, summary.demand_charge.agg(["min", "max"]))))
         yield f"{capital(charge.noun)} is {span} {charge.unit}. Welfare and the aggregator's utility include it."

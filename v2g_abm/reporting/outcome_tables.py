@@ -51,7 +51,7 @@ def accounts(view: View) -> Table:
     money = view.summary.filter(["trade", "payments", "fees", "wear_cost", "unserved_cost"]).columns
     names = (*money, "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
     note = "Aggregator utility is trade, less payments, plus fees. Above need is charge beyond what drivers required."
-    if any(config.site.demand_charge_per_kw for config in view.configs):
+    if any(config.billed_monthly for config in view.configs):
         note = note.replace("less payments", "less payments and the cars' share of the demand charge")
         return _what_differs(view, "Money and energy", (names[0], "demand_charge", *names[1:]), note)
     return _what_differs(view, "Money and energy", names, note)

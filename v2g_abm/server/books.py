@@ -17,6 +17,7 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import whole_visits
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.server.lie import Lie
+from v2g_abm.simulation.billing import settled_alone
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -49,6 +50,7 @@ class Books:
         visits = whole_visits(ledger.visits(np.arange(len(day.cars))))
         unpaid = np.zeros((len(Payment._fields), len(day.cars)))
         outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, self._plugs)
+        self._outcome = outcome
         tables = build_tables(scenario, [outcome], keep=OPTIONAL_TABLES)
         self.cars, self.slots, self.trajectories = tables["cars"], tables["slots"], tables["trajectories"]
 
@@ -56,6 +58,12 @@ class Books:
     def quick(self) -> bool:
         """Whether a car's reports can be scored in compiled code, without the other cars."""
         return bool(self._ledger.compiled) and self._mechanism.cars_are_separate
+
+    def settled(self, slots: int | None) -> tuple[float, float]:
+        """Returns what the cars add to the demand charges and to the tiers, in the first so many slots or in all."""
+        if not self._scenario.config.billed_monthly:
+            return 0.0, 0.0
+        return settled_alone(self._scenario.meter, self._outcome._replace(slots=self._outcome.slots[:slots]))
 
     def truth(self, number: int) -> Lie:
         """Returns what an honest driver of this car would do."""

@@ -14,8 +14,8 @@ def config_text(setting: Setting, car: int | None) -> str:
     number = setting.day.streams.day
     keys = setting.scenario.config.as_keys() | {"days": number + 1, "replications": 1, "focus_car": car}
     heading = f"# The page showed day {number}, which is the last row of the table `days` from `v2g-abm run`.\n"
-    if setting.scenario.config.site.demand_charge_per_kw:
-        heading += "# Add that row's `demand_charge` back to `welfare` and `aggregator_utility` to get the page's.\n"
+    if setting.scenario.config.billed_monthly and number:
+        heading += "# That row's bill also counts the peaks of earlier days, so it may differ from the page's.\n"
     return heading + dump({key: value for key, value in keys.items() if key not in OTHER_COMMANDS})
 
 

@@ -42,15 +42,18 @@ class Snapshot(NamedTuple):
         fees, shortfall, stranded = (books.cars[name][gone].sum() for name in ("fee", "shortfall", "stranded"))
         wear = (books.cars["cost"] * books.cars["work"])[gone].sum()
         missing = unserved(self.setting.day, books.cars["shortfall"] * gone, self.played, price)
+        demand, tiers = books.settled(None if self.over else self.played)
+        trade -= tiers
         return {
             "bought": net.clip(0).sum(),
             "sold": (-net).clip(0).sum(),
             "trade": trade,
+            "demand_charge": demand,
             "payments": self.payments,
             "fees": fees,
-            "aggregator_utility": None if self.payments is None else trade - self.payments + fees,
+            "aggregator_utility": None if self.payments is None else trade - demand - self.payments + fees,
             "wear_cost": wear,
-            "welfare": trade - wear - missing.cost,
+            "welfare": trade - demand - wear - missing.cost,
             "stranded": stranded,
             "shortfall": shortfall,
         }

@@ -106,6 +106,14 @@ class Billing(NamedTuple):
             yield days
 
 
+def settled_alone(meter: Meter, outcome: Outcome) -> tuple[float, float]:
+    """What the cars add to the demand charges and to the tiers, in a run of nothing but these slots of one day."""
+    if not len(outcome.slots):
+        return 0.0, 0.0
+    billing = Billing.of(pa.table(month_parts(meter, [outcome])), meter.rates)
+    return billing.charges.item(), billing.tiers.item()
+
+
 def bill_readings(meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats) -> pa.Table:
     """The bill of each month for any slots, in order of their starts in UTC seconds. Energy is in units."""
     starts, months = meter.months_at(instants)

@@ -19,6 +19,10 @@ from v2g_abm.world.numbers import Flags
 from v2g_abm.world.resolution import Resolution
 
 _DAILY = "kwh daily"
+_UNCLEAR_RATCHET = (
+    "URDB does not say which of the demand charges the ratchet holds for; write that one under "
+    "`site.demand_charges`, and ignore its structure too"
+)
 _WHY_NOT = {
     "demandreactivepowercharge": "reactive power is not simulated",
     "coincidentratestructure": "the hours of the grid's own peak are not known",
@@ -129,9 +133,10 @@ def _unbillable(record: Record, resolution: Resolution) -> Iterator[tuple[str, s
         yield "demandratchetpercentage", "shares that differ by month, which URDB does not define"
     elif record.lookbackpercent and not shares <= {0, record.lookbackpercent}:
         yield "demandratchetpercentage", "it contradicts lookbackpercent"
+    by_the_hour = any(tier.rate + tier.adj for tiers in record.demandratestructure for tier in tiers)
     for name, share in (("lookbackpercent", record.lookbackpercent), ("demandratchetpercentage", max(shares))):
-        if share and not record.flatdemandstructure:
-            yield name, "a ratchet with no flatdemandstructure to apply to"
+        if share and by_the_hour:
+            yield name, _UNCLEAR_RATCHET
 
 
 def _holds_anything(value: Any) -> bool:

@@ -23,11 +23,15 @@ SPREAD, GOLDEN_RATIO = 0.36, 0.618034
 
 ACCOUNTS = {
     "trade": ("Grid trade", "Sales to the grid less purchases. With a building or solar, what the cars change."),
+    "demand_charge": ("Demand charge", "What the cars have added to it, for this day’s share of the month."),
     "payments": ("Payments", "Paid to drivers when they leave, or after the day under a rule such as vcg."),
     "fees": ("Fees", "Drivers pay when they leave."),
-    "aggregator_utility": ("Operator’s profit", "The aggregator's utility: trade and fees, less payments."),
+    "aggregator_utility": (
+        "Operator’s profit",
+        "Trade and fees, less payments and any demand charge.",
+    ),
     "wear_cost": ("Wear", "Battery wear, at the true costs of the drivers who have left."),
-    "welfare": ("Welfare", "Trade less wear, and less the energy that the stranded and those turned away lack."),
+    "welfare": ("Welfare", "Trade less wear, any demand charge, and the energy that drivers needed and did not get."),
     "stranded": ("Stranded", "Drivers who left with less charge than they needed, and the energy that they lacked."),
 }
 # The lines of the flow chart: their styles, and their names in its legend.
@@ -96,8 +100,8 @@ def _notes(snapshot: Snapshot) -> list[str]:
     shown = [one for one in (snapshot, snapshot.pinned) if one and not one.over]
     if any(one.setting.scenario.mechanism.payment.pays_after_day for one in shown):
         notes.append("Payments are pending until the day ends.")
-    if setting.scenario.config.site.demand_charge_per_kw:
-        notes.append("The accounts leave out the demand charge.")
+    if setting.scenario.config.billed_monthly:
+        notes.append("The bill counts only the peaks shown here.")
     return [*notes, f"Money is in {setting.currency}."] if setting.currency else notes
 
 
@@ -107,6 +111,8 @@ def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
     bought, sold, short = (
         energy(totals[key] or 0, scenario.config.resolution) for key in ("bought", "sold", "shortfall")
     )
+
+    applies = {"fees": any(scenario.mechanism.fees), "demand_charge": bool(scenario.meter.rates.demand)}
 
     def text(key: str, amount: float | None) -> str:
         return PENDING if amount is None else f"{amount:,}" if key == "stranded" else money(amount, 2)
@@ -121,7 +127,7 @@ def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
             "note": f"{short} short" if key == "stranded" and totals[key] else "",
         }
         for key, (label, hint) in ACCOUNTS.items()
-        if key != "fees" or any(scenario.mechanism.fees)
+        if applies.get(key, True)
     ]
 
 

@@ -36,7 +36,7 @@ def config_facts(scenario: Scenario) -> list[str]:
     facts += [f"Data: {file.name}" for file in scenario.source.files]
     features = {
         "a grid limit": scenario.mechanism.limits is not None,
-        "a demand charge": config.site.demand_charge_per_kw > 0,
+        "a demand charge": bool(scenario.meter.rates.demand),
         counted(config.site.bays or 0, "bay"): config.site.bays is not None,
         "fees": any(scenario.mechanism.fees),
         "losses": min(*config.cars.charge_efficiency, *config.cars.discharge_efficiency) < 1,
