@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.optimize
 from oracle import Oracle, most_deliverable
 from worlds import (
     SCHEDULERS,
@@ -25,6 +24,7 @@ from worlds import (
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
+from v2g_abm.mechanism.schedulers.planners import programme
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
 from v2g_abm.mechanism.schedulers.planners.optimum import welfare_bound
 from v2g_abm.mechanism.schedulers.planners.programme import Programme
@@ -143,20 +143,16 @@ def test_a_demand_charge_is_weighed_against_the_price_of_energy():
     assert played(changed(keys, "site", demand_charge_per_kw=1.3)).actions == [[1, 1]]
 
 
-def shuffled_solver(rng, milp=scipy.optimize.milp):
+def shuffled_solver(rng, run_highs=programme.run_highs):
     """The solver with its variables and rows in a random order, so that it takes another path."""
 
-    def solve(cost, integrality, bounds, constraints, options):
-        columns, rows = rng.permutation(len(cost)), rng.permutation(len(constraints.lb))
-        result = milp(
-            cost[columns],
-            integrality=integrality[columns],
-            bounds=(bounds.lb[columns], bounds.ub[columns]),
-            constraints=(constraints.A[:, columns][rows], constraints.lb[rows], constraints.ub[rows]),
-            options=options,
-        )
-        result.x = result.x[np.argsort(columns)]
-        return result
+    def solve(cost, variables, ranges, cells, options):
+        columns, rows = rng.permutation(len(cost)), rng.permutation(len(ranges))
+        moved = cells.copy()
+        moved[:, 0] = np.argsort(rows)[cells[:, 0].astype(int)]
+        moved[:, 1] = np.argsort(columns)[cells[:, 1].astype(int)]
+        variables = variables._make(field[columns] for field in variables)
+        return run_highs(cost[columns], variables, ranges[rows], moved, options)[np.argsort(columns)]
 
     return solve
 
@@ -175,7 +171,7 @@ def shuffled_solver(rng, milp=scipy.optimize.milp):
 def test_no_table_depends_on_the_solvers_path(keys, monkeypatch):
     keys = keys | {"mechanism": {"scheduler": "optimum", "payment": "pass_through"}}
     tables = played(keys, day=3, engine="replay")
-    monkeypatch.setattr(scipy.optimize, "milp", shuffled_solver(np.random.default_rng(0)))
+    monkeypatch.setattr(programme, "run_highs", shuffled_solver(np.random.default_rng(0)))
     assert_same_tables(tables, played(keys, day=3, engine="replay"))
 
 
@@ -268,7 +264,7 @@ def test_running_out_of_time_is_an_error_that_names_the_cure(monkeypatch):
         played(keys, engine="replay")
     # With losses the relaxation is not whole, so a search follows it.
     relax = Programme.relax
-    monkeypatch.setattr(Programme, "relax", lambda programme, cost, seconds: relax(programme, cost, math.inf))
+    monkeypatch.setattr(Programme, "relax", lambda own, cost, seconds: relax(own, cost, math.inf))
     with pytest.raises(InputError, match="raise the scheduler's gap or seconds"):
         played(keys | {"cars": {"charge_efficiency": [0.8, 1.0]}}, engine="replay")
 

@@ -19,22 +19,25 @@ import random
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.deliverability import undeliverable
-from v2g_abm.mechanism.schedulers.planners.billing import Bill
+from v2g_abm.mechanism.schedulers.planners.billing import Bill, peaks_of
+from v2g_abm.mechanism.schedulers.planners.fleet import Fleet, Stays, stay_row
 from v2g_abm.mechanism.schedulers.planners.programme import LinearSum, Programme
-from v2g_abm.mechanism.site import IN, OUT, DemandCharge, Limits, whole_room
-from v2g_abm.world.battery import feasible, grid_energy, reachable, work
+from v2g_abm.mechanism.site import IN, NO_LIMITS, OUT, DemandCharge, Limits, whole_room
+from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.cars import Car
-from v2g_abm.world.numbers import Floats, Ints
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints
 
-# The cost of moving a unit with a tie weight of 1, as a share of the day's largest price.
+# The cost of moving a unit with a tie weight of 1, as a share of the largest price: of energy, of wear or of a peak.
 TRIFLE = 1e-8
+# HiGHS lets a row or a whole number be off by 1e-6, which the park would not. This margin covers several of those.
+SOLVER_SLACK = 1e-5
 
 
 class Schedule(NamedTuple):
@@ -83,25 +86,30 @@ def best_schedule(
         return Schedule(np.zeros((0, len(day.prices) + 1), np.int64), 0.0)
     most = day.reports["required"] if promised is None else promised
     may_cut = limits is not None and promised is None
-    bill = Bill(day, limits, np.zeros(len(day.prices)) if base is None else base, demand_charges)
-    model = _Model(day, bill, day.cars["soc"] if may_cut else most, most)
+    bill = bill_of(day, limits, np.zeros(len(day.prices)) if base is None else base, demand_charges)
+    model = _Model(day, bill, day.cars["soc"] if may_cut else most, most, keeps_safe=limits is not None)
+    programme = model.programme
     if may_cut:
-        energy: LinearSum = [(stay.charges[-1], 1.0) for stay in model.stays]
-        fullest = model.solve(
-            partial(model.programme.minimise, [(promise, -1.0) for promise, _ in energy], 0.0, seconds)
-        )
-        model.programme.require(energy, low=fullest.promised.sum())
+        promises = [stay.charges[-1] for stay in model.stays]
+        fullest = model.solve(partial(programme.minimise, -1.0 * np.bincount(promises), 0.0, seconds))
+        programme.require([(promise, 1) for promise in promises], low=fullest.promised.sum())
     if gap and demand_charges:  # a peak ties a whole month together, which HiGHS can't search
-        return model.solve(partial(model.programme.round_off, model.cost, gap, seconds))
-    return model.solve(partial(model.programme.minimise, model.cost_in_trifles(), gap, seconds))
+        return model.solve(partial(programme.round_off, programme.costs, gap, seconds))
+    return model.solve(partial(programme.minimise, model.cost_in_trifles(), gap, seconds))
+
+
+def bill_of(day: Hindsight, limits: Limits | None, base: Floats, demand_charges: tuple[DemandCharge, ...]) -> Bill:
+    """The bill of a day whose prices and base are known."""
+    peaks = peaks_of(demand_charges, base)
+    return Bill(day.prices["buy"], day.prices["sell"], base, limits or NO_LIMITS, peaks, whole_moves=True)
 
 
 def most_welfare(day: Hindsight, bill: Bill, promised: Ints, seconds: float) -> float:
     """A bound that no schedule's welfare on these promises can pass: the best if actions could be fractions."""
     if len(day.cars) == 0:
         return 0.0
-    model = _Model(day, bill, promised, promised, keeps_safe=False)
-    return -model.programme.relax(model.cost, seconds)[1]
+    programme = _Model(day, bill, promised, promised, keeps_safe=False).programme
+    return -programme.relax(programme.costs, seconds)[1]
 
 
 def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
@@ -111,23 +119,37 @@ def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:
 
 
 class _Model:
-    def __init__(self, day: Hindsight, bill: Bill, least: Ints, most: Ints, keeps_safe: bool = True) -> None:
-        self.day, self.bill, self.cars, self.programme = day, bill, list(map(Car._make, day.cars.tolist())), Programme()
-        self.cost: LinearSum = []
-        self.ties: LinearSum = []
-        self.flows: dict[int, LinearSum] = defaultdict(list)
-        self.stays = [self._add_stay(number, least[number], most[number]) for number in range(len(day.cars))]
-        self.cost += bill.add_to(self.programme, self.flows)
+    def __init__(self, day: Hindsight, bill: Bill, least: Ints, most: Ints, keeps_safe: bool) -> None:
+        self.day = day
+        self.bill = bill
+        self.cars = list(map(Car._make, day.cars.tolist()))
+        self.programme = Programme()
+        reports = day.reports[["departure", "required", "cost"]].tolist()
+        stays = Stays.of([stay_row(car, *report) for car, report in zip(self.cars, reports, strict=True)])
+        # Wear that is not linear is priced on the car's path.
+        is_linear = (day.cars["depth_wear"] == 0) & (day.cars["rate_wear"] == 0)
+        stays = stays._replace(wear_in=stays.wear_in * is_linear, wear_out=stays.wear_out * is_linear)
+        edges = np.arange(len(day.prices) + 1)
+        self.fleet = Fleet(self.programme, stays._replace(least=1.0 * least, most=1.0 * most), edges, exact=True)
+        self.stays = [self._add_stay(number, is_linear[number]) for number in range(len(self.cars))]
+        self._go_one_way(is_linear)
+        bill.add_to(self.programme, self.fleet, edges)
         self.room = np.array([whole_room(bill.limits, base) for base in bill.base.tolist()]).T  # [side, slot]
-        self.tests = list(product(self.flows, (IN, OUT))) if keeps_safe and bill.is_limited else []
+        self.tests = list(product(np.unique(self.fleet.block).tolist(), (IN, OUT))) if keeps_safe else []
         for slot, side in self.tests:
             self._keep_deliverable(slot, side)
 
-    def cost_in_trifles(self) -> LinearSum:
+    def cost_in_trifles(self) -> Floats:
         """The cost with the tie weights added, in a unit so small that the solver's tolerances don't hide them."""
-        prices = self.day.prices[list(self.flows)]
-        trifle = TRIFLE * (np.abs([prices["buy"], prices["sell"]]).max() or 1.0)
-        return [(variable, money / trifle) for variable, money in self.cost] + self.ties
+        costs = self.programme.costs
+        prices = self.day.prices[self.fleet.block]
+        largest = np.abs(np.concatenate([costs, prices["buy"], prices["sell"]])).max()
+        costs /= TRIFLE * (largest or 1.0)
+        lengths = np.diff(self.fleet.offsets).tolist()
+        weights = np.concatenate([tie_weights(number, length) for number, length in enumerate(lengths)])
+        costs[self.fleet.into] += weights[:, IN]
+        costs[self.fleet.out] += weights[:, OUT]
+        return costs
 
     def solve(self, solver: Callable[[], Floats]) -> Schedule:
         """The schedule that the solver finds. A slot in which the park would alter it is tightened."""
@@ -137,8 +159,25 @@ class _Model:
             unsafe = [test for test in self.tests if self.bill.base.any() and self._is_unsafe(charges, *test)]
             for slot, side in unsafe:
                 self._place_every_unit(slot, side)
-            if not self.bill.tighten(self.programme, self.flows, net) and not unsafe:
+            if not self._tighten(net) and not unsafe:
                 return Schedule(charges, self.bill.saving(net) - wear_cost)
+
+    def _tighten(self, net: Floats) -> bool:
+        """Narrows each slot that the solver's tolerance let past the limit. Returns whether there was one."""
+        fleet = self.fleet
+        inward, outward = self.bill.room
+        past = np.flatnonzero((net > inward + TOLERANCE) | (net < -outward - TOLERANCE))
+        for slot in past:
+            own = fleet.block == slot
+            flow = [
+                *zip(fleet.into[own], fleet.cells.energy_in[own], strict=True),
+                *zip(fleet.out[own], fleet.cells.energy_out[own], strict=True),
+            ]
+            if net[slot] > 0:
+                self.programme.require(flow, high=max(0, inward[slot] - SOLVER_SLACK))
+            else:
+                self.programme.require(flow, low=min(0, SOLVER_SLACK - outward[slot]))
+        return len(past) > 0
 
     def _charges(self, solution: Floats) -> Ints:
         slots = np.arange(len(self.day.prices) + 1)
@@ -154,35 +193,28 @@ class _Model:
             wear_cost += self.day.reports["cost"][number] * work(car, charges[number, slot], action)
         return net, wear_cost
 
-    def _add_stay(self, number: int, least: int, most: int) -> _Stay:
-        car, report = self.cars[number], self.day.reports[number]
-        programme, arrival, departure = self.programme, car.arrival, int(report["departure"])
-        soc, rate_in, rate_out = car.soc, car.max_charge, car.max_discharge
-        charges = []
-        for slot in range(arrival, departure + 1):
-            (lowest, highest), until = reachable(car, soc, slot - arrival), departure - slot
-            lowest, highest = max(lowest, feasible(car, least, until)[0]), min(highest, feasible(car, most, until)[1])
-            charges.append(programme.variable(lowest, highest))
-        unit_in, unit_out = grid_energy(car, 1), grid_energy(car, -1)
-        wear_is_linear = car.depth_wear == car.rate_wear == 0
-        moves, weights = [], tie_weights(number, departure - arrival)
-        for slot, (before, after) in enumerate(pairwise(charges), arrival):
-            into, out = programme.variable(0, rate_in, whole=True), programme.variable(0, rate_out, whole=True)
-            moves.append((into, out))
-            self.ties += zip((into, out), weights[slot - arrival], strict=True)
-            programme.require([(before, 1), (into, 1), (out, -1), (after, -1)], 0, 0)
-            self.flows[slot] += [(into, unit_in), (out, unit_out)]
-            # With losses, going both ways at once would burn energy, which can pay. Without, it nets out.
-            if wear_is_linear and unit_in + unit_out > 0 and rate_out > 0:
-                charging = programme.variable(0, 1, whole=True)
-                programme.require([(into, 1), (charging, -rate_in)], high=0)
-                programme.require([(out, 1), (charging, rate_out)], high=rate_out)
-        if wear_is_linear:
-            wear_in, wear_out = (report["cost"] * work(car, soc, action) for action in (1, -1))
-            self.cost += [term for into, out in moves for term in ((into, wear_in), (out, wear_out))]
-        else:
+    def _add_stay(self, number: int, wear_is_linear: bool) -> _Stay:
+        car = self.cars[number]
+        report = self.day.reports[number]
+        cells = slice(*self.fleet.offsets[number : number + 2])
+        charges = [self.programme.variable(car.soc, car.soc), *self.fleet.charges[cells].tolist()]
+        if not wear_is_linear:
+            moves = list(zip(self.fleet.into[cells].tolist(), self.fleet.out[cells].tolist(), strict=True))
             self._add_path(car, report["cost"], charges, moves)
-        return _Stay(car, departure, charges)
+        return _Stay(car, int(report["departure"]), charges)
+
+    def _go_one_way(self, is_linear: Flags) -> None:
+        """With losses, going both ways at once would burn energy, which can pay. Without, it nets out."""
+        programme = self.programme
+        fleet = self.fleet
+        lossy = is_linear[fleet.stay] & (fleet.cells.energy_in + fleet.cells.energy_out > 0) & (fleet.most_out > 0)
+        charging = programme.variables(0, np.ones(lossy.sum()), whole=True)
+        rows = programme.rows(-math.inf, np.zeros(len(charging)))
+        programme.put(rows, fleet.into[lossy], 1)
+        programme.put(rows, charging, -fleet.most_in[lossy])
+        rows = programme.rows(-math.inf, fleet.most_out[lossy])
+        programme.put(rows, fleet.out[lossy], 1)
+        programme.put(rows, charging, fleet.most_out[lossy])
 
     def _add_path(self, car: Car, cost: float, charges: list[int], moves: list[tuple[int, int]]) -> None:
         """Wear that depends on charge or rate: the stay is a path through (slot, charge), with a cost on each arc."""
@@ -196,11 +228,10 @@ class _Model:
                 leaving: LinearSum = []
                 for action in range(-car.max_discharge, car.max_charge + 1):
                     if soc + action in levels[step + 1]:
-                        arc = programme.variable(0, 1, whole=True)
+                        arc = programme.variable(0, 1, cost * work(car, soc, action), whole=True)
                         leaving.append((arc, 1))
                         reached[soc + action].append((arc, -1))
                         if action:
-                            self.cost.append((arc, cost * work(car, soc, action)))
                             (units_in if action > 0 else units_out).append((arc, abs(action)))
                 programme.require(leaving + entering.get(soc, []), step == 0, step == 0)
             programme.require(units_in, 0, 0)

@@ -6,11 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import Field
 
-from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
-from v2g_abm.mechanism.schedulers.planners.billing import Bill
-from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule, most_welfare
-from v2g_abm.mechanism.site import DemandCharge
+from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule, bill_of, most_welfare
 from v2g_abm.schema import Number, UpToInfinity
 from v2g_abm.world.prices import Price
 
@@ -50,10 +48,10 @@ class Optimum(Scheduler):
 
     def start(self, context: Context) -> Policy:
         """Solves the whole day."""
-        assert context.hindsight is not None
-        rows = {stay: row for row, stay in enumerate(context.hindsight.cars[["number", "arrival"]].tolist())}
-        meter: dict[str, Any] = {"base": context.base, "demand_charges": _without_free_peaks(context.demand_charges)}
-        return Playback(best_schedule(context.hindsight, context.limits, None, self.gap, self.seconds, **meter), rows)
+        day = _really_priced(context)
+        rows = {stay: row for row, stay in enumerate(day.cars[["number", "arrival"]].tolist())}
+        meter: dict[str, Any] = {"base": context.base, "demand_charges": context.demand_charges}
+        return Playback(best_schedule(day, context.limits, None, self.gap, self.seconds, **meter), rows)
 
 
 def welfare_bound(context: Context, seconds: float = math.inf) -> float:
@@ -61,13 +59,16 @@ def welfare_bound(context: Context, seconds: float = math.inf) -> float:
 
     It lets actions be fractions, so it is quick even for a month. The context must have `hindsight`.
     """
-    day = context.hindsight
-    assert day is not None
-    bill = Bill(day, context.limits, context.base, context.demand_charges)
+    day = _really_priced(context)
+    bill = bill_of(day, context.limits, context.base, context.demand_charges)
     return most_welfare(day, bill, day.reports["required"], seconds)
 
 
-def _without_free_peaks(charges: tuple[DemandCharge, ...]) -> tuple[DemandCharge, ...]:
-    """Slots that reach into a month in which the day has no date count in the month before."""
-    paid = [charge for charge in charges if charge.per_unit]
-    return (*paid[:-1], paid[-1]._replace(stop=charges[-1].stop)) if paid else ()
+def _really_priced(context: Context) -> Hindsight:
+    """The day, with what exports earn also where that is more than imports cost."""
+    assert context.hindsight is not None
+    if context.feed_in is None:
+        return context.hindsight
+    prices = context.hindsight.prices.copy()
+    prices["sell"] = context.feed_in
+    return context.hindsight._replace(prices=prices)
