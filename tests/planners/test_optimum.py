@@ -78,6 +78,13 @@ def demand_charge(oracle, nets):
     return oracle.keys.get("site", {}).get("demand_charge_per_kw", 0) * 3 * (peaks[0] - peaks[1]) / 31
 
 
+def saving(oracle, net, slot, limits):
+    """What a net flow takes off a slot's bill. Solar output beyond the export limit is curtailed."""
+    lowest = -limits.export_limit if limits else -math.inf
+    without, with_cars = (max(oracle.base[slot] + flow, lowest) for flow in (0, net))
+    return oracle.trade(with_cars, oracle.path[slot]) - oracle.trade(without, oracle.path[slot])
+
+
 def brute_force(oracle, limits):
     """The energy promised, the welfare and the charges of the best of all schedules. The lightest wins a tie."""
     best, charges = (-math.inf,), None
@@ -87,7 +94,8 @@ def brute_force(oracle, limits):
             sum(own.grid(course[slot + 1] - course[slot]) for own, course in zip(oracle.cars, socs, strict=True))
             for slot in range(oracle.slots)
         ]
-        welfare = sum(map(oracle.saving, nets, range(oracle.slots))) - sum(wear_costs) - demand_charge(oracle, nets)
+        trade = sum(saving(oracle, net, slot, limits) for slot, net in enumerate(nets))
+        welfare = trade - sum(wear_costs) - demand_charge(oracle, nets)
         score = sum(course[-1] for course in socs), welfare - 1e-10 * sum(weights), welfare
         if score > best and (
             limits is None or all(is_safe(oracle, socs, slot, net, limits) for slot, net in enumerate(nets))
@@ -141,6 +149,27 @@ def test_a_demand_charge_is_weighed_against_the_price_of_energy():
     keys = listed([0, 1], [car(0, 2, 0, 2, 2, max_charge=2)], "optimum")
     assert played(changed(keys, "site", demand_charge_per_kw=1.2)).actions == [[2, 0]]
     assert played(changed(keys, "site", demand_charge_per_kw=1.3)).actions == [[1, 1]]
+
+
+@pytest.mark.parametrize("efficiency", [1, 0.85])
+def test_a_month_of_small_prices_beside_a_large_demand_charge_is_solved(tmp_path, efficiency):
+    rng = np.random.default_rng(1)
+    arrivals = np.datetime64("2019-01-01T07:00") + 2880 * np.arange(15) + rng.integers(200, size=15)
+    rows = (f"{come},{come + rng.integers(240, 540)},{rng.integers(5, 18)}" for come in arrivals)
+    (tmp_path / "log.csv").write_text("\n".join(["arrival,departure,kWh", *rows]))
+    keys = {
+        "cars": {"kind": "log", "file": tmp_path / "log.csv", "charger_kw": 6.6, "discharge_efficiency": efficiency},
+        "prices": {"kind": "time_of_use", "periods": [{"hours": [12, 18], "per_kwh": 0.0869}, {"per_kwh": 0.06087}]},
+        "site": {"demand_charge_per_kw": 15.51, "load": {"kw": [3.3 + 7 * hour % 11 for hour in range(24)]}},
+        "mechanism": {"scheduler": "optimum", "payment": "none"},
+        "slot_minutes": 15,
+        "unit_kwh": 0.825,
+    }
+    park, _ = finished_park(keys)
+    plain = finished_park(changed(keys, "mechanism", scheduler="immediate"))[0]
+    assert park.slots["drawn"].sum() >= plain.slots["drawn"].sum()
+    assert (park.context.base + park.slots["drawn"]).max() < (park.context.base + plain.slots["drawn"]).max()
+    assert park.policy.schedule.welfare <= welfare_bound(park.context) + SOLVER_TOLERANCE
 
 
 def shuffled_solver(rng, run_highs=programme.run_highs):
