@@ -1,72 +1,72 @@
 """The assumptions that could change the answer, each as a change to the site's config."""
 
-import calendar
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any, NamedTuple
 
-from v2g_abm.config import Config
 from v2g_abm.errors import InputError
-from v2g_abm.reporting.wording import listed
+from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Log
-from v2g_abm.sources.time_of_use import TimeOfUse
 
 LOST_EACH_WAY = 0.1
+PLAIN = "plain"
+SMART = "smart"
+V2G = "v2g"
+WAYS = (PLAIN, SMART, V2G)
 
 
 class Assumption(NamedTuple):
-    """What might be otherwise, in words that follow "if", and the site as it would then be."""
+    """What might be otherwise, in words that follow "if". It is played only for the ways that it can change."""
 
     words: str
-    config: Config
-    # Then plain and smart charging stay as they are.
-    only_discharge: bool
+    changes: dict[str, Any]
+    ways: tuple[str, ...]
 
 
-def assumptions(config: Config, months: set[int]) -> Iterator[Assumption]:
-    """Those that fit this site, whose days lie in these months of the year."""
-    for words, changes, only_discharge in _changes(config, months):
-        # Listed cars, for one, have costs of their own that another grid would not hold.
-        with suppress(InputError):
-            if (changed := config.updated(changes)) != config:
-                yield Assumption(words, changed, only_discharge)
+def assumptions(scenario: Scenario) -> Iterator[Assumption]:
+    """Those that fit this site."""
+    config = scenario.config
+    for assumption in (*_on_cars(scenario), *_on_the_site(scenario)):
+        try:
+            changed = config.updated(assumption.changes)
+        except InputError:
+            # Listed cars, for one, have costs of their own that another grid would not hold.
+            continue
+        if changed != config:
+            yield assumption
 
 
-def _changes(config: Config, months: set[int]) -> Iterator[tuple[str, dict[str, Any], bool]]:
-    cars = config.cars
+def _on_cars(scenario: Scenario) -> Iterator[Assumption]:
+    cars = scenario.config.cars
+    worn = WAYS if cars.ageing.charging else (V2G,)
     for words, factor in (("twice", 2), ("half", 0.5)):
-        costs = {name: factor * value for name, value in config.costs.model_dump().items()}
-        yield f"battery wear costs drivers {words} as much", {"costs": costs}, not cars.ageing.charging
-    unable = (1 + cars.no_discharge_share) / 2
-    yield "only half as many cars can discharge", {"cars.no_discharge_share": unable}, True
-    ways = {"cars.charge_efficiency": cars.charge_efficiency, "cars.discharge_efficiency": cars.discharge_efficiency}
-    lossy = {key: [(1 - LOST_EACH_WAY) * end for end in ends] for key, ends in ways.items()}
-    yield f"a further {LOST_EACH_WAY:.0%} of the energy is lost each way", lossy, False
+        costs = {name: factor * value for name, value in scenario.config.costs.model_dump().items()}
+        yield Assumption(f"battery wear costs drivers {words} as much", {"costs": costs}, worn)
+    unable = {"cars.no_discharge_share": (1 + cars.no_discharge_share) / 2}
+    yield Assumption("only half as many cars can discharge", unable, (V2G,))
+    kept = 1 - LOST_EACH_WAY
+    lossy = f"a further {LOST_EACH_WAY:.0%} of the energy is lost each way"
     if isinstance(cars, Log):
-        yield "every car must leave with a full battery", {"cars.arrival_soc": 1}, False
-    yield "the demand charge is halved", {"site.demand_charge_per_kw": config.site.demand_charge_per_kw / 2}, False
-    for season, periods in unseen_seasons(config, months):
-        yield f"the prices of {season} hold all year", {"prices.periods": periods}, False
+        # A log's energy was metered at the charger, so only a round trip can lose more.
+        round_trip = {"cars.discharge_efficiency": [kept**2 * end for end in cars.discharge_efficiency]}
+        yield Assumption(lossy, round_trip, (V2G,))
+        yield Assumption("every car must leave with a full battery", {"cars.arrival_soc": 1}, worn)
+    else:
+        both = {
+            "cars.charge_efficiency": [kept * end for end in cars.charge_efficiency],
+            "cars.discharge_efficiency": [kept * end for end in cars.discharge_efficiency],
+        }
+        yield Assumption(lossy, both, WAYS)
 
 
-def unseen_seasons(config: Config, seen: set[int]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
-    """Each group of months that share their prices in a tariff, and of which none is seen, with its periods."""
-    if not isinstance(tariff := config.prices, TimeOfUse):
-        return
-    seasons: dict[tuple[Any, ...], list[int]] = {}
-    for month in range(1, 13):
-        periods = [
-            one.model_copy(update={"months": None}) for one in tariff.periods if month in (one.months or [month])
-        ]
-        last = next(place for place, one in enumerate(periods) if one.fits_everything)
-        seasons.setdefault(tuple(periods[: last + 1]), []).append(month)
-    for season, months in seasons.items():
-        if seen.isdisjoint(months):
-            yield months_in_words(months), [one.model_dump(mode="json") for one in season]
-
-
-def months_in_words(months: list[int]) -> str:
-    """Such as "November to February" or "January, March and May"."""
-    starts = [month for month in months if (month - 1 or 12) not in months] or [1]
-    names = [calendar.month_name[month] for month in sorted(months, key=lambda month: (month - starts[0]) % 12)]
-    return f"{names[0]} to {names[-1]}" if len(starts) == 1 and len(months) > 2 else listed(names, 12)
+def _on_the_site(scenario: Scenario) -> Iterator[Assumption]:
+    config = scenario.config
+    # A higher charge matters only where it could turn a decision.
+    factors = {"halved": 0.5, "doubled": 2} if config.investment else {"halved": 0.5}
+    if scenario.meter.rates.demand:
+        for words, factor in factors.items():
+            scale = {"site.demand_charge_scale": factor * config.site.demand_charge_scale}
+            yield Assumption(f"the demand charge is {words}", scale, WAYS)
+    logged = scenario.source.logged
+    if logged and logged.has_stated("departure") and not config.drivers:
+        stated = {"drivers": {"as stated": {"share": 1, "behaviour": "stated"}}}
+        yield Assumption("the control trusts the departure times that drivers stated", stated, WAYS)

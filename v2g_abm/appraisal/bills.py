@@ -1,127 +1,145 @@
-"""A site's electricity bill for a year, from one config played on all its days."""
+"""A site's bill for a year, from the stretches of dates that were played."""
 
-import datetime
-import math
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from v2g_abm.config import Config
-from v2g_abm.experiments.billing import Billing
-from v2g_abm.experiments.jobs import Simulation, concatenated
-from v2g_abm.mechanism.context import Hindsight
-from v2g_abm.mechanism.schedulers.planners.optimum import welfare_bound
-from v2g_abm.simulation.months import MONTH_PARTS
+from v2g_abm.appraisal.year import Year, dates_of
+from v2g_abm.experiments.statistics import account_units
+from v2g_abm.simulation.billing import WITH_CARS, WITHOUT_CARS, bill_readings
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.simulation.tables import Columns
-from v2g_abm.sources.local_time import midnight, wall_clock
-from v2g_abm.sources.months import slots_until
-from v2g_abm.world.cars import honest_reports
-from v2g_abm.world.stays import bookings
+from v2g_abm.sources.local_time import wall_clock
+from v2g_abm.world.bill import Items, metered
 
-YEAR = 365
-BOUND_SECONDS = 600
+# Of the table `days`.
+TOTALS = ["arrivals", "turned_away", "stranded", "unserved", "liars", "payments", "fees", "wear_cost"]
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """One setting on one stretch of dates. `table` reads one of its job's tables."""
+
+    scenario: Scenario
+    table: Callable[[str], pa.Table]
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """With each day's month of the year, its sampling unit, and its `cost`: what its cars add, with payments."""
+        table = self.table("days")
+        days = table.select(["day", "dates", "trade", "demand_charge", *TOTALS]).to_pandas()
+        days["month"] = [self.scenario.source.date_of(day).month for day in days.day]
+        days["unit"] = account_units(table, self.scenario.config)
+        days["cost"] = days.demand_charge - days.trade + days.payments
+        return days
+
+    @cached_property
+    def months(self) -> pd.DataFrame:
+        """With `own_dates`, which leave out the hours in which the last cars stay on."""
+        months = self.table("months").to_pandas()
+        own = Counter(f"{date:%Y-%m}" for date in dates_of(self.scenario))
+        return months.assign(own_dates=months.month.map(own) if self.scenario.source.logged else months.dates)
+
+    def total(self, column: str) -> float:
+        """Of the table `days`, in the mean replication."""
+        return float(self.days[column].sum()) / self.scenario.config.replications
+
+    def readings(self) -> pd.DataFrame:
+        """The first replication's slots by their UTC second. Where drawn days overlap, the cars of both count."""
+        table = self.table("slots").select(["replication", "day", "slot", "base", "net", "buy", "sell"])
+        slots = table.filter(table["replication"].to_numpy() == 0).to_pandas()
+        starts = np.array([self.scenario.meter.instants(day, 1)[0] for day in range(self.scenario.days)])
+        slots["instant"] = starts[slots.day] + slots.slot * 60 * self.scenario.config.slot_minutes
+        return slots.groupby("instant").agg({"base": "last", "net": "sum", "buy": "last", "sell": "last"})
+
+    def meter_kw(self, with_cars: bool = True) -> pd.Series:
+        """By the local clock."""
+        readings = self.readings()
+        flow = readings.base + readings.net if with_cars else readings.base
+        units = metered(flow.to_numpy(), self.scenario.meter.export_limit)
+        times = pd.to_datetime(wall_clock(readings.index.to_numpy(), self.scenario.source.timezone), unit="s")
+        return pd.Series(units / self.scenario.config.resolution.units_per_slot(1), times.rename("time"))
+
+    def without_cars(self) -> pd.DataFrame:
+        """Each month's items, for whole dates. A last night's few hours would be no fair part of a year."""
+        source = self.scenario.source
+        if not source.logged:
+            return self.items(WITHOUT_CARS)
+        readings = self.readings()
+        dates = wall_clock(readings.index.to_numpy(), source.timezone).astype("datetime64[s]").astype("datetime64[D]")
+        readings = readings[np.isin(dates, np.array(dates_of(self.scenario), "datetime64[D]"))]
+        columns = (column.to_numpy() for column in (readings.index, readings.base, readings.buy, readings.sell))
+        months = bill_readings(self.scenario.meter, *columns).to_pandas()
+        months = months.rename(columns={WITH_CARS + item: item for item in Items._fields} | {"dates": "own_dates"})
+        # It is the same in every replication.
+        return pd.concat([months] * self.scenario.config.replications, ignore_index=True)
+
+    def items(self, side: str) -> pd.DataFrame:
+        """Each month's items for the whole time billed, with cars or without."""
+        items = {item: self.months[side + item] for item in Items._fields}
+        return self.months[["month", "share", "own_dates"]].assign(**items)
 
 
 @dataclass(frozen=True, eq=False)
 class Bill:
-    """What one config costs. Money is for a year of days like those played; counts are of the days played."""
+    """One setting on all the stretches of a year. Money is for a year."""
 
-    config: Config
-    # The table `months`, with `cost`: what the cars add to the bill of the days that start in the month.
-    months: pd.DataFrame
-    # The totals of the table `days`, and `cut`: the drivers whom the connection left short.
-    totals: dict[str, float]
-    # Only in a detailed bill: what the energy would cost without cars, and the meter's kW by the local clock.
-    base_energy: float = math.nan
-    meter: pd.DataFrame | None = None
+    year: Year
+    stretches: list[Played]
 
-    def yearly(self, total: float) -> float:
-        """A total of the days played, scaled to a year."""
-        return total * YEAR / self.totals["dates"]
+    @cached_property
+    def added(self) -> Items:
+        """What the cars add to each item of the bill."""
+        return Items(*np.subtract(self._side(WITH_CARS), self._side(WITHOUT_CARS)).tolist())
 
     @property
-    def added(self) -> float:
-        """What the cars add to the site's bill, with the payments to their drivers."""
-        return self.yearly(self.totals["demand_charge"] - self.totals["trade"] + self.totals["payments"])
+    def demand_charge(self) -> float:
+        """The whole site's."""
+        return self._side(WITH_CARS).demand_charge
+
+    @cached_property
+    def without_cars(self) -> Items:
+        """The bill of the building and the solar panels."""
+        return self._yearly([played.without_cars() for played in self.stretches])
 
     @property
-    def with_wear(self) -> float:
-        """The same, with the drivers' true cost of wear in place of their payments."""
-        return self.added + self.yearly(self.totals["wear_cost"] - self.totals["payments"])
+    def cost(self) -> float:
+        """What the cars add to the bill, with the payments to their drivers."""
+        return sum(self.added) + self.yearly("payments")
 
     @property
     def peak_kw(self) -> float:
         """The meter's highest import."""
-        return float(self.months.peak_kw.max())
+        return max(float(played.months.peak_kw.max()) for played in self.stretches)
+
+    def total(self, column: str) -> float:
+        """Of the table `days`, over the dates played."""
+        return sum(played.total(column) for played in self.stretches)
+
+    def yearly(self, column: str) -> float:
+        """Of the table `days`, for a year."""
+        dates, _ = self.year.weights()
+        total = sum((played.days[column] * played.days.month.map(dates)).sum() for played in self.stretches)
+        return float(total) / self._replications
 
     @property
-    def base_peak_kw(self) -> float:
-        """The meter's highest import without cars."""
-        return float(self.months.base_peak_kw.max())
+    def _replications(self) -> int:
+        return self.stretches[0].scenario.config.replications
 
-    @property
-    def target_kw(self) -> float:
-        """What the scheduler holds the meter below, or NaN."""
-        return getattr(self.config.mechanism.scheduler, "target_kw", math.nan)
+    def _side(self, side: str) -> Items:
+        return self._yearly([played.items(side) for played in self.stretches])
 
-    @property
-    def rank(self) -> tuple[float, float]:
-        """The lower, the better. Leaving drivers short never passes for a saving."""
-        short, price = self.yearly(self.totals["shortfall"]), self.config.shortfall_cost
-        return (short, self.added) if math.isinf(price) else (0.0, self.added + price * short)
-
-
-def bill_of(config: Config, detailed: bool = False) -> Bill:
-    """Plays every day of a config."""
-    scenario = Scenario(config)
-    job = Simulation(scenario, ("slots",) * detailed, on_agents=bool(scenario.learners))
-    tables = concatenated([job.perform(replication, range(job.days), {}) for replication in range(job.replications)])
-    billing = Billing.of(pa.table(tables[MONTH_PARTS]), config.site.demand_charge_per_kw)
-    days = pd.DataFrame(tables["days"]).assign(demand_charge=billing.charges)
-    starts = [days.replication, billing.first_months.astype("datetime64[M]").astype(str)]
-    costs = (days.demand_charge - days.trade + days.payments).groupby(starts).sum()
-    months = billing.months.to_pandas()
-    months["cost"] = costs.reindex(list(zip(months.replication, months.month, strict=True)), fill_value=0).to_numpy()
-    totals = days.sum(numeric_only=True).to_dict() | {"cut": tables["groups"]["stranded_cut"].sum()}
-    bill = Bill(config, months, {str(name): float(total) for name, total in totals.items()})
-    if not detailed:
-        return bill
-    slots = tables["slots"]
-    return replace(bill, base_energy=bill.yearly(_base_energy(scenario, slots)), meter=_meter(scenario, slots))
-
-
-def least_with_wear(config: Config) -> float:
-    """A bound on `Bill.with_wear` for honest drivers, with every arrival known. NaN if none is found in time."""
-    scenario, welfare, dates = Scenario(config), 0.0, 0
-    for replication, number in np.ndindex(config.replications, scenario.days):
-        day = scenario.day(number, replication)
-        stays = bookings(day.cars, honest_reports(day.types), day.types["departure"])
-        context = replace(scenario.context(day), hindsight=Hindsight.of(day.cars, stays, day.prices))
-        try:
-            welfare += welfare_bound(context, BOUND_SECONDS)
-        except TimeoutError:
-            return math.nan
-        dates += len(scenario.source.dates_of(number))
-    return -welfare * YEAR / dates
-
-
-def _base_energy(scenario: Scenario, slots: Columns) -> float:
-    """Only over each day's own dates, as the slots after them are the next day's too."""
-    source, one_date = scenario.source, datetime.timedelta(1)
-    ends = np.array([slots_until(source, day, source.dates_of(day)[-1] + one_date) for day in range(scenario.days)])
-    costs = slots["base"] * np.where(slots["base"] > 0, slots["buy"], slots["sell"])
-    return float(np.nansum(costs[slots["slot"] < ends[slots["day"]]]))
-
-
-def _meter(scenario: Scenario, slots: Columns) -> pd.DataFrame:
-    """Of the first replication. Where days overlap, the cars of both count."""
-    source, resolution = scenario.source, scenario.config.resolution
-    starts = np.array([midnight(source.date_of(day), source.timezone or "UTC") for day in range(scenario.days)])
-    rows = pd.DataFrame({name: slots[name] for name in ("base", "net")})
-    rows["instant"] = starts[slots["day"]] + slots["slot"] * 60 * resolution.slot_minutes
-    flows = rows[slots["replication"] == 0].groupby("instant").agg({"base": "last", "net": "sum"})
-    kw = flows.assign(meter=flows.base + flows.net)[["base", "meter"]] / resolution.units_per_slot(1)
-    return kw.set_axis(pd.to_datetime(wall_clock(flows.index.to_numpy(), source.timezone), unit="s").rename("time"))
+    def _yearly(self, tables: list[pd.DataFrame]) -> Items:
+        """Energy is scaled to each season's dates, and monthly charges to its months: twelve in all."""
+        dates, bills = self.year.weights()
+        months = pd.concat(tables, ignore_index=True)
+        # Energy after the last date goes with the month in which its cars came.
+        month = months.month.str[-2:].astype(int).where(months.own_dates > 0).ffill()
+        by_date = month.map(dates)
+        by_bill = month.map(bills) * months.own_dates / months.share
+        weights = {"energy": by_date, "exports": by_date, "demand_charge": by_bill, "fixed_charge": by_bill}
+        return Items(*(float(months[item] @ weights[item]) / self._replications for item in Items._fields))

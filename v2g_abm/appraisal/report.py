@@ -1,18 +1,14 @@
-"""An appraisal's folder: a report that can go to a manager, with its tables and configs."""
+"""An appraisal's report, which can go to a manager, from its stored tables alone."""
 
 import math
 from pathlib import Path
 
-import pandas as pd
-
-from v2g_abm.appraisal.answer import SMART, V2G, Appraisal
+from v2g_abm.appraisal.assumptions import SMART, V2G, WAYS
 from v2g_abm.appraisal.figure import week_figure
-from v2g_abm.appraisal.words import WAYS, coverage, doubts, findings, money
-from v2g_abm.config import Config, stored_form
-from v2g_abm.config.yaml_text import dump
-from v2g_abm.errors import InputError
-from v2g_abm.experiments import folder as folders
-from v2g_abm.experiments.manifest import read_manifest
+from v2g_abm.appraisal.results import Appraisal
+from v2g_abm.appraisal.tables import NO_CARS
+from v2g_abm.appraisal.words import TITLES, doubts, findings, money
+from v2g_abm.experiments.folder import CONFIG, REPORT
 from v2g_abm.experiments.table_files import write_text
 from v2g_abm.reporting.figures.style import paper_style
 from v2g_abm.reporting.page import FIGURES, Page, Words
@@ -20,85 +16,99 @@ from v2g_abm.reporting.readings import reading_tables, what_was_used
 from v2g_abm.reporting.table import Cell, Table
 from v2g_abm.reporting.templating import render
 from v2g_abm.reporting.terminal import Screen
-from v2g_abm.reporting.wording import only_if, percent
+from v2g_abm.reporting.wording import counted, listed, only_if, percent
 from v2g_abm.sources.files import Log
 
-TABLES = ("bills", "assumptions", "months", "meter")
-
-
-def refuse_if_taken(folder: Path, config: Config, overwrite: bool) -> None:
-    """Refuses a folder with anything in it but this appraisal, or with `overwrite` another."""
-    folders.refuse_if_foreign(folder)
-    if other := read_manifest(folder) or read_manifest(folder / folders.CHUNKS):
-        raise InputError(f"{folder} holds the tables of `{other.command}`. Choose another --out.")
-    stored = folder / folders.CONFIG
-    if not overwrite and stored.is_file() and stored.read_text("utf-8", "replace") != dump(stored_form(config)):
-        raise InputError(
-            f"{folder} holds the appraisal of another config. Give --overwrite to replace it, or --out for another."
-        )
+MARKS = {"unequal": " !", "noise": " ?"}
+NOTES = {
+    "unequal": "! Drivers are left unequally short, and energy that they don't get is no saving.",
+    "noise": "? It can't be told from noise.",
+}
+SHORT_TITLES = {NO_CARS: "No cars", "plain": "Plain", SMART: "Smart", V2G: "V2G"}
 
 
 def write_appraisal(appraisal: Appraisal, folder: Path) -> None:
-    """Writes the configs, the tables and the report. The report goes last, so a folder with one has all."""
-    (folder / folders.REPORT).unlink(missing_ok=True)
-    for file, bill in zip((folders.CONFIG, f"{SMART}.yaml", f"{V2G}.yaml"), appraisal.ways, strict=True):
-        write_text(folders.claim(folder, file), dump(stored_form(bill.config)))
-    for name in TABLES:
-        write_text(folders.claim(folder, f"{name}.csv"), getattr(appraisal, name).to_csv(lineterminator="\n"))
+    """Writes the report and its figure. The page goes last, so a folder with one has all."""
     page = Page(folder)
     with paper_style():
-        for add in (_add_bill, _add_meter, _add_assumptions, _add_trust, _add_sources):
+        for add in (_add_bill, _add_assumptions, _add_meter, _add_trust, _add_sources):
             add(appraisal, page)
     unit = only_if(not appraisal.currency, " Amounts are in the currency of the prices.")
     html = render(
         "report.html",
-        manifest=appraisal.manifest.model_copy(update={"command": "appraise"}),
+        manifest=appraisal.manifest,
         scope=f"V2G (vehicle-to-grid) lets parked cars supply the building or the grid.{unit}",
         findings=findings(appraisal),
         sections=page.sections,
         figures=FIGURES,
     )
-    write_text(folder / folders.REPORT, html)
+    write_text(folder / REPORT, html)
 
 
-def show_appraisal(appraisal: Appraisal, folder: Path) -> None:
+def show_appraisal(appraisal: Appraisal) -> None:
     """Prints the findings, the bill, and where the report is."""
-    screen, (headline, *details) = Screen(), findings(appraisal)
+    screen = Screen()
+    headline, *details = findings(appraisal)
     screen.say(headline, style="bold")
     for sentence in details:
         screen.say(sentence, bullet="- ")
     screen.show(bill_table(appraisal))
-    screen.say_unbroken(f"\nReport: {folder / folders.REPORT}")
+    if appraisal.folder:
+        screen.say_unbroken(f"\nReport: {appraisal.folder / REPORT}")
 
 
 def bill_table(appraisal: Appraisal) -> Table:
     """The yearly bill, in its parts."""
-    lines = {"energy": "Energy", "demand_charge": "Demand charge", "payments": "Payments to drivers", "total": "Total"}
-    lines |= {"saving": "Saving against plain charging", "saving_per_bay": "The same, for each bay"}
-    lines |= {"fees": "Fees from drivers, not in the total"} if appraisal.bills.fees.any() else {}
-    return _by_way(appraisal, _in_currency(appraisal, "The bill for a year"), lines)
+    bills = appraisal.bills
+    facts = appraisal.facts
+    lines = {
+        "energy": "Energy",
+        "demand_charge": "Demand charge",
+        "fixed_charge": "Fixed charges",
+        "payments": "Paid to drivers",
+        "total": "Total",
+        "fees": "Drivers' fees, not in the total",
+    }
+    shown = {name: words for name, words in lines.items() if name in ("energy", "total") or bills[name].any()}
+    ways = _ways(appraisal)
+    rows = [
+        [Cell(words), *(Cell(_whole(bills[name][way]), tone="proven" if name == "total" else "") for way in ways)]
+        for name, words in shown.items()
+    ]
+    further = {
+        SMART: _saving(facts.smart_saving, facts.smart_verdict),
+        V2G: _saving(facts.v2g_saving, facts.v2g_verdict),
+    }
+    rows.append([Cell("Further saving"), *(further.get(way, Cell("")) for way in ways)])
+    title = _in_currency(appraisal, "The bill for a year" + only_if(facts.extrapolated, ", extrapolated"))
+    return Table(title, _header(ways), rows, 1, _notes([facts.smart_verdict, facts.v2g_verdict]))
 
 
 def power_table(appraisal: Appraisal) -> Table:
-    """The peaks, the targets and the smallest connections."""
-    lines = {"peak_kw": "Highest peak", "target_kw": "Target for the peak", "connection_kw": "Smallest connection"}
-    return _by_way(appraisal, "Power, in kW", lines)
+    """The peaks and the smallest connections."""
+    ways = _ways(appraisal)
+    lines = {"peak_kw": "Highest peak", "connection_kw": "Smallest connection"}
+    rows = [[Cell(words), *(Cell(_whole(appraisal.bills[name][way])) for way in ways)] for name, words in lines.items()]
+    return Table("Power, in kW", _header(ways), rows, 1)
 
 
 def assumption_table(appraisal: Appraisal) -> Table:
     """The savings under each assumption."""
-    header = ["If", "Smart charging saves", "V2G saves a further", "The same, for each bay"]
-    rows, frame = [], appraisal.assumptions
+    frame = appraisal.assumptions
+    has_terms = appraisal.config.investment is not None
+    header = ["If", "Smart charging saves", "V2G saves a further", "Net present value" if has_terms else "For each bay"]
+    rows = []
     for words, row in frame.iterrows():
-        mark = only_if(not row.comparable, " !")
-        savings = (_whole(value) + mark for value in (row.smart_saving, row.v2g_saving, row.v2g_saving_per_bay))
-        rows.append([Cell(str(words)), *(Cell(text, tone="quiet" if mark else "") for text in savings)])
-    note = only_if(not frame.comparable.all(), "! Drivers leave short, and energy that they don't get is no saving.")
+        last = _saving(row.v2g_saving_per_bay, row.v2g_verdict)
+        if has_terms:
+            last = Cell(_whole(row.net_present_value))
+        smart = _saving(row.smart_saving, row.smart_verdict)
+        rows.append([Cell(str(words)), smart, _saving(row.v2g_saving, row.v2g_verdict), last])
+    note = _notes([*frame.smart_verdict, *frame.v2g_verdict])
     return Table(_in_currency(appraisal, "Savings for a year"), list(map(Cell, header)), rows, 1, note)
 
 
 def _add_bill(appraisal: Appraisal, page: Page) -> None:
-    rate = appraisal.config.site.demand_charge_per_kw
     page.section("The bill")
     page.say(
         "Plain charging fills each car at full power from the moment it plugs in. Smart charging picks the hours, and "
@@ -107,94 +117,81 @@ def _add_bill(appraisal: Appraisal, page: Page) -> None:
     page.table(bill_table(appraisal))
     page.say(
         "Energy is all that passes the meter, less what exports earn. "
-        + only_if(
-            rate, f"The demand charge is {f'{rate:g} {appraisal.currency}'.strip()} for each kW of a month's peak. "
-        )
-        + "Fixed charges, chargers, installation, software and any income from grid services are not counted."
+        + only_if(appraisal.bills.demand_charge.any(), "A year has twelve demand charges. ")
+        + "Chargers, installation, software and any income from grid services are not in the bill."
     )
+
+
+def _add_assumptions(appraisal: Appraisal, page: Page) -> None:
+    config = appraisal.config
+    sampled = appraisal.assumptions.dates.min()
+    how = "and plays all the days again."
+    if sampled < appraisal.facts.played_dates:
+        how = f"on a sample of {counted(sampled, 'day')}. What that does to a saving is carried over to the year."
+    page.section("What could change the answer")
+    page.say(f"Each row changes one thing, {how}")
+    page.table(assumption_table(appraisal))
+    cars = config.cars
+    if isinstance(cars, Log):
+        ends = zip((config.costs.min, config.costs.max), cars.wear_per_kwh, strict=True)
+        wear = " to ".join(dict.fromkeys(money(appraisal, 100 * cost * work) for cost, work in ends))
+        page.say(
+            f"The log gives only times and energy. Assumed are batteries of {cars.battery_kwh:g} kWh that arrive at "
+            f"most {cars.arrival_soc:.0%} full, chargers of {cars.charger_kw:g} kW, and wear that costs {wear} for "
+            "100 kWh discharged."
+            + only_if(
+                cars.arrival_soc < 1, " A car that must leave full also arrives fuller, and so has more to discharge."
+            )
+        )
+    if not config.drivers:
+        page.say(
+            "Drivers are taken to know when they will leave, and to state that, their needs and their cost of wear "
+            "honestly."
+            + only_if(config.mechanism.payment.title == "pay_as_bid", " Overstating that cost could pay a driver.")
+        )
 
 
 def _add_meter(appraisal: Appraisal, page: Page) -> None:
     page.section("The meter and the connection")
     page.figure("week", week_figure(appraisal), "The week in which plain charging has its highest peak.")
     page.table(power_table(appraisal))
-    if appraisal.bills.target_kw.notna().any():
-        page.say(
-            "Drivers' charge comes first, so a peak can pass its target. One target serves all months, and a target "
-            "for each might save more."
-            + only_if(
-                (appraisal.bills.target_kw == 0).any(), " A target of 0 holds the meter as low as the cars allow."
-            )
-        )
     page.say(
         "The smallest connection was found by search, and is never below the peak without cars. It can be below the "
         "highest peak, since the chargers then slow down to keep within it. That may raise the bill, which is given "
         "above for the site's present connection."
     )
-    if len(months := appraisal.months.loc[0]) > 1:
-        header = [Cell("Month"), Cell("Days"), *map(Cell, WAYS.values())]
-        rows = [[Cell(str(month)), *(Cell(_whole(value)) for value in row)] for month, row in months.iterrows()]
-        page.table(Table("Each month's peak, in kW", header, rows, 1))
-
-
-def _add_assumptions(appraisal: Appraisal, page: Page) -> None:
-    page.section("What could change the answer")
-    page.say(
-        "Each row changes one thing, and plays all the days again. Any targets are searched for afresh, except in "
-        "rows about the targets themselves or about stated times."
-    )
-    page.table(assumption_table(appraisal))
-    config = appraisal.config
-    if isinstance(cars := config.cars, Log):
-        wear = (money(appraisal, 100 * cost * work) for cost, work in zip(
-            (config.costs.min, config.costs.max), cars.wear_per_kwh, strict=True
-        ))  # fmt: skip
-        page.say(
-            f"The log gives only times and energy. Assumed are batteries of {cars.battery_kwh:g} kWh that arrive at "
-            f"most {cars.arrival_soc:.0%} full, chargers of {cars.charger_kw:g} kW, and wear that costs "
-            f"{' to '.join(dict.fromkeys(wear))} for 100 kWh discharged."
-            + only_if(
-                cars.arrival_soc < 1, " A car that must leave full also arrives fuller, and so has more to discharge."
-            )
-        )
-    page.say(
-        "Assumed throughout: the control knows any building's load and solar output ahead, without error"
-        + only_if(not config.drivers, ", and drivers state their needs and their cost of wear honestly")
-        + only_if(
-            config.mechanism.payment.title == "pay_as_bid", ". A driver could be paid more by overstating that cost"
-        )
-        + "."
-    )
+    months = appraisal.months.loc[0]
+    if len(months) > 1:
+        header = [Cell("Month"), Cell("Days"), *map(Cell, SHORT_TITLES.values())]
+        rows = [
+            [Cell(str(month)), Cell(f"{row.dates:.3g}"), *(Cell(_whole(kw)) for kw in row.filter(like="peak_kw"))]
+            for month, row in months.iterrows()
+        ]
+        page.table(Table("The peak of each month that was played, in kW", header, rows, 1))
 
 
 def _add_trust(appraisal: Appraisal, page: Page) -> None:
     page.section("How far to trust it")
-    for sentence in (*coverage(appraisal), *doubts(appraisal)):
+    shares = appraisal.bills.share_of_bound.dropna()
+    told = listed(f"{percent(share)} with {TITLES[str(way)].replace('Smart', 'smart')}" for way, share in shares.items())
+    page.say(
+        "The control decides as cars come. It knows the tariff, and forecasts the load, the solar output and arrivals "
+        "from earlier days alone. "
+        + only_if(told, f"Of the most that any control could save with hindsight, it gets {told}.")
+    )
+    for sentence in doubts(appraisal):
         page.say(sentence)
-    shares, bounds = appraisal.bills.share_of_bound, appraisal.bounds
-    if shares[[SMART, V2G]].notna().all():
-        page.say(
-            "The controls decide as cars come. With every arrival known ahead, and wear at its true cost, no control "
-            f"could save more than {money(appraisal, appraisal.ways.plain.with_wear - bounds[SMART])} a year by smart "
-            f"charging, or {money(appraisal, appraisal.ways.plain.with_wear - bounds[V2G])} with V2G. The controls "
-            f"used here get {percent(shares[SMART])} and {percent(shares[V2G])} of that. Between the two limits, V2G "
-            f"saves a further {money(appraisal, (bounds[SMART] - bounds[V2G]) / appraisal.bays)} a bay a year."
-        )
-    else:
-        page.say(
-            "How much a perfect control could save is not given. That needs a saving to be made, honest drivers who "
-            "all get their charge and, with a demand charge, a log that is played by the month."
-        )
 
 
 def _add_sources(appraisal: Appraisal, page: Page) -> None:
-    manifest, config = appraisal.manifest, page.folder / folders.CONFIG
+    manifest = appraisal.manifest
+    config = page.folder / CONFIG
     page.section("For the analyst")
     page.say(
-        "The first command makes this report again. The others play smart charging and V2G as they were chosen, with "
-        "every table. The folder has this report's unrounded figures as CSV."
+        "The first command makes this report again. The others play smart charging and V2G on the site's own dates, "
+        "with every table. The folder has this report's unrounded figures as CSV."
     )
-    currency = ("--currency", appraisal.currency) * bool(appraisal.currency)
+    currency = ("--currency", appraisal.currency) if appraisal.currency else ()
     page.command("appraise", config, *currency, "--out", Path("runs", manifest.name, "again"))
     for way in (SMART, V2G):
         page.command("run", page.folder / f"{way}.yaml")
@@ -203,19 +200,26 @@ def _add_sources(appraisal: Appraisal, page: Page) -> None:
         with page.folded("What each file was read as"):
             for table in reading_tables(manifest):
                 page.table(table, folded=False)
-    with page.folded(folders.CONFIG):
-        page.add(Words("code", config.read_text(encoding="utf-8")))
+    with page.folded(CONFIG):
+        page.add(Words("code", config.read_text(encoding="utf-8-sig")))
 
 
-def _by_way(appraisal: Appraisal, title: str, lines: dict[str, str]) -> Table:
-    """A column for each way, and for the site without cars if that has a bill."""
-    bills: pd.DataFrame = appraisal.bills.iloc[0 if appraisal.config.site.powers else 1 :]
-    rows = [
-        [Cell(words), *(Cell(_whole(value), tone="proven" if name == "total" else "") for value in bills[name])]
-        for name, words in lines.items()
-        if bills[name].notna().any()
-    ]
-    return Table(title, [Cell(""), *(Cell(WAYS[way]) for way in bills.index)], rows, 1)
+def _ways(appraisal: Appraisal) -> list[str]:
+    """With the site without cars, if that has a bill."""
+    has_a_bill = appraisal.config.site.powers or appraisal.bills.total[NO_CARS]
+    return [NO_CARS, *WAYS] if has_a_bill else list(WAYS)
+
+
+def _header(ways: list[str]) -> list[Cell]:
+    return [Cell(""), *(Cell(SHORT_TITLES[way]) for way in ways)]
+
+
+def _saving(amount: float, verdict: str) -> Cell:
+    return Cell(_whole(amount) + MARKS.get(verdict, ""), tone="quiet" if verdict in MARKS else "")
+
+
+def _notes(verdicts: list[str]) -> str:
+    return " ".join(note for verdict, note in NOTES.items() if verdict in verdicts)
 
 
 def _in_currency(appraisal: Appraisal, title: str) -> str:

@@ -1,128 +1,153 @@
-"""Plays a site under each way of charging and each assumption, and gathers the answer."""
+"""The command `appraise`: its jobs, and the tables that are worked out from them."""
 
-import math
-import warnings
-from collections.abc import Callable, Hashable
-from functools import partial
+import json
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from v2g_abm.appraisal.answer import PLAIN, SMART, V2G, Appraisal, Bills
-from v2g_abm.appraisal.assumptions import assumptions
-from v2g_abm.appraisal.bills import Bill, bill_of, least_with_wear
-from v2g_abm.appraisal.searches import QUICK_PAYMENT, best_control, smallest_connection
-from v2g_abm.config import Config
-from v2g_abm.errors import DataWarning, InputError
-from v2g_abm.experiments.progress import Progress
-from v2g_abm.experiments.study import COMPILING, Study
-from v2g_abm.experiments.workers import Workers
+from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G, WAYS, assumptions
+from v2g_abm.appraisal.bills import Bill, Played
+from v2g_abm.appraisal.jobs import Bound, Connection
+from v2g_abm.appraisal.savings import Bills
+from v2g_abm.appraisal.settings import appraised_site, charged
+from v2g_abm.appraisal.tables import Answer
+from v2g_abm.appraisal.year import Stretch, Year, sample_of, year_of
+from v2g_abm.config import Config, Point, stored_form
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.errors import InputError
+from v2g_abm.experiments.chunks import Chunks
+from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.jobs import Job, Simulation
+from v2g_abm.experiments.manifest import Manifest
+from v2g_abm.experiments.study import Study
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.reporting.readings import named_currency
 from v2g_abm.simulation.scenario import Scenario
 
-ONE_WAY = {"cars.no_discharge_share": 1}
-TARGET_ERROR = 0.1
-Tasks = dict[Hashable, Callable[[], Any]]
+TABLES = ("summary", "bills", "assumptions", "months", "meter")
+# The bound is one programme, so beyond this many dates it is for the first of the sample's stretches.
+MOST_BOUNDED_DATES = 100
+
+# For each way of charging, a point for each stretch of dates.
+Setting = dict[str, list[Point]]
 
 
-def plain_site(config: Config) -> Config:
-    """The config under plain charging. Drivers are paid their stated cost of wear, unless it names a payment rule."""
-    if config.cars.no_discharge_share == 1:
-        raise InputError("No car can discharge, so there is no V2G to appraise. Lower `cars.no_discharge_share`.")
-    given = config.as_given().get("mechanism") or {}
-    chosen = "scheduler" in given and config.mechanism.scheduler.title != "immediate"
-    for ignored in ["sweep block"] * bool(config.sweep) + ["scheduler"] * chosen:
-        warnings.warn(
-            f"`appraise` ignores the config's {ignored}. It picks what to compare.", DataWarning, stacklevel=3
+class Appraising(Study):
+    """Plays a site under each way of charging, over a year's stretches and under each assumption."""
+
+    def __init__(self, config: Config, name: str, currency: str) -> None:
+        self._currency = currency
+        site = appraised_site(config)
+        self._site = Scenario(site)
+        self._refuse_if_empty()
+        self._planned: dict[str, tuple[Point, type[Job]]] = {}
+        self._year = year_of(self._site)
+        self._sample = sample_of(self._site, self._year)
+        self._headline = self._setting(self._year, WAYS)
+        self._as_assumed = self._setting(self._sample, WAYS)
+        self._otherwise = {
+            one.words: self._as_assumed | self._setting(self._sample, one.ways, one.changes, one.words)
+            for one in assumptions(self._site)
+        }
+        first = self._year.stretches[0]
+        self._connection = self._point("the connection", self._config(first, PLAIN), Connection)
+        is_short = len(first.dates) <= MOST_BOUNDED_DATES
+        self._bounded = {way: points[0] for way, points in (self._headline if is_short else self._as_assumed).items()}
+        self._bounds = {
+            way: self._point(f"the bound of {way}", self._bounded[way].config, Bound)
+            for way in (SMART, V2G)
+            if self._has_a_bound()
+        }
+        super().__init__(site, name, "appraise")
+
+    def _points(self) -> list[Point]:
+        return [point for point, _ in self._planned.values()]
+
+    def _job(self, point: Point, exhaustive: bool) -> Job:
+        _, kind = list(self._planned.values())[point.number]
+        if kind is not Simulation:
+            return kind(Scenario(point.config))
+        is_metered = any(point in points for points in self._headline.values())
+        return Simulation(Scenario(point.config), ("slots",) if is_metered else (), on_agents=True)
+
+    def _describe(self, name: str) -> Manifest:
+        """The files are told of as the user gave them, and not once more for each stretch."""
+        manifest = super()._describe(name)
+        readings = self._site.source.readings
+        manifest.readings = [(title, reading.facts) for title, reading in readings.items()]
+        manifest.warnings = list(dict.fromkeys(text for reading in readings.values() for text in reading.warnings))
+        manifest.config["currency"] = self._currency or named_currency(manifest)
+        return manifest
+
+    def _cure(self) -> str:
+        if isinstance(self.config.mechanism.payment, RentRule):
+            return "This payment rule replays the days for each car. pay_as_bid does not."
+        fewer = "fewer dates (cars.first_date and cars.last_date)" if self._site.source.logged else "fewer `days`"
+        return f"To shrink it, raise `slot_minutes`{'' if self._year.is_whole else f', or take {fewer}'}."
+
+    def _table_names(self) -> list[str]:
+        return []
+
+    def _summaries(self, chunks: Chunks, examples: Sequence[Example] = ()) -> dict[str, Callable[[], pd.DataFrame]]:
+        answer = cache(partial(self._answer, chunks))
+        return {name: partial(lambda name: getattr(answer(), name)(), name) for name in TABLES}
+
+    def _store_examples(self, folder: Path, examples: list[Example]) -> None:
+        """The configs that play smart charging and V2G on the site's own dates."""
+        for way in (SMART, V2G):
+            config = charged(self.config, way)
+            self._store_text(folder, f"{way}.yaml", dump(stored_form(config)))
+
+    def _answer(self, chunks: Chunks) -> Answer:
+        @cache
+        def played(point: Point) -> Played:
+            return Played(self.jobs[point.number].scenario, partial(self._table_of, chunks, point))
+
+        def bills(year: Year, setting: Setting) -> Bills:
+            return Bills._make(Bill(year, list(map(played, setting[way]))) for way in WAYS)
+
+        def found(point: Point) -> dict[str, float]:
+            return chunks.table(self.jobs[point.number], "found").to_pylist()[0]
+
+        return Answer(
+            scenario=self._site,
+            ways=bills(self._year, self._headline),
+            sample=bills(self._sample, self._as_assumed),
+            otherwise={words: bills(self._sample, setting) for words, setting in self._otherwise.items()},
+            connections=found(self._connection),
+            bounded={way: played(point) for way, point in self._bounded.items()},
+            bounds={way: found(point)["least_cost"] for way, point in self._bounds.items()},
         )
-    changes: dict[str, Any] = {"sweep": None, "report": {}, "engine": "agents", "mechanism.scheduler": "immediate"}
-    return config.updated(changes | ({} if "payment" in given else QUICK_PAYMENT))
 
+    def _setting(
+        self, year: Year, ways: Sequence[str], changes: dict[str, Any] | None = None, words: str = "as assumed"
+    ) -> Setting:
+        return {
+            way: [
+                self._point(f"{way} from {stretch.dates[0]}, {words}", self._config(stretch, way, changes), Simulation)
+                for stretch in year.stretches
+            ]
+            for way in ways
+        }
 
-def conduct_appraisal(study: Study, workers: Workers, progress: Progress, currency: str) -> Appraisal:
-    """Appraises the site of a checked study, whose config is a `plain_site`."""
-    config, scenario = study.config, study.jobs[0].scenario
-    if isinstance(config.mechanism.payment, RentRule):
-        progress.insist("This payment rule replays the day for each car, which may take hours. pay_as_bid does not.")
-    with progress.if_slow(8, COMPILING):
-        study.jobs[0].warm_up()
-    plain = bill_of(config, detailed=True)
-    if not plain.totals["arrivals"]:
-        raise InputError("No car arrives on these days, so there is nothing to appraise. Give more cars or days.")
-    others = list(assumptions(config, {int(month[-2:]) for month in plain.months.month}))
-    sites = {SMART: config.updated(ONE_WAY), V2G: config}
-    tasks: Tasks = {way: partial(best_control, site, detailed=True) for way, site in sites.items()}
-    if _has_a_bound(config, plain):
-        tasks |= {("bound", way): partial(least_with_wear, site) for way, site in sites.items()}
-    for words, site, only_discharge in others:
-        tasks[words, V2G] = partial(best_control, site)
-        if not only_discharge:
-            tasks[words, PLAIN], tasks[words, SMART] = (
-                partial(bill_of, site),
-                partial(best_control, site.updated(ONE_WAY)),
-            )
-    with workers:
-        found = _perform(tasks, workers, progress, "Searches")
-        bills = Bills(plain, found[SMART], found[V2G])
-        mishaps = _mishaps(scenario, bills)
-        tasks = {("connection", way): partial(smallest_connection, bill) for way, bill in bills._asdict().items()}
-        tasks |= {(words, way): partial(bill_of, site) for words in mishaps for way, site in mishaps[words].items()}
-        found |= _perform(tasks, workers, progress, "Checks")
-    otherwise = {
-        words: Bills._make(found.get((words, way), bill) for way, bill in bills._asdict().items())
-        for words in [*(one.words for one in others), *mishaps]
-    }
-    return Appraisal(
-        manifest=study.manifest,
-        ways=bills,
-        otherwise=otherwise,
-        connections={way: found["connection", way] for way in Bills._fields},
-        bounds={way: found.get(("bound", way), math.nan) for way in sites},
-        bays=config.site.bays or _most_parked(scenario),
-        currency=currency or named_currency(study.manifest),
-    )
+    def _config(self, stretch: Stretch, way: str, changes: dict[str, Any] | None = None) -> Config:
+        return charged(self._site.config.updated(stretch.changes | (changes or {})), way)
 
+    def _point(self, name: str, config: Config, kind: type[Job]) -> Point:
+        """A config that is wanted twice is one point."""
+        point = Point(len(self._planned), config, {"variant": name})
+        return self._planned.setdefault(kind.__name__ + json.dumps(config.as_keys()), (point, kind))[0]
 
-def _has_a_bound(config: Config, plain: Bill) -> bool:
-    """The bound is for drivers who all get their charge, and it must see a month's peak within one day."""
-    honest = not (config.drivers or plain.totals["liars"] or plain.totals["stranded"])
-    return honest and (config.by_month or not config.site.demand_charge_per_kw)
+    def _has_a_bound(self) -> bool:
+        """It is for honest drivers, and it must see a month's peak within one programme."""
+        config = self._site.config
+        sees_months = bool(self._site.source.logged) or not config.billed_monthly
+        return not config.drivers and sees_months and self._site.meter.is_planned_exactly
 
-
-def _mishaps(scenario: Scenario, bills: Bills) -> dict[str, dict[str, Config]]:
-    """What can go wrong once the controls are set. So these are not searched for again."""
-    mishaps, ways = {}, bills._asdict()
-    for words, factor in (("low", 1 - TARGET_ERROR), ("high", 1 + TARGET_ERROR)):
-        if sites := {
-            way: bill.config.updated({"mechanism.scheduler.target_kw": factor * bill.target_kw})
-            for way, bill in ways.items()
-            if bill.target_kw > 0
-        }:
-            mishaps[f"the targets are set {TARGET_ERROR:.0%} too {words}"] = sites
-    logged = scenario.source.logged
-    if logged and logged.has_stated("departure") and not scenario.config.drivers:
-        stated = {"drivers": {"as stated": {"share": 1, "behaviour": "stated"}}}
-        words = "the control trusts the departure times that drivers stated"
-        mishaps[words] = {way: bill.config.updated(stated) for way, bill in ways.items()}
-    return mishaps
-
-
-def _perform(tasks: Tasks, workers: Workers, progress: Progress, title: str) -> dict[Hashable, Any]:
-    names, found = {id(task): name for name, task in tasks.items()}, {}
-    with progress.bar(title, len(tasks)) as advance:
-        for task, result in workers.perform(tasks.values()):
-            found[names[id(task)]] = result
-            advance(1)
-    return found
-
-
-def _most_parked(scenario: Scenario) -> int:
-    most = 0
-    for replication, number in np.ndindex(scenario.config.replications, scenario.days):
-        day = scenario.day(number, replication)
-        come, go = (
-            np.bincount(slots, minlength=day.slots + 1) for slots in (day.cars["arrival"], day.types["departure"])
-        )
-        most = max(most, int((come - go).cumsum().max()))
-    return most
+    def _refuse_if_empty(self) -> None:
+        site = self._site
+        if not site.source.logged and not any(len(site.day(number).cars) for number in range(site.days)):
+            raise InputError("No car arrives on these days, so there is nothing to appraise. Give more cars or days.")

@@ -1,0 +1,96 @@
+"""What one way of charging saves against another, and whether that can be told from noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from v2g_abm.appraisal.bills import Bill
+from v2g_abm.appraisal.year import WEEK
+from v2g_abm.experiments.statistics import ratio
+from v2g_abm.world.numbers import TOLERANCE
+
+# A yearly amount below this rounds to nothing.
+NOTHING = 0.5
+
+
+class Saving(NamedTuple):
+    """A yearly saving, how much of it may be noise, and whether both ways serve drivers alike."""
+
+    amount: float
+    noise: float
+    comparable: bool
+
+    @property
+    def verdict(self) -> str:
+        """One of `unequal`, `nothing`, `noise`, `saves` and `costs`."""
+        if not self.comparable:
+            return "unequal"
+        if abs(self.amount) < NOTHING:
+            return "nothing"
+        if abs(self.amount) < self.noise + NOTHING:
+            return "noise"
+        return "saves" if self.amount > 0 else "costs"
+
+
+class Bills(NamedTuple):
+    """One site's bills under the three ways of charging."""
+
+    plain: Bill
+    smart: Bill
+    v2g: Bill
+
+    @property
+    def one_way(self) -> Bill:
+        """What V2G is judged against: smart charging, unless plain charging serves as well for less."""
+        plain_wins = _serve_alike(self.plain, self.smart) and self.plain.cost < self.smart.cost
+        return self.plain if plain_wins else self.smart
+
+    @property
+    def smart_saving(self) -> Saving:
+        """Against plain charging."""
+        return _saving(self.plain, self.smart)
+
+    @property
+    def v2g_saving(self) -> Saving:
+        """Against one-way charging, after the payments to drivers."""
+        return _saving(self.one_way, self.v2g)
+
+
+def _saving(before: Bill, after: Bill) -> Saving:
+    noise = max(_rounding(before, after), _chance(before, after))
+    return Saving(before.cost - after.cost, noise, _serve_alike(before, after))
+
+
+def _serve_alike(one: Bill, other: Bill) -> bool:
+    pairs = zip(one.stretches, other.stretches, strict=True)
+    return all(abs(first.total("unserved") - second.total("unserved")) < TOLERANCE for first, second in pairs)
+
+
+def _rounding(before: Bill, after: Bill) -> float:
+    """Power moves in steps of one unit a slot. A change in the demand charge of less than one step may be rounding."""
+    if before.peak_kw <= 0:
+        return 0.0
+    step_kw = 1 / before.stretches[0].scenario.config.resolution.units_per_slot(1)
+    for_a_kw = before.demand_charge / before.peak_kw
+    return min(step_kw * for_a_kw, abs(before.added.demand_charge - after.added.demand_charge))
+
+
+def _chance(before: Bill, after: Bill) -> float:
+    """Half the 95% interval, from those seasons whose months or days disagree on whether anything is saved."""
+    year = before.year
+    dates, _ = year.weights()
+    parts = []
+    for place, (first, second) in enumerate(zip(before.stretches, after.stretches, strict=True)):
+        parts.append(first.days.assign(stretch=place, saved=first.days.cost - second.days.cost))
+    days = pd.concat(parts)
+    variance = 0.0
+    for season in year.seasons:
+        units = days[days.month.isin(season)].groupby(["stretch", "unit"])[["saved", "dates"]].sum()
+        # The few dates at either end of a log are no month.
+        units = units[units.dates >= min(WEEK, units.dates.max())]
+        if units.saved.min() < -TOLERANCE and units.saved.max() > TOLERANCE:
+            interval = ratio(units.saved.to_numpy(), units.dates.to_numpy(), np.arange(len(units))).ci
+            variance += (interval * dates[season[0]] * sum(date.month in season for date in year.dates)) ** 2
+    return math.sqrt(variance)
