@@ -3,11 +3,7 @@
 # For your own site, name your log, and give the load and the solar output as files: load: {file: meter.csv}
 slot_minutes: 30
 unit_kwh: 1.5
-cars:
-  kind: log
-  file: data/made_up_sessions.csv
-  charge_efficiency: 0.95
-  discharge_efficiency: 0.95
+cars: {kind: log, file: data/made_up_sessions.csv}
 # Plain charging, which `run` and `serve` show. `appraise` sets smart charging and V2G beside it.
 mechanism: {scheduler: immediate, payment: pay_as_bid}
 site:

@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "api": ("run", "sweep", "audit", "appraise"),
-    "experiments.results": ("load", "Results"),
+    "api": ("run", "sweep", "audit", "appraise", "load"),
+    "experiments.results": ("Results",),
     "config": ("Config",),
     "simulation.car_park": ("CarPark",),
     "simulation.agents": ("EV", "Aggregator"),

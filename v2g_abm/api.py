@@ -4,15 +4,16 @@ import warnings
 from os import PathLike
 from pathlib import Path
 
-from v2g_abm.appraisal.answer import Appraisal
-from v2g_abm.appraisal.study import conduct_appraisal, plain_site
+from v2g_abm.appraisal.results import Appraisal
+from v2g_abm.appraisal.study import Appraising
 from v2g_abm.config import Config, ConfigLike, as_config
 from v2g_abm.config.memory import bytes_of_a_day, check_memory
 from v2g_abm.errors import DataWarning
 from v2g_abm.experiments.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
 from v2g_abm.experiments.manifest import Command
 from v2g_abm.experiments.progress import Progress
-from v2g_abm.experiments.results import Results, load
+from v2g_abm.experiments.results import Results
+from v2g_abm.experiments.results import load as load_results
 from v2g_abm.experiments.study import Study
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.simulation.scenario import Scenario
@@ -79,8 +80,14 @@ def appraise(
     progress: bool = False,
 ) -> Appraisal:
     """Finds whether V2G is worth it at a site. With `out`, it writes a report, whose amounts are in `currency`."""
-    study = plan(plain_site(as_config(config)), name_of(config), "run")
-    return appraised(study, out, Workers(workers), Progress(progress), overwrite, currency)
+    study = plan_appraisal(as_config(config), name_of(config), currency)
+    return Appraisal.of(conduct(study, out, Workers(workers), Progress(progress), overwrite, csv=True))
+
+
+def load(folder: str | PathLike[str]) -> Results:
+    """Opens a run folder. No plug-in's code is run, and no data file is needed."""
+    results = load_results(folder)
+    return Appraisal.of(results) if results.manifest.command == "appraise" else results
 
 
 def name_of(config: ConfigLike) -> str:
@@ -105,6 +112,13 @@ def plan(config: Config, name: str, command: Command, exhaustive: bool = False, 
     return study
 
 
+def plan_appraisal(config: Config, name: str, currency: str) -> Study:
+    """The study that `appraise` makes of a config."""
+    study = Appraising(config, name, currency)
+    check_memory(max(_bytes_of_a_day(job.scenario, study.command) for job in study.jobs))
+    return study
+
+
 def _bytes_of_a_day(scenario: Scenario, command: Command) -> float:
     logged = scenario.source.logged
     return bytes_of_a_day(scenario.config, logged.most_cars if logged else 0, audited=command == "audit")
@@ -120,7 +134,7 @@ def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, ove
         refuse_if_older(folder)
     with locked(folder):
         if not study.in_folder(folder, workers, progress, overwrite, csv):
-            progress.say(f"{folder} already holds this {study.command}.")
+            progress.say(f"{folder} already holds this {study.manifest.noun}.")
         if not (folder / REPORT).exists():
             progress.say("Drawing the report.")
             try:
@@ -134,24 +148,25 @@ def conduct(study: Study, out: Folder, workers: Workers, progress: Progress, ove
     return results
 
 
-def appraised(
-    study: Study, out: Folder, workers: Workers, progress: Progress, overwrite: bool, currency: str
-) -> Appraisal:
-    """Appraises the site of a study: in memory, or in the folder `out`, where it also draws the report."""
-    if out is None:
-        return conduct_appraisal(study, workers, progress, currency)
-    from v2g_abm.appraisal.report import refuse_if_taken, write_appraisal
-
-    refuse_if_taken(folder := Path(out).expanduser(), study.config, overwrite)
-    with locked(folder):
-        appraisal = conduct_appraisal(study, workers, progress, currency)
-        write_appraisal(appraisal, folder)
-    return appraisal
-
-
 def draw_report(folder: Path) -> None:
     """Draws a finished folder's report and figures from its tables."""
     # Seaborn takes seconds to import, which a study without a folder is spared.
+    from v2g_abm.appraisal.report import write_appraisal
     from v2g_abm.reporting.report import write_report
 
-    write_report(load(folder), folder.expanduser())
+    results = load(folder)
+    if isinstance(results, Appraisal):
+        write_appraisal(results, folder.expanduser())
+    else:
+        write_report(results, folder.expanduser())
+
+
+def show(results: Results) -> None:
+    """Prints the findings, the main tables, and where the report is."""
+    from v2g_abm.appraisal.report import show_appraisal
+    from v2g_abm.reporting.terminal import show_results
+
+    if isinstance(results, Appraisal):
+        show_appraisal(results)
+    else:
+        show_results(results)

@@ -101,12 +101,11 @@ def appraise(
 ) -> int:
     """Is V2G worth it here? Compare a site's yearly bill under plain charging, smart charging and V2G."""
     from v2g_abm import api
-    from v2g_abm.appraisal.report import show_appraisal
     from v2g_abm.config import read_config
 
-    study = api.plan(api.plain_site(read_config(config, settings or ())), api.name_of(config), "run")
+    study = api.plan_appraisal(read_config(config, settings or ()), api.name_of(config), currency)
     folder = out or Path("runs", study.manifest.name, "appraise")
-    show_appraisal(api.appraised(study, folder, api.Workers(workers), api.Progress(True), overwrite, currency), folder)
+    api.show(api.conduct(study, folder, api.Workers(workers), api.Progress(True), overwrite, csv=True))
     return DONE
 
 
@@ -134,13 +133,12 @@ def serve(
 @app.command(sort_key=5)
 def report(folder: Annotated[Path, Parameter(name="RUN", help="A finished run folder.")], /) -> int:
     """Draw a finished run's figures and report again, without simulating."""
-    from v2g_abm.api import draw_report, load, locked
-    from v2g_abm.reporting.terminal import show_results
+    from v2g_abm.api import draw_report, load, locked, show
 
     results = load(folder)
     with locked(folder):
         draw_report(folder)
-    show_results(results)
+    show(results)
     return DONE
 
 

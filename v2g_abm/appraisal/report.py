@@ -7,7 +7,7 @@ from v2g_abm.appraisal.assumptions import SMART, V2G, WAYS
 from v2g_abm.appraisal.figure import week_figure
 from v2g_abm.appraisal.results import Appraisal
 from v2g_abm.appraisal.tables import NO_CARS
-from v2g_abm.appraisal.words import TITLES, doubts, findings, money
+from v2g_abm.appraisal.words import doubts, findings, in_a_sentence, money
 from v2g_abm.experiments.folder import CONFIG, REPORT
 from v2g_abm.experiments.table_files import write_text
 from v2g_abm.reporting.figures.style import paper_style
@@ -173,7 +173,7 @@ def _add_meter(appraisal: Appraisal, page: Page) -> None:
 def _add_trust(appraisal: Appraisal, page: Page) -> None:
     page.section("How far to trust it")
     shares = appraisal.bills.share_of_bound.dropna()
-    told = listed(f"{percent(share)} with {TITLES[str(way)].replace('Smart', 'smart')}" for way, share in shares.items())
+    told = listed(f"{percent(share)} with {in_a_sentence(str(way))}" for way, share in shares.items())
     page.say(
         "The control decides as cars come. It knows the tariff, and forecasts the load, the solar output and arrivals "
         "from earlier days alone. "

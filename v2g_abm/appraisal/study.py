@@ -20,9 +20,11 @@ from v2g_abm.config.yaml_text import dump
 from v2g_abm.errors import InputError
 from v2g_abm.experiments.chunks import Chunks
 from v2g_abm.experiments.counterexamples import Example
+from v2g_abm.experiments.folder import claim
 from v2g_abm.experiments.jobs import Job, Simulation
 from v2g_abm.experiments.manifest import Manifest
 from v2g_abm.experiments.study import Study
+from v2g_abm.experiments.table_files import write_text
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.reporting.readings import named_currency
 from v2g_abm.simulation.scenario import Scenario
@@ -98,8 +100,7 @@ class Appraising(Study):
     def _store_examples(self, folder: Path, examples: list[Example]) -> None:
         """The configs that play smart charging and V2G on the site's own dates."""
         for way in (SMART, V2G):
-            config = charged(self.config, way)
-            self._store_text(folder, f"{way}.yaml", dump(stored_form(config)))
+            write_text(claim(folder, f"{way}.yaml"), dump(stored_form(charged(self.config, way))))
 
     def _answer(self, chunks: Chunks) -> Answer:
         @cache

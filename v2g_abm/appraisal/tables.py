@@ -105,7 +105,7 @@ class Answer:
         return pd.DataFrame(rows)
 
     def months(self) -> pd.DataFrame:
-        """A row for each month that was played: its dates, and its peak and its bill without cars and under each way."""
+        """A row for each month played: its dates, and its peak and its bill without cars and under each way."""
         tables = {
             way: pd.concat([played.months for played in bill.stretches], ignore_index=True)
             for way, bill in self.ways._asdict().items()

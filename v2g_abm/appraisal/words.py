@@ -33,7 +33,7 @@ def findings(appraisal: Appraisal) -> list[str]:
 def _headline(appraisal: Appraisal) -> Iterator[str]:
     facts = appraisal.facts
     if facts.v2g_verdict == "unequal":
-        yield "The bills here don't show whether V2G is worth it, as the ways of charging leave drivers unequally short."
+        yield "The bills here don't show whether V2G is worth it, as they leave drivers unequally short."
         return
     investment = appraisal.config.investment
     answer = _decision(appraisal, investment) if investment else _most_per_bay(appraisal)
@@ -70,7 +70,7 @@ def _most_per_bay(appraisal: Appraisal) -> str:
         return "V2G saves nothing here that can be told from noise, so nothing shows that a two-way bay may cost more."
     more = f"costs {money(appraisal, -facts.v2g_saving)} a year more than"
     outcome = more if facts.v2g_verdict == "costs" else "saves no more than"
-    return f"V2G is not worth it here: it {outcome} {_within(facts.against)}, before any hardware."
+    return f"V2G is not worth it here: it {outcome} {in_a_sentence(facts.against)}, before any hardware."
 
 
 def _reversal(appraisal: Appraisal) -> Iterator[str]:
@@ -112,7 +112,7 @@ def _soonest(appraisal: Appraisal, others: Any) -> str:
 def _saving(appraisal: Appraisal) -> Iterator[str]:
     facts = appraisal.facts
     investment = appraisal.config.investment
-    against = _within(facts.against)
+    against = in_a_sentence(facts.against)
     counting = only_if(not appraisal.config.site.bays, " (the most cars that were parked at once)")
     bays = counted(facts.bays, "bay") + counting
     if facts.v2g_verdict == "saves":
@@ -178,8 +178,8 @@ def _on_its_own_dates(appraisal: Appraisal) -> str:
         return ""
     smart = money(appraisal, appraisal.bills.played_saving[SMART])
     v2g = money(appraisal, abs(facts.played_v2g_saving))
-    if facts.smart_verdict == "saves" and facts.v2g_verdict == "saves":
-        return f"In that time smart charging saves {smart}, and V2G a further {money(appraisal, facts.played_v2g_saving)}."
+    if facts.smart_verdict == facts.v2g_verdict == "saves" and facts.played_v2g_saving > 0:
+        return f"In that time smart charging saves {smart}, and V2G a further {v2g}."
     change = "lowers" if facts.played_v2g_saving >= 0 else "raises"
     return f"In that time smart charging takes {smart} off the bill, and V2G then {change} it by {v2g}."
 
@@ -205,7 +205,7 @@ def _stranding(appraisal: Appraisal) -> Iterator[str]:
     bills = appraisal.bills.drop(NO_CARS)
     if bills.stranded_share.any():
         told = listed(
-            f"{percent(row.stranded_share)} with {_within(str(way))} ({row.unserved_kwh:,.0f} kWh a year unserved)"
+            f"{percent(row.stranded_share)} with {in_a_sentence(str(way))} ({row.unserved_kwh:,.0f} kWh a year unserved)"
             for way, row in bills.iterrows()
         )
         unequal = "unequal" in (facts.smart_verdict, facts.v2g_verdict)
@@ -235,14 +235,14 @@ def _drivers(appraisal: Appraisal) -> Iterator[str]:
         left = facts.v2g_saving - facts.unpaid_wear
         yield (
             f"With their batteries' wear, drivers are {money(appraisal, facts.unpaid_wear)} a year worse off than "
-            f"with {_within(facts.against)}. If the site made that up to them, V2G would "
+            f"with {in_a_sentence(facts.against)}. If the site made that up to them, V2G would "
             f"{'save' if left >= 0 else 'cost'} {money(appraisal, abs(left))} a year."
         )
 
 
 def _connection(appraisal: Appraisal) -> Iterator[str]:
     sizes = appraisal.bills.connection_kw.drop(NO_CARS)
-    told = listed(f"{kw:,.0f} kW with {_within(str(way))}" for way, kw in sizes.items())
+    told = listed(f"{kw:,.0f} kW with {in_a_sentence(str(way))}" for way, kw in sizes.items())
     exports = -appraisal.meter.min()[sizes.index]
     over = exports[exports.round() > sizes]
     yield (
@@ -260,7 +260,7 @@ def defaults(appraisal: Appraisal) -> Iterator[str]:
         return
     charging = "charging bills just the logged energy"
     if min(cars.charge_efficiency) < 1:
-        charging = f"only {_shares(cars.charge_efficiency)} of the energy bought counts as logged (`cars.charge_efficiency`)"
+        charging = f"the log holds only {_shares(cars.charge_efficiency)} of what is bought (`cars.charge_efficiency`)"
     yield (
         f"Assumed: {charging}, cars give back {_shares(cars.discharge_efficiency)} of what they discharge "
         f"(`cars.discharge_efficiency`), none is discharged below {100 * cars.min_soc:g}% of its battery "
@@ -313,5 +313,6 @@ def _shares(ends: tuple[float, float]) -> str:
     return " to ".join(dict.fromkeys(f"{100 * end:g}%" for end in ends))
 
 
-def _within(way: str) -> str:
+def in_a_sentence(way: str) -> str:
+    """A way of charging, by its name."""
     return TITLES[way] if way == V2G else TITLES[way].lower()

@@ -67,6 +67,11 @@ def is_ours(folder: Path) -> bool:
     return bool(read_manifest(folder) or read_manifest(folder / CHUNKS)) or (folder / _WRITTEN).is_file()
 
 
+def is_older_appraisal(folder: Path) -> bool:
+    """Whether the folder has an appraisal's tables from before appraisals had a manifest and chunks."""
+    return (folder / "bills.csv").is_file() and not (folder / manifest.FILE).exists() and not (folder / CHUNKS).exists()
+
+
 def refuse_if_foreign(folder: Path) -> None:
     """Refuses a folder that holds files, and no study."""
     if folder.is_dir() and not is_ours(folder) and any(path.name not in _HARMLESS for path in folder.iterdir()):
@@ -78,6 +83,11 @@ def refuse_if_foreign(folder: Path) -> None:
 
 def refuse_if_older(folder: Path) -> None:
     """Refuses to go on from a folder of an older format, whose chunks can't be checked."""
+    if is_older_appraisal(folder):
+        raise InputError(
+            f"{folder} holds an appraisal by an earlier release. Give --overwrite to replace it, or --out for another "
+            "folder."
+        )
     if (old := read_manifest(folder)) and old.format_version < FORMAT_VERSION and not read_manifest(folder / CHUNKS):
         raise InputError(
             f"{folder} has format version {old.format_version}, and this release goes on only from version "

@@ -17,7 +17,7 @@ from v2g_abm.experiments.table_files import checksum, write_text
 FORMAT_VERSION = 2
 FILE = "manifest.json"
 
-Command = Literal["run", "sweep", "audit"]
+Command = Literal["run", "sweep", "audit", "appraise"]
 
 
 class StoredPoint(BaseModel):
@@ -61,6 +61,11 @@ class Manifest(BaseModel):
     tables: dict[str, StoredTable] = {}
     # Of each file that `load` reads. Format 1 has none.
     checksums: dict[str, str] = {}
+
+    @property
+    def noun(self) -> str:
+        """What the command makes, such as a sweep or an appraisal."""
+        return "appraisal" if self.command == "appraise" else self.command
 
     def write(self, folder: Path) -> None:
         """Stores it as the folder's manifest."""

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from v2g_abm.config import Config, Point, points_of, read_config
 from v2g_abm.errors import InputError
-from v2g_abm.experiments.folder import CONFIG, EXAMPLES, is_ours
+from v2g_abm.experiments.folder import CONFIG, EXAMPLES, is_older_appraisal, is_ours
 from v2g_abm.experiments.format_1 import is_cut
 from v2g_abm.experiments.manifest import FILE, Manifest, StoredTable, read_manifest
 from v2g_abm.experiments.table_files import read_table
@@ -99,7 +99,7 @@ class Results:
         """The table of this name. Raises `MissingTable` if there is none."""
         if name not in self._readers:
             cure = _WHERE_TO_GET.get(name, f"It has {', '.join(self._readers)}.")
-            raise MissingTable(f"This {self.manifest.command} has no table `{name}`. {cure}")
+            raise MissingTable(f"This {self.manifest.noun} has no table `{name}`. {cure}")
         if name not in self._read:
             self._read[name] = self._readers[name]()
         return self._read[name]
@@ -113,9 +113,10 @@ def load(folder: str | PathLike[str]) -> Results:
     """Opens a run folder. No plug-in's code is run, and no data file is needed."""
     folder = Path(folder).expanduser()
     manifest = read_manifest(folder)
-    if manifest is None and (folder / "bills.csv").is_file():
+    if is_older_appraisal(folder):
         raise InputError(
-            f"{folder} holds an appraisal, not a run. Its tables are CSV files, and `appraise` draws its report."
+            f"{folder} holds an appraisal by an earlier release. Read its report.html and its CSV files as they are, "
+            "or appraise its config.yaml again."
         )
     if manifest is None and is_ours(folder):
         raise _damaged(folder / FILE)
@@ -125,7 +126,7 @@ def load(folder: str | PathLike[str]) -> Results:
             f"{folder} is not a run folder: it has no manifest. Name one, such as {inside or 'runs/paper/run'}."
         )
     if not manifest.finished:
-        raise InputError(f"The {manifest.command} in {folder} has not finished. Give its command again to finish it.")
+        raise InputError(f"The {manifest.noun} in {folder} has not finished. Give its command again to finish it.")
     stored_examples = EXAMPLES if manifest.format_version > 1 else _EXAMPLES_OF_FORMAT_1
     for file in (CONFIG, *[stored_examples] * (manifest.command == "audit")):
         if manifest.is_damaged(folder, file):

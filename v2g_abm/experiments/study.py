@@ -24,7 +24,7 @@ from v2g_abm.experiments.execution import execute
 from v2g_abm.experiments.exhaustive import Exhaustive
 from v2g_abm.experiments.identity import Identities
 from v2g_abm.experiments.jobs import SAMPLE, Job, Simulation
-from v2g_abm.experiments.manifest import Command, StoredTable, describe_study
+from v2g_abm.experiments.manifest import Command, Manifest, StoredTable, describe_study
 from v2g_abm.experiments.metrics import check_metrics
 from v2g_abm.experiments.progress import Progress
 from v2g_abm.experiments.repairs import repair_table, repairs
@@ -57,13 +57,15 @@ class Study:
         self, config: Config, name: str, command: Command, exhaustive: bool = False, repair: bool = False
     ) -> None:
         self.repair = repair
-        self.config, self.command, self.points = config, command, points_of(config)
+        self.config = config
+        self.command = command
+        self.points = self._points()
         check_metrics(config, self.points)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
         self.stored, self._identities = stored_form(config, self.points), Identities()
         self._billings: dict[Job, Billing] = {}
-        self.manifest = describe_study(name, command, self.stored, self.points, self.jobs, self._identities)
+        self.manifest = self._describe(name)
         for message in self.manifest.warnings:
             warnings.warn(message, DataWarning, stacklevel=4)
 
@@ -91,12 +93,17 @@ class Study:
             self._store_text(stage, folders.CONFIG, config)
             for name in self._table_names():
                 self._store(stage, name, files[name], self._schema(chunks, name), self._pieces(chunks, name))
-            if self.command == "audit":
-                self._store_examples(stage, examples)
+            self._store_examples(stage, examples)
             for name, make in self._summaries(chunks, examples).items():
                 table = pa.Table.from_pandas(make(), preserve_index=False).replace_schema_metadata()
                 self._store(stage, name, files[name], table.schema, iter([table]))
         return True
+
+    def _points(self) -> list[Point]:
+        return points_of(self.config)
+
+    def _describe(self, name: str) -> Manifest:
+        return describe_study(name, self.command, self.stored, self.points, self.jobs, self._identities)
 
     def _job(self, point: Point, exhaustive: bool) -> Job:
         try:
@@ -235,6 +242,8 @@ class Study:
         self.manifest.checksums[file] = checksum(folder / file)
 
     def _store_examples(self, folder: Path, examples: list[Example]) -> None:
+        if self.command != "audit":
+            return
         for example in examples:
             if "config" in example:
                 mechanism = self.points[example["point"]].config.mechanism

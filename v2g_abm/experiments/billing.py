@@ -1,3 +1,0 @@
-"""Moved to simulation/billing.py."""
-
-from v2g_abm.simulation.billing import Billing as Billing
