@@ -3,11 +3,13 @@
 import hashlib
 import importlib
 import inspect
+import os
 import re
 import sys
 import traceback
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,26 +17,26 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 import cloudpickle
-from pydantic import ConfigDict
+from pydantic import BaseModel, ConfigDict, PydanticSchemaGenerationError, TypeAdapter, ValidationError
 
 from v2g_abm.errors import InputError
+from v2g_abm.own_code import note_imports
 from v2g_abm.schema import Settings
 
 PLUGIN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)")
 PLUGIN_MODULE = re.compile(r"(?P<module>[\w.]+):(?P<name>\w+)")
 
-# The kinds of the first release. A later kind yields its name to a user's class, which may have had it first.
-RESERVED_KINDS = frozenset(
-    """immediate edf least_laxity threshold no_v2g independent coordinated lookahead optimum none pay_as_bid paper
-    window envelope pass_through resampled truthful shift random stated best_response learning poisson commuters list
-    log markov series""".split()  # noqa: SIM905
-)
-
 _plugins_allowed = ContextVar("plugins_allowed", default=True)
+# When each file that a parameter names was written, and how often that has made a plug-in's file load afresh.
+_written: dict[tuple[Path, Path], int] = {}
+_reloads = Counter[Path]()
 
 
 class Part(Settings):
     """A subclass that sets `kind` joins its family's registry under that name."""
+
+    # Only so that `_check_parameters` can refuse them in plain words.
+    model_config = ConfigDict(arbitrary_types_allowed=True)
 
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, Any]]
@@ -49,11 +51,32 @@ class Part(Settings):
         cls.defined_in = Path(file).resolve() if file and Path(file).is_file() else None
         if "family" in vars(cls):
             cls.kinds = {}
-        taken = cls.kinds.get(cls.kind) if "kind" in vars(cls) else None
-        if taken and taken.built_in() and cls.kind in RESERVED_KINDS:
-            raise InputError(f"{cls.__name__}: the kind {cls.kind!r} is a built-in {cls.family}; choose another name")
+        if not cls.built_in():
+            cls._check_name()
+            cls._check_parameters()
+            note_imports()
         if "kind" in vars(cls):
             cls.kinds[cls.kind] = cls
+
+    @classmethod
+    def _check_name(cls) -> None:
+        name = vars(cls).get("kind", cls.__name__)
+        if name in cls.kinds and cls.kinds[name].built_in():
+            raise InputError(f"{cls.__name__}: the kind {name!r} is a built-in {cls.family}; choose another name")
+
+    @classmethod
+    def _check_parameters(cls) -> None:
+        """A parameter is stored in the run's config, so it must be data that a config can hold."""
+        if cls.__pydantic_decorators__.field_serializers:
+            return
+        for name, field in cls.model_fields.items():
+            try:
+                TypeAdapter(field.rebuild_annotation())
+            except PydanticSchemaGenerationError:
+                raise InputError(
+                    f"{cls.__name__}: a config can't hold the parameter `{name}`. Annotate it as a number, a text or "
+                    "a tuple of them, such as `tuple[float, ...]`, or as the `Path` of a file that holds it"
+                ) from None
 
     @classmethod
     def built_in(cls) -> bool:
@@ -78,6 +101,15 @@ class Part(Settings):
     def as_config(self) -> dict[str, Any]:
         """The keys that build this part again."""
         return {"kind": self.reference(), **self.model_dump(mode="json", by_alias=True)}
+
+    def named_files(self) -> list[Path]:
+        """The files that the parameters of a user's part name, from the working folder or from the class's own."""
+        if self.built_in():
+            return []
+        folders = [Path(), *(kind.defined_in.parent for kind in self.own_classes() if kind.defined_in)]
+        paths = (folder / os.path.expanduser(text) for text in _texts_in(self) for folder in folders)  # noqa: PTH111
+        # Unlike pathlib's, these two take any text, however long or odd.
+        return list(dict.fromkeys(path.resolve() for path in paths if os.path.isfile(path)))  # noqa: PTH113
 
     def __str__(self) -> str:
         """Such as `threshold(low=1.2, high=1.2)`. Defaults are left out."""
@@ -105,6 +137,16 @@ class Unloaded(Part):
         return describe(self.title, self.model_extra or {})
 
 
+def _texts_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str | os.PathLike):
+        yield str(value)
+    elif isinstance(value, BaseModel | dict):
+        yield from _texts_in(list(dict(value).values()))
+    elif isinstance(value, list | tuple | set | frozenset):
+        for held in sorted(value, key=str) if isinstance(value, set | frozenset) else value:
+            yield from _texts_in(held)
+
+
 def describe(title: str, parameters: dict[str, Any]) -> str:
     """A title with its parameters in brackets."""
     listed = ", ".join(
@@ -123,6 +165,11 @@ def plugins_left_unloaded() -> Iterator[None]:
         _plugins_allowed.reset(token)
 
 
+def opens_a_stored_run() -> bool:
+    """Whether users' parts are being left unloaded."""
+    return not _plugins_allowed.get()
+
+
 def build_part(family: type[Part], value: Any) -> Part:
     """A part from a kind's name, a mapping, a class or an object."""
     if isinstance(value, Unloaded) and _plugins_allowed.get():
@@ -137,10 +184,33 @@ def build_part(family: type[Part], value: Any) -> Part:
     kind = parameters.pop("kind", family.default_kind)
     if not isinstance(kind, str | type):
         raise ValueError(f"kind is {kind!r}; choose from {', '.join(family.kinds)}")
-    built_in = kind in family.kinds and family.kinds[kind].built_in()
-    if isinstance(kind, str) and not built_in and not _plugins_allowed.get():
-        return Unloaded(stored_kind=kind, **parameters)
-    return find_kind(family, kind).model_validate(parameters)
+    if isinstance(kind, str) and opens_a_stored_run():
+        return _stored_part(family, kind, parameters)
+    part = find_kind(family, kind).model_validate(parameters)
+    plugin = PLUGIN_FILE.fullmatch(kind) if isinstance(kind, str) else None
+    if plugin and _reload_if_files_changed(Path(plugin["file"]).resolve(), part):
+        return find_kind(family, kind).model_validate(parameters)
+    return part
+
+
+def _stored_part(family: type[Part], kind: str, parameters: dict[str, Any]) -> Part:
+    if kind in family.kinds and family.kinds[kind].built_in():
+        # When the run was made, the name may have been that of a user's class, with other parameters.
+        with suppress(ValidationError):
+            return family.kinds[kind].model_validate(parameters)
+    return Unloaded(stored_kind=kind, **parameters)
+
+
+def _reload_if_files_changed(plugin: Path, part: Part) -> bool:
+    """A plug-in may keep what it has read, so its file is loaded afresh when one that it names was written again."""
+    now = {(plugin, file): file.stat().st_mtime_ns for file in part.named_files()}
+    changed = any(_written.get(key, time) != time for key, time in now.items())
+    if changed:
+        _reloads[plugin] += 1
+        for key in [key for key in _written if key[0] == plugin]:
+            del _written[key]
+    _written.update(now)
+    return changed
 
 
 def find_kind(family: type[Part], kind: Any) -> type[Part]:
@@ -170,6 +240,8 @@ def _import_class(reference: str) -> Any:
         raise ValueError(f"the plug-in file {place} does not exist; correct its path")
     try:
         module = _run_file(Path(place).resolve()) if match.re is PLUGIN_FILE else importlib.import_module(place)
+    except InputError as error:
+        raise ValueError(f"{place}: {error}") from error
     except Exception as error:
         raise ValueError(f"loading {place} failed with {explain(error)}; correct the plug-in") from error
     if not hasattr(module, name):
@@ -181,7 +253,7 @@ def _import_class(reference: str) -> Any:
 def _run_file(path: Path) -> ModuleType:
     source = path.read_bytes()
     # Named by its contents, so an edited file is loaded afresh.
-    name = f"v2g_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    name = f"v2g_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}_{_reloads[path]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from worlds import PAYMENTS, assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played
 
 import v2g_abm
-from v2g_abm import InputError, PaymentRule, Scheduler
+from v2g_abm import InputError, Scheduler
 from v2g_abm.incentives.search import score_reports
 from v2g_abm.mechanism.schedulers import sorting
 from v2g_abm.mechanism.what_if.replays import what_if
@@ -168,18 +168,6 @@ def test_a_parameter_called_compiled_is_still_a_parameter():
             return len({0, car.max_action}) - 1 if self.compiled and not slot else resting(car)
 
     assert [played(with_scheduler(TWO_CARS, Old(compiled=flag))).actions[0][0] for flag in (True, False)] == [1, 0]
-
-
-def test_a_users_kind_keeps_a_name_that_a_later_release_took(monkeypatch):
-    monkeypatch.setattr(PaymentRule, "kinds", dict(PaymentRule.kinds))
-
-    class Mine(PaymentRule):
-        kind: ClassVar[str] = "guarded"
-
-        def pay(self, visit, what_if):
-            return 7
-
-    assert played(changed(TWO_CARS, "mechanism", payment="guarded")).cars.payment.tolist() == [7, 7]
 
 
 @pytest.mark.parametrize("built_in", [Independent, Coordinated, Lookahead])

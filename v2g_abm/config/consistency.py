@@ -14,6 +14,7 @@ from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
 from v2g_abm.mechanism.schedulers.threshold import Threshold
+from v2g_abm.parts import opens_a_stored_run
 from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
@@ -35,7 +36,9 @@ def check_consistency(config: "Config") -> None:
         raise KeyFault(("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5")
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
-    if isinstance(config.mechanism.payment, Vcg) and (config.site.limited or config.site.demand_charge_per_kw):
+    # In a stored run, `vcg` may have been the name of a user's own rule.
+    is_vcg = isinstance(config.mechanism.payment, Vcg) and not opens_a_stored_run()
+    if is_vcg and (config.site.limited or config.site.demand_charge_per_kw):
         absent = {"import_kw": math.inf, "export_kw": math.inf, "demand_charge_per_kw": 0}
         given = " and ".join(f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none)
         raise KeyFault(

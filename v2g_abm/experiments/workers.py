@@ -106,7 +106,7 @@ class Workers:
 
     def _submit(self, task: Performable) -> Future[Any]:
         """Only the worker opens the task. Dask would otherwise send a plug-in by its name, not with its code."""
-        packed = self._packer.pack(task)
+        packed = self._packer.pack(task, elsewhere=bool(self._cluster))
         return self._pool().submit(self._cluster.guarded(packed) if self._cluster else partial(_perform, packed))
 
     def _pool(self) -> Executor:
