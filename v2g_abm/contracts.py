@@ -1,24 +1,21 @@
 """What every scheduler must do, as a test that users can run on their own. It needs no test framework."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2g_abm.config import Config
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.errors import InputError
+from v2g_abm.errors import BrokenContract, InputError
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.schedulers import Scheduler
-from v2g_abm.mechanism.what_if.replays import PlainReplay, what_if
+from v2g_abm.simulation.breaches import breaches_of_a_day, breaches_of_what_ifs, draw_questions
 from v2g_abm.simulation.car_park import CarPark
-from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, Columns, build_tables
-from v2g_abm.simulation.uncompiled import check_against_python
-from v2g_abm.world.cars import Cars, Reports, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Ints
-from v2g_abm.world.stays import bookings
 
 Keys = dict[str, Any]
 
@@ -46,8 +43,9 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
         keys = _world(rng) | {"mechanism": {"scheduler": built, "payment": "pay_as_bid"}}
         try:
             day = _Played.of(keys)
-            check_against_python(day.model.scenario_)
             problem = next((problem for check in _CHECKS for problem in check(day, rng)), None)
+        except BrokenContract as error:
+            raise AssertionError(str(error)) from error
         except InputError as error:
             raise AssertionError(_message(built, keys, str(error))) from error
         if problem:
@@ -112,11 +110,11 @@ class _Played(NamedTuple):
     def ledger(self) -> Ledger:
         return self.model.aggregator.ledger
 
-    def differences(self, charges: Ints, numbers: list[int] | None = None, until: float = np.inf) -> Iterator[str]:
+    def differences(self, charges: Ints, until: int) -> Iterator[str]:
         """Where another run, given by its `charges[car, slot]`, acts otherwise before the slot `until`."""
         steps = self.tables["trajectories"]
         for slot, car, action in zip(steps["slot"], steps["car"], steps["action"], strict=True):
-            if slot < until and (numbers is None or car in numbers):
+            if slot < until:
                 other = charges[car, slot + 1] - charges[car, slot]
                 if other != action:
                     yield f"the action of car {car} in slot {slot} changes from {action} to {other}"
@@ -150,12 +148,11 @@ def _balances_the_accounts(day: _Played, rng: np.random.Generator) -> Iterator[s
         yield f"Welfare is {welfare:g}, but the utilities of the aggregator and the drivers add up to {parts:g}."
 
 
-def _repeats_itself(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    for change in day.differences(schedule_day(day.model.scenario_, day.model.day).ledger.charges):
-        yield (
-            f"When the day is played again, {change}. Payments and twins need exact replays: keep no state from day "
-            "to day, and draw only from `context.rng(slot)`."
-        )
+def _is_as_the_plain_replay(day: _Played, rng: np.random.Generator) -> Iterator[str]:
+    questions = draw_questions(day.ledger, rng, count=len(day.model.evs), costs=day.ledger.mechanism.costs.size)
+    for breach in chain(breaches_of_a_day(day.ledger), breaches_of_what_ifs(day.ledger, questions)):
+        slot = "" if breach.slot is None else f" in slot {breach.slot}"
+        yield f"For car {breach.car}{slot}: {breach.problem}"
 
 
 def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
@@ -174,33 +171,10 @@ def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
             yield f"It claims to be online, but with {what}, which shows only from slot {slot} on, {difference}."
 
 
-def _treats_cars_one_by_one(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    ledger, whole, costs = day.ledger, day.model.day, day.ledger.mechanism.costs.points
-    if not ledger.mechanism.cars_are_separate:
-        return
-    for number, ev in day.model.evs.items():
-        own = slice(number, number + 1)
-        cars, reports = Cars(whole.cars[own]), Reports(np.array([ev.report], whole.types.dtype))
-        stay = cars, bookings(cars, reports, ev.true_type.departure)
-        for change in day.differences(
-            Ledger.played(ledger.mechanism, ledger.context, *stay, whole.prices).charges, [number]
-        ):
-            yield f"It claims to be one_by_one, but without the other cars, {change}."
-        departures, required = valid_pairs(ev.car)
-        pair = rng.integers(len(departures), size=1)
-        query = what_if(ledger).ask(number, departures[pair], required[pair])
-        if what_if(ledger).outcomes(query, costs).tolist() != PlainReplay(ledger).outcomes(query, costs).tolist():
-            yield (
-                f"It claims to be one_by_one, but if car {number} reports the departure {departures[pair[0]]} and the "
-                f"charge {required[pair[0]]}, its actions depend on what it was asked before."
-            )
-
-
 _CHECKS: tuple[Callable[[_Played, np.random.Generator], Iterator[str]], ...] = (
     _respects_the_hardware,
     _keeps_its_promises,
     _balances_the_accounts,
-    _repeats_itself,
+    _is_as_the_plain_replay,
     _is_online,
-    _treats_cars_one_by_one,
 )

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the cure, and commands print it without a traceback."""
 
 
+class BrokenContract(InputError):
+    """A plug-in whose results would be wrong. The message ends with a small case."""
+
+
 class DataWarning(UserWarning):
     """Input that could be read, but may not mean what the user thinks."""
 

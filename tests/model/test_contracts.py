@@ -111,7 +111,7 @@ def test_a_scheduler_may_be_a_class_an_object_a_name_or_in_a_file(scheduler):
     [
         (Greedy, "is infeasible"),
         (Lazy, "the action 0 is infeasible"),
-        (Moody, "When the day is played again"),
+        (Moody, "when the day is played again"),
         (Neighbourly, "one_by_one, but without the other cars"),
         (Remembering, "depend on what it was asked before"),
         (Peeking(at="prices"), "online, but with the price path"),

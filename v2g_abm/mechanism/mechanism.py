@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from v2g_abm.mechanism.payments.base import PaymentRule
+from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.schedulers.base import Scheduler
 from v2g_abm.mechanism.site import Fees, Limits
 from v2g_abm.world.costs import CostGrid
@@ -26,7 +27,7 @@ class Mechanism:
     @property
     def cars_are_separate(self) -> bool:
         """Whether what happens to a car is the same whichever other cars are there."""
-        return self.scheduler.one_by_one and self.scheduler.online and self.limits is None
+        return self.scheduler.one_by_one and self.scheduler.online and self.limits is None and takes_shortcuts.get()
 
     def fee(self, visits: Records) -> Floats:
         """What the tariff charges for each visit."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from v2g_abm.errors import InputError
 from v2g_abm.mechanism.records import QUERY, VISIT
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.parts import Part, explain, fault
@@ -127,10 +128,23 @@ class PaymentRule(Part):
     # True for a rule that has cars scheduled at a drawn cost, by `draw_cost` and with the chances in `lottery`.
     draws_costs: ClassVar[bool] = False
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if cls.draws_costs and cls._is_users("draw_cost") and not cls._is_users("lottery"):
+            raise InputError(f"{cls.__name__}: it draws costs in its own way, so give their chances in `lottery`")
+
+    @classmethod
+    def _is_users(cls, method: str) -> bool:
+        author = next(base for base in cls.__mro__ if method in vars(base))
+        return not (issubclass(author, Part) and author.built_in())
+
     @property
     def pays_after_day(self) -> bool:
-        """Whether the rule waits for the day's end."""
-        return type(self).pay_after_day is not PaymentRule.pay_after_day
+        """Whether the rule waits for the day's end. A user's `pay` takes the place of a built-in `pay_after_day`."""
+        if type(self).pay_after_day is PaymentRule.pay_after_day:
+            return False
+        return self._is_users("pay_after_day") or not self._is_users("pay")
 
     @property
     def pays_in_proportion(self) -> bool:

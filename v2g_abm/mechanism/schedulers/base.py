@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any, ClassVar, Protocol
+from weakref import WeakSet
 
 from pydantic import ConfigDict
 
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.plain import compiles
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.translation import is_ours, translate
@@ -16,6 +18,8 @@ from v2g_abm.world.prices import Price
 
 # The day on which a plug-in is being asked, for the built-in schedulers that it calls.
 today: ContextVar[Context] = ContextVar("today")
+# The classes whose `one_by_one` is not their author's word.
+_inferred = WeakSet[type]()
 
 
 class Policy(Protocol):
@@ -50,16 +54,23 @@ class Scheduler(Part):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        if "one_by_one" not in vars(cls) and not cls.built_in() and {"action", "act", "start"} & set(vars(cls)):
-            # An `act` or `start` sees several cars, also when it is inherited, unless its class promises otherwise.
-            deciders = [vars(base) for base in cls.__mro__ if base is not Scheduler]
-            cls.one_by_one = all(own.get("one_by_one") for own in deciders if "act" in own or "start" in own)
+        if cls.built_in():
+            return
+        if cls.start is not Scheduler.start and is_ours(cls.start) and not (is_ours(cls.act) and is_ours(cls.action)):
+            raise InputError(
+                f"{cls.__name__}: {cls.start.__qualname__} would never ask its `act` or `action`. Define `start`, and "
+                "return a policy of your own"
+            )
+        if "one_by_one" not in vars(cls):
+            cls.one_by_one = _treats_cars_one_by_one(cls)
+            _inferred.add(cls)
 
     def start(self, context: Context) -> Policy:
         """The policy for one day."""
         if is_ours(self.action) and is_ours(self.act):
             return self._compile(context)
-        return self._translate(context) if getattr(type(self), "compiled", False) is True else self
+        is_compiled = getattr(type(self), "compiled", False) is True and compiles.get()
+        return self._translate(context) if is_compiled else self
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
@@ -102,3 +113,23 @@ class Planner(Scheduler):
 
     def _compile(self, context: Context) -> Policy:
         return CompiledPolicy(self, self._functions, NO_PARAMETERS, context)
+
+
+def _treats_cars_one_by_one(kind: type[Scheduler]) -> bool:
+    """An `action` does. So does an `act` or `start` whose class says so, while nothing that it may call is replaced."""
+    has_own_action = not is_ours(kind.action)
+    replaced: set[str] = set()
+    for base in kind.__mro__:
+        if base in (Scheduler, Planner):
+            return has_own_action or (base is Planner)
+        is_built_in = issubclass(base, Scheduler) and base.built_in()
+        # A built-in's word is about its own `action`.
+        has_a_word = "one_by_one" in vars(base) and base not in _inferred and not (is_built_in and has_own_action)
+        if has_a_word:
+            sees_all_cars = not (is_ours(kind.act) and is_ours(kind.start))
+            is_altered = any(hasattr(base, name) for name in replaced - {"action"})
+            return vars(base)["one_by_one"] and not (sees_all_cars and is_altered)
+        if {"act", "start"} & vars(base).keys() or ("_compile" in vars(base) and not is_built_in):
+            return False
+        replaced |= {name for name, value in vars(base).items() if hasattr(value, "__get__") and name[:2] != "__"}
+    return False

@@ -23,8 +23,8 @@ from v2g_abm.world.prices import Price
 
 
 def is_ours(method: Any) -> bool:
-    """Whether a method is a built-in scheduler's."""
-    return str(getattr(method, "__module__", "")).startswith("v2g_abm.")
+    """Whether a method is a built-in scheduler's. Its `__module__` won't tell, as `functools.wraps` copies that."""
+    return str(getattr(method, "__globals__", {}).get("__name__")).startswith("v2g_abm.")
 
 
 def translate(scheduler: Part, method: str) -> tuple[Functions, Floats]:

@@ -12,22 +12,26 @@ from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
+from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.records import OUTCOME, STAY, Books
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
 from v2g_abm.world.cars import Car
-from v2g_abm.world.numbers import Floats, Ints, Record, Records, join
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records, join
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Booking
 
 REMEMBERED_ANSWERS = 500_000
 # With more stays than this, each replay is shown only those that are near it in time.
 MANY_STAYS = 300
+LEAST_STEP_BISECTED = 1000 * TOLERANCE
 
 
 def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
     """The quickest what-if. Only a `trusting` one relies on a scheduler's word that it is monotone in cost."""
+    if not takes_shortcuts.get():
+        return PlainReplay(ledger)
     if ledger.compiled:
         functions = ledger.compiled.functions
         if functions.alone and ledger.mechanism.limits is None:
@@ -76,7 +80,12 @@ class Compiled(LedgerWhatIf):
         super().__init__(ledger)
         assert ledger.compiled
         self.policy, monotone = ledger.compiled, ledger.compiled.functions.monotone
-        self.bisects = bool(trusting and monotone and monotone(ledger.cars))
+        self.bisects = bool(trusting and monotone and monotone(ledger.cars) and self._costs_stand_apart())
+
+    def _costs_stand_apart(self) -> bool:
+        """Where a step in cost is lost in the tolerance for ties, an action need not move in one direction."""
+        steps = self.cars["wear"] * self.costs.step
+        return not ((steps > 0) & (steps < LEAST_STEP_BISECTED)).any()
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         order, stationary = np.arange(len(queries)), self.ledger.context.forecast.is_stationary

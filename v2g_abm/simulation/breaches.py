@@ -1,0 +1,162 @@
+"""Compares a played day, and some of its what-ifs, with the plain replay in Python."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.mechanism.plain import in_python
+from v2g_abm.mechanism.records import QUERY
+from v2g_abm.mechanism.what_if.replays import PlainReplay, what_if
+from v2g_abm.world.cars import Car, Cars, Report, valid_pairs
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Records
+from v2g_abm.world.stays import BOOKING
+
+NOBODY = -1
+MOST_COSTS_ABOVE_GRID = 20
+
+KEEP_NO_STATE = (
+    "Days and slots are played many times and in any order. Keep no state, and draw only from the generator that "
+    "you are given (see docs/extending.md)."
+)
+MIND_NUMBA = (
+    "numba's `sort` puts ties in any order, it takes 2 ** -1 for 0, and a tuple in `self` is an array (see "
+    "docs/extending.md). Avoid these, or remove `compiled = True`."
+)
+NOT_ONE_BY_ONE = "Set `one_by_one = False`, and keep no state outside a policy that `start` makes."
+
+
+class Breach(NamedTuple):
+    """How a plug-in broke its contract. `report` is that of a what-if which showed it."""
+
+    problem: str
+    car: int
+    slot: int | None = None
+    report: Report | None = None
+
+
+class Question(NamedTuple):
+    """A what-if to try at every cost, and the costs at which to replay it plainly."""
+
+    car: int
+    departure: int
+    required: int
+    costs: tuple[float, ...]
+
+
+def draw_questions(ledger: Ledger, rng: np.random.Generator, count: int, costs: int) -> list[Question]:
+    """Valid reports of random cars."""
+    numbers = np.flatnonzero(ledger.left)
+    all_costs = _costs_asked(ledger)
+    questions = []
+    for number in rng.choice(numbers, count).tolist() if len(numbers) else ():
+        departures, required = valid_pairs(Car._make(ledger.cars[number].item()))
+        pair = rng.integers(len(departures))
+        chosen = np.sort(rng.permutation(all_costs)[:costs])
+        questions.append(Question(number, int(departures[pair]), int(required[pair]), tuple(chosen.tolist())))
+    return questions
+
+
+def breaches_of_a_day(ledger: Ledger) -> Iterator[Breach]:
+    """Where the scheduler acts otherwise when a finished day is played again: in Python, or car by car."""
+    with in_python():
+        plain = ledger.without(NOBODY)
+    if change := first_change(ledger, plain):
+        number, slot, was, now = change
+        if first_change(ledger, ledger.without(NOBODY)) or not ledger.compiled:
+            problem = f"when the day is played again, its action changes from {was} to {now}. {KEEP_NO_STATE}"
+        else:
+            problem = f"compiled, its action is {was}, but in Python it is {now}. {MIND_NUMBA}"
+        yield Breach(problem, number, slot)
+    if ledger.mechanism.cars_are_separate:
+        yield from _breaches_alone(ledger)
+
+
+def breaches_of_what_ifs(ledger: Ledger, questions: Sequence[Question]) -> Iterator[Breach]:
+    """Where the quickest what-if differs from the plain replay."""
+    quickest = what_if(ledger, trusting=True)
+    if isinstance(quickest, PlainReplay) or ledger.context.hindsight:
+        return
+    costs = _costs_asked(ledger)
+    for number, departure, required, drawn in questions:
+        query = quickest.ask(number, np.array([departure]), np.array([required]), 0, len(costs))
+        quick = quickest.outcomes(query, costs)[0]
+        suspects = []
+        if ledger.compiled and ledger.compiled.in_python:
+            # Python's own shortcut can afford every cost, and so tells where to look.
+            with in_python():
+                slow = what_if(ledger.without(NOBODY)).outcomes(query, costs)[0]
+            suspects = costs[_differ(quick, slow)][:1].tolist()
+        query["stop"] = 1
+        for cost in (*suspects, *drawn):
+            found = quick[costs == cost]
+            with in_python():
+                plain = PlainReplay(ledger).outcomes(query, np.array([cost]))[0]
+            if _differ(found, plain).any():
+                as_run = PlainReplay(ledger).outcomes(query, np.array([cost]))[0]
+                report = Report(departure, required, cost)
+                yield Breach(_what_if_in_words(ledger, report, found, plain, as_run), number, report=report)
+
+
+def first_change(one: Ledger, other: Ledger) -> tuple[int, int, int, int] | None:
+    """The car and the slot of the first action that two plays of a day don't share, and that action in each."""
+    numbers = np.flatnonzero(other.left)
+    first, second = (np.diff(books.charges[numbers]) for books in (one, other))
+    parked = np.arange(first.shape[1]) < other.left[numbers, None]
+    for slot, row in np.argwhere(((first != second) & parked).T)[:1].tolist():
+        return int(numbers[row]), slot, int(first[row, slot]), int(second[row, slot])
+    return None
+
+
+def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
+    """A what-if replays the car alone. Asked for the report that was made, it must give what happened."""
+    visits = ledger.visits(np.flatnonzero(ledger.left))
+    visits = visits[visits["left"] == ledger.left[visits["car"]]]
+    fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "requested", "scheduled")]
+    queries = np.rec.fromarrays([*fields, visits["scheduled"] + 1], QUERY).view(QUERY, np.ndarray)
+    outcomes = what_if(ledger).outcomes(queries, ledger.grid)[np.arange(len(visits)), visits["scheduled"]]
+    for row in np.flatnonzero(_differ(outcomes, visits))[:1].tolist():
+        number = int(visits["car"][row])
+        if change := first_change(ledger, _played_alone(ledger, number)):
+            _, slot, was, now = change
+            problem = f"it is one_by_one, but without the other cars, its action changes from {was} to {now}."
+            yield Breach(f"{problem} {NOT_ONE_BY_ONE}", number, slot)
+        else:
+            problem = "it is one_by_one, but its actions depend on what it was asked before."
+            yield Breach(f"{problem} {NOT_ONE_BY_ONE}", number)
+
+
+def _played_alone(ledger: Ledger, number: int) -> Ledger:
+    stays = ledger.stays[ledger.stays["number"] == number]
+    booked = np.array(stays[["number", "arrival", "departure", "requested", "cost", "left"]].tolist(), BOOKING)
+    car = Cars(ledger.cars[[number]])
+    return Ledger.played(ledger.mechanism, ledger.context, car, booked, ledger.slots, undrawn=number)
+
+
+def _costs_asked(ledger: Ledger) -> Floats:
+    """The grid, and the first costs above it over which a rent is summed."""
+    rule = ledger.mechanism.payment
+    grid = ledger.mechanism.costs
+    above = min(rule.points_above(grid), MOST_COSTS_ABOVE_GRID) if isinstance(rule, RentRule) else 0
+    return np.append(grid.points, grid.span(grid.size, grid.size + int(above)))
+
+
+def _differ(one: Records, other: Records) -> Flags:
+    fields = ("work", "own_trade", "final_soc", "promised")
+    return np.any([abs(one[name] - other[name]) > TOLERANCE for name in fields], axis=0)
+
+
+def _what_if_in_words(ledger: Ledger, report: Report, found: Records, plain: Records, as_run: Records) -> str:
+    asked = f"if the car reports the departure {report.departure}, the charge {report.required} and the cost"
+    asked += f" {report.cost:g}"
+    quick, slow = (f"the work {one['work'][0]:g} and the trade {one['own_trade'][0]:g}" for one in (found, plain))
+    if ledger.compiled and not _differ(found, as_run).any():
+        return f"{asked}, it gives {quick} when compiled, but in Python it is {slow}. {MIND_NUMBA}"
+    if ledger.mechanism.cars_are_separate:
+        return (
+            f"it is one_by_one, but {asked}, it gives {quick} alone, and {slow} when the whole day is played again. "
+            f"So its actions depend on what it was asked before, or on other cars. {NOT_ONE_BY_ONE}"
+        )
+    return f"{asked}, it gives {quick}, but {slow} when the whole day is played again. {KEEP_NO_STATE}"
