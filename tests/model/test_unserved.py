@@ -55,3 +55,14 @@ def test_stranding_every_driver_of_a_log_gains_nothing(tmp_path):
     assert (summary.stranded_share[1], summary.unserved[1], summary.welfare[1]) == close((1, 4, -4 * 3))
     assert summary.welfare_diff[1] < 0
     assert serve_unequally(summary).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("value", "share"), [(5, 0), (0.01, math.nan)])
+def test_serving_fewer_earns_no_share_of_the_optimum(value, share):
+    # The first car waits for the cheap slot, which is the only one that the second could use.
+    items = [car(0, 2, 0, 1, 1, max_discharge=0), car(1, 2, 0, 1, 1, max_discharge=0)]
+    keys = listed([3, 0], items, site={"import_kw": 3}, shortfall_cost=value, days=1)
+    sweep = {"grid": {"mechanism.scheduler": ["no_v2g", "independent", "optimum"]}}
+    summary = v2g_abm.sweep(keys | {"sweep": sweep}, workers=1).summary
+    assert summary.unserved.tolist() == [1, 1, 0]
+    assert summary.share_of_optimum[1] == pytest.approx(share, nan_ok=True)

@@ -28,6 +28,8 @@ NOT_SERVED = ("stranded_share", "shortfall", "unserved", "unserved_cost")
 MEANS = (*DAILY[:2], *NOT_SERVED, *DAILY[2:], "surplus", "liar_share", "peak_kw", *OF_THE_SITE)
 LEVELS = (*MEANS, *HIGHEST, "worst_days_utility", "break_even_per_kwh", "break_even_per_hour")
 WORST_SHARE = 0.05
+# The share of welfare that the optimum may miss by its rule for ties.
+SOLVER_SHARE = 1e-5
 
 
 def mechanism_labels(point: Point) -> Row:
@@ -93,7 +95,10 @@ def _levels(config: Config, days: pa.Table) -> Row:
 
 
 def _share_of_optimum(config: Config, days: pa.Table, no_v2g: pa.Table, optimum: pa.Table) -> Row:
+    """Empty where the optimum is beaten, as it can be by serving fewer at a low `shortfall_cost`."""
     own, floor, best = (column(table, "welfare") for table in (days, no_v2g, optimum))
+    if max(own.sum(), floor.sum()) > best.sum() + SOLVER_SHARE * np.abs(best).sum():
+        own = own * np.nan
     return ratio(own - floor, best - floor, account_units(days, config)).named("share_of_optimum")
 
 

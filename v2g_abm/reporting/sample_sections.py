@@ -45,7 +45,7 @@ def add_sensitivity(view: View, page: Page, rows: pd.DataFrame, measures: Sequen
     )
     assert view.results.config.sweep and view.results.config.sweep.sample
     caption = (
-        f"Sobol's indices, from {view.results.config.sweep.sample.points:,} base points. Bars are 95% bootstrap "
+        f"Sobol's indices, from {view.results.config.sweep.sample.points:,} base points. Bars are 95% "
         "intervals over those points, and leave out the chance in the days, which all settings share."
     )
     page.figure("sensitivity", sensitivity_figure(tables, view.sampled), caption, view.basis(rows))
