@@ -110,14 +110,14 @@ def test_the_bill_follows_from_the_trajectories(log, join_days):
     results = v2g_abm.run(log.updated({"site": site, "cars.join_days": join_days, "cars.charge_efficiency": 0.9}))
     kw = defaultdict(float)
     for move in results.trajectories.itertuples():
-        kw[move.day, move.slot] += 3 * (move.action / 0.9 if move.action > 0 else move.action)
+        kw[move.day, move.slot] += 3 * (move.action / 0.9 if move.action > 0 else move.action * 0.85)
     energy, peaks = 0.0, defaultdict(lambda: [0.0, 0.0])
     for slot in results.slots.itertuples():
         start = slot.date.to_pydatetime().replace(tzinfo=ZoneInfo(ZONE)).timestamp()
         time = datetime.datetime.fromtimestamp(start + 3600 * slot.slot, ZoneInfo(ZONE))
         base, price = load[time.hour] - solar[time.hour], 0.4 if 16 <= time.hour < 21 else 0.1
         for side, (flow, sign) in enumerate(((base + kw[slot.day, slot.slot], 1), (base, -1))):
-            energy += sign * flow * (price if flow > 0 else min(price, 0.3))
+            energy += sign * flow * (price if flow > 0 else 0.3)
             peaks[time.month][side] = max(peaks[time.month][side], flow)
     shares = {month: dates / calendar.monthrange(2024, month)[1] for month, dates in ((10, 6), (11, 3))}
     demand = sum(12 * (peaks[month][0] - peaks[month][1]) * share for month, share in shares.items())

@@ -48,6 +48,7 @@ TERMS = {
     "site.export_kw": Term("export limit", unit="kW"),
     "site.bays": Term("number of bays", "{} bays"),
     "site.demand_charge_per_kw": Term("demand charge", unit="per kW"),
+    "site.demand_charge_scale": Term("scale of the demand charges"),
     "tariff.per_kwh": Term("energy fee", unit="per kWh"),
     "tariff.per_hour": Term("parking fee", unit="per hour"),
 }
