@@ -38,9 +38,10 @@ def check_consistency(config: "Config") -> None:
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
     # In a stored run, `vcg` may have been the name of a user's own rule.
     is_vcg = isinstance(config.mechanism.payment, Vcg) and not opens_a_stored_run()
-    if is_vcg and (config.site.limited or config.site.demand_charge_per_kw):
-        absent = {"import_kw": math.inf, "export_kw": math.inf, "demand_charge_per_kw": 0}
-        given = " and ".join(f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none)
+    if is_vcg and (config.site.limited or config.billed_monthly):
+        absent = {"import_kw": math.inf, "export_kw": math.inf, "demand_charge_per_kw": 0, "demand_charges": ()}
+        keys = [f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none]
+        given = " and ".join([*keys, "the tariff file"] if config.prices.settles_months else keys)
         raise KeyFault(
             ("mechanism", "payment"),
             "vcg does not price what a car takes of a site limit or adds to a demand charge; "
