@@ -16,6 +16,7 @@ from worlds import (
     listed,
     played,
     reporting,
+    scenario,
 )
 
 from v2g_abm import CarPark, Config, InputError, PaymentRule
@@ -38,6 +39,16 @@ class Externality(PaymentRule):
 def test_a_worked_case():
     # The day's trade is -1.2, and the seller's wear costs 0.04. Alone, the buyer pays 3 and the seller does nothing.
     assert played(PAIR).cars.payment.tolist() == close([-1.24, 1.8])
+
+
+def test_a_solvers_gap_pays_nothing_to_a_car_that_never_moves():
+    cars = {"per_day": 15, "charge_efficiency": [0.85, 0.95], "discharge_efficiency": [0.85, 0.95]}
+    mechanism = {"scheduler": {"kind": "optimum", "gap": 0.03}, "payment": "vcg"}
+    keys = {"cars": cars, "prices": {"sell_ratio": 0.5}, "mechanism": mechanism}
+    day = played(keys, day=2, engine="replay")
+    assert not any(day.actions[10])
+    assert day.cars.payment[10] == pytest.approx(0, abs=1e-6)
+    assert scenario(changed(keys, "mechanism", payment="pay_as_bid")).mechanism.scheduler.gap == 0.03
 
 
 def assert_pays_by_the_definition(keys):

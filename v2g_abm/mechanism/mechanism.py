@@ -8,6 +8,7 @@ import numpy as np
 from v2g_abm.mechanism.payments.base import PaymentRule
 from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.schedulers.base import Scheduler
+from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
 from v2g_abm.mechanism.site import Fees, Limits
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Floats, Records
@@ -23,6 +24,11 @@ class Mechanism:
     limits: Limits | None
     fees: Fees
     shortfall_cost: float
+
+    def __post_init__(self) -> None:
+        # A payment that compares two solves would pay out whatever either of them missed.
+        if isinstance(self.scheduler, Optimum) and self.scheduler.gap and self.payment.replays:
+            object.__setattr__(self, "scheduler", self.scheduler.model_copy(update={"gap": 0.0}))
 
     @property
     def cars_are_separate(self) -> bool:

@@ -127,10 +127,13 @@ class PaymentRule(Part):
 
     # True for a rule that has cars scheduled at a drawn cost, by `draw_cost` and with the chances in `lottery`.
     draws_costs: ClassVar[bool] = False
+    # False for a rule that asks no what-if. It is not inherited.
+    replays: ClassVar[bool] = True
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
+        cls.replays = vars(cls).get("replays", True)
         if cls.draws_costs and cls._is_users("draw_cost") and not cls._is_users("lottery"):
             raise InputError(f"{cls.__name__}: it draws costs in its own way, so give their chances in `lottery`")
 

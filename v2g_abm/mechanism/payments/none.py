@@ -13,6 +13,7 @@ class NoPayment(BatchRule):
     """Pays nothing."""
 
     kind: ClassVar[str] = "none"
+    replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:

@@ -11,6 +11,7 @@ class PayAsBid(BatchRule):
     """Pays the reported cost for the work done."""
 
     kind: ClassVar[str] = "pay_as_bid"
+    replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:

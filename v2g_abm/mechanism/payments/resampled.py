@@ -20,6 +20,7 @@ class Resampled(BatchRule):
 
     kind: ClassVar[str] = "resampled"
     draws_costs: ClassVar[bool] = True
+    replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
     mu: Divisor = Field(0.1, gt=0, lt=1, description="The chance of each draw.")
