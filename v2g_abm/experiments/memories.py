@@ -1,4 +1,4 @@
-"""Learners' memories as bytes, so that a replication can go on in another task, or after a stop."""
+"""Learners' memories and a log's handover as bytes, so that a replication can go on in another task, or after a stop."""
 
 import io
 import pickle
@@ -7,12 +7,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from v2g_abm.simulation.handover import Handover
 from v2g_abm.simulation.scenario import Memories
 from v2g_abm.world.cars import Report, TrueType
+from v2g_abm.world.stays import Replug, Strategy
 
 # What a stored memory may hold beside Python's plain values. Making one of these runs nobody's code.
 _DATA = {
-    *((kind.__module__, kind.__qualname__) for kind in (Report, TrueType)),
+    *((kind.__module__, kind.__qualname__) for kind in (Report, TrueType, Strategy, Replug, Handover)),
     *(("builtins", name) for name in ("int", "float", "list", "dict", "set")),
     *(("collections", name) for name in ("Counter", "OrderedDict", "defaultdict", "deque")),
     *(("numpy", name) for name in ("bool", "int64", "float64")),

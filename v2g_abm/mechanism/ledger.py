@@ -8,6 +8,7 @@ import numpy as np
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.past import hold_to_course, restore
 from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
@@ -22,6 +23,8 @@ class Ledger:
     """`stays` go in the order of booking. `cars`, `left`, `charges` and `rows` (first and latest stay) go by number.
 
     The car numbered `undrawn` is scheduled at its reported cost, even under a rule that draws costs.
+    A day of a log starts from `context.past`. Its cars keep to the course that their own day has reported, but in a
+    `twin` they answer to the change, as they would have if the log had not been cut.
     """
 
     def __init__(self, mechanism: Mechanism, context: Context, room: int = 128, undrawn: int | None = None) -> None:
@@ -33,6 +36,7 @@ class Ledger:
         charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states, 1))
         slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
         slots["base"] = context.base
+        self.is_twin = False
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
 
     @classmethod
@@ -45,9 +49,11 @@ class Ledger:
         prices: Records,
         until: int | None = None,
         undrawn: int | None = None,
+        is_twin: bool = False,
     ) -> "Ledger":
         """The books after a whole day of these bookings, or its first slots. Each slot sees only who is there."""
         ledger = cls(mechanism, context, max(len(stays), cars["number"][-1] + 1) if len(cars) else 0, undrawn)
+        ledger.is_twin = is_twin
         ledger.arrive(cars)
         ledger.plug_in(stays)
         ledger.left[stays["car"]] = stays["left"]
@@ -97,6 +103,9 @@ class Ledger:
                     stay["cost"] = self.grid[stay["scheduled"]]
         if self.context.hindsight and hasattr(self.policy, "promise"):
             for stay in stays[first : self._stays]:
+                if stay["number"] < len(self.context.settled):
+                    stay["requested"] = self.context.past.promises[stay["number"], stay["arrival"]]
+                    continue
                 row = self.context.hindsight.row(stay["number"], stay["arrival"])
                 stay["requested"] = supervision.checked_promise(
                     self.mechanism.scheduler, self.policy, self.context, row
@@ -118,6 +127,26 @@ class Ledger:
 
     def advance(self, until: int) -> None:
         """Plays the slots before `until`, whose prices are known."""
+        past = self.context.past
+        if self.now < past.opening:
+            self._restore(min(until, past.opening))
+        if self.context.hindsight or not self.is_twin:
+            while self.now < min(until, past.cleared):
+                self._play(self.now + 1)
+                hold_to_course(self.books, self.mechanism.limits, past, self.now - 1)
+        self._play(until)
+
+    def _restore(self, until: int) -> None:
+        """Enters slots that an earlier day has played. A scheduler with a memory sees them too, to build it again."""
+        remembers = self.compiled and self.compiled.functions.memory
+        while self.now < until:
+            slots = range(self.now, self.now + 1 if remembers else until)
+            if remembers:
+                self._play(slots.stop)
+            restore(self.books, self.stays, self.context.past, slots)
+            self.now = slots.stop
+
+    def _play(self, until: int) -> None:
         if self.compiled:
             self.compiled.call(bookkeeping.play, self.books, self.mechanism.limits, self.now, until)
         else:
@@ -142,7 +171,7 @@ class Ledger:
     def scheduled_position(self, number: int, bid: int) -> int:
         """Where on the grid a car is scheduled if it bids there. All its stays and twins share one draw."""
         rule, streams = self.mechanism.payment, self.context.streams
-        return rule.draw_cost(bid, len(self.grid), streams.stream(Purpose.PAYMENT, number)) if rule.draws_costs else bid
+        return rule.draw_cost(bid, len(self.grid), streams.of_car(Purpose.PAYMENT, number)) if rule.draws_costs else bid
 
     def twin(self, stays: list[Booking], *, drawn: bool = False, until: int | None = None) -> "Ledger":
         """The day played again, by default until a car leaves, with these stays of it and all else as it was seen.
@@ -161,7 +190,8 @@ class Ledger:
             )
         bookings = join([bookings, np.array(stays, BOOKING)], BOOKING)
         cars, until = Cars(self.cars[self.left > 0]), min(self.now, self.left[number] if until is None else until)
-        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, number if drawn else None)
+        undrawn = number if drawn else None
+        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, undrawn, is_twin=True)
 
     def without(self, number: int) -> "Ledger":
         """The whole day played again, with none of this car's stays."""
@@ -171,7 +201,7 @@ class Ledger:
             rest = cars["number"] != number
             context = replace(context, hindsight=Hindsight(Cars(cars[rest]), Reports(reports[rest]), prices))
         bookings = self._bookings(self.stays[self.stays["number"] != number])
-        return Ledger.played(self.mechanism, context, Cars(self.cars[self.left > 0]), bookings, self.slots)
+        return Ledger.played(self.mechanism, context, Cars(self.cars[self.left > 0]), bookings, self.slots, is_twin=True)
 
     def _bookings(self, stays: Records) -> Records:
         bookings = np.empty(len(stays), BOOKING)

@@ -32,14 +32,18 @@ def admitted(arrivals: Ints, departures: Ints, bays: int) -> Ints:
     return np.array(sorted(numbers), np.int64)
 
 
-def with_bays(day: Day, bays: int) -> Day:
-    """The day of the cars that get a bay, numbered afresh. Its `crowd` remembers all who came."""
-    numbers = admitted(day.cars["arrival"], day.types["departure"], bays)
+def with_only(day: Day, numbers: Ints) -> Day:
+    """The day of these cars, which get a bay, numbered afresh. Its `crowd` remembers all who came."""
     statements = {new: day.statements[old] for new, old in enumerate(numbers.tolist()) if old in day.statements}
-    away = Cars(np.delete(day.cars, numbers))
-    needs = np.delete(day.types["required"], numbers) - away["soc"]
+    refused = np.setdiff1d(np.array(day.own_cars, np.int64), numbers)
+    away = Cars(day.cars[refused])
+    needs = day.types["required"][refused] - away["soc"]
+    dating = day.streams.dating
+    if dating:
+        dating = dating._replace(cars=tuple(dating.cars[number] for number in numbers))
     return replace(
         day,
+        streams=day.streams._replace(dating=dating),
         cars=_renumbered(day.cars, numbers),
         types=TrueTypes(day.types[numbers]),
         statements=statements,
@@ -48,10 +52,10 @@ def with_bays(day: Day, bays: int) -> Day:
 
 
 def sample_with_bays(
-    sample: Callable[[np.random.Generator], tuple[Cars, Reports]], bays: int, rng: np.random.Generator
+    sample: Callable[..., tuple[Cars, Reports]], bays: int, rng: np.random.Generator, slot: int | None = None
 ) -> tuple[Cars, Reports]:
     """A draw from the arrival model, whose reports are honest, without the cars that would be turned away."""
-    cars, reports = sample(rng)
+    cars, reports = sample(rng, slot)
     numbers = admitted(cars["arrival"], reports["departure"], bays)
     return _renumbered(cars, numbers), Reports(reports[numbers])
 

@@ -15,8 +15,10 @@ from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.simulation.agents import ACT, ARRIVE, DEPART, EV, PRICE, SETTLE, Aggregator, Process
 from v2g_abm.simulation.collecting import Collector
+from v2g_abm.simulation.handover import HANDOVER, hand_over
 from v2g_abm.simulation.numbering import number_agents_from
 from v2g_abm.simulation.outcome import Outcome, observe, so_far
+from v2g_abm.simulation.replay import take_over
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import build_tables
 from v2g_abm.world.cars import Cars, honest_reports
@@ -30,6 +32,7 @@ class CarPark(mesa.Model):
 
     Any config key may be a keyword, with dots for its blocks. `rng` or `seed` replaces the config's seed.
     `datacollector` records the accounts after each slot; with `collect=True` also every car, and with False nothing.
+    A day of a log also holds the cars of other days that its own can meet, and then starts at a `slot` above 0.
     With `site.bays`, `bays` is their SimPy resource. A car that finds none free never becomes an agent.
     """
 
@@ -50,12 +53,15 @@ class CarPark(mesa.Model):
         self.scenario_ = scenario = _scenario(config, rng, keys)
         super().__init__(rng=int(scenario.config.seed))
         number_agents_from(self, 1)
-        self.day, self.slot = scenario.day(int(day), int(replication)), 0
+        self.day = scenario.day(int(day), int(replication))
+        self.slot = self.day.own_slots.start
         self.running: bool = True
         self.price: Price | None = None
         self.evs: dict[int, EV] = {}
         self._memories = {} if memories is None else memories
-        self._groups, self._context = scenario.draw_groups(self.day), scenario.context(self.day)
+        self._taken = take_over(scenario, self.day, self._memories)
+        self._groups = scenario.draw_groups(self.day)
+        self._context = self._taken.context(scenario, self.day)
         self._reports, self._plugs = honest_reports(self.day.types), Plugs()
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = defaultdict(list)
@@ -78,6 +84,9 @@ class CarPark(mesa.Model):
         if self.slot == self.day.slots:
             self.env.run(until=self.slot + PRICE)
             self.running = False
+            played = self._groups, self._reports, self.aggregator.ledger, self._plugs
+            if handover := hand_over(self.scenario_, self.day, self._taken, *played):
+                self._memories[HANDOVER] = handover
             if isinstance(self.datacollector, Collector):
                 self.datacollector.close_accounts(self)
 
@@ -129,7 +138,7 @@ class CarPark(mesa.Model):
         return Outcome(self.day, self._groups, self._reports, *receipts, ledger.slots, ledger.charges, self._plugs)
 
     def _start_processes(self) -> None:
-        self.env = simpy.Environment(self.slot)
+        self.env = simpy.Environment(self.aggregator.ledger.now)
         bays = self.scenario_.config.site.bays
         self.bays = simpy.Resource(self.env, bays) if bays else None
         # The bay of each parked car, by its number.
@@ -153,9 +162,12 @@ class CarPark(mesa.Model):
         """An agent that has made its report."""
         scenario, (car, true_type, group) = self.scenario_, self._drivers[number]
         ev = self.ev_class(self, car, true_type, scenario.groups[group], scenario.behaviour(self.day, group, number))
-        if group != scenario.honest_group or self.ev_class is not EV:
+        chosen = self._taken.strategies.get(number)
+        is_own_class = self.ev_class is not EV and number >= self.day.own_cars.start
+        if is_own_class or (group != scenario.honest_group and not chosen):
             view = scenario.view(self.day, self._context, number, self._memories)
             chosen = as_strategy(ev.make_report(view), type(ev).__name__, car, true_type, view)
+        if chosen:
             ev.report, ev.plug_in, ev.replug = chosen
             self._reports[number] = ev.report
             if chosen.uses_the_plug:
@@ -195,6 +207,9 @@ class CarPark(mesa.Model):
             return comers
         numbers = []
         for comer in comers:
+            # The cars that had taken the bays of an earlier day may not be in this one.
+            if self.day.window and comer < self.day.window.comers.start and comer not in self.day.crowd.admitted:
+                continue
             if (bay := self.bays.request()).triggered:
                 numbers.append(int(np.flatnonzero(self.day.crowd.admitted == comer).item()))
                 self._held[numbers[-1]] = bay
@@ -212,17 +227,22 @@ class CarPark(mesa.Model):
         return ev
 
     def _departures(self) -> Process:
+        own = self.day.own_cars
         for slot in range(int(self.env.now), self.day.slots + 1):
             if self.bays:
                 yield self._until(slot + DEPART)
                 for ev in self._due.get(slot, ()):
                     self.bays.release(self._held.pop(ev.car.number))
             yield self._until(slot + SETTLE)
-            if leaving := self._due.pop(slot, None):
+            due = self._due.pop(slot, [])
+            if guests := [ev for ev in due if ev.car.number not in own]:
+                self.aggregator.ledger.depart(np.array([ev.car.number for ev in guests]))
+                self._hand_out(guests, None)
+            if leaving := [ev for ev in due if ev.car.number in own]:
                 receipts = self.aggregator.settle(np.array([ev.car.number for ev in leaving]))
                 self._hand_out(leaving, None if self.aggregator.pays_after_day else receipts)
         if self.aggregator.pays_after_day:
-            numbers = sorted(self.evs)
+            numbers = list(own)
             receipts = self.aggregator.settle_day(np.array(numbers, np.int64))
             self._hand_out([self.evs[number] for number in numbers], receipts)
 

@@ -14,6 +14,7 @@ from v2g_abm.world.resolution import PAPER_UNIT_KWH
 
 LONGEST_DATE_HOURS, LONGEST_MONTH = 25, 31
 FITTED_STATES = 4
+MOST_REPEATED_DATES = 10_000
 
 
 class Log(SessionFile, CarSource):
@@ -42,11 +43,14 @@ class Log(SessionFile, CarSource):
     max_stay_hours: Number = Field(48.0, gt=0, description="Longer stays are cut, and no report may exceed this.")
     join_days: Annotated[Whole, Field(ge=1)] | Literal["month"] | None = Field(
         None,
-        description="Runs so many dates, or a calendar `month`, as one day, so that overnight cars share the site. "
-        "Left out, it is 1, or `month` on a site with a load, solar output, bays or a demand charge.",
+        description="The dates in one row of `days`: so many, or a calendar `month`. Cars meet across days either way. "
+        "Left out, it is 1, or `month` with a load, solar output or bays. Under a demand charge it is always `month`.",
     )
     first_date: datetime.date | None = Field(None, description="Sessions that arrive before this date are left out.")
     last_date: datetime.date | None = Field(None, description="Sessions that arrive after this date are left out.")
+    repeat_over: tuple[datetime.date, datetime.date] | None = Field(
+        None, description="The first and last date to play. One outside the log gets the sessions of its whole weeks."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -61,6 +65,8 @@ class Log(SessionFile, CarSource):
         """This block, or a ValueError if its dates run backwards or its cars don't fit the units and slots."""
         if self.first_date and self.last_date and self.first_date > self.last_date:
             raise ValueError(f"first_date ({self.first_date}) is after last_date ({self.last_date}); swap them")
+        if self.repeat_over and not 0 <= (self.repeat_over[1] - self.repeat_over[0]).days < MOST_REPEATED_DATES:
+            raise ValueError(f"repeat_over must run forwards, over at most {MOST_REPEATED_DATES:,} dates")
         frame.resolution.charger(self.charger_kw)
         if not 1 <= (units := self.battery_units(frame)) <= limits.BATTERY_UNITS:
             raise ValueError(

@@ -1,11 +1,10 @@
-"""A session log, cut into days and put onto slots and units, with an account of everything lost on the way."""
+"""A session log, put onto the slots of its timeline and into units, with an account of everything lost on the way."""
 
 import datetime
 import math
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,220 +13,228 @@ from v2g_abm import limits
 from v2g_abm.errors import InputError
 from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
-from v2g_abm.sources.local_time import dates_between, local_date, midnight, seconds
+from v2g_abm.sources.local_time import midnight
+from v2g_abm.sources.log_sessions import Chosen, chosen_sessions
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
 from v2g_abm.sources.readers.reading import Reading, counted, in_kwh
-from v2g_abm.world.cars import TYPE, Cars, TrueTypes
+from v2g_abm.sources.timeline import HOURS_AHEAD, Period, Timeline
+from v2g_abm.world.cars import CAR, TYPE, Cars, TrueTypes
 from v2g_abm.world.day import Statement
-from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, nearest
+from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, join, nearest
+from v2g_abm.world.streams import Purpose, Streams
 
 NOTABLE_SHARE = 0.05
 MOST_USES_OF_A_PRICE = 2
-NOT_STATED = -1
-STAYING_ON = "still parked when the next period starts"
-ROUNDED_DOWN, ROUNDED_UP = "rounded down to whole units", "rounded up to whole units"
+SATURDAY = 5
+ARRIVAL_MODEL_DATES = 28
+ROUNDED_DOWN = "rounded down to whole units"
+ROUNDED_UP = "rounded up to whole units"
+# `place` is its number among those of its date. What the driver did not state is NaN.
 SESSION = np.dtype(
-    [(name, int) for name in ("arrival", "latest", "departure", "units", "told_departure", "told_units")]
+    [(name, int) for name in ("date", "place", "arrival", "latest", "departure")]
+    + [(name, float) for name in ("kwh", "told_departure", "told_kwh")]
 )
 
 
-class Period(NamedTuple):
-    """One simulated day of a log."""
-
-    date: datetime.date
-    price_date: datetime.date
-    slots: int
-    sessions: Records
-    # For each slot, the first one from there on that has no price.
-    priced_until: Ints
-    # Those on which its cars may arrive. A date without any price is not among them.
-    dates: list[datetime.date]
-
-    def fitted(self, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
-        """Those of another day's cars whose stays have prices on this one."""
-        ends = self.priced_until.take(cars["arrival"], mode="clip")
-        fits = types["departure"] <= ends
-        cars, types = Cars(cars[fits]), TrueTypes(types[fits])
-        cars["number"], cars["latest_departure"] = np.arange(len(cars)), cars["latest_departure"].clip(max=ends[fits])
-        return cars, types
-
-
 class LoggedDays:
-    """The `periods` that a log is cut into, and the `reading` that accounts for its every kWh."""
+    """A log's `sessions` on its `timeline`, the `periods` that this is cut into, and a `reading` of every kWh."""
 
     def __init__(
         self, log: Log, frame: Frame, table: pd.DataFrame, timezone: str, history: PriceHistory | None
     ) -> None:
-        self.log, self.frame, self.timezone, self.history = log, frame, timezone, history
-        self.rate, self.battery = frame.resolution.charger(log.charger_kw), log.battery_units(frame)
+        self.log = log
+        self.frame = frame
+        self.timezone = timezone
+        self.history = history
+        self.rate = frame.resolution.charger(log.charger_kw)
+        self.battery = log.battery_units(frame)
+        self.longest = frame.resolution.slots(log.max_stay_hours)
         self._sessions_changed: Counter[str] = Counter()
         self._kwh_lost: dict[str, float] = {}
-        first, last, table, left_out = self._chosen_dates(table)
-        arrivals = seconds(table.arrival)
-        begin = first
+
+        chosen = chosen_sessions(log, table, timezone)
+        first = chosen.first
         if history and history.series.pairing == "date":
-            begin = max(first, history.first_usable_date)
-            self._note("dropped: no prices", table.energy_kwh.to_numpy()[arrivals < midnight(begin, timezone)])
-        self.periods = []
-        # The sessions that are still parked when the next day, which knows nothing of them, begins.
-        self._staying_on = 0
-        firsts = dates_between(begin, last, 1 if log.by_month else log.most_dates)
-        firsts = [date for date in firsts if not log.by_month or date.day == 1 or date == begin]
-        for date, following in pairwise([*firsts, last + datetime.timedelta(1)]):
-            dates = dates_between(date, following - datetime.timedelta(1))
-            start, end = midnight(date, timezone), midnight(following, timezone)
-            if period := self._period(dates, start, end, table.iloc[slice(*np.searchsorted(arrivals, [start, end]))]):
-                self.periods.append(period)
-                late = period.sessions["departure"] > nearest((end - start) / 60 / frame.resolution.slot_minutes)
-                self._staying_on += int(late.sum()) if following <= last else 0
-        if history and not any(len(period.sessions) for period in self.periods):
-            raise InputError(_no_overlap(log, first, last, history))
-        self.reading = self._account(len(table), float(table.energy_kwh.sum()), last, left_out)
+            first = max(first, history.first_usable_date)
+            if first > chosen.last:
+                raise InputError(_no_overlap(log, chosen.first, chosen.last, history))
+        self.timeline = Timeline.of(first, chosen.last, timezone, frame.resolution.slot_minutes)
+        # The last window may hold a stay, and look ahead from its end.
+        self.reach = int(self.timeline.edges[-1]) + self.longest + self.timeline.slots_in(HOURS_AHEAD)
+        self.per_unit = history.along(self.timeline.instants(range(self.reach))) if history else None
+        self.priced: Flags = np.ones(self.reach, bool) if self.per_unit is None else ~np.isnan(self.per_unit)
+        self.sessions = self._on_slots(chosen.rows)
+        if history and not len(self.sessions):
+            raise InputError(_no_overlap(log, chosen.first, chosen.last, history))
+        self.periods = list(self.timeline.cut(self._first_dates(), self.sessions, self.priced))
+        self._check_size()
+        self.reading = self._account(chosen)
 
-    def arrivals(
-        self, period: Period, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]
-    ) -> Arrivals:
-        """A period's cars, with what the log does not know drawn or assumed."""
-        log, sessions, costs = self.log, period.sessions, self.frame.costs
-        cars, types = log.blank_cars(len(sessions)), np.empty(len(sessions), TYPE)
-        wear, cost = rng.random((len(sessions), 2)).T
-        soc = np.minimum(nearest(log.arrival_soc * self.battery), self.battery - sessions["units"])
-        cars["arrival"], cars["latest_departure"] = sessions["arrival"], sessions["latest"]
-        cars["soc"], cars["soc_max"], cars["max_charge"], cars["max_discharge"] = (
-            soc,
-            self.battery,
-            self.rate,
-            self.rate,
-        )
-        cars["soc_min"] = np.minimum(soc, math.ceil(log.min_soc * self.battery - TOLERANCE))
-        cars["wear"] = within(log.wear_per_kwh, wear) * self.frame.resolution.unit_kwh
-        log.vary_hardware(cars, hardware)
-        types["departure"], types["required"] = sessions["departure"], soc + sessions["units"]
-        types["cost"] = costs.points[(cost * costs.size).astype(np.int64)]
-        told = zip(sessions["told_departure"].tolist(), sessions["told_units"].tolist(), soc.tolist(), strict=True)
-        statements = {
-            number: Statement(None if leaves == NOT_STATED else leaves, None if units == NOT_STATED else charge + units)
-            for number, (leaves, units, charge) in enumerate(told)
-            if (leaves, units) != (NOT_STATED, NOT_STATED)
-        }
-        return Arrivals(cars, TrueTypes(types), statements)
-
-    def on_weekdays_of(self, period: Period, other: Period, cars: Cars, types: TrueTypes) -> tuple[Cars, TrueTypes]:
-        """The cars of another month, whose whole weeks are laid end to end over this one so that weekdays match."""
-        weeks, slots = max(1, len(other.dates) // 7), self.frame.resolution.slots
-        rows = np.flatnonzero(cars["arrival"] < slots(7 * 24 * weeks))
-        firsts = range(-((period.date - other.date).days % 7), len(period.dates), 7 * weeks)
-        shifts = np.repeat([nearest(24 * first / self.frame.resolution.slot_hours) for first in firsts], len(rows))
-        cars, types = Cars(np.tile(cars[rows], len(firsts))), TrueTypes(np.tile(types[rows], len(firsts)))
-        for times in (cars["arrival"], cars["latest_departure"], types["departure"]):
-            times += shifts
-        inside = (cars["arrival"] >= 0) & (cars["arrival"] < slots(24 * len(period.dates)))
-        return Cars(cars[inside]), TrueTypes(types[inside])
+    @property
+    def end(self) -> int:
+        """The slot at which the time played ends: with the last date, or with the last departure if that is later."""
+        return self.periods[-1].slots.stop
 
     @property
     def most_cars(self) -> int:
-        """The number of sessions on the fullest day."""
-        return max(len(period.sessions) for period in self.periods)
+        """The number of sessions in the fullest window."""
+        return max(len(period.window_sessions) for period in self.periods)
+
+    def whole(self) -> Period:
+        """The timeline as one day."""
+        return next(self.timeline.cut([self.timeline.date_at(self.periods[0].slots.start)], self.sessions, self.priced))
 
     def has_stated(self, what: str) -> bool:
         """Whether any driver stated a `departure`, or an `energy`."""
-        field = "told_departure" if what == "departure" else "told_units"
-        return any((period.sessions[field] != NOT_STATED).any() for period in self.periods)
+        return not np.isnan(self.sessions["told_departure" if what == "departure" else "told_kwh"]).all()
 
-    def _chosen_dates(self, table: pd.DataFrame) -> tuple[datetime.date, datetime.date, pd.DataFrame, Floats]:
-        """The first and last date to simulate, their sessions, and the energy of each other session."""
-        log, zone, arrivals = self.log, self.timezone, seconds(table.arrival)
-        begins, ends = local_date(arrivals[0], zone), local_date(arrivals[-1], zone)
-        first, last = max(begins, log.first_date or begins), min(ends, log.last_date or ends)
-        chosen = np.zeros(len(table), bool)
-        if first <= last:
-            chosen = (arrivals >= midnight(first, zone)) & (arrivals < midnight(last + datetime.timedelta(1), zone))
-        if not chosen.any():
-            raise InputError(
-                f"{log.file}: no session arrives from {log.first_date or 'its start'} to {log.last_date or 'its end'}. "
-                f"The log runs from {begins} to {ends}. Change `cars.first_date` or `cars.last_date`."
+    def draws(self, sessions: range, streams: Streams, purpose: Purpose, *shape: int) -> Floats:
+        """Uniform draws for each of these sessions. Each date has its own stream, so no cut changes them."""
+        own = self.sessions[sessions.start : sessions.stop]
+        parts = [np.empty((0, *shape))]
+        for date in np.unique(own["date"]).tolist():
+            places = own["place"][own["date"] == date]
+            rng = Streams(streams.seed, streams.replication, date).stream(purpose)
+            parts.append(rng.random((places[-1] + 1, *shape))[places])
+        return np.concatenate(parts)
+
+    def arrivals(self, sessions: range, streams: Streams, first_slot: int) -> Arrivals:
+        """These sessions as cars, with their times counted from a slot of the timeline."""
+        draws = partial(self.draws, sessions, streams)
+        rows = self.sessions[sessions.start : sessions.stop]
+        return self._as_cars(rows, -first_slot, draws(Purpose.CARS, 2), partial(draws, Purpose.HARDWARE, 3))
+
+    def sample(self, window: range, now: int, dates: range, rng: np.random.Generator) -> tuple[Cars, TrueTypes]:
+        """Cars that might come on these dates: for each, those of a like date among the four weeks before `now`."""
+        timeline = self.timeline
+        today = timeline.date_at(now)
+        earlier = range(max(0, today - ARRIVAL_MODEL_DATES), today)
+        earlier_usable = [date for date in earlier if self.priced[slice(*timeline.edges[date : date + 2])].any()]
+        seed = int(rng.integers(2**63))
+        drawn = []
+        for date in dates if earlier_usable else ():
+            own = np.random.default_rng([seed, date])
+            alike = [other for other in earlier_usable if self._is_weekend(other) == self._is_weekend(date)]
+            other = int(own.choice(alike or earlier_usable))
+            rows = self.sessions[slice(*np.searchsorted(self.sessions["date"], [other, other + 1]))]
+            shift = int(timeline.edges[date] - timeline.edges[other]) - window.start
+            drawn.append(self._as_cars(rows, shift, own.random((len(rows), 2)), partial(own.random, (len(rows), 3))))
+        cars = join([one.cars for one in drawn], CAR)
+        types = join([one.types for one in drawn], TYPE)
+        ends = _priced_until(self.priced[window.start : window.stop], cars["arrival"].clip(0, len(window)))
+        cars["latest_departure"] = np.minimum(cars["arrival"] + self.longest, ends)
+        fits = np.flatnonzero((cars["arrival"] >= 0) & (types["departure"] <= ends))
+        fits = fits[np.argsort(cars["arrival"][fits], kind="stable")]
+        cars = cars[fits]
+        cars["number"] = np.arange(len(cars))
+        return Cars(cars), TrueTypes(types[fits])
+
+    def _is_weekend(self, date: int) -> bool:
+        return self.timeline.dates[date].weekday() >= SATURDAY
+
+    def _as_cars(self, rows: Records, shift: int, draws: Floats, hardware: Callable[[], Floats]) -> Arrivals:
+        """What the log does not know is drawn or assumed. Its energy was metered before the charger's losses."""
+        log = self.log
+        costs = self.frame.costs
+        unit_kwh = self.frame.resolution.unit_kwh
+        cars = log.blank_cars(len(rows))
+        cars["max_charge"] = self.rate
+        cars["max_discharge"] = self.rate
+        log.vary_hardware(cars, hardware)
+        stored = cars["charge_efficiency"] / unit_kwh
+        most = np.minimum(self.battery, self.rate * (rows["departure"] - rows["arrival"]))
+        units = np.minimum(nearest(rows["kwh"] * stored), most)
+        soc = np.minimum(nearest(log.arrival_soc * self.battery), self.battery - units)
+        cars["arrival"] = rows["arrival"] + shift
+        cars["latest_departure"] = rows["latest"] + shift
+        cars["soc"] = soc
+        cars["soc_min"] = np.minimum(soc, math.ceil(log.min_soc * self.battery - TOLERANCE))
+        cars["soc_max"] = self.battery
+        cars["wear"] = within(log.wear_per_kwh, draws[:, 0]) * unit_kwh
+        types = np.empty(len(rows), TYPE)
+        types["departure"] = rows["departure"] + shift
+        types["required"] = soc + units
+        types["cost"] = costs.points[(draws[:, 1] * costs.size).astype(np.int64)]
+        statements = {}
+        for number in np.flatnonzero(~np.isnan(rows["told_departure"]) | ~np.isnan(rows["told_kwh"])).tolist():
+            leaves, kwh = rows[["told_departure", "told_kwh"]][number].item()
+            statements[number] = Statement(
+                None if math.isnan(leaves) else int(leaves) + shift,
+                None if math.isnan(kwh) else int(soc[number]) + max(0, nearest(kwh * stored[number])),
             )
-        return first, last, table[chosen], table.energy_kwh.to_numpy()[~chosen]
+        return Arrivals(cars, TrueTypes(types), statements)
 
-    def _period(self, dates: list[datetime.date], start: int, end: int, rows: pd.DataFrame) -> Period | None:
-        date, resolution, kwh = dates[0], self.frame.resolution, rows.energy_kwh.to_numpy()
-        length, longest = resolution.slot_minutes * 60, resolution.slots(self.log.max_stay_hours)
-        own_slots, price_date = nearest((end - start) / length), self._price_date(date)
-        priced: Flags = np.ones(own_slots + longest, bool)
-        if self.history:
-            priced = ~np.isnan(self.history.per_unit(midnight(price_date, self.timezone), len(priced)))
-        if len(rows) > limits.CARS_PER_DAY:
-            raise InputError(
-                f"{self.log.file}: {date} has {len(rows):,} sessions, over the limit of {limits.CARS_PER_DAY:,} a day. "
-                "Pick one site with `where`, or lower `join_days`."
-            )
+    def _on_slots(self, rows: Records) -> Records:
+        timeline = self.timeline
 
-        def slot_of(times: pd.Series) -> Ints:
-            return nearest((seconds(times) - start) / length)
+        def slot_of(times: Floats) -> Ints:
+            return nearest((times - timeline.origin) / timeline.slot_seconds)
 
-        arrival = slot_of(rows.arrival)
-        kept = priced[arrival] & priced[:own_slots].any()
-        self._note("dropped: no prices", kwh[~kept])
-        if not priced[:own_slots].any():
-            return None
-        rows, kwh, arrival = rows[kept], kwh[kept], arrival[kept]
-        gaps = np.r_[np.flatnonzero(~priced), len(priced)]
-        priced_until = gaps[np.searchsorted(gaps, np.arange(len(priced)))]
-        sessions, leaves = np.empty(len(rows), SESSION), np.maximum(slot_of(rows.departure), arrival + 1)
-        sessions["arrival"] = arrival
-        sessions["latest"] = np.minimum(arrival + longest, priced_until[arrival])
+        midnights = [midnight(date, self.timezone) for date in timeline.dates]
+        dates = np.searchsorted(midnights, rows["arrival"], "right") - 1
+        arrivals = np.maximum(slot_of(rows["arrival"]), timeline.edges[dates.clip(0)])
+        kept = (dates >= 0) & self.priced[arrivals] & timeline.has_prices(self.priced)[dates]
+        self._note("dropped: no prices", rows["energy_kwh"][~kept])
+        rows = rows[kept]
+
+        sessions = np.empty(len(rows), SESSION)
+        sessions["date"] = dates[kept]
+        sessions["place"] = np.arange(len(rows)) - np.searchsorted(dates[kept], dates[kept])
+        sessions["arrival"] = arrivals = arrivals[kept]
+        sessions["latest"] = np.minimum(arrivals + self.longest, _priced_until(self.priced, arrivals))
+        leaves = np.maximum(slot_of(rows["departure"]), arrivals + 1)
         sessions["departure"] = np.minimum(leaves, sessions["latest"])
-        cut, by_length = leaves > sessions["latest"], sessions["latest"] == arrival + longest
+        cut = leaves > sessions["latest"]
+        by_length = sessions["latest"] == arrivals + self.longest
         self._note("cut at max_stay_hours", np.zeros(np.sum(cut & by_length)))
         self._note("cut where the prices end", np.zeros(np.sum(cut & ~by_length)))
-        sessions["units"] = self._units(kwh, sessions["departure"] - arrival)
-        sessions["told_departure"] = sessions["told_units"] = NOT_STATED
-        if "stated_departure" in rows:
-            stated = rows.stated_departure.notna().to_numpy()
-            sessions["told_departure"][stated] = slot_of(rows.stated_departure[stated]).clip(0)
-        if "stated_energy_kwh" in rows:
-            stated = rows.stated_energy_kwh.notna().to_numpy()
-            sessions["told_units"][stated] = nearest(
-                rows.stated_energy_kwh.to_numpy()[stated] / resolution.unit_kwh
-            ).clip(0)
-        if not priced[:own_slots].all():
-            edges = pairwise([*((midnight(one, self.timezone) - start) // length for one in dates), own_slots])
-            dates = [one for one, edge in zip(dates, edges, strict=True) if priced[slice(*edge)].any()]
-        return Period(date, price_date, int(np.flatnonzero(priced)[-1]) + 1, sessions, priced_until, dates)
+        sessions["kwh"] = rows["energy_kwh"]
+        sessions["told_kwh"] = rows["stated_energy_kwh"]
+        stated = ~np.isnan(rows["stated_departure"])
+        sessions["told_departure"] = np.nan
+        sessions["told_departure"][stated] = slot_of(rows["stated_departure"][stated])
+        return sessions
 
-    def _units(self, kwh: Floats, stays: Ints) -> Ints:
-        unit = self.frame.resolution.unit_kwh
+    def _first_dates(self) -> list[int]:
+        dates = self.timeline.dates
+        if self.log.by_month:
+            return [number for number, date in enumerate(dates) if number == 0 or date.day == 1]
+        return list(range(0, len(dates), self.log.most_dates))
+
+    def _check_size(self) -> None:
+        for period in self.periods:
+            if len(period.window_sessions) > limits.CARS_PER_DAY:
+                raise InputError(
+                    f"{self.log.file}: {period.date} has {len(period.window_sessions):,} sessions, over the limit of "
+                    f"{limits.CARS_PER_DAY:,} a day. Pick one site with `where`, or lower `join_days`."
+                )
+
+    def _kwh_simulated(self) -> float:
+        """Notes what rounding and caps take. A range of efficiencies counts as its middle."""
+        kwh = self.sessions["kwh"]
+        unit = self.frame.resolution.unit_kwh / np.mean(self.log.charge_efficiency)
         units = nearest(kwh / unit)
         self._note("rounded to no energy", kwh[units == 0])
         rest = kwh - units * unit
         self._note(ROUNDED_DOWN, rest[(units > 0) & (rest > TOLERANCE)])
         self._note(ROUNDED_UP, rest[rest < -TOLERANCE])
-        for cause, most in (("capped by the battery", self.battery), ("capped by the charger", self.rate * stays)):
+        in_time = self.rate * (self.sessions["departure"] - self.sessions["arrival"])
+        for cause, most in (("capped by the battery", self.battery), ("capped by the charger", in_time)):
             self._note(cause, ((units - most) * unit)[units > most])
             units = np.minimum(units, most)
-        return units
-
-    def _price_date(self, date: datetime.date) -> datetime.date:
-        if not self.history or self.history.series.pairing == "date":
-            return date
-        first = self.history.first_usable_date
-        dates = (self.history.last_date - first).days + 1
-        if dates < 7:
-            raise InputError(
-                f"{self.history.series.file}: `pairing: weekday` needs 7 usable days of prices, not {max(dates, 0)}."
-            )
-        # The last dates are left for stays that run on, where the file is long enough.
-        run_on = self.log.most_dates - 1 + int(np.ceil(self.log.max_stay_hours / 24))
-        return first + datetime.timedelta((date - first).days % (7 * max(1, (dates - run_on) // 7)))
+        return float(unit * units.sum())
 
     def _note(self, cause: str, kwh: Floats) -> None:
         if len(kwh):
             self._sessions_changed[cause] += len(kwh)
             self._kwh_lost[cause] = self._kwh_lost.get(cause, 0.0) + float(kwh.sum())
 
-    def _account(self, logged: int, logged_kwh: float, last: datetime.date, left_out: Floats) -> Reading:
-        kept = sum(len(period.sessions) for period in self.periods)
-        kwh = self.frame.resolution.unit_kwh * sum(int(period.sessions["units"].sum()) for period in self.periods)
+    def _account(self, chosen: Chosen) -> Reading:
+        logged = len(chosen.rows)
+        logged_kwh = float(chosen.rows["energy_kwh"].sum())
+        left_out = chosen.left_out
+        kept = len(self.sessions)
+        kwh = self._kwh_simulated()
         changes = {
             cause: f"{count:,} of {logged:,} sessions"
             + (f", {in_kwh(abs(lost))}{' added' * (lost < 0)}" if (lost := self._kwh_lost[cause]) else "")
@@ -245,7 +252,6 @@ class LoggedDays:
             **({"outside first_date and last_date": other_dates} if len(left_out) else {}),
             "simulated": f"{kept:,} of {logged:,} sessions, {in_kwh(kwh).removesuffix(' kWh')} of {in_kwh(logged_kwh)}",
             **changes,
-            **({STAYING_ON: f"{self._staying_on:,} of {kept:,} sessions"} if self._staying_on else {}),
         }
         # Rounding up and down mostly cancel, so only what is left of them counts.
         losses = {cause: lost for cause, lost in self._kwh_lost.items() if cause not in (ROUNDED_DOWN, ROUNDED_UP)}
@@ -255,25 +261,35 @@ class LoggedDays:
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
             f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."
         )
-        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day(last) + self._reused_prices())
+        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day() + self._reused_prices())
 
     def _reused_prices(self) -> tuple[str, ...]:
-        count, priced = len(self.periods), len({period.price_date for period in self.periods})
+        if not self.history:
+            return ()
+        dates = [date for period in self.periods for date in period.dates]
+        count = len(dates)
+        priced = len(set(map(self.history.paired, dates)))
         warning = (
             f"{self.log.file.name}: its {count:,} days share the prices of only {priced:,}. Intervals take days as "
             "independent, so they are too narrow. A longer price file cures that."
         )
         return (warning,) * (count > MOST_USES_OF_A_PRICE * priced)
 
-    def _short_last_day(self, last: datetime.date) -> tuple[str, ...]:
+    def _short_last_day(self) -> tuple[str, ...]:
         """A last day of fewer dates than the others pulls every mean down, but for months, whose means go by date."""
         joined, count = self.log.most_dates, len(self.periods)
-        dates = (last - self.periods[-1].date).days + 1
+        dates = (self.timeline.dates[-1] - self.periods[-1].date).days + 1
         warning = (
             f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and would count as a whole one "
             f"in every mean. `days: {count - 1}` leaves it out."
         )
         return (warning,) * (count > 1 and not self.log.by_month and joined - dates > NOTABLE_SHARE * joined * count)
+
+
+def _priced_until(priced: Flags, slots: Ints) -> Ints:
+    """For each of these slots, the first one from there on that has no price."""
+    gaps = np.r_[np.flatnonzero(~priced), len(priced)]
+    return gaps[np.searchsorted(gaps, slots)]
 
 
 def _no_overlap(log: Log, first: datetime.date, last: datetime.date, history: PriceHistory) -> str:

@@ -9,11 +9,13 @@ from pydantic import Field
 from v2g_abm import limits
 from v2g_abm.schema import Number, Whole
 from v2g_abm.sources.base import Frame, PriceSource
-from v2g_abm.world.numbers import Records
+from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.resolution import Resolution
+from v2g_abm.world.streams import Purpose, Streams
 
 PAPER_PRICES = (0.03, 0.15, 1.20, 3.00)
+SLOTS_AT_ONCE = 256
 
 
 class Markov(PriceSource):
@@ -56,6 +58,17 @@ class Markov(PriceSource):
         """One day's prices."""
         states = np.array(self.path) if self.path else forecast.sample(rng, 0, int(rng.random() * forecast.states))
         return forecast.prices(states)
+
+
+@lru_cache(maxsize=2)
+def long_path(chain: Markov, resolution: Resolution, streams: Streams, slots: int) -> Ints:
+    """The states along a log's whole timeline. A longer path starts with a shorter one."""
+    rng = streams.stream(Purpose.PRICES)
+    forecast = chain.forecast(resolution, SLOTS_AT_ONCE + 1)
+    pieces = [np.array([int(rng.random() * forecast.states)])]
+    for _ in range(0, slots, SLOTS_AT_ONCE):
+        pieces.append(forecast.sample(rng, 0, int(pieces[-1][-1]))[1:])
+    return np.concatenate(pieces)
 
 
 @lru_cache(maxsize=32)

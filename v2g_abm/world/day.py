@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -30,9 +31,18 @@ class Crowd(NamedTuple):
 
     arrivals: Ints
     admitted: Ints
-    # The cars that are turned away, and the units that each came for.
+    # The day's own cars that are turned away, and the units that each came for.
     away: Cars
     needs: Ints
+
+
+class Window(NamedTuple):
+    """Where a day of a log lies on its timeline. Only some of its slots and cars are its own."""
+
+    first_slot: int  # the timeline's numbers of the day's slot 0, and of the first car that comes
+    first_comer: int
+    slots: range
+    comers: range
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,7 @@ class Day:
     base: Floats = field(default_factory=lambda: np.zeros(0))
     # With a number of bays, `cars` has only those that get one, numbered afresh.
     crowd: Crowd | None = None
+    window: Window | None = None
 
     def __post_init__(self) -> None:
         if not len(self.base):
@@ -60,9 +71,27 @@ class Day:
         """The length of the day."""
         return len(self.prices)
 
+    @property
+    def own_slots(self) -> range:
+        """The slots that the day answers for. In a log, those before and after them are other days'."""
+        return self.window.slots if self.window else range(self.slots)
+
+    @cached_property
+    def own_cars(self) -> range:
+        """The numbers of the cars that the day answers for."""
+        if not self.window:
+            return range(len(self.cars))
+        return range(self.number_of(0), self.number_of(len(self.window.comers)))
+
     def known_as(self, numbers: Any) -> Any:
-        """The numbers that these cars have among all who come, by which the tables know them."""
-        return self.crowd.admitted[numbers] if self.crowd else numbers
+        """The numbers that these cars have among the day's own who come, by which the tables know them."""
+        comers = self.crowd.admitted[numbers] if self.crowd else numbers
+        return comers - self.window.comers.start if self.window else comers
+
+    def number_of(self, name: int) -> int:
+        """The inverse of `known_as`. For a car that is turned away, it is the number of the next that gets a bay."""
+        comer = name + self.window.comers.start if self.window else name
+        return int(self.crowd.admitted.searchsorted(comer)) if self.crowd else comer
 
     def turned_away(self, slots: int) -> int:
         """How many cars find no free bay in the first so many slots."""

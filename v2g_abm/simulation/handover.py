@@ -1,0 +1,73 @@
+"""What a day of a log hands the next: the cars that are still parked, the reports made, and the meter's peaks."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.past import Past
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.bill import Peaks
+from v2g_abm.world.cars import Report, Reports
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Ints
+from v2g_abm.world.stays import Plugs, Strategy
+
+# Its key among the memories, which go from each day to the next.
+HANDOVER = "handover"
+
+
+class Handover(NamedTuple):
+    """Plain data, with the slots and the car numbers of the day that takes it."""
+
+    replication: int
+    day: int
+    # For each car of an earlier day, its charges from its arrival to its departure.
+    courses: list[list[int]]
+    promises: dict[tuple[int, int], int]
+    # What each driver chose who has arrived in an earlier window, unless of the group `honest`. Nobody decides twice.
+    strategies: dict[int, Strategy]
+    peaks: Peaks
+
+    @classmethod
+    def nothing(cls, day: Day) -> "Handover":
+        """For a day that no earlier one bears on."""
+        return cls(day.streams.replication, day.streams.day, [], {}, {}, {})
+
+    def context(self, scenario: Scenario, day: Day) -> Context:
+        """What the day's scheduler starts from."""
+        context = scenario.context(day, self.peaks)
+        if not self.courses:
+            return context
+        charges = np.empty((len(self.courses), day.slots + 1), np.int64)
+        for number, course in enumerate(self.courses):
+            charges[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
+        cleared = int(day.types["departure"][: len(charges)].max())
+        return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises))
+
+
+def hand_over(
+    scenario: Scenario, day: Day, taken: Handover, groups: Ints, reports: Reports, ledger: Ledger, plugs: Plugs
+) -> Handover | None:
+    """What the next day needs of one that has been played to its end. None if there is no such day of a log."""
+    logged = scenario.source.logged
+    number = day.streams.day
+    if not (logged and day.window) or day.window.first_slot + day.own_slots.stop >= logged.end:
+        return None
+    following = logged.periods[number + 1]
+    first = day.number_of(following.window_sessions.start - day.window.first_comer - day.window.comers.start)
+    shift = day.window.first_slot - following.window.start
+    carried = range(first, day.own_cars.stop)
+    courses = [ledger.charges[car, day.cars["arrival"][car] : day.types["departure"][car] + 1] for car in carried]
+    stays = ledger.stays[["number", "arrival", "required"]].tolist()
+    promises = {(car - first, start + shift): promised for car, start, promised in stays if car in carried}
+    strategies = {
+        car - first: (plugs.get(car) or Strategy(Report(*reports[car].item()))).shifted(shift)
+        for car in range(first, len(day.cars))
+        if groups[car] != scenario.honest_group
+    }
+    slots = ledger.slots[day.own_slots.start : day.own_slots.stop]
+    peaks = scenario.meter.peaks_after(number, slots["base"] + slots["drawn"] - slots["supplied"], taken.peaks)
+    return Handover(day.streams.replication, number + 1, [one.tolist() for one in courses], promises, strategies, peaks)
