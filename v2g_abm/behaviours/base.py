@@ -58,7 +58,7 @@ class Behaviour(Part):
 def choose(behaviour: Behaviour, car: Car, true_type: TrueType, view: View) -> Strategy:
     """A behaviour's valid decision, or an error that says where it failed."""
     needs_rng = behaviour.is_random or not behaviour.built_in()
-    rng: Any = view.context.streams.stream(Purpose.BEHAVIOUR, car.number) if needs_rng else None
+    rng: Any = view.context.streams.of_car(Purpose.BEHAVIOUR, car.number) if needs_rng else None
     try:
         return _made_valid(behaviour.report(car, true_type, view, rng), car, true_type, view)
     except Exception as error:

@@ -145,7 +145,8 @@ class Config(Settings):
         if isinstance(self.cars, Log):
             if self.slots is not None:
                 raise KeyFault(("slots",), "a session log's days take their length from cars.max_stay_hours; remove it")
-            joined = self.cars.join_days or ("month" if self.site.ties_dates or self.billed_monthly else 1)
+            # A yardstick must see all of a month's peak at once.
+            joined = "month" if self.billed_monthly else self.cars.join_days or ("month" if self.site.ties_dates else 1)
             values["cars"] = self.cars.model_copy(update={"join_days": joined})
         elif self.slots is None:
             path = self.prices.path if isinstance(self.prices, Markov) else None

@@ -15,6 +15,7 @@ from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.incentives.implementability import check_car
 from v2g_abm.incentives.plugs import search_plugs
 from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES, Dimension, PlugLie, Utilities, score_reports
+from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -28,6 +29,7 @@ from v2g_abm.world.streams import Purpose
 PROMISES: dict[str, Dimension] = {"monotone_cost": "cost", "monotone_departure": "earlier", "monotone_charge": "charge"}
 SCORING_FUTURES_FACTOR = 5
 FEWEST_ARRIVAL_CARS_A_DAY = 2
+SLOTS_FOUND = ("best_departure", "arrival_departure")
 
 # The columns of `audit` beyond the car's fields. A check that was not made leaves NaN.
 FINDINGS: dict[str, type] = {
@@ -95,12 +97,15 @@ class Audit(Job):
         played, cars, types, findings = [], [], [], []
         for number in days:
             day = self.scenario.day(number, replication)
-            answers = what_if(schedule(self.scenario, day, memories).ledger)
-            chosen = day.streams.stream(Purpose.AUDIT).permutation(len(day.cars))[: _sample_size(self.scenario, day)]
+            ledger = schedule(self.scenario, day, memories).ledger
+            answers = what_if(ledger)
+            own = day.own_cars
+            chosen = own.start + day.streams.stream(Purpose.AUDIT).permutation(len(own))
+            chosen = chosen[: _sample_size(self.scenario, day)]
             quota = self._arrival_quota(replication, number)
             for car in sorted(chosen.tolist()):
                 utilities = score_reports(self.scenario.mechanism, answers, car, day.true_type(car), self._dimensions)
-                row = {"weight": len(day.cars) / len(chosen), **self._hindsight(utilities)}
+                row = {"weight": len(own) / len(chosen), **self._hindsight(utilities)}
                 for kind in searched_plug_lies(self.scenario):
                     lies = search_plugs(answers, car, day.true_type(car), kind)
                     row |= {f"hindsight_{kind}": lies.best_lie()[1], f"searched_{kind}": len(lies.strategies) - 1}
@@ -108,16 +113,18 @@ class Audit(Job):
                     rent, cycle = check_car(answers, car, day.true_type(car), self.scenario.mechanism.shortfall_cost)
                     row |= {"implementable": not cycle, "least_rent": rent}
                 if car in chosen[:quota]:
-                    row |= {"arrival_weight": len(day.cars) / quota, **self._on_arrival(day, car)}
-                findings.append(row)
+                    row |= {"arrival_weight": len(own) / quota, **self._on_arrival(day, ledger.context, car)}
+                findings.append(row | {name: row[name] - day.own_slots.start for name in SLOTS_FOUND if name in row})
             played.append(day)
             cars.append(day.cars.take(np.sort(chosen)))
             cars[-1]["number"] = day.known_as(cars[-1]["number"])
+            cars[-1]["arrival"] -= day.own_slots.start
             types.append(day.types.take(np.sort(chosen)))
+            types[-1]["departure"] -= day.own_slots.start
         dates, counts = day_columns(played), np.array([len(some) for some in cars])
         rows = rows_of(dates, np.arange(len(days)).repeat(counts))
         return {
-            "days": dates | {"arrivals": np.array([len(day.cars) for day in played]), "audited": counts},
+            "days": dates | {"arrivals": np.array([len(day.own_cars) for day in played]), "audited": counts},
             "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings),
         }
 
@@ -142,10 +149,10 @@ class Audit(Job):
         promises = {name: utilities.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
         return row | promises | _named("best", best)
 
-    def _on_arrival(self, day: Day, number: int) -> dict[str, Any]:
+    def _on_arrival(self, day: Day, context: Context, number: int) -> dict[str, Any]:
         scenario, car = self.scenario, day.car(number)
         expected = ExpectedUtility(
-            scenario.mechanism, scenario.context(day), car, day.true_type(number), day.price(car.arrival), exact=True
+            scenario.mechanism, context.for_other_cars(), car, day.true_type(number), day.price(car.arrival), exact=True
         )
         # Every kind of lie is chosen on the same futures, and scored on the same others.
         choosing, scoring = (partial(day.streams.stream, Purpose.AUDIT, number, stage) for stage in range(2))
@@ -163,7 +170,7 @@ class Audit(Job):
 def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
     """The day's schedule. Learners need their utilities, so their days are played in full."""
     if not scenario.learners:
-        return schedule_day(scenario, day)
+        return schedule_day(scenario, day, memories if day.window else None)
     from v2g_abm.simulation.car_park import CarPark
 
     model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)
@@ -177,7 +184,7 @@ def _named(prefix: str, report: Report) -> dict[str, Any]:
 
 def _sample_size(scenario: Scenario, day: Day) -> int:
     wanted = scenario.config.audit.cars_per_day
-    return len(day.cars) if wanted == "all" else min(wanted, len(day.cars))
+    return len(day.own_cars) if wanted == "all" else min(wanted, len(day.own_cars))
 
 
 def _sharing_replications(scenario: Scenario) -> int:

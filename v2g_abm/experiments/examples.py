@@ -38,7 +38,7 @@ class ExampleTask:
     def __call__(self) -> Example:
         """Plays the row's day again, and returns the example."""
         scenario, (day, scheduled) = self.job.scenario, self._play()
-        number = int(day.crowd.admitted.searchsorted(self.row["car"])) if day.crowd else self.row["car"]
+        number = day.number_of(self.row["car"])
         origin = {"point": self.point} | {key: self.row[key] for key in ("replication", "day", "car")}
 
         def scored(*dimensions: Any) -> Any:
@@ -72,7 +72,7 @@ class ExampleTask:
             day = job.worst_day(row["day"], TrueType(row["departure"], row["required"], row["cost"]), self.search)
             return day, schedule_day(job.scenario, day)
         memories: Memories = {}
-        for number in range(row["day"] if job.divisible else 0, row["day"] + 1):
+        for number in range(0 if job.scenario.learners else row["day"], row["day"] + 1):
             day = job.scenario.day(number, row["replication"])
             scheduled = schedule(job.scenario, day, memories)
         return day, scheduled

@@ -47,7 +47,7 @@ class Job:
     @property
     def divisible(self) -> bool:
         """Whether a range of days can be played without the days before it."""
-        return not self.scenario.learners
+        return not self.scenario.is_sequential
 
     @property
     def scope(self) -> str:
@@ -63,7 +63,7 @@ class Job:
         warm_up(self.scenario.config, audited=not isinstance(self, Simulation))
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
-        """Plays a range of days, and gives their rows. Learners read and update `memories`."""
+        """Plays a range of days, and gives their rows. Learners and a log's days read and update `memories`."""
         raise NotImplementedError
 
     def check(self) -> None:
@@ -144,11 +144,13 @@ class Simulation(Job):
                     )
 
     def _outcomes(self, replication: int, days: range, memories: Memories) -> Iterator[Outcome]:
+        scenario = self.scenario
         for day in days:
+            kept = memories if scenario.learners or scenario.source.logged else {}
             if self.on_agents:
-                yield play_on_agents(self.scenario, day, replication, memories if self.scenario.learners else {})
+                yield play_on_agents(scenario, day, replication, kept)
             else:
-                yield replay_day(self.scenario, self.scenario.day(day, replication))
+                yield replay_day(scenario, scenario.day(day, replication), kept)
 
 
 def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Memories) -> Outcome:

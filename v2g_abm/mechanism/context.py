@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_abm.mechanism.past import NO_PAST, Past
 from v2g_abm.mechanism.site import DemandCharge, Limits
 from v2g_abm.world.cars import REPORT, Cars, Report, Reports, most_charge
 from v2g_abm.world.costs import CostGrid
-from v2g_abm.world.numbers import Floats, Records, join
+from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.resolution import Resolution
 from v2g_abm.world.stays import BOOKING, NEVER, Booking, bookings
@@ -47,6 +48,19 @@ class Hindsight(NamedTuple):
         return self.of(Cars(self.cars[:count]), join([others, np.array(own[1:], BOOKING)], BOOKING), self.prices)
 
 
+class Earlier(NamedTuple):
+    """The time before a day of a log, counted from the day's slot 0, so that it is negative."""
+
+    slots: int  # how many lie before slot 0
+    # From the first of those to the day's last: the local clock in seconds since 1970, and the load and solar output.
+    clock: Ints
+    powers: dict[Any, Floats]
+    typed: set[Any]  # the powers that are given as a list, and so are known ahead
+    # All that plugged in before the day's opening, with honest reports.
+    cars: Cars
+    reports: Reports
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     """The models of prices and arrivals, the site, and a source of random numbers."""
@@ -54,8 +68,9 @@ class Context:
     forecast: Forecast
     costs: CostGrid
     limits: Limits | None
-    # The arrival model: the cars and honest reports of a day like this one.
-    sample_arrivals: Callable[[np.random.Generator], tuple[Cars, Reports]]
+    # The arrival model: given a generator, the cars and honest reports of a day like this one. Given a slot too, a log
+    # draws only those around it, and from all dates before that slot's.
+    sample_arrivals: Callable[..., tuple[Cars, Reports]]
     streams: Streams
     hindsight: Hindsight | None = None
     # What a driver loses for each unit that a site limit cuts from a request.
@@ -71,6 +86,20 @@ class Context:
     surcharge: Callable[[float], Floats] | None = None
     # False if the real bill has more to it than these charges, the prices, `feed_in` and curtailment.
     exact_bill: bool = True
+    # The slot at which the time played ends. In a log it may lie beyond this day.
+    end: int = field(kw_only=True)
+    earlier: Callable[[], Earlier] = field(kw_only=True)
+    past: Past = NO_PAST
+
+    @property
+    def opening(self) -> int:
+        """The first slot in which the scheduler is asked. In a log, cars may have come before it."""
+        return self.past.opening
+
+    @property
+    def settled(self) -> Ints:
+        """[car, slot]: the charges of the cars of a log's earlier days. They have the lowest numbers."""
+        return self.past.charges
 
     @property
     def slots(self) -> int:
@@ -82,6 +111,10 @@ class Context:
         """The day's number."""
         return self.streams.day
 
+    def for_other_cars(self) -> "Context":
+        """The same day with no car in it yet, as a driver imagines it."""
+        return replace(self, hindsight=None, past=NO_PAST)
+
     def rng(self, slot: int) -> np.random.Generator:
         """A new generator that gives the same numbers for the same slot, so a replay draws what the real day drew."""
-        return self.streams.stream(Purpose.SCHEDULER, slot)
+        return self.streams.of_slot(Purpose.SCHEDULER, slot)

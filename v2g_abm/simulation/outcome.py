@@ -11,7 +11,7 @@ from v2g_abm.world.cars import Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast
-from v2g_abm.world.stays import Plugs
+from v2g_abm.world.stays import NEVER, Plugs
 
 
 class Outcome(NamedTuple):
@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     charges: Ints  # [car, slot]
     plugs: Plugs
     twin_utility: Floats | None = None  # of the liars, had each alone been honest
+    until: int = NEVER  # on an unfinished day, the slot that is to be played next
 
     @property
     def liars(self) -> Ints:
@@ -97,4 +98,5 @@ def so_far(outcome: Outcome, slots: int) -> Outcome:
     day, left = outcome.day, outcome.visits["car"]
     day = replace(day, cars=Cars(day.cars[left]), types=TrueTypes(day.types[left]))
     reports = Reports(outcome.reports[left])
-    return outcome._replace(day=day, groups=outcome.groups[left], reports=reports, slots=outcome.slots[:slots])
+    groups = outcome.groups[left]
+    return outcome._replace(day=day, groups=groups, reports=reports, slots=outcome.slots[:slots], until=slots)

@@ -1,12 +1,13 @@
 """A config made ready to play: its files read, and its terms in units and slots."""
 
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from v2g_abm.behaviours import Behaviour, View
-from v2g_abm.behaviours.base import Memory, choose
+from v2g_abm.behaviours.base import choose
 from v2g_abm.behaviours.simple import AsListed, Stated, Truthful
 from v2g_abm.config import Config
 from v2g_abm.config.consistency import HONEST, LISTED, check_size
@@ -14,18 +15,20 @@ from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.parts import Unloaded
-from v2g_abm.simulation.bays import sample_with_bays, with_bays
+from v2g_abm.simulation.bays import admitted, sample_with_bays, with_only
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.meter import Meter
+from v2g_abm.world.bill import Peaks
 from v2g_abm.world.cars import Reports, honest_reports
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Ints
-from v2g_abm.world.stays import Plugs
+from v2g_abm.world.numbers import Flags, Floats, Ints
+from v2g_abm.world.stays import Plugs, Strategy
 from v2g_abm.world.streams import Purpose, Streams
 
-# Each commuter's memory, by car number.
-Memories = dict[int, Memory]
+# What goes from day to day: each commuter's memory, by car number, or a log's handover.
+Memories = dict[int | str, Any]
+MOST_DATES_CAUGHT_UP = 7
 
 
 class Scenario:
@@ -64,40 +67,81 @@ class Scenario:
             self.behaviours.append(AsListed(plugs=plugs))
         self._shares = np.cumsum([group.share for group in config.drivers.values()])
         self._check_statements()
+        # For each session of a log, whether it gets a bay.
+        self._parks: Flags | None = None
+        if self.source.logged and config.site.bays:
+            sessions = self.source.logged.sessions
+            self._parks = np.zeros(len(sessions), bool)
+            self._parks[admitted(sessions["arrival"], sessions["departure"], config.site.bays)] = True
 
     def day(self, number: int, replication: int = 0) -> Day:
         """The prices of one day, and the cars that get a bay."""
         if number < 0 or (self.source.price_dates is not None and number >= len(self.source.price_dates)):
             last = f"to {len(self.source.price_dates) - 1}" if self.source.price_dates else "upwards"
             raise InputError(f"There is no day {number}. Days are numbered from 0 {last}.")
-        day, bays = self.source.day(Streams(self.config.seed, replication, number)), self.config.site.bays
-        return with_bays(day, bays) if bays else day
+        return self._with_bays(self.source.day(Streams(self.config.seed, replication, number)))
 
-    def context(self, day: Day) -> Context:
-        """What anyone may know before the day begins."""
-        arrivals = partial(self.source.sample_arrivals, day.streams.day)
+    def whole(self, replication: int = 0) -> Day:
+        """A log's whole timeline as one day, which is what its days must add up to."""
+        assert self.source.logged
+        streams = Streams(self.config.seed, replication, 0)
+        return self._with_bays(self.source.window(self.source.logged.whole(), streams))
+
+    def first_to_bear_on(self, number: int) -> int:
+        """The earliest day from which a day inherits, by a chain of parked cars or by a ratchet. Or else that day."""
+        logged = self.source.logged
+        if logged and any(any(rate.ratchet) for rate in self.meter.rates.demand):
+            return 0
+        while logged and logged.periods[number].inherits:
+            number -= 1
+        return number
+
+    @cached_property
+    def is_sequential(self) -> bool:
+        """Whether days must be played in order, as catching up on the earlier ones would take too long."""
+        periods = self.source.logged.periods if self.source.logged else []
+        behind = (period.date - periods[self.first_to_bear_on(number)].date for number, period in enumerate(periods))
+        return bool(self.learners) or any(time.days > MOST_DATES_CAUGHT_UP for time in behind)
+
+    def context(self, day: Day, peaks: Peaks | None = None) -> Context:
+        """What anyone may know before the day begins, if the meter has had these peaks."""
+        arrivals = partial(self.source.sample_arrivals, day)
         if bays := self.config.site.bays:
             arrivals = partial(sample_with_bays, arrivals, bays)
         mechanism = self.mechanism
-        known = day.forecast, mechanism.costs, mechanism.limits, arrivals, day.streams
-        tiered = self.meter.rates.energy_tiers
-        site: dict[str, Any] = {
-            "base": day.base,
-            "demand_charges": self.meter.demand_charges(day.streams.day, day.slots, {}),
-            "feed_in": self.meter.feed_in(day.streams.day, day.slots) if self.meter.feed_in_above_buy else None,
-            "surcharge": partial(self.meter.surcharge, day.streams.day, day.slots) if tiered else None,
-            "exact_bill": self.meter.is_planned_exactly,
-        }
-        return Context(*known, shortfall_cost=mechanism.shortfall_cost, resolution=self.source.frame.resolution, **site)
+        meter = self.meter
+        logged = self.source.logged
+        end = logged.end - day.window.first_slot if logged and day.window else day.slots
+        # The meter counts slots from the day's first own one.
+        number = day.streams.day
+        opening = day.own_slots.start
+        charges = meter.demand_charges(number, min(end, day.slots) - opening, peaks or {})
+        feed_in = partial(_from_slot_0, opening, meter.feed_in, number, day.slots - opening)
+        surcharge = partial(_from_slot_0, opening, meter.surcharge, number, day.slots - opening)
+        return Context(
+            day.forecast,
+            mechanism.costs,
+            mechanism.limits,
+            arrivals,
+            day.streams,
+            shortfall_cost=mechanism.shortfall_cost,
+            base=day.base,
+            resolution=self.source.frame.resolution,
+            demand_charges=tuple(one._replace(first=one.first + opening, stop=one.stop + opening) for one in charges),
+            feed_in=feed_in() if meter.feed_in_above_buy else None,
+            surcharge=surcharge if meter.rates.energy_tiers else None,
+            exact_bill=meter.is_planned_exactly,
+            end=end,
+            earlier=partial(self.source.earlier, day, self._parks),
+        )
 
     def draw_groups(self, day: Day) -> Ints:
         """Each car's place in `groups`."""
         groups = np.zeros(len(day.cars), np.int64)
         if self.config.drivers:
             # Those who are turned away draw too, so that a driver's group does not depend on the bays.
-            came = len(day.crowd.arrivals) if day.crowd else len(groups)
-            draws = self.source.drivers_streams(day.streams).stream(Purpose.GROUPS).random(came)
-            groups = np.searchsorted(self._shares, draws[day.known_as(slice(None))], side="right")
+            draws = self.source.draws(day, Purpose.GROUPS)
+            groups = np.searchsorted(self._shares, draws[day.crowd.admitted] if day.crowd else draws, side="right")
         if self._listed:
             groups[list(day.statements)] = len(self.behaviours) - 1
         return groups
@@ -111,19 +155,28 @@ class Scenario:
 
     def view(self, day: Day, context: Context, number: int, memories: Memories) -> View:
         """What a driver can know on arrival."""
-        price, memory = day.price(day.cars["arrival"][number]), memories.setdefault(int(day.known_as(number)), {})
-        return View(price, self.mechanism, context, day.statements.get(number), memory)
+        price = day.price(day.cars["arrival"][number])
+        memory = {} if day.window else memories.setdefault(int(day.known_as(number)), {})
+        return View(price, self.mechanism, context.for_other_cars() if context.opening else context, day.statements.get(number), memory)
 
-    def decisions(self, day: Day, context: Context, groups: Ints, memories: Memories) -> tuple[Reports, Plugs]:
-        """Every driver's report, and the strategies of those who lie with the plug."""
+    def decisions(self, day: Day, context: Context, groups: Ints, memories: Memories, made: Mapping[int, Strategy]) -> tuple[Reports, Plugs]:
+        """Every driver's report, and the strategies of those who lie with the plug. Some are `made` already."""
         reports, plugs = honest_reports(day.types), Plugs()
         for number in np.flatnonzero(groups != self.honest_group).tolist():
             view = self.view(day, context, number, memories)
-            chosen = choose(self.behaviour(day, groups[number], number), day.car(number), day.true_type(number), view)
+            behaviour = self.behaviour(day, groups[number], number)
+            chosen = made.get(number) or choose(behaviour, day.car(number), day.true_type(number), view)
             reports[number] = chosen.report
             if chosen.uses_the_plug:
                 plugs[number] = chosen
         return reports, plugs
+
+    def _with_bays(self, day: Day) -> Day:
+        if not self.config.site.bays:
+            return day
+        if day.window and self._parks is not None:
+            return with_only(day, np.flatnonzero(self._parks[day.window.first_comer :][: len(day.cars)]))
+        return with_only(day, admitted(day.cars["arrival"], day.types["departure"], self.config.site.bays))
 
     def _check_statements(self) -> None:
         logged = self.source.logged
@@ -135,3 +188,8 @@ class Scenario:
                             f"{logged.log.file}: the behaviour `stated` needs a stated {what}, and none was "
                             f"found. Name its column with `cars.stated_{what}_column`, or use another behaviour."
                         )
+
+
+def _from_slot_0(opening: int, by_slot: Callable[..., Floats], *arguments: Any) -> Floats:
+    """Values from a day's opening on, with the first of them for the slots before it."""
+    return np.pad(by_slot(*arguments), (opening, 0), mode="edge")

@@ -162,7 +162,7 @@ def _days(
     net = slots["net"]
     arrivals = np.bincount(car_day, minlength=count)
     missing = [
-        unserved(one.day, shortfalls, len(one.slots), scenario.mechanism.shortfall_cost)
+        unserved(one.day, shortfalls, one.until, scenario.mechanism.shortfall_cost)
         for one, shortfalls in zip(outcomes, np.split(cars["shortfall"], arrivals.cumsum()[:-1]), strict=True)
     ]
     unserved_cost = np.array([one.cost for one in missing])
@@ -200,7 +200,7 @@ def _days(
 def _coverage(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     logged = scenario.source.logged
     return {
-        "turned_away": np.array([one.day.turned_away(len(one.slots)) for one in outcomes]),
+        "turned_away": np.array([one.day.turned_away(one.until) for one in outcomes]),
         "dates": np.array([len(logged.periods[one.day.streams.day].dates) if logged else 1 for one in outcomes]),
     }
 
@@ -231,7 +231,7 @@ def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> 
 def _trajectories(days: Columns, outcomes: Sequence[Outcome]) -> Columns:
     parts = []
     for place, outcome in enumerate(outcomes):
-        slots = np.arange(len(outcome.slots))[:, None]
+        slots = np.arange(outcome.day.slots)[:, None]
         slot, car = np.nonzero((outcome.day.cars["arrival"] <= slots) & (slots < outcome.visits["left"]))
         soc = outcome.charges[car, slot]
         parts.append(

@@ -32,5 +32,5 @@ def unserved(day: Day, shortfalls: Ints, slots: int, shortfall_cost: float) -> U
         return Unserved(0, 0.0)
     if math.isfinite(shortfall_cost):
         return Unserved(units, units * shortfall_cost)
-    dearest = max(0.0, day.forecast.buy.max(), day.prices["buy"].max())
+    dearest = max(0.0, np.nanmax(day.forecast.buy), np.nanmax(day.prices["buy"]))
     return Unserved(units, float(dearest * (missing / efficiencies).sum()))

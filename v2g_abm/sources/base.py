@@ -128,12 +128,16 @@ class CarSource(Source):
         return Cars(cars)
 
     def vary_hardware(self, cars: Cars, make_rng: Callable[[], np.random.Generator]) -> None:
-        """Gives each car its efficiencies."""
+        """Gives each car its efficiencies, by chance."""
+        self.set_hardware(cars, lambda: make_rng().random((len(cars), 3)))
+
+    def set_hardware(self, cars: Cars, draw: Callable[[], Floats]) -> None:
+        """The same from three uniform draws for each car, which are made only if the cars differ."""
         ranges = {"charge_efficiency": self.charge_efficiency, "discharge_efficiency": self.discharge_efficiency}
         if self.no_discharge_share or any(low < high for low, high in ranges.values()):
-            *draws, unable = make_rng().random((len(cars), 3)).T
-            for (field, bounds), draw in zip(ranges.items(), draws, strict=True):
-                cars[field] = within(bounds, draw)
+            *draws, unable = draw().T
+            for (field, bounds), uniform in zip(ranges.items(), draws, strict=True):
+                cars[field] = within(bounds, uniform)
             cars["max_discharge"][unable < self.no_discharge_share] = 0
 
 

@@ -14,8 +14,8 @@ from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.local_time import dates_between, generated_date, midnight, wall_clock
-from v2g_abm.sources.logged_days import LoggedDays
-from v2g_abm.sources.markov import Markov
+from v2g_abm.sources.logged_days import ARRIVAL_MODEL_DATES, LoggedDays
+from v2g_abm.sources.markov import Markov, long_path
 from v2g_abm.sources.population import Commuters, Population
 from v2g_abm.sources.power import Role
 from v2g_abm.sources.price_history import PriceHistory
@@ -25,16 +25,17 @@ from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.site import Site
 from v2g_abm.sources.time_of_use import RetailTariff
+from v2g_abm.sources.site_powers import along_timeline
+from v2g_abm.sources.timeline import Period
+from v2g_abm.mechanism.context import Earlier
 from v2g_abm.sources.urdb import Urdb
 from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
-from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Floats, Ints, Records
+from v2g_abm.world.day import Day, Window
+from v2g_abm.world.numbers import Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
-from v2g_abm.world.streams import Purpose, Streams
+from v2g_abm.world.streams import Dating, Purpose, Streams
 
-SATURDAY = 5
-ARRIVAL_MODEL_DAYS = 28
 
 
 class Days:
@@ -45,7 +46,7 @@ class Days:
         self.readings: dict[str, Reading] = {}
         self.logged: LoggedDays | None = None
         self.history: PriceHistory | None = None
-        # The dates of the prices, if the days come from a file.
+        # If the days come from a file, the date of the prices in each one's slot 0.
         self.price_dates: list[datetime.date] | None = None
         log = read_cached(load_sessions, SessionFile, cars, "cars") if isinstance(cars, Log) else None
         if log:
@@ -77,11 +78,14 @@ class Days:
         if isinstance(cars, Log) and log:
             self.logged = LoggedDays(cars, frame, log.table, log.timezone or "UTC", self.history)
             self.readings["Days made from the log"] = self.logged.reading
-            self.price_dates = [period.price_date for period in self.logged.periods]
+            timeline = self.logged.timeline
+            dates = [timeline.dates[timeline.date_at(period.window.start)] for period in self.logged.periods]
+            self.price_dates = list(map(self.history.paired, dates)) if self.history else dates
         elif self.history:
             self.price_dates = self._fully_priced_dates(self.history)
         self.profiles = {role: block.read(role, self.timezone) for role, block in site.powers.items()}
         self.readings |= {role.title(): one.reading for role, one in self.profiles.items() if one.reading}
+        self._powers = {role: along_timeline(one, self.logged) for role, one in self.profiles.items() if self.logged}
 
     @property
     def files(self) -> list[Path]:
@@ -106,7 +110,10 @@ class Days:
         return self.logged.periods[day].dates if self.logged else [self.date_of(day)]
 
     def instants(self, day: int, slots: int) -> Ints:
-        """When each of a day's slots starts, in UTC seconds."""
+        """When each of so many slots starts, from a day's first own one on, in UTC seconds."""
+        if self.logged:
+            opening = self.logged.periods[day].slots.start
+            return self.logged.timeline.instants(range(opening, opening + slots))
         start = midnight(self.date_of(day), self.timezone or "UTC")
         return start + 60 * self.frame.resolution.slot_minutes * np.arange(slots)
 
@@ -118,61 +125,114 @@ class Days:
 
     def day(self, streams: Streams) -> Day:
         """The day that these streams of chance belong to."""
-        period = self.logged.periods[streams.day] if self.logged else None
-        slots, date = period.slots if period else self.frame.slots or 0, None
+        if self.logged:
+            return self.window(self.logged.periods[streams.day], streams)
+        slots = self.frame.slots or 0
+        date = None
         if self.history and self.price_dates:
-            prices, forecast = self.history.day(date := self.price_dates[streams.day], slots)
+            date = self.price_dates[streams.day]
+            prices, forecast = self.history.day(date, slots)
         elif isinstance(self.prices, RetailTariff):
-            resolution = self.frame.resolution
-            per_kwh = mean_prices(self.sheet.energy, self.clock(self.instants(streams.day, slots)))
-            prices, forecast = self.prices.known(per_kwh * resolution.unit_kwh, resolution)
+            prices, forecast = self._retail_prices(self.instants(streams.day, slots))
             date = self.prices.first_date and self.date_of(streams.day)
         else:
             assert isinstance(self.prices, Markov)
             forecast = self.prices.forecast(self.frame.resolution, slots)
             prices = self.prices.draw(forecast, streams.stream(Purpose.PRICES))
         if self.sheet.fees or self.sheet.feed_in:
-            prices, forecast = self._with_fees_and_feed_in(streams.day, prices, forecast)
+            prices, forecast = self._with_fees_and_feed_in(self.instants(streams.day, slots), prices, forecast)
         drivers = self.drivers_streams(streams)
         hardware = partial(drivers.stream, Purpose.HARDWARE)
-        cars, types, statements = self._arrivals(streams.day, drivers.stream(Purpose.CARS), hardware)
-        base = self.base(streams.day, slots)
-        return Day(streams, cars, types, prices, forecast, period.date if period else date, statements, base=base)
+        cars, types, statements = self._arrivals(drivers.stream(Purpose.CARS), hardware)
+        base = _base(self._powers_of_a_date(streams.day, slots), slots)
+        return Day(streams, cars, types, prices, forecast, date, statements, base=base)
 
-    def powers(self, day: int, slots: int) -> dict[Role, Floats]:
-        """The building's load and the solar output, where the site has them, in units for each slot of a day."""
-        resolution, units = self.frame.resolution, {}
-        for role, profile in self.profiles.items():
-            kw = profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes, len(self.dates_of(day)))
-            units[role] = kw * resolution.units_per_slot(1)
-        return units
+    def window(self, period: Period, streams: Streams) -> Day:
+        """A day of a log. Its cars, prices and base are the same in every window that holds them."""
+        assert self.logged
+        logged = self.logged
+        timeline = logged.timeline
+        slots = period.window
+        sessions = period.window_sessions
+        instants = timeline.instants(slots)
+        if self.history and logged.per_unit is not None:
+            prices, forecast = self.history.window(instants, logged.per_unit[slots.start : slots.stop])
+        elif isinstance(self.prices, RetailTariff):
+            prices, forecast = self._retail_prices(instants)
+        else:
+            assert isinstance(self.prices, Markov)
+            states = long_path(self.prices, self.frame.resolution, streams._replace(day=0), logged.reach)
+            forecast = self.prices.forecast(self.frame.resolution, len(slots))
+            prices = forecast.prices(states[slots.start : slots.stop])
+        if self.sheet.fees or self.sheet.feed_in:
+            prices, forecast = self._with_fees_and_feed_in(instants, prices, forecast)
+        cars, types, statements = logged.arrivals(sessions, streams, slots.start)
+        first_date = timeline.date_at(slots.start)
+        midnights = timeline.edges[first_date : timeline.date_at(slots.stop) + 1] - slots.start
+        keys = logged.sessions[["date", "place"]][sessions.start : sessions.stop]
+        streams = streams._replace(dating=Dating(first_date, tuple(midnights.tolist()), tuple(keys.tolist())))
+        own = _counted_from(period.slots, slots.start), _counted_from(period.sessions, sessions.start)
+        window = Window(slots.start, sessions.start, *own)
+        base = _base({role: units[slots.start : slots.stop] for role, units in self._powers.items()}, len(slots))
+        return Day(streams, cars, types, prices, forecast, period.date, statements, base=base, window=window)
 
-    def base(self, day: int, slots: int) -> Floats:
-        """The building's load less the solar output, in units for each slot of a day."""
-        base = np.zeros(slots)
-        for role, units in self.powers(day, slots).items():
-            base += units if role == "load" else -units
-        base.flags.writeable = False
-        return base
+    def powers(self, day: Day, before: int = 0) -> dict[Role, Floats]:
+        """The load and the solar output, where the site has them, in a day's slots and in so many of a log's before."""
+        if not day.window:
+            return self._powers_of_a_date(day.streams.day, day.slots)
+        first = day.window.first_slot
+        return {role: units[first - before : first + day.slots] for role, units in self._powers.items()}
 
-    def sample_arrivals(self, day: int, rng: np.random.Generator) -> tuple[Cars, Reports]:
-        """The arrival model, which never shows the day itself: a new draw, a recent like day of a log, or no cars."""
+    def draws(self, day: Day, purpose: Purpose) -> Floats:
+        """A uniform draw for each car that comes, whether or not it gets a bay."""
+        came = len(day.crowd.arrivals if day.crowd else day.cars)
+        if self.logged and day.window:
+            return self.logged.draws(range(day.window.first_comer, day.window.first_comer + came), day.streams, purpose)
+        return self.drivers_streams(day.streams).stream(purpose).random(came)
+
+    def sample_arrivals(self, day: Day, rng: np.random.Generator, slot: int | None = None) -> tuple[Cars, Reports]:
+        """The arrival model, which never shows the day itself: a new draw, recent like dates of a log, or no cars."""
         cars, types = self.cars.blank_cars(0), TrueTypes(np.empty(0, TYPE))
         if isinstance(self.cars, Population):
-            cars, types, _ = self._arrivals(day, rng, lambda: rng)
-        elif self.logged and day > 0:
-            periods, earlier = self.logged.periods, range(max(0, day - ARRIVAL_MODEL_DAYS), day)
-            weekend = periods[day].date.weekday() >= SATURDAY
-            alike = [other for other in earlier if (periods[other].date.weekday() >= SATURDAY) == weekend] or earlier
-            cars, types, _ = self._arrivals(other := alike[rng.integers(len(alike))], rng, lambda: rng)
-            if self.logged.log.by_month:
-                cars, types = self.logged.on_weekdays_of(periods[day], periods[other], cars, types)
-            cars, types = periods[day].fitted(cars, types)
+            cars, types, _ = self._arrivals(rng, lambda: rng)
+        elif self.logged and day.window:
+            window = range(day.window.first_slot, day.window.first_slot + day.slots)
+            now = window.start + (day.own_slots.start if slot is None else slot)
+            near = window if slot is None else range(max(0, now - self.logged.longest), now + self.logged.longest)
+            cars, types = self.logged.sample(window, now, near, rng)
         return cars, honest_reports(types)
 
-    def _with_fees_and_feed_in(self, day: int, prices: Records, forecast: Forecast) -> tuple[Records, Forecast]:
+    def earlier(self, day: Day, parks: Flags | None) -> Earlier:
+        """The four weeks before a day of a log, with the sessions that `parks` gives a bay. Other days have none."""
+        typed = {role for role, profile in self.profiles.items() if profile.block.kw}
+        if not (self.logged and day.window):
+            clock = wall_clock(self.instants(day.streams.day, day.slots), self.timezone)
+            return Earlier(0, clock, self.powers(day), typed, self.cars.blank_cars(0), Reports(np.empty(0, TYPE)))
+        timeline = self.logged.timeline
+        first = day.window.first_slot
+        since = int(timeline.edges[max(0, timeline.date_at(first) - ARRIVAL_MODEL_DATES)])
+        clock = wall_clock(timeline.instants(range(since, first + day.slots)), self.timezone)
+        sessions = range(*np.searchsorted(self.logged.sessions["arrival"], [since, first + day.own_slots.start]))
+        cars, types, _ = self.logged.arrivals(sessions, day.streams, first)
+        kept = slice(None) if parks is None else parks[sessions.start : sessions.stop]
+        powers = self.powers(day, first - since)
+        return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]))
+
+    def _retail_prices(self, instants: Ints) -> tuple[Records, Forecast]:
+        assert isinstance(self.prices, RetailTariff)
+        per_kwh = mean_prices(self.sheet.energy, self.clock(instants))
+        return self.prices.known(per_kwh * self.frame.resolution.unit_kwh, self.frame.resolution)
+
+    def _powers_of_a_date(self, day: int, slots: int) -> dict[Role, Floats]:
+        resolution = self.frame.resolution
+        return {
+            role: profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes) * resolution.units_per_slot(1)
+            for role, profile in self.profiles.items()
+        }
+
+    def _with_fees_and_feed_in(self, instants: Ints, prices: Records, forecast: Forecast) -> tuple[Records, Forecast]:
         """Schedulers need `sell <= buy`, so they are told no more. The meter knows the real feed-in price."""
-        clock = self.clock(self.instants(day, len(prices)))
+        clock = self.clock(instants)
         unit_kwh = self.frame.resolution.unit_kwh
         fees = mean_prices(self.sheet.fees, clock) * unit_kwh
         prices = price_path(prices["state"], prices["buy"] + fees, prices["sell"])
@@ -183,9 +243,7 @@ class Days:
             forecast = replace(forecast, sell=np.minimum(forecast.buy, feed_in[:, None]))
         return prices, forecast
 
-    def _arrivals(self, day: int, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
-        if self.logged:
-            return self.logged.arrivals(self.logged.periods[day], rng, hardware)
+    def _arrivals(self, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
         if isinstance(self.cars, Listed):
             return self.cars.arrivals(self.frame, hardware)
         assert isinstance(self.cars, Population)
@@ -209,3 +267,16 @@ class Days:
         }
         self.readings["Days made from the prices"] = Reading(facts, ())
         return whole
+
+
+def _base(powers: dict[Role, Floats], slots: int) -> Floats:
+    """The building's load less the solar output."""
+    base = np.zeros(slots)
+    for role, units in powers.items():
+        base += units if role == "load" else -units
+    base.flags.writeable = False
+    return base
+
+
+def _counted_from(numbers: range, first: int) -> range:
+    return range(numbers.start - first, numbers.stop - first)

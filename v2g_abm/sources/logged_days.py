@@ -104,9 +104,10 @@ class LoggedDays:
         rows = self.sessions[sessions.start : sessions.stop]
         return self._as_cars(rows, -first_slot, draws(Purpose.CARS, 2), partial(draws, Purpose.HARDWARE, 3))
 
-    def sample(self, window: range, now: int, dates: range, rng: np.random.Generator) -> tuple[Cars, TrueTypes]:
-        """Cars that might come on these dates: for each, those of a like date among the four weeks before `now`."""
+    def sample(self, window: range, now: int, near: range, rng: np.random.Generator) -> tuple[Cars, TrueTypes]:
+        """A window's cars for each date of the slots `near`: those of a like date in the four weeks before `now`."""
         timeline = self.timeline
+        dates = range(timeline.date_at(near.start), timeline.date_at(near.stop) + 1)
         today = timeline.date_at(now)
         earlier = range(max(0, today - ARRIVAL_MODEL_DATES), today)
         earlier_usable = [date for date in earlier if self.priced[slice(*timeline.edges[date : date + 2])].any()]
@@ -140,7 +141,7 @@ class LoggedDays:
         cars = log.blank_cars(len(rows))
         cars["max_charge"] = self.rate
         cars["max_discharge"] = self.rate
-        log.vary_hardware(cars, hardware)
+        log.set_hardware(cars, hardware)
         stored = cars["charge_efficiency"] / unit_kwh
         most = np.minimum(self.battery, self.rate * (rows["departure"] - rows["arrival"]))
         units = np.minimum(nearest(rows["kwh"] * stored), most)

@@ -37,7 +37,9 @@ class Meter:
         return self.source.instants(day, slots)
 
     def own_slots(self, day: int) -> int:
-        """The slots in which a day pays for the base. Those after its last date are the next day's too."""
+        """The slots in which a day pays for the base. Those after a generated day's date are the next day's too."""
+        if self.source.logged:
+            return len(self.source.logged.periods[day].slots)
         return slots_until(self.source, day, self.source.dates_of(day)[-1] + datetime.timedelta(1))
 
     def sell(self, day: int, buy: Floats, sell: Floats) -> Floats:
@@ -86,7 +88,7 @@ class Meter:
         return {month: highest for month, highest in after.items() if month >= oldest}
 
     def demand_charges(self, day: int, slots: int, peaks: Peaks) -> tuple[DemandCharge, ...]:
-        """What a scheduler is told. A day bears each month's charges in proportion to its dates in that month."""
+        """What a scheduler is told. A month's charges are in proportion to the day's dates in it, or to a log's."""
         if not self.rates.demand:
             return ()
         hours = self._hours_of_day(day, slots)[0]
@@ -148,7 +150,7 @@ class Meter:
 
     def _billed_parts(self, day: int, slots: int) -> list[tuple[MonthPart, int]]:
         """Each with the slot after its last. Slots in a month in which the day has no date count in the one before."""
-        first, *later = months_of(self.source, day, slots)
+        first, *later = months_of(self.source, day, slots, planned=True)
         parts = [first, *(part for part in later if part.dates)]
         return list(zip(parts, [*(part.first_slot for part in parts[1:]), slots], strict=True))
 

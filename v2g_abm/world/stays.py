@@ -55,6 +55,14 @@ class Strategy(NamedTuple):
             car = car._replace(arrival=replug.slot, max_charge=car.soc_max)
         return Strategy(make_valid(self.report, car, costs), plug_in, replug)
 
+    def shifted(self, slots: int) -> "Strategy":
+        """The same, on a day whose slots are numbered higher by so many."""
+        return Strategy(
+            self.report._replace(departure=self.report.departure + slots),
+            None if self.plug_in is None else self.plug_in + slots,
+            self.replug and self.replug._replace(slot=self.replug.slot + slots),
+        )
+
     def stays(self, car: Car, leaves: int) -> list[Booking]:
         """The stays that a valid strategy makes."""
         start = self.plug_in or car.arrival

@@ -46,7 +46,7 @@ class _Rollouts(NamedTuple):
 
     def _sample_fleet(self, rng: np.random.Generator, slot: int, horizon: int) -> list[tuple[Any, ...]]:
         """Cars that might still meet a parked one."""
-        cars, reports = self.context.sample_arrivals(rng)
+        cars, reports = self.context.sample_arrivals(rng, slot)
         kept = np.flatnonzero((slot < cars["arrival"]) & (cars["arrival"] < horizon))
         return [car + report for car, report in zip(cars[kept].tolist(), reports[kept].tolist(), strict=True)]
 
