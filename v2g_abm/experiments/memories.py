@@ -1,4 +1,4 @@
-"""Learners' memories and a log's handover as bytes, so that a replication can go on in another task, or after a stop."""
+"""Learners' memories and a log's handover as bytes, so that a replication can go on in another task or later."""
 
 import io
 import pickle

@@ -180,7 +180,7 @@ class ExpectedUtility:
 
     def _park_future(self, rng: np.random.Generator) -> tuple[WhatIf, Ints]:
         prices = self.forecast.prices(self.forecast.sample(rng, self.car.arrival, self.price.state))
-        others, told = self.context.sample_arrivals(rng)
+        others, told = self.context.sample_arrivals(rng, self.car.arrival)
         first, last = np.searchsorted(others["arrival"], [self.car.arrival, self.car.arrival + 1])
         number = int(rng.integers(first, last + 1))
         cars = Cars(np.insert(others, number, np.array(self.car, CAR)))

@@ -193,16 +193,16 @@ class Ledger:
         undrawn = number if drawn else None
         return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, undrawn, is_twin=True)
 
-    def without(self, numbers: int | Ints) -> "Ledger":
-        """The day so far played again, with none of these cars' stays."""
+    def without(self, number: int) -> "Ledger":
+        """The whole day played again, with none of this car's stays."""
         context = self.context
         if context.hindsight:
             cars, reports, prices = context.hindsight
-            rest = ~np.isin(cars["number"], numbers)
+            rest = cars["number"] != number
             context = replace(context, hindsight=Hindsight(Cars(cars[rest]), Reports(reports[rest]), prices))
-        bookings = self._bookings(self.stays[~np.isin(self.stays["number"], numbers)])
+        bookings = self._bookings(self.stays[self.stays["number"] != number])
         cars = Cars(self.cars[self.left > 0])
-        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, self.now, is_twin=bool(np.size(numbers)))
+        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, is_twin=len(bookings) < self._stays)
 
     def _bookings(self, stays: Records) -> Records:
         bookings = np.empty(len(stays), BOOKING)

@@ -24,7 +24,6 @@ from v2g_abm.reporting.wording import (
     quoted,
     varies,
 )
-from v2g_abm.sources.logged_days import STAYING_ON
 from v2g_abm.world.numbers import TOLERANCE
 
 MOST_TOLD = 4
@@ -214,7 +213,7 @@ def _unserved(view: View) -> Iterator[str]:
 
 
 def _site(view: View) -> Iterator[str]:
-    """The demand charge, the bays, and what separate days hide of a peak."""
+    """The demand charge and the bays."""
     summary = view.summary
     if any(config.billed_monthly for config in view.configs):
         charge = view.measure("demand_charge")
@@ -224,12 +223,6 @@ def _site(view: View) -> Iterator[str]:
         away = summary.turned_away * summary.n_days
         told = f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay."
         yield told if away.any() else "Every car finds a free bay."
-    staying = [facts[STAYING_ON] for _, facts in view.manifest.readings if STAYING_ON in facts and "days" in facts]
-    if staying:
-        yield (
-            f"Peaks may be understated: {staying[0]} last into the next {view.played}, whose cars are played apart. "
-            "`cars.join_days: month` lets them share the site."
-        )
 
 
 def _caveats(view: View) -> Iterator[str]:

@@ -80,7 +80,7 @@ class Setting:
     @cached_property
     def powers(self) -> dict[Role, Floats]:
         """The building's load and the solar output, where the site has them, in units for each slot."""
-        return self.scenario.source.powers(self.day.streams.day, self.day.slots)
+        return self.scenario.source.powers(self.day)
 
     @cached_property
     def meter(self) -> Floats:

@@ -39,12 +39,12 @@ class Handover(NamedTuple):
     def context(self, scenario: Scenario, day: Day) -> Context:
         """What the day's scheduler starts from."""
         context = scenario.context(day, self.peaks)
-        if not self.courses:
+        if not day.own_slots.start:
             return context
         charges = np.empty((len(self.courses), day.slots + 1), np.int64)
         for number, course in enumerate(self.courses):
             charges[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
-        cleared = int(day.types["departure"][: len(charges)].max())
+        cleared = int(day.types["departure"][: len(charges)].max(initial=0))
         return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises))
 
 

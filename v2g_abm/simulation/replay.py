@@ -36,7 +36,8 @@ def schedule_day(scenario: Scenario, day: Day, memories: Memories | None = None)
     stays = bookings(day.cars, reports, day.types["departure"], plugs)
     if not scenario.mechanism.scheduler.online:
         context = replace(context, hindsight=Hindsight.of(day.cars, stays, day.prices))
-    scheduled = Scheduled(groups, reports, Ledger.played(scenario.mechanism, context, day.cars, stays, day.prices), plugs)
+    ledger = Ledger.played(scenario.mechanism, context, day.cars, stays, day.prices)
+    scheduled = Scheduled(groups, reports, ledger, plugs)
     if handover := hand_over(scenario, day, taken, *scheduled):
         memories[HANDOVER] = handover
     return scheduled

@@ -157,9 +157,17 @@ class Scenario:
         """What a driver can know on arrival."""
         price = day.price(day.cars["arrival"][number])
         memory = {} if day.window else memories.setdefault(int(day.known_as(number)), {})
-        return View(price, self.mechanism, context.for_other_cars() if context.opening else context, day.statements.get(number), memory)
+        return View(
+            price,
+            self.mechanism,
+            context.for_other_cars() if context.opening else context,
+            day.statements.get(number),
+            memory,
+        )
 
-    def decisions(self, day: Day, context: Context, groups: Ints, memories: Memories, made: Mapping[int, Strategy]) -> tuple[Reports, Plugs]:
+    def decisions(
+        self, day: Day, context: Context, groups: Ints, memories: Memories, made: Mapping[int, Strategy]
+    ) -> tuple[Reports, Plugs]:
         """Every driver's report, and the strategies of those who lie with the plug. Some are `made` already."""
         reports, plugs = honest_reports(day.types), Plugs()
         for number in np.flatnonzero(groups != self.honest_group).tolist():

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from v2g_abm.errors import InputError
+from v2g_abm.mechanism.context import Earlier
 from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource, RealPrices
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
@@ -24,10 +25,9 @@ from v2g_abm.sources.readers.reading import Reading
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.site import Site
-from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.site_powers import along_timeline
+from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.timeline import Period
-from v2g_abm.mechanism.context import Earlier
 from v2g_abm.sources.urdb import Urdb
 from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
@@ -35,7 +35,6 @@ from v2g_abm.world.day import Day, Window
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.streams import Dating, Purpose, Streams
-
 
 
 class Days:

@@ -64,5 +64,7 @@ def _repeated(chosen: Chosen, first: datetime.date, last: datetime.date, timezon
     shifts = DAY_SECONDS * (np.array(wanted) - sources).repeat(np.diff(starts)[sources])
     for name in TIMES:
         moved = (shifts != 0) & ~np.isnan(rows[name])
-        rows[name][moved] = instants_of(wall_clock(rows[name][moved].astype(np.int64), timezone) + shifts[moved], timezone)
+        rows[name][moved] = instants_of(
+            wall_clock(rows[name][moved].astype(np.int64), timezone) + shifts[moved], timezone
+        )
     return Chosen(first, last, rows[np.argsort(rows["arrival"], kind="stable")], chosen.left_out)

@@ -83,7 +83,7 @@ class PriceHistory:
         return first + datetime.timedelta((date - first).days % self._cycle)
 
     def along(self, instants: Ints) -> Floats:
-        """The price of each slot of a log's timeline, or NaN. A paired date gives that of the same time on its clock."""
+        """The price of each slot of a log's timeline, or NaN. A paired date goes by the time on its clock."""
         if self.series.pairing == "date":
             return self.per_unit(int(instants[0]), len(instants))
         pieces = np.array_split(instants, 1 + len(instants) * self.resolution.slot_minutes // MINUTES_AT_ONCE)
@@ -110,7 +110,9 @@ class PriceHistory:
         """The dates in the file's whole weeks."""
         dates = (local_date(self.ends[-1], self.timezone) - self.first_usable_date).days
         if dates < 7:
-            raise InputError(f"{self.series.file}: `pairing: weekday` needs 7 usable days of prices, not {max(dates, 0)}.")
+            raise InputError(
+                f"{self.series.file}: `pairing: weekday` needs 7 usable days of prices, not {max(dates, 0)}."
+            )
         return dates - dates % 7
 
     def _by_the_clock(self, instants: Ints) -> Floats:
@@ -133,7 +135,7 @@ class PriceHistory:
         return prices, Forecast(*self.series.buy_and_sell(levels[place, hours], self.resolution), moves[place, moments])
 
     def _hours(self, edges: Ints) -> tuple[Ints, Ints]:
-        """Each slot's hour, and its kind of move. Moves within an hour and moves into the next one are counted apart."""
+        """Each slot's hour, and its kind of move. Moves within an hour and into the next one are counted apart."""
         # Longer slots stand in for hours, or a clock change would move them to hours that have no past.
         hours = minutes_of_the_day(edges, self.timezone) // max(60, self.resolution.slot_minutes)
         return hours[:-1], 2 * hours[:-1] + (hours[1:] != hours[:-1])
