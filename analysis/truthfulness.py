@@ -8,6 +8,7 @@ from doc_cells import affected, estimate, example, gains, rows, verdicts
 from doc_tables import result, table
 
 import v2g_abm
+from v2g_abm.experiments.guarantee import ASSUMPTIONS, CONDITIONS
 
 WAYS_TO_LIE = {"joint": "by a false report", "delay": "by plugging in late", "replug": "by plugging in again"}
 MENDED_RULES = {
@@ -18,11 +19,21 @@ MENDED_RULES = {
 }
 
 
+@result("quick")
+def guarantee() -> dict[str, object]:
+    """The conditions on which `guarded` is proved truthful, as repairs test them."""
+    needs = [*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)]
+    return {
+        "sentence": f"{'; '.join(needs[:-1])}; and {needs[-1]}",
+        "list": "\n\n" + "".join(f"- {need[0].upper()}{need[1:]}.\n" for need in needs) + "\n",
+    }
+
+
 @result("slow")
 def truthfulness() -> dict[str, object]:
     """Each kind of false report under Algorithm 2, on the paper's setting."""
     payments = ["none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled"]
-    changes = {"days": 2000, "audit.arrival_cars": 1000, "sweep.grid.mechanism.payment": payments}
+    changes = {"days": 2000, "audit": {"arrival_cars": 1000, "dimensions": "joint"}, "sweep.grid.mechanism.payment": payments}
     summary = v2g_abm.audit(example("paper", changes)).summary
     joint = summary.query("check == 'joint'").set_index("mechanism.payment")
     return {
@@ -97,7 +108,8 @@ def guarded_world() -> str:
 def other_prices() -> dict[str, object]:
     """How far the headline's figures move with the prices."""
     prices = {"prices.persistence": [0, 0.5, 1], "prices.sell_ratio": [0, 0.75, 1]}
-    audited = v2g_abm.audit({"days": 200, "audit": {"arrival_cars": 0}, "sweep": {"grid": prices}}).summary
+    audit = {"arrival_cars": 0, "dimensions": "joint"}
+    audited = v2g_abm.audit({"days": 200, "audit": audit, "sweep": {"grid": prices}}).summary
     shares = audited.query("check == 'joint'").share
     sweep = {"grid": prices | {"mechanism.payment": ["paper", "envelope"]}}
     swept = v2g_abm.sweep({"days": 500, "engine": "replay", "sweep": sweep}).summary
@@ -110,12 +122,12 @@ def other_prices() -> dict[str, object]:
 
 @result("slow")
 def exhaustive() -> dict[str, object]:
-    """Algorithms 1 and 2 in the whole small world."""
+    """False reports under Algorithms 1 and 2 in the whole small world."""
     grid = {
         "mechanism.scheduler": [{"kind": "threshold", "low": 0.15, "high": 0.15}, "independent"],
         "mechanism.payment": ["paper", "window", "envelope"],
     }
-    summary = v2g_abm.audit(example("paper", {"sweep": {"grid": grid}}), exhaustive=True).summary
+    summary = v2g_abm.audit(example("paper", {"audit.dimensions": "joint", "sweep": {"grid": grid}}), exhaustive=True).summary
     points = rows(summary.drop_duplicates("point"))
     titles = [f"`{row.scheduler.partition('(')[0]}`, `{row.payment}`" for row in points]
     return {"verdicts": verdicts(summary, titles, exhaustive=True), "lies": f"{summary.n_reports.max() / 1e6:.0f}"}

@@ -9,6 +9,9 @@ from doc_cells import affected
 from doc_tables import result, table
 
 import v2g_abm
+from v2g_abm.reporting.audit_findings import best_lies
+from v2g_abm.reporting.lying_map import mapped_measures, where_lying_pays
+from v2g_abm.reporting.view import View
 
 RULES = ["paper", "window", "envelope"]
 RANGES = {
@@ -25,10 +28,11 @@ ONE_AT_A_TIME = {
 }
 
 
-def audited(days: int, **sweep: Any) -> v2g_abm.Results:
+def audited(days: int, **sweep: Any) -> View:
     """The three rules' audits at each of these points, on five cars a day."""
     grid = {"mechanism.payment": RULES}
-    return v2g_abm.audit({"days": days, "audit": {"arrival_cars": 0}, "sweep": {"grid": grid, **sweep}})
+    audit = {"arrival_cars": 0, "dimensions": ["joint", "delay", "replug"]}
+    return View(v2g_abm.audit({"days": days, "audit": audit, "sweep": {"grid": grid, **sweep}}))
 
 
 def priced(days: int, **sweep: Any) -> pd.DataFrame:
@@ -45,10 +49,10 @@ def one_key_at_a_time() -> str:
     """Each key moved alone, away from the paper's setting."""
     variants: dict[str, dict[str, float]] = {"the paper's setting": {}}
     variants |= {f"{name} {value:g}": {key: value} for name, (key, values) in ONE_AT_A_TIME.items() for value in values}
-    joint = audited(100, variants=variants).summary.query("check == 'joint'").set_index(["variant", "payment"])
+    lies = best_lies(audited(100, variants=variants)).set_index(["variant", "payment"])
     prices, rows = priced(100, variants=variants).set_index("variant"), []
     for name in variants:
-        found, price = [joint.loc[name, rule] for rule in RULES], prices.loc[name]
+        found, price = [lies.loc[name, rule] for rule in RULES], prices.loc[name]
         cells = [affected(row) + f" ({row.mean_gain:.4f})" * bool(row.n_affected) for row in found]
         extra = f"{price.payments_diff:+.2f} ± {price.payments_diff_ci:.2f} ({price.rise:+.1%})"
         rows.append([name, *cells, f"{price.paper:.1f}", extra if price.paper else "0"])
@@ -58,13 +62,10 @@ def one_key_at_a_time() -> str:
 @result("slow")
 def all_keys_at_once() -> dict[str, object]:
     """A Latin hypercube over the four keys."""
-    from v2g_abm.reporting.lying_map import where_lying_pays
-    from v2g_abm.reporting.view import View
-
     sample = {"points": 48, "ranges": RANGES}
-    view, prices = View(audited(40, sample=sample)), priced(40, sample=sample)
-    joint = view.summary.query("check == 'joint'")
-    shares = {rule: joint.share[joint.payment == rule] for rule in RULES}
+    view, prices = audited(40, sample=sample), priced(40, sample=sample)
+    lies = best_lies(view)
+    shares = {rule: lies.share[lies.payment == rule] for rule in RULES}
     # A share of next to nothing says little.
     rise = prices.rise[prices.paper >= 1]
     return {
@@ -76,20 +77,19 @@ def all_keys_at_once() -> dict[str, object]:
         "keys": next(where_lying_pays(view)).partition("\n")[2],
         "guarded": f"{rise.min():.0%} to {rise.max():.0%}",
         "priced": len(rise),
-        "picture": partial(draw, view, joint, prices),
+        "picture": partial(draw, view, lies, prices),
     }
 
 
-def draw(view: Any, joint: pd.DataFrame, prices: pd.DataFrame) -> None:
+def draw(view: Any, lies: pd.DataFrame, prices: pd.DataFrame) -> None:
     """Saves the page's two pictures."""
     from v2g_abm.reporting.figures.samples import scatter_figure
     from v2g_abm.reporting.figures.style import paper_style
-    from v2g_abm.reporting.lying_map import mapped_measures
 
     extra = view.measure("payments_diff")._replace(title="guarded pays more")
     with paper_style():
         drawings = {
-            "where_lying_pays": scatter_figure(joint, view.axes, mapped_measures(view)),
+            "where_lying_pays": scatter_figure(lies, view.axes, mapped_measures(view)),
             "price_of_guarded": scatter_figure(prices, view.sampled, [extra]),
         }
         for name, drawing in drawings.items():

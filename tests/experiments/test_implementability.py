@@ -201,7 +201,7 @@ def test_each_point_gets_the_cure_that_fits_or_the_reason_why_there_is_none():
     assert rows.verdict.tolist() == ["not needed", "repaired", "no cure", "no cure"]
     assert rows.loc["plug-in", ["fault", "scheduler"]].tolist() == ["scheduler", "independent"]
     assert rows.config.notna().tolist() == [False, True, False, False]
-    assert all("shortfall_cost of 0.05" in sentence for sentence in rows.sentence[2:])
+    assert all("does not cover a finite shortfall_cost" in sentence for sentence in rows.sentence[2:])
 
 
 def test_the_command_repairs_and_strict_counts_a_cycle(tmp_path, capsys):

@@ -4,6 +4,7 @@ import io
 from contextlib import redirect_stdout
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -15,7 +16,7 @@ from v2g_abm import Config, InputError
 from v2g_abm.cli import main
 from v2g_abm.experiments.audit_summary import with_arrival_tested
 from v2g_abm.experiments.verdict import Evidence
-from v2g_abm.reporting.audit_findings import peak_checks
+from v2g_abm.reporting.audit_findings import best_lies
 from v2g_abm.reporting.overview import all_findings
 from v2g_abm.reporting.view import View
 
@@ -163,7 +164,17 @@ def test_the_highest_mean_gain_is_of_the_lie_that_gains_most():
     view = View(results)
     told = next(sentence for sentence in all_findings(view) if sentence.startswith("The mean gain"))
     assert told.startswith("The mean gain is highest under seed 1. There, 50% of drivers gain by a false report")
-    assert peak_checks(view)[["share", "mean_gain"]].iloc[1].tolist() == [1.0, 9.0]
+
+
+def test_the_figures_count_each_drivers_best_lie_of_any_kind():
+    keys = ENVELOPE | {"days": 6, "costs": {"step": 1}, "tariff": {"per_kwh": 0.1}}
+    results = v2g_abm.audit(keys, workers=1)
+    gains = results.audit.filter(regex="^hindsight_").max(axis=1)
+    (row,) = best_lies(View(results)).itertuples()
+    kinds = results.summary.query("check in ['joint', 'delay', 'replug']")
+    assert row.mean_gain == pytest.approx(np.average(gains, weights=results.audit.weight))
+    assert row.share == pytest.approx(np.average(gains > 0, weights=results.audit.weight))
+    assert row.mean_gain > kinds.mean_gain.max() and row.share > kinds.share.max()
 
 
 @pytest.mark.parametrize("folder", ["format_1", "format_2"])

@@ -13,6 +13,7 @@ from v2g_abm.experiments.significance import significant_signs
 from v2g_abm.experiments.statistics import column, nonnegative_interval, ratio, share_interval, units_of
 from v2g_abm.experiments.summary import Row, TableOf, mechanism_labels
 from v2g_abm.incentives.search import KINDS, PLUG_LIES
+from v2g_abm.world.numbers import Flags, Floats, Ints
 
 LIE_PAYS, BROKEN = "lie pays", "broken"
 NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not significant"
@@ -49,6 +50,22 @@ def with_arrival_tested(summary: pd.DataFrame) -> pd.DataFrame:
     return tested
 
 
+def hindsight_figures(gains: Floats, weights: Floats, units: Ints, exhaustive: bool) -> Row:
+    """The columns of a summary that describe some drivers' hindsight gains."""
+    gain = ratio(gains * weights, weights, units)
+    row = _share(gains > 0, weights, units, exhaustive) | {"mean_gain": gain.value, "largest_gain": gains.max()}
+    if exhaustive:
+        return row
+    low, high = nonnegative_interval(gains, weights, units)
+    return row | {"mean_gain_ci": gain.ci, "mean_gain_low": low, "mean_gain_high": high}
+
+
+def _share(affected: Flags, weights: Floats, units: Ints, exhaustive: bool) -> Row:
+    low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
+    share = ratio(affected * weights, weights, units).value
+    return {"n_affected": int(affected.sum()), "share": share, "share_low": low, "share_high": high}
+
+
 def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
     is_gain = check in (*WITH_HINDSIGHT, *ON_ARRIVAL)
     values = column(table, f"hindsight_{check}" if check in WITH_HINDSIGHT else ON_ARRIVAL.get(check, check))
@@ -63,11 +80,10 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
         return estimate._replace(ci=np.nan) if exhaustive else estimate
 
     affected = values > 0 if is_gain else values == 0
-    share, gain = weighted(affected), weighted(values if is_gain else np.nan)
+    gain = weighted(values if is_gain else np.nan)
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
     exact = check in ON_ARRIVAL and bool(column(table, "arrival_exact")[made].all())
-    low, high = (np.nan, np.nan) if exhaustive else share_interval(affected, weights, units)
     gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
     if check in KINDS and not exhaustive:
         gain_low, gain_high = nonnegative_interval(values, weights, units)
@@ -80,10 +96,7 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
         "n_units": len(np.unique(units)),
         "n_cars": len(values),
         "n_reports": int(column(table, f"searched_{check}").sum()) if check in WITH_HINDSIGHT else 0,
-        "n_affected": int(affected.sum()),
-        "share": share.value,
-        "share_low": low,
-        "share_high": high,
+        **_share(affected, weights, units, exhaustive),
         **gain.named("mean_gain"),
         "mean_gain_low": gain_low,
         "mean_gain_high": gain_high,

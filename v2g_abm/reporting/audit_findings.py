@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
-from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS
+from v2g_abm.experiments.audit_summary import BROKEN, LIE_PAYS, NO_CARS, hindsight_figures
 from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER
 from v2g_abm.experiments.verdict import Verdict
@@ -101,16 +102,19 @@ def hindsight_rows(view: View) -> pd.DataFrame:
 
 
 def best_checks(view: View) -> pd.DataFrame:
-    """For each point, the row of the kind of lie that gains most."""
-    return _leading(view, "mean_gain")
+    """For each point, the row of the kind of lie that gains most. A tie goes to `joint`, which holds other reports."""
+    rows = hindsight_rows(view)
+    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "mean_gain", "is_joint"])
+    return ranked.groupby("point").tail(1)
 
 
-def peak_checks(view: View) -> pd.DataFrame:
-    """For each point, each figure of the kind of lie in which it is highest. The commonest lie need not gain most."""
+@lru_cache(maxsize=1)
+def best_lies(view: View) -> pd.DataFrame:
+    """As `best_checks`, but each driver counts with the best lie of any kind."""
     rows = best_checks(view)
-    commonest = _leading(view, "share")
-    shares = {name: commonest[name].to_numpy() for name in ("n_affected", "share", "share_low", "share_high")}
-    return rows.assign(**shares, largest_gain=_leading(view, "largest_gain").largest_gain.to_numpy())
+    cars = view.labelled(view.results.audit).groupby("point")
+    figures = pd.DataFrame([_of_any_kind(view, point, cars.get_group(point)) for point in rows.point], rows.index)
+    return rows.assign(**{str(name): figures[name] for name in figures})
 
 
 def arrival_rows(view: View) -> pd.DataFrame:
@@ -119,11 +123,10 @@ def arrival_rows(view: View) -> pd.DataFrame:
     return rows.assign(mean_gain_sign=(rows.verdict == LIE_PAYS).astype(int))
 
 
-def _leading(view: View, column: str) -> pd.DataFrame:
-    """A tie goes to `joint`, which holds all other reports."""
-    rows = hindsight_rows(view)
-    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", column, "is_joint"])
-    return ranked.groupby("point").tail(1)
+def _of_any_kind(view: View, point: int, cars: pd.DataFrame) -> dict[str, float]:
+    gains = cars.filter([f"hindsight_{kind}" for kind in KINDS]).max(axis=1).to_numpy()
+    sample = (cars.weight.to_numpy(), view.units(cars, point))
+    return hindsight_figures(gains, *sample, view.manifest.exhaustive)
 
 
 def _hindsight(view: View) -> Iterator[str]:

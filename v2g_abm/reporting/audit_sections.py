@@ -8,7 +8,7 @@ from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import report_in_words
 from v2g_abm.experiments.repairs import NOT_NEEDED, REPAIRED
 from v2g_abm.reporting import audit_tables as tables
-from v2g_abm.reporting.audit_findings import arrival_rows, examples_of, hindsight_rows, peak_checks
+from v2g_abm.reporting.audit_findings import arrival_rows, examples_of, hindsight_rows, best_lies
 from v2g_abm.reporting.audit_headline import LIES
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.axes import Axis
@@ -45,10 +45,10 @@ def _hindsight(view: View, page: Page) -> None:
         "A mechanism is truthful ex post exactly when it is 0 for every driver."
     )
     page.table(tables.hindsight_verdicts(view), folded=False)
-    rows = peak_checks(view) if view.axes else hindsight_rows(view)
+    rows = best_lies(view) if view.axes else hindsight_rows(view)
     if (rows.verdict == LIE_PAYS).any() and mapped_rows(view).empty:
         caption = "What the best lie gains with hindsight, among all who were audited."
-        caption += only_if(view.axes, " Each figure is that of the kind of lie in which it is highest.")
+        caption += only_if(view.axes, " Each driver counts with the best lie of any kind searched.")
         caption += only_if(view.manifest.exhaustive, " Each type counts with its best price path.")
         drawing = outcome_figure(rows, view.axes or [Axis.of(rows, "check")], mapped_measures(view))
         page.figure("hindsight_gain", drawing, caption, view.basis(rows))
@@ -103,7 +103,7 @@ def _arrival(view: View, page: Page) -> None:
 
 
 def _who_gains(view: View, page: Page) -> None:
-    rows = peak_checks(view)
+    rows = best_lies(view)
     caught = rows[rows.verdict == LIE_PAYS].sort_values("share", ascending=False, kind="stable").point.tolist()
     # Four of a sample's settings would stand for nothing.
     if not caught or view.sampled:

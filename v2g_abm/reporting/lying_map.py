@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from v2g_abm.experiments.audit_summary import LIE_PAYS
-from v2g_abm.reporting.audit_findings import peak_checks
+from v2g_abm.reporting.audit_findings import best_lies
 from v2g_abm.reporting.axes import place_in_words
 from v2g_abm.reporting.influence import crossings, influences
 from v2g_abm.reporting.measures import MEASURES, Measure
@@ -16,8 +16,8 @@ AUDIT_MEASURES = {"share": "gainers", "mean_gain": "hindsight_gain"}
 
 
 def mapped_rows(view: View) -> pd.DataFrame:
-    """Each point's highest figures. Empty unless a lie pays, and there is a sample or a numeric key to map it on."""
-    rows = peak_checks(view)
+    """Each point's best lies. Empty unless a lie pays, and there is a sample or a numeric key to map it on."""
+    rows = best_lies(view)
     return rows if view.keys and (rows.verdict == LIE_PAYS).any() else rows[:0]
 
 

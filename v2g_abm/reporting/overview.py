@@ -1,7 +1,7 @@
 """What the report, the terminal and a notebook all open with."""
 
 from v2g_abm.reporting import audit_tables, outcome_tables
-from v2g_abm.reporting.audit_findings import audit_findings, peak_checks
+from v2g_abm.reporting.audit_findings import audit_findings, best_lies
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.lying_map import mapped_measures, where_lying_pays
@@ -22,7 +22,7 @@ def all_findings(view: View) -> list[str]:
 def main_tables(view: View, narrow: bool = False) -> list[Table]:
     """The tables that sum a study up. `narrow` ones fit a terminal."""
     if view.is_audit:
-        rows, repairs = peak_checks(view), repairs_of(view)
+        rows, repairs = best_lies(view), repairs_of(view)
         summed_up = view.sampled and len(rows)
         verdicts = ranges(view, rows, mapped_measures(view)) if summed_up else audit_tables.brief_verdicts(view)
         return [verdicts, *([repair_prices(view, repairs)] if view.axes and repairs is not None else [])]

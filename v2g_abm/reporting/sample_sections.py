@@ -23,7 +23,7 @@ def add_lying_map(view: View, page: Page) -> None:
     if rows.empty:
         return
     page.section("Where does lying pay?")
-    page.say("Gains are with hindsight. Each figure is that of the kind of lie in which it is highest.")
+    page.say("A driver can gain if a lie of any kind searched would have paid in hindsight.")
     basis = view.basis(rows)
     if view.sampled:
         _add_plane(view, page, rows, measures[0])
