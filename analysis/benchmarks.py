@@ -144,8 +144,8 @@ def peak_memory() -> str:
 def speed_audits() -> str:
     """Hindsight audits of all joint reports, on two cores."""
 
-    def row(what: str, config: v2g_abm.Config) -> tuple[str, str]:
-        config = config.updated({"audit.arrival_cars": 0})
+    def row(what: str, config: v2g_abm.Config, dimensions: str = "joint") -> tuple[str, str]:
+        config = config.updated({"audit.arrival_cars": 0, "audit.dimensions": dimensions})
         return what, f"{seconds(lambda: v2g_abm.audit(config, workers=2).summary):.1f}"
 
     rules = ("none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled")
@@ -153,8 +153,8 @@ def speed_audits() -> str:
         row(f"10,000 cars, `independent`, `{rule}`", v2g_abm.Config(days=2000, mechanism={"payment": rule}))
         for rule in rules
     ]
-    every_kind = v2g_abm.Config(days=2000, mechanism={"payment": "guarded"}, audit={"dimensions": "all"})
-    rows.append(row("10,000 cars, `independent`, `guarded`, with every kind of lie and check", every_kind))
+    every_kind = v2g_abm.Config(days=2000, mechanism={"payment": "guarded"})
+    rows.append(row("10,000 cars, `independent`, `guarded`, with every kind of lie and check", every_kind, "all"))
     rows.append(
         row(
             "200 cars of 100-car days, `coordinated`, `paper`",
@@ -167,7 +167,7 @@ def speed_audits() -> str:
 @result("timing")
 def speed_log_audit() -> str:
     """The audit of every car of the case study, on two cores."""
-    audit = {"arrival_cars": 0, "cars_per_day": "all"}
+    audit = {"arrival_cars": 0, "cars_per_day": "all", "dimensions": "joint"}
     config = study().updated({"sweep": None, "mechanism.payment": "envelope", "audit": audit})
     return f"{seconds(lambda: v2g_abm.audit(config, workers=2).summary):.1f} s"
 

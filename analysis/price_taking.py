@@ -156,12 +156,13 @@ def draw(points: Any) -> None:
 @result("slow")
 def textbook_vcg() -> dict[str, object]:
     """What the audit says of `vcg`."""
-    even = Config(days=100, prices={"sell_ratio": 1}, mechanism={"payment": "vcg"}, audit={"arrival_cars": 500})
+    audit = {"arrival_cars": 500, "dimensions": "joint"}
+    even = Config(days=100, prices={"sell_ratio": 1}, mechanism={"payment": "vcg"}, audit=audit)
     usual, dear = (
         v2g_abm.audit(one).summary.set_index("check") for one in (even, even.updated({"cars.wear": [0.1, 0.3]}))
     )
     small = {"days": 8, "slots": 6, "cars": {"per_day": 5, "profile": [1] * 6}, "costs": {"step": 2}}
-    rules = {"mechanism": {"scheduler": "optimum", "payment": "vcg"}, "audit": {"arrival_cars": 0}}
+    rules = {"mechanism": {"scheduler": "optimum", "payment": "vcg"}, "audit": audit | {"arrival_cars": 0}}
     best = v2g_abm.audit(small | rules).summary.set_index("check").loc["joint"]
     return {
         "optimum": f"{best.n_affected} of {best.n_cars}",

@@ -3,7 +3,7 @@
 #   v2g-abm audit configs/audit_high_wear.yaml
 days: 100
 cars: {wear: [0.1, 0.3]}
-audit: {arrival_cars: 0, dimensions: all}
+audit: {arrival_cars: 0}
 sweep:
   grid:
     mechanism.scheduler: [{kind: threshold, low: 0.15, high: 0.15}, independent, coordinated]

@@ -4,7 +4,7 @@ days: 200
 cars: {per_day: 20, wear: [0.1, 0.3]}
 mechanism: {scheduler: independent, payment: guarded}
 # Some of the lies pay for only one driver in several hundred, so a smaller sample can miss them.
-audit: {cars_per_day: 15, arrival_cars: 0, dimensions: all}
+audit: {cars_per_day: 15, arrival_cars: 0}
 sweep:
   variants:
     ideal: {}

@@ -153,7 +153,7 @@ def test_learning_curves_add_up_the_groups_table(view_of):
 
 def test_none_found_is_not_none_exists():
     world = {"arrival_cars": 0, "small_world": {"slots": 2, "battery": 1}}
-    config = {"days": 5, "slots": 6, "costs": {"step": 2}, "mechanism": {"payment": "envelope"}, "audit": world}
+    config = {"days": 5, "slots": 6, "costs": {"step": 2}, "mechanism": {"payment": "guarded"}, "audit": world}
     sampled, whole = (View(v2g_abm.audit(config, exhaustive=flag, workers=1)) for flag in (False, True))
     assert audit_findings(sampled)[0] == "No profitable lie was found."
     assert f"up to {1 - 0.05 ** (1 / 5):.0%} of drivers" in audit_findings(sampled)[1]
