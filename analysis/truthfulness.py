@@ -33,7 +33,11 @@ def guarantee() -> dict[str, object]:
 def truthfulness() -> dict[str, object]:
     """Each kind of false report under Algorithm 2, on the paper's setting."""
     payments = ["none", "pay_as_bid", "paper", "window", "envelope", "pass_through", "resampled"]
-    changes = {"days": 2000, "audit": {"arrival_cars": 1000, "dimensions": "joint"}, "sweep.grid.mechanism.payment": payments}
+    changes = {
+        "days": 2000,
+        "audit": {"arrival_cars": 1000, "dimensions": "joint"},
+        "sweep.grid.mechanism.payment": payments,
+    }
     summary = v2g_abm.audit(example("paper", changes)).summary
     joint = summary.query("check == 'joint'").set_index("mechanism.payment")
     return {
@@ -127,7 +131,9 @@ def exhaustive() -> dict[str, object]:
         "mechanism.scheduler": [{"kind": "threshold", "low": 0.15, "high": 0.15}, "independent"],
         "mechanism.payment": ["paper", "window", "envelope"],
     }
-    summary = v2g_abm.audit(example("paper", {"audit.dimensions": "joint", "sweep": {"grid": grid}}), exhaustive=True).summary
+    summary = v2g_abm.audit(
+        example("paper", {"audit.dimensions": "joint", "sweep": {"grid": grid}}), exhaustive=True
+    ).summary
     points = rows(summary.drop_duplicates("point"))
     titles = [f"`{row.scheduler.partition('(')[0]}`, `{row.payment}`" for row in points]
     return {"verdicts": verdicts(summary, titles, exhaustive=True), "lies": f"{summary.n_reports.max() / 1e6:.0f}"}

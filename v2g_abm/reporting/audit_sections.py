@@ -8,7 +8,7 @@ from v2g_abm.experiments.counterexamples import Example
 from v2g_abm.experiments.explanations import report_in_words
 from v2g_abm.experiments.repairs import NOT_NEEDED, REPAIRED
 from v2g_abm.reporting import audit_tables as tables
-from v2g_abm.reporting.audit_findings import arrival_rows, examples_of, hindsight_rows, best_lies
+from v2g_abm.reporting.audit_findings import arrival_rows, best_lies, examples_of, hindsight_rows
 from v2g_abm.reporting.audit_headline import LIES
 from v2g_abm.reporting.audit_repairs import repair_prices, repairs_of
 from v2g_abm.reporting.axes import Axis
