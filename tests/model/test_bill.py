@@ -170,9 +170,11 @@ HALVES = [{"hours": [22, 9], "per_kwh": 1}, {"hours": [9, 12], "per_kwh": 2}, {"
         ({"periods": [*SHADOWED, {"per_kwh": 0.15}]}, r"prices.periods\[1\] can never apply"),
         ({"import_fee_per_kwh": HALVES}, r"prices.import_fee_per_kwh\[2\] can never apply"),
         ({"import_fee_per_kwh": [{"per_kwh": -1}]}, "can't be below 0"),
-        ({"import_fee_per_kwh": [{"per_kw": 1}]}, "per_kwh"),
+        ({"import_fee_per_kwh": [{"per_kw": 1}]}, "did you mean per_kwh"),
+        ({"import_fee_per_kwh": [{"hours": [1, 2]}]}, "import_fee_per_kwh.0.per_kwh: this key is missing"),
+        ({"holidays": ["2023-13-01"]}, "expected a date"),
         ({"import_fee_per_kwh": -1}, "import_fee_per_kwh"),
-        ({"holidays": "US-XX"}, "no holidays are known for 'US-XX'"),
+        ({"holidays": "US-XX"}, "'US-XX' is refused: no holidays are known"),
     ],
 )
 def test_a_faulty_tariff_is_refused(keys, message):

@@ -3,7 +3,8 @@
 import reprlib
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import Any, get_args, get_origin
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -106,8 +107,10 @@ def _follow(location: KeyPath, block: type[BaseModel], given: Any) -> tuple[KeyP
 
 
 def _container(annotation: Any) -> Any:
-    """What a dict or a tuple holds."""
+    """What a dict or a tuple holds, also as one of several forms."""
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin in (Union, UnionType, Annotated):
+        return next(filter(None, map(_container, arguments)), None)
     return arguments[1] if origin is dict else arguments[0] if origin is tuple else None
 
 

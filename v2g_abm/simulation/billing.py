@@ -126,7 +126,7 @@ def yearly(months: Any) -> dict[str, float]:
     by_date = YEAR_DATES / np.sum(np.asarray(months["dates"]))
     by_month = MONTHS / np.sum(np.asarray(months["share"]))
     scales = Items(energy=by_date, exports=by_date, demand_charge=by_month, fixed_charge=by_month)
-    year = {}
+    year: dict[str, float] = {}
     for side, total in ((WITH_CARS, "bill"), (WITHOUT_CARS, "base_bill")):
         items = {side + item: np.sum(np.asarray(months[side + item])) * by for item, by in scales._asdict().items()}
         year |= items | {total: sum(items.values())}

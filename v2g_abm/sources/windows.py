@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
 from v2g_abm.schema import Number, Settings, Whole
 from v2g_abm.sources.readers.units import DAY_SECONDS
@@ -21,6 +21,7 @@ MOST_PERIODS = 500
 _GROUPS_OF_DAYS = {"all": WEEK, "weekdays": WEEK[:5], "weekends": WEEK[5:]}
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WEEKDAY_OF_EPOCH = 3
+_DATES = TypeAdapter(tuple[datetime.date, ...])
 
 
 def _as_weekdays(value: Any) -> Any:
@@ -46,19 +47,21 @@ def _public_holidays(place: str, year: int) -> tuple[datetime.date, ...]:
     return tuple(holidays.country_holidays(country, subdiv=region or None, years=year))
 
 
-def _known_place(given: Any) -> Any:
+def _place_or_dates(given: Any, _: Any) -> Any:
+    """A fault is told of the form that was given, not of both."""
+    if not isinstance(given, str):
+        return _DATES.validate_python(given)
     try:
-        if isinstance(given, str):
-            _public_holidays(given, 2020)
+        _public_holidays(given, 2020)
     except NotImplementedError:
         raise ValueError(
-            f"no holidays are known for {given!r}; give an ISO 3166 code such as NL or US-CA, or a list of dates"
+            "no holidays are known for that place; give an ISO 3166 code such as NL or US-CA, or a list of dates"
         ) from None
     return given
 
 
 Hour = Annotated[Number, Field(ge=0, le=24), BeforeValidator(_as_hour)]
-Holidays = Annotated[str | tuple[datetime.date, ...], AfterValidator(_known_place)]
+Holidays = Annotated[str | tuple[datetime.date, ...], WrapValidator(_place_or_dates)]
 
 
 class Clock(NamedTuple):
