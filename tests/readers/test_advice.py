@@ -18,6 +18,7 @@ PRICE, LOG = "time,price (EUR/MWh)", "start,end,kWh"
 TWO = ["2023-05-13 00:00Z,0.5", "2023-05-13 01:00Z,0.6"]
 STAY = "2023-04-13 08:00,2023-04-13 16:00"
 ERCOT = "deliveryDate,deliveryHour,deliveryInterval,settlementPoint,settlementPointType,settlementPointPrice,DSTFlag"
+AUTUMN = pd.date_range("2023-10-27", "2023-11-01", freq="h")
 POINTS = ("AA_RN,RN,1", "LZ_X,LZ,2", "LZ_X,LZEW,3")
 
 
@@ -49,7 +50,7 @@ PRICES = [
     (all_day("2021-03-14"), {"timezone": "America/Toronto"}),
     (all_day("2021-10-03"), {"timezone": "Australia/Adelaide"}),
     ([PRICE, *(f"2023-05-13 {hour}:00Z,50" for hour in (0, 6, 17))], {}),
-    ([PRICE, *(f"2023-05-13 {hour}:00Z,50" for hour in (0, 1, 2, 5))], {}),
+    ([PRICE, *(f"2023-05-13 {hour}:00Z,5{hour}" for hour in (0, 1, 2, 5))], {}),
     (["time,price", *TWO], {}),
     ([PRICE, *(row.replace("Z", "") for row in TWO)], {}),
     (["time,DE €/MWh,FR €/MWh", *(f"{row},70" for row in TWO)], {}),
@@ -67,6 +68,8 @@ LOGS = [
     ([LOG, "2023-03-26 02:30,2023-03-26 06:00,5"], BERLIN),
     ([LOG, f"{STAY},5", f"{STAY},5"], {}),
     ([LOG, "2019-11-08 22:00,2019-12-08 06:00,5", "2019-12-08 22:00,2019-08-13 06:00,5"], {}),
+    ([LOG, "2019-11-08 22:00,2019-12-08 06:00,5"], {}),
+    ([LOG, *(f"2019-{day:02}-08 22:00,2019-{day + 1:02}-08 06:00,5" for day in (9, 10, 11))], {}),
     (["start,end,energy", f"{STAY},11500"], {}),
     (["start;end;Wh", "2023-04-13 08:00;2023-04-13 16:00;11.500"], {}),
     (["start,end,AC kWh,DC kWh", f"{STAY},5,11"], {}),
@@ -78,6 +81,7 @@ LOGS = [
 ]
 POWER = [
     (["time,load", *TWO], {}),
+    (["time,kW", *(f"{time},{int(time.hour == 12)}" for time in AUTUMN)], BERLIN),
     (["time,kW,kWh", *(f"{row},1" for row in TWO)], {}),
     (["time,kW", "Feb 28 23:00,1", "Mar 1 00:00,2"], {"year": 2024}),
     (["time,kW", "Feb 28 23:00,1", "Feb 29 00:00,2"], {"year": 2023}),
@@ -88,7 +92,9 @@ CASES = [
     for case in cases
 ]
 # The forms in which a message gives a value for a key.
-GIVES_A_VALUE = r"`\w+: |such as \{|zone of the file's clock, such as|[Ss]et `\w*` to (one of|\w+(, \w+)* or )"
+GIVES_A_VALUE = (
+    r"`(?!prices)\w+: |such as \{|zone of the file's clock, such as|[Ss]et `\w*` to (one of|\w+(, \w+)* or )"
+)
 
 
 def said(read, path, keys):
@@ -146,6 +152,9 @@ def test_every_message_with_an_example_has_a_case(messages):
         (read_prices, ["Hour,EUR/MWh", "1,10.5", "2,20.5"]),
         (read_prices, ["time,note", "2023-05-13 00:00Z,high", "2023-05-13 01:00Z,low"]),
         (read_sessions, ["start,end,card", f"{STAY},A"]),
+        (read_prices, ["time,Load (MW)", *TWO]),
+        (read_sessions, ["start,end,Power (kW),Cost", f"{STAY},5,3"]),
+        (read_sessions, ["start,kWh,Cost", "2023-04-13 08:00,5,3"]),
         (read_sessions, ["start,kWh", "2023-04-13 08:00,5"]),
         (read_sessions, ["duration (h),kWh", "8,5"]),
     ],

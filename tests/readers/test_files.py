@@ -51,6 +51,9 @@ FORMATS = {
     "gzip": lambda: gzip.compress(CSV),
     "zip": lambda: written(zipped),
     "xlsx with a cover": lambda: workbook(About=pd.DataFrame({"Report": ["Made up"]}), Log=LOG),
+    "HTML": lambda: LOG.to_html(index=False).encode(),
+    **{name: lambda name=name: f"Café €\n{CSV.decode()}".encode(name) for name in ("cp1252", "utf-16", "utf-32")},
+    "UTF-16 without a mark": lambda: CSV.decode().encode("utf-16-le"),
     "Parquet": lambda: written(LOG.to_parquet),
     "lines in one cell": lambda: b"".join(b'"%s"\r\n' % line for line in CSV.splitlines()),
     **{
@@ -64,6 +67,18 @@ FORMATS = {
 def test_formats(sessions, form):
     table = sessions(FORMATS[form]()).table
     assert table.to_numpy().tolist() == LOG.assign(Wh=LOG.Wh / 1000).to_numpy().tolist()
+
+
+def test_a_web_pages_cells_stay_as_written(sessions):
+    page = [
+        '<?xml version="1.0" encoding="utf-8"?><html><table><tr><td colspan=4>Sessions',
+        "<tr><th>Site<th>Start<th>End<th>Energy<br>(kWh)",
+        "<tr><td rowspan=2>007<td>2023-04-13 08:00<td>2023-04-13 16:00<td>1,500",
+        "<tr><td>2023-04-14 08:00<td>2023-04-14 16:00<td>11,5",
+    ]
+    log = sessions(page, where={"Site": "007"})
+    assert log.table.energy_kwh.tolist() == [1.5, 11.5]
+    assert log.reading.facts["where Site"] == "'007'"
 
 
 def test_several_sheets_need_a_choice(sessions):

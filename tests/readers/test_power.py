@@ -86,7 +86,7 @@ HOURS = [f"2024-05-01 {hour:02}:00,{hour}" for hour in range(24)]
         (["time,kW", *HOURS], {"unit": "kWh"}, "is in kW"),
         (["time,kW", *HOURS], {"year": 2017}, "have their own"),
         (["time,kW", *HOURS], {"gaps": "hold"}, "not an option"),
-        (["time,Sun (W/m2)", *HOURS], {}, "names no unit"),
+        (["time,Sun (W/m2)", *HOURS], {}, "irradiance"),
     ],
 )
 def test_refusals(saved, lines, keys, message):

@@ -76,10 +76,11 @@ def test_load_and_solar_files(name, count, hours, kwh, peak_kw, peak):
     assert (kw.sum() * hours, kw.max()) == (pytest.approx(kwh, rel=1e-5), pytest.approx(peak_kw, rel=1e-4))
 
 
-def test_swapped_days_and_months_are_noticed():
-    (warning,) = load_sessions(SessionFile(file=DATA / "sessions" / PERTH)).reading.warnings[:1]
-    assert "swapped" in warning
-    assert "unswap_dates" in warning
+def test_swapped_days_and_months_are_swapped_back():
+    path = DATA / "sessions" / PERTH
+    log = load_sessions(SessionFile(file=path))
+    assert log.table.equals(load_sessions(SessionFile(file=path, unswap_dates=True)).table)
+    assert "swapped" in log.reading.warnings[0]
 
 
 def test_a_file_of_several_nodes_lists_them():

@@ -30,6 +30,7 @@ ONE_SESSION = {
         "Plug in,Charge end,Plug out,kWh",
         "2023-04-13 08:00,2023-04-13 10:00,2023-04-13 16:00,11.5",
     ],
+    "parked after charging": ["Start,Charge end,Parking time (h),kWh", "2023-04-13 08:00,2023-04-13 10:00,8,11.5"],
     "meter readings": ["start,stop,meter start (Wh),meter stop (Wh)", f"{TIMES},100000,111500"],
     "UTC in the header": ["UTCStart,UTCStop,kWh", "2023-04-13 06:00,2023-04-13 14:00,11.5"],
     "zone columns": ["Start,Start Time Zone,End,End Time Zone,kWh", "4/12/2023 23:00,PDT,4/13/2023 14:00,UTC,11.5"],
@@ -54,6 +55,14 @@ def test_stays_are_elapsed_time_across_clock_changes(sessions):
 def test_an_overnight_stay_shows_the_date_order(sessions):
     assert hours(sessions([HEADER, "06/09/2018 22:00,07/09/2018 06:00,5"])) == [8]
     assert hours(sessions([HEADER, "09/06/2018 22:00,09/07/2018 06:00,5"])) == [8]
+
+
+def test_swapped_days_and_months_are_swapped_back_where_the_file_proves_it(sessions):
+    nights = [f"2019-{day:02}-08 22:00,2019-{day + 1:02}-08 06:00,5" for day in (9, 10, 11)]
+    assert hours(sessions([HEADER, *nights], warns="was read as 2019-08-09")) == [8, 8, 8]
+    assert min(hours(sessions([HEADER, *nights], unswap_dates=False))) > 600
+    # One long stay proves nothing.
+    assert hours(sessions([HEADER, nights[0]], warns="was read as written")) == [30 * 24 - 16]
 
 
 def test_every_dropped_row_is_counted(sessions):
@@ -86,7 +95,7 @@ def test_a_drivers_first_statement_is_read(sessions):
         ([HEADER, ROW, "2023-04-13 09:00,2023-04-14,5"], "counted as midnight"),
         ([HEADER, "2023-03-26 02:30,2023-03-26 06:00,5"], "the clock change skips"),
         ([HEADER, *(f"2023-04-13 01:{minute:02},2023-04-13 12:00,5" for minute in range(30))], "AM and PM"),
-        (["Start,Charge end,Parking time (h),kWh", f"{TIMES},12,5"], "`duration_column`"),
+        (["Start,End,Parking time (h),kWh", f"{TIMES},12,5"], "`duration_column`"),
         (["Start,Charging time,kWh", "2023-04-13 08:00,01:00:00,5"], "cars stayed longer"),
         ([f"{HEADER},export", f"{ROW},May", f"{ROW},June"], "counted twice"),
         ([f"{HEADER},UTC offset", f"{ROW},-5"], "was not used"),
@@ -104,7 +113,7 @@ def test_doubtful_logs_warn(sessions, lines, warning):
         (["start,end,energy", f"{TIMES},11500"], "names no unit", {"energy_unit": "Wh"}),
         (["start;end;Wh", "2023-04-13 08:00;2023-04-13 16:00;11.500"], "thousands", {"decimal": ","}),
         (["start,end,AC kWh,DC kWh", f"{ROW},11"], "'AC kWh', 'DC kWh'", {"energy_column": "dc kwh"}),
-        (["start,end,Power (kW)", ROW], "gives the energy", {"energy_column": 3}),
+        (["start,end,amount", ROW], "gives the energy", {"energy_column": 3}),
         (["start,duration,kWh", "2023-04-13 08:00,480,5"], "without a unit", {"duration_unit": "minutes"}),
         (["start,duration,kWh", "2023-04-13 08:00,35:10,5"], "minutes and seconds", {"duration_unit": "minutes"}),
         (["Start (UTC),End,kWh", ROW], "names a zone", {"clock_timezone": "UTC"}),

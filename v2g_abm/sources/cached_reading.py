@@ -1,7 +1,8 @@
 """Reads the file that a block of a config names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -20,8 +21,15 @@ def read_cached(
     """
     spec = source.model_dump_json(include=set(keys.model_fields))
     status = source.file.stat() if source.file.is_file() else None
-    try:
+    with naming_the_block(keys, block):
         return _read(load, keys, spec, more, status and (status.st_mtime_ns, status.st_size))
+
+
+@contextmanager
+def naming_the_block(keys: type[TableFile], block: str) -> Iterator[None]:
+    """Name the `keys` in the message of any `InputError` as keys of `block`."""
+    try:
+        yield
     except InputError as error:
         raise InputError(re.sub(rf"`({'|'.join(keys.model_fields)})\b(?=[`:])", rf"`{block}.\1", str(error))) from None
 

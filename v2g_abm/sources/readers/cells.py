@@ -49,7 +49,12 @@ _CLOCK = (
     r"(?: ?(?P<half>[ap])\.? ?m\.?| ?uhr| ?uur| ?h)?"
 )
 OFFSET = r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<offset_hours>\d\d?)(?::?(?P<offset_minutes>\d\d))?"
-_ZONE = rf"(?: ?\(?{OFFSET}\)?(?: ?[\[(].*[\])]| [a-z]{{3,4}})?| ?\(?(?P<label>z|[a-z]{{2,5}}|[a-z]+/[\w/-]+)\)?)?"
+# In "CEST+0200" the offset is the one that counts.
+_NAME_OF_OFFSET = r"(?:[a-z]{3,4} ?(?=[-+]\d{4}|\+\d\d:))?"
+_ZONE = (
+    rf"(?: ?\(?{_NAME_OF_OFFSET}{OFFSET}\)?(?: ?[\[(].*[\])]| [a-z]{{3,4}})?"
+    r"| ?\(?(?P<label>z|[a-z]{2,5}|[a-z]+/[\w/-]+)\)?)?"
+)
 _DATES = (
     r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)[.日]?",
     rf"(?P<day_or_month>\d\d?)(?P<mark>[-/.]) ?(?P<month_or_day>\d\d?)[-/.] ?{_YEAR}\.?",
@@ -62,7 +67,7 @@ _TIMES = [
     for pattern in (
         *(rf"{_WEEKDAY}{date}(?:(?:[t_:]|,? +(?:at |um |om |à |klo |kl\.? |- )?){_CLOCK}{_ZONE})?" for date in _DATES),
         rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>\d{{4}})",
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[t _](?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)?" + _ZONE,
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[t _:](?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d)?" + _ZONE,
         rf"(?=\d\d?(?:[:h]| ?[ap]\.?m)){_CLOCK}{_ZONE}",
     )
 ]

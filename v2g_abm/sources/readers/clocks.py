@@ -10,12 +10,15 @@ import pandas as pd
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words, zones
 from v2g_abm.sources.readers.cells import Kind
-from v2g_abm.sources.readers.instants import HOUR, NEVER, Instants, localize
+from v2g_abm.sources.readers.instants import DAY, HOUR, NEVER, Instants, in_zone, localize
 from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.settings import TableFile
-from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
+from v2g_abm.sources.readers.stamps import Stamps, as_timedelta, read_stamps
 from v2g_abm.sources.readers.table import Table
+from v2g_abm.sources.readers.time_columns import local_twin
 from v2g_abm.sources.readers.zones import NamedZone, zone_of
+
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Clock:
         """Which rows have a time, and an offset or a zone for it."""
         return (~np.isnan(self.offset) | (self.zone is not None)) & ~np.isnat(wall)
 
+    def advice(self, skipped: np.ndarray) -> str:
+        """What to do about times that this clock skips."""
+        return zones.other_clocks_advice(self.zone or dt.UTC, skipped[0].item().year, may_be_utc=not self.from_header)
+
     def instants(self, wall: np.ndarray) -> Instants:
         """Without any zone, wall clocks are returned as they are."""
         fixed = ~np.isnan(self.offset)
@@ -48,7 +55,10 @@ class Clocks:
         self, table: Table, spec: TableFile, fallback: str | None = None, customary: NamedZone | None = None
     ) -> None:
         """`customary` is the zone that such files have without saying so. `fallback` is the last resort."""
-        self._table, self._spec, self._fallback, self._customary = table, spec, fallback, customary
+        self._table = table
+        self._spec = spec
+        self._fallback = fallback
+        self._customary = customary
         self._zone_columns = [name for name in table.names if words.says(name, words.ZONE) and table.sample(name)]
         self._in_file = self._places_in_file()
         if len(self._in_file) == 1 and spec.timezone not in (None, *self._in_file):
@@ -68,6 +78,8 @@ class Clocks:
         offset = np.where(np.isnan(stamps.offset), offset, stamps.offset)
         if not (np.isnan(offset) & ~np.isnat(wall)).any():
             return Clock(offset, None, "the offsets in the file")
+        if twin := self._twin_that_shows_utc(stamps, wall):
+            return Clock(offset, dt.UTC, f"UTC, as column {quoted(twin)} shows", from_header=True)
         if self._spec.clock_timezone:
             return Clock(offset, zone_of(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
         if named := zones.zone_named_in(" ".join(columns), self.local):
@@ -89,9 +101,12 @@ class Clocks:
                 break
         if not (np.isnan(offset) & ~np.isnat(wall)).any():
             return Clock(offset, None, source)
-        if region is None and (named := self._zone_in_notes()):
+        named = None if region else self._zone_in_notes()
+        if named and not (named.label == "UTC" and words.says(columns[-1], words.LOCAL)):
             self._warn_if_summer_time_is_likely(named, wall)
             return Clock(offset, named.zone, f"{named.label}, as the text above the table says")
+        if (offset == 0).any() and not np.nan_to_num(offset).any() and not region:
+            self._refuse_half_in_utc(stamps.column, np.isnan(offset) & ~np.isnat(wall))
         for zone, why in (
             (region or next(iter(self._in_file), None), "as the file says"),
             (self.local, "as given"),
@@ -100,6 +115,41 @@ class Clocks:
             if zone:
                 return Clock(offset, zone_of(zone), f"{zone}, {why}")
         return Clock(offset, None, "wall clocks in an unknown zone")
+
+    def _twin_that_shows_utc(self, stamps: Stamps, wall: np.ndarray) -> str | None:
+        """A column that gives the same times by the local clock, if they differ as those of UTC do."""
+        twin = local_twin(self._table, stamps.column)
+        if twin is None or self._customary or zones.zone_named_in(stamps.column, self.local):
+            return None
+        local = read_stamps(self._table, twin)
+        both = ~np.isnat(wall) & ~np.isnan(local.seconds)
+        ahead = as_timedelta(local.seconds - stamps.seconds)[both]
+        if not ahead.any():
+            return None
+        place = self.local or self._fallback
+        if place:
+            offsets = in_zone(wall[both], place).tz_localize(None).to_numpy() - wall[both]
+            agree = (ahead - offsets) % DAY == np.timedelta64(0)
+            if agree.mean() > _MOSTLY:
+                if self._spec.clock_timezone not in (None, "UTC"):
+                    raise InputError(
+                        f"column {quoted(stamps.column)} is in UTC, as column {quoted(twin)} shows. "
+                        "Remove `clock_timezone`."
+                    )
+                return twin
+        if self._spec.clock_timezone:
+            return None
+        raise InputError(
+            f"column {quoted(stamps.column)} is not on the local clock, since column {quoted(twin)} has other times. "
+            "Set `timezone` to the zone of the second, or `clock_timezone` to that of the first."
+        )
+
+    def _refuse_half_in_utc(self, column: str, unmarked: np.ndarray) -> None:
+        if (self.local or self._fallback) not in (None, "UTC"):
+            raise InputError(
+                f"{self._table.cite(column, unmarked)} names no zone, though other times are in UTC. "
+                "Set `clock_timezone` to the zone of those that name none."
+            )
 
     def _refuse_false_friend(self, named: NamedZone, column: str) -> None:
         """Outside America, "PT" may be Portugal, and "est" an estimate."""

@@ -95,25 +95,44 @@ def long_gaps(dates: np.ndarray) -> int:
     return int((np.diff(np.unique(dates[~np.isnat(dates)])) > MONTH_LIKE).sum())
 
 
-def check_for_swap(
-    table: Table, stamps: Stamps, order: str | None, unswapped: bool, odd_stays: tuple[int, int] = (0, 0)
-) -> None:
-    """`odd_stays` counts the stays of about a month or more: as written, and with days and months swapped back."""
-    if unswapped:
+def needs_unswapping(
+    table: Table, stamps: Stamps, order: str | None, given: bool | None, odd_stays: tuple[int, int] = (0, 0)
+) -> bool:
+    """Whether to swap days and months back: as the user says, or else where the file proves it.
+
+    `odd_stays` counts the stays of about a month or more: as written, and with days and months swapped back.
+    """
+    unswap = _looks_swapped(table, stamps, order, odd_stays) if given is None else given
+    if unswap:
         table.findings.facts["dates"] = "day and month swapped back wherever the day is 12 or less"
-        return
-    dates, swapped = stamps.dates(order), stamps.dates(order, unswap=True)
-    if odd_stays[0] > 2 * odd_stays[1]:
-        evidence = f"that makes {counted(odd_stays[0], 'stay')} run over a month, or backwards"
-    elif long_gaps(dates) >= 2 * long_gaps(swapped) + 2 and odd_stays[1] <= odd_stays[0]:
+    return unswap
+
+
+def _looks_swapped(table: Table, stamps: Stamps, order: str | None, odd_stays: tuple[int, int]) -> bool:
+    dates = stamps.dates(order)
+    swapped = stamps.dates(order, unswap=True)
+    changed = (dates != swapped) & ~np.isnat(dates)
+    odd, odd_if_swapped = odd_stays
+    if not changed.any():
+        return False
+    breaks_stays = odd > 2 * odd_if_swapped
+    scatters = long_gaps(dates) >= 2 * long_gaps(swapped) + 2 and odd_if_swapped <= odd
+    if breaks_stays:
+        evidence = f"that makes {counted(odd, 'stay')} run over a month, or backwards"
+    elif scatters:
         evidence = "that scatters consecutive days over the months"
     else:
-        return
-    changed = (dates != swapped) & ~np.isnat(dates)
-    if not changed.any():
-        return
-    table.findings.warn(
-        f"days and months look swapped wherever the day is 12 or less: {evidence}. {table.cite(stamps.column, changed)}"
-        f" may be {swapped[changed][0].astype('datetime64[D]')}. The dates were read as written. "
-        "Set `unswap_dates: true` to swap them back."
-    )
+        return False
+    # A long stay or two may be real. So may a file of the first of each month, but it has no days after the 12th.
+    has_later_days = bool((dates - dates.astype("datetime64[M]") >= 12 * DAY).any())
+    is_proof = odd > 2 * odd_if_swapped + 2 or (scatters and (breaks_stays or has_later_days))
+    cell = table.cite(stamps.column, changed)
+    sign = f"days and months look swapped wherever the day is 12 or less: {evidence}. {cell}"
+    other = swapped[changed][0].astype("datetime64[D]")
+    if is_proof:
+        table.findings.warn(
+            f"{sign} was read as {other}. If the dates are right as written, set `unswap_dates: false`."
+        )
+    else:
+        table.findings.warn(f"{sign} was read as written. If it is really {other}, set `unswap_dates: true`.")
+    return is_proof

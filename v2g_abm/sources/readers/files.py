@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
+from bs4 import UnicodeDammit
 
 from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import limits
@@ -24,14 +24,6 @@ _COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-# UTF-32's little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SAMPLE_BYTES = 100_000
 
 
 def read_bytes(path: Path) -> bytes:
@@ -77,28 +69,10 @@ def _unzip(data: bytes) -> bytes:
 
 def as_utf8(data: bytes) -> tuple[bytes, str]:
     """Text in any usual encoding as UTF-8 with plain line feeds, and the name of that encoding."""
-    encoding = _encoding(data)
-    if encoding != "utf-8":
-        data = data.decode(encoding, errors="replace").encode()
+    text = UnicodeDammit(data, user_encodings=["utf-8", "cp1252"])
+    data = (text.unicode_markup or "").encode()
     data = data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")
     if re.search(rb"[\x01-\x08]", data[:1000]) or data.startswith(b"%PDF"):
         raise InputError("it is not a table. Save it as CSV, xlsx, Parquet or JSON.")
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), encoding
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    head = data[:1000]
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        if not data.isascii():
-            data.decode()
-    except UnicodeDecodeError as error:
-        sample = data[max(0, error.start - 100) : error.start + _SAMPLE_BYTES]
-        # Detectors misjudge a few lone accents, so they are asked only about whole words in another script.
-        guess = charset_normalizer.from_bytes(sample).best() if re.search(rb"[\x80-\xff]{4}", sample) else None
-        return guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1252"
-    return "utf-8"
+    data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data, text.original_encoding or "utf-8"

@@ -31,7 +31,7 @@ def cell_text(value: Any) -> str:
     """A typed value as text that reads back to the same value."""
     if isinstance(value, str):
         return value.strip()
-    if value is None:
+    if value is None or value != value:
         return ""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else re.sub(LOOKS_GROUPED, r"\g<1>0", repr(value))

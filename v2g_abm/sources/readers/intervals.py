@@ -10,17 +10,19 @@ from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.instants import MINUTE, in_zone
 from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.series_times import SeriesTimes
-from v2g_abm.sources.readers.settings import SeriesFile
+from v2g_abm.sources.readers.settings import PowerFile, SeriesFile
 from v2g_abm.sources.readers.steps import infer_lengths, lengths_until_next
 from v2g_abm.sources.readers.table import Table
-from v2g_abm.sources.readers.zones import standard_time_advice
 
 TIME = "%Y-%m-%d %H:%M%z"
 
 
-def read_intervals(table: Table, spec: SeriesFile, times: SeriesTimes, column: str, values: np.ndarray) -> pd.DataFrame:
+def read_intervals(
+    table: Table, spec: SeriesFile, times: SeriesTimes, columns: tuple[str, ...], values: np.ndarray
+) -> pd.DataFrame:
     """The `start`, `end` and `value` of each row that has them, in order, in the zone of `times`."""
-    timed, valued = ~np.isnat(times.instant), ~np.isnan(values)
+    timed = ~np.isnat(times.instant)
+    valued = ~np.isnan(values)
     if not (timed & valued).any():
         raise InputError(f"no row has both a time and a {spec.noun}. Check `time_column` and `column`.")
     length = _lengths(spec, times, timed)
@@ -30,7 +32,7 @@ def read_intervals(table: Table, spec: SeriesFile, times: SeriesTimes, column: s
     table.findings.drop(f"no {spec.noun}", (~valued).sum())
     table.findings.drop("no time", (~timed & valued).sum())
     table.findings.drop(f"same time and {spec.noun} as an earlier row", (timed & valued).sum() - len(rows))
-    _refuse_overlaps(table, spec, rows, times, column)
+    _refuse_overlaps(table, spec, rows, times, columns)
     rows = rows.reset_index(drop=True)
     if spec.holds:
         rows["end"] = rows.start.shift(-1).fillna(rows.end)
@@ -57,13 +59,21 @@ def find_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     return between[between.end > between.start]
 
 
-def clock_change_advice(gaps: pd.DataFrame) -> str:
-    """Advice if a gap is a pass of autumn's repeated hour, which a file in winter time all year seems to lack."""
-    hour, zone = pd.Timedelta(hours=1), gaps.start.dt.tz
-    lone = gaps[gaps.end - gaps.start == hour]
-    if zone is None or not any((start - hour).utcoffset() > end.utcoffset() for start, end in lone.to_numpy()):
-        return ""
-    return f" An hour is missing at the clock change. {standard_time_advice(zone, lone.start.iloc[0].year)}"
+def autumn_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """The gaps that are a pass of autumn's repeated hour."""
+    hour = pd.Timedelta(hours=1)
+    gaps = find_gaps(rows)
+    gaps = gaps[gaps.end - gaps.start == hour]
+    return gaps[_offsets(gaps.start - hour) > _offsets(gaps.end)]
+
+
+def keeps_summer_time(rows: pd.DataFrame) -> bool:
+    """Whether the rows run unbroken over a spring's clock change, as only those on the local clock can."""
+    return bool((_offsets(rows.end) > _offsets(rows.start)).any())
+
+
+def _offsets(times: pd.Series) -> pd.Series:
+    return times.dt.tz_localize(None) - times.dt.tz_convert(None)
 
 
 def _lengths(spec: SeriesFile, times: SeriesTimes, timed: np.ndarray) -> np.ndarray:
@@ -78,7 +88,9 @@ def _lengths(spec: SeriesFile, times: SeriesTimes, timed: np.ndarray) -> np.ndar
     return infer_lengths(instant, times.at_end, may_hold="gaps" in type(spec).model_fields and not times.at_end)
 
 
-def _refuse_overlaps(table: Table, spec: SeriesFile, rows: pd.DataFrame, times: SeriesTimes, column: str) -> None:
+def _refuse_overlaps(
+    table: Table, spec: SeriesFile, rows: pd.DataFrame, times: SeriesTimes, columns: tuple[str, ...]
+) -> None:
     overlaps = np.flatnonzero(rows.start.to_numpy()[1:] < rows.end.to_numpy()[:-1])
     if not overlaps.size:
         return
@@ -87,14 +99,15 @@ def _refuse_overlaps(table: Table, spec: SeriesFile, rows: pd.DataFrame, times: 
     # While series are mixed, the order of rows can't tell the passes of the repeated hour apart.
     sure = rows[~times.repeated[rows.index]]
     rows = sure if sure.start.duplicated().any() else rows
-    if names := _series_columns(table, rows, {column, *times.columns}):
+    if names := _series_columns(table, rows, {*columns, *times.columns}):
         cells = pd.DataFrame({name: table.text(name).iloc[rows.index] for name in names})
         options = "; ".join(f"{quoted(name)}: {listed(sorted(cells[name].unique()))}" for name in names)
         # One row's values surely occur together, and JSON reads the same in a config and in Python.
         example = json.dumps(cells.iloc[0].to_dict(), ensure_ascii=False)
+        parts = " If each is only a part of the whole, give each a column of its own, and list those in `column`."
         raise InputError(
             f"{problem}, so it holds several series. Pick one with `where`, such as {example}. The choices are "
-            f"{options}."
+            f"{options}.{parts if isinstance(spec, PowerFile) else ''}"
         )
     raise InputError(
         f"{problem}. Remove the wrong row. If the clock changes there, set `timezone` or `clock_timezone` to the zone "

@@ -13,6 +13,7 @@ from v2g_abm.sources.readers.reading import listed, quoted
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import missing_column, only_fit
+from v2g_abm.sources.readers.unit_labels import units_beside
 from v2g_abm.sources.readers.units import KWH_IN, PriceUnit
 
 # The typical price of a kWh, in currencies worth about a dollar.
@@ -38,7 +39,8 @@ def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ..
             fits = []
     if name := only_fit(table, fits, "the price", "column"):
         return name
-    raise missing_column(table, "no column of numbers gives a price", "`column`", numbers)
+    others = [name for name in numbers if not words.says(name, _SOMETHING_ELSE)]
+    raise missing_column(table, "no column of numbers gives a price", "`column`", others)
 
 
 def names_a_price(name: str) -> bool:
@@ -52,7 +54,8 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     in_header = PriceUnit.named_in(name)
     given = PriceUnit.named_in(spec.unit or "")
     numbers = read_numbers(table, name, spec.decimal, below_thousand=(in_header.per or given.per) == "kWh")
-    sources = [in_header, PriceUnit.named_in(numbers.unit), PriceUnit.named_in(_unit_columns(table))]
+    beside = _unit_columns(table, name, header_has_unit=bool(in_header.per))
+    sources = [in_header, PriceUnit.named_in(numbers.unit), PriceUnit.named_in(beside)]
     if not any(unit.per for unit in sources) and not given.per:
         sources.append(PriceUnit.named_in(" ".join(_units_in_notes(table))))
     source = "as the file says" if any(unit.per for unit in sources) else "as given"
@@ -84,15 +87,14 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     return prices
 
 
-def _unit_columns(table: Table) -> str:
+def _unit_columns(table: Table, name: str, header_has_unit: bool) -> str:
     """What columns such as "Currency" and "Unit" say."""
-    said = []
-    for name in table.of_kind(Kind.TEXT):
-        if words.says(name, words.UNIT):
-            values = [cell for cell in table.text(name).unique() if cell]
-            if len(set(map(PriceUnit.named_in, values))) > 1:
-                raise InputError(f"column {quoted(name)} mixes {listed(values)}. Pick one with `where`.")
-            said += values[:1]
+    said = units_beside(table, name, header_has_unit)
+    units = [PriceUnit.named_in(cell) for cell in said]
+    amounts = {(unit.per, unit.hundredths) for unit in units if unit.per}
+    currencies = {unit.currency for unit in units if unit.currency}
+    if len(amounts) > 1 or len(currencies) > 1:
+        raise InputError(f"the prices in column {quoted(name)} mix the units {listed(said)}. Pick one with `where`.")
     return " ".join(said)
 
 

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.intervals import TIME, clock_change_advice, find_gaps, hours_of, read_intervals
+from v2g_abm.sources.readers.intervals import TIME, autumn_gaps, find_gaps, hours_of, keeps_summer_time, read_intervals
 from v2g_abm.sources.readers.numbers import warn_of_placeholders
 from v2g_abm.sources.readers.price_columns import find_price_column, read_price_per_kwh
 from v2g_abm.sources.readers.reading import Reading, counted, naming_the_file, quoted
-from v2g_abm.sources.readers.series_times import find_time_columns, read_series_times
+from v2g_abm.sources.readers.series_times import SeriesTimes, find_time_columns, read_series_times
 from v2g_abm.sources.readers.settings import PriceFile
 from v2g_abm.sources.readers.table import Table, read_table
 from v2g_abm.sources.readers.time_forms import join_date_parts
 from v2g_abm.sources.readers.wide import stack_time_columns
+from v2g_abm.sources.readers.zones import other_clocks_advice
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,16 @@ def load_prices(spec: PriceFile, default_timezone: str | None = None) -> PriceSe
         if np.isnan(prices).all():
             raise InputError(f"column {quoted(column)} has no prices. Set `column` to another.")
         times = read_series_times(table, spec, (time, end), prices, default_timezone)
-        rows = read_intervals(table, spec, times, column, prices)
+        rows = read_intervals(table, spec, times, (column,), prices)
         warn_of_placeholders(table, column, spec.noun)
-        _record_totals(table, spec, rows)
+        _record_totals(table, spec, rows, times)
     return PriceSeries(rows.rename(columns={"value": "price_per_kwh"}), table.findings.finish())
 
 
-def _record_totals(table: Table, spec: PriceFile, rows: pd.DataFrame) -> None:
-    price, hours, gaps = rows.value, hours_of(rows), find_gaps(rows)
+def _record_totals(table: Table, spec: PriceFile, rows: pd.DataFrame, times: SeriesTimes) -> None:
+    price = rows.value
+    hours = hours_of(rows)
+    gaps = find_gaps(rows)
     mean = np.average(price, weights=hours)
     held = f"each price is held until the next, at most for {hours.max():g} hours"
     table.findings.facts |= {
@@ -54,8 +57,22 @@ def _record_totals(table: Table, spec: PriceFile, rows: pd.DataFrame) -> None:
         "gaps": held if spec.holds else f"{len(gaps):,}",
     }
     if len(gaps):
-        advice = clock_change_advice(gaps) or " If each price lasts until the next, set `gaps: hold`."
+        advice = _gap_advice(rows, times)
         table.findings.warn(
             f"the prices have {counted(len(gaps), 'gap')}, {hours_of(gaps).sum():g} hours in all, first from "
             f"{gaps.start.iloc[0]:{TIME}} to {gaps.end.iloc[0]:{TIME}}. Nothing was filled in.{advice}"
         )
+
+
+def _gap_advice(rows: pd.DataFrame, times: SeriesTimes) -> str:
+    autumn = autumn_gaps(rows)
+    if len(autumn) and times.repeated.any() and not keeps_summer_time(rows):
+        change = autumn.start.iloc[0]
+        return (
+            f" An hour is missing at the clock change. {other_clocks_advice(change.tz, change.year)} If it is the "
+            "local clock, add a row for that hour."
+        )
+    # A file that repeats a price doesn't list only the changes, so its gaps are lost prices.
+    if (rows.value.diff() == 0).any():
+        return " Add the missing prices, or leave out those dates."
+    return " If the file lists a price only where it changes, set `gaps: hold`."

@@ -1,7 +1,7 @@
 """The readers as users call them from Python."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeVar
 
@@ -9,9 +9,10 @@ import pandas as pd
 from pydantic import ValidationError
 
 from v2g_abm.errors import DataWarning, InputError
-from v2g_abm.sources.readers.power import load_power
+from v2g_abm.sources.readers.intervals import find_gaps
+from v2g_abm.sources.readers.power import load_power, refuse_gaps
 from v2g_abm.sources.readers.prices import load_prices
-from v2g_abm.sources.readers.reading import Reading
+from v2g_abm.sources.readers.reading import Reading, naming_the_file
 from v2g_abm.sources.readers.sessions import load_sessions
 from v2g_abm.sources.readers.settings import PowerFile, PriceFile, SessionFile, TableFile
 
@@ -55,7 +56,7 @@ def read_prices(
 def read_power(
     path: str | PathLike[str],
     timezone: str | None = None,
-    column: str | int | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     year: int | None = None,
     unit: str | None = None,
     **keys: Any,
@@ -65,7 +66,10 @@ def read_power(
     A file without years is a typical one, on standard time, and gets the dates of `year`. The index is naive if
     neither `timezone` nor the file gives a zone. `keys` are the other fields of `PowerFile`, such as `stamps`.
     """
-    series = load_power(_spec(PowerFile, file=path, timezone=timezone, column=column, year=year, unit=unit, **keys))
+    spec = _spec(PowerFile, file=path, timezone=timezone, column=column, year=year, unit=unit, **keys)
+    series = load_power(spec)
+    with naming_the_file(spec.file):
+        refuse_gaps(find_gaps(series.table))
     power = series.table.set_index("start").kw
     _pass_on(series.reading, power)
     return power

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from v2g_abm.sources.readers.words import plain
+from v2g_abm.sources.readers.zones import NamedZone, zone_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Layout:
     # The column that numbers the hours, if `time` holds only dates.
     hour: str = ""
     other: str = ""
+    holds: Literal["prices", "sessions", "load", "solar"] = "prices"
     # Of the `value` column.
     unit: str = ""
     # These two hold for the times in `time` and `hour`. Hours that count from 1 are ends.
@@ -30,6 +32,13 @@ class Layout:
     # How autumn's repeated hour is marked: by a column that is true in its second pass, or as hour 25.
     repeat_flag: str = ""
     repeats_as_25: int | None = None
+    # Whether a time such as 09:10 is that of a measurement, which stands for the hour in which it lies.
+    within_hours: bool = False
+
+    @property
+    def clock(self) -> NamedZone | None:
+        """The zone of the publisher's own times, if it is known."""
+        return NamedZone(zone_of(self.zone), f"{self.zone}, as {self.publisher} publishes them") if self.zone else None
 
 
 _UNIT_AT_THE_END = r"( ([$€]|usd|aud|cad|eur|per|[km]wh))+$"
@@ -70,8 +79,20 @@ LAYOUTS = (
     Layout("Nord Pool", "deliverystart", "entryperarea.+", unit="MWh"),
     Layout("NYISO", "timestamp", "lbmp.*", other="ptid", unit="USD/MWh", zone="America/New_York"),
     Layout("PJM", "datetimebeginning(utc|ept)", "totallmp(da|rt)", unit="USD/MWh"),
-    Layout("EnergyPlus", "datetime", "electricityfacility.*(hourly|timestep)", stamps="end"),
-    Layout("PVWatts", "month", "acsystemoutput.*", hour="hour"),
+    Layout("EnergyPlus", "datetime", "electricityfacility.*(hourly|timestep)", holds="load", stamps="end"),
+    Layout("NEM12", "start", "netimport", other="nmi", holds="load", zone="Australia/Brisbane"),
+    Layout("PVWatts", "month", "acsystemoutput.*", hour="hour", holds="solar"),
+    Layout("PVGIS", "time", "p", other="hsun", holds="solar", unit="W", zone="UTC", within_hours=True),
+    Layout("Renewables.ninja", "time", "electricity", other="localtime", holds="solar", unit="kW", zone="UTC"),
+    Layout(
+        "OCPI",
+        "startdatetime",
+        "totalenergy|kwh",
+        other="auth(method|id)|cdrtoken.*|chargingperiods.*",
+        holds="sessions",
+        unit="kWh",
+        zone="UTC",
+    ),
 )
 
 
@@ -85,11 +106,10 @@ def matching(names: Iterable[str], pattern: str) -> list[str]:
     ]
 
 
-def layout_of(names: list[str]) -> Layout:
-    """The layout that has these columns, or `UNKNOWN`."""
+def layout_of(names: list[str], series: bool) -> Layout:
+    """The layout of a series, or else of a log, that has these columns. `UNKNOWN` if there is none."""
     for layout in LAYOUTS:
-        if all(
-            matching(names, pattern) for pattern in (layout.time, layout.value, layout.hour, layout.other) if pattern
-        ):
+        patterns = filter(None, (layout.time, layout.value, layout.hour, layout.other))
+        if series == (layout.holds != "sessions") and all(matching(names, pattern) for pattern in patterns):
             return layout
     return UNKNOWN

@@ -1,6 +1,5 @@
 """The time of each row of a series: of prices, or of power."""
 
-import datetime as dt
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
 from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.clocks import Clock, Clocks
-from v2g_abm.sources.readers.date_order import check_for_swap, decide_order, long_gaps
+from v2g_abm.sources.readers.date_order import decide_order, long_gaps, needs_unswapping
 from v2g_abm.sources.readers.instants import DAY, HOUR, MINUTE, NEVER
 from v2g_abm.sources.readers.periods import Periods, find_counter, read_periods
 from v2g_abm.sources.readers.publishers import matching
@@ -28,7 +27,7 @@ from v2g_abm.sources.readers.time_columns import (
 )
 from v2g_abm.sources.readers.time_forms import range_sides, rewrite_times
 from v2g_abm.sources.readers.units import SECONDS_IN
-from v2g_abm.sources.readers.zones import NamedZone, standard_time_advice, zone_of
+from v2g_abm.sources.readers.zones import NamedZone
 
 _NO_TIME = np.timedelta64(0, "us")
 # Up to this share of the ends, or two of them, may be slips of the publisher's.
@@ -109,15 +108,18 @@ def read_series_times(
 ) -> SeriesTimes:
     """Read the `columns` that `find_time_columns` found. The zones are as for `Clocks`."""
     time, end = columns
-    spec, layout = _with_layout(table, spec, time), table.layout
+    spec = _with_layout(table, spec, time)
+    layout = table.layout
     if layout.zone and _is_publishers(table, time):
-        customary = NamedZone(zone_of(layout.zone), f"{layout.zone}, as {layout.publisher} publishes them")
+        customary = layout.clock
     zones = Clocks(table, spec, fallback_zone, customary)
     periods = read_periods(table, time[1], spec) if len(time) == 2 and table.kind(time[1]) is Kind.NUMBER else None
     stamps = _period_stamps(table, time[0], periods) if periods else read_moment(table, time)
     end_stamps = read_moment(table, end) if end and not periods else None
-    order = _date_order(table, spec, zones, time, stamps, end_stamps)
-    wall = stamps.wall(order, spec.unswap_dates)
+    order, unswap = _date_order(table, spec, zones, time, stamps, end_stamps)
+    wall = stamps.wall(order, unswap)
+    if layout.within_hours and _is_publishers(table, time) and _usual_step(wall) == HOUR:
+        wall = wall.astype("datetime64[h]").astype(wall.dtype)
     table.report_unreadable(time[0], stamps.written & np.isnat(wall), "a date and time")
     clock = zones.of(stamps, time, wall, words.END)
     has_zone = _has_zone(table, time[0], clock, wall, needs_zone)
@@ -130,7 +132,7 @@ def read_series_times(
     at_end = not periods and not end_stamps and _stamps_are_ends(table, spec, time[-1], stamps, wall)
     shift: np.timedelta64 = _NO_TIME
     if periods:
-        by_count = periods.by_counting(table, stamps.dates(order, spec.unswap_dates), clock)
+        by_count = periods.by_counting(table, stamps.dates(order, unswap), clock)
         instant = _instants(table, time[-1], clock, np.where(np.isnat(by_count), wall, NEVER), values, second_pass)
         instant, length = np.where(np.isnat(by_count), instant, by_count), np.full(len(wall), periods.step)
     else:
@@ -140,7 +142,7 @@ def read_series_times(
             shift = min(shifts, key=lambda shift: _clock_faults(clock, wall - shift, second_pass))
         instant = _instants(table, time[-1], clock, wall - shift, values, second_pass) + shift
     if end_stamps:
-        end_wall = end_stamps.wall(order, spec.unswap_dates)
+        end_wall = end_stamps.wall(order, unswap)
         if end[0] == time[0]:
             end_wall = np.where(end_wall + HOUR < wall, end_wall + DAY, end_wall)
         end_clock = zones.of(end_stamps, end, end_wall, words.START)
@@ -171,7 +173,9 @@ def _has_zone(table: Table, name: str, clock: Clock, wall: np.ndarray, needed: b
 
 def _date_order(
     table: Table, spec: SeriesFile, zones: Clocks, time: Moment, stamps: Stamps, end: Stamps | None
-) -> str | None:
+) -> tuple[str | None, bool]:
+    """The order of day and month, and whether to swap them back."""
+
     def breaks(order: str) -> int:
         return long_gaps(np.concatenate([column.dates(order) for column in (stamps, end) if column]))
 
@@ -183,9 +187,7 @@ def _date_order(
     # Prices that change on the first of each month are no broken series.
     sparse = spec.holds and len(np.unique(stamps.seconds)) == 1
     order = decide_order(table, [column for column in (stamps, end) if column], spec.date_order, clues[sparse:])
-    if not sparse or spec.unswap_dates:
-        check_for_swap(table, stamps, order, spec.unswap_dates)
-    return order
+    return order, needs_unswapping(table, stamps, order, bool(spec.unswap_dates) if sparse else spec.unswap_dates)
 
 
 def _clock_faults(clock: Clock, wall: np.ndarray, second_pass: np.ndarray | None = None) -> int:
@@ -223,10 +225,9 @@ def _instants(
     """In the hour that autumn has twice, the publisher's mark tells the passes apart, or else the order of the rows."""
     found = clock.instants(wall)
     if (impossible := found.skipped & ~np.isnan(values)).any():
-        advice = standard_time_advice(clock.zone or dt.UTC, wall[impossible][0].item().year)
         raise InputError(
             f"{table.cite(name, impossible)} has a value, but the clock change skips that time in {clock.zone}. "
-            f"{advice} Otherwise remove the row."
+            f"{clock.advice(wall[impossible])} If it is the local clock, remove the row."
         )
     instants = np.where(found.skipped, NEVER, found.early)
     if second_pass is not None and second_pass.any():

@@ -22,6 +22,8 @@ from v2g_abm.sources.readers.time_columns import (
 from v2g_abm.sources.readers.time_forms import join_date_parts, range_sides, rewrite_times
 
 _NOT_ACTUAL = rf"{words.STATED}|modif|updat"
+_SURELY_NO_ENERGY = rf"{words.PRICE}|{words.MONEY}|{words.OTHER_QUANTITY}|{words.STAY[2]}|\b(id|k ?w|soc)\b"
+_SURELY_NO_STAY = rf"{words.ENERGY[1]}|{words.NOT_STAY}|{words.PRICE}|\b(id|k ?w|soc)\b"
 _ANY_END = "|".join((*words.ARRIVAL, *words.DEPARTURE))
 
 
@@ -65,7 +67,7 @@ def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
     if not departure and not duration:
         problem = "no column gives the date and time of departure, or the length of the stay"
         others = table.of_kind(Kind.STAMP, Kind.CLOCK, Kind.DURATION, Kind.NUMBER)
-        others = [name for name in others if name not in arrival and not words.says(name, words.ENERGY[1])]
+        others = [name for name in others if name not in arrival and not words.says(name, _SURELY_NO_STAY)]
         raise missing_column(table, problem, "`departure_column` or `duration_column`", others)
     if departure and table.kind(departure[0]) is Kind.CLOCK:
         departure = (arrival[0], departure[0])
@@ -176,7 +178,8 @@ def _energy(table: Table) -> tuple[str, ...]:
         return first[0], last[0]
     if len(numbers) == 1 and words.says(numbers[0], words.UNNAMED):
         return (numbers[0],)
-    raise missing_column(table, "no column of numbers gives the energy", "`energy_column`", numbers)
+    unexplained = [name for name in numbers if not words.says(name, _SURELY_NO_ENERGY)]
+    raise missing_column(table, "no column of numbers gives the energy", "`energy_column`", unexplained)
 
 
 def _is_a_rate(name: str) -> bool:

@@ -1,7 +1,5 @@
 """When each car of a log came, left, and said that it would leave."""
 
-import datetime as dt
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -11,9 +9,10 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import words
 from v2g_abm.sources.readers.cells import Kind
 from v2g_abm.sources.readers.clocks import Clock, Clocks
-from v2g_abm.sources.readers.date_order import MONTH_LIKE, check_for_swap, decide_order, long_gaps
+from v2g_abm.sources.readers.date_order import MONTH_LIKE, decide_order, long_gaps, needs_unswapping
 from v2g_abm.sources.readers.instants import DAY, MINUTE
 from v2g_abm.sources.readers.numbers import read_seconds
+from v2g_abm.sources.readers.publishers import matching
 from v2g_abm.sources.readers.reading import Findings, counted, quoted
 from v2g_abm.sources.readers.session_columns import SessionColumns
 from v2g_abm.sources.readers.settings import SessionFile
@@ -21,7 +20,6 @@ from v2g_abm.sources.readers.stamps import Stamps, as_timedelta
 from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.time_columns import Moment, best_fits, read_moment
 from v2g_abm.sources.readers.units import SECONDS_IN
-from v2g_abm.sources.readers.zones import standard_time_advice
 
 # So many dates, each a month from the next, are no accident of a small sample.
 _TELLING_GAPS = 3
@@ -45,8 +43,10 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     """Read each session's arrival, departure and stated departure."""
     moments = filter(None, (columns.arrival, columns.departure, columns.stated_departure))
     stamps = {moment: read_moment(table, moment) for moment in moments}
-    order = _date_order(table, spec, stamps[columns.arrival], stamps.get(columns.departure), list(stamps.values()))
-    walls = {moment: _wall(table, stamps[moment], order, spec.unswap_dates) for moment in stamps}
+    order, unswap = _date_order(
+        table, spec, stamps[columns.arrival], stamps.get(columns.departure), list(stamps.values())
+    )
+    walls = {moment: _wall(table, stamps[moment], order, unswap) for moment in stamps}
     for moment in (columns.departure, columns.stated_departure):
         if len(moment) == 2 and moment[0] == columns.arrival[0]:
             walls[moment] = np.where(walls[moment] < walls[columns.arrival], walls[moment] + DAY, walls[moment])
@@ -56,7 +56,8 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
 
     _warn_of_a_twelve_hour_clock(table, list(stamps.values()))
 
-    zones = Clocks(table, spec)
+    is_publishers = matching(columns.arrival, table.layout.time)
+    zones = Clocks(table, spec, customary=table.layout.clock if is_publishers else None)
     clocks = {
         moment: zones.of(stamps[moment], moment, walls[moment], words.END if moment == columns.arrival else words.START)
         for moment in stamps
@@ -66,12 +67,16 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     table.findings.facts["times read as"] = "; ".join(dict.fromkeys(clock.description for clock in clocks.values()))
 
     def instants(moment: Moment, after: np.ndarray | None = None) -> np.ndarray:
-        wall, name = walls[moment], moment[-1]
+        wall = walls[moment]
+        name = moment[-1]
         if exact and (unknown := ~clocks[moment].is_known(wall) & ~np.isnat(wall)).any():
-            raise InputError(f"{table.cite(name, unknown)} names no zone, though other times do. Set `timezone`.")
+            raise InputError(
+                f"{table.cite(name, unknown)} names no zone, though other times do. "
+                "Set `clock_timezone` to the zone of those that name none."
+            )
         found = clocks[moment].instants(wall)
         if found.skipped.any():
-            advice = standard_time_advice(clocks[moment].zone or dt.UTC, wall[found.skipped][0].item().year)
+            advice = clocks[moment].advice(wall[found.skipped])
             table.findings.warn(
                 f"{table.cite(name, found.skipped)} is in the hour that the clock change skips "
                 f"({counted(found.skipped.sum(), 'such time')}), and was read as winter time. {advice}"
@@ -92,7 +97,7 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     departure = end(columns.departure, columns.duration, spec.duration_unit)
     assert departure is not None
     if columns.departure:
-        _warn_of_longer_stays(table, spec, columns, departure - arrival)
+        departure = arrival + _whole_stays(table, spec, columns, departure - arrival)
     stated = end(columns.stated_departure, columns.stated_duration, None)
     return SessionTimes(arrival, departure, stated, exact, zones.local)
 
@@ -126,7 +131,9 @@ def _wall(table: Table, stamps: Stamps, order: str | None, unswap: bool) -> np.n
 
 def _date_order(
     table: Table, spec: SessionFile, arrival: Stamps, departure: Stamps | None, every: list[Stamps]
-) -> str | None:
+) -> tuple[str | None, bool]:
+    """The order of day and month, and whether to swap them back."""
+
     def odd_stays(order: str | None, unswap: bool = False) -> int:
         if departure is None:
             return 0
@@ -141,8 +148,8 @@ def _date_order(
         (scattered, "the other order leaves one day in each month"),
     ]
     order = decide_order(table, every, spec.date_order, clues)
-    check_for_swap(table, arrival, order, spec.unswap_dates, (odd_stays(order), odd_stays(order, unswap=True)))
-    return order
+    odd = odd_stays(order), odd_stays(order, unswap=True)
+    return order, needs_unswapping(table, arrival, order, spec.unswap_dates, odd)
 
 
 def _warn_of_a_twelve_hour_clock(table: Table, columns: list[Stamps]) -> None:
@@ -151,17 +158,28 @@ def _warn_of_a_twelve_hour_clock(table: Table, columns: list[Stamps]) -> None:
         table.findings.warn("every time lies between 01:00 and 12:59. Has a 12-hour clock lost its AM and PM?")
 
 
-def _warn_of_longer_stays(table: Table, spec: SessionFile, columns: SessionColumns, stay: np.ndarray) -> None:
+def _whole_stays(table: Table, spec: SessionFile, columns: SessionColumns, stay: np.ndarray) -> np.ndarray:
     """A column that says how long cars were parked shows if the departure is really the end of charging."""
+    end = columns.departure[-1]
     for name in best_fits(table.of_kind(Kind.NUMBER, Kind.CLOCK, Kind.DURATION), words.STAY[:1], words.NOT_STAY):
         if name in (*columns.arrival, *columns.departure):
             continue
         # The check is a courtesy, so a column that can't be read must not stop the file or add warnings.
         aside = replace(table, findings=Findings(table.findings.file))
-        with suppress(InputError):
-            longer = as_timedelta(read_seconds(aside, name, spec.duration_unit, spec.decimal)) > stay + _SAME_STAY
-            if longer.mean() > _TELLING_SHARE:
-                table.findings.warn(
-                    f"{longer.mean():.0%} of the stays end sooner by column {quoted(columns.departure[-1])} than by "
-                    f"column {quoted(name)}. If the second is the whole stay, name it as `duration_column`."
-                )
+        try:
+            parked = as_timedelta(np.round(read_seconds(aside, name, spec.duration_unit, spec.decimal)))
+        except InputError:
+            continue
+        longer = parked > stay + _SAME_STAY
+        if longer.mean() <= _TELLING_SHARE:
+            continue
+        if spec.departure_column is None and words.says(end, words.CHARGING):
+            table.findings.facts["stays"] = (
+                f"from column {quoted(name)}, as column {quoted(end)} only ends the charging"
+            )
+            return np.where(np.isnat(parked), stay, parked)
+        table.findings.warn(
+            f"{longer.mean():.0%} of the stays end sooner by column {quoted(end)} than by column {quoted(name)}. "
+            "If the second is the whole stay, name it as `duration_column`."
+        )
+    return stay

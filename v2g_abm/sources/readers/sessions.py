@@ -9,11 +9,13 @@ from v2g_abm.errors import InputError
 from v2g_abm.sources.readers import units, words
 from v2g_abm.sources.readers.instants import in_zone
 from v2g_abm.sources.readers.numbers import read_numbers
+from v2g_abm.sources.readers.publishers import matching
 from v2g_abm.sources.readers.reading import Reading, counted, in_kwh, listed, naming_the_file, quoted
 from v2g_abm.sources.readers.session_columns import SessionColumns, find_session_columns
 from v2g_abm.sources.readers.session_times import read_session_times
 from v2g_abm.sources.readers.settings import SessionFile
 from v2g_abm.sources.readers.table import Table, read_table
+from v2g_abm.sources.readers.unit_labels import title_on_amounts, units_beside
 
 # The typical session of any fleet of cars lies in this range, which is narrower than the step between two units.
 _TYPICAL_KWH = (0.5, 200.0)
@@ -90,7 +92,9 @@ def _energy_kwh(table: Table, names: tuple[str, ...], spec: SessionFile) -> tupl
     typical = np.median(values[values > 0]) if (values > 0).any() else 1.0
     unit, source = (named, "as the file says") if named else (spec.energy_unit, "as given")
     if unit is None:
-        unit, source = _unit_beside(table), "as the file says beside the values"
+        unit, source = _unit_beside(table, name), "as the file says beside the values"
+    if unit is None and matching([name], table.layout.value):
+        unit, source = table.layout.unit, f"as {table.layout.publisher} publishes it"
     if unit is None:
         if not _TYPICAL_KWH[0] <= typical <= _TYPICAL_KWH[1]:
             raise InputError(
@@ -110,13 +114,13 @@ def _to_kwh(values: np.ndarray, unit: str) -> np.ndarray:
     return values / 1000 if unit == "Wh" else values * units.KWH_IN[unit]
 
 
-def _unit_beside(table: Table) -> str | None:
+def _unit_beside(table: Table, name: str) -> str | None:
     """The unit in a column of units, or in the title."""
-    cells = [cell for name in table.names if words.says(name, words.UNIT) for cell in table.text(name).unique()]
+    cells = [cell for cell in units_beside(table, name) if not words.says(cell, words.MONEY)]
     named = {unit for cell in cells if (unit := units.energy_unit(cell))}
     if len(named) > 1:
         raise InputError(f"its rows mix the units {listed(sorted(named))}. Convert them to one.")
-    return next(iter(named), None) or units.energy_unit(" ".join(table.notes))
+    return next(iter(named), None) or units.energy_unit(title_on_amounts(table))
 
 
 def _stated_kwh(table: Table, name: str, energy_unit: str, spec: SessionFile) -> np.ndarray:

@@ -10,6 +10,7 @@ from v2g_abm.sources.readers.zones import checked_zone
 
 Zone = Annotated[str, AfterValidator(checked_zone)]
 DateOrder = Literal["day_first", "month_first", "year_first"]
+Role = Literal["load", "solar"]
 Wanted = str | bool | int | float
 # A column's name, or its position from 1.
 Column = str | int
@@ -30,8 +31,10 @@ class TableFile(Settings):
     date_order: DateOrder | None = Field(
         None, description="How to read 01/02/2024: day_first or month_first (year_first for 24/02/01)."
     )
-    unswap_dates: bool = Field(
-        False, description="Swap day and month back wherever the day is 12 or less, to undo a spreadsheet's damage."
+    unswap_dates: bool | None = Field(
+        None,
+        description="Swap day and month back wherever the day is 12 or less, to undo a spreadsheet's damage. "
+        "Left out, that is done where the file proves it.",
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the file leaves it open.")
     sheet: str | int | None = Field(None, description="The sheet of a workbook, by name or by position from 1.")
@@ -65,7 +68,6 @@ class SeriesFile(TableFile):
     # What messages call a value.
     noun: ClassVar[str] = "value"
 
-    column: Column | None = Field(None, description="The column of values.")
     time_column: TimeColumns | None = Field(
         None, description="The time of each value: a column, or [date, time], or [date, number of the hour or period]."
     )
@@ -87,6 +89,7 @@ class PriceFile(SeriesFile):
 
     noun: ClassVar[str] = "price"
 
+    column: Column | None = Field(None, description="The column of prices.")
     unit: Annotated[str, AfterValidator(checked_price_unit)] | None = Field(
         None, description="What a price is for, if the file names no unit: kWh, MWh, or ct/kWh for cents or pence."
     )
@@ -103,6 +106,9 @@ class PriceFile(SeriesFile):
 class PowerFile(SeriesFile):
     """A series of mean power, or of the energy in each interval."""
 
+    column: Column | Annotated[tuple[Column, ...], Field(min_length=1)] | None = Field(
+        None, description="The column of values, or a list of columns that are added up."
+    )
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "J"] | None = Field(
         None, description="The unit, if the file names none: W, kW or MW for power; Wh, kWh, MWh or J for energy."
     )

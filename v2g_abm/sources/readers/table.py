@@ -16,6 +16,7 @@ from v2g_abm.sources.readers.delimited import read_delimited
 from v2g_abm.sources.readers.files import as_utf8, read_bytes
 from v2g_abm.sources.readers.grid import Grid
 from v2g_abm.sources.readers.headers import Header, find_header
+from v2g_abm.sources.readers.nem12 import NEM12, read_nem12
 from v2g_abm.sources.readers.publishers import UNKNOWN, Layout, layout_of
 from v2g_abm.sources.readers.reading import Findings, counted, listed, quoted
 from v2g_abm.sources.readers.records import read_json, read_parquet
@@ -24,6 +25,8 @@ from v2g_abm.sources.readers.workbooks import WORKBOOK_STARTS, read_workbook
 
 _SAMPLE_CELLS = 200
 _FOOT_ROWS = 30
+_HEAD_BYTES = 100_000
+_URDB = re.compile(rb"(?i)energy(ratestruc|weekdaysched)")
 # With more than this share of its cells unreadable, a column has been misunderstood.
 _MOST_UNREADABLE = 0.25
 
@@ -78,7 +81,7 @@ class Table:
                     re.search(r"(?<![-+\d:])(?!0?0:00(?!:[1-9]|:0[1-9])|12:00(:00)? ?AM)\d\d?[:h]\d", cell)
                     for cell in sample
                 )
-                timed = timed or not any(":" in cell for cell in sample)
+                timed = timed or not any(re.search(r"(?<!\d{8}):", cell) for cell in sample)
                 dated = kinds.pop(Kind.STAMP) + kinds.pop(Kind.DATE, 0)
                 kinds[Kind.STAMP if timed else Kind.DATE] = dated
             self._kinds[name] = max(kinds, key=lambda kind: (kinds[kind], kind is not Kind.TEXT), default=Kind.EMPTY)
@@ -169,8 +172,9 @@ def read_table(
     )
     if table.cells.empty:
         raise InputError(f"it has no rows with dates and numbers. It starts with {listed(cells.iloc[0], 10)}.")
-    if series and (layout := layout_of(names)) is not UNKNOWN:
-        table.layout, table.findings.facts["publisher"] = layout, f"{layout.publisher}, by the names of the columns"
+    table.layout = layout_of(names, series)
+    if table.layout is not UNKNOWN:
+        table.findings.facts["publisher"] = f"{table.layout.publisher}, by the names of the columns"
     table.findings.facts["rows"] = f"{len(table.cells):,}"
     if header.row is not None:
         _drop_repeated_headers(table, cells.iloc[header.row])
@@ -202,6 +206,13 @@ def _read_text(data: bytes, encoding: str, series: bool) -> Grid:
         data = data[fenced.end() :].rstrip().removesuffix(b"```")
     if not data or data.isspace():
         raise InputError("it is empty.")
+    if _URDB.search(data, endpos=_HEAD_BYTES):
+        raise InputError(
+            "it is a tariff from the Utility Rate Database (URDB), not a table of times. Give the tariff's JSON as "
+            "`prices: {kind: urdb, file: FILE}`."
+        )
+    if NEM12.search(data, endpos=_HEAD_BYTES):
+        return read_nem12(data)
     if json := re.match(rb'(?:\s*(?://|#)[^\n]*\n)*(?=\s*(\{\s*["}]|\[\s*[\[\]{]))', data):
         return read_json(b"\n" * json[0].count(b"\n") + data[json.end() :], series)
     if re.match(rb"\s*<(?:[?!]|(?i:html|table|meta|style)\b|[a-zA-Z][^,;\t\n]*>\s*(<|\n))", data):
@@ -239,7 +250,7 @@ def _drop_foot(table: Table) -> None:
     for back, row in enumerate(reversed(table.cells.tail(_FOOT_ROWS).to_numpy().tolist()), 1):
         filled = [cell for cell in row if cell]
         is_total = words.says(filled[0], words.SUMMARY + "$") and filled[0] not in table.cells.iloc[0].tolist()
-        is_remark = len(filled) == 1 and kind_of(filled[0]) is Kind.TEXT
+        is_remark = len(filled) <= 2 and all(kind_of(cell) is Kind.TEXT for cell in filled)
         if not (is_remark or is_total or (words.says(filled[0], words.SUMMARY) and not any(map(has_date, filled)))):
             break
         foot[-back] = True

@@ -56,7 +56,21 @@ def only_time(table: Table, fits: list[str], meaning: str, key: str) -> str | No
     in_utc = [name for name in fits if words.says(name, words.UTC)]
     twins = len(fits) == 2 and (len(in_utc) == 1 or any(words.says(name, words.LOCAL) for name in fits))
     exact = [name for name in fits if is_exact(name)] if twins else []
-    return only_fit(table, exact[:1] or fits, meaning, key)
+    # The local twin tells which clock the other keeps.
+    checked = [name for name in fits if local_twin(table, name) in fits] if twins else []
+    return only_fit(table, exact[:1] or checked or fits, meaning, key)
+
+
+def local_twin(table: Table, name: str) -> str | None:
+    """The column that gives the same times by the local clock, as "local_time" does beside "time"."""
+
+    def subject(column: str) -> list[str]:
+        return [word for word in words.plain(column).split() if not re.search(f"{words.LOCAL}|{words.TIME}", word)]
+
+    if words.says(name, words.LOCAL) or table.kind(name) is not Kind.STAMP:
+        return None
+    local = [other for other in table.of_kind(Kind.STAMP) if words.says(other, words.LOCAL)]
+    return next((other for other in local if subject(other) == subject(name)), None)
 
 
 def read_moment(table: Table, columns: Moment) -> Stamps:
@@ -75,17 +89,29 @@ def read_moment(table: Table, columns: Moment) -> Stamps:
 def missing_column(table: Table, problem: str, keys: str, candidates: Sequence[str]) -> InputError:
     """The error for a column that was not found. It advises `keys` only if some column could serve."""
     if candidates:
-        return InputError(f"{problem}. Set {keys} to one of {listed(candidates, 40)}.")
+        return InputError(f"{problem}. If one does under another name, set {keys} to one of {listed(candidates, 40)}.")
     return InputError(f"{problem}. Add one to the file. Its columns are {listed(table.names, 40)}.")
 
 
 def missing_times(table: Table, problem: str, key: str) -> InputError:
     """As `missing_column`, for the column that dates the rows."""
     candidates = dated_columns(table)
-    top = [*table.notes, *table.names, *table.cells.iloc[0]]
-    if not candidates and any(has_date(word) for text in top for word in re.findall(r"\d[-/.\d]{5,9}", text)):
+    if candidates:
+        return missing_column(table, problem, f"`{key}`", candidates)
+    for name in table.of_kind(Kind.TEXT):
+        sample = table.sample(name)
+        if len(set(sample)) > 1 and all(map(_mentions_a_date, sample)):
+            return InputError(
+                f"{problem} in a form that is known: column {quoted(name)} has {quoted(sample[0])}. "
+                "Save the times as 2024-01-31 08:00, with any offset as +01:00."
+            )
+    if any(map(_mentions_a_date, [*table.notes, *table.names, *table.cells.iloc[0]])):
         return InputError(
             f"{problem}: the date is only in the title, which is not read. Save the file with a row for each time, "
             "and the date in every row."
         )
-    return missing_column(table, problem, f"`{key}`", candidates)
+    return missing_column(table, problem, f"`{key}`", [])
+
+
+def _mentions_a_date(text: str) -> bool:
+    return any(has_date(word) for word in re.findall(r"\d[-/.\d]{5,9}", text))

@@ -84,6 +84,10 @@ def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bo
     is_serial = _SERIAL_DAYS[0] < size.median() < _SERIAL_DAYS[1] and size.quantile(0.1) > _SERIAL_DAYS[0]
     is_day_fraction = size.between(0, 1).all() and size.max() > 0 and not size.isin([0, 1]).all()
     is_day_fraction &= not _is_a_stay(name) and (is_chosen or not words.says(name, words.UNNAMED))
+    if not is_chosen:
+        # "Tot. yield" and "Trend" have a word for an end in them. A time of day goes with a date that has none.
+        is_serial &= _names_only_a_time(name)
+        is_day_fraction &= _names_only_a_time(name) and not table.of_kind(Kind.STAMP)
     if not (epoch or is_serial or is_day_fraction):
         return
     values = read_numbers(table, name, decimal, below_thousand=True).values
@@ -95,6 +99,12 @@ def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bo
         stamps, meaning = _iso(values * SECONDS_IN["days"]).str[11:].mask(values == 1, "24:00"), "fractions of a day"
     table.findings.facts[f"times in {name}"] = meaning
     table.put(name, stamps.fillna("").set_axis(text.index))
+
+
+def _names_only_a_time(name: str) -> bool:
+    edge = rf"{words.START}|{words.END}|{words.CHARGING}|{words.PERIOD}|session|created|^(at|on|of)$"
+    outright = rf"{words.TIME}|{words.UNNAMED}|{words.ARRIVAL[0]}|{words.DEPARTURE[0]}"
+    return words.says(name, outright) or all(re.search(edge, word) for word in words.plain(name).split())
 
 
 def _is_a_stay(name: str) -> bool:

@@ -67,7 +67,15 @@ NOT_ENERGY = (
 NOT_STAY = rf"{STATED}|{MONEY}|idle|{START}"
 NOT_PRICE = r"loss|congest|\bid\b|area|\bzone$|\btype\b"
 QUANTITY = r"demand|load|volume|generation|power|consum|verbrauch|\blast\b|production|capacity|temperat|\bid\b"
-UNIT = r"\b(units?|uom|einheit|eenheid|unite|unidad|currency|wahrung|valuta)\b"
+POWER = rf"power|output|load|yield|produc|generat|leistung|ertrag|vermogen|opwek|puissance|\b(pv|ac)\b|{_ENERGY}"
+PER_AREA = r"\b[km]?(w|wh|j) (per )?c?m ?2\b"
+IRRADIANCE = rf"{PER_AREA}|radia[nt]|insolation|strahlung|straling|\b(ghi|dni|dhi|poa)\b|^g[bdr]? [ihn]$"
+OTHER_QUANTITY = (
+    r"temp(erat|\b)|\bwind ?speed|humid|volt|ampere|factor|frequen|reactive|apparent|blind|therms?\b|%"
+    r"|\b(k? ?v ?a ?r? ?h?|hz|m ?3|ccf)\b|. [av]$"
+)
+CURRENCY = r"\b(currency|wahrung|valuta)\b"
+UNIT = rf"\b(units?|uom|einheit|eenheid|unit[ae]|unidade?|enhe[td]|yksikko|jednostka)\b|masseinheit|{CURRENCY}"
 CLAIMED = r"^(is )?claimed$"
 SITE = r"^(site|location|garage|car ?park|facility|standort|locatie)( ?(id|name))?$"
 HOUR = r"hour|\bhr\b|^he$|stunde|\buur\b|heure|\bhora\b|\bora\b|^timm?e$|tunti|godzina|hodina"

@@ -34,10 +34,6 @@ class _PackagedZone(ZoneInfo):
     """A zone that was read from the package's file, and is pickled by its name."""
 
 
-# Not by a `__reduce__` of its own: pandas takes such a zone for the machine's, and looks its rules up again.
-copyreg.pickle(_PackagedZone, lambda zone: (zone_of, (zone.key,)))
-
-
 @cache
 def zone_of(name: str) -> dt.tzinfo:
     """A zone's rules from the `tzdata` package, whose version a run records.
@@ -48,6 +44,10 @@ def zone_of(name: str) -> dt.tzinfo:
         return dt.UTC
     with resources.files("tzdata.zoneinfo").joinpath(name).open("rb") as file:
         return _PackagedZone.from_file(file, key=name)
+
+
+# Not by a `__reduce__` of its own: pandas takes such a zone for the machine's, and looks its rules up again.
+copyreg.pickle(_PackagedZone, lambda zone: (zone_of, (zone.key,)))
 
 
 @cache
@@ -80,8 +80,8 @@ def standard_time(zone: dt.tzinfo, year: int) -> dt.timezone:
     return dt.timezone(min(dt.datetime(year, month, 15, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)))
 
 
-def standard_time_advice(zone: dt.tzinfo, year: int) -> str:
-    """How to say that a file's clock stays on a zone's winter time."""
+def other_clocks_advice(zone: dt.tzinfo, year: int, may_be_utc: bool = True) -> str:
+    """The clocks that a file may keep if it ignores a zone's clock change. Its times can't tell them apart."""
     offset = standard_time(zone, year).utcoffset(None)
     name = f"UTC{offset / dt.timedelta(hours=1):+g}"
     if offset % dt.timedelta(hours=1):
@@ -90,7 +90,11 @@ def standard_time_advice(zone: dt.tzinfo, year: int) -> str:
         places = _zones_by_lower_name().values()
         name = next((place for place in places if all(zone_of(place).utcoffset(day) == offset for day in days)), "")
     cure = f"set `clock_timezone: {name}`" if name else "add the offset to its times"
-    return f"If the file's clock has no summer time, {cure}."
+    advice = ["Ask the file's source which clock it keeps, since a wrong guess moves its times by an hour or more."]
+    if may_be_utc and offset:
+        advice.append("If it is UTC, set `clock_timezone: UTC`.")
+    advice.append(f"If it is winter time all year, {cure}.")
+    return " ".join(advice)
 
 
 def _written_offset(text: str) -> int | None:
