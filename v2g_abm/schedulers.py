@@ -6,6 +6,7 @@ from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
 from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
 from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
+from v2g_abm.mechanism.schedulers.planners.rolling import Rolling
 from v2g_abm.mechanism.schedulers.price_taking import PriceTaking
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 
@@ -20,5 +21,6 @@ __all__ = [
     "Optimum",
     "PeakShaving",
     "PriceTaking",
+    "Rolling",
     "Threshold",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 from v2g_abm.config import Config
 from v2g_abm.incentives.expected import ExpectedUtility
 from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
+from v2g_abm.mechanism.schedulers.planners.rolling import Rolling
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
@@ -19,7 +20,7 @@ def warm_up(config: Config, audited: bool = False) -> None:
     scheduler, payment = config.mechanism.scheduler, config.mechanism.payment
     if (key := (type(scheduler), type(payment), config.site.limited, audited)) in _warmed:
         return
-    replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead)
+    replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead | Rolling)
     mechanism = {
         "scheduler": scheduler if scheduler.built_in() else "immediate",
         "payment": type(payment) if payment.built_in() and replays_quickly else "none",

@@ -1,1 +1,1 @@
-"""Schedulers that plan for the whole site: `optimum` with hindsight, and `lookahead` without."""
+"""Schedulers that plan for the whole site: `optimum` with hindsight, and `lookahead` and `rolling` without."""

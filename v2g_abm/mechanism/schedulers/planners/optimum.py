@@ -4,12 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
 from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule, bill_of, most_welfare
 from v2g_abm.schema import Number, UpToInfinity
+from v2g_abm.world.battery import grid_energy
+from v2g_abm.world.cars import Car, Cars, Reports
+from v2g_abm.world.numbers import Floats
 from v2g_abm.world.prices import Price
 
 
@@ -40,18 +44,29 @@ class Optimum(Scheduler):
     online: ClassVar[bool] = False
 
     gap: Number = Field(
-        0.0, ge=0, lt=1, description="How far from the best a day's welfare before shortfalls may be, as a share of it."
+        0.0,
+        ge=0,
+        lt=1,
+        description="How far from the best a day's welfare before shortfalls may be, as a share of it. "
+        "It is taken as 0 under a payment rule that replays the day.",
     )
     seconds: UpToInfinity = Field(
         60.0, gt=0, description="The time for one solve. Running out is an error, so it never changes a result."
     )
 
     def start(self, context: Context) -> Policy:
-        """Solves the whole day."""
-        day = _really_priced(context)
-        rows = {stay: row for row, stay in enumerate(day.cars[["number", "arrival"]].tolist())}
-        meter: dict[str, Any] = {"base": context.base, "demand_charges": context.demand_charges}
-        return Playback(best_schedule(day, context.limits, None, self.gap, self.seconds, **meter), rows)
+        """Solves the whole day. The cars that a log's earlier days have scheduled keep to their courses."""
+        cars, reports, prices = _really_priced(context)
+        is_new = cars["number"] >= len(context.settled)
+        new = Hindsight(Cars(cars[is_new]), Reports(reports[is_new]), prices)
+        meter: dict[str, Any] = {"base": _with_settled(context, cars), "demand_charges": context.demand_charges}
+        best = best_schedule(new, context.limits, None, self.gap, self.seconds, **meter)
+        charges = np.empty((len(cars), context.slots + 1), np.int64)
+        charges[is_new] = best.charges
+        if not is_new.all():
+            charges[~is_new] = context.settled[cars["number"][~is_new]]
+        rows = {stay: row for row, stay in enumerate(cars[["number", "arrival"]].tolist())}
+        return Playback(best._replace(charges=charges), rows)
 
 
 def welfare_bound(context: Context, seconds: float = math.inf) -> float:
@@ -72,3 +87,12 @@ def _really_priced(context: Context) -> Hindsight:
     prices = context.hindsight.prices.copy()
     prices["sell"] = context.feed_in
     return context.hindsight._replace(prices=prices)
+
+
+def _with_settled(context: Context, cars: Cars) -> Floats:
+    """The base, with the flow of those of these cars whose courses are settled."""
+    base = context.base.copy()
+    for car in {car.number: car for car in map(Car._make, cars.tolist())}.values():
+        if car.number < len(context.settled):
+            base += [grid_energy(car, action) for action in np.diff(context.settled[car.number]).tolist()]
+    return base

@@ -133,7 +133,7 @@ def run_highs(cost: Floats, variables: _Variables, ranges: Floats, cells: Floats
         reached = f" (it reached {gap:.2g})" if math.isfinite(gap) else ""
         raise TimeoutError(
             f"HiGHS did not prove a gap of {options['mip_rel_gap']:g} in {seconds:g} s{reached}; "
-            "raise the scheduler's gap or seconds"
+            "raise the scheduler's seconds, or its gap under a payment rule that replays nothing"
         )
     if status == HighsModelStatus.kInfeasible:
         raise ValueError("no schedule keeps these promises")
