@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 
 from v2g_abm import Behaviour, Config, PaymentRule, Scheduler, limits
 from v2g_abm.config import blocks
+from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.parts import Part
@@ -84,6 +85,7 @@ def reference() -> Iterator[str]:
     yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"
     yield f"\nEach of `site.demand_charges` takes a period's times, and these.\n{table(DemandPeriod, Window)}"
     yield f"\n`site.load` and `site.solar` take these, and those for a `log`'s file.\n{table(Power, TableFile)}"
+    yield f"\n## `investment`\n{table(Investment)}"
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
     yield from kinds(Behaviour)
     yield f"\n## `audit`\n{table(blocks.AuditSettings)}{table(blocks.SmallWorld, prefix='small_world.')}"

@@ -21,6 +21,7 @@ from v2g_abm.config.blocks import (
 )
 from v2g_abm.config.consistency import check_consistency
 from v2g_abm.config.editing import Keys, anchored, expanded, overridden
+from v2g_abm.config.investment import Investment
 from v2g_abm.config.messages import KeyFault, first_fault
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.parts import Part
@@ -67,6 +68,7 @@ class Config(Settings):
     )
     site: Site = Field(Site(), description="The grid connection, and what else is behind the meter.")
     tariff: Tariff = Field(Tariff(), description="What drivers are charged.")
+    investment: Investment | None = Field(None, description="What two-way charging costs. Only `appraise` uses it.")
     drivers: dict[str, Group] = Field({}, description="Named groups of drivers. The rest are the group `honest`.")
     focus_car: Whole | None = Field(None, ge=0, description="The car on which the page opens.")
     audit: AuditSettings = Field(AuditSettings(), description="How `audit` searches.")
