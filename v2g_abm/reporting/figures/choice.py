@@ -12,7 +12,7 @@ from v2g_abm.reporting.figures.style import Drawing
 from v2g_abm.reporting.measures import Measure
 from v2g_abm.reporting.wording import only_if
 
-UNRANKED = "A hollow mark ranks nothing, since it leaves some drivers short."
+UNRANKED = "A hollow mark ranks nothing, since drivers are served unequally."
 
 
 def outcome_figure(

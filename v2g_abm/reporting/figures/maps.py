@@ -57,7 +57,7 @@ def heat_map_figure(
     if any(_unclear(shown, measure).any() for measure in measures):
         marks.append((Patch(**UNCLEAR), "not significantly different from 0"))
     if any(measure.is_flattered(shown).any() for measure in measures):
-        marks.append((Line2D([], [], **STRANDING), "drivers are left short, so it ranks nothing"))
+        marks.append((Line2D([], [], **STRANDING), "unequal service, so it ranks nothing"))
     if marks:
         add_legend(figure, marks)
     add_footnote(figure, footnote)
