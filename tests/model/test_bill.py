@@ -155,6 +155,39 @@ def test_billing_the_slots_again_gives_the_months_and_the_days_add_up_to_them():
     assert (slots.net < 0).any()
 
 
+def test_a_stepped_model_bills_as_a_run_does():
+    config = site(demand_charge_per_kw=30)
+    park = v2g_abm.CarPark(config)
+    assert park.accounts()["demand_charge"] == 0
+    while park.running:
+        park.step()
+    assert park.accounts()["welfare"] == approx(-2.4 - 6)
+    assert played(config).days.welfare.tolist() == approx([-2.4 - 6])
+
+
+def test_the_best_schedule_discharges_into_an_evening_charge():
+    load = {"kw": [100] * 16 + [50] * 2 + [10] * 6}
+    config = site(arrival=15, scheduler="optimum", load=load, demand_charges=[{"per_kw": 20, "hours": [16, 21]}])
+    assert yearly(played(config).months)["bill_demand_charge"] == approx(12 * 20 * 44)
+
+
+def test_a_log_is_billed_by_its_own_clock_until_the_last_car_leaves(tmp_path):
+    rows = ["2024-10-26 16:00,2024-10-27 07:00,12", "2024-10-31 20:00,2024-11-01 06:00,36"]
+    (tmp_path / "log.csv").write_text("\n".join(["arrival,departure,energy_kwh", *rows]))
+    config = Config(
+        engine="replay",
+        mechanism=PLAIN,
+        cars={"kind": "log", "file": tmp_path / "log.csv", "timezone": "Europe/Amsterdam"},
+        prices=FLAT,
+        site={"load": {"kw": [10] * 24}, "demand_charges": [{"per_kw": 20, "hours": [20, 21], "ratchet": 0.5}]},
+    )
+    months = played(config).months
+    assert months.dates.tolist() == approx([6, 0.25])
+    # October has an hour more, as its clocks go back.
+    assert months.import_kwh.tolist() == approx([1450 + 12 + 24, 60 + 12])
+    assert months.bill_demand_charge.tolist() == approx([20 * 16 * 6 / 31, 20 * 8 * 0.25 / 30])
+
+
 def test_days_that_overlap_pay_for_the_building_once():
     months = played(site(2, load={"kw": [10] * 24}).updated({"slots": 36})).months
     assert months[["base_energy", "bill_energy"]].to_numpy().tolist() == [approx([96, 96 + 2 * 2.4])]

@@ -14,6 +14,7 @@ from v2g_abm.config import ConfigLike, as_config
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.simulation.agents import ACT, ARRIVE, DEPART, EV, PRICE, SETTLE, Aggregator, Process
+from v2g_abm.simulation.billing import settled_alone
 from v2g_abm.simulation.collecting import Collector
 from v2g_abm.simulation.handover import HANDOVER, hand_over
 from v2g_abm.simulation.numbering import number_agents_from
@@ -118,9 +119,16 @@ class CarPark(mesa.Model):
         return observe(self._outcome(), self.aggregator.ledger)
 
     def accounts(self) -> dict[str, Any]:
-        """A row of the table `days`, over the slots played and the cars that have left."""
-        days = build_tables(self.scenario_, [so_far(self._outcome(), self.slot)], keep=())["days"]
-        return {name: values[0].item() for name, values in days.items()}
+        """A row of the table `days`, over the slots played and the cars that have left. Only their peaks are billed."""
+        outcome = so_far(self._outcome(), self.slot)
+        days = build_tables(self.scenario_, [outcome], keep=())["days"]
+        row = {name: values[0].item() for name, values in days.items()}
+        if self.scenario_.config.billed_monthly:
+            row["demand_charge"], tiers = settled_alone(self.scenario_.meter, outcome)
+            row["trade"] -= tiers
+            row["welfare"] -= tiers + row["demand_charge"]
+            row["aggregator_utility"] -= tiers + row["demand_charge"]
+        return row
 
     def __getstate__(self) -> dict[str, Any]:
         """Running generators can't be copied, so a copy starts its processes anew, from the present slot."""

@@ -119,7 +119,9 @@ class Meter:
         """The months, from 1 for January, in groups that have the same prices, fees, tiers and demand charges."""
         sheet = self.sheet
         clock = Clock.of_every_minute()
-        columns = [mean_prices(periods, clock) for periods in (sheet.energy, sheet.fees, sheet.feed_in)]
+        columns: list[Floats | Flags] = [
+            mean_prices(periods, clock) for periods in (sheet.energy, sheet.fees, sheet.feed_in)
+        ]
         columns += [times.fits(clock)[:, 0] for times in (*sheet.demand_times, *sheet.tier_times) if times]
         groups: dict[tuple[object, ...], list[int]] = {}
         for month in range(MONTHS):
