@@ -7,7 +7,7 @@ from pytest import approx
 
 import v2g_abm
 from v2g_abm import Config, InputError
-from v2g_abm.simulation.billing import bill_readings, yearly
+from v2g_abm.simulation.billing import bill_readings
 from v2g_abm.simulation.scenario import Scenario
 
 PLAIN = {"scheduler": "immediate", "payment": "none"}
@@ -34,6 +34,13 @@ def played(config):
     return v2g_abm.sweep(config, workers=1)
 
 
+def yearly(months):
+    """A year like this part of one month: 365 dates of energy, and twelve demand charges."""
+    (month,) = months.to_dict("records")
+    year = {name: 12 * month[name] / month["share"] for name in ("base_demand_charge", "bill_demand_charge")}
+    return year | {name: 365 * month[name] / month["dates"] for name in ("base_energy", "base_exports")}
+
+
 def billed(config, start, kw):
     """The months of these hourly readings, with free energy."""
     instants = np.datetime64(start, "s").astype(int) + 3600 * np.arange(len(kw))
@@ -45,7 +52,7 @@ def test_a_week_in_february_makes_a_year_of_twelve_demand_charges():
     year = yearly(played(site(7, "2023-02-06", demand_charge_per_kw=10, load={"kw": [100] * 24})).months)
     assert year["base_demand_charge"] == approx(12_000)
     assert year["bill_demand_charge"] == approx(12_720)
-    assert year["base_bill"] == approx(12_000 + 100 * 8760 * 0.2)
+    assert year["base_energy"] == approx(100 * 8760 * 0.2)
 
 
 def test_exports_earn_a_feed_in_price_above_the_buy_price():

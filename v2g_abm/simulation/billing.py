@@ -9,7 +9,7 @@ import pyarrow as pa
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.sources.meter import Meter
 from v2g_abm.sources.months import months_of
-from v2g_abm.world.bill import MONTHS, Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
+from v2g_abm.world.bill import Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
 from v2g_abm.world.numbers import Floats, Ints
 
 Columns = dict[str, Any]
@@ -119,18 +119,6 @@ def bill_readings(meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell:
     starts, months = meter.months_at(instants)
     read = registers(meter.readings_at(instants, flow, buy, sell), starts, meter.export_limit, meter.resolution)
     return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64)))
-
-
-def yearly(months: Any) -> dict[str, float]:
-    """Each item of a table `months`, for a year like them. A year has 365 dates, and twelve of each monthly charge."""
-    by_date = YEAR_DATES / np.sum(np.asarray(months["dates"]))
-    by_month = MONTHS / np.sum(np.asarray(months["share"]))
-    scales = Items(energy=by_date, exports=by_date, demand_charge=by_month, fixed_charge=by_month)
-    year: dict[str, float] = {}
-    for side, total in ((WITH_CARS, "bill"), (WITHOUT_CARS, "base_bill")):
-        items = {side + item: np.sum(np.asarray(months[side + item])) * by for item, by in scales._asdict().items()}
-        year |= items | {total: sum(items.values())}
-    return {name: float(amount) for name, amount in year.items()}
 
 
 def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
