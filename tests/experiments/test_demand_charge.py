@@ -9,7 +9,6 @@ import pytest
 from pytest import approx
 
 import v2g_abm
-from v2g_abm.reporting.findings import findings
 from v2g_abm.reporting.view import View
 from v2g_abm.simulation.scenario import Scenario
 
@@ -103,23 +102,25 @@ def log(tmp_path):
     )
 
 
-@pytest.mark.parametrize("join_days", [None, 1, 3])
-def test_the_bill_follows_from_the_trajectories(log, join_days):
+def test_the_bill_follows_from_the_trajectories(log):
     load, solar = [5 + hour % 7 for hour in range(24)], [20 * (10 <= hour < 14) for hour in range(24)]
     site = {"load": {"kw": load}, "solar": {"kw": solar}, "demand_charge_per_kw": 12, "bays": 4}
-    results = v2g_abm.run(log.updated({"site": site, "cars.join_days": join_days, "cars.charge_efficiency": 0.9}))
+    results = v2g_abm.run(log.updated({"site": site, "cars.charge_efficiency": 0.9}))
+    starts = [date.to_pydatetime().replace(tzinfo=ZoneInfo(ZONE)).timestamp() for date in results.days.date]
     kw = defaultdict(float)
     for move in results.trajectories.itertuples():
-        kw[move.day, move.slot] += 3 * (move.action / 0.9 if move.action > 0 else move.action * 0.85)
+        kw[starts[move.day] + 3600 * move.slot] += 3 * (move.action / 0.9 if move.action > 0 else move.action * 0.85)
     energy, peaks = 0.0, defaultdict(lambda: [0.0, 0.0])
     for slot in results.slots.itertuples():
-        start = slot.date.to_pydatetime().replace(tzinfo=ZoneInfo(ZONE)).timestamp()
-        time = datetime.datetime.fromtimestamp(start + 3600 * slot.slot, ZoneInfo(ZONE))
+        instant = starts[slot.day] + 3600 * slot.slot
+        time = datetime.datetime.fromtimestamp(instant, ZoneInfo(ZONE))
         base, price = load[time.hour] - solar[time.hour], 0.4 if 16 <= time.hour < 21 else 0.1
-        for side, (flow, sign) in enumerate(((base + kw[slot.day, slot.slot], 1), (base, -1))):
+        for side, (flow, sign) in enumerate(((base + kw[instant], 1), (base, -1))):
             energy += sign * flow * (price if flow > 0 else 0.3)
             peaks[time.month][side] = max(peaks[time.month][side], flow)
-    shares = {month: dates / calendar.monthrange(2024, month)[1] for month, dates in ((10, 6), (11, 3))}
+    # November is billed until the last departure.
+    billed = ((10, 6), (11, (results.slots.day == 1).sum() / 24))
+    shares = {month: dates / calendar.monthrange(2024, month)[1] for month, dates in billed}
     demand = sum(12 * (peaks[month][0] - peaks[month][1]) * share for month, share in shares.items())
     assert (results.trajectories.action < 0).any() and results.days.turned_away.any()
     assert results.months.peak_kw.tolist() == approx([peaks[10][0], peaks[11][0]])
@@ -130,7 +131,10 @@ def test_the_bill_follows_from_the_trajectories(log, join_days):
 def test_a_log_on_a_shared_site_is_played_by_the_month(log, site):
     days = Scenario(log.updated({"site": site})).source.logged.periods
     assert [(str(one.date), len(one.dates)) for one in days] == [("2024-10-26", 6), ("2024-11-01", 3)]
-    assert Scenario(log.updated({"site": site, "cars.join_days": 1})).days == Scenario(log).days == 9
+    assert Scenario(log).days == 9
+    assert Scenario(log.updated({"site": site, "cars.join_days": 1})).days == (
+        2 if "demand_charge_per_kw" in site else 9
+    )
 
 
 def test_a_months_figures_are_given_for_a_date(log):
@@ -143,18 +147,12 @@ def test_a_months_figures_are_given_for_a_date(log):
     assert "9 days, played as 2 calendar months" in view.scope
 
 
-def test_the_findings_say_where_separate_days_may_understate_a_peak(log):
-    def warned(keys):
-        return any("understated" in line for line in findings(View(v2g_abm.sweep(log.updated(keys), workers=1))))
-
-    assert warned({})
-    assert not warned({"cars.join_days": "month"})
-    assert not warned({"cars.join_days": 9})
-
-
-def test_a_months_arrival_model_keeps_the_weekdays(log):
+def test_a_months_arrival_model_keeps_the_weekends(log):
     scenario = Scenario(log.updated({"site.bays": 50}))
-    october, november = scenario.day(0), scenario.day(1)
+    november = scenario.day(1)
     cars, _ = scenario.context(november).sample_arrivals(np.random.default_rng(0))
-    # October's part starts on a Saturday, and has no Friday. November starts on one, and ends on the Sunday.
-    assert Counter(cars["arrival"] - 24) == Counter(october.cars["arrival"][october.cars["arrival"] < 48])
+    logged = scenario.whole().cars["arrival"]
+    # October's part starts with a weekend, whose Sunday has 25 hours. November starts on a Friday.
+    weekend = [Counter(logged[(first <= logged) & (logged < stop)] - first) for first, stop in ((0, 24), (24, 49))]
+    hours = cars["arrival"] - november.own_slots.start - 24
+    assert Counter(hours[(hours >= 0) & (hours < 24)]) in weekend

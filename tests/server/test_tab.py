@@ -95,6 +95,21 @@ def test_the_page_shows_the_numbers_of_run(keys):
     assert not re.search(r"\b(nan|inf)\b", json.dumps(shown, allow_nan=False))
 
 
+def test_a_day_of_a_log_starts_with_the_cars_that_stayed_the_night(tmp_path):
+    nights = "".join(f"2024-06-0{date} 20:00,2024-06-0{date + 1} 09:00,30\n" for date in (1, 2, 3))
+    (tmp_path / "log.csv").write_text("arrival,departure,energy_kwh\n" + nights)
+    keys = {"cars": {"kind": "log", "file": tmp_path / "log.csv"}, "site": {"import_kw": 3}, "shortfall_cost": 5}
+    row, tab = v2g_abm.run(keys, workers=1).days.iloc[1], open_tab(keys)
+    change(tab, "day", "1")
+    panel = park_panel(tab.park.snapshot(), None)
+    assert (panel["date"], panel["clock"], panel["progress"]) == ("2024-06-02", "00:00", "step 0/33")
+    assert "1 car of earlier days" in panel["census"]
+    assert [name for name, _ in car_options(tab.setting, None)] == [0]
+    step(tab, 33)
+    for key in ("bought", "trade", "payments", "welfare"):
+        assert tab.park.snapshot().totals()[key] == pytest.approx(row[key])
+
+
 def test_each_bay_shows_its_cars_latest_action():
     keys = {"cars": {"per_day": 40}, "days": 1, "drivers": LATE}
     results, tab = v2g_abm.run(keys, workers=1), open_tab(keys)

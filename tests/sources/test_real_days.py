@@ -4,6 +4,7 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, DataWarning, InputError
+from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 
 ZONE = "Europe/Amsterdam"
@@ -41,7 +42,7 @@ def test_times_go_to_the_nearest_slot_with_halves_up_and_a_stay_lasts_a_slot(sit
 def test_slots_count_elapsed_time_across_a_clock_change(site):
     config = site("2024-03-31 08:00,2024-04-01 08:00,6")
     assert fields(config, "arrival", "departure") == [[7], [31]]
-    assert np.diff(Scenario(config).day(0).prices["buy"]) == pytest.approx([0.003] * 70)
+    assert np.diff(Scenario(config).day(0).prices["buy"]) == pytest.approx([0.003] * 78)
 
 
 def test_energy_is_rounded_and_capped_and_the_arrival_charge_makes_room(site):
@@ -103,8 +104,9 @@ def test_a_markov_forecast_uses_only_earlier_days_and_money_the_real_price(site)
     ]
     assert np.array_equal(days[0].forecast.packed, days[1].forecast.packed)
     assert days[1].prices["buy"][:24] == pytest.approx(15 * prices[240:264])
-    at_eight = np.sort(prices[8:240:24])
-    assert days[0].forecast.buy[8] == pytest.approx([3 * part.mean() for part in np.split(at_eight, [3, 5, 7])])
+    # Cars of the week before Monday 11 March may plan with its chain, which knows only the first week of prices.
+    at_eight = np.sort(prices[8:168:24])
+    assert days[0].forecast.buy[8] == pytest.approx([3 * part.mean() for part in np.split(at_eight, [2, 4, 5])])
     assert days[0].forecast.moves.sum(axis=2) == pytest.approx(1)
 
 
@@ -116,11 +118,11 @@ def test_the_first_week_of_prices_only_trains_a_markov_forecast(site):
         assert v2g_abm.run(config).days.date.astype(str).tolist() == ["2024-03-08"]
 
 
-def test_joined_days_make_overnight_cars_share_the_limit(site):
+def test_overnight_cars_share_the_limit_however_dates_are_joined(site):
     rows = ("2024-03-02 22:00,2024-03-03 02:00,24", "2024-03-03 00:00,2024-03-03 02:00,12")
     limit = {"site": {"import_kw": 6}, "shortfall_cost": 1}
     apart, joined = (v2g_abm.run(site(*rows, cars={"join_days": days}, **limit)) for days in (1, 2))
-    assert (apart.cars.shortfall.tolist(), joined.cars.shortfall.tolist()) == ([0, 0], [0, 4])
+    assert (apart.cars.shortfall.tolist(), joined.cars.shortfall.tolist()) == ([0, 4], [0, 4])
 
 
 @pytest.mark.parametrize(("energy", "required"), [(False, [8, 8]), (True, [11, 8])])
@@ -167,7 +169,8 @@ def test_generated_cars_run_on_real_prices_and_a_log_on_the_chain(site):
 
 def test_the_arrival_model_of_a_log_shows_only_earlier_days(site):
     scenario = Scenario(site("2024-03-04 08:00,2024-03-04 12:00,6", "2024-03-05 15:00,2024-03-05 18:00,6"))
-    sampled = [scenario.source.sample_arrivals(day, np.random.default_rng(0))[0]["arrival"].tolist() for day in (0, 1)]
+    models = [scenario.context(scenario.day(day)).sample_arrivals for day in (0, 1)]
+    sampled = [model(np.random.default_rng(0))[0]["arrival"].tolist() for model in models]
     assert sampled == [[], [8]]
 
 
@@ -175,8 +178,8 @@ def test_the_arrival_model_keeps_out_of_a_gap_in_the_prices(site):
     rows = [f"2024-03-04 {arrives}:00,2024-03-04 {leaves}:00,3" for arrives, leaves in ((10, 11), (11, 14), (13, 15))]
     prices = np.where(np.arange(24 * 8) == 24 * 4 + 12, np.nan, 0.1)
     scenario = Scenario(site(*rows, "2024-03-05 15:00,2024-03-05 18:00,6", prices=prices))
-    cars, _ = scenario.source.sample_arrivals(1, np.random.default_rng(0))
-    assert cars[["number", "arrival", "latest_departure"]].tolist() == [(0, 10, 12), (1, 13, 36)]
+    cars, _ = scenario.source.sample_arrivals(scenario.day(1), np.random.default_rng(0))
+    assert cars[["number", "arrival", "latest_departure"]].tolist() == [(0, 10, 12), (1, 13, 61)]
 
 
 def test_a_short_last_day_of_joined_dates_is_warned_of(site):
@@ -239,7 +242,7 @@ def test_every_kwh_of_a_log_is_accounted_for(site):
 def test_a_range_of_dates_keeps_the_sessions_that_arrive_in_it(site):
     rows = [f"2024-03-0{day} 23:00,2024-03-0{day + 1} 07:00,{3 * day}" for day in (1, 3, 4, 5)]
     scenario = Scenario(site(*rows, cars={"first_date": "2024-03-02", "last_date": "2024-03-04"}))
-    days = [scenario.day(number) for number in range(scenario.days)]
+    days = [replay_day(scenario, scenario.day(number)).day for number in range(scenario.days)]
     assert [(day.date.day, day.types["departure"].tolist()) for day in days] == [(2, []), (3, [31]), (4, [31])]
     reading = scenario.source.readings["Days made from the log"]
     assert (reading.facts["outside first_date and last_date"], reading.warnings) == ("2 more sessions, 18 kWh", ())

@@ -18,7 +18,7 @@ from v2g_abm.mechanism.payments.base import whole_visits
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.billing import settled_alone
-from v2g_abm.simulation.outcome import Outcome
+from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
@@ -41,6 +41,7 @@ class Books:
 
     `cars`, `slots` and `trajectories` have the columns of `run`'s tables. Those that depend on payments mean nothing.
     A car's `number` is its row in `cars`. Where cars are turned away, that is not its name, the column `car`.
+    On a day of a log, `cars` and `meter` cover its whole window, and the other two only its own part.
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
@@ -50,9 +51,13 @@ class Books:
         visits = whole_visits(ledger.visits(np.arange(len(day.cars))))
         unpaid = np.zeros((len(Payment._fields), len(day.cars)))
         outcome = Outcome(day, groups, self._reports, visits, unpaid, ledger.slots, ledger.charges, self._plugs)
-        self._outcome = outcome
-        tables = build_tables(scenario, [outcome], keep=OPTIONAL_TABLES)
-        self.cars, self.slots, self.trajectories = tables["cars"], tables["slots"], tables["trajectories"]
+        own = slice(day.own_cars.start, day.own_cars.stop)
+        self.own = own_part(outcome._replace(visits=visits[own], payments=unpaid[:, own]))
+        tables = build_tables(scenario, [self.own], keep=OPTIONAL_TABLES)
+        self.cars = build_tables(scenario, [outcome], keep=["cars"])["cars"] if day.window else tables["cars"]
+        self.slots = tables["slots"]
+        self.trajectories = tables["trajectories"]
+        self.meter = ledger.slots["base"] + (ledger.slots["drawn"] - ledger.slots["supplied"])
 
     @property
     def quick(self) -> bool:
@@ -60,10 +65,10 @@ class Books:
         return bool(self._ledger.compiled) and self._mechanism.cars_are_separate
 
     def settled(self, slots: int | None) -> tuple[float, float]:
-        """Returns what the cars add to the demand charges and to the tiers, in the first so many slots or in all."""
+        """Returns what the cars add to the demand charges and to the tiers, in so many own slots or in all."""
         if not self._scenario.config.billed_monthly:
             return 0.0, 0.0
-        return settled_alone(self._scenario.meter, self._outcome._replace(slots=self._outcome.slots[:slots]))
+        return settled_alone(self._scenario.meter, self.own._replace(slots=self.own.slots[:slots]))
 
     def truth(self, number: int) -> Lie:
         """Returns what an honest driver of this car would do."""

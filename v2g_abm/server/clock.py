@@ -17,6 +17,7 @@ class Clock(NamedTuple):
     slot_minutes: int
     first_date: datetime.date | None
     timezone: str
+    origin: int | None = None  # when slot 0 starts, in UTC seconds, if not at the first date's midnight
 
     def date(self, slot: int) -> datetime.date | None:
         """Returns the date on which a slot starts."""
@@ -32,7 +33,7 @@ class Clock(NamedTuple):
     def moment(self, slot: int) -> str:
         """Returns the time, with the dates that have passed since the first, such as `06:00 +1d`."""
         later = (_local(self, slot).date() - self.first_date).days if self.first_date else 0
-        return self.time(slot) + (f" +{later}d" if later else "")
+        return self.time(slot) + (f" {later:+}d" if later else "")
 
     def tick(self, slot: int, step: int) -> str:
         """Labels an axis that has a tick every `step` slots: with the date where that says more than the time."""
@@ -45,5 +46,6 @@ class Clock(NamedTuple):
 @lru_cache(maxsize=4096)
 def _local(clock: Clock, slot: int) -> datetime.datetime:
     assert clock.first_date
-    instant = midnight(clock.first_date, clock.timezone) + 60 * clock.slot_minutes * slot
+    origin = midnight(clock.first_date, clock.timezone) if clock.origin is None else clock.origin
+    instant = origin + 60 * clock.slot_minutes * slot
     return local_times(np.array([instant]), clock.timezone)[0]

@@ -19,11 +19,11 @@ class LivePark(CarPark):
     def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint, reset: bool = False) -> None:
         self.setting = setting = current_setting()
         super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
-        self.shown, self.job, self._repaint = 0, Job(repaint), repaint
+        self.shown, self.job, self._repaint = setting.start, Job(repaint), repaint
         self.pinned = LivePark(lambda: pinned, repaint) if (pinned := setting.pinned) else None
         self.paid: dict[int, float] = {}  # by car number
         self._pays_late = setting.scenario.mechanism.payment.pays_after_day
-        self._payments_by = {} if self._pays_late else {0: 0.0}
+        self._payments_by = {} if self._pays_late else {setting.start: 0.0}
         self._lock, self._catching_up, self._abandoned = threading.Lock(), False, False
         # After Reset, Mesa's play loop wakes on its own thread and takes one last step, of the new model.
         self.old_threads = set(threading.enumerate()) - {threading.current_thread()} if reset else set()

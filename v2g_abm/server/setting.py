@@ -16,10 +16,11 @@ from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.power import Role
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Floats
+from v2g_abm.world.numbers import Flags, Floats
 
 OPENING_CANDIDATES = 8
 # A car with up to so many reports is searched in moments.
@@ -45,26 +46,44 @@ class Setting:
 
     @classmethod
     def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
-        """Schedules the day, after playing all earlier ones if drivers learn from them."""
+        """Schedules the day, after playing all earlier ones if drivers learn from them, or if they bear on it."""
         day, memories = scenario.day(day_number), Memories()
         for earlier in range(day_number if scenario.learners else 0):
             checkpoint(stage=f"The drivers have learnt from {earlier:,} of {day_number:,} days.")
             park = CarPark(scenario, earlier, memories=memories)
             while park.running:
                 park.step()
+        for earlier in range(scenario.first_to_bear_on(day_number), day_number):
+            checkpoint(stage=f"The log has been played up to {scenario.source.date_of(earlier)}.")
+            schedule_day(scenario, scenario.day(earlier), memories)
         return cls(scenario, day, memories, Books(scenario, day, deepcopy(memories)))
+
+    @property
+    def start(self) -> int:
+        """The slot at which the page's day begins. A log's earlier slots hold the stays that reach into it."""
+        return self.day.own_slots.start
 
     @cached_property
     def end(self) -> int:
-        """The slot at which the page's day is over. A log's day has room for the longest stay, mostly left empty."""
-        logged = self.scenario.source.logged and len(self.day.cars)
-        return int(self.books.cars["departure"].max()) if logged else self.day.slots
+        """The slot at which it is over. In a log, that is when its own cars have left and its own slots are quiet."""
+        departures = self.books.cars["departure"]
+        closing = self.day.own_slots.stop
+        if not (self.day.window and self.day.own_cars):
+            return closing
+        return int(max(departures[self.is_own].max(), min(closing, departures.max())))
+
+    @cached_property
+    def is_own(self) -> Flags:
+        """Which cars arrive on this day. The others belong to a log's earlier and later days."""
+        return np.isin(self.day.cars["number"], self.day.own_cars)
 
     @cached_property
     def clock(self) -> Clock:
         """What tells the time of a slot."""
         dated = self.scenario.source.logged or self.scenario.source.history
-        return Clock(self.scenario.config.slot_minutes, self.day.date, dated.timezone if dated else "UTC")
+        minutes = self.scenario.config.slot_minutes
+        origin = int(self.scenario.source.instants(self.day.streams.day, 1)[0]) - 60 * minutes * self.start
+        return Clock(minutes, self.day.date, dated.timezone if dated else "UTC", origin if dated else None)
 
     @cached_property
     def currency(self) -> str:
@@ -85,7 +104,7 @@ class Setting:
     @cached_property
     def meter(self) -> Floats:
         """What the cars and the building draw in each slot, less the solar output."""
-        return (self.books.slots["base"] + self.books.slots["net"])[: self.end]
+        return self.books.meter[: self.end]
 
     @cached_property
     def pair_gain(self) -> PairGain | None:
@@ -104,8 +123,9 @@ class Setting:
         return PairGain(lied - true, on_one_draw=draws) if math.isfinite(lied - true) else None
 
     def number_of(self, name: int | None) -> int | None:
-        """Finds the car with one of `names`. A car that is turned away has no number."""
-        return self.names.index(name) if name is not None and name in self.names else None
+        """Finds the car with one of `names`. A car that is turned away, or is another day's, has no number."""
+        own = self.day.own_cars
+        return self.names.index(name) if name is not None and name in self.names[own.start : own.stop] else None
 
     def opening_car(self) -> int | None:
         """Picks the config's driver, or one worth a look: a long stay and, if that is quick to tell, a good lie."""
@@ -115,7 +135,7 @@ class Setting:
         if day.statements and not self.scenario.source.logged:
             return min(day.statements)
         stays = books.cars["departure"] - books.cars["arrival"]
-        longest = np.argsort(-stays, kind="stable")[:OPENING_CANDIDATES].tolist()
+        longest = (day.own_cars.start + np.argsort(-stays[self.is_own], kind="stable")[:OPENING_CANDIDATES]).tolist()
         if books.quick and all(books.report_count(number) <= FEW_REPORTS for number in longest):
             longest.sort(key=lambda number: -books.best_report(number)[1])
         return longest[0] if longest else None

@@ -11,7 +11,7 @@ class Snapshot(NamedTuple):
     """The park between two steps. The page draws this, so it never sees half a step."""
 
     setting: Setting
-    played: int  # slots
+    played: int  # the slot that is to be played next
     payments: float | None  # to the drivers who have left, once that is worked out
     pinned: "Snapshot | None"
 
@@ -22,13 +22,13 @@ class Snapshot(NamedTuple):
 
     @property
     def came(self) -> Flags:
-        """Which cars have arrived."""
-        return self.setting.books.cars["arrival"] < self.played
+        """Which of the day's own cars have arrived."""
+        return self.setting.is_own & (self.setting.books.cars["arrival"] < self.played)
 
     @property
     def gone(self) -> Flags:
-        """Which cars have left. One that is due now leaves at the start of the next step."""
-        return self.setting.books.cars["departure"] < self.played + self.over
+        """Which of them have left. One that is due now leaves at the start of the next step."""
+        return self.setting.is_own & (self.setting.books.cars["departure"] < self.played + self.over)
 
     def charges(self, number: int) -> list[int]:
         """Returns the charge of a car that has come: on arrival, and after each slot so far."""
@@ -38,11 +38,15 @@ class Snapshot(NamedTuple):
     def totals(self) -> dict[str, float | None]:
         """Sums the columns of the table `days` over the slots played and the cars that have left."""
         books, gone, price = self.setting.books, self.gone, self.setting.scenario.mechanism.shortfall_cost
-        net, trade = books.slots["net"][: self.played], books.slots["trade"][: self.played].sum()
+        steps = self.played - self.setting.start
+        net = books.slots["net"][:steps]
+        trade = books.slots["trade"][:steps].sum()
         fees, shortfall, stranded = (books.cars[name][gone].sum() for name in ("fee", "shortfall", "stranded"))
         wear = (books.cars["cost"] * books.cars["work"])[gone].sum()
-        missing = unserved(self.setting.day, books.cars["shortfall"] * gone, self.played, price)
-        demand, tiers = books.settled(None if self.over else self.played)
+        missing = unserved(
+            books.own.day, (books.cars["shortfall"] * gone)[self.setting.is_own], steps + self.over, price
+        )
+        demand, tiers = books.settled(None if self.over else steps)
         trade -= tiers
         return {
             "bought": net.clip(0).sum(),

@@ -68,7 +68,7 @@ class Tab:
         if self._linked and self.preparing.busy:
             return None
         car, lie = (driver.name, driver.tried) if (driver := self.driver) else (None, None)
-        view = View(self._applied, self.park.shown, car, lie_fields(lie))
+        view = View(self._applied, self.park.shown - self.park.setting.start, car, lie_fields(lie))
         return "" if view == View({}, 0, self.opening.car, {}) else view.query()
 
     @property
@@ -152,8 +152,9 @@ class Tab:
             before = self.park
             park.old_threads = before.old_threads
             # Mesa enables Step and Play only on Reset, so a day must stay finished, or stay unfinished.
-            time = setting.end if before.shown == before.setting.end else min(before.shown, setting.end - 1)
-            park.show(self._linked.time if self._linked else time)
+            time = min(setting.start + before.shown - before.setting.start, setting.end - 1)
+            time = setting.end if before.shown == before.setting.end else time
+            park.show(setting.start + self._linked.time if self._linked else time)
             self.setting, self._applied = setting, changes
             self.adopt(park)
             self._follow(number, lie)

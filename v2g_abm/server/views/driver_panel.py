@@ -62,7 +62,7 @@ def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
         marks = [word for word, column in (("lies", "lied"), ("stranded", "stranded")) if cars[column][number]]
         return ", ".join([f"Car {setting.names[number]}", stay, *marks])
 
-    numbers = {*range(min(len(setting.day.cars), MOST_CARS_DRAWN)), *([] if chosen is None else [chosen])}
+    numbers = {*setting.day.own_cars[:MOST_CARS_DRAWN], *([] if chosen is None else [chosen])}
     return [(setting.names[number], text(number)) for number in sorted(numbers)]
 
 

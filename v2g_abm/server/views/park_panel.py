@@ -41,7 +41,8 @@ LINES = {"load": "building", "solar": "solar", "limit": "limit", "target": "targ
 def park_panel(snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
     """Describes the park at one time, with one car singled out."""
     setting = snapshot.setting
-    charges = {number: snapshot.charges(number) for number in np.flatnonzero(snapshot.came[:MOST_CARS_DRAWN]).tolist()}
+    came = snapshot.came
+    charges = {number: snapshot.charges(number) for number in setting.day.own_cars[:MOST_CARS_DRAWN] if came[number]}
     return {
         **_headings(snapshot),
         "accounts": _accounts(snapshot),
@@ -53,7 +54,7 @@ def park_panel(snapshot: Snapshot, chosen: int | None) -> dict[str, Any]:
         "lines": [(style, LINES[style]) for style in (*setting.powers, *dict(_levels(setting)))],
         "busy_meter": bool(setting.powers),
         "notes": _notes(snapshot),
-        "strands": bool(setting.books.cars["stranded"].any()),
+        "strands": bool(setting.books.cars["stranded"][setting.is_own].any()),
         "currency": setting.currency,
         "pinned": mechanism_name(setting.pinned) if setting.pinned else "",
     }
@@ -75,23 +76,35 @@ def price_plot(setting: Setting, span: tuple[int, int], until: int, ticks: int) 
 
 
 def _headings(snapshot: Snapshot) -> dict[str, Any]:
-    setting, played, cars = snapshot.setting, snapshot.played, len(snapshot.came)
+    setting, played, cars = snapshot.setting, snapshot.played, len(snapshot.setting.day.own_cars)
+    steps = played - setting.start
     came, gone, liars = snapshot.came.sum(), snapshot.gone.sum(), setting.books.cars["lied"][snapshot.came].sum()
     census = f"{came - gone:,} parked, {gone:,} gone, {cars - came:,} to come; {liars:,} lied"
-    if played == 0:
+    if steps == 0:
         census = f"{counted(cars, 'car')} to come. Press Play or Step."
     elif away := setting.day.turned_away(played):
         census += f"; {away:,} turned away"
+    if others := len(_of_other_days(snapshot)):
+        census += (
+            f" {counted(others, 'car')} of earlier days still parked." if steps == 0 else f"; {others:,} of other days"
+        )
     if cars > MOST_CARS_DRAWN:
         census += f" (the first {MOST_CARS_DRAWN:,} are drawn)"
     return {
         "clock": setting.clock.time(played),
         "date": str(setting.clock.date(played) or f"day {setting.day.streams.day}"),
-        "progress": "day over" if snapshot.over else f"step {played}/{setting.end}",
-        "played": played,
+        "progress": "day over" if snapshot.over else f"step {steps}/{setting.end - setting.start}",
+        "played": steps,
         "over": snapshot.over,
         "census": census,
     }
+
+
+def _of_other_days(snapshot: Snapshot) -> list[int]:
+    """The parked cars that a log's earlier and later days answer for."""
+    cars = snapshot.setting.books.cars
+    parked = (cars["arrival"] < snapshot.played) & (snapshot.played < cars["departure"])
+    return np.flatnonzero(parked & ~snapshot.setting.is_own).tolist()
 
 
 def _notes(snapshot: Snapshot) -> list[str]:
@@ -100,6 +113,8 @@ def _notes(snapshot: Snapshot) -> list[str]:
     shown = [one for one in (snapshot, snapshot.pinned) if one and not one.over]
     if any(one.setting.scenario.mechanism.payment.pays_after_day for one in shown):
         notes.append("Payments are pending until the day ends.")
+    if not setting.is_own.all() or setting.end > setting.day.own_slots.stop:
+        notes.append("The meter also shows other days’ cars. The accounts count this day’s hours and its own drivers.")
     if setting.scenario.config.billed_monthly:
         notes.append("The bill counts only the peaks shown here.")
     return [*notes, f"Money is in {setting.currency}."] if setting.currency else notes
@@ -134,7 +149,8 @@ def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
 def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> dict[str, Any]:
     setting, gone = snapshot.setting, snapshot.gone
     cars, resolution = setting.books.cars, setting.scenario.config.resolution
-    count = min(len(gone), MOST_CARS_DRAWN)
+    drawn = setting.day.own_cars[:MOST_CARS_DRAWN]
+    count = len(drawn)
 
     def bay(number: int) -> tuple[str, str, str]:
         """Its CSS classes, how full it is, and its state in words."""
@@ -154,15 +170,17 @@ def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) 
     return {
         "size": "roomy" if count <= ROOMY else "numbered" if count <= NUMBERED else "dense",
         "shape": {"--rows": rows, "--columns": max(4, math.ceil(count / rows))},
-        "bays": [(*bay(number), setting.names[number]) for number in range(count)],
+        "bays": [(*bay(number), setting.names[number]) for number in drawn],
         "chosen": None if chosen is None else setting.names[chosen],
     }
 
 
 def _charges(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> str:
     setting, cars = snapshot.setting, snapshot.setting.books.cars
-    count, stranded = len(snapshot.came), cars["stranded"] & snapshot.gone
-    plot = Plot((0, setting.end), cars["soc_max"].tolist(), setting.scenario.config.unit_kwh, setting.clock, ticks=4)
+    count, stranded = len(setting.day.own_cars), cars["stranded"] & snapshot.gone
+    plot = Plot(
+        (setting.start, setting.end), cars["soc_max"].tolist(), setting.scenario.config.unit_kwh, setting.clock, ticks=4
+    )
     crowd = "few" if count <= ROOMY else "many" if count <= CROWD else "crowd"
     if chosen is not None and snapshot.came[chosen]:
         charges = charges | {chosen: snapshot.charges(chosen)}
@@ -179,14 +197,14 @@ def _charges(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | No
 
 
 def _prices(snapshot: Snapshot) -> str:
-    plot = price_plot(snapshot.setting, (0, snapshot.setting.end), snapshot.played, ticks=2)
+    plot = price_plot(snapshot.setting, (snapshot.setting.start, snapshot.setting.end), snapshot.played, ticks=2)
     plot.moment(snapshot.played, "now")
     return plot.html()
 
 
 def _peak(snapshot: Snapshot) -> str:
     setting = snapshot.setting
-    units = setting.meter[: snapshot.played].max(initial=0)
+    units = setting.meter[setting.start : snapshot.played].max(initial=0)
     return figure(units / setting.scenario.config.resolution.units_per_slot(1))
 
 
@@ -201,17 +219,19 @@ def _levels(setting: Setting) -> list[tuple[str, float]]:
 
 def _flow(snapshot: Snapshot) -> str:
     setting, played, levels = snapshot.setting, snapshot.played, _levels(snapshot.setting)
-    flow, pinned = setting.meter, setting.pinned.meter if setting.pinned else np.empty(0)
-    powers = {role: units[: setting.end] for role, units in setting.powers.items()}
+    start = setting.start
+    flow = setting.meter[start:]
+    pinned = setting.pinned.meter[start:] if setting.pinned else np.empty(0)
+    powers = {role: units[start : setting.end] for role, units in setting.powers.items()}
     values = np.concatenate([flow, pinned, *powers.values(), [level for _, level in levels]])
-    plot = Plot((0, setting.end), values, 1 / setting.scenario.config.resolution.units_per_slot(1), setting.clock)
-    for slot, net in enumerate(flow[:played].tolist()):
+    plot = Plot((start, setting.end), values, 1 / setting.scenario.config.resolution.units_per_slot(1), setting.clock)
+    for slot, net in enumerate(flow[: played - start].tolist(), start):
         if net:
             plot.box(slot + 0.08, slot + 0.92, 0, net, "import" if net > 0 else "export")
     plot.level(0, "zero")
-    plot.steps(0, pinned[:played], "pinned")
+    plot.steps(start, pinned[: played - start], "pinned")
     for role, units in powers.items():
-        plot.steps(0, units, role)
+        plot.steps(start, units, role)
     for style, level in levels:
         plot.level(level, style)
     plot.moment(played, "now")
