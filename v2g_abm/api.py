@@ -3,6 +3,7 @@
 import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from v2g_abm.appraisal.results import Appraisal
 from v2g_abm.appraisal.study import Appraising
@@ -109,6 +110,7 @@ def plan(config: Config, name: str, command: Command, exhaustive: bool = False, 
     study = Study(config, name, command, exhaustive, repair)
     if not exhaustive:
         check_memory(max(_bytes_of_a_day(job.scenario, command) for job in study.jobs))
+        _check_powers([job.scenario for job in study.jobs])
     return study
 
 
@@ -117,6 +119,14 @@ def plan_appraisal(config: Config, name: str, currency: str) -> Study:
     study = Appraising(config, name, currency)
     check_memory(max(_bytes_of_a_day(job.scenario, study.command) for job in study.jobs))
     return study
+
+
+def _check_powers(scenarios: list[Scenario]) -> None:
+    """The points of a sweep mostly share their files and dates, and those are checked once."""
+    keys: dict[str, Any] = dict.fromkeys(("days", "slots", "slot_minutes", "prices"), True)
+    keys["site"] = {"load", "solar"}
+    for scenario in {one.config.model_dump_json(include=keys): one for one in scenarios}.values():
+        scenario.source.check_powers(scenario.days)
 
 
 def _bytes_of_a_day(scenario: Scenario, command: Command) -> float:

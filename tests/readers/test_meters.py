@@ -288,6 +288,7 @@ def test_a_urdb_tariff_is_named_as_what_it_is(saved):
 @pytest.mark.parametrize(
     ("header", "cells", "kw"),
     [
+        ("time,value", "2 kW", 2),
         ("time,value,Unit", "2,kWh", 8),
         ("time,value,Measure", "2,kW", 2),
         ("time;Wert;;Status", "2;kWh;W", 8),

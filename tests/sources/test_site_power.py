@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from v2g_abm import Config, InputError
+from v2g_abm import Config, InputError, run
+from v2g_abm.api import plan
 from v2g_abm.sources.local_time import generated_date
 from v2g_abm.sources.power import Power
 
@@ -138,3 +139,33 @@ def test_a_file_in_utc_needs_a_place_where_the_days_have_none(tmp_path):
 
 def test_a_typical_year_warns_where_the_days_only_know_utc(autumn):
     assert "`site.solar.timezone`" in Power(file=autumn).read("solar", "UTC").reading.warnings[0]
+
+
+def metered(folder, dates, sessions=None, missing=None, **keys):
+    """A load of 40 kW from 5 June 2023, under a log with a car on each of these dates of June, or under drawn cars."""
+    times = pd.date_range("2023-06-05", periods=24 * dates, freq="h").drop(missing or [])
+    pd.DataFrame({"time": times, "kW": 40}).to_csv(folder / "load.csv", index=False)
+    prices = {"kind": "time_of_use", "periods": [{"per_kwh": 0.2}]}
+    if sessions:
+        rows = [f"2023-06-{day:02} 08:00,2023-06-{day:02} 17:00,12" for day in sessions]
+        (folder / "log.csv").write_text("\n".join(["arrival,departure,kWh", *rows]))
+        keys["cars"] = {"kind": "log", "file": folder / "log.csv", "timezone": ZONE}
+    else:
+        prices["first_date"] = "2023-06-05"
+    site = {"demand_charge_per_kw": 10, "load": {"file": folder / "load.csv"}}
+    return Config(mechanism={"scheduler": "immediate", "payment": "pay_as_bid"}, prices=prices, site=site, **keys)
+
+
+@pytest.mark.parametrize(("dates", "sessions", "missing"), [(5, [5, 9], None), (21, [5], ["2023-06-06 03:00"])])
+def test_a_load_need_only_cover_the_time_played(tmp_path, dates, sessions, missing):
+    results = run(metered(tmp_path, dates, sessions, missing), workers=1)
+    assert results.months.dates.tolist() == [sessions[-1] - 4]
+
+
+@pytest.mark.parametrize("keys", [{"sessions": [5, 10]}, {"days": 6}])
+def test_a_gap_or_a_date_that_would_stop_a_run_is_refused_before_it(tmp_path, keys):
+    plan(metered(tmp_path, 14, missing=["2023-06-12 03:00"], **keys), "", "run")
+    with pytest.raises(InputError, match=r"gap.*2023-06-08 03:00"):
+        plan(metered(tmp_path, 14, missing=["2023-06-08 03:00"], **keys), "", "run")
+    with pytest.raises(InputError, match="nothing for Saturday 2023-06-10"):
+        plan(metered(tmp_path, 5, **keys), "", "run")

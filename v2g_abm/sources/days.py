@@ -14,7 +14,7 @@ from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource, RealPr
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
-from v2g_abm.sources.local_time import dates_between, generated_date, midnight, wall_clock
+from v2g_abm.sources.local_time import CALENDAR_DAYS, dates_between, generated_date, midnight, wall_clock
 from v2g_abm.sources.logged_days import ARRIVAL_MODEL_DATES, LoggedDays
 from v2g_abm.sources.markov import Markov, long_path
 from v2g_abm.sources.population import Commuters, Population
@@ -181,6 +181,20 @@ class Days:
             return self._powers_of_a_date(day.streams.day, day.slots)
         first = day.window.first_slot
         return {role: units[first - before : first + day.slots] for role, units in self._powers.items()}
+
+    def check_powers(self, days: int) -> None:
+        """Refuse now a file of load or solar output that one of so many days would. A log's were checked when read."""
+        recorded = [profile.recorded for profile in self.profiles.values() if profile.recorded]
+        if self.logged or not recorded:
+            return
+        own_years = {year for one in recorded for year in range(one.span[0].year, one.span[1].year + 1)}
+        unlike: dict[object, int] = {}
+        for day in range(min(days, CALENDAR_DAYS)):
+            date = self.date_of(day)
+            # In other years a date takes the file's by its time of year and its weekday.
+            unlike.setdefault(date if date.year in own_years else (date.month, date.day, date.weekday()), day)
+        for day in unlike.values():
+            self._powers_of_a_date(day, self.frame.slots or 0)
 
     def draws(self, day: Day, purpose: Purpose) -> Floats:
         """A uniform draw for each car that comes, whether or not it gets a bay."""

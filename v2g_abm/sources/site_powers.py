@@ -21,7 +21,7 @@ def along_timeline(profile: Profile, logged: LoggedDays) -> Floats:
         slots = range(edges[dates[0]], edges[dates[-1] + 1])
         date = timeline.dates[dates[0]]
         late = int(timeline.instants(slots)[0] - midnight(date, logged.timezone)) // 60
-        kw[slots] = profile.mean_kw(date, len(slots), resolution.slot_minutes, len(dates), *[late] * bool(late))
+        kw[slots] = profile.mean_kw(date, len(slots), resolution.slot_minutes, len(dates), late)
     last_day = kw[max(0, logged.end - timeline.slots_in(24)) : logged.end]
     kw[logged.end :] = np.resize(last_day, logged.reach - logged.end)
     return kw * resolution.units_per_slot(1)

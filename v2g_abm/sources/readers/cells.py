@@ -76,7 +76,7 @@ _MONEY = r"(?:[€$£¢]|eur|usd|gbp|aud|chf|[nsd]ok|sek|dkk|kr\.?|ct?|cents?|p|
 NUMBER = re.compile(
     rf"(?P<bracket>\()?(?P<sign>[-+−–])? ?(?P<money>{_MONEY})? ?(?P<late_sign>[-−])?"
     r"(?P<digits>(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)(?:e[-+]?\d+)?)(?P<last_sign>-)?"
-    rf" ?(?P<unit>{_MONEY}? ?/? ?(?:[km]?wh)?)(?(bracket)\))",
+    rf" ?(?P<unit>{_MONEY}? ?/? ?(?:[km]?wh?)?)(?(bracket)\))",
     re.IGNORECASE,
 )
 

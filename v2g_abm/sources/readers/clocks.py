@@ -171,7 +171,8 @@ class Clocks:
 
     def _label_offsets(self, labels: pd.Categorical, column: str, wall: np.ndarray) -> tuple[np.ndarray, str | None]:
         """The offset that each row's abbreviation stands for, and the region if rows name one in its place."""
-        offsets, regions = [], set()
+        offsets = []
+        regions = set()
         for label in labels.categories:
             minutes = zones.label_offset(label, self.local) if label else None
             if label and minutes is None:

@@ -27,7 +27,8 @@ def decide_order(table: Table, columns: Sequence[Stamps], given: str | None, clu
         contrary = [cell for order, cell in proofs.items() if order != given]
         if contrary and given != "year_first":
             raise InputError(f"`date_order` is {given}, which doesn't fit {contrary[0]}.")
-        order, reason = given, "as given"
+        order = given
+        reason = "as given"
     else:
         _rule_out_year_first(table, unordered[0])
         order, reason = _from_evidence(table, unordered, proofs, clues)

@@ -69,6 +69,8 @@ def _unzip(data: bytes) -> bytes:
 
 def as_utf8(data: bytes) -> tuple[bytes, str]:
     """Text in any usual encoding as UTF-8 with plain line feeds, and the name of that encoding."""
+    if not data:
+        return data, "utf-8"
     text = UnicodeDammit(data, user_encodings=["utf-8", "cp1252"])
     data = (text.unicode_markup or "").encode()
     data = data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")

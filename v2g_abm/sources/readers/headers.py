@@ -82,7 +82,8 @@ def _with_groups(names: Row, above: Row | None) -> Row:
     if above is None or sum(map(bool, above)) < 2:
         return names
     repeats = Counter(names)
-    group, completed = "", []
+    group = ""
+    completed = []
     for name, over in zip(names, above, strict=True):
         group = over or group
         completed.append(over if not name else f"{group} {name}".strip() if repeats[name] > 1 else name)

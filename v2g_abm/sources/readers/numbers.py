@@ -33,7 +33,8 @@ def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: b
     """`below_thousand` says that a whole column of values in the thousands is out of the question."""
     written = table.text(name)
     text, unit = _bare(written, name)
-    point, comma = text.str.fullmatch(_WITH_POINT), text.str.fullmatch(_WITH_COMMA)
+    point = text.str.fullmatch(_WITH_POINT)
+    comma = text.str.fullmatch(_WITH_COMMA)
     either = point & comma & text.str.contains("[.,]")
     if decimal is not None:
         if (contrary := (comma & ~point) if decimal == "." else (point & ~comma)).any():
@@ -58,13 +59,15 @@ def warn_of_placeholders(table: Table, name: str, noun: str) -> None:
 def _bare(text: pd.Series, name: str) -> tuple[pd.Series, str]:
     """Numbers without units, spaces and unusual signs, and the unit."""
     dressed = ~text.str.fullmatch(r"[-+]?[\d.,]*(?:[eE][-+]?\d+)?")
-    bare, typed = {}, {}
+    bare = {}
+    typed = {}
     for cell in text[dressed].unique().tolist():
         match = NUMBER.fullmatch(cell) if kind_of(cell) is Kind.NUMBER else None
         bare[cell] = ""
         if match:
             negative = any(match[sign] not in (None, "+") for sign in ("bracket", "sign", "late_sign", "last_sign"))
-            bare[cell] = "-" * negative + "".join(mark for mark in match["digits"] if mark not in " '’")
+            digits = "".join(mark for mark in match["digits"] if mark not in " '’")
+            bare[cell] = f"-{digits}" if negative else digits
             if unit := f"{match['money'] or ''} {match['unit']}".strip():
                 typed[plain(unit)] = unit
     if len(typed) > 1:
@@ -73,7 +76,8 @@ def _bare(text: pd.Series, name: str) -> tuple[pd.Series, str]:
 
 
 def _marks_shown(text: pd.Series) -> set[str]:
-    point, comma = text.str.fullmatch(_WITH_POINT), text.str.fullmatch(_WITH_COMMA)
+    point = text.str.fullmatch(_WITH_POINT)
+    comma = text.str.fullmatch(_WITH_COMMA)
     return {mark for mark, proof in ((".", point & ~comma), (",", comma & ~point)) if proof.any()}
 
 

@@ -44,7 +44,8 @@ class Periods:
         midnight = clock.instants(dates).early
         periods_in_day = (clock.instants(dates + DAY).early - midnight) / self.step
         by_day = pd.Series(self.index).groupby(dates, dropna=False)
-        last, distinct = by_day.transform("max").to_numpy(), by_day.transform("nunique").to_numpy()
+        last = by_day.transform("max").to_numpy()
+        distinct = by_day.transform("nunique").to_numpy()
         if (beyond := self.index >= np.maximum(periods_in_day, DAY / self.step)).any():
             raise InputError(f"{table.cite(self.column, beyond)} is past the end of that day. Check `timezone`.")
         long_day = last >= DAY / self.step
@@ -92,7 +93,8 @@ def read_periods(table: Table, name: str, spec: SeriesFile) -> Periods:
     if table.layout.repeats_as_25 and (numbers == 25).any():
         second_pass = numbers == 25
         numbers = np.where(second_pass, table.layout.repeats_as_25, numbers)
-    lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
+    lowest = np.nanmin(numbers)
+    highest = np.nanmax(numbers)
     is_hour = words.says(name, words.HOUR) and not words.says(name, r"half|quarter|viertel") and highest <= 25
     fitting = [minutes for minutes in _STEP_MINUTES if 23 * 60 <= (highest + (lowest == 0)) * minutes <= 25 * 60]
     minutes = 60 if is_hour else spec.step_minutes or next(iter(fitting), None)

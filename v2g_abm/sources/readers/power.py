@@ -102,7 +102,7 @@ def _completed(
 def _in_kw(rows: pd.DataFrame, column: str, unit: str) -> pd.Series:
     if unit in KW_IN:
         return rows.value * KW_IN[unit]
-    if hours_of(rows).sum() >= 24 and _is_a_running_total(rows.value):
+    if _is_a_running_total(rows.value, hours_of(rows).sum() / 24):
         raise InputError(
             f"column {quoted(column)} keeps rising, so it holds a meter's running total. Use a column of the energy "
             "in each interval: each reading less the one before."
@@ -110,14 +110,11 @@ def _in_kw(rows: pd.DataFrame, column: str, unit: str) -> pd.Series:
     return rows.value * KWH_IN_INTERVAL[unit] / hours_of(rows)
 
 
-def _is_a_running_total(values: pd.Series) -> bool:
+def _is_a_running_total(values: pd.Series, days: float) -> bool:
     """No building and no panel goes for a day without its energy falling. A total falls only by a fault or a reset."""
-    changes = values.diff()
-    rises = changes[changes > 0]
-    falls = (changes < 0).sum()
-    if len(rises) <= 3:
-        return False
-    return bool(falls == 0 or (len(rises) > 10 * falls and values.median() > 100 * rises.median()))
+    rises = (values.diff() > 0).sum()
+    falls = (values.diff() < 0).sum()
+    return bool(days >= 1 and falls < days / 3 and rises > max(3, 10 * falls))
 
 
 def _check_year(table: Table, spec: PowerFile, added: int | None, rows: pd.DataFrame) -> None:

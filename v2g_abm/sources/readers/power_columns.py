@@ -40,6 +40,9 @@ def find_power_columns(table: Table, spec: PowerFile, times: tuple[str, ...], ro
         if sunshine and not any(words.says(name, words.POWER) for name in fits):
             raise _only_irradiance(sunshine[0])
     if not fits:
+        for name in table.of_kind(Kind.EMPTY, Kind.TEXT):
+            if power_or_energy_unit(name):
+                raise InputError(f"column {quoted(name)} has no numbers. Export the file again, with its values.")
         raise missing_column(table, "no column of numbers gives a power or an energy", "`column`", [])
     if any(not table.cells[name].equals(table.cells[fits[0]]) for name in fits[1:]):
         raise InputError(

@@ -61,7 +61,8 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     source = "as the file says" if any(unit.per for unit in sources) else "as given"
     published = PriceUnit.named_in(table.layout.unit if matching([name], table.layout.value) else "")
     if published.per and not any(unit.per for unit in (*sources, given)):
-        given, source = published, f"as {table.layout.publisher} publishes them"
+        given = published
+        source = f"as {table.layout.publisher} publishes them"
     pers = list(dict.fromkeys(unit.per for unit in (*sources, given) if unit.per))
     if not pers:
         raise InputError(

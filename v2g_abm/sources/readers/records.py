@@ -111,7 +111,7 @@ def _records(node: Any, series: bool) -> list[Record]:
     rows = _rows_within(node, series)
     if not series and _is_session(node) and not any(map(_is_session, rows[:50])):
         return [node]
-    return rows or [node] * _is_row(node)
+    return [node] if not rows and _is_row(node) else rows
 
 
 def _time_keys(item: Record) -> set[str]:
@@ -155,7 +155,8 @@ def _rows_within(group: Record, series: bool) -> list[Record]:
         return []
 
     def rank(key: str) -> tuple[bool, bool, bool, int, bool]:
-        first, count = tables[key][0], len(tables[key])
+        first = tables[key][0]
+        count = len(tables[key])
         names_a_price = any(says(name, PRICE) for name in (key, *first))
         return not series and _is_session(first), count > 1, _is_row(first), count, series and names_a_price
 
@@ -180,7 +181,8 @@ def _rows_within(group: Record, series: bool) -> list[Record]:
 
 def _rows_from_columns(group: Record) -> list[Record]:
     """Rows from {"columns": [...], "data": [[...]]}, {"name": [...]} or {"name": {"row": ...}}."""
-    names, data = group.get("columns"), group.get("data")
+    names = group.get("columns")
+    data = group.get("data")
     if isinstance(names, list) and isinstance(data, list) and all(isinstance(row, list) for row in data):
         rows = [dict(zip(map(str, names), row, strict=False)) for row in data]
         return _with_labels(rows, group["index"]) if isinstance(group.get("index"), list) else rows

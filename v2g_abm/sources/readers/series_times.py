@@ -134,7 +134,8 @@ def read_series_times(
     if periods:
         by_count = periods.by_counting(table, stamps.dates(order, unswap), clock)
         instant = _instants(table, time[-1], clock, np.where(np.isnat(by_count), wall, NEVER), values, second_pass)
-        instant, length = np.where(np.isnat(by_count), instant, by_count), np.full(len(wall), periods.step)
+        instant = np.where(np.isnat(by_count), instant, by_count)
+        length = np.full(len(wall), periods.step)
     else:
         if at_end:
             # Around a clock change an end is written either as the clock shows it, or as the start plus the step.
@@ -186,7 +187,9 @@ def _date_order(
     clues = [(breaks, "the other order breaks the series"), (clock_faults, "only this order fits the clock change")]
     # Prices that change on the first of each month are no broken series.
     sparse = spec.holds and len(np.unique(stamps.seconds)) == 1
-    order = decide_order(table, [column for column in (stamps, end) if column], spec.date_order, clues[sparse:])
+    if sparse:
+        del clues[0]
+    order = decide_order(table, [column for column in (stamps, end) if column], spec.date_order, clues)
     return order, needs_unswapping(table, stamps, order, bool(spec.unswap_dates) if sparse else spec.unswap_dates)
 
 
@@ -209,7 +212,8 @@ def _stamps_are_ends(table: Table, spec: SeriesFile, name: str, stamps: Stamps, 
         return False
     if _says_end(name) or (stamps.seconds == SECONDS_IN["days"]).any():
         return True
-    times, step = wall[~np.isnat(wall)], _usual_step(wall)
+    times = wall[~np.isnat(wall)]
+    step = _usual_step(wall)
     first, last = (time - time.astype("datetime64[D]") for time in (times.min(), times.max()))
     if first == step and last == _NO_TIME and _NO_TIME < step <= HOUR:
         raise InputError(
@@ -235,7 +239,8 @@ def _instants(
     rows = np.flatnonzero(found.repeated)
     if rows.size:
         steps = np.diff(wall[~np.isnat(wall)])
-        forward, backward = (steps > _NO_TIME).sum(), (steps < _NO_TIME).sum()
+        forward = (steps > _NO_TIME).sum()
+        backward = (steps < _NO_TIME).sum()
         rows = rows[::-1] if backward > forward else rows
         passes = pd.Series(values[rows]).groupby(wall[rows]).transform(_pass_numbers).to_numpy()
         instants[rows] = np.where(passes == 1, found.late[rows], found.early[rows])

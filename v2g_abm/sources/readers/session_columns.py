@@ -173,7 +173,8 @@ def _energy(table: Table) -> tuple[str, ...]:
     if name := only_fit(table, fits, "the energy", "energy_column"):
         return (name,)
     meters = best_fits(numbers, [words.METER])
-    first, last = best_fits(meters, [words.START]), best_fits(meters, [words.END])
+    first = best_fits(meters, [words.START])
+    last = best_fits(meters, [words.END])
     if len(first) == len(last) == 1:
         return first[0], last[0]
     if len(numbers) == 1 and words.says(numbers[0], words.UNNAMED):

@@ -105,7 +105,8 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
 def _refuse_half_named_zones(clocks: dict[Moment, Clock], walls: dict[Moment, np.ndarray]) -> None:
     """In "Start (UTC), End", the end may be in UTC too, or on the local clock."""
     for named, other in permutations(clocks, 2):
-        clock, wall = clocks[other], walls[other]
+        clock = clocks[other]
+        wall = walls[other]
         in_doubt = clock.zone and not clock.from_header and not words.says(other[-1], words.LOCAL)
         if clocks[named].from_header and in_doubt:
             readings = (one.instants(wall).early for one in (clock, replace(clock, zone=clocks[named].zone)))

@@ -92,16 +92,19 @@ def _energy_kwh(table: Table, names: tuple[str, ...], spec: SessionFile) -> tupl
     typical = np.median(values[values > 0]) if (values > 0).any() else 1.0
     unit, source = (named, "as the file says") if named else (spec.energy_unit, "as given")
     if unit is None:
-        unit, source = _unit_beside(table, name), "as the file says beside the values"
+        unit = _unit_beside(table, name)
+        source = "as the file says beside the values"
     if unit is None and matching([name], table.layout.value):
-        unit, source = table.layout.unit, f"as {table.layout.publisher} publishes it"
+        unit = table.layout.unit
+        source = f"as {table.layout.publisher} publishes it"
     if unit is None:
         if not _TYPICAL_KWH[0] <= typical <= _TYPICAL_KWH[1]:
             raise InputError(
                 f"column {quoted(name)} names no unit, and its typical value is {typical:g}. "
                 f"Set `energy_unit` to one of {listed(units.KWH_IN)}."
             )
-        unit, source = "kWh", f"the file names none, and only kWh fits a typical session of {typical:.3g}"
+        unit = "kWh"
+        source = f"the file names none, and only kWh fits a typical session of {typical:.3g}"
     typical *= units.KWH_IN[unit]
     if not _TYPICAL_KWH[0] <= typical <= _TYPICAL_KWH[1]:
         table.findings.warn(f"the typical session takes {typical:g} kWh. Is column {quoted(name)} really in {unit}?")

@@ -16,7 +16,8 @@ from v2g_abm.sources.readers.table import Table
 from v2g_abm.sources.readers.units import SECONDS_IN
 
 # Dates outside these years are placeholders, such as 1970-01-01 and 9999-12-31.
-FIRST_YEAR, LAST_YEAR = 1990, 2100
+FIRST_YEAR = 1990
+LAST_YEAR = 2100
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ class Stamps:
 
     def dates(self, order: str | None, unswap: bool = False) -> np.ndarray:
         """The dates under an order of day and month. NaT where there is no such date."""
-        year, month, day = self.year, self.month, self.day
+        year = self.year
+        month = self.month
+        day = self.day
         if order == "day_first":
             month, day = np.where(self.unordered, day, month), np.where(self.unordered, month, day)
         elif order == "year_first":
@@ -155,7 +158,9 @@ def read_stamps(table: Table, name: str) -> Stamps:
 
 
 def _seconds(shapes: _Shapes) -> np.ndarray:
-    hour, minute, second = shapes.number("hour"), shapes.number("minute"), shapes.number("second")
+    hour = shapes.number("hour")
+    minute = shapes.number("minute")
+    second = shapes.number("second")
     half = shapes.by_row([{"a": 0, "p": 12}.get(part.lower(), -1) for part in shapes.parts("half")])
     valid = (minute < 60) & (second <= 60) & ((half != 0) | (hour <= 12))
     valid &= (shapes.length("hour") > 0) | (shapes.length("year") > 0)

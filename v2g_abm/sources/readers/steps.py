@@ -17,10 +17,11 @@ def infer_lengths(instants: np.ndarray, at_end: bool, may_hold: bool) -> np.ndar
     if len(times) < 2:
         raise InputError("it has one time only, so nothing shows how long its value lasts. Set `step_minutes`.")
     distances = np.diff(times)
-    shortest, longest = distances.min(), distances.max()
+    shortest = distances.min()
+    longest = distances.max()
     # A day is an hour shorter or longer when the clock changes.
     if shortest > _HOUR and longest - shortest > (2 * _HOUR if shortest >= 23 * _HOUR else pd.Timedelta(0)):
-        hold = " If each price lasts until the next, set `gaps: hold`." * may_hold
+        hold = " If each price lasts until the next, set `gaps: hold`." if may_hold else ""
         raise InputError(
             f"its times are unevenly spaced, over an hour apart.{hold} If all last equally long, set `step_minutes`."
         )

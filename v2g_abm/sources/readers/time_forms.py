@@ -92,11 +92,14 @@ def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bo
         return
     values = read_numbers(table, name, decimal, below_thousand=True).values
     if epoch:
-        stamps, meaning = _iso(values / _EPOCH_UNITS[epoch[0]]) + "Z", f"{epoch[0]} since 1970, UTC"
+        stamps = _iso(values / _EPOCH_UNITS[epoch[0]]) + "Z"
+        meaning = f"{epoch[0]} since 1970, UTC"
     elif is_serial:
-        stamps, meaning = _iso((values - _SERIAL_OF_1970) * SECONDS_IN["days"]), "spreadsheet day numbers"
+        stamps = _iso((values - _SERIAL_OF_1970) * SECONDS_IN["days"])
+        meaning = "spreadsheet day numbers"
     else:
-        stamps, meaning = _iso(values * SECONDS_IN["days"]).str[11:].mask(values == 1, "24:00"), "fractions of a day"
+        stamps = _iso(values * SECONDS_IN["days"]).str[11:].mask(values == 1, "24:00")
+        meaning = "fractions of a day"
     table.findings.facts[f"times in {name}"] = meaning
     table.put(name, stamps.fillna("").set_axis(text.index))
 
