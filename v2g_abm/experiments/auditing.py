@@ -17,6 +17,7 @@ from v2g_abm.incentives.plugs import search_plugs
 from v2g_abm.incentives.search import DIMENSIONS, KINDS, PLUG_LIES, Dimension, PlugLie, Utilities, score_reports
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.what_if.replays import what_if
+from v2g_abm.simulation.checks import check_if_sampled
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import Columns, car_columns, day_columns, rows_of
@@ -170,7 +171,9 @@ class Audit(Job):
 def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
     """The day's schedule. Learners need their utilities, so their days are played in full."""
     if not scenario.learners:
-        return schedule_day(scenario, day, memories if day.window else None)
+        scheduled = schedule_day(scenario, day, memories if day.window else None)
+        check_if_sampled(scenario, day, scheduled.ledger)
+        return scheduled
     from v2g_abm.simulation.car_park import CarPark
 
     model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)

@@ -26,9 +26,9 @@ def confirm(scenario: Scenario, number: int, keys: Keys) -> None:
     if not np.allclose(quick, plain, rtol=0, atol=TOLERANCE):
         raise BrokenContract(
             f"The scheduler {scheduler.title} failed on a counterexample, car {number}: the driver gets {quick[0]:g} "
-            f"by the lie and {quick[1]:g} by the truth, but {plain[0]:g} and {plain[1]:g} if each what-if plays the "
-            f"whole day again in Python. Remove `compiled = True` and `one_by_one = True`. {KEEP_NO_STATE}\n\n"
-            f"A small case:\n\n{dump(keys)}"
+            f"as it is written and {quick[1]:g} by the truth, but {plain[0]:g} and {plain[1]:g} if each what-if "
+            "plays the whole day again in Python. Remove `compiled = True` and `one_by_one = True`. "
+            f"{KEEP_NO_STATE}\n\nA small case:\n\n{dump(keys)}"
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from v2g_abm.config.editing import Keys
 from v2g_abm.experiments.cases import Case
+from v2g_abm.experiments.confirming import confirm
 from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER, diagnosis_in_words, lie_in_words
 from v2g_abm.experiments.jobs import play_on_agents
 from v2g_abm.experiments.shrinking import Lie, Played, play, shrink_cycle, shrink_lie
@@ -53,6 +54,7 @@ def counterexample(case: Case, search: Search) -> Example:
 def replaying_keys(case: Case, lie: Lie) -> Keys | None:
     """The config of a lie, or None unless running it gives the lie's gain: exactly, or within its draws' interval."""
     scenario = Scenario(case.config(lie.strategy))
+    confirm(scenario, case.focus, case.keys(lie.strategy))
     if not scenario.mechanism.payment.draws_costs:
         (gain,) = _gains(scenario, [play_on_agents(scenario, 0, 0, {})], case.focus)
         return case.keys(lie.strategy) if abs(gain - lie.gain) <= TOLERANCE else None

@@ -18,7 +18,6 @@ from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, Columns, build_tables
-from v2g_abm.simulation.uncompiled import check_against_python
 
 Tables = dict[str, Columns]
 
@@ -91,7 +90,6 @@ class Task(NamedTuple):
         """Plays the days, in whichever process has the task."""
         self.job.warm_up()
         if self.is_first:
-            check_against_python(self.job.scenario)
             self.job.check()
         memories, began = self._recall(), time.perf_counter()
         tables = self.job.perform(self.replication, self.days, memories)

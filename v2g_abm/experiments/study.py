@@ -39,6 +39,7 @@ from v2g_abm.experiments.verdict import judge
 from v2g_abm.experiments.workers import Workers
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.simulation.billing import MONTH_PARTS, Billing
+from v2g_abm.simulation.checks import check_first_uses
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES
 
@@ -123,6 +124,8 @@ class Study:
         with progress.if_slow(8, COMPILING):
             for job in self.jobs:
                 job.warm_up()
+            # An exhaustive audit plays no days, so no sample of them would reach its other points.
+            check_first_uses([job.scenario for job in self.jobs], every=self.manifest.exhaustive)
         with workers:
             execute(self.jobs, chunks, workers, progress, self._cure())
             examples = self._examples(chunks, workers, progress) if self.command == "audit" else []

@@ -8,6 +8,7 @@ import numpy as np
 from v2g_abm.config import Config
 from v2g_abm.config.editing import Keys
 from v2g_abm.experiments.cases import Case
+from v2g_abm.experiments.confirming import confirm
 from v2g_abm.experiments.counterexamples import DRAWS, NOT_REPLAYED, Example
 from v2g_abm.experiments.explanations import PAYMENT, SCHEDULER, changes_in_words, report_in_words
 from v2g_abm.experiments.jobs import play_on_agents
@@ -77,6 +78,9 @@ def _replaying_keys(case: Case, agreement: Agreement) -> Keys | None:
     liar = next(number for number, item in enumerate(items) if "report" in item)
     agreed = honest | {"cars": honest["cars"] | {"items": items}, "focus_car": liar}
     scenarios = [Scenario(Config(**keys | {"mechanism": case.mechanism})) for keys in (agreed, honest)]
+    for number in range(len(items)):
+        confirm(scenarios[0], number, agreed)
+        confirm(scenarios[1], number, honest)
     if not case.mechanism.payment.draws_costs:
         lie, truth = (_utility(one, [play_on_agents(one, 0, 0, {})]) for one in scenarios)
         return agreed if abs(lie[0] - truth[0] - agreement.gain) <= TOLERANCE else None

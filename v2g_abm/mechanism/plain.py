@@ -4,6 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+MIND_NUMBA = (
+    "numba's `sort` puts ties in any order, it takes 2 ** -1 for 0, and a tuple in `self` is an array (see "
+    "docs/extending.md). Avoid these, or remove `compiled = True`."
+)
+
 compiles = ContextVar("compiles", default=True)
 takes_shortcuts = ContextVar("takes_shortcuts", default=True)
 

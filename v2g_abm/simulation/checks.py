@@ -6,7 +6,6 @@ draw from a stream of their own, and change no result.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +35,7 @@ from v2g_abm.world.streams import Purpose, Streams
 # Long days get fewer trial days, so that these have about so many slots in all.
 TRIAL_DAYS = 12
 TRIAL_SLOTS = 600
+PARAMETER_SETS_TRIED = 4
 # One day in so many is checked. A rent in plain Python takes so many replays that more checks go unnoticed.
 DAYS_APART = 30
 SLOW_DAYS_APART = 3
@@ -52,13 +52,16 @@ Answers = dict[int, dict[int, Floats]]
 _first_uses: dict[tuple[Any, ...], tuple[int, Answers] | BrokenContract] = {}
 
 
-def check_first_uses(scenarios: Iterable[Scenario]) -> None:
-    """`check_first_use` for one scenario of each set of classes."""
-    firsts: dict[tuple[Any, ...], Scenario] = {}
+def check_first_uses(scenarios: Iterable[Scenario], every: bool) -> None:
+    """`check_first_use` for every scenario, or else for each set of classes with its first few sets of parameters."""
+    tried: dict[tuple[Any, ...], set[str]] = {}
     for scenario in scenarios:
-        firsts.setdefault((*map(type, _plugins(scenario)), scenario.mechanism.cars_are_separate), scenario)
-    for scenario in firsts.values():
-        check_first_use(scenario)
+        plugins = _plugins(scenario)
+        known = tried.setdefault((*map(type, plugins), scenario.mechanism.cars_are_separate), set())
+        parameters = " ".join(map(str, plugins))
+        if every or (parameters not in known and len(known) < PARAMETER_SETS_TRIED):
+            known.add(parameters)
+            check_first_use(scenario)
 
 
 def check_first_use(scenario: Scenario) -> None:
@@ -67,7 +70,7 @@ def check_first_use(scenario: Scenario) -> None:
     if not plugins:
         return
     written = [file.stat().st_mtime_ns for part in plugins for file in part.named_files()]
-    key = (*map(type, plugins), *written, repr(scenario.config.as_keys() | {"days": None}))
+    key = (*map(type, plugins), *written, repr(scenario.config.as_given() | {"days": None}))
     if key not in _first_uses:
         try:
             _first_uses[key] = _try_out(scenario)
@@ -97,6 +100,9 @@ def check_day(scenario: Scenario, day: Day, ledger: Ledger) -> None:
     """Raises `BrokenContract` if a finished day, or one of its what-ifs, is not as the plain replay has it."""
     if not _plugins(scenario):
         return
+    if ledger.context.opening:
+        # Cars of a log's earlier days are held to their course, which is no doing of the plug-in's.
+        ledger = SmallDay.of(ledger, day).played()
     _check_scheduler(scenario, day, ledger, draw_questions(ledger, _generator(day.streams), count=1, costs=1))
     _ask_twice(scenario, day, ledger)
     if scenario.first_answers and scenario.first_answers[0] != day.streams.day:
@@ -171,6 +177,8 @@ def _small_case(whole: SmallDay, breach: Breach) -> tuple[SmallDay, Breach]:
     if shown(whole, breach.car):
         small, row = whole.shrunk(breach.car, shown)
         found = shown(small, row) or breach._replace(car=row)
+        if found.car != row and len(small.cars) < len(whole.cars):
+            return _small_case(small, found)
     elif len(whole.cars) > MOST_CARS:
         small = whole.only([breach.car])
         found = breach._replace(car=0)
@@ -187,7 +195,7 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
     """Each plug-in's answers about a day: all actions, and a few cars' payments and decisions."""
     groups = scenario.draw_groups(day)
     cars = _generator(day.streams).permutation(len(day.cars))
-    context = replace(ledger.context, hindsight=None)
+    context = ledger.context.for_other_cars()
     answers: Answers = {}
     for place, part in enumerate(_plugins(scenario)):
         own = [group for group, behaviour in enumerate(scenario.behaviours) if behaviour is part]

@@ -8,6 +8,7 @@ import numpy as np
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.what_if.replays import settle
+from v2g_abm.simulation.checks import check_if_sampled
 from v2g_abm.simulation.handover import HANDOVER, Handover, hand_over
 from v2g_abm.simulation.outcome import Outcome, observe
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -61,5 +62,6 @@ def take_over(scenario: Scenario, day: Day, memories: Memories) -> Handover:
 def replay_day(scenario: Scenario, day: Day, memories: Memories | None = None) -> Outcome:
     """Plays a day, and pays its own cars."""
     groups, reports, ledger, plugs = schedule_day(scenario, day, memories)
+    check_if_sampled(scenario, day, ledger)
     receipts = settle(ledger, np.array(day.own_cars, np.int64))
     return observe(Outcome(day, groups, reports, *receipts, ledger.slots, ledger.charges, plugs), ledger)

@@ -67,6 +67,8 @@ class Scenario:
             self.behaviours.append(AsListed(plugs=plugs))
         self._shares = np.cumsum([group.share for group in config.drivers.values()])
         self._check_statements()
+        # A day's number, and what the plug-ins answered on it before their first use. Later checks ask again.
+        self.first_answers: tuple[int, Any] | None = None
         # For each session of a log, whether it gets a bay.
         self._parks: Flags | None = None
         if self.source.logged and config.site.bays:

@@ -55,7 +55,8 @@ class SmallDay(NamedTuple):
         cars["number"] = np.arange(len(cars))
         stays = bookings(cars, Reports(self.reports), self.left)
         hindsight = None if self.mechanism.scheduler.online else Hindsight.of(cars, stays, self.prices)
-        return Ledger.played(self.mechanism, replace(self.context, hindsight=hindsight), cars, stays, self.prices)
+        context = replace(self.context.for_other_cars(), hindsight=hindsight)
+        return Ledger.played(self.mechanism, context, cars, stays, self.prices)
 
     def only(self, rows: Any) -> Self:
         """With these cars, of which some may come twice."""
@@ -123,5 +124,5 @@ class SmallDay(NamedTuple):
 
 
 def as_given(part: Part) -> Keys:
-    """The keys of a part, without its defaults."""
-    return {"kind": part.reference()} | part.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    """The keys of a part that were set. A default may since have been used to keep state."""
+    return {"kind": part.reference()} | part.model_dump(mode="json", by_alias=True, exclude_unset=True)

@@ -40,7 +40,6 @@ class Functions(NamedTuple):
     discharges: bool = True
     # (cars) -> whether, with such cars and in any state, the action moves only towards 0 as the car's cost rises. Two
     # costs that give the same action then speak for all between them, and an idle car stays idle at any higher cost.
-    # Where wear is as small as TOLERANCE, a tie may go another way than in the plain replay.
     monotone: Callable[[Records], bool] | None = None
     # (stays) -> how many numbers `act` keeps in the parameters from slot to slot. They may be set to 0 at any time, and
     # the books may be played again from an earlier slot.

@@ -3,15 +3,18 @@
 The scheduler's actions are tabulated once, and followed along each path.
 """
 
+import zlib
 from typing import Any
 
 import numpy as np
 
 from v2g_abm.compiler import kernel
+from v2g_abm.errors import BrokenContract
 from v2g_abm.mechanism.bookkeeping import make_plan, stand_at, tally
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments.base import by_car
+from v2g_abm.mechanism.plain import MIND_NUMBA
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, books_of
@@ -22,6 +25,8 @@ from v2g_abm.world.prices import Price
 
 # Above any charge.
 UNREACHED = np.iinfo(np.int16).max
+# Of so many costs that are tabulated, about one is checked.
+COSTS_FOR_A_CHECK = 4000
 
 
 class ActionTables:
@@ -46,6 +51,8 @@ class ActionTables:
             books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
             books.stays["number"] = car.number
             policy.call(_tabulate, books, costs, actions)
+            if policy.in_python and not self.mechanism.scheduler.built_in():
+                self._check_if_sampled(car, departure, required, costs, actions)
         else:
             with supervision.Supervisor(self.mechanism.scheduler, policy, self.context) as supervisor:
                 for cost, table in zip(costs.tolist(), actions, strict=True):
@@ -57,6 +64,27 @@ class ActionTables:
         """For each cost of the grid, the lowest charge on leaving that any future gives."""
         last = self.table(self.car, departure, required, self.mechanism.costs.points)[:, -1]
         return self.car.soc_min + (last + np.arange(last.shape[2])).min(axis=(1, 2))
+
+    def _check_if_sampled(self, car: Car, departure: int, required: int, costs: Floats, actions: Ints) -> None:
+        """Holds a user's compiled table to Python at one cost. What is asked decides whether, and at which."""
+        asked = (self.context.streams.seed, self.context.day, *car, self.first_state, departure, required)
+        place = zlib.crc32(np.array(asked, float).tobytes()) % COSTS_FOR_A_CHECK
+        if place >= len(costs):
+            return
+        report = Report(departure, required, float(costs[place]))
+        plain = np.full_like(actions[place], UNREACHED)
+        plain[0] = np.where(actions[place, 0] == UNREACHED, UNREACHED, 0)
+        with supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context) as supervisor:
+            self._ask_policy(supervisor, car, report, plain)
+        for since, state, level in np.argwhere(plain != actions[place])[:1].tolist():
+            slot = car.arrival + since
+            price = Price(state, float(self.forecast.buy[slot, state]), float(self.forecast.sell[slot, state]))
+            parked = supervision.parked_car(car, report, slot, car.soc_min + level)
+            raise BrokenContract(
+                f"The scheduler {self.mechanism.scheduler.title} failed on a future of day {self.context.day}: "
+                f"compiled, its action is {actions[place, since, state, level]}, but in Python it is "
+                f"{plain[since, state, level]}. {MIND_NUMBA}\n\nA small case:\n\nslot {slot}\n{price}\n{parked}"
+            )
 
     def _ask_policy(self, supervisor: supervision.Supervisor, car: Car, report: Report, actions: Ints) -> None:
         forecast = self.forecast
