@@ -18,6 +18,7 @@ from v2g_abm.mechanism.payments.base import whole_visits
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.billing import settled_alone
+from v2g_abm.simulation.checks import check_day, check_first_use
 from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -45,7 +46,9 @@ class Books:
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
+        check_first_use(scenario)
         groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
+        check_day(scenario, day, ledger)
         self._day, self._mechanism, self._ledger = day, scenario.mechanism, ledger
         self._scenario = scenario
         visits = whole_visits(ledger.visits(np.arange(len(day.cars))))

@@ -15,6 +15,7 @@ from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.simulation.agents import ACT, ARRIVE, DEPART, EV, PRICE, SETTLE, Aggregator, Process
 from v2g_abm.simulation.billing import settled_alone
+from v2g_abm.simulation.checks import check_first_use, check_if_sampled
 from v2g_abm.simulation.collecting import Collector
 from v2g_abm.simulation.handover import HANDOVER, hand_over
 from v2g_abm.simulation.numbering import number_agents_from
@@ -52,6 +53,9 @@ class CarPark(mesa.Model):
     ) -> None:
         # Mesa keeps the name `scenario` for itself.
         self.scenario_ = scenario = _scenario(config, rng, keys)
+        if scenario is not config:
+            check_first_use(scenario)
+        self._can_be_replayed = True
         super().__init__(rng=int(scenario.config.seed))
         number_agents_from(self, 1)
         self.day = scenario.day(int(day), int(replication))
@@ -85,6 +89,8 @@ class CarPark(mesa.Model):
         if self.slot == self.day.slots:
             self.env.run(until=self.slot + PRICE)
             self.running = False
+            if self._can_be_replayed:
+                check_if_sampled(self.scenario_, self.day, self.aggregator.ledger)
             played = self._groups, self._reports, self.aggregator.ledger, self._plugs
             if handover := hand_over(self.scenario_, self.day, self._taken, *played):
                 self._memories[HANDOVER] = handover
@@ -111,6 +117,8 @@ class CarPark(mesa.Model):
                 f"The sell price ({price.sell:g}) must be at most the buy price ({price.buy:g}). Set both."
             )
         old[slot] = price
+        # A scheduler with hindsight has planned for the old price, and in a replay it would know the new one.
+        self._can_be_replayed = self.scenario_.mechanism.scheduler.online
 
     def finish(self) -> Outcome:
         """Plays what is left of the day."""
