@@ -1,49 +1,88 @@
 import math
-from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import v2g_abm
-from v2g_abm.appraisal.assumptions import assumptions, months_in_words
-from v2g_abm.appraisal.bills import bill_of
-from v2g_abm.appraisal.searches import best_control, smallest_connection
-from v2g_abm.appraisal.study import plain_site
-from v2g_abm.appraisal.words import doubts, findings
+from v2g_abm.appraisal import year
+from v2g_abm.appraisal.savings import Saving
+from v2g_abm.appraisal.study import Appraising
+from v2g_abm.appraisal.words import findings, months_in_words
 from v2g_abm.cli import main
-from v2g_abm.config import read_config
+from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.examples import EXAMPLES
+from v2g_abm.experiments.jobs import Simulation
+from v2g_abm.simulation.scenario import Scenario
+
+FLAT = [{"per_kwh": 0.2}]
+EVENING = [{"hours": [16, 21], "per_kwh": 0.35}, *FLAT]
+
+
+def stays(first, dates, hour, hours, kwh, cars=1):
+    """The same sessions on each date."""
+    arrivals = pd.date_range(first, periods=dates).repeat(cars) + pd.Timedelta(hours=hour)
+    return pd.DataFrame({"arrival": arrivals, "departure": arrivals + pd.Timedelta(hours=hours), "energy_kwh": kwh})
+
+
+def hourly(kw, **spans):
+    """24 values of `kw`, but as `h8_12=100` says from 08:00 to 12:00."""
+    values = np.full(24, kw)
+    for span, value in spans.items():
+        values[slice(*map(int, span[1:].split("_")))] = value
+    return {"kw": values.tolist()}
+
+
+def power_file(path, first, kw):
+    pd.DataFrame({"time": pd.date_range(first, periods=len(kw), freq="h"), "load (kW)": kw}).to_csv(path, index=False)
+    return {"file": str(path)}
+
+
+def config_of(folder, sessions, site=None, periods=FLAT, **keys):
+    """With no losses and no floor."""
+    sessions.assign(bay=range(len(sessions))).to_csv(folder / "log.csv", index=False)
+    cars = {"kind": "log", "file": str(folder / "log.csv"), "timezone": "UTC", "min_soc": 0, "discharge_efficiency": 1}
+    prices = {"kind": "time_of_use", "periods": periods}
+    return v2g_abm.Config(cars=cars, prices=prices).updated({"site": site or {}} | keys)
+
+
+def appraised(folder, sessions, site=None, periods=FLAT, export=None, **keys):
+    return v2g_abm.appraise(
+        config_of(folder, sessions, site, periods, **{"prices.export_per_kwh": export}, **keys), workers=1
+    )
+
+
+def told(appraisal):
+    return " ".join(findings(appraisal))
 
 
 @pytest.fixture(scope="module")
-def keys(tmp_path_factory):
-    """One date of January. The building takes 10 kW, and 16 kW from 08:00, when a car comes for 8 hours and 6 kWh."""
-    log = tmp_path_factory.mktemp("site") / "log.csv"
-    log.write_text("arrival,departure,energy_kwh\n2023-01-16 08:00,2023-01-16 16:00,6\n")
-    return {
-        "unit_kwh": 1,
-        "costs": {"min": 1, "max": 1},
-        "cars": {"kind": "log", "file": str(log), "charger_kw": 3, "wear_per_kwh": 0.05, "max_stay_hours": 8},
-        "prices": {"kind": "time_of_use", "periods": [{"per_kwh": 0.1}]},
-        "site": {"load": {"kw": [10 + 6 * (hour == 8) for hour in range(24)]}, "demand_charge_per_kw": 31, "bays": 2},
-    }
+def site(tmp_path_factory):
+    """One date. The building takes 10 kW, and 16 kW from 08:00, when a car comes for 8 hours and 6 kWh."""
+    behind = {"load": hourly(10, h8_9=16), "demand_charge_per_kw": 30, "bays": 2}
+    keys = {"unit_kwh": 1, "costs": {"min": 1, "max": 1}, "cars.charger_kw": 3, "cars.wear_per_kwh": 0.05}
+    sessions = stays("2023-01-16", 1, 8, 8, 6)
+    return config_of(tmp_path_factory.mktemp("site"), sessions, behind, [{"per_kwh": 0.1}], **keys)
 
 
 @pytest.fixture(scope="module")
-def worked(keys):
-    return v2g_abm.appraise(keys, currency="EUR", workers=1)
+def worked(site):
+    return v2g_abm.appraise(site, currency="EUR", workers=1)
+
+
+# A kW of peak costs 360 a year. V2G takes off 3, for which a car wears by 0.15 a date.
+WORKED_SAVING = 3 * 360 - 365 * 0.15
 
 
 def test_a_site_worked_by_hand(worked):
-    """A kW of peak costs 1 a date. Smart charging waits an hour. V2G gives 3 kWh, which wear 0.15, and then refills."""
     bills = worked.bills
     assert bills.peak_kw.tolist() == approx([16, 19, 16, 13])
     assert (bills.energy / 365).tolist() == approx([24.6, 25.2, 25.2, 25.2])
-    assert (bills.demand_charge / 365).tolist() == approx([16, 19, 16, 13])
+    assert (bills.demand_charge / 360).tolist() == approx([16, 19, 16, 13])
     assert (bills.payments / 365).tolist() == approx([0, 0, 0, 0.15])
-    assert (bills.total / 365).tolist() == approx([40.6, 44.2, 41.2, 38.35])
-    assert bills.saving_per_bay.v2g == approx(365 * 5.85 / 2)
+    assert bills.total.tolist() == approx((bills.energy + bills.demand_charge + bills.payments).tolist())
+    assert bills.saving_per_bay.v2g == approx((3 * 360 + WORKED_SAVING) / 2)
     assert bills.driver_per_month.v2g == approx(21 * 0.15)
     assert bills.share_of_bound.dropna().tolist() == approx([1, 1])
     assert bills.connection_kw.dropna().tolist() == [16, 16, 16]
@@ -51,102 +90,223 @@ def test_a_site_worked_by_hand(worked):
 
 
 def test_each_assumption_is_measured(worked):
-    savings = worked.assumptions.v2g_saving / 365
-    assert savings["as assumed"] == approx(2.85)
-    assert savings["battery wear costs drivers twice as much"] == approx(2.7)
-    assert savings["the demand charge is halved"] == approx(1.35)
+    savings = worked.assumptions.v2g_saving
+    assert savings["as assumed"] == approx(WORKED_SAVING)
+    assert savings["battery wear costs drivers twice as much"] == approx(3 * 360 - 365 * 0.3)
+    assert savings["the demand charge is halved"] == approx(3 * 180 - 365 * 0.15)
 
 
-def test_the_findings_give_the_answer_and_its_limits(worked):
-    headline, *others = findings(worked)
-    assert headline.startswith("Judged by 1 day, ") and headline.endswith("less than 520 EUR a bay a year in costs.")
-    assert "needs chargers that slow down" in " ".join(others)
-    assert "1 day in January, 0.27% of a year" in " ".join(others)
-    assert "hindsight" in others[-1]
-    assert "don't make whole weeks" in " ".join(doubts(worked))
+def test_without_an_investment_the_headline_is_the_most_that_a_bay_may_cost(worked):
+    assert worked.facts.most_per_bay == approx(WORKED_SAVING / 2 * 7.36009, rel=1e-5)
+    assert "less than 513 EUR a year more than a one-way bay, or 3,770 EUR up front" in findings(worked)[0]
+    assert worked.bills.net_present_value.isna().all()
 
 
-@pytest.mark.parametrize(("loss", "verdict"), [(0.5, "saves next to nothing"), (2, "is not worth it")])
-def test_a_loss_within_one_step_of_the_peak_is_no_verdict_against_v2g(worked, loss, verdict):
-    """One step of the peak costs about 1 a date."""
-    smart = worked.ways.smart
-    dearer = replace(smart, totals=smart.totals | {"trade": smart.totals["trade"] - loss})
-    assert verdict in findings(replace(worked, ways=worked.ways._replace(v2g=dearer)))[0]
+def test_an_investment_worked_by_hand():
+    terms = Investment(cost_per_bay=100, upkeep_per_bay=10, years=2, discount_rate=0.1)
+    assert terms.net_present_value(262, bays=2) == approx(2 * (110 + 100 - 100))
+    assert terms.payback_years(120, bays=2) == approx(2)
+    assert terms.payback_years(20, bays=2) == math.inf
+    assert terms.model_copy(update={"discount_rate": 0}).annuity == 2
 
 
-def test_a_saving_at_the_drivers_expense_is_named(keys, worked):
-    """Unpaid, the driver bears the wear of 0.15 a date, and the site seems to save 3 in place of 2.85."""
-    told = " ".join(findings(v2g_abm.appraise(keys | {"mechanism": {"payment": "none"}}, workers=1)))
-    assert "V2G saves 1,100 a year" in told and "54.80 a year worse off" in told and "would save 1,040 a year" in told
-    assert "worse off" not in " ".join(findings(worked))
+def test_with_an_investment_the_decision_and_its_reversal_lead(site):
+    terms = {"cost_per_bay": 2000, "upkeep_per_bay": 20, "years": 10, "discount_rate": 0}
+    appraisal = v2g_abm.appraise(site.updated({"investment": terms, "cars.no_discharge_share": 0}), workers=1)
+    assert appraisal.bills.net_present_value.v2g == approx(10 * (WORKED_SAVING - 40) - 4000)
+    assert appraisal.bills.payback_years.v2g == approx(4000 / (WORKED_SAVING - 40))
+    headline, reversal, *_ = findings(appraisal)
+    assert "two-way charging pays here: its net present value over 10 years is 5,850" in headline
+    assert "pays back in 4.1 years" in headline
+    assert appraisal.assumptions.net_present_value.idxmin() in reversal
+    assert appraisal.assumptions.net_present_value["two-way chargers cost twice as much"] == approx(5852.5 - 4400)
 
 
-def test_exports_beyond_the_smallest_connection_are_named(keys, worked):
-    sunny = {"site.solar": {"kw": [100 * (hour == 17) for hour in range(24)]}, "site.demand_charge_per_kw": 0}
-    assert "up to 90 kW" in " ".join(findings(v2g_abm.appraise(v2g_abm.Config(**keys).updated(sunny), workers=1)))
-    assert "exports" not in " ".join(findings(worked))
+@pytest.mark.parametrize(
+    ("saving", "verdict"),
+    [
+        ((0.2, 0, True), "nothing"),
+        ((90, 100, True), "noise"),
+        ((-90, 100, True), "noise"),
+        ((900, 100, False), "unequal"),
+    ],
+)
+def test_what_is_no_saving(saving, verdict):
+    assert Saving(*saving).verdict == verdict
 
 
-def test_cars_that_cannot_discharge_are_no_verdict_on_v2g(keys):
+def test_a_saving_of_one_step_of_the_peak_is_noise(site):
+    appraisal = v2g_abm.appraise(site.updated({"site.load": hourly(10, h7_8=15, h8_9=16)}), workers=1)
+    assert appraisal.bills.peak_kw.tolist()[2:] == approx([16, 15])
+    assert appraisal.facts.v2g_saving == approx(360 - 365 * 0.05)
+    assert "V2G saves nothing here that can be told from noise" in findings(appraisal)[0]
+
+
+def test_a_saving_at_the_drivers_expense_is_named(site, worked):
+    unpaid = told(v2g_abm.appraise(site.updated({"mechanism.payment": "none"}), workers=1))
+    assert "V2G saves 1,080 a year" in unpaid
+    assert "a year worse off" in unpaid
+    assert "would save 1,030 a year" in unpaid
+    assert "worse off" not in told(worked)
+
+
+def test_the_last_day_of_a_month_does_not_erase_what_v2g_saves(tmp_path):
+    behind = {"demand_charge_per_kw": 15, "load": hourly(40, h8_18=100, h14_16=150)}
+    appraisal = appraised(tmp_path, stays("2024-06-10", 3, 8, 10, 6, cars=10), behind, export=0.05)
+    assert appraisal.bills.peak_kw.smart == approx(150)
+    assert appraisal.bills.peak_kw.v2g == approx(118, abs=0.1)
+    assert appraisal.facts.v2g_saving == approx(5500, rel=0.05)
+
+
+def test_a_peak_after_the_last_date_is_not_billed(tmp_path):
+    load = power_file(tmp_path / "load.csv", "2023-06-29", np.where(np.arange(120) == 84, 200, 40))
+    appraisal = appraised(tmp_path, stays("2023-06-29", 2, 8, 9, 12), {"demand_charge_per_kw": 10, "load": load})
+    assert appraisal.bills.demand_charge.tolist()[:3] == approx([4800, 5520, 5160])
+    assert findings(appraisal)[0].startswith("By extrapolation from 2 days")
+    assert appraisal.bills.played_saving.smart == approx(3 * 10 * 2 / 30)
+    assert "only part of a year's load is known" in told(appraisal)
+
+
+def test_a_year_has_twelve_demand_charges(tmp_path):
+    appraisal = appraised(tmp_path, stays("2023-02-06", 1, 8, 9, 12), {"demand_charge_per_kw": 10, "load": hourly(100)})
+    assert appraisal.bills.demand_charge.no_cars == approx(12_000)
+
+
+def test_a_feed_in_price_above_the_buy_price_is_paid(tmp_path):
+    periods = [{"hours": [10, 15], "per_kwh": 0.02}, {"per_kwh": 0.3}]
+    appraisal = appraised(tmp_path, stays("2023-06-05", 1, 8, 9, 12), {"solar": hourly(0, h10_15=100)}, periods, 0.08)
+    assert appraisal.bills.export_income.no_cars == approx(14_600)
+    assert appraisal.facts.v2g_saving == approx(0, abs=1e-6)
+    assert "exports more: up to 100 kW" in told(appraisal)
+
+
+def test_solar_output_beyond_the_export_limit_earns_nothing(tmp_path):
+    behind = {"export_kw": 0, "solar": hourly(0, h10_15=100)}
+    appraisal = appraised(tmp_path, stays("2023-06-05", 1, 8, 9, 12), behind, export=0.1, shortfall_cost=5)
+    assert not appraisal.bills.export_income.any()
+    assert appraisal.bills.saving.smart == approx(876)
+
+
+def test_without_a_price_exports_earn_nothing_and_the_defaults_are_named(tmp_path):
+    config = config_of(tmp_path, stays("2024-06-24", 2, 16, 15, 12, cars=3), periods=EVENING)
+    appraisal = v2g_abm.appraise(config.updated({"cars": {"kind": "log", "file": config.cars.file}}), workers=1)
+    assert appraisal.facts.v2g_saving == approx(0, abs=1e-6)
+    assert "V2G is not worth it here" in findings(appraisal)[0]
+    for default in ("give back 85%", "below 20% of its battery", "exports earn nothing"):
+        assert default in told(appraisal)
+
+
+def test_smart_charging_follows_the_sun(tmp_path):
+    periods = [{"hours": [8, 21], "per_kwh": 0.25}, *FLAT]
+    sessions = stays("2024-06-24", 1, 6, 12, 12, cars=10)
+    appraisal = appraised(tmp_path, sessions, {"solar": hourly(0, h10_14=100)}, periods, 0.05)
+    assert appraisal.bills.saving.smart == approx(6570)
+
+
+def test_v2g_supplies_the_building(tmp_path):
+    appraisal = appraised(tmp_path, stays("2024-06-29", 2, 9, 22, 12, cars=10), {"load": hourly(200)}, EVENING, 0.05)
+    assert appraisal.facts.v2g_saving == approx(14_100, rel=0.03)
+    assert appraisal.bills.energy.no_cars == approx(365 * 200 * (24 * 0.2 + 5 * 0.15))
+
+
+def test_a_demand_charge_for_the_evening_alone(tmp_path):
+    behind = {"demand_charges": [{"per_kw": 20, "hours": [16, 21]}], "load": hourly(40, h10_15=150, h15_21=100)}
+    appraisal = appraised(tmp_path, stays("2024-06-29", 2, 16, 15, 12, cars=10), behind, export=0.05)
+    assert appraisal.bills.demand_charge.no_cars == approx(24_000)
+    assert appraisal.bills.saving.smart == approx(14_400)
+    assert appraisal.facts.v2g_saving == approx(7300, rel=0.03)
+
+
+def test_a_period_that_never_applies_is_refused(tmp_path):
+    periods = [{"hours": [7, 21], "per_kwh": 0.25}, {"months": [12, 1, 2], "hours": [8, 11], "per_kwh": 0.5}, *FLAT]
+    with pytest.raises(v2g_abm.InputError, match="never"):
+        appraised(tmp_path, stays("2024-01-08", 1, 8, 9, 12), periods=periods)
+
+
+WINTER = [{"months": [12, 1, 2], "hours": [8, 10], "per_kwh": 0.5}, *FLAT]
+
+
+@pytest.mark.parametrize("load_is_a_file", [False, True])
+def test_the_headline_covers_a_season_that_the_log_misses(tmp_path, load_is_a_file):
+    """On each of winter's 90 dates, waiting saves 0.3 on 12 kWh. Only summer has a demand charge."""
+    load = power_file(tmp_path / "load.csv", "2023-06-05", np.full(48, 10)) if load_is_a_file else hourly(10)
+    behind = {"load": load, "demand_charges": [{"per_kw": 10, "months": [6, 7]}]}
+    appraisal = appraised(tmp_path, stays("2023-06-05", 2, 8, 9, 12), behind, WINTER)
+    assert appraisal.bills.demand_charge.tolist()[:3] == approx([200, 320, 260])
+    assert appraisal.bills.saving.smart == approx(90 * 12 * 0.3 + 60)
+    assert appraisal.bills.energy.no_cars == approx(365 * 240 * 0.2 + 90 * 20 * 0.3)
+    assert ("extrapolation" in findings(appraisal)[0]) == load_is_a_file
+
+
+def test_a_year_of_load_is_played_whole_and_assumptions_on_a_sample(tmp_path):
+    load = power_file(tmp_path / "load.csv", "2023-01-01", np.full(8760, 10))
+    scenario = Scenario(config_of(tmp_path, stays("2023-06-05", 7, 8, 9, 12), {"load": load}, WINTER))
+    played = year.year_of(scenario)
+    assert [str(date) for date in (played.dates[0], played.dates[-1])] == ["2023-01-01", "2023-12-31"]
+    assert set(played.weights()[0].values()) == {1}
+    sample = year.sample_of(scenario, played)
+    assert len(sample.dates) == 21
+    assert sum(sample.weights()[0][date.month] for date in sample.dates) == approx(365)
+
+
+def test_an_assumption_on_a_sample_is_carried_over_to_the_year(tmp_path):
+    """Six weeks, so four are the sample. Each date's peak is shaved alike."""
+    behind = {"load": hourly(10, h8_9=40), "demand_charge_per_kw": 30}
+    appraisal = appraised(tmp_path, stays("2023-03-01", 42, 8, 6, 3), behind, costs={"min": 1, "max": 1})
+    rows = appraisal.assumptions
+    assert rows.dates.tolist()[:2] == [42, 28]
+    assert rows.smart_saving["the demand charge is halved"] == approx(3 * 180)
+    assert rows.v2g_saving["as assumed"] == approx(6 * 360 - appraisal.bills.payments.v2g)
+
+
+def test_billing_the_meter_again_gives_the_bills(tmp_path):
+    """Random cars and load over a month's end, with a demand charge for all hours and one for the evening."""
+    rng = np.random.default_rng(0)
+    sessions = pd.concat(stays("2023-06-29", 3, *(rng.integers([0, 4, 1], [12, 12, 6]) * [1, 1, 3]).tolist()) for _ in range(4))
+    load = power_file(tmp_path / "load.csv", "2023-06-29", rng.uniform(5, 30, 72).round(1))
+    charges = [{"per_kw": 7}, {"per_kw": 20, "hours": [16, 21]}]
+    behind = {"load": load, "solar": hourly(0, h10_14=60), "demand_charges": charges}
+    appraisal = appraised(tmp_path, sessions, behind, EVENING, 0.05)
+    for way, kw in appraisal.meter.items():
+        evening = (kw.index.hour >= 16) & (kw.index.hour < 21)
+        energy = (kw * np.where(kw > 0, np.where(evening, 0.35, 0.2), 0.05)).sum()
+        monthly = 7 * kw.groupby(kw.index.month).max() + 20 * (kw * evening).groupby(kw.index.month).max()
+        assert appraisal.bills.energy[way] == approx(energy * 365 / 3)
+        assert appraisal.bills.demand_charge[way] == approx(12 * np.average(monthly, weights=[2, 1]))
+        billed = appraisal.months[f"{way.replace('no_cars', 'base')}_bill"].sum()
+        assert billed == approx(energy + monthly @ [2 / 30, 1 / 31])
+
+
+def test_cars_that_cannot_discharge_are_no_verdict_on_v2g(site):
     with pytest.raises(v2g_abm.InputError, match="No car can discharge"):
-        v2g_abm.appraise(v2g_abm.Config(**keys).updated({"cars.no_discharge_share": 1}))
+        v2g_abm.appraise(site.updated({"cars.no_discharge_share": 1}))
 
 
-def test_without_a_demand_charge_nothing_is_saved_and_no_target_is_sought(keys):
-    appraisal = v2g_abm.appraise(v2g_abm.Config(**keys).updated({"site.demand_charge_per_kw": 0}), workers=1)
-    assert findings(appraisal)[0].startswith("Judged by 1 day, V2G is not worth it here")
-    assert "hindsight" not in " ".join(findings(appraisal))
-    assert appraisal.bills.share_of_bound.isna().all()
-
-
-@pytest.fixture(scope="module")
-def example():
-    return plain_site(read_config(EXAMPLES / "site.yaml", ["cars.last_date=2024-06-04"]))
-
-
-def test_the_bill_is_that_of_a_run_and_the_target_is_as_good_as_its_neighbours(example):
-    best = best_control(example)
-    assert best.added == approx(-365 * v2g_abm.sweep(best.config, workers=1).summary.aggregator_utility[0])
-    for step in (-1, 1):
-        assert (
-            bill_of(best.config.updated({"mechanism.scheduler.target_kw": best.target_kw + step})).added >= best.added
-        )
-
-
-def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(example):
-    site = example.updated({"site.load": None, "site.solar": None, "site.import_kw": 5, "shortfall_cost": 5})
-    kw = smallest_connection(bill_of(site))
-    cars, fewer = (v2g_abm.run(site.updated({"site.import_kw": kw - less}), workers=1).cars for less in (0, 1))
-    assert not cars.stranded.any() and (fewer.cause == "cut").any()
-
-
-def test_a_control_that_waits_for_cheap_hours_needs_no_larger_connection_than_its_cars_do():
-    """Each car needs 3 kW for an hour. The first would wait for the cheap hour, which is the second's only one."""
-    cars = [{"arrival": slot, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 1} for slot in (0, 1)]
-    prices = {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.3}, {"per_kwh": 0.1}]}
-    site = v2g_abm.Config(days=1, cars={"kind": "list", "items": cars}, prices=prices)
-    waiting = best_control(plain_site(site))
-    assert (waiting.peak_kw, smallest_connection(waiting)) == (6, 3)
-
-
-def test_a_season_that_the_data_miss_is_an_assumption(example):
-    def seasons(months):
-        return [one for one in assumptions(example, months) if "prices" in one.words]
-
-    (winter,) = seasons({6})
-    assert winter.words == "the prices of November to February hold all year"
-    assert [(one.months, one.per_kwh) for one in winter.config.prices.periods] == [
-        (None, 0.38),
-        (None, 0.24),
-        (None, 0.17),
+def test_bills_that_leave_drivers_unequally_short_name_no_winner():
+    """The first car sells in the dear hour, and then finds the connection taken by the second."""
+    cars = [
+        {"arrival": slot, "departure": 2, "soc": 1, "soc_max": 2, "required": 1 + slot, "cost": 1} for slot in (0, 1)
     ]
-    assert seasons({6, 12}) == []
+    prices = {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.9}, *FLAT], "sell_ratio": 1}
+    keys = {"days": 1, "cars": {"kind": "list", "items": cars}, "prices": prices, "site": {"import_kw": 3}}
+    appraisal = v2g_abm.appraise(keys | {"shortfall_cost": 5, "investment": {"cost_per_bay": 1}}, workers=1)
+    assert appraisal.bills.stranded_share.dropna().tolist() == [0, 0, 0.5]
+    assert findings(appraisal)[0].startswith("The bills here don't show")
+    assert appraisal.bills.net_present_value.isna().all()
+    assert "50% with V2G (1,095 kWh a year)" in told(appraisal)
 
 
-def test_the_findings_name_the_prices_that_the_yearly_figures_leave_out(keys):
-    periods = [{"months": [6, 7, 8], "per_kwh": 0.5}, {"per_kwh": 0.1}]
-    site = v2g_abm.Config(**keys).updated({"prices.periods": periods, "site.demand_charge_per_kw": 0})
-    assert "leave out the tariff's other prices in June to August." in findings(v2g_abm.appraise(site, workers=1))[-1]
+def test_generated_cars_have_no_bound_under_a_demand_charge():
+    keys = {"days": 2, "cars": {"per_day": 4}, "site": {"demand_charge_per_kw": 5}, "mechanism": {"scheduler": "edf"}}
+    with pytest.warns(v2g_abm.DataWarning, match="ignores the config's scheduler"):
+        appraisal = v2g_abm.appraise(keys, workers=1)
+    assert appraisal.bills.share_of_bound.isna().all()
+    assert "The cars are simulated" in told(appraisal)
+
+
+def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(tmp_path):
+    sessions = pd.concat([stays("2024-06-03", 1, 22, 6, 36), stays("2024-06-04", 1, 0, 4, 24)])
+    assert appraised(tmp_path, sessions).bills.connection_kw.dropna().tolist() == [12, 12, 12]
 
 
 @pytest.mark.parametrize(
@@ -161,30 +321,43 @@ def test_months_are_named_in_their_order(months, words):
     assert months_in_words(list(months)) == words
 
 
-def test_bills_that_leave_drivers_unequally_short_give_no_verdict():
-    cars = [{"arrival": slot, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 1} for slot in (0, 1)]
-    prices = {"kind": "time_of_use", "periods": [{"hours": [0, 1], "per_kwh": 0.3}, {"per_kwh": 0.1}]}
-    site = {"days": 1, "cars": {"kind": "list", "items": cars}, "prices": prices, "site": {"import_kw": 3}}
-    appraisal = v2g_abm.appraise(site | {"shortfall_cost": 5}, workers=1)
-    assert appraisal.bills.stranded_share.dropna().tolist() == [0, 0.5, 0.5]
-    assert findings(appraisal)[0].startswith("The bills here don't show")
+def test_an_appraisal_resumes_and_its_folder_opens(site, worked, tmp_path, capsys, monkeypatch):
+    config = tmp_path / "site.yaml"
+    config.write_text(dump(site.as_given()))
+    out = tmp_path / "out"
+    command = ["appraise", str(config), "--out", str(out), "--workers", "1", "--currency", "<b>"]
+    perform = Simulation.perform
+    played = []
 
+    def interrupted_once(job, *arguments):
+        played.append(job.on_agents)
+        if len(played) == 4:
+            raise KeyboardInterrupt
+        return perform(job, *arguments)
 
-def test_generated_cars_have_no_bound_under_a_demand_charge():
-    site = {"days": 2, "cars": {"per_day": 4}, "site": {"demand_charge_per_kw": 5}, "mechanism": {"scheduler": "edf"}}
-    with pytest.warns(v2g_abm.DataWarning, match="ignores the config's scheduler"):
-        appraisal = v2g_abm.appraise(site, workers=1)
-    assert all(map(math.isnan, appraisal.bounds.values()))
-    assert "The cars are simulated" in " ".join(findings(appraisal))
+    monkeypatch.setattr(Simulation, "perform", interrupted_once)
+    assert main(command) == 130
+    assert main(command) == 0
+    assert "Going on from 3 of" in capsys.readouterr().err
+    assert sum(played) == 1 + sum(isinstance(job, Simulation) for job in Appraising(site, "site", "").jobs)
+    page = (out / "report.html").read_text("utf-8")
+    assert "513 &lt;b&gt; a year" in page
+    for table in ("summary", "bills", "assumptions", "months", "meter"):
+        pd.testing.assert_frame_equal(getattr(v2g_abm.load(out), table), getattr(worked, table))
+    assert main(["report", str(out)]) == 0
+    assert (out / "report.html").read_text("utf-8") == page
 
-
-def test_the_command_writes_a_report_and_keeps_another_sites(keys, tmp_path, capsys):
-    (config := tmp_path / "site.yaml").write_text(dump(keys))
-    command = ["appraise", str(config), "--out", str(out := tmp_path / "out"), "--workers", "1"]
-    assert main([*command, "--currency", "<b>"]) == 0
-    assert "520 &lt;b&gt; a bay" in (page := (out / "report.html").read_text("utf-8"))
-    assert "config.yaml --currency " in page
-    assert v2g_abm.run(out / "v2g.yaml", workers=1).months.peak_kw.tolist() == approx([13])
-    assert main(["report", str(out)]) == 2 and "holds an appraisal" in capsys.readouterr().err
     assert main([*command, "--set", "site.bays=3"]) == 2
-    assert "--overwrite" in capsys.readouterr().err and (out / "report.html").read_text("utf-8") == page
+    assert "--overwrite" in capsys.readouterr().err
+    assert (out / "report.html").read_text("utf-8") == page
+    assert v2g_abm.run(out / "v2g.yaml", workers=1).months.peak_kw.tolist() == approx([13])
+
+
+def test_an_appraisal_by_an_earlier_release_is_kept(site, tmp_path):
+    (tmp_path / "report_data").mkdir()
+    (tmp_path / "report_data" / "written.txt").write_text("bills.csv\n")
+    (tmp_path / "bills.csv").write_text("way,total\n")
+    for attempt in (lambda: v2g_abm.appraise(site, out=tmp_path), lambda: v2g_abm.load(tmp_path)):
+        with pytest.raises(v2g_abm.InputError, match="appraisal by an earlier release"):
+            attempt()
+    assert (tmp_path / "bills.csv").read_text() == "way,total\n"

@@ -205,7 +205,7 @@ def _stranding(appraisal: Appraisal) -> Iterator[str]:
     bills = appraisal.bills.drop(NO_CARS)
     if bills.stranded_share.any():
         told = listed(
-            f"{percent(row.stranded_share)} with {in_a_sentence(str(way))} ({row.unserved_kwh:,.0f} kWh a year unserved)"
+            f"{percent(row.stranded_share)} with {in_a_sentence(str(way))} ({row.unserved_kwh:,.0f} kWh a year)"
             for way, row in bills.iterrows()
         )
         unequal = "unequal" in (facts.smart_verdict, facts.v2g_verdict)

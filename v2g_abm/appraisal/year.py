@@ -11,6 +11,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from v2g_abm.config import Config
+from v2g_abm.errors import InputError
 from v2g_abm.simulation.billing import YEAR_DATES
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Log
@@ -195,7 +196,10 @@ def _stretch(scenario: Scenario, dates: list[datetime.date]) -> Stretch:
     for role, profile in scenario.source.profiles.items():
         if not profile.covers_a_year:
             changes[f"site.{role}.repeat"] = True
-    return Stretch(dates_of(Scenario(config.updated(changes))), changes)
+    try:
+        return Stretch(dates_of(Scenario(config.updated(changes))), changes)
+    except InputError as error:
+        raise InputError(f"To cover the year, `appraise` also plays {dates[0]} to {dates[-1]}. {error}") from None
 
 
 def _as_months(config: Config, own: list[datetime.date]) -> dict[str, Any]:
