@@ -19,3 +19,5 @@ prices:
     - {days: weekdays, hours: [7, 21], per_kwh: 0.24}
     - {per_kwh: 0.17}
   export_per_kwh: 0.06
+# With what two-way charging costs beyond one-way, the report gives its net present value and payback.
+# investment: {cost_per_bay: 2000, upkeep_per_bay: 50, years: 10, discount_rate: 0.06}
