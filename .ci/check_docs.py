@@ -1,4 +1,4 @@
-"""Runs the commands and code of the README and the docs against the installed package, each page in an empty folder.
+"""Runs the commands and code of the README and the docs, each page in an empty folder and one process.
 
 python .ci/check_docs.py [PAGE ...]
 
@@ -6,55 +6,69 @@ A block that opens with `# file: NAME` is saved. A `python` block is run. In an 
 and must end with status 0, or the one in its comment. Example configs get fewer days. Links must lead somewhere.
 """
 
+import io
+import multiprocessing
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 import tempfile
+import time
 import urllib.request
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+
+from v2g_abm.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = str(Path(sys.executable).with_name("v2g-abm"))
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FEWER_DAYS = ["--set", "days=2", "--set", "audit.cars_per_day=1", "--set", "audit.arrival_cars=1"]
-PATIENCE_SECONDS = 900
 
 
-def call(arguments: list[str], folder: Path, status: int = 0) -> None:
-    """Runs a command, which must end with this status."""
-    done = subprocess.run(arguments, cwd=folder, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
-    if done.returncode != status:
-        raise SystemExit(f"{shlex.join(arguments)} ended with {done.returncode}:\n{done.stdout}\n{done.stderr}")
+def call(arguments: list[str], status: int = 0) -> None:
+    """Runs a `v2g-abm` command, which must end with this status."""
+    printed = io.StringIO()
+    with redirect_stdout(printed), redirect_stderr(printed):
+        ended = main(arguments)
+    if ended != status:
+        raise RuntimeError(f"{shlex.join(arguments)} ended with {ended}:\n{printed.getvalue()}")
 
 
-def serve(arguments: list[str], folder: Path) -> None:
+def run_code(code: str) -> None:
+    """Runs a block of Python as a script of its own."""
+    script = Path("script.py")
+    script.write_text(code, "utf-8")
+    with redirect_stdout(io.StringIO()):
+        runpy.run_path(str(script), run_name="__main__")
+
+
+def serve(arguments: list[str]) -> None:
     """Starts a server, fetches its page, and stops it."""
-    with subprocess.Popen(
-        [*arguments, "--port", "0", "--no-browser"], cwd=folder, stdout=subprocess.PIPE, text=True
-    ) as server:
+    command = [COMMAND, *arguments, "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            address = next(
-                found[0] for line in server.stdout or () if (found := re.search(r"http://127\.0\.0\.1:\d+", line))
-            )
+            addresses = (re.search(r"http://127\.0\.0\.1:\d+", line) for line in server.stdout or ())
+            address = next(filter(None, addresses))[0]
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=60) as page:
                 if b"solara" not in page.read():
-                    raise SystemExit(f"{shlex.join(arguments)} served no page")
+                    raise RuntimeError(f"{shlex.join(arguments)} served no page")
         finally:
             server.terminate()
 
 
-def run_line(line: str, folder: Path) -> None:
+def run_line(line: str) -> None:
     """Runs one `v2g-abm` line of a page."""
     _, action, *rest = shlex.split(line, comments=True)
-    arguments, status = [COMMAND, action, *rest], re.search(r"# exits with (\d)", line)
-    on_example = not rest or rest[0].startswith(("configs/", "--"))
     if action == "serve":
-        serve(arguments, folder)
-    else:
-        fewer = FEWER_DAYS if action in ("run", "sweep", "audit") and on_example else []
-        call(arguments + fewer, folder, int(status[1]) if status else 0)
+        serve([action, *rest])
+        return
+    on_example = not rest or rest[0].startswith(("configs/", "--"))
+    fewer = FEWER_DAYS if action in ("run", "sweep", "audit") and on_example else []
+    status = re.search(r"# exits with (\d)", line)
+    call([action, *rest, *fewer], int(status[1]) if status else 0)
 
 
 def check_links(page: Path, text: str) -> None:
@@ -64,30 +78,30 @@ def check_links(page: Path, text: str) -> None:
         titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if heading and target.exists() else []
         anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
         if not target.exists() or (heading and heading not in anchors):
-            raise SystemExit(f"{page.name} links to {file}#{heading}, which is not there")
+            raise RuntimeError(f"{page.name} links to {file}#{heading}, which is not there")
 
 
 def check_page(page: Path) -> None:
     """Checks a page's links, and runs its blocks in order."""
+    began = time.perf_counter()
     text = page.read_text("utf-8")
     check_links(page, text)
-    with tempfile.TemporaryDirectory() as name:
-        call([COMMAND, "init"], folder := Path(name))
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        sys.path.insert(0, folder)
+        call(["init"])
         for language, code in BLOCK.findall(text):
             if named := re.match(r"# file: (\S+)", code):
-                (folder / named[1]).write_text(code, "utf-8")
+                Path(named[1]).write_text(code, "utf-8")
             elif language == "python":
-                call([sys.executable, "-c", code], folder)
+                run_code(code)
             elif language == "sh":
                 for line in re.findall(r"^v2g-abm .*", code, re.MULTILINE):
-                    run_line(line, folder)
-    print(f"{page.name}: ok", flush=True)
+                    run_line(line)
+    print(f"{page.name}: ok, {time.perf_counter() - began:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
-    pages = [Path(name).resolve() for name in sys.argv[1:]] or [
-        ROOT / "README.md",
-        *sorted((ROOT / "docs").glob("*.md")),
-    ]
-    with ThreadPoolExecutor(2) as pool:
+    every_page = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    pages = [Path(name).resolve() for name in sys.argv[1:]] or every_page
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         list(pool.map(check_page, pages))
