@@ -195,6 +195,19 @@ def test_a_lower_peak_wins_on_the_page_when_the_demand_charge_outweighs_dearer_e
         assert [totals["aggregator_utility"], totals["welfare"]] == pytest.approx([profit, profit])
 
 
+def test_the_charts_show_curtailment_and_the_real_price_of_exports():
+    keys = {
+        "cars": {"per_day": 2},
+        "mechanism": {"scheduler": "immediate", "payment": "none"},
+        "prices": {"kind": "time_of_use", "periods": [{"per_kwh": 0.1}], "export_per_kwh": 0.2},
+        "site": {"solar": {"kw": [90] * 24}, "export_kw": 6},
+        "shortfall_cost": 5,
+    }
+    setting = open_tab(keys).setting
+    assert setting.meter.tolist() == [-2] * 24
+    assert setting.books.prices["sell"] == pytest.approx([0.6] * 24)
+
+
 def test_the_flow_chart_shows_the_meter_and_the_accounts_count_the_demand_charge(tmp_path):
     keys = SITE | {"days": 1, "site": SITE["site"] | {"demand_charge_per_kw": 9}}
     tab = open_tab(keys, "time=24")

@@ -24,6 +24,7 @@ from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
 from v2g_abm.world.battery import charge_band
+from v2g_abm.world.bill import metered
 from v2g_abm.world.cars import Report, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
@@ -60,7 +61,12 @@ class Books:
         self.cars = build_tables(scenario, [outcome], keep=["cars"])["cars"] if day.window else tables["cars"]
         self.slots = tables["slots"]
         self.trajectories = tables["trajectories"]
-        self.meter = ledger.slots["base"] + (ledger.slots["drawn"] - ledger.slots["supplied"])
+        flow = ledger.slots["base"] + (ledger.slots["drawn"] - ledger.slots["supplied"])
+        self.meter = metered(flow, scenario.meter.export_limit)
+        # With the real price of exports, from the day's first own slot on.
+        self.prices = day.prices.copy()
+        real = self.prices[day.own_slots.start :]
+        real["sell"] = scenario.meter.sell(day.streams.day, real["buy"], real["sell"])
 
     @property
     def quick(self) -> bool:

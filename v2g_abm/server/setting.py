@@ -103,7 +103,7 @@ class Setting:
 
     @cached_property
     def meter(self) -> Floats:
-        """What the cars and the building draw in each slot, less the solar output."""
+        """What the cars and the building draw in each slot, less the solar output that is not curtailed."""
         return self.books.meter[: self.end]
 
     @cached_property

@@ -68,7 +68,7 @@ def mechanism_name(setting: Setting) -> str:
 
 def price_plot(setting: Setting, span: tuple[int, int], until: int, ticks: int) -> Plot:
     """Draws the prices of a span, as far as the slot `until`."""
-    prices, unit = setting.day.prices[slice(*span)], setting.scenario.config.unit_kwh
+    prices, unit = setting.books.prices[slice(*span)], setting.scenario.config.unit_kwh
     plot = Plot(span, np.r_[prices["buy"], prices["sell"]], 1 / unit, setting.clock, ticks)
     for side in ("buy", "sell"):
         plot.steps(span[0], prices[side][: until - span[0]], side)
