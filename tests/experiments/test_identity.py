@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import shutil
 from contextlib import chdir, suppress
 from pathlib import Path
@@ -173,7 +174,11 @@ def test_after_any_one_change_resuming_gives_a_fresh_runs_tables_or_is_refused(t
         try:
             resumed = study(changed, out=folder, workers=1)
         except InputError as error:
-            refused += "holds another study" in str(error)
+            if "holds another study" in str(error):
+                refused += 1
+            else:
+                with pytest.raises(InputError, match=re.escape(str(error))):
+                    study(changed, workers=1)
             continue
         fresh = study(changed, workers=1)
         for name in resumed.manifest.tables:

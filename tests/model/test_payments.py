@@ -92,13 +92,21 @@ def test_top_ups_cover_all_less_flexible_stays_whatever_the_rents(later_starts, 
     assert least_top_ups(rent, neighbours) == close([amounts[row] for row in range(len(queries))])
 
 
-@for_worlds(60, ("threshold", "independent"), "envelope", cars=3, losses=0.3)
-def test_no_report_gains_under_envelope(keys):
-    park, day = finished_park(keys | {"shortfall_cost": math.inf})
-    for number, true_type in enumerate(day.type_list()):
-        utilities = score_reports(park.mechanism, what_if(park), number, true_type)
-        if (np.diff(utilities.scores.work[utilities.menu.departures <= true_type.departure]) <= 1e-9).all():
-            assert utilities.best_lie() == (true_type, 0)
+def test_no_report_gains_under_envelope_where_work_never_rises_with_cost():
+    works = []
+
+    @for_worlds(150, ("threshold", "independent"), "envelope", cars=3, losses=0.3)
+    def search(keys):
+        park, day = finished_park(keys | {"shortfall_cost": math.inf})
+        for number, true_type in enumerate(day.type_list()):
+            utilities = score_reports(park.mechanism, what_if(park), number, true_type)
+            work = utilities.scores.work[utilities.menu.departures <= true_type.departure]
+            if (np.diff(work) <= 1e-9).all():
+                assert utilities.best_lie() == (true_type, 0)
+                works.append(work.max())
+
+    search()
+    assert np.count_nonzero(works) >= 20
 
 
 @for_worlds(30, TRADERS, "paper", lies=0, ageing=0.3)
