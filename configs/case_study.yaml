@@ -13,7 +13,7 @@ sweep:
     cars leave full: {cars.arrival_soc: 1}
     no wear: {cars.wear_per_kwh: 0}
     import fee of 0.10: {prices.import_fee_per_kwh: 0.10}
-    90% efficient each way: {cars.charge_efficiency: 0.9, cars.discharge_efficiency: 0.9}
+    no losses and no floor: {cars.discharge_efficiency: 1, cars.min_soc: 0}
     finer units and slots: {unit_kwh: 1.5, slot_minutes: 30}
     stated departures:
       drivers: {as stated: {share: 1, behaviour: stated}}
