@@ -110,7 +110,7 @@ def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
     """A what-if replays the car alone. Asked for the report that was made, it must give what happened."""
     visits = ledger.visits(np.flatnonzero(ledger.left))
     visits = visits[visits["left"] == ledger.left[visits["car"]]]
-    fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "requested", "scheduled")]
+    fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "promised", "scheduled")]
     queries = np.rec.fromarrays([*fields, visits["scheduled"] + 1], QUERY).view(QUERY, np.ndarray)
     outcomes = what_if(ledger).outcomes(queries, ledger.grid)[np.arange(len(visits)), visits["scheduled"]]
     for row in np.flatnonzero(_differ(outcomes, visits))[:1].tolist():
