@@ -205,6 +205,13 @@ def test_an_inverter_that_fails_by_day_leaves_a_gap_on_that_date_alone(site):
         day(solar, date(2023, 6, 6))
 
 
+def test_an_inverter_may_sleep_longer_on_a_dull_day(site):
+    sunny = {6: 1, 19: 1} | dict.fromkeys(range(7, 19), 20)
+    dull = dict.fromkeys(range(8, 18), 1)
+    rows = [f"{time},{(dull if time.day == 6 else sunny).get(time.hour, '')}" for time in hours()]
+    assert day(site("solar", ["time,kW", *rows]), date(2023, 6, 6)) == only(1, *dull)
+
+
 @pytest.mark.parametrize(("name", "value"), [("Inv.TotFactor", 0.98), ("Trend", 0.5), ("Tot. yield", 45082)])
 def test_a_number_is_not_taken_for_the_end_of_an_interval(site, name, value):
     rows = [f"{time},{daylight(time, value, 'NaN')},{daylight(time, 5000)}" for time in hours()]

@@ -13,6 +13,7 @@ from v2g_abm.sources.readers.zones import other_clocks_advice, standard_time
 
 # Panels give less than this share of their peak around dawn and dusk.
 TWILIGHT = 0.1
+_DULL_HOURS = 2
 _HOUR = pd.Timedelta(hours=1)
 _DAY = pd.Timedelta(days=1)
 # The sun keeps its hours for about this many dates, and people their habits.
@@ -39,8 +40,12 @@ def with_nights(findings: Findings, rows: pd.DataFrame) -> pd.DataFrame:
     daylight = _daylight(lit)
     dates, times = _by_the_sun(starts)
     near = daylight.iloc[daylight.index.get_indexer(dates, method="nearest")]
-    dark = (times + step <= near.dawn.to_numpy()) | (times >= near.dusk.to_numpy())
-    empty = rows.end.searchsorted(starts, "right") == rows.start.searchsorted(starts + step, "left")
+    following = rows.end.searchsorted(starts, "right")
+    empty = following == rows.start.searchsorted(starts + step, "left")
+    # On a dull day an inverter sleeps longer. Its output then fades out and in, whereas a fault cuts it off.
+    is_faint = np.pad(rows.kw.to_numpy() < TWILIGHT * rows.kw.max(), 1, constant_values=True)
+    longer = np.where(is_faint[following] & is_faint[following + 1], _DULL_HOURS, 0).astype("timedelta64[h]")
+    dark = (times + step <= near.dawn.to_numpy() + longer) | (times >= near.dusk.to_numpy() - longer)
     nights = starts[dark & empty]
     if nights.empty:
         return rows
