@@ -25,8 +25,8 @@ from worlds import (
 from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.schedulers.planners import programme
+from v2g_abm.mechanism.schedulers.planners.bound import least_added
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule, tie_weights
-from v2g_abm.mechanism.schedulers.planners.optimum import welfare_bound
 from v2g_abm.mechanism.schedulers.planners.programme import Programme
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.world.cars import honest_reports
@@ -125,7 +125,7 @@ def test_it_has_the_least_whole_bill_beside_a_base_and_with_a_demand_charge(keys
     ):
         assert course[arrival : departure + 1].tolist() == planned[arrival : departure + 1]
     if promised == day.types["required"].sum():
-        assert welfare_bound(park.context) >= welfare - SOLVER_TOLERANCE
+        assert -least_added(park.context, park.context.hindsight) >= welfare - SOLVER_TOLERANCE
 
 
 @for_worlds(40, "optimum", "none", cars=5, lies=0, losses=0.3, limit=0.3)
@@ -169,7 +169,7 @@ def test_a_month_of_small_prices_beside_a_large_demand_charge_is_solved(tmp_path
     plain = finished_park(changed(keys, "mechanism", scheduler="immediate"))[0]
     assert park.slots["drawn"].sum() >= plain.slots["drawn"].sum()
     assert (park.context.base + park.slots["drawn"]).max() < (park.context.base + plain.slots["drawn"]).max()
-    assert park.policy.schedule.welfare <= welfare_bound(park.context) + SOLVER_TOLERANCE
+    assert park.policy.schedule.welfare <= -least_added(park.context, park.context.hindsight) + SOLVER_TOLERANCE
 
 
 def shuffled_solver(rng, run_highs=programme.run_highs):

@@ -146,9 +146,8 @@ class Meter:
         rates = self.rates
         tiers = [tiers for rate in rates.demand for tiers in rate.tiers]
         falling = any(list(one.prices) != sorted(one.prices) or one.prices[0] < 0 for one in tiers)
-        ratchet = any(any(rate.ratchet) for rate in rates.demand)
         minimum = math.isfinite(rates.minimum_per_month)
-        return not (falling or ratchet or minimum or rates.energy_tiers)
+        return not (falling or minimum or rates.energy_tiers)
 
     def _billed_parts(self, day: int, slots: int) -> list[tuple[MonthPart, int]]:
         """Each with the slot after its last. Slots in a month in which the day has no date count in the one before."""

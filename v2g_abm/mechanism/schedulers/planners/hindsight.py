@@ -86,7 +86,9 @@ def best_schedule(
         return Schedule(np.zeros((0, len(day.prices) + 1), np.int64), 0.0)
     most = day.reports["required"] if promised is None else promised
     may_cut = limits is not None and promised is None
-    bill = bill_of(day, limits, np.zeros(len(day.prices)) if base is None else base, demand_charges)
+    base = np.zeros(len(day.prices)) if base is None else base
+    peaks = peaks_of(demand_charges, base)
+    bill = Bill(day.prices["buy"], day.prices["sell"], base, limits or NO_LIMITS, peaks, whole_moves=True)
     model = _Model(day, bill, day.cars["soc"] if may_cut else most, most, keeps_safe=limits is not None)
     programme = model.programme
     if may_cut:
@@ -96,20 +98,6 @@ def best_schedule(
     if gap and demand_charges:  # a peak ties a whole month together, which HiGHS can't search
         return model.solve(partial(programme.round_off, programme.costs, gap, seconds))
     return model.solve(partial(programme.minimise, model.cost_in_trifles(), gap, seconds))
-
-
-def bill_of(day: Hindsight, limits: Limits | None, base: Floats, demand_charges: tuple[DemandCharge, ...]) -> Bill:
-    """The bill of a day whose prices and base are known."""
-    peaks = peaks_of(demand_charges, base)
-    return Bill(day.prices["buy"], day.prices["sell"], base, limits or NO_LIMITS, peaks, whole_moves=True)
-
-
-def most_welfare(day: Hindsight, bill: Bill, promised: Ints, seconds: float) -> float:
-    """A bound that no schedule's welfare on these promises can pass: the best if actions could be fractions."""
-    if len(day.cars) == 0:
-        return 0.0
-    programme = _Model(day, bill, promised, promised, keeps_safe=False).programme
-    return -programme.relax(programme.costs, seconds)[1]
 
 
 def tie_weights(number: int, stay: int) -> list[tuple[float, float]]:

@@ -1,6 +1,5 @@
 """The yardstick: plays the best schedule in hindsight."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,7 +8,7 @@ from pydantic import Field
 
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
-from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule, bill_of, most_welfare
+from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule
 from v2g_abm.schema import Number, UpToInfinity
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.cars import Car, Cars, Reports
@@ -67,16 +66,6 @@ class Optimum(Scheduler):
             charges[~is_new] = context.settled[cars["number"][~is_new]]
         rows = {stay: row for row, stay in enumerate(cars[["number", "arrival"]].tolist())}
         return Playback(best._replace(charges=charges), rows)
-
-
-def welfare_bound(context: Context, seconds: float = math.inf) -> float:
-    """What no schedule that meets every request can pass, of trade less wear and the cars' demand charge.
-
-    It lets actions be fractions, so it is quick even for a month. The context must have `hindsight`.
-    """
-    day = _really_priced(context)
-    bill = bill_of(day, context.limits, context.base, context.demand_charges)
-    return most_welfare(day, bill, day.reports["required"], seconds)
 
 
 def _really_priced(context: Context) -> Hindsight:

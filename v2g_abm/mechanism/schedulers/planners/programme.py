@@ -18,6 +18,10 @@ from v2g_abm.world.numbers import Flags, Floats, Ints
 LinearSum = list[tuple[int, float]]
 
 
+class InfeasibleError(ValueError):
+    """No solution meets all rows."""
+
+
 class _Variables(NamedTuple):
     low: Floats
     high: Floats
@@ -86,7 +90,7 @@ class Programme:
         rounded = near.whole & np.isfinite(near.high)
         near.low[rounded] = np.floor(relaxed[rounded] + 1e-6)
         near.high[rounded] = np.ceil(relaxed[rounded] - 1e-6)
-        with suppress(ValueError):  # no rounding is feasible
+        with suppress(InfeasibleError):  # no rounding is feasible
             solution, value = self._solve(cost, near, gap / 2, seconds, presolve=True)
             if value - bound <= gap * abs(value):
                 return solution
@@ -125,6 +129,9 @@ def run_highs(cost: Floats, variables: _Variables, ranges: Floats, cells: Floats
     solver.passModel(*sizes, *form, cost, *bounds, *matrix, variables.whole.astype(np.int32))
     solver.run()
     status = solver.getModelStatus()
+    if status == HighsModelStatus.kUnknown and "solver" not in options:
+        # Now and then the simplex method stalls a step short of the best. The interior point method does not.
+        return run_highs(cost, variables, ranges, cells, options | {"solver": "ipm"})
     if status == HighsModelStatus.kTimeLimit:
         seconds = options["time_limit"]
         if not variables.whole.any():
@@ -136,7 +143,7 @@ def run_highs(cost: Floats, variables: _Variables, ranges: Floats, cells: Floats
             "raise the scheduler's seconds, or its gap under a payment rule that replays nothing"
         )
     if status == HighsModelStatus.kInfeasible:
-        raise ValueError("no schedule keeps these promises")
+        raise InfeasibleError("no schedule keeps these promises")
     if status != HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS failed: {solver.modelStatusToString(status)}")
     return np.array(solver.getSolution().col_value)
