@@ -32,22 +32,23 @@ def case_study_site() -> dict[str, object]:
     from v2g_abm.appraisal.report import assumption_table, bill_table, power_table
 
     appraisal = v2g_abm.appraise(example("case_study_site", site_keys()), currency="dollars")
-    bills, ways, bounds = appraisal.bills, appraisal.ways, appraisal.bounds
+    bills = appraisal.bills
+    facts = appraisal.facts
     tables = {"bill": bill_table, "power": power_table, "assumptions": assumption_table}
     amounts = {
-        "days": appraisal.dates,
-        "sessions": ways.plain.totals["arrivals"],
-        "bays": appraisal.bays,
-        "smart": ways.smart_saving,
-        "v2g": ways.v2g_saving,
-        "interval": appraisal.v2g_interval,
-        "bay": ways.v2g_saving / appraisal.bays,
-        "perfect_bay": (bounds["smart"] - bounds["v2g"]) / appraisal.bays,
+        "days": facts.dates,
+        "bays": facts.bays,
+        "smart": facts.smart_saving,
+        "v2g": facts.v2g_saving,
+        "noise": facts.v2g_noise,
+        "bay": facts.v2g_saving / facts.bays,
+        "played_smart": bills.played_saving.smart,
+        "played_v2g": facts.played_v2g_saving,
     }
     return {
         **{name: in_markdown(make(appraisal)) for name, make in tables.items()},
         **{name: f"{amount:,.0f}" for name, amount in amounts.items()},
-        **{f"{way}_share": f"{bills.share_of_bound[way]:.0%}" for way in bounds},
+        **{f"{way}_share": f"{bills.share_of_bound[way]:.0%}" for way in ("smart", "v2g")},
         "driver": f"{bills.driver_per_month.v2g:.2f}",
         "stranded": f"{appraisal.assumptions.stranded_share.max():.0%}",
     }

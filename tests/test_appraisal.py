@@ -16,6 +16,9 @@ from v2g_abm.config.yaml_text import dump
 from v2g_abm.experiments.jobs import Simulation
 from v2g_abm.simulation.scenario import Scenario
 
+# Made-up logs have cars that are alike, and few times of day.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(the times and energy of an earlier one|12-hour clock)")
+
 FLAT = [{"per_kwh": 0.2}]
 EVENING = [{"hours": [16, 21], "per_kwh": 0.35}, *FLAT]
 
@@ -262,7 +265,9 @@ def test_an_assumption_on_a_sample_is_carried_over_to_the_year(tmp_path):
 def test_billing_the_meter_again_gives_the_bills(tmp_path):
     """Random cars and load over a month's end, with a demand charge for all hours and one for the evening."""
     rng = np.random.default_rng(0)
-    sessions = pd.concat(stays("2023-06-29", 3, *(rng.integers([0, 4, 1], [12, 12, 6]) * [1, 1, 3]).tolist()) for _ in range(4))
+    sessions = pd.concat(
+        stays("2023-06-29", 3, *(rng.integers([0, 4, 1], [12, 12, 6]) * [1, 1, 3]).tolist()) for _ in range(4)
+    )
     load = power_file(tmp_path / "load.csv", "2023-06-29", rng.uniform(5, 30, 72).round(1))
     charges = [{"per_kw": 7}, {"per_kw": 20, "hours": [16, 21]}]
     behind = {"load": load, "solar": hourly(0, h10_14=60), "demand_charges": charges}
@@ -350,6 +355,11 @@ def test_an_appraisal_resumes_and_its_folder_opens(site, worked, tmp_path, capsy
     assert main([*command, "--set", "site.bays=3"]) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert (out / "report.html").read_text("utf-8") == page
+    for cost in (100, 200):
+        played.clear()
+        assert main([*command, "--set", f"investment.cost_per_bay={cost}"]) == 0
+    assert not played
+    assert v2g_abm.load(out).bills.payback_years.v2g == approx(400 / WORKED_SAVING)
     assert v2g_abm.run(out / "v2g.yaml", workers=1).months.peak_kw.tolist() == approx([13])
 
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from v2g_abm.experiments.jobs import Job, Simulation, Tables
 from v2g_abm.simulation.billing import MONTH_PARTS, Billing
+from v2g_abm.simulation.bound import least_cost
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.world.numbers import TOLERANCE
 
-BOUND_SECONDS = 600
 # A limit needs a finite cost of a shortfall. The schedulers here never look at it.
 ANY_SHORTFALL_COST = 5.0
 
@@ -51,8 +51,9 @@ class Bound(_Once):
     """The least that the cars could add to the bill, with their wear, if every arrival were known."""
 
     def find(self) -> dict[str, float]:
-        """Gives `least_cost` in the mean replication, or NaN if none is found in time."""
-        return {"least_cost": math.nan}
+        """Gives `least_cost` in the mean replication, or NaN if there is no bound."""
+        costs = [least_cost(self.scenario, replication) for replication in range(self.scenario.config.replications)]
+        return {"least_cost": float(np.mean(costs))}
 
 
 class Connection(_Once):

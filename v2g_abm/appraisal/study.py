@@ -61,7 +61,8 @@ class Appraising(Study):
         self._bounds = {
             way: self._point(f"the bound of {way}", self._bounded[way].config, Bound)
             for way in (SMART, V2G)
-            if self._has_a_bound()
+            # The bound is for honest drivers.
+            if not site.drivers
         }
         super().__init__(site, name, "appraise")
 
@@ -141,12 +142,6 @@ class Appraising(Study):
         """A config that is wanted twice is one point."""
         point = Point(len(self._planned), config, {"variant": name})
         return self._planned.setdefault(kind.__name__ + json.dumps(config.as_keys()), (point, kind))[0]
-
-    def _has_a_bound(self) -> bool:
-        """It is for honest drivers, and it must see a month's peak within one programme."""
-        config = self._site.config
-        sees_months = bool(self._site.source.logged) or not config.billed_monthly
-        return not config.drivers and sees_months and self._site.meter.is_planned_exactly
 
     def _refuse_if_empty(self) -> None:
         site = self._site

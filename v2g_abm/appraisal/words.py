@@ -117,7 +117,8 @@ def _saving(appraisal: Appraisal) -> Iterator[str]:
     bays = counted(facts.bays, "bay") + counting
     if facts.v2g_verdict == "saves":
         saved = money(appraisal, facts.v2g_saving)
-        yield f"V2G saves {saved} a year against {against}, after paying the drivers, over {bays}."
+        each = money(appraisal, facts.v2g_saving / facts.bays)
+        yield f"V2G saves {saved} a year against {against}, after paying the drivers: {each} a bay, over {bays}."
     elif facts.v2g_verdict == "noise":
         yield f"With V2G the bill is {_noise(appraisal, facts.v2g_saving, facts.v2g_noise, against)}."
     elif investment and facts.v2g_verdict != "unequal":
