@@ -6,7 +6,7 @@ Each car of the world stands in for a day. A row of the `audit` table is one typ
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -233,7 +233,7 @@ class Exhaustive(Job):
         at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
-            tables = ActionTables(self.scenario.mechanism, self._context, car, leaves, price)
+            tables = _action_tables(self, car, leaves, price)
             every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
                 departures, required = np.tile(menu.departures, len(paths)), np.tile(menu.required, len(paths))
@@ -268,3 +268,9 @@ class Exhaustive(Job):
             gain = options[:, menu.rows(dimension)].max(axis=1, initial=-np.inf) - honest
             gains[dimension] = np.where(gain > TOLERANCE, gain, 0.0)
         return Block(paths, scores, honest, gains, utility)
+
+
+@lru_cache(maxsize=32)
+def _action_tables(job: Exhaustive, car: Car, leaves: int, price: Price) -> ActionTables:
+    """A car's types and checks share these, which spares a scheduler in plain Python most of its questions."""
+    return ActionTables(job.scenario.mechanism, job._context, car, leaves, price)
