@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from v2g_abm.sources.readers.cells import OFFSET
@@ -46,8 +47,12 @@ def zone_of(name: str) -> dt.tzinfo:
         return _PackagedZone.from_file(file, key=name)
 
 
+def _by_name(zone: ZoneInfo) -> Any:
+    return zone_of, (zone.key,)
+
+
 # Not by a `__reduce__` of its own: pandas takes such a zone for the machine's, and looks its rules up again.
-copyreg.pickle(_PackagedZone, lambda zone: (zone_of, (zone.key,)))
+copyreg.pickle(_PackagedZone, _by_name)
 
 
 @cache
