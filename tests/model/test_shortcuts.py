@@ -91,6 +91,16 @@ def test_shared_tables_and_bisected_costs_change_no_answer(scheduler, persistenc
     assert_same_columns(answered(trusting, queries), answered(PlainReplay(park), queries))
 
 
+def test_wear_as_small_as_the_tolerance_for_ties_changes_no_answer():
+    full = [car(0, 5, 4, 4, 4, cost, wear=2e-9, max_charge=2, max_discharge=2) for cost in (2.7, 2.9, 1.7, 3.1)]
+    empty = [car(0, 4, 0, 2, 2, cost, wear=2e-9) for cost in (2.1, 1.6)]
+    prices = {"buy": [-1, 0, 1, 2], "path": [2, 3, 3, 3, 0], "persistence": 0, "sell_ratio": 0.25}
+    park, _ = finished_park(listed([], [full[0], *empty, *full[1:]], "coordinated", prices=prices))
+    query = what_if(park).ask(3, np.array([5]), np.array([4]))
+    plain = PlainReplay(park).outcomes(query, park.grid)
+    assert what_if(park, trusting=True).outcomes(query, park.grid).tolist() == plain.tolist()
+
+
 @for_worlds(60, "coordinated", "none", cars=6, slots=8, losses=0.2, ageing=0.15)
 def test_a_car_replayed_among_coordinated_others(keys):
     assert_answers_as_the_plain_replay(what_if, keys)
