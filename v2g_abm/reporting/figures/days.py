@@ -54,6 +54,8 @@ def day_figure(view: View, point: int) -> Drawing:
     flow.set_ylabel("Net import\n(kW)")
     _key_beside(flow)
 
+    # A log's cars may stay past the day's last slot.
+    edges = np.arange(max(len(slots), cars.departure.to_numpy().max(initial=0)) + 1) * hours
     shown = _draw_park(park, moves, edges)
     _draw_charges(charges, moves, cars, hours, unit_kwh)
     last = (moves.slot.max() + 1) * hours if len(moves) else edges[-1]
