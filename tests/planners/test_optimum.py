@@ -315,10 +315,13 @@ def test_on_real_days_lookahead_lies_between_coordinated_and_the_optimum():
         "cars": {"kind": "log", "file": data / "made_up_sessions.csv", "timezone": "Europe/Amsterdam"},
         "prices": {"kind": "series", "file": data / "made_up_prices.csv", "sell_ratio": 0.25},
         "unit_kwh": 2,
+        "days": 5,
     }
+    keys["cars"] |= {"discharge_efficiency": 1}
     welfare = {}
     for scheduler in ("coordinated", "lookahead", "optimum"):
         ready = scenario(keys | {"mechanism": {"scheduler": scheduler, "payment": "none"}})
         welfare[scheduler] = tabled(ready, *(replay_day(ready, ready.day(day)) for day in range(5))).days.welfare
     assert welfare["coordinated"].sum() < welfare["lookahead"].sum()
-    assert np.all(welfare["lookahead"] <= welfare["optimum"] + SOLVER_TOLERANCE)
+    # Cars that stay the night move money from one day to the next, so only the totals compare.
+    assert welfare["lookahead"].sum() <= welfare["optimum"].sum() + SOLVER_TOLERANCE

@@ -71,7 +71,8 @@ SETTINGS = {
 
 @pytest.mark.parametrize("keys", SETTINGS.values(), ids=SETTINGS)
 def test_the_page_shows_the_numbers_of_run(keys):
-    results, tab = v2g_abm.run(keys | {"days": 3}, workers=1), open_tab(keys)
+    keys = keys | {"days": 3}
+    results, tab = v2g_abm.run(keys, workers=1), open_tab(keys)
     change(tab, "day", "2")
     step(tab, tab.setting.end)
     assert not tab.park.running

@@ -9,7 +9,13 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the real data files a
 
 SCHEDULERS = {"engine": "replay", "sweep": {"grid": {"mechanism.scheduler": ["immediate", "no_v2g", "independent"]}}}
 JPL = {
-    "cars": {"kind": "log", "file": DATA / "sessions/acn_jpl_2019_sustaingym.csv", "timezone": "America/Los_Angeles"},
+    "cars": {
+        "kind": "log",
+        "file": DATA / "sessions/acn_jpl_2019_sustaingym.csv",
+        "timezone": "America/Los_Angeles",
+        "discharge_efficiency": 1,
+        "min_soc": 0,
+    },
     "prices": {"kind": "series", "file": DATA / "prices/caiso_sp26_lmp_2019_oct_nov.csv", "unit": "MWh"},
     "mechanism": {"payment": "none"},
 }

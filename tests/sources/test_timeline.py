@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import v2g_abm
-from v2g_abm import Config, InputError, Scheduler
+from v2g_abm import Config, InputError, Scheduler, api
 from v2g_abm.experiments.jobs import Simulation, Task
 from v2g_abm.experiments.memories import is_plain_data
 from v2g_abm.simulation.replay import replay_day
@@ -136,6 +136,15 @@ def test_the_time_billed_ends_with_the_last_date_or_the_last_departure(log, tmp_
     assert_frame_equal(*bills)
     assert (bills[0].peak_kw.tolist(), bills[0].dates.tolist()) == (peaks, dates)
     assert bills[0].import_kwh.sum() == approx(load[: int(24 * sum(dates))].sum() + 24)
+
+
+def test_fewer_days_still_bill_what_their_cars_put_off(log, tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "draw_report", lambda folder: None)
+    rows = [(f"2024-06-0{date} 18:00", f"2024-06-0{date + 1} 08:00", 12) for date in (3, 4, 5)]
+    config = log(*rows, prices=EVENINGS, **{"mechanism.scheduler": "no_v2g"})
+    for days, bought in ((1, [4]), (2, [0, 8]), (3, [0, 4, 8])):
+        results = v2g_abm.run(config.updated({"days": days}), out=tmp_path / "run", workers=1)
+        assert results.days.bought.tolist() == bought
 
 
 def test_moving_the_log_across_a_months_end_changes_no_reading(log):

@@ -91,7 +91,7 @@ class Audit(Job):
 
     def plan(self) -> Any:
         """The quotas, which depend on the number of days."""
-        return self.arrival_quotas
+        return (super().plan(), self.arrival_quotas) if self.scenario.source.logged else self.arrival_quotas
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches a sample of the cars of these days."""

@@ -54,8 +54,11 @@ class Job:
         return ""
 
     def plan(self) -> Any:
-        """Whatever decides the rows beside the config."""
-        return None
+        """Whatever decides the rows beside the config: where a log ends, if a stay or a plan may reach past that."""
+        logged = self.scenario.source.logged
+        if not logged or (self.scenario.mechanism.cars_are_separate and logged.end <= logged.timeline.edges[-1]):
+            return None
+        return self.days
 
     def warm_up(self) -> None:
         """Compiles what the job needs."""

@@ -49,6 +49,7 @@ class Ledger:
         prices: Records,
         until: int | None = None,
         undrawn: int | None = None,
+        *,
         is_twin: bool = False,
     ) -> "Ledger":
         """The books after a whole day of these bookings, or its first slots. Each slot sees only who is there."""

@@ -10,10 +10,12 @@ OTHER_COMMANDS = ("sweep", "audit", "engine")
 
 
 def config_text(setting: Setting, car: int | None) -> str:
-    """Writes a config whose run ends with the day on show."""
+    """Writes a config whose run ends with the day on show, or for a log holds it."""
     number = setting.day.streams.day
-    keys = setting.scenario.config.as_keys() | {"days": number + 1, "replications": 1, "focus_car": car}
-    heading = f"# The page showed day {number}, which is the last row of the table `days` from `v2g-abm run`.\n"
+    keys = setting.scenario.config.as_keys() | {"replications": 1, "focus_car": car}
+    heading = f"# The page showed day {number}, which has its row in the table `days` from `v2g-abm run`.\n"
+    if not setting.day.window:
+        keys["days"] = number + 1
     if setting.scenario.config.billed_monthly and number:
         heading += "# That row's bill also counts the peaks of earlier days, so it may differ from the page's.\n"
     return heading + dump({key: value for key, value in keys.items() if key not in OTHER_COMMANDS})

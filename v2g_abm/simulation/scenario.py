@@ -37,7 +37,7 @@ class Scenario:
     def __init__(self, config: Config) -> None:
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
-        self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site)
+        self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site, config.days)
         self.meter = Meter(self.source, config.site)
         if self.source.logged:
             check_size(config, self.source.logged.most_cars)

@@ -15,6 +15,7 @@ from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.local_time import CALENDAR_DAYS, dates_between, generated_date, midnight, wall_clock
+from v2g_abm.sources.log_sessions import chosen_sessions
 from v2g_abm.sources.logged_days import ARRIVAL_MODEL_DATES, LoggedDays
 from v2g_abm.sources.markov import Markov, long_path
 from v2g_abm.sources.population import Commuters, Population
@@ -40,7 +41,7 @@ from v2g_abm.world.streams import Dating, Purpose, Streams
 class Days:
     """Reads any files once, and holds all that it needs, so it can be sent to a machine that lacks them."""
 
-    def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame, site: Site) -> None:
+    def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame, site: Site, days: int | None) -> None:
         self.cars, self.prices, self.frame = cars, prices, frame
         self.readings: dict[str, Reading] = {}
         self.logged: LoggedDays | None = None
@@ -75,7 +76,13 @@ class Days:
             self.history = PriceHistory.of(prices, frame.resolution, self.timezone, series.table)
             self.readings["Prices"] = series.reading
         if isinstance(cars, Log) and log:
-            self.logged = LoggedDays(cars, frame, log.table, log.timezone or "UTC", self.history)
+            zone = log.timezone or "UTC"
+            chosen = chosen_sessions(cars, log.table, zone)
+            self.logged = LoggedDays(cars, frame, chosen, zone, self.history)
+            if days and days < len(self.logged.periods):
+                # The timeline ends there, or what its last cars put off until the next day would never be billed.
+                chosen = chosen.before(self.logged.periods[days].date, zone)
+                self.logged = LoggedDays(cars, frame, chosen, zone, self.history)
             self.readings["Days made from the log"] = self.logged.reading
             timeline = self.logged.timeline
             dates = [timeline.dates[timeline.date_at(period.window.start)] for period in self.logged.periods]

@@ -25,6 +25,12 @@ class Chosen(NamedTuple):
     rows: Records
     left_out: Floats
 
+    def before(self, date: datetime.date, timezone: str) -> "Chosen":
+        """Without the sessions from this date on."""
+        count = np.searchsorted(self.rows["arrival"], midnight(date, timezone))
+        left_out = np.r_[self.left_out, self.rows["energy_kwh"][count:]]
+        return Chosen(self.first, date - datetime.timedelta(1), self.rows[:count], left_out)
+
 
 def chosen_sessions(log: Log, table: pd.DataFrame, timezone: str) -> Chosen:
     """Applies `first_date`, `last_date` and `repeat_over` to the table that `load_sessions` gives."""

@@ -7,14 +7,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from v2g_abm import limits
 from v2g_abm.errors import InputError
 from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import midnight
-from v2g_abm.sources.log_sessions import Chosen, chosen_sessions
+from v2g_abm.sources.log_sessions import Chosen
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
 from v2g_abm.sources.readers.reading import Reading, counted, in_kwh
 from v2g_abm.sources.timeline import HOURS_AHEAD, Period, Timeline
@@ -39,9 +38,7 @@ SESSION = np.dtype(
 class LoggedDays:
     """A log's `sessions` on its `timeline`, the `periods` that this is cut into, and a `reading` of every kWh."""
 
-    def __init__(
-        self, log: Log, frame: Frame, table: pd.DataFrame, timezone: str, history: PriceHistory | None
-    ) -> None:
+    def __init__(self, log: Log, frame: Frame, chosen: Chosen, timezone: str, history: PriceHistory | None) -> None:
         self.log = log
         self.frame = frame
         self.timezone = timezone
@@ -52,7 +49,6 @@ class LoggedDays:
         self._sessions_changed: Counter[str] = Counter()
         self._kwh_lost: dict[str, float] = {}
 
-        chosen = chosen_sessions(log, table, timezone)
         first = chosen.first
         if history and history.series.pairing == "date":
             first = max(first, history.first_usable_date)
@@ -64,7 +60,7 @@ class LoggedDays:
         self.per_unit = history.along(self.timeline.instants(range(self.reach))) if history else None
         self.priced: Flags = np.ones(self.reach, bool) if self.per_unit is None else ~np.isnan(self.per_unit)
         self.sessions = self._on_slots(chosen.rows)
-        if history and not len(self.sessions):
+        if history and len(chosen.rows) and not len(self.sessions):
             raise InputError(_no_overlap(log, chosen.first, chosen.last, history))
         self.periods = list(self.timeline.cut(self._first_dates(), self.sessions, self.priced))
         self._check_size()
@@ -257,7 +253,7 @@ class LoggedDays:
         }
         # Rounding up and down mostly cancel, so only what is left of them counts.
         losses = {cause: lost for cause, lost in self._kwh_lost.items() if cause not in (ROUNDED_DOWN, ROUNDED_UP)}
-        share = max(sum(losses.values()), abs(logged_kwh - kwh)) / logged_kwh
+        share = max(sum(losses.values()), abs(logged_kwh - kwh)) / (logged_kwh or 1)
         causes = "; ".join(f"{cause}: {changes[cause]}" for cause, lost in losses.items() if lost)
         warning = (
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
