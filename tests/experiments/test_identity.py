@@ -218,7 +218,8 @@ class Flat(v2g_abm.PaymentRule):
 
 def test_a_project_that_was_renamed_goes_on(tmp_path, played):
     (project := tmp_path / "before").mkdir()
-    shutil.copy(LOG, project / "log.csv")
+    sessions = "".join(f"2024-06-0{date} 08:00,2024-06-0{date} 17:00,6\n" for date in (3, 4, 5))
+    (project / "log.csv").write_text(f"arrival,departure,energy_kwh\n{sessions}")
     (project / "rule.py").write_text(RULE)
     (project / "amount").write_text("1")
     text = "cars: {kind: log, file: log.csv}\nmechanism: {payment: 'rule.py:Flat'}\n"

@@ -372,12 +372,12 @@ def test_the_clock_follows_the_sites_clock_change():
 
 
 @pytest.mark.parametrize("name", ["real data", "learners", "random payments", "vcg"])
-def test_a_downloaded_config_ends_with_the_pages_accounts(name, tmp_path):
+def test_a_downloaded_config_gives_the_pages_accounts(name, tmp_path):
     tab = open_tab(SETTINGS[name] | {"replications": 2}, "day=1&time=999&tariff.per_hour=0.1")
     (file := tmp_path / "page.yaml").write_text(config_text(tab.setting, 0))
     totals = tab.park.snapshot().totals()
     assert totals["fees"] > 0
-    assert totals == pytest.approx(v2g_abm.run(file, workers=1).days.iloc[-1][list(totals)].to_dict())
+    assert totals == pytest.approx(v2g_abm.run(file, workers=1).days.iloc[1][list(totals)].to_dict())
 
 
 def test_an_address_gives_the_same_view_again():
