@@ -72,7 +72,9 @@ def test_a_spike_after_the_last_date_changes_nothing(tmp_path):
 def test_a_months_cheap_hours_can_pay_for_a_higher_peak(tmp_path):
     # A kW more saves 2 kWh at 0.3 on each of 30 dates, which is more than its 15. One date would not pay for it.
     config = site(tmp_path, daily(2, 8, 8, 12, dates=10), tariff(([8, 10], 0.1), rest=0.4), demand_charge_per_kw=15)
-    assert billed(config.updated(ONE_WAY)).cost == approx(240 * 0.1 + 12 * 15 / 3)
+    slots = billed(config.updated(ONE_WAY)).slots
+    # Only the first date, which can't know that the others will be like it, holds back.
+    assert (3 * slots.net[24:]).tolist() == ([0] * 8 + [12, 12] + [0] * 14) * 9
 
 
 def test_it_makes_room_for_the_cars_that_came_on_earlier_dates_also_in_a_new_month(tmp_path):

@@ -25,9 +25,9 @@ SATURDAY = 5
 LIKE_DATES = 5
 MEMORY = 3 * WEEK
 # If the load or the solar output is now off its usual course, half of that share is expected after so many hours.
-HALF_LIFE = 4.0
+HALF_LIFE = 24.0
 # Values below this share of the usual peak, as at dawn, say little about the hours to come.
-FAINT = 0.1
+FAINT = 0.05
 
 
 class Expected(NamedTuple):

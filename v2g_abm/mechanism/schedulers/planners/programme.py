@@ -129,7 +129,7 @@ def run_highs(cost: Floats, variables: _Variables, ranges: Floats, cells: Floats
     solver.passModel(*sizes, *form, cost, *bounds, *matrix, variables.whole.astype(np.int32))
     solver.run()
     status = solver.getModelStatus()
-    if status == HighsModelStatus.kUnknown and "solver" not in options:
+    if status == HighsModelStatus.kUnknown and not variables.whole.any() and "solver" not in options:
         # Now and then the simplex method stalls a step short of the best. The interior point method does not.
         return run_highs(cost, variables, ranges, cells, options | {"solver": "ipm"})
     if status == HighsModelStatus.kTimeLimit:

@@ -25,7 +25,7 @@ from v2g_abm.world.numbers import Floats, Ints
 from v2g_abm.world.prices import Price
 
 # A plan has single slots until the hour is out, then hours, and after NEAR_HOURS blocks of up to FAR_HOURS.
-NEAR_HOURS = 12
+NEAR_HOURS = 8
 FAR_HOURS = 3
 # Expected cars are followed this far ahead, and pooled if they come and go within so many hours of each other.
 HORIZON_HOURS = 48
@@ -33,7 +33,7 @@ POOL_HOURS = 2
 # A base that is further than this from its forecast, in units, is news.
 SURPRISE = 0.5
 # The chance that is given to a bad day, on which the meter is `caution` standard deviations above its forecast.
-BAD_DAY = 0.05
+BAD_DAY = 0.15
 # A unit beyond a limit costs this many times the dearest unit of energy.
 OVERRUN = 100
 
@@ -212,8 +212,8 @@ class Controller:
         stop = now + len(base)
         per_unit = self.per_unit
         if self.outlook.date(now) == 0:
-            # No review has weighed the rest of the month yet.
-            per_unit = per_unit * self._shares(now, max(stop, self.outlook.midnight(1)))
+            # No review has weighed the rest of the month yet. A peak can't be undone, so count on half of it alone.
+            per_unit = per_unit * (2 * self._shares(now, max(stop, self.outlook.midnight(1)))).clip(max=1)
         paid = np.maximum(self.paid, self.foreseen)
         peaks = [Peak(self.windows[n, now:stop], per_unit[n], paid[n], base) for n in self._active(now, stop)]
         if not margin.any():
@@ -243,7 +243,7 @@ class Rolling(Scheduler):
     kind: ClassVar[str] = "rolling"
 
     caution: Number = Field(
-        2.0,
+        1.5,
         ge=0,
         le=10,
         description="The room that it tries to keep under a peak or a limit, in standard deviations of its forecast.",
