@@ -200,7 +200,7 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
     for place, part in enumerate(_plugins(scenario)):
         own = [group for group, behaviour in enumerate(scenario.behaviours) if behaviour is part]
         asked = (cars[np.isin(groups[cars], own)] if own else cars)[:CARS_ASKED_TWICE].tolist()
-        answers[place] = rows = {}
+        rows = answers.setdefault(place, {})
         if part is scenario.mechanism.scheduler:
             rows |= {number: ledger.charges[number, : ledger.left[number] + 1] for number in range(len(cars))}
             continue
