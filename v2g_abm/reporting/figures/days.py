@@ -61,7 +61,11 @@ def day_figure(view: View, point: int) -> Drawing:
     last = (moves.slot.max() + 1) * hours if len(moves) else edges[-1]
     charges.set(xlabel=f"Hours from the start of the {view.played}", xlim=(0, min(edges[-1], max(24, last))))
     figure.align_ylabels()
-    return Drawing(figure, only_if(shown < len(cars), f"The third panel has {shown} of the {len(cars):,} cars."))
+    notes = [
+        only_if(shown < len(cars), f"The third panel has {shown} of the {len(cars):,} cars."),
+        only_if(len(edges) > len(slots) + 1, f"Prices and imports after its end belong to the next {view.played}."),
+    ]
+    return Drawing(figure, " ".join(filter(None, notes)))
 
 
 def spread_of_days_figure(view: View, measures: Sequence[Measure]) -> Drawing:
