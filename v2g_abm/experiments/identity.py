@@ -5,7 +5,6 @@ import inspect
 import json
 import sys
 import uuid
-import warnings
 from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from v2g_abm.errors import DataWarning, InputError
+from v2g_abm.errors import InputError
 from v2g_abm.experiments.jobs import Job
 from v2g_abm.own_code import OwnCode
 from v2g_abm.parts import Part
@@ -69,6 +68,8 @@ class Identities:
     def __init__(self) -> None:
         # The SHA-256 of each data file and plug-in met so far.
         self.hashes: dict[str, str] = {}
+        # The user's modules whose files have changed since they were imported.
+        self.edited: set[Path] = set()
         self._classes: dict[str, type[Part]] = {}
         self._code: dict[type[Part], list[str]] = {}
         self._stand_ins: dict[str, str] = {}
@@ -114,17 +115,7 @@ class Identities:
     def _note_code(self, kind: type[Part]) -> list[str]:
         code = OwnCode([*kind.own_classes()])
         code.send_by_value()
-        files: dict[Path | None, str] = {
-            file: hashlib.sha256(source).hexdigest() for file, source in code.modules.values()
-        }
-        for file, contents in files.items():
-            if file and file.is_file() and file_hash(file) != contents:
-                warnings.warn(
-                    f"{file} has changed since it was imported, and this run uses the code in memory. To run the new "
-                    "code, start Python again.",
-                    DataWarning,
-                    stacklevel=2,
-                )
+        files: dict[Path | None, str] = {file: self._as_run(file, source) for file, source in code.modules.values()}
         homes = {own.defined_in for own in kind.own_classes()}
         places = {self._reference(own): files.get(own.defined_in) or _source_hash(own) for own in kind.own_classes()}
         places |= {str(file): contents for file, contents in files.items() if file not in homes}
@@ -133,6 +124,14 @@ class Identities:
             if place not in self.hashes:
                 self._note(place, contents)
         return list(places)
+
+    def _as_run(self, file: Path, imported: bytes) -> str:
+        """The hash of a module. One that was edited after its import counts as neither version."""
+        on_disk = file.read_bytes() if file.is_file() else imported
+        if on_disk == imported:
+            return hashlib.sha256(imported).hexdigest()
+        self.edited.add(file)
+        return hashlib.sha256(imported + on_disk).hexdigest()
 
     def _reference(self, kind: type[Part]) -> str:
         """Configs name a class by its reference, so two classes under one would be given the same days."""

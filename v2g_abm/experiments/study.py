@@ -121,6 +121,9 @@ class Study:
             raise InputError(f"At the point {point.name}: {error}" if point.number else str(error)) from None
 
     def _compute(self, chunks: Chunks, workers: Workers, progress: Progress) -> list[Example]:
+        for file in sorted(self._identities.edited):
+            message = f"{file} has changed since it was imported, and this run uses the code in memory."
+            warnings.warn(f"{message} To run the new code, start Python again.", DataWarning, stacklevel=5)
         with progress.if_slow(8, COMPILING):
             for job in self.jobs:
                 job.warm_up()

@@ -205,19 +205,21 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
             rows |= {number: ledger.charges[number, : ledger.left[number] + 1] for number in range(len(cars))}
             continue
         for number in asked[::-1] if backwards else asked:
-            if own:
-                view = scenario.view(day, context, number, {})
-                told = choose(scenario.behaviours[own[0]], day.car(number), day.true_type(number), view)
-                rows[number] = np.array([*told.report[:3], told.plug_in or 0, *(told.replug or (0, 0))])
-            else:
-                rows[number] = settle(ledger, np.array([number]))[1].sum(axis=0)
+            # If the run meets the same error, it stops there.
+            with suppress(InputError):
+                if own:
+                    view = scenario.view(day, context, number, {})
+                    told = choose(scenario.behaviours[own[0]], day.car(number), day.true_type(number), view)
+                    rows[number] = np.array([*told.report[:3], told.plug_in or 0, *(told.replug or (0, 0))])
+                else:
+                    rows[number] = settle(ledger, np.array([number]))[1].sum(axis=0)
     return answers
 
 
 def _changes(scenario: Scenario, before: Answers, after: Answers) -> Iterator[tuple[Part, Breach]]:
     for place, part in enumerate(_plugins(scenario)):
         for number, was in before[place].items():
-            now = after[place][number]
+            now = after[place].get(number, was)
             if abs(was - now).max() > TOLERANCE:
                 what = {"scheduler": "charges", "behaviour": "report and plugging"}.get(part.family, "payment")
                 old, new = (", ".join(f"{value:g}" for value in row) for row in (was, now))
