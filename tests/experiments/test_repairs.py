@@ -163,3 +163,19 @@ def test_an_exhaustive_repair_says_on_which_days_it_is_priced(capsys):
     results = v2g_abm.audit(config, exhaustive=True, repair=True, workers=1, progress=True)
     assert "Days of the config's own car park: 3 (--set days=N)." in capsys.readouterr().err
     assert "Outside the small world, on 3 days of the config's own car park" in findings(results)
+
+
+@pytest.mark.parametrize(
+    ("stored", "told"),
+    [
+        ({"verdict": "not needed", "sentence": "There is nothing to repair."}, "No cure was tried"),
+        ({"welfare_diff": math.nan}, "neither mechanism is called the cheaper"),
+    ],
+)
+def test_a_repair_of_format_2_claims_no_more_than_the_verdict(stored, told):
+    results = v2g_abm.audit(SMALL, repair=True, workers=1)
+    table = results.table("repairs")
+    table.drop(columns=table.filter(regex="proved|covered|served|serves|stranded").columns, inplace=True)
+    for name, value in stored.items():
+        table[name] = value
+    assert told in findings(results) and "nothing to repair" not in findings(results)
