@@ -175,7 +175,8 @@ def test_an_exhaustive_repair_says_on_which_days_it_is_priced(capsys):
 def test_a_repair_of_format_2_claims_no_more_than_the_verdict(stored, told):
     results = v2g_abm.audit(SMALL, repair=True, workers=1)
     table = results.table("repairs")
-    table.drop(columns=table.filter(regex="proved|covered|served|serves|stranded").columns, inplace=True)
+    for name in table.filter(regex="proved|covered|served|serves|stranded"):
+        del table[name]
     for name, value in stored.items():
         table[name] = value
     assert told in findings(results) and "nothing to repair" not in findings(results)
