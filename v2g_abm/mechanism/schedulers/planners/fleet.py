@@ -86,4 +86,5 @@ class Fleet:
 
     def total(self, units_in: Floats, units_out: Floats, blocks: int) -> Floats:
         """What these moves, one for each cell, draw from the grid in each block."""
-        return np.bincount(self.block, units_in * self.cells.energy_in + units_out * self.cells.energy_out, blocks)
+        energy = units_in * self.cells.energy_in + units_out * self.cells.energy_out
+        return np.bincount(self.block, energy, blocks).astype(float)

@@ -93,7 +93,7 @@ def best_schedule(
     programme = model.programme
     if may_cut:
         promises = [stay.charges[-1] for stay in model.stays]
-        fullest = model.solve(partial(programme.minimise, -1.0 * np.bincount(promises), 0.0, seconds))
+        fullest = model.solve(partial(programme.minimise, -np.bincount(promises).astype(float), 0.0, seconds))
         programme.require([(promise, 1) for promise in promises], low=fullest.promised.sum())
     if gap and demand_charges:  # a peak ties a whole month together, which HiGHS can't search
         return model.solve(partial(programme.round_off, programme.costs, gap, seconds))
@@ -117,8 +117,9 @@ class _Model:
         # Wear that is not linear is priced on the car's path.
         is_linear = (day.cars["depth_wear"] == 0) & (day.cars["rate_wear"] == 0)
         stays = stays._replace(wear_in=stays.wear_in * is_linear, wear_out=stays.wear_out * is_linear)
+        stays = stays._replace(least=least.astype(float), most=most.astype(float))
         edges = np.arange(len(day.prices) + 1)
-        self.fleet = Fleet(self.programme, stays._replace(least=1.0 * least, most=1.0 * most), edges, exact=True)
+        self.fleet = Fleet(self.programme, stays, edges, exact=True)
         self.stays = [self._add_stay(number, is_linear[number]) for number in range(len(self.cars))]
         self._go_one_way(is_linear)
         bill.add_to(self.programme, self.fleet, edges)

@@ -92,7 +92,7 @@ def rounded(parked: Sequence[ParkedCar], wanted: Sequence[float], most: float) -
         action = math.floor(allowed + PRECISION)
         actions.append(action)
         net += grid_energy(car, action)
-        target += grid_energy(car, allowed)
+        target += abs(allowed) * grid_energy(car, 1 if allowed > 0 else -1)
         if allowed - action > PRECISION:
             # A unit that is discharged, or that must be later, costs wear.
             wears = (car.soc + action >= car.required) - (action < 0)

@@ -123,7 +123,7 @@ def run_highs(cost: Floats, variables: _Variables, ranges: Floats, cells: Floats
     rows, columns, coefficients = cells[np.argsort(cells[:, 1], kind="stable")].T.copy()
     starts = np.searchsorted(columns, np.arange(len(cost)))
     sizes = len(cost), len(ranges), len(cells)
-    bounds = variables.low, variables.high, *ranges.T.copy()
+    bounds = variables.low, variables.high, ranges[:, 0].copy(), ranges[:, 1].copy()
     matrix = starts.astype(np.int32), rows.astype(np.int32), coefficients
     form = int(MatrixFormat.kColwise), int(ObjSense.kMinimize), 0.0
     solver.passModel(*sizes, *form, cost, *bounds, *matrix, variables.whole.astype(np.int32))

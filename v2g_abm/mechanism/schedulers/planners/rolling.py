@@ -32,6 +32,8 @@ HORIZON_HOURS = 48
 POOL_HOURS = 2
 # A base that is further than this from its forecast, in units, is news.
 SURPRISE = 0.5
+# So are charges that rounding or a limit has put this many units off the plan, in all.
+DRIFT = 3
 # The chance that is given to a bad day, on which the meter is `caution` standard deviations above its forecast.
 BAD_DAY = 0.15
 # A unit beyond a limit costs this many times the dearest unit of energy.
@@ -106,7 +108,7 @@ class Controller:
         staying = {key for key, departure in plan.departures.items() if departure > slot}
         if staying != set(map(_key, parked)) or abs(self.context.base[slot] - plan.base[ahead]) > SURPRISE:
             return False
-        return sum(abs(car.soc - plan.charges[_key(car)][ahead - 1]) for car in parked) < 3
+        return sum(abs(car.soc - plan.charges[_key(car)][ahead - 1]) for car in parked) < DRIFT
 
     def _follow(self, plan: _Plan, slot: int, parked: Sequence[ParkedCar]) -> tuple[list[int], bool]:
         """Whole actions, and whether they keep to the plan's peaks and to the import limit."""
@@ -167,9 +169,10 @@ class Controller:
     def _review(self, now: int, stop: int, price: Price) -> None:
         """Finds the peaks that would be best if the last week came again: daily while history is short, then weekly."""
         today = self.outlook.date(now)
-        if (self.review_dates[self._active(now, stop)] > today).all():
+        week_ends = max(now + 1, self._capped(self.outlook.midnight(today + WEEK)))
+        if (self.review_dates[self._active(now, min(stop, week_ends))] > today).all():
             return
-        stop = max(now + 1, self._capped(self.outlook.midnight(today + WEEK)))
+        stop = week_ends
         base, arrivals = self.outlook.last_week_again(now, stop)
         active = self._active(now, stop)
         self.review_dates[active] = today + (1 if today < WEEK else WEEK)
@@ -200,7 +203,7 @@ class Controller:
         if context.surcharge:
             buy = buy + context.surcharge(self.outlook.imports_a_date(now))[now:stop]
         if context.feed_in is not None:
-            sell = context.feed_in[now:stop]
+            sell = np.fmax(sell, context.feed_in[now:stop])
         # Where exports earn more than imports cost, a linear plan must keep to one price: that of the base's side.
         buy = np.where(base < 0, np.maximum(buy, sell), buy)
         sell = np.minimum(buy, sell)
