@@ -130,6 +130,12 @@ class OwnCode:
                 facts.append(f"{held.name}={_data_facts(held.value)}")
         return hashlib.sha256("\n".join(facts).encode()).hexdigest()
 
+    def texts(self) -> list[str]:
+        """The texts and paths that are written in the code. Some may name files."""
+        values = [constant for code in self._codes for constant in code.co_consts]
+        values += [held.value for held in self._held if held.name not in self._assigned]
+        return [str(value) for value in values if isinstance(value, str | Path)]
+
     def stores(self) -> dict[tuple[int, str], int]:
         """A number for each place where the code could keep something, which changes when it does."""
         marks = {}

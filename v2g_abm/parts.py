@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar
@@ -20,7 +21,7 @@ import cloudpickle
 from pydantic import BaseModel, ConfigDict, PydanticSchemaGenerationError, TypeAdapter, ValidationError
 
 from v2g_abm.errors import InputError
-from v2g_abm.own_code import note_imports
+from v2g_abm.own_code import OwnCode, note_imports
 from v2g_abm.schema import Settings
 
 PLUGIN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)")
@@ -103,11 +104,12 @@ class Part(Settings):
         return {"kind": self.reference(), **self.model_dump(mode="json", by_alias=True)}
 
     def named_files(self) -> list[Path]:
-        """The files that the parameters of a user's part name, from the working folder or from the class's own."""
+        """The files that a user's part names in its parameters or code, from the working folder or the class's own."""
         if self.built_in():
             return []
         folders = [Path(), *(kind.defined_in.parent for kind in self.own_classes() if kind.defined_in)]
-        paths = (folder / os.path.expanduser(text) for text in _texts_in(self) for folder in folders)  # noqa: PTH111
+        texts = [*_texts_in(self), *_texts_in_code(type(self))]
+        paths = (folder / os.path.expanduser(text) for text in texts for folder in folders)  # noqa: PTH111
         # Unlike pathlib's, these two take any text, however long or odd.
         return list(dict.fromkeys(path.resolve() for path in paths if os.path.isfile(path)))  # noqa: PTH113
 
@@ -135,6 +137,11 @@ class Unloaded(Part):
 
     def __str__(self) -> str:
         return describe(self.title, self.model_extra or {})
+
+
+@lru_cache(maxsize=256)
+def _texts_in_code(kind: type[Part]) -> list[str]:
+    return OwnCode([*kind.own_classes()]).texts()
 
 
 def _texts_in(value: Any) -> Iterator[str]:

@@ -156,8 +156,9 @@ class Rule(PaymentRule):
 """
 
 
-def test_a_file_that_any_parameter_names_is_watched_and_read_afresh(tmp_path):
-    write(tmp_path, {"my_rule": WEIGHTS})
+@pytest.mark.parametrize("code", [WEIGHTS, f"{HEAD}import numpy as np\n{PAYS}return float(np.load('w.npy'))"], ids="pc")
+def test_a_file_that_any_parameter_or_the_code_names_is_watched_and_read_afresh(tmp_path, code):
+    write(tmp_path, {"my_rule": code})
     np.save("w.npy", 1.0)
     assert paid("my_rule.py:Rule", out="run") == [1, 1]
     assert paid("my_rule.py:Rule", 3, out="run") == [1, 1, 1]
