@@ -282,6 +282,16 @@ def test_billing_the_meter_again_gives_the_bills(tmp_path):
         assert billed == approx(energy + monthly @ [2 / 30, 1 / 31])
 
 
+def test_stated_departures_are_tried_without_a_replay_for_each_driver(tmp_path, monkeypatch):
+    """The driver says 22:00 and leaves at 18:00, before the cheap hours."""
+    monkeypatch.delattr("v2g_abm.simulation.outcome.twin_utilities")
+    sessions = stays("2024-06-24", 1, 16, 2, 6).assign(stated_departure="2024-06-24 22:00:00")
+    appraisal = appraised(tmp_path, sessions, periods=EVENING)
+    trusting = appraisal.assumptions.iloc[-1]
+    assert (trusting.stranded_share, trusting.comparable) == (1, False)
+    assert "drivers stated, 100% of drivers leave with less charge" in told(appraisal)
+
+
 def test_cars_that_cannot_discharge_are_no_verdict_on_v2g(site):
     with pytest.raises(v2g_abm.InputError, match="No car can discharge"):
         v2g_abm.appraise(site.updated({"cars.no_discharge_share": 1}))

@@ -82,7 +82,8 @@ class Connection(_Once):
         """Each replication's tables."""
         config = self.scenario.config
         cost = ANY_SHORTFALL_COST if math.isinf(config.shortfall_cost) else config.shortfall_cost
-        scenario = Scenario(config.updated({"mechanism.payment": "pay_as_bid", "shortfall_cost": cost} | changes))
+        quick = {"mechanism.payment": "pay_as_bid", "shortfall_cost": cost}
+        scenario = Scenario(config.updated(quick | changes), twins=False)
         job = Simulation(scenario, (), on_agents=bool(scenario.learners))
         return [job.perform(replication, range(job.days), {}) for replication in range(job.replications)]
 

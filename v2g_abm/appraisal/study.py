@@ -74,7 +74,7 @@ class Appraising(Study):
         if kind is not Simulation:
             return kind(Scenario(point.config))
         is_metered = any(point in points for points in self._headline.values())
-        return Simulation(Scenario(point.config), ("slots",) if is_metered else (), on_agents=True)
+        return Simulation(Scenario(point.config, twins=False), ("slots",) if is_metered else (), on_agents=True)
 
     def _describe(self, name: str) -> Manifest:
         """The files are told of as the user gave them, and not once more for each stretch."""

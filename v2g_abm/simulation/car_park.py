@@ -124,7 +124,7 @@ class CarPark(mesa.Model):
         """Plays what is left of the day."""
         while self.running:
             self.step()
-        return observe(self._outcome(), self.aggregator.ledger)
+        return observe(self._outcome(), self.aggregator.ledger, self.scenario_.twins)
 
     def accounts(self) -> dict[str, Any]:
         """A row of the table `days`, over the slots played and the cars that have left. Only their peaks are billed."""

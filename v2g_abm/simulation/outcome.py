@@ -37,11 +37,11 @@ class Outcome(NamedTuple):
         return (lied | np.isin(self.day.cars["number"], list(self.plugs)) if self.plugs else lied).nonzero()[0]
 
 
-def observe(outcome: Outcome, ledger: Ledger) -> Outcome:
-    """The day's own part, with the liars' twins."""
+def observe(outcome: Outcome, ledger: Ledger, twins: bool) -> Outcome:
+    """The day's own part, with the liars' twins if they are wanted."""
     own = own_part(outcome)
     liars = own.liars + outcome.day.own_cars.start
-    if not len(liars):
+    if not (twins and len(liars)):
         return own
     types = TrueTypes(outcome.day.types.take(liars))
     return own._replace(twin_utility=twin_utilities(ledger, liars, honest_reports(types), types))

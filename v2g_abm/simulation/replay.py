@@ -64,4 +64,5 @@ def replay_day(scenario: Scenario, day: Day, memories: Memories | None = None) -
     groups, reports, ledger, plugs = schedule_day(scenario, day, memories)
     check_if_sampled(scenario, day, ledger)
     receipts = settle(ledger, np.array(day.own_cars, np.int64))
-    return observe(Outcome(day, groups, reports, *receipts, ledger.slots, ledger.charges, plugs), ledger)
+    outcome = Outcome(day, groups, reports, *receipts, ledger.slots, ledger.charges, plugs)
+    return observe(outcome, ledger, scenario.twins)

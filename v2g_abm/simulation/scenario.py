@@ -32,9 +32,13 @@ MOST_DATES_CAUGHT_UP = 7
 
 
 class Scenario:
-    """The days, the mechanism and the groups of drivers of one config."""
+    """The days, the mechanism and the groups of drivers of one config.
 
-    def __init__(self, config: Config) -> None:
+    Without `twins`, nobody asks what each liar gained, which takes a replay apiece, and the tables show no gain.
+    """
+
+    def __init__(self, config: Config, twins: bool = True) -> None:
+        self.twins = twins
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
         self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site, config.days)
