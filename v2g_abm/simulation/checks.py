@@ -29,7 +29,7 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.small_days import MOST_CARS, SmallDay, as_given
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import TOLERANCE, Floats
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
 from v2g_abm.world.streams import Purpose, Streams
 
 # Long days get fewer trial days, so that these have about so many slots in all.
@@ -46,7 +46,7 @@ FIRST_DAYS = 10
 _OWN_KEY = 2**32
 
 # For each plug-in of a config, by its place in `_plugins`: a row for each car that was asked.
-Answers = dict[int, dict[int, Floats]]
+Answers = dict[int, dict[int, Floats | Ints]]
 
 # What the first use found, for each setting. A failure is kept too, as state that is used up would pass next time.
 _first_uses: dict[tuple[Any, ...], tuple[int, Answers] | BrokenContract] = {}
