@@ -69,6 +69,6 @@ def test_there_is_no_bound_if_the_connection_is_too_small(tmp_path):
     assert math.isnan(least_cost(Scenario(site(tmp_path, daily(2, 8, 2, 12), tariff(), import_kw=6))))
 
 
-def test_there_is_no_bound_for_part_of_a_log(tmp_path):
+def test_the_bound_covers_only_the_days_that_are_played(tmp_path):
     config = site(tmp_path, daily(1, 8, 4, 12), tariff()).updated({"days": 2})
-    assert math.isnan(least_cost(Scenario(config)))
+    assert least_cost(Scenario(config)) == approx(2 * 12 * 0.2)

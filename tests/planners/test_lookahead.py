@@ -88,7 +88,7 @@ def test_later_prices_and_arrivals_change_nothing_before_them():
 def test_it_stores_cheap_energy_for_a_car_that_it_expects():
     ready, day = with_known_prices([car(0, 2, 0, 1, 0), car(1, 2, 0, 1, 1)], buy=[1, 3], sell=[0, 0])
     blind = ready.context(day)
-    expecting = replace(blind, sample_arrivals=lambda rng: (day.cars, honest_reports(day.types)))
+    expecting = replace(blind, sample_arrivals=lambda rng, slot: (day.cars, honest_reports(day.types)))
     assert play(ready, blind, day).charges[0].tolist() == [0, 0, 0]
     assert play(ready, expecting, day).charges[0].tolist() == [0, 1, 0]
 
@@ -98,7 +98,7 @@ def test_it_makes_room_for_an_expected_car_only_if_a_shortfall_costs_more():
     for shortfall_cost, first_charge in ((5, 1), (1.5, 0)):
         ready, day = with_known_prices(items, [2, 1], [0, 0], site={"import_kw": 3}, shortfall_cost=shortfall_cost)
         arrivals = day.cars, honest_reports(day.types)
-        context = replace(ready.context(day), sample_arrivals=lambda rng, arrivals=arrivals: arrivals)
+        context = replace(ready.context(day), sample_arrivals=lambda rng, slot, arrivals=arrivals: arrivals)
         assert play(ready, context, day).charges[0, 1] == first_charge
 
 
@@ -107,7 +107,7 @@ def test_both_planners_keep_out_of_a_gap_in_the_prices():
     ready, day = with_known_prices(items, buy=[2, 1, np.nan, 1, 2], sell=[0, 0, np.nan, 0, 0])
     guests, reports = day.cars.copy(), honest_reports(day.types)
     guests["arrival"], reports["departure"] = 1, 5
-    park = play(ready, replace(ready.context(day), sample_arrivals=lambda rng: (guests, reports)), day)
+    park = play(ready, replace(ready.context(day), sample_arrivals=lambda rng, slot: (guests, reports)), day)
     assert park.slots["drawn"].tolist() == [0, 1, 0, 1, 0]
     assert best_schedule(Hindsight(day.cars, honest_reports(day.types), day.prices), None).welfare == close(-2)
 

@@ -252,6 +252,11 @@ def test_it_plans_for_the_cost_that_resampling_drew():
     assert {(park.stays["cost"][0] > 1, park.charges[0, 1]) for park in parks} == {(False, 0), (True, 1)}
 
 
+def test_a_car_with_losses_draws_a_fraction_also_beside_one_without():
+    items = [car(0, 1, 0, 1, 1, charge_efficiency=0.8), car(0, 1, 0, 1, 1)]
+    assert played(listed([0], items, "optimum")).actions == [[1], [1]]
+
+
 def test_a_lossy_car_burns_no_energy_at_a_negative_price():
     full = car(0, 1, 2, 2, 2, wear=0.0, charge_efficiency=0.5, discharge_efficiency=0.5)
     ready = scenario(changed(listed([0], [full], "optimum"), "prices", buy=[-1.0]))
@@ -294,7 +299,7 @@ def test_running_out_of_time_is_an_error_that_names_the_cure(monkeypatch):
     # With losses the relaxation is not whole, so a search follows it.
     relax = Programme.relax
     monkeypatch.setattr(Programme, "relax", lambda own, cost, seconds: relax(own, cost, math.inf))
-    with pytest.raises(InputError, match="raise the scheduler's gap or seconds"):
+    with pytest.raises(InputError, match="or its gap under a payment rule that replays nothing"):
         played(keys | {"cars": {"charge_efficiency": [0.8, 1.0]}}, engine="replay")
 
 

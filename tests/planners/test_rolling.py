@@ -1,5 +1,6 @@
 """`rolling` on sites whose best bill is known, and what it may and may not know."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -38,6 +39,18 @@ def test_it_knows_that_solar_output_can_be_worth_more_than_a_kwh_bought(tmp_path
     prices = tariff(([10, 14], 0.02), ([14, 16], 0.05), rest=0.3, export=0.08)
     config = site(tmp_path, daily(1, 8, 9, 12), prices, solar=NOON_SUN)
     assert [way.cost for way in both_ways(config)] == approx([36 * 0.05] * 2)
+
+
+def test_it_knows_the_tier_that_the_month_will_reach(tmp_path):
+    # The morning is cheaper in the first tier alone, which the building uses up.
+    hours = [[0] * 12 + [1] * 12] * 12
+    rates = [[{"rate": 0.1, "max": 100, "unit": "kWh"}, {"rate": 0.5, "unit": "kWh"}], [{"rate": 0.2, "unit": "kWh"}]]
+    file = tmp_path / "tariff.json"
+    file.write_text(
+        json.dumps({"energyratestructure": rates, "energyweekdayschedule": hours, "energyweekendschedule": hours})
+    )
+    config = site(tmp_path, daily(1, 8, 9, 12), {"kind": "urdb", "file": file}, load={"kw": [50] * 24})
+    assert np.flatnonzero(billed(config.updated(ONE_WAY)).slots.net).tolist() == [12, 13, 36, 37, 60, 61]
 
 
 def test_it_supplies_the_building_in_dear_hours(tmp_path):

@@ -18,12 +18,11 @@ def least_cost(scenario: Scenario, replication: int = 0) -> float:
     """The least that `demand_charge - trade + wear_cost` can add up to over the days, if every driver is served.
 
     It is NaN where there is no such bound: if a limit can't serve all, if the programme can't hold the whole tariff,
-    if `days` stops a log early, or if days that are played apart share a month's peak.
+    or if days that are played apart share a month's peak.
     """
     meter = scenario.meter
     logged = scenario.source.logged
-    is_whole = scenario.days == len(logged.periods) if logged else not meter.rates.demand
-    if not (is_whole and meter.is_planned_exactly):
+    if not meter.is_planned_exactly or (meter.rates.demand and not logged):
         return math.nan
     try:
         if logged:

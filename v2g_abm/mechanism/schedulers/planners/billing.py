@@ -94,7 +94,7 @@ class Bill(NamedTuple):
         # The net flows at which curtailment ends, and at which the meter turns round.
         uncurtailed = -self.limits.export_limit * lengths - base
         turns = [uncurtailed, -base]
-        if self.whole_moves and _exchange_rates(fleet) == [1]:
+        if self.whole_moves and (fleet.cells.energy_in == -fleet.cells.energy_out).all():  # so no car has losses
             least = np.ceil(least - TOLERANCE)
             most = np.floor(most + TOLERANCE)
             turns = [*np.floor(turns), *np.ceil(turns)]
