@@ -15,7 +15,7 @@ import pandas as pd
 from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.experiments.jobs import Simulation
+from v2g_abm.runs.work.jobs import Simulation
 from v2g_abm.simulation.scenario import Scenario
 
 CARS_A_DATE = 40

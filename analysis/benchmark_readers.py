@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from doc_tables import result, table
 
-from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import SessionFile
+from v2g_abm.readers.kinds.sessions import load_sessions
+from v2g_abm.readers.settings import SessionFile
 
 SESSIONS = 1_000_000
 FORMS = ("CSV with offsets", "CSV with semicolons, decimal commas and day-first wall clocks", "Parquet")

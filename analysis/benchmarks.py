@@ -18,7 +18,7 @@ from doc_tables import result, table
 
 import v2g_abm
 from v2g_abm.config import Config
-from v2g_abm.experiments.warming import warm_up
+from v2g_abm.runs.work.warming import warm_up
 
 HERE = Path(__file__).resolve().parent
 ACN_ENVIRONMENT = HERE.parent / "runs" / "acn-sim"

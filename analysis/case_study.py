@@ -6,7 +6,7 @@ from doc_cells import example, gains, rows, verdicts
 from doc_tables import Unavailable, interval, result, table
 
 import v2g_abm
-from v2g_abm.reporting.table import Table
+from v2g_abm.report.render.table import Table
 
 ZONE = "America/Los_Angeles"
 

@@ -9,18 +9,19 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from v2g_abm import Behaviour, Config, PaymentRule, Scheduler, limits
+from v2g_abm import Behaviour, Config, PaymentRule, Scheduler
+from v2g_abm.base import limits
+from v2g_abm.base.parts import Part
+from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.config import blocks
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.site import Tariff
-from v2g_abm.parts import Part
-from v2g_abm.schema import LARGEST_NUMBER
+from v2g_abm.readers.settings import TableFile
 from v2g_abm.sources.base import Ageing, CarSource, PriceSource, RealPrices
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.sources.population import Population
 from v2g_abm.sources.power import Power
-from v2g_abm.sources.readers.settings import TableFile
 from v2g_abm.sources.site import DemandPeriod, Site
 from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.windows import TariffPeriod, Window

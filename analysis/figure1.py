@@ -11,11 +11,11 @@ from pathlib import Path
 
 import v2g_abm
 from v2g_abm import api
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import read_config
-from v2g_abm.errors import InputError
-from v2g_abm.experiments.folder import locked, refuse_if_foreign
-from v2g_abm.experiments.progress import Progress
-from v2g_abm.experiments.workers import Workers
+from v2g_abm.runs.store.folder import locked, refuse_if_foreign
+from v2g_abm.runs.work.progress import Progress
+from v2g_abm.runs.work.workers import Workers
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS_PICTURE = ROOT / "docs" / "img" / "figure1.png"
@@ -44,9 +44,9 @@ def run_sweep(name: str, workers: Workers, options: argparse.Namespace) -> bool:
 def draw(out: Path, docs: bool) -> Path:
     """Draws the five panels from the finished sweeps, and returns the picture's path."""
     # Imported late, so that the sweeps' memory is their own.
-    from v2g_abm.reporting.figures.estimates import draw_lines
-    from v2g_abm.reporting.figures.style import new_figure, paper_style, save
-    from v2g_abm.reporting.view import View
+    from v2g_abm.report.figures.estimates import draw_lines
+    from v2g_abm.report.figures.style import new_figure, paper_style, save
+    from v2g_abm.report.view import View
 
     views = {name: View(v2g_abm.load(out / name)) for name in SWEEPS}
     with paper_style():

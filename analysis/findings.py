@@ -4,7 +4,7 @@ from doc_cells import estimate, example, rows
 from doc_tables import interval, result, table
 
 import v2g_abm
-from v2g_abm.experiments.statistics import ratio
+from v2g_abm.stats.intervals import ratio
 
 
 @result("quick")

@@ -141,7 +141,7 @@ MUTATIONS = (
     ),
     Mutation(
         "a twin makes its own draw",
-        "incentives/twins.py",
+        "lies/twins.py",
         "if mechanism.payment.draws_costs:",
         "if False:",
         "resampled",

@@ -12,7 +12,7 @@ from doc_cells import example
 from doc_tables import interval, result, table
 
 import v2g_abm
-from v2g_abm.experiments.statistics import Estimate, mean
+from v2g_abm.stats.intervals import Estimate, mean
 
 BASE, TWO, THREE, UTILITY = "NoV2G", "Algorithm 2", "Algorithm 3", "aggregator_utility"
 ONES = [f"Algorithm 1 ({threshold})" for threshold in ("0.03", "0.15", "1.20", "3.00")]

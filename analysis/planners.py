@@ -10,10 +10,10 @@ import numpy as np
 from doc_tables import result, table
 
 from v2g_abm.config import Config
-from v2g_abm.experiments.statistics import Estimate, mean, ratio
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
+from v2g_abm.stats.intervals import Estimate, mean, ratio
 from v2g_abm.world.numbers import Floats
 
 TARGET_SECONDS, DAYS, TIMED_DAYS = 1.0, 200, 30

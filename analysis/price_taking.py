@@ -10,7 +10,7 @@ from doc_tables import result, table
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
@@ -132,7 +132,7 @@ def trade_off() -> dict[str, object]:
 
 def draw(points: Any) -> None:
     """Saves the page's picture."""
-    from v2g_abm.reporting.figures.style import BLUE, ORANGE, new_figure, paper_style
+    from v2g_abm.report.figures.style import BLUE, ORANGE, new_figure, paper_style
 
     with paper_style():
         figure = new_figure(4, 6)

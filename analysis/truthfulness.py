@@ -8,7 +8,7 @@ from doc_cells import affected, estimate, example, gains, rows, verdicts
 from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.experiments.guarantee import ASSUMPTIONS, CONDITIONS
+from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
 
 WAYS_TO_LIE = {"joint": "by a false report", "delay": "by plugging in late", "replug": "by plugging in again"}
 MENDED_RULES = {
@@ -80,7 +80,7 @@ def headline() -> dict[str, object]:
 
 def draw_headline(found: dict[tuple[str, str], Any]) -> None:
     """Saves the README's picture, from the audit's row for each payment rule and kind of lie."""
-    from v2g_abm.reporting.figures.style import BLUE, new_figure, paper_style
+    from v2g_abm.report.figures.style import BLUE, new_figure, paper_style
 
     with paper_style():
         figure = new_figure(1.7)

@@ -9,9 +9,9 @@ from doc_cells import affected
 from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.reporting.audit_findings import best_lies
-from v2g_abm.reporting.lying_map import mapped_measures, where_lying_pays
-from v2g_abm.reporting.view import View
+from v2g_abm.report.audit.findings import best_lies
+from v2g_abm.report.audit.lying_map import mapped_measures, where_lying_pays
+from v2g_abm.report.view import View
 
 RULES = ["paper", "window", "envelope"]
 RANGES = {
@@ -83,8 +83,8 @@ def all_keys_at_once() -> dict[str, object]:
 
 def draw(view: Any, lies: pd.DataFrame, prices: pd.DataFrame) -> None:
     """Saves the page's two pictures."""
-    from v2g_abm.reporting.figures.samples import scatter_figure
-    from v2g_abm.reporting.figures.style import paper_style
+    from v2g_abm.report.figures.samples import scatter_figure
+    from v2g_abm.report.figures.style import paper_style
 
     extra = view.measure("payments_diff")._replace(title="guarded pays more")
     with paper_style():

@@ -27,4 +27,4 @@ def no_waiting_for_the_disk(monkeypatch):
 @pytest.fixture
 def quick_pdfs(monkeypatch):
     """Embedding a publisher's kind of font takes half of a report's time, and has its own test."""
-    monkeypatch.setattr("v2g_abm.reporting.figures.style.PDF_FONT_TYPE", 3)
+    monkeypatch.setattr("v2g_abm.report.figures.style.PDF_FONT_TYPE", 3)

@@ -13,7 +13,7 @@ from v2g_abm.appraisal.words import findings, months_in_words
 from v2g_abm.cli import main
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.experiments.jobs import Simulation
+from v2g_abm.runs.work.jobs import Simulation
 from v2g_abm.simulation.scenario import Scenario
 
 # Made-up logs have cars that are alike, and few times of day.

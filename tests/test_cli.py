@@ -7,7 +7,8 @@ import sys
 import pytest
 
 import v2g_abm
-from v2g_abm import api, shell
+from v2g_abm import api
+from v2g_abm.base import shell
 from v2g_abm.cli import main
 
 SMALL = ["--set", "days=3", "--set", "cars.per_day=10", "--workers", "1"]

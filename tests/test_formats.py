@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 import v2g_abm
 from v2g_abm import InputError, api
 from v2g_abm.cli import main
-from v2g_abm.experiments.manifest import FORMAT_VERSION
+from v2g_abm.runs.store.manifest import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format_1"

@@ -6,9 +6,8 @@ import pytest
 import v2g_abm
 
 PACKAGE = Path(v2g_abm.__file__).parent
-LAYERS = """errors limits shell schema own_code parts compiler world mechanism incentives behaviours sources config
-simulation experiments reporting appraisal server api schedulers contracts examples cli __main__
-__init__""".split()  # noqa: SIM905
+LAYERS = """base world mechanism lies behaviours readers sources config simulation runs stats auditing appraisal report
+commands server api schedulers contracts examples cli __main__ __init__""".split()  # noqa: SIM905
 
 
 def imports(layer):

@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 import v2g_abm
 from v2g_abm import cli
+from v2g_abm.base.parts import Part
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.parts import Part
 
 RELEASED = Path(__file__).parent / "fixtures" / "public_names.yaml"
 SMALL = {"days": 2, "slots": 6, "cars": {"per_day": 5}}

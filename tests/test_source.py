@@ -50,7 +50,8 @@ def test_kernels_run_where_nothing_can_be_written(tmp_path):
         (tmp_path / "v2g_abm" / file).write_bytes((PACKAGE / file).read_bytes())
         (tmp_path / "v2g_abm" / file).with_name("__pycache__").touch()
     script = (
-        "from v2g_abm import Config, compiler; from v2g_abm.world.battery import least_work;"
+        "from v2g_abm import Config; from v2g_abm.base import compiler;"
+        "from v2g_abm.world.battery import least_work;"
         "from v2g_abm.world.cars import Car; Config(); assert compiler._CACHE == '';"
         "print(least_work(Car(0, 0, 4, 0, 0, 4, 1, 1, 0.5, charging_wear=1.0), 0, 2, 4))"
     )

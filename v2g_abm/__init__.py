@@ -8,7 +8,7 @@ from typing import Any
 
 _HOMES = {
     "api": ("run", "sweep", "audit", "appraise", "load"),
-    "experiments.results": ("Results",),
+    "commands.results": ("Results",),
     "config": ("Config",),
     "simulation.car_park": ("CarPark",),
     "simulation.agents": ("EV", "Aggregator"),
@@ -17,9 +17,9 @@ _HOMES = {
     "behaviours": ("Behaviour",),
     "world.cars": ("Report",),
     "world.stays": ("Strategy",),
-    "sources.readers.public": ("read_sessions", "read_prices", "read_power"),
+    "readers.public": ("read_sessions", "read_prices", "read_power"),
     "contracts": ("check_scheduler",),
-    "errors": ("InputError", "DataWarning"),
+    "base.errors": ("InputError", "DataWarning"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -7,16 +7,16 @@ from typing import Any
 
 from v2g_abm.appraisal.results import Appraisal
 from v2g_abm.appraisal.study import Appraising
+from v2g_abm.base.errors import DataWarning
+from v2g_abm.commands.results import Results
+from v2g_abm.commands.results import load as load_results
+from v2g_abm.commands.study import Study
 from v2g_abm.config import Config, ConfigLike, as_config
 from v2g_abm.config.memory import bytes_of_a_day, check_memory
-from v2g_abm.errors import DataWarning
-from v2g_abm.experiments.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
-from v2g_abm.experiments.manifest import Command
-from v2g_abm.experiments.progress import Progress
-from v2g_abm.experiments.results import Results
-from v2g_abm.experiments.results import load as load_results
-from v2g_abm.experiments.study import Study
-from v2g_abm.experiments.workers import Workers
+from v2g_abm.runs.store.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
+from v2g_abm.runs.store.manifest import Command
+from v2g_abm.runs.work.progress import Progress
+from v2g_abm.runs.work.workers import Workers
 from v2g_abm.simulation.scenario import Scenario
 
 Folder = str | PathLike[str] | None
@@ -162,7 +162,7 @@ def draw_report(folder: Path) -> None:
     """Draws a finished folder's report and figures from its tables."""
     # Seaborn takes seconds to import, which a study without a folder is spared.
     from v2g_abm.appraisal.report import write_appraisal
-    from v2g_abm.reporting.report import write_report
+    from v2g_abm.report.report import write_report
 
     results = load(folder)
     if isinstance(results, Appraisal):
@@ -174,7 +174,7 @@ def draw_report(folder: Path) -> None:
 def show(results: Results) -> None:
     """Prints the findings, the main tables, and where the report is."""
     from v2g_abm.appraisal.report import show_appraisal
-    from v2g_abm.reporting.terminal import show_results
+    from v2g_abm.report.terminal import show_results
 
     if isinstance(results, Appraisal):
         show_appraisal(results)

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from v2g_abm.errors import DataWarning, InputError, RunStopped
+from v2g_abm.base.errors import DataWarning, InputError, RunStopped
 
 if TYPE_CHECKING:
-    from v2g_abm.experiments.manifest import Command
+    from v2g_abm.runs.store.manifest import Command
 
 DONE, STOPPED, BAD_INPUT, LIE_FOUND, INTERRUPTED = 0, 1, 2, 3, 130
 GO_ON = "What is finished is kept, and the same command goes on from there."
@@ -147,7 +147,7 @@ def check(config: ConfigFile, /, *, settings: Settings = None) -> int:
     """Validate a config, and show what its data files were read as."""
     from v2g_abm.api import name_of, plan
     from v2g_abm.config import read_config
-    from v2g_abm.reporting.terminal import show_plan
+    from v2g_abm.report.terminal import show_plan
 
     checked = read_config(config, settings or ())
     show_plan(plan(checked, name_of(config), "sweep" if checked.sweep else "run"))
@@ -175,7 +175,7 @@ def _study(
 ) -> Any:
     from v2g_abm import api
     from v2g_abm.config import read_config
-    from v2g_abm.reporting.terminal import show_results
+    from v2g_abm.report.terminal import show_results
 
     name, workers = api.name_of(config), api.Workers(options.workers, cluster)
     study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive, repair)
@@ -213,6 +213,6 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _tell(message: str) -> None:
-    from v2g_abm.experiments.progress import printable
+    from v2g_abm.runs.work.progress import printable
 
     print(printable(message), file=sys.stderr)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_abm.base.errors import BrokenContract, InputError
 from v2g_abm.config import Config
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.errors import BrokenContract, InputError
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.simulation.breaches import breaches_of_a_day, breaches_of_what_ifs, draw_questions

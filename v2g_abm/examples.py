@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from v2g_abm.errors import InputError
-from v2g_abm.shell import command_line
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.shell import command_line
 
 _PACKAGE = Path(__file__).parent
 EXAMPLES = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"

@@ -1,7 +1,7 @@
 import pytest
 
 from v2g_abm import api
-from v2g_abm.experiments import jobs, workers
+from v2g_abm.runs.work import jobs, workers
 
 
 @pytest.fixture(autouse=True)

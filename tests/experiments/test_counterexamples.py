@@ -3,11 +3,11 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config
+from v2g_abm.auditing.counterexamples import lies as counterexamples
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.experiments import counterexamples
-from v2g_abm.reporting.audit_findings import audit_findings, telling_counterexample
-from v2g_abm.reporting.figures.audit import _gains_by
-from v2g_abm.reporting.view import View
+from v2g_abm.report.audit.findings import audit_findings, telling_counterexample
+from v2g_abm.report.figures.audit import _gains_by
+from v2g_abm.report.view import View
 
 SMALL = Config(
     days=2,

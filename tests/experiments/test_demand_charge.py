@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import v2g_abm
-from v2g_abm.reporting.view import View
+from v2g_abm.report.view import View
 from v2g_abm.simulation.scenario import Scenario
 
 PLAIN = {"scheduler": "immediate", "payment": "none"}

@@ -15,11 +15,11 @@ from pydantic import BaseModel
 
 import v2g_abm
 from v2g_abm import Config, InputError
+from v2g_abm.base.parts import Part
 from v2g_abm.config.editing import edited, family_at
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.experiments.identity import Identities
-from v2g_abm.experiments.jobs import Job
-from v2g_abm.parts import Part
+from v2g_abm.runs.store.identity import Identities
+from v2g_abm.runs.work.jobs import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::v2g_abm.DataWarning")
 

@@ -7,10 +7,10 @@ from scipy.optimize import linprog
 import v2g_abm
 from v2g_abm import Config
 from v2g_abm.api import plan
+from v2g_abm.auditing.repair import TRUTHFUL_RULE
 from v2g_abm.cli import main
-from v2g_abm.experiments.repairs import TRUTHFUL_RULE
-from v2g_abm.incentives.implementability import Allocation, implement
-from v2g_abm.incentives.search import Menu
+from v2g_abm.lies.implementability import Allocation, implement
+from v2g_abm.lies.search import Menu
 from v2g_abm.world.cars import TrueType
 
 CHECK = Config(days=4, cars={"per_day": 20}, audit={"arrival_cars": 0, "dimensions": "implementable"})
@@ -75,7 +75,7 @@ def linear_programme(edges, floors):
 
 
 def test_the_check_agrees_with_plain_bellman_ford_and_a_linear_programme(monkeypatch):
-    monkeypatch.setattr("v2g_abm.incentives.implementability.EDGES_AT_ONCE", 40)
+    monkeypatch.setattr("v2g_abm.lies.implementability.EDGES_AT_ONCE", 40)
     rng, lengths = np.random.default_rng(0), set()
     for _ in range(200):
         menu, allocation, shortfall_cost = problem = random_problem(rng)

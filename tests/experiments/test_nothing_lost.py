@@ -13,8 +13,9 @@ from pandas.testing import assert_frame_equal
 
 import v2g_abm
 from v2g_abm import Config, InputError, api
-from v2g_abm.experiments import execution, jobs, memories, study
-from v2g_abm.experiments.workers import Workers
+from v2g_abm.commands import study
+from v2g_abm.runs.work import execution, jobs, memories
+from v2g_abm.runs.work.workers import Workers
 
 STUDY = Config(days=6, slots=6, cars={"per_day": 4}, sweep={"keep": ["cars", "slots", "trajectories"]})
 LEARNERS = STUDY.updated(
@@ -67,7 +68,7 @@ def test_a_real_ctrl_c_leaves_the_old_tables_and_the_new_days(tmp_path, played):
     before, chunks = files_of(tmp_path), len(list(tmp_path.glob("chunks/*/0-*")))
     # A shell that starts tests in the background makes them ignore the signal.
     script = (
-        "import signal, sys, v2g_abm.cli, v2g_abm.experiments.execution as e\n"
+        "import signal, sys, v2g_abm.cli, v2g_abm.runs.work.execution as e\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "e.MOST_DAYS = 2\n"
         "sys.exit(v2g_abm.cli.main())"

@@ -10,7 +10,7 @@ import v2g_abm
 from v2g_abm import Config, InputError
 from v2g_abm.config import points_of, read_config
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.experiments.statistics import mean
+from v2g_abm.stats.intervals import mean
 
 SMALL = Config(days=3, cars={"per_day": 6})
 LOG = EXAMPLES / "data" / "made_up_sessions.csv"

@@ -13,10 +13,10 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, DataWarning, InputError, PaymentRule, Scheduler
-from v2g_abm.errors import RunStopped
-from v2g_abm.experiments.parcels import Packer
-from v2g_abm.own_code import OwnCode
-from v2g_abm.parts import plugins_left_unloaded
+from v2g_abm.base.errors import RunStopped
+from v2g_abm.base.own_code import OwnCode
+from v2g_abm.base.parts import plugins_left_unloaded
+from v2g_abm.runs.work.parcels import Packer
 
 CAR = {"arrival": 0, "departure": 3, "soc": 1, "soc_max": 2, "required": 1, "cost": 2, "wear": 0.1}
 WORLD = {"days": 2, "prices": {"path": [3, 0, 0]}, "cars": {"kind": "list", "items": [CAR]}}

@@ -10,10 +10,10 @@ from worlds import car, close, listed
 import v2g_abm
 from v2g_abm import Config
 from v2g_abm.api import plan
-from v2g_abm.experiments.cases import Case
-from v2g_abm.experiments.shrinking import Played
-from v2g_abm.reporting.audit_findings import audit_findings
-from v2g_abm.reporting.view import View
+from v2g_abm.auditing.counterexamples.cases import Case
+from v2g_abm.auditing.counterexamples.shrinking import Played
+from v2g_abm.report.audit.findings import audit_findings
+from v2g_abm.report.view import View
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 

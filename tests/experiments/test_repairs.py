@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.experiments import auditing, jobs
-from v2g_abm.experiments.guarantee import CONDITIONS, MONOTONE, breaches
-from v2g_abm.reporting.overview import all_findings, main_tables
-from v2g_abm.reporting.view import View
+from v2g_abm.auditing.guarantee import CONDITIONS, MONOTONE, breaches
+from v2g_abm.auditing.worlds import sampled as auditing
+from v2g_abm.report.overview import all_findings, main_tables
+from v2g_abm.report.view import View
+from v2g_abm.runs.work import jobs
 from v2g_abm.schedulers import Independent
 from v2g_abm.simulation.scenario import Scenario
 

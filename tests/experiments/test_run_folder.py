@@ -10,10 +10,10 @@ from pandas.testing import assert_frame_equal
 
 import v2g_abm
 from v2g_abm import Config, InputError
-from v2g_abm.errors import RunStopped
+from v2g_abm.base.errors import RunStopped
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.experiments import chunks
-from v2g_abm.experiments.folder import locked
+from v2g_abm.runs.store import chunks
+from v2g_abm.runs.store.folder import locked
 
 STUDY = Config(
     days=6,

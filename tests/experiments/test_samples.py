@@ -11,9 +11,9 @@ import v2g_abm
 from v2g_abm import Config, InputError
 from v2g_abm.config import points_of, read_config
 from v2g_abm.config.samples import Sample
-from v2g_abm.experiments.jobs import Simulation
-from v2g_abm.experiments.metrics import is_metric
-from v2g_abm.experiments.sensitivity import sobol_indices
+from v2g_abm.runs.work.jobs import Simulation
+from v2g_abm.stats.metrics import is_metric
+from v2g_abm.stats.sensitivity import sobol_indices
 
 SMALL = {"days": 2, "slots": 6, "engine": "replay", "cars": {"per_day": 8}}
 RANGES = {"prices.sell_ratio": [0, 1], "cars.max_stay": [2, 5]}

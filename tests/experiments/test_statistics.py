@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import v2g_abm
-from v2g_abm.experiments.statistics import mean, nonnegative_interval, ratio, share_interval, upper_bound_of_none
-from v2g_abm.experiments.summary import serve_unequally
+from v2g_abm.stats.intervals import mean, nonnegative_interval, ratio, share_interval, upper_bound_of_none
+from v2g_abm.stats.summary import serve_unequally
 
 LIARS = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 3}}}
 

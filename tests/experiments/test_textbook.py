@@ -2,8 +2,8 @@
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.reporting.overview import all_findings
-from v2g_abm.reporting.view import View
+from v2g_abm.report.overview import all_findings
+from v2g_abm.report.view import View
 
 EVEN = Config(
     days=20,

@@ -9,18 +9,18 @@ import pytest
 import v2g_abm
 from v2g_abm import Config, InputError, PaymentRule, Scheduler
 from v2g_abm.api import plan
-from v2g_abm.experiments.cases import Case
-from v2g_abm.experiments.two_cars_checks import Meeting
-from v2g_abm.experiments.two_cars_examples import pair_counterexample
-from v2g_abm.incentives.expected import as_slots
-from v2g_abm.incentives.implementability import check_car
+from v2g_abm.auditing.counterexamples.cases import Case
+from v2g_abm.auditing.counterexamples.pairs import pair_counterexample
+from v2g_abm.auditing.worlds.two_cars_checks import Meeting
+from v2g_abm.lies.expected import as_slots
+from v2g_abm.lies.implementability import check_car
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.site import whole_room
 from v2g_abm.mechanism.what_if.replays import settle, what_if
-from v2g_abm.reporting.overview import all_findings
-from v2g_abm.reporting.report import write_report
-from v2g_abm.reporting.view import View
+from v2g_abm.report.overview import all_findings
+from v2g_abm.report.report import write_report
+from v2g_abm.report.view import View
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import CAR, Report, TrueType, valid_pairs

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 import v2g_abm
 from v2g_abm import Config, InputError
+from v2g_abm.auditing.summary import with_arrival_tested
+from v2g_abm.auditing.verdict import Evidence
 from v2g_abm.cli import main
-from v2g_abm.experiments.audit_summary import with_arrival_tested
-from v2g_abm.experiments.verdict import Evidence
-from v2g_abm.reporting.audit_findings import best_lies
-from v2g_abm.reporting.overview import all_findings
-from v2g_abm.reporting.view import View
+from v2g_abm.report.audit.findings import best_lies
+from v2g_abm.report.overview import all_findings
+from v2g_abm.report.view import View
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PLUG_INS = """

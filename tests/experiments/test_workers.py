@@ -12,8 +12,9 @@ from pandas.testing import assert_frame_equal
 
 import v2g_abm
 from v2g_abm import Config, InputError, api
-from v2g_abm.errors import RunStopped
-from v2g_abm.experiments import cluster, execution, identity, jobs, parcels, workers
+from v2g_abm.base.errors import RunStopped
+from v2g_abm.runs.store import identity
+from v2g_abm.runs.work import cluster, execution, jobs, parcels, workers
 
 UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -153,7 +154,7 @@ def wait_until(condition):
 def test_a_killed_parent_takes_its_workers_along_and_the_sweep_resumes(tmp_path):
     config = {"days": 1500, "engine": "replay", "cars": {"per_day": 3}}
     script = (
-        "import v2g_abm, v2g_abm.experiments.workers as w, v2g_abm.experiments.execution as e\n"
+        "import v2g_abm, v2g_abm.runs.work.workers as w, v2g_abm.runs.work.execution as e\n"
         "w.SECONDS_BEFORE_POOL, e.MOST_DAYS = 0, 2\n"
         f"v2g_abm.sweep({config!r}, out={str(tmp_path)!r}, workers=2)"
     )

@@ -10,7 +10,7 @@ from scipy import stats
 from worlds import SOLO, TRADERS, car, changed, close, for_worlds, listed, played, scenario, tabled
 
 from v2g_abm import CarPark, Report
-from v2g_abm.incentives.expected import ExpectedUtility
+from v2g_abm.lies.expected import ExpectedUtility
 
 COMMUTER = listed([0] * 8, [car(2, 5, 1, 6, 3)])
 

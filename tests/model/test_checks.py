@@ -12,13 +12,13 @@ from worlds import car, changed, listed, played, scenario
 
 import v2g_abm
 from v2g_abm import Behaviour, CarPark, InputError, PaymentRule, Scheduler
-from v2g_abm.errors import BrokenContract
+from v2g_abm.auditing.counterexamples.confirming import confirm
+from v2g_abm.base.errors import BrokenContract
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.experiments import execution
-from v2g_abm.experiments.confirming import confirm
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.what_if.futures import ActionTables
+from v2g_abm.runs.work import execution
 from v2g_abm.schedulers import Independent, Optimum
 from v2g_abm.server.setting import Setting
 from v2g_abm.simulation import checks

@@ -10,7 +10,7 @@ from worlds import PAYMENTS, assert_same_tables, car, changed, close, finished_p
 
 import v2g_abm
 from v2g_abm import InputError, Scheduler
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.schedulers import sorting
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.schedulers import Coordinated, Independent, Lookahead, Threshold

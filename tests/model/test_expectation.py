@@ -6,9 +6,9 @@ from oracle import Oracle
 from worlds import changed, close, finished_park, for_worlds, scenario
 
 from v2g_abm import Report
-from v2g_abm.incentives.expected import ExpectedUtility
-from v2g_abm.incentives.plugs import plug_strategies, search_plugs
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.lies.plugs import plug_strategies, search_plugs
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.payments.window import Window
 from v2g_abm.mechanism.what_if.replays import what_if
 

@@ -12,7 +12,7 @@ from plug_worlds import with_plug_lies
 from worlds import TRADERS, assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played
 
 from v2g_abm import Scheduler
-from v2g_abm.incentives.twins import afresh, try_report
+from v2g_abm.lies.twins import afresh, try_report
 from v2g_abm.mechanism.payments.guarded import Guarded
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.replays import what_if

@@ -20,7 +20,7 @@ from worlds import (
 )
 
 from v2g_abm import InputError, Scheduler
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.payments.envelope import least_top_ups, less_flexible
 from v2g_abm.mechanism.what_if.replays import what_if
 

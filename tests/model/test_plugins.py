@@ -20,8 +20,8 @@ from worlds import (
 )
 
 from v2g_abm import Behaviour, CarPark, InputError, Payment, PaymentRule, Report, Scheduler
-from v2g_abm.incentives.expected import ExpectedUtility
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.payments.envelope import Envelope
 from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
 from v2g_abm.mechanism.what_if.replays import what_if

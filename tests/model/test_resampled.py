@@ -8,7 +8,7 @@ from oracle import Oracle, Plan
 from worlds import assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played, reporting
 
 from v2g_abm import Scheduler
-from v2g_abm.incentives.search import score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.what_if.replays import what_if
 

@@ -24,9 +24,9 @@ from worlds import (
 )
 
 from v2g_abm import CarPark, Report
-from v2g_abm.incentives.expected import as_slots
-from v2g_abm.incentives.search import score_reports
-from v2g_abm.incentives.twins import try_report
+from v2g_abm.lies.expected import as_slots
+from v2g_abm.lies.search import score_reports
+from v2g_abm.lies.twins import try_report
 from v2g_abm.mechanism.records import OUTCOME, QUERY
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.what_if.replays import PlainReplay, PythonAlone, PythonInPark, what_if

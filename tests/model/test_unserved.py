@@ -7,7 +7,7 @@ from worlds import car, changed, close, for_worlds, listed, played, scenario
 
 import v2g_abm
 from v2g_abm import CarPark
-from v2g_abm.experiments.summary import serve_unequally
+from v2g_abm.stats.summary import serve_unequally
 
 # One bay. The second car comes for 2 units in slot 1, and the first gets 1 of its 2, at 0.15.
 CROWDED = listed(

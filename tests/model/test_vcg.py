@@ -20,9 +20,9 @@ from worlds import (
 )
 
 from v2g_abm import CarPark, Config, InputError, PaymentRule
-from v2g_abm.incentives.plugs import search_plugs
-from v2g_abm.incentives.search import score_reports
-from v2g_abm.incentives.twins import try_report
+from v2g_abm.lies.plugs import search_plugs
+from v2g_abm.lies.search import score_reports
+from v2g_abm.lies.twins import try_report
 from v2g_abm.mechanism.what_if.replays import what_if
 
 TOGETHER = (*TRADERS, "coordinated", "price_taking")

@@ -6,12 +6,12 @@ import numpy as np
 from oracle import Oracle
 from worlds import assert_same_tables, car, changed, close, for_worlds, listed, played, scenario, tabled
 
-from v2g_abm.experiments.statistics import mean
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
 from v2g_abm.mechanism.schedulers.supervision import parked_car
 from v2g_abm.simulation.replay import replay_day
+from v2g_abm.stats.intervals import mean
 from v2g_abm.world.cars import Report, honest_reports
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.stays import bookings

@@ -22,7 +22,7 @@ from worlds import (
     with_base,
 )
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.schedulers.planners import programme
 from v2g_abm.mechanism.schedulers.planners.bound import least_added

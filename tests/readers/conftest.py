@@ -1,8 +1,8 @@
 import pytest
 
-from v2g_abm.sources.readers.prices import load_prices
-from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.readers.kinds.prices import load_prices
+from v2g_abm.readers.kinds.sessions import load_sessions
+from v2g_abm.readers.settings import PriceFile, SessionFile
 
 
 @pytest.fixture(scope="session")

@@ -9,9 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from v2g_abm import InputError, read_power, read_prices, read_sessions
+from v2g_abm import InputError, read_power, read_prices, read_sessions, readers
 from v2g_abm.config.yaml_text import parse
-from v2g_abm.sources import readers
 
 BERLIN = {"timezone": "Europe/Berlin"}
 PRICE, LOG = "time,price (EUR/MWh)", "start,end,kWh"
@@ -137,7 +136,7 @@ def test_each_example_cures_what_the_message_is_about(saved, messages, case):
 
 
 def test_every_message_with_an_example_has_a_case(messages):
-    for file in Path(readers.__file__).parent.glob("*.py"):
+    for file in Path(readers.__file__).parent.rglob("*.py"):
         tree = ast.parse(file.read_text("utf-8"))
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         for node in ast.walk(tree):

@@ -11,9 +11,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from v2g_abm.errors import DataWarning, InputError
-from v2g_abm.sources.readers import limits
-from v2g_abm.sources.readers.public import read_prices, read_sessions
+from v2g_abm.base.errors import DataWarning, InputError
+from v2g_abm.readers import limits
+from v2g_abm.readers.public import read_prices, read_sessions
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "configs" / "data"
 LOG = pd.DataFrame(
@@ -156,5 +156,5 @@ def test_bad_arguments(keys, message):
 
 
 def test_the_settings_load_without_pandas():
-    code = "import sys, v2g_abm.sources.readers.settings; sys.exit('pandas' in sys.modules)"
+    code = "import sys, v2g_abm.readers.settings; sys.exit('pandas' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

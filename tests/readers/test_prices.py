@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 
 BERLIN = "Europe/Berlin"
 HEADER = "time,price (EUR/MWh)"

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.prices import load_prices
-from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.kinds.prices import load_prices
+from v2g_abm.readers.kinds.sessions import load_sessions
+from v2g_abm.readers.settings import PriceFile, SessionFile
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=30)
 UNORDERED = {"%d/%m/%Y %H:%M": "day_first", "%m/%d/%Y %I:%M %p": "month_first", "%d.%m.%Y %H:%M:%S": "day_first"}

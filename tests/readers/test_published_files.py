@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from v2g_abm import read_power
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.prices import load_prices
-from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.kinds.prices import load_prices
+from v2g_abm.readers.kinds.sessions import load_sessions
+from v2g_abm.readers.settings import PriceFile, SessionFile
 
 DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the real files are not distributed with the project")

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 
 BERLIN = "Europe/Berlin"
 HEADER = "start,end,kWh"

@@ -1,7 +1,7 @@
 import pytest
 
 import v2g_abm
-from v2g_abm.reporting.view import View
+from v2g_abm.report.view import View
 
 
 @pytest.fixture

@@ -3,12 +3,13 @@
 import pytest
 
 import v2g_abm
-from v2g_abm.reporting import audit_tables, outcome_tables
-from v2g_abm.reporting.audit_findings import audit_findings
-from v2g_abm.reporting.findings import findings
-from v2g_abm.reporting.learning import learning_curves
-from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import amount
+from v2g_abm.report.audit import tables as audit_tables
+from v2g_abm.report.audit.findings import audit_findings
+from v2g_abm.report.outcomes import tables as outcome_tables
+from v2g_abm.report.outcomes.findings import findings
+from v2g_abm.report.outcomes.learning import learning_curves
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import amount
 
 EARLY = {"kind": "shift", "departure": -3, "keep_charge": True}
 LESS = {"less": {"share": 0.5, "behaviour": {"kind": "shift", "required": -1}}}

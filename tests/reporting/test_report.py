@@ -14,12 +14,12 @@ from rich.cells import cell_len
 
 import v2g_abm
 from v2g_abm.cli import main
-from v2g_abm.reporting.axes import Axis
-from v2g_abm.reporting.figures.estimates import estimates_figure
-from v2g_abm.reporting.figures.style import label, paper_style
-from v2g_abm.reporting.measures import MEASURES
-from v2g_abm.reporting.report import write_report
-from v2g_abm.reporting.terminal import show_results
+from v2g_abm.report.axes import Axis
+from v2g_abm.report.figures.estimates import estimates_figure
+from v2g_abm.report.figures.style import label, paper_style
+from v2g_abm.report.measures import MEASURES
+from v2g_abm.report.report import write_report
+from v2g_abm.report.terminal import show_results
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 SMALL = {"days": 3, "slots": 6, "cars": {"per_day": 12}}
@@ -77,7 +77,7 @@ def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys, monkeypatch):
 def test_a_plain_terminal_works_and_loads_no_plotting(odd_folder, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     code = (
-        "import sys, v2g_abm; from v2g_abm.reporting.terminal import show_results; "
+        "import sys, v2g_abm; from v2g_abm.report.terminal import show_results; "
         "show_results(v2g_abm.load(sys.argv[1])); assert 'matplotlib' not in sys.modules"
     )
     assert b" +- " in subprocess.run([sys.executable, "-c", code, odd_folder], capture_output=True, check=True).stdout

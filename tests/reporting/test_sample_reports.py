@@ -10,19 +10,19 @@ import pytest
 
 import v2g_abm
 from v2g_abm.config.samples import Sample
-from v2g_abm.experiments.metrics import CHANGES
-from v2g_abm.experiments.summary import LEVELS
-from v2g_abm.reporting import outcome_tables
-from v2g_abm.reporting.axes import Axis
-from v2g_abm.reporting.figures import letters
-from v2g_abm.reporting.figures.choice import outcome_figure
-from v2g_abm.reporting.figures.style import Drawing, new_figure, paper_style
-from v2g_abm.reporting.influence import effects
-from v2g_abm.reporting.latex import as_latex
-from v2g_abm.reporting.overview import all_findings
-from v2g_abm.reporting.page import Page
-from v2g_abm.reporting.view import View
-from v2g_abm.reporting.wording import percent_range
+from v2g_abm.report.axes import Axis
+from v2g_abm.report.figures import letters
+from v2g_abm.report.figures.choice import outcome_figure
+from v2g_abm.report.figures.style import Drawing, new_figure, paper_style
+from v2g_abm.report.influence import effects
+from v2g_abm.report.outcomes import tables as outcome_tables
+from v2g_abm.report.overview import all_findings
+from v2g_abm.report.render.latex import as_latex
+from v2g_abm.report.render.page import Page
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import percent_range
+from v2g_abm.stats.metrics import CHANGES
+from v2g_abm.stats.summary import LEVELS
 
 PAYMENTS = {"grid": {"mechanism.payment": ["pay_as_bid", "envelope"]}, "baseline": {"mechanism.payment": "pay_as_bid"}}
 

@@ -2,13 +2,13 @@ import math
 
 import pytest
 
-from v2g_abm.experiments.significance import holm, significant_signs
-from v2g_abm.reporting.axes import Axis
-from v2g_abm.reporting.latex import as_latex, escaped
-from v2g_abm.reporting.spread import Drift
-from v2g_abm.reporting.table import Cell, Table
-from v2g_abm.reporting.text_table import table_lines
-from v2g_abm.reporting.wording import amount, listed, percent
+from v2g_abm.report.axes import Axis
+from v2g_abm.report.outcomes.spread import Drift
+from v2g_abm.report.render.latex import as_latex, escaped
+from v2g_abm.report.render.table import Cell, Table
+from v2g_abm.report.render.text_table import table_lines
+from v2g_abm.report.wording import amount, listed, percent
+from v2g_abm.stats.significance import holm, significant_signs
 
 
 @pytest.mark.parametrize(

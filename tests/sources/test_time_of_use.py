@@ -5,7 +5,7 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, InputError
-from v2g_abm.experiments.cases import _prices as prices_of_a_case
+from v2g_abm.auditing.counterexamples.cases import _prices as prices_of_a_case
 from v2g_abm.simulation.scenario import Scenario
 
 ZONE = "America/Los_Angeles"

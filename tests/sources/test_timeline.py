@@ -11,8 +11,8 @@ from pytest import approx
 
 import v2g_abm
 from v2g_abm import Config, InputError, Scheduler, api
-from v2g_abm.experiments.jobs import Simulation, Task
-from v2g_abm.experiments.memories import is_plain_data
+from v2g_abm.runs.work.jobs import Simulation, Task
+from v2g_abm.runs.work.memories import is_plain_data
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Log
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_abm.appraisal.year import Year, dates_of
-from v2g_abm.experiments.statistics import account_units
 from v2g_abm.simulation.billing import WITH_CARS, WITHOUT_CARS, bill_readings
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.local_time import wall_clock
+from v2g_abm.stats.intervals import account_units
 from v2g_abm.world.bill import Items, metered
 
 # Of the table `days`.

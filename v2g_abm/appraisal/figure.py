@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 from v2g_abm.appraisal.assumptions import PLAIN, WAYS
 from v2g_abm.appraisal.results import Appraisal
 from v2g_abm.appraisal.words import TITLES
-from v2g_abm.reporting.figures.style import BLUE, GREY, INK, ORANGE, Drawing, add_legend, new_figure
-from v2g_abm.reporting.wording import only_if
+from v2g_abm.report.figures.style import BLUE, GREY, INK, ORANGE, Drawing, add_legend, new_figure
+from v2g_abm.report.wording import only_if
 
 WEEK = pd.Timedelta(days=7)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from v2g_abm.experiments.jobs import Job, Simulation, Tables
+from v2g_abm.runs.work.jobs import Job, Simulation, Tables
 from v2g_abm.simulation.billing import MONTH_PARTS, Billing
 from v2g_abm.simulation.bound import least_cost
 from v2g_abm.simulation.scenario import Memories, Scenario

@@ -8,15 +8,15 @@ from v2g_abm.appraisal.figure import week_figure
 from v2g_abm.appraisal.results import Appraisal
 from v2g_abm.appraisal.tables import NO_CARS
 from v2g_abm.appraisal.words import doubts, findings, in_a_sentence, money
-from v2g_abm.experiments.folder import CONFIG, REPORT
-from v2g_abm.experiments.table_files import write_text
-from v2g_abm.reporting.figures.style import paper_style
-from v2g_abm.reporting.page import FIGURES, Page, Words
-from v2g_abm.reporting.readings import reading_tables, what_was_used
-from v2g_abm.reporting.table import Cell, Table
-from v2g_abm.reporting.templating import render
-from v2g_abm.reporting.terminal import Screen
-from v2g_abm.reporting.wording import counted, listed, only_if, percent
+from v2g_abm.report.figures.style import paper_style
+from v2g_abm.report.readings import reading_tables, what_was_used
+from v2g_abm.report.render.page import FIGURES, Page, Words
+from v2g_abm.report.render.table import Cell, Table
+from v2g_abm.report.render.templating import render
+from v2g_abm.report.terminal import Screen
+from v2g_abm.report.wording import counted, listed, only_if, percent
+from v2g_abm.runs.store.folder import CONFIG, REPORT
+from v2g_abm.runs.store.table_files import write_text
 from v2g_abm.sources.files import Log
 
 MARKS = {"unequal": " !", "noise": " ?"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm.experiments.results import Results
+from v2g_abm.commands.results import Results
 
 _INDEXES = {"bills": "way", "assumptions": "assumption", "months": ["replication", "month"], "meter": "time"}
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.appraisal.bills import Bill
 from v2g_abm.appraisal.year import WEEK
-from v2g_abm.experiments.statistics import ratio
+from v2g_abm.stats.intervals import ratio
 from v2g_abm.world.numbers import TOLERANCE
 
 # A yearly amount below this rounds to nothing.

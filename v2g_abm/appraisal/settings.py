@@ -4,8 +4,8 @@ import warnings
 from typing import Any
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART
+from v2g_abm.base.errors import DataWarning, InputError
 from v2g_abm.config import Config
-from v2g_abm.errors import DataWarning, InputError
 
 CONTROL = "rolling"
 

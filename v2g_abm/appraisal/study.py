@@ -15,18 +15,18 @@ from v2g_abm.appraisal.savings import Bills
 from v2g_abm.appraisal.settings import appraised_site, charged
 from v2g_abm.appraisal.tables import Answer
 from v2g_abm.appraisal.year import Stretch, Year, sample_of, year_of
+from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.base.errors import InputError
+from v2g_abm.commands.study import Study
 from v2g_abm.config import Config, Point, stored_form
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.errors import InputError
-from v2g_abm.experiments.chunks import Chunks
-from v2g_abm.experiments.counterexamples import Example
-from v2g_abm.experiments.folder import claim
-from v2g_abm.experiments.jobs import Job, Simulation
-from v2g_abm.experiments.manifest import Manifest
-from v2g_abm.experiments.study import Study
-from v2g_abm.experiments.table_files import write_text
 from v2g_abm.mechanism.payments.rent import RentRule
-from v2g_abm.reporting.readings import named_currency
+from v2g_abm.report.readings import named_currency
+from v2g_abm.runs.store.chunks import Chunks
+from v2g_abm.runs.store.folder import claim
+from v2g_abm.runs.store.manifest import Manifest
+from v2g_abm.runs.store.table_files import write_text
+from v2g_abm.runs.work.jobs import Job, Simulation
 from v2g_abm.simulation.scenario import Scenario
 
 TABLES = ("summary", "bills", "assumptions", "months", "meter")

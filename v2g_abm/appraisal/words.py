@@ -11,7 +11,7 @@ from v2g_abm.appraisal.savings import NOTHING
 from v2g_abm.appraisal.tables import NO_CARS, VISITS_A_MONTH
 from v2g_abm.appraisal.year import WEEK
 from v2g_abm.config.investment import Investment
-from v2g_abm.reporting.wording import capital, counted, listed, only_if, percent
+from v2g_abm.report.wording import capital, counted, listed, only_if, percent
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.markov import Markov
 

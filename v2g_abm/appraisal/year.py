@@ -10,8 +10,8 @@ import datetime
 from collections import Counter
 from typing import Any, NamedTuple
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
-from v2g_abm.errors import InputError
 from v2g_abm.simulation.billing import YEAR_DATES
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Log

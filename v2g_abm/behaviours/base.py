@@ -5,10 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part, explain, fault
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.parts import Part, explain, fault
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.day import Statement
 from v2g_abm.world.prices import Price

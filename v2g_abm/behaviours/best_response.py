@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 from scipy.special import stdtrit
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Whole
 from v2g_abm.behaviours.base import Behaviour, View
-from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES, ExpectedUtility
-from v2g_abm.schema import Number, Whole
+from v2g_abm.lies.expected import PARK_FUTURES, SOLO_FUTURES, ExpectedUtility
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats
 from v2g_abm.world.stays import Strategy

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Number
 from v2g_abm.behaviours.base import Behaviour, Memory, View
 from v2g_abm.behaviours.simple import Lie
-from v2g_abm.schema import Number
 from v2g_abm.world.cars import Car, Report, TrueType, make_valid
 from v2g_abm.world.numbers import TOLERANCE
 

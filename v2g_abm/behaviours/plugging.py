@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Whole
 from v2g_abm.behaviours.base import Behaviour, View
-from v2g_abm.schema import Whole
 from v2g_abm.world.battery import feasible
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.stays import Replug, Strategy

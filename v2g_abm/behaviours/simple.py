@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Number, Settings, Whole
 from v2g_abm.behaviours.base import Behaviour, View
-from v2g_abm.schema import Number, Settings, Whole
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.day import Statement
 from v2g_abm.world.stays import Replug, Strategy

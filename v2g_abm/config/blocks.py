@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.parts import Part, build_part
+from v2g_abm.base.schema import AS_WHOLE, Number, Settings, Whole
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
-from v2g_abm.incentives.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.incentives.search import SEARCHES, AnySearch
+from v2g_abm.lies.expected import PARK_FUTURES, SOLO_FUTURES
+from v2g_abm.lies.search import SEARCHES, AnySearch
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
-from v2g_abm.parts import Part, build_part
-from v2g_abm.schema import AS_WHOLE, Number, Settings, Whole
 from v2g_abm.world.numbers import TOLERANCE
 
 AS_CONFIG = PlainSerializer(lambda part: part.as_config())

@@ -4,18 +4,18 @@ import math
 import re
 from typing import TYPE_CHECKING
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.parts import opens_a_stored_run
+from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Stated
 from v2g_abm.config.messages import KeyFault, KeyPath
-from v2g_abm.incentives.search import draws_of_a_cost
+from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
 from v2g_abm.mechanism.schedulers.threshold import Threshold
-from v2g_abm.parts import opens_a_stored_run
-from v2g_abm.schema import LARGEST_NUMBER
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed

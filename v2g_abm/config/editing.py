@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.errors import DataWarning, InputError
+from v2g_abm.base.parts import PLUGIN_FILE, Part, Unloaded
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.messages import KeyFault
 from v2g_abm.config.own_points import read_points
-from v2g_abm.errors import DataWarning, InputError
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
-from v2g_abm.parts import PLUGIN_FILE, Part, Unloaded
 from v2g_abm.sources.base import CarSource, PriceSource
 
 Keys = dict[str, Any]

@@ -4,7 +4,7 @@ import math
 
 from pydantic import Field
 
-from v2g_abm.schema import Number, Settings, Whole
+from v2g_abm.base.schema import Number, Settings, Whole
 
 
 class Investment(Settings):

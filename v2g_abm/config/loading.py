@@ -5,14 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
 from v2g_abm.config.editing import Keys, anchored, covers, overridden
 from v2g_abm.config.messages import KeyFault, KeyPath, dotted
 from v2g_abm.config.model import Config
 from v2g_abm.config.points import points_of
 from v2g_abm.config.yaml_text import parse
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.files import as_utf8
+from v2g_abm.readers.formats.files import as_utf8
 
 ConfigLike = Config | Mapping[str, Any] | str | PathLike[str] | None
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import psutil
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.config.consistency import day_cells, reports_of_a_car
 from v2g_abm.config.model import Config
-from v2g_abm.errors import InputError
 
 # Measured at the peak of a run, so they include the copies that are made on the way.
 BYTES_OF_A_CELL = {"charges": 24, "values": 12, "forecast": 56}

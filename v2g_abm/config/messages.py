@@ -8,8 +8,8 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from v2g_abm.errors import InputError
-from v2g_abm.parts import Part, find_kind
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part, find_kind
 
 KeyPath = tuple[str | int, ...]
 

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationError
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.parts import Part
+from v2g_abm.base.schema import Divisor, Settings, UpToInfinity, Whole
 from v2g_abm.config.blocks import (
     AS_CONFIG,
     AuditSettings,
@@ -24,8 +26,6 @@ from v2g_abm.config.editing import Keys, anchored, expanded, overridden
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.messages import KeyFault, first_fault
 from v2g_abm.mechanism.site import Tariff
-from v2g_abm.parts import Part
-from v2g_abm.schema import Divisor, Settings, UpToInfinity, Whole
 from v2g_abm.sources.base import CarSource, Frame, PriceSource
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.markov import Markov

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
 from v2g_abm.config.yaml_text import parse
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.cells import Kind, kind_of, tidy
-from v2g_abm.sources.readers.numbers import read_numbers
-from v2g_abm.sources.readers.reading import Findings, naming_the_file, quoted
-from v2g_abm.sources.readers.table import Table, read_grid
+from v2g_abm.readers.cells import Kind, kind_of, tidy
+from v2g_abm.readers.reading import Findings, naming_the_file, quoted
+from v2g_abm.readers.table.numbers import read_numbers
+from v2g_abm.readers.table.table import Table, read_grid
 
 Columns = dict[str, list[Any]]
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.parts import PLUGIN_FILE, describe
 from v2g_abm.config.blocks import SweepSettings
 from v2g_abm.config.editing import Keys, covers, edited, expand, family_at
 from v2g_abm.config.messages import KeyFault, KeyPath, dotted, suggestion
 from v2g_abm.config.model import Config
 from v2g_abm.config.samples import Range
-from v2g_abm.parts import PLUGIN_FILE, describe
 
 _PLACES = {"grid": "the grid", "sample": "the sample", "points": "the table of points"}
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from v2g_abm import limits
-from v2g_abm.schema import Settings, Whole
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Settings, Whole
 from v2g_abm.world.numbers import Floats
 
 # A sampled number is rounded to so many digits of its range's width, so that it can be typed into a config.

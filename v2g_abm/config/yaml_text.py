@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import yaml
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
 from v2g_abm.config.messages import KeyPath, dotted
-from v2g_abm.errors import InputError
 
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_SCALARS = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel, leaf
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.connection import promise, yield_to_limit
 from v2g_abm.mechanism.market import market, table_end
 from v2g_abm.mechanism.records import Books

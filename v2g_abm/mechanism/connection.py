@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel
 from v2g_abm.mechanism.deliverability import undeliverable
 from v2g_abm.mechanism.market import net_energy
 from v2g_abm.mechanism.site import IN, OUT, Limits, room, whole_room

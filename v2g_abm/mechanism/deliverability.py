@@ -7,7 +7,7 @@ to the lanes with the most units left.
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.world.numbers import Ints
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel, leaf
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.records import Books
 from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records

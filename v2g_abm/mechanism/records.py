@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline
+from v2g_abm.base.compiler import inline
 from v2g_abm.world.numbers import Floats, Ints, Record, Records
 
 

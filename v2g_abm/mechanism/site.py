@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from v2g_abm.compiler import inline
-from v2g_abm.schema import Number, Settings, UpToInfinity
+from v2g_abm.base.compiler import inline
+from v2g_abm.base.schema import Number, Settings, UpToInfinity
 from v2g_abm.world.numbers import TOLERANCE, Flags, Ints
 from v2g_abm.world.resolution import Resolution
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.incentives import two_cars
-from v2g_abm.incentives.expected import as_slots
-from v2g_abm.incentives.pairs import Agreement, best_agreement
-from v2g_abm.incentives.plugs import plug_strategies, score_plugs
-from v2g_abm.incentives.search import PLUG_LIES, score_reports
-from v2g_abm.incentives.twins import Trial, try_report
+from v2g_abm.lies import beside_another as two_cars
+from v2g_abm.lies.expected import as_slots
+from v2g_abm.lies.pairs import Agreement, best_agreement
+from v2g_abm.lies.plugs import plug_strategies, score_plugs
+from v2g_abm.lies.search import PLUG_LIES, score_reports
+from v2g_abm.lies.twins import Trial, try_report
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import whole_visits

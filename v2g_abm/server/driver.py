@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from v2g_abm.incentives.twins import Trial
+from v2g_abm.lies.twins import Trial
 from v2g_abm.server.books import Trajectory
 from v2g_abm.server.jobs import Job, Repaint, checkpoint
 from v2g_abm.server.lie import Lie

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 from v2g_abm.mechanism.what_if.question import watching
 
 Repaint = Callable[[], None]

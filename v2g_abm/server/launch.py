@@ -13,8 +13,8 @@ from contextlib import suppress
 
 import uvicorn
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
-from v2g_abm.errors import InputError
 from v2g_abm.server.guard import Guard
 from v2g_abm.server.tab import Opening, Tab
 

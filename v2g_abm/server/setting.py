@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm import limits
-from v2g_abm.errors import InputError
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
 from v2g_abm.server.books import Books
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
-from v2g_abm.errors import InputError
 from v2g_abm.server.address import View, lie_fields, read_query
 from v2g_abm.server.controls.control import Changes
 from v2g_abm.server.controls.panel import Choice, Controls

@@ -9,9 +9,9 @@ import mesa
 import numpy as np
 import simpy
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.behaviours.base import as_strategy
 from v2g_abm.config import ConfigLike, as_config
-from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.simulation.agents import ACT, ARRIVE, DEPART, EV, PRICE, SETTLE, Aggregator, Process
 from v2g_abm.simulation.billing import settled_alone

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from v2g_abm.base.errors import BrokenContract, InputError
+from v2g_abm.base.parts import Part
 from v2g_abm.behaviours.base import choose
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.errors import BrokenContract, InputError
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.what_if.replays import settle
-from v2g_abm.parts import Part
 from v2g_abm.simulation.breaches import (
     KEEP_NO_STATE,
     Breach,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.incentives.twins import twin_utilities
+from v2g_abm.lies.twins import twin_utilities
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.world.cars import Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Unloaded
 from v2g_abm.behaviours import Behaviour, View
 from v2g_abm.behaviours.base import choose
 from v2g_abm.behaviours.simple import AsListed, Stated, Truthful
 from v2g_abm.config import Config
 from v2g_abm.config.consistency import HONEST, LISTED, check_size
-from v2g_abm.errors import InputError
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.parts import Unloaded
 from v2g_abm.simulation.bays import admitted, sample_with_bays, with_only
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from v2g_abm.base.parts import Part
 from v2g_abm.config import Config
 from v2g_abm.config.editing import Keys
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.parts import Part
 from v2g_abm.sources.listed import ListedCar
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.cars import Car, Cars, Report, Reports, honest_reports, valid_pairs

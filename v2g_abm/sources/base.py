@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator
 
-from v2g_abm.errors import InputError
-from v2g_abm.parts import Part
-from v2g_abm.schema import LARGEST_NUMBER, Divisor, Number, Settings
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part
+from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings
 from v2g_abm.sources.rate_sheet import RateSheet, priced
 from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
 from v2g_abm.world.cars import CAR, Cars, TrueTypes

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.settings import TableFile
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.settings import TableFile
 
 Result = TypeVar("Result")
 

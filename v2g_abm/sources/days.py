@@ -8,8 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
 from v2g_abm.mechanism.context import Earlier
+from v2g_abm.readers.kinds.prices import load_prices
+from v2g_abm.readers.kinds.sessions import load_sessions
+from v2g_abm.readers.reading import Reading
+from v2g_abm.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.base import Arrivals, CarSource, Frame, PriceSource, RealPrices
 from v2g_abm.sources.cached_reading import read_cached
 from v2g_abm.sources.files import Log, Series
@@ -21,10 +25,6 @@ from v2g_abm.sources.markov import Markov, long_path
 from v2g_abm.sources.population import Commuters, Population
 from v2g_abm.sources.power import Role
 from v2g_abm.sources.price_history import PriceHistory
-from v2g_abm.sources.readers.prices import load_prices
-from v2g_abm.sources.readers.reading import Reading
-from v2g_abm.sources.readers.sessions import load_sessions
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.site import Site
 from v2g_abm.sources.site_powers import along_timeline
 from v2g_abm.sources.time_of_use import RetailTariff

@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from v2g_abm import limits
-from v2g_abm.schema import Number, Whole
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Whole
+from v2g_abm.readers.settings import PriceFile, SessionFile
 from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, EfficiencyRange, Extent, Frame, RealPrices
-from v2g_abm.sources.readers.settings import PriceFile, SessionFile
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
 

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from v2g_abm import limits
-from v2g_abm.schema import Number, Settings, Whole
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Settings, Whole
 from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
 from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
 from v2g_abm.world.cars import TYPE, Car, TrueTypes

@@ -5,9 +5,9 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from v2g_abm.sources.readers.instants import in_zone, localize
-from v2g_abm.sources.readers.units import DAY_SECONDS
-from v2g_abm.sources.readers.zones import zone_of
+from v2g_abm.readers.times.instants import in_zone, localize
+from v2g_abm.readers.units import DAY_SECONDS
+from v2g_abm.readers.zones import zone_of
 from v2g_abm.world.numbers import Ints
 
 # Generated days start on Monday 1 January. The calendar repeats after 28 years, so no run is too long for it.

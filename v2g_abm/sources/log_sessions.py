@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import dates_between, instants_of, local_date, midnight, seconds, wall_clock
-from v2g_abm.sources.readers.units import DAY_SECONDS
 from v2g_abm.world.numbers import Floats, Records
 
 TIMES = ("arrival", "departure", "stated_departure")

@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from v2g_abm import limits
-from v2g_abm.errors import InputError
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.reading import Reading, counted, in_kwh
 from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import midnight
 from v2g_abm.sources.log_sessions import Chosen
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
-from v2g_abm.sources.readers.reading import Reading, counted, in_kwh
 from v2g_abm.sources.timeline import HOURS_AHEAD, Period, Timeline
 from v2g_abm.world.cars import CAR, TYPE, Cars, TrueTypes
 from v2g_abm.world.day import Statement

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from v2g_abm import limits
-from v2g_abm.schema import Number, Whole
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Whole
 from v2g_abm.sources.base import Frame, PriceSource
 from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.prices import Forecast

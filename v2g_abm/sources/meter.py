@@ -9,10 +9,10 @@ from itertools import accumulate
 import numpy as np
 
 from v2g_abm.mechanism.site import DemandCharge
+from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.local_time import wall_clock
 from v2g_abm.sources.months import MonthPart, months_of, slots_until
-from v2g_abm.sources.readers.units import DAY_SECONDS
 from v2g_abm.sources.site import Site
 from v2g_abm.sources.windows import Clock, mean_prices
 from v2g_abm.world.bill import MONTHS, Month, Peaks, Readings, Tiers, ratchet_kw

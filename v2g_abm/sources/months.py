@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.local_time import CALENDAR_DAYS, CALENDAR_MONTHS, midnight, wall_clock
 from v2g_abm.sources.logged_days import LoggedDays
-from v2g_abm.sources.readers.units import DAY_SECONDS
 
 
 class MonthPart(NamedTuple):

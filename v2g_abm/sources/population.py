@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from v2g_abm import limits
-from v2g_abm.schema import Number, Whole
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Whole
 from v2g_abm.sources.base import (
     AS_PAIR,
     IN_ORDER,

@@ -11,18 +11,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from v2g_abm import limits
-from v2g_abm.errors import InputError
-from v2g_abm.schema import DataPath, Number
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.schema import DataPath, Number
+from v2g_abm.readers.kinds.intervals import find_gaps, hours_of
+from v2g_abm.readers.kinds.power import PowerSeries, load_power, refuse_gaps
+from v2g_abm.readers.reading import Reading, naming_the_file
+from v2g_abm.readers.settings import PowerFile, Role
+from v2g_abm.readers.units import DAY_SECONDS
+from v2g_abm.readers.zones import standard_time, zone_of
 from v2g_abm.sources.base import Amount, Frame
 from v2g_abm.sources.cached_reading import naming_the_block, read_cached
 from v2g_abm.sources.local_time import dates_between, instants_of, minutes_from_midnight, seconds, wall_clock
-from v2g_abm.sources.readers.intervals import find_gaps, hours_of
-from v2g_abm.sources.readers.power import PowerSeries, load_power, refuse_gaps
-from v2g_abm.sources.readers.reading import Reading, naming_the_file
-from v2g_abm.sources.readers.settings import PowerFile, Role
-from v2g_abm.sources.readers.units import DAY_SECONDS
-from v2g_abm.sources.readers.zones import standard_time, zone_of
 from v2g_abm.world.numbers import Floats, Ints
 
 HOURS = 24

@@ -7,10 +7,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.files import FITTED_STATES, Series
 from v2g_abm.sources.local_time import instants_of, local_date, midnight, minutes_of_the_day, seconds, wall_clock
-from v2g_abm.sources.readers.units import DAY_SECONDS
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.resolution import Resolution

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from v2g_abm.errors import InputError
-from v2g_abm.sources.readers.reading import Reading
+from v2g_abm.base.errors import InputError
+from v2g_abm.readers.reading import Reading
 from v2g_abm.sources.windows import TariffPeriod, Times, first_unused
 from v2g_abm.world.bill import Rates
 

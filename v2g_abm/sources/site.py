@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field
 
+from v2g_abm.base.schema import Number, Whole
 from v2g_abm.mechanism.site import Connection
-from v2g_abm.schema import Number, Whole
 from v2g_abm.sources.base import Frame
 from v2g_abm.sources.power import Power, Role
 from v2g_abm.sources.rate_sheet import RateSheet

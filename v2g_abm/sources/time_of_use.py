@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 from pydantic import Field
 
-from v2g_abm.schema import Number
+from v2g_abm.base.schema import Number
+from v2g_abm.readers.settings import Zone
 from v2g_abm.sources.base import Frame, RealPrices
 from v2g_abm.sources.rate_sheet import RateSheet, priced
-from v2g_abm.sources.readers.settings import Zone
 from v2g_abm.sources.windows import Periods
 from v2g_abm.world.resolution import Resolution
 

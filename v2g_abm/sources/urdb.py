@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from v2g_abm.errors import InputError
-from v2g_abm.schema import DataPath
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.schema import DataPath
+from v2g_abm.readers.reading import Findings, Reading, counted, listed, naming_the_file, quoted
 from v2g_abm.sources.rate_sheet import Priced, RateSheet
-from v2g_abm.sources.readers.reading import Findings, Reading, counted, listed, naming_the_file, quoted
 from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.urdb_record import DESCRIPTIVE, NOTES, Record, Tier, read_record
 from v2g_abm.sources.windows import SATURDAY, Clock, Times

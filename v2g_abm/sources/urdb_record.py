@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from v2g_abm.errors import InputError
-from v2g_abm.schema import Number, Whole
-from v2g_abm.sources.readers import limits
-from v2g_abm.sources.readers.files import read_bytes
-from v2g_abm.sources.readers.reading import listed, quoted
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.schema import Number, Whole
+from v2g_abm.readers import limits
+from v2g_abm.readers.formats.files import read_bytes
+from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.sources.windows import MOST_PERIODS
 
 # Fields that say whose the tariff is and who may have it. They change no bill of a site with one meter.

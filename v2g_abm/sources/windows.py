@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self, get_args
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
-from v2g_abm.schema import Number, Settings, Whole
-from v2g_abm.sources.readers.units import DAY_SECONDS
+from v2g_abm.base.schema import Number, Settings, Whole
+from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.world.bill import MONTHS
 from v2g_abm.world.numbers import Flags, Floats, Ints
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel
 
 
 @inline

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from v2g_abm import limits
-from v2g_abm.schema import Number, Settings
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Number, Settings
 from v2g_abm.world.numbers import TOLERANCE, Floats, nearest
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from v2g_abm import limits
+from v2g_abm.base import limits
 from v2g_abm.world.numbers import TOLERANCE, nearest
 
 PAPER_UNIT_KWH = 3.0

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part, explain, fault
 from v2g_abm.mechanism.records import QUERY, VISIT
 from v2g_abm.mechanism.what_if.question import WhatIf
-from v2g_abm.parts import Part, explain, fault
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records

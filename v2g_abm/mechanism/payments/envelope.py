@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.payments.window import Window
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf

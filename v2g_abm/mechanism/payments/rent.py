@@ -8,13 +8,13 @@ import math
 import numpy as np
 from pydantic import Field
 
-from v2g_abm import limits
-from v2g_abm.compiler import kernel
+from v2g_abm.base import limits
+from v2g_abm.base.compiler import kernel
+from v2g_abm.base.parts import fault
+from v2g_abm.base.schema import UpToInfinity
 from v2g_abm.mechanism.payments.base import BatchRule
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf
-from v2g_abm.parts import fault
-from v2g_abm.schema import UpToInfinity
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Divisor
 from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, extra_work, stayed
 from v2g_abm.mechanism.what_if.question import WhatIf
-from v2g_abm.schema import Divisor
 from v2g_abm.world.numbers import Floats, Records
 
 

@@ -7,13 +7,13 @@ from weakref import WeakSet
 
 from pydantic import ConfigDict
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.plain import compiles
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.translation import is_ours, translate
-from v2g_abm.parts import Part
 from v2g_abm.world.prices import Price
 
 # The day on which a plug-in is being asked, for the built-in schedulers that it calls.

@@ -13,11 +13,11 @@ import numpy as np
 from numba import types
 from numba.experimental import structref
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
+from v2g_abm.base.parts import Part, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import SLOT, STAY, Books, ParkedCar
-from v2g_abm.parts import Part, fault
 from v2g_abm.world.cars import CAR, Car
 from v2g_abm.world.numbers import Address, Floats, Ints, Record, Records
 from v2g_abm.world.prices import Price

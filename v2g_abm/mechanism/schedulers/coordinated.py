@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel, leaf
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.market import (
     GRID,
     action_value,

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions, always
 from v2g_abm.world.numbers import Address, Floats, Record

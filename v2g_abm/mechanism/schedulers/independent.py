@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel, leaf
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.market import action_value, market, table_end, table_row
 from v2g_abm.mechanism.records import as_parked
 from v2g_abm.mechanism.schedulers.base import Planner

@@ -18,7 +18,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel
+from v2g_abm.base.schema import Number
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.deliverability import undeliverable
 from v2g_abm.mechanism.market import grant_bids, merit_order, open_supply
@@ -27,7 +28,6 @@ from v2g_abm.mechanism.schedulers.base import Planner, Policy
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.independent import backward_induction
 from v2g_abm.mechanism.site import UNLIMITED_UNITS
-from v2g_abm.schema import Number
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records
 

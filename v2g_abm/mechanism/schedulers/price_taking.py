@@ -12,7 +12,7 @@ from typing import ClassVar
 import numba
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel
 from v2g_abm.mechanism.bookkeeping import stand_at
 from v2g_abm.mechanism.market import GRID, action_value, merit_order, open_supply
 from v2g_abm.mechanism.records import STAY, Books

@@ -8,12 +8,12 @@ from itertools import repeat
 from numbers import Real
 from typing import Any, Self
 
-from v2g_abm.errors import InputError
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import explain, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import STAY, Books, ParkedCar
 from v2g_abm.mechanism.schedulers.base import Policy, Scheduler, today
-from v2g_abm.parts import explain, fault
 from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.prices import Price

@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from v2g_abm.base.schema import Number
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.base import Policy, Scheduler
 from v2g_abm.mechanism.schedulers.compiled import always
-from v2g_abm.schema import Number
 from v2g_abm.world.battery import work
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.prices import Price

@@ -12,12 +12,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
-from v2g_abm.errors import InputError
+from v2g_abm.base.compiler import inline, kernel
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part
 from v2g_abm.mechanism.records import Books, as_parked
 from v2g_abm.mechanism.schedulers.compiled import SIGNATURES, ActionError, Functions
 from v2g_abm.mechanism.schedulers.sorting import stable_sorted
-from v2g_abm.parts import Part
 from v2g_abm.world.numbers import Address, Floats, Ints, Record
 from v2g_abm.world.prices import Price
 

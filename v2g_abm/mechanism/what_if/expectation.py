@@ -5,7 +5,7 @@ The chances of each price state and charge are pushed forward, slot by slot, thr
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.market import market
 from v2g_abm.mechanism.what_if.futures import ActionTables, LoneCar
 from v2g_abm.world.battery import grid_energy, work

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
-from v2g_abm.errors import BrokenContract
+from v2g_abm.base.compiler import kernel
+from v2g_abm.base.errors import BrokenContract
 from v2g_abm.mechanism.bookkeeping import make_plan, stand_at, tally
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism

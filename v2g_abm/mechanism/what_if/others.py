@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.bookkeeping import open_stay, play
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.market import table_size, trades

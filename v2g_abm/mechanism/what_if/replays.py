@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment

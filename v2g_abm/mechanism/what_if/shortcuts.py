@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel, leaf
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, tally
 from v2g_abm.mechanism.market import table_end, table_size
 from v2g_abm.mechanism.records import STAY, Books

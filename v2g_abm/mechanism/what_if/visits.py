@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from v2g_abm.compiler import kernel
+from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.bookkeeping import unpaid_work
 from v2g_abm.mechanism.records import VISIT
 from v2g_abm.mechanism.what_if.question import WhatIf

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.behaviours.plugging import Delay, Replugging
 from v2g_abm.behaviours.simple import Shift, Truthful
 from v2g_abm.config import Config
-from v2g_abm.errors import InputError
 from v2g_abm.server.controls.control import Changes, Control, written
 
 SHARE, KIND = "liars.share", "liars.kind"

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from v2g_abm.base.errors import InputError
+from v2g_abm.base.parts import Part
 from v2g_abm.config import Config
-from v2g_abm.errors import InputError
 from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.mechanism.schedulers.threshold import Threshold
-from v2g_abm.parts import Part
 from v2g_abm.server.controls.control import Changes, Control, written
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.markov import Markov

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
 from v2g_abm.config.editing import covers
 from v2g_abm.config.messages import KeyFault, dotted
-from v2g_abm.errors import InputError
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.server.controls.control import Changes, Control

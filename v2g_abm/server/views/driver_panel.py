@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.incentives.twins import Trial
+from v2g_abm.lies.twins import Trial
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import Setting

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from v2g_abm import limits
+from v2g_abm.base import limits
+from v2g_abm.base.schema import Whole
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.market import Supply
 from v2g_abm.mechanism.records import ParkedCar
@@ -18,7 +19,6 @@ from v2g_abm.mechanism.schedulers.base import Planner, Policy
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, as_arriving, books_of
 from v2g_abm.mechanism.schedulers.planners.rollouts import PARKED, plan_slot
 from v2g_abm.mechanism.site import NO_LIMITS, room
-from v2g_abm.schema import Whole
 from v2g_abm.world.cars import record_of
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, Price

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Number, UpToInfinity
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
 from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule
-from v2g_abm.schema import Number, UpToInfinity
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.cars import Car, Cars, Reports
 from v2g_abm.world.numbers import Floats

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from v2g_abm.base.schema import Number
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.base import Policy, Scheduler
@@ -19,7 +20,6 @@ from v2g_abm.mechanism.schedulers.planners.fleet import Stays, stay_row
 from v2g_abm.mechanism.schedulers.planners.outlook import WEEK, Outlook, expected_prices
 from v2g_abm.mechanism.schedulers.planners.plan import PRECISION, arrivals_variance, pooled, rounded, solve
 from v2g_abm.mechanism.site import NO_LIMITS, room
-from v2g_abm.schema import Number
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import Floats, Ints
 from v2g_abm.world.prices import Price

@@ -12,7 +12,7 @@ exact, and the tables know only the slot and the price state, so no car can plan
 
 import numpy as np
 
-from v2g_abm.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel
 from v2g_abm.mechanism.bookkeeping import stand_at
 from v2g_abm.mechanism.market import GRID, action_value, grant_bids, is_better, merit_order, net_energy, table_row
 from v2g_abm.mechanism.records import Books

@@ -1,0 +1,1 @@
+"""A lie that was found, made small and explained."""

@@ -1,0 +1,42 @@
+"""Confirms a counterexample against a user's scheduler by the plain replay, which takes nothing on trust."""
+
+import numpy as np
+
+from v2g_abm.base.errors import BrokenContract
+from v2g_abm.config.editing import Keys
+from v2g_abm.config.yaml_text import dump
+from v2g_abm.lies.twins import try_report
+from v2g_abm.mechanism.plain import plainly
+from v2g_abm.mechanism.what_if.replays import settle
+from v2g_abm.simulation.breaches import KEEP_NO_STATE
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import Report
+from v2g_abm.world.numbers import TOLERANCE, Floats
+
+
+def confirm(scenario: Scenario, number: int, keys: Keys) -> None:
+    """Raises `BrokenContract` unless this driver fares the same without shortcuts. `keys` are the scenario's."""
+    scheduler = scenario.mechanism.scheduler
+    if scheduler.built_in():
+        return
+    quick = _utilities(scenario, number)
+    with plainly():
+        plain = _utilities(scenario, number)
+    if not np.allclose(quick, plain, rtol=0, atol=TOLERANCE):
+        raise BrokenContract(
+            f"The scheduler {scheduler.title} failed on a counterexample, car {number}: the driver gets {quick[0]:g} "
+            f"as it is written and {quick[1]:g} by the truth, but {plain[0]:g} and {plain[1]:g} if each what-if "
+            "plays the whole day again in Python. Remove `compiled = True` and `one_by_one = True`. "
+            f"{KEEP_NO_STATE}\n\nA small case:\n\n{dump(keys)}"
+        )
+
+
+def _utilities(scenario: Scenario, number: int) -> Floats:
+    """As the day is written, and had this driver been honest."""
+    day = scenario.day(0)
+    true_type = day.true_type(number)
+    ledger = schedule_day(scenario, day).ledger
+    visits, payments = settle(ledger, np.array([number]))
+    written = scenario.mechanism.utility(visits, payments.sum(axis=0), true_type.required, true_type.cost)
+    return np.append(written, try_report(ledger, number, true_type, Report(*true_type)).utility)

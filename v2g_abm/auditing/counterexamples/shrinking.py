@@ -1,0 +1,130 @@
+"""Making a case as small as it can be while it still shows what the audit found."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.auditing.counterexamples.cases import Case
+from v2g_abm.base.errors import InputError
+from v2g_abm.lies.implementability import Step, check_car, kept_reports
+from v2g_abm.lies.plugs import search_plugs
+from v2g_abm.lies.search import PLUG_LIES, Kind, Utilities, score_reports
+from v2g_abm.mechanism.what_if.replays import what_if
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import Report
+from v2g_abm.world.numbers import TOLERANCE
+from v2g_abm.world.stays import Strategy
+
+# Each stage of shrinking stops after so many valid cases. None leaves less than this share of the gain.
+MOST_TRIES, LEAST_GAIN_KEPT = 600, 0.01
+# A small gain would be lost in the noise of a rule's draws.
+LEAST_MEAN_GAIN_KEPT = 0.5
+# An audit of single fields can take a car whose reports are too many for a diagnosis.
+MOST_REPORTS_DIAGNOSED = 500_000
+
+
+class Lie(NamedTuple):
+    """The best lie of one kind in a case, and the reports that were searched."""
+
+    strategy: Strategy
+    gain: float
+    utilities: Utilities
+
+    @property
+    def fields_changed(self) -> int:
+        """In how many fields it differs from the truth."""
+        return int(np.not_equal(self.strategy.report, self.utilities.menu.true_type).sum())
+
+
+class Played:
+    """A case's day with an honest focus car. Making one raises InputError if the case is not valid."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.scenario = case, Scenario(case.config())
+        self.day = self.scenario.day(0)
+        self.car, self.true_type = self.day.car(case.focus), self.day.true_type(case.focus)
+        self.ledger = schedule_day(self.scenario, self.day).ledger
+        self._answers = what_if(self.ledger)
+
+    def best_lie(self, kind: Kind, only: Report | None = None) -> Lie:
+        """The focus car's best lie of a kind. `only` narrows a search of reports to one departure and charge."""
+        mechanism, driver = self.scenario.mechanism, (self._answers, self.case.focus, self.true_type)
+        if kind == "delay" or kind == "replug":
+            return Lie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
+        utilities = score_reports(mechanism, *driver, (kind,), only)
+        report, gain = utilities.best_lie(kind)
+        return Lie(Strategy(report), gain, utilities)
+
+    @cached_property
+    def cycle(self) -> list[Step] | None:
+        """A positive cycle of the focus car's reports; empty if there is none, and None if they are too many."""
+        config, costs = self.scenario.config, self.scenario.mechanism.costs.points
+        if len(kept_reports(self.car, self.true_type, costs).departures) * len(costs) > MOST_REPORTS_DIAGNOSED:
+            return None
+        return check_car(self._answers, self.case.focus, self.true_type, config.shortfall_cost)[1]
+
+
+def play(case: Case) -> Played | None:
+    """The played case, or None if it is not valid."""
+    try:
+        return Played(case)
+    except InputError:
+        return None
+
+
+def shrink_lie(first: Played, kind: Kind) -> Played:
+    """A small case in which this kind of lie still pays, with the same diagnosis. A joint lie stays joint."""
+    found = first.best_lie(kind)
+    kept = LEAST_MEAN_GAIN_KEPT if first.scenario.mechanism.payment.draws_costs else LEAST_GAIN_KEPT
+    least_gain = max(TOLERANCE, kept * found.gain)
+    least_fields = min(found.fields_changed, 2)
+
+    def still_shows(played: Played) -> bool:
+        lie = played.best_lie(kind)
+        if lie.gain <= least_gain or lie.fields_changed < least_fields:
+            return False
+        return first.cycle is None or bool(played.cycle) == bool(first.cycle)
+
+    def same_lie_shows(played: Played) -> bool:
+        # In a full park, one report is far quicker to try than all.
+        return played.best_lie(kind, found.strategy.report).gain > least_gain and still_shows(played)
+
+    few_cars = descend(first, Case.with_smaller_park, still_shows if kind in PLUG_LIES else same_lie_shows)
+    return descend(few_cars, Case.simpler, still_shows)
+
+
+def shrink_cycle(first: Played) -> Played:
+    """A small case that still has a positive cycle."""
+    least_sum = LEAST_GAIN_KEPT * sum(step.gain for step in first.cycle or ())
+
+    def still_shows(played: Played) -> bool:
+        return sum(step.gain for step in played.cycle or ()) > least_sum
+
+    return descend(descend(first, Case.with_smaller_park, still_shows), Case.simpler, still_shows)
+
+
+def descend(best: Played, steps: Callable[[Case], Iterator[Case]], shows: Callable[[Played], bool]) -> Played:
+    """Takes every step that keeps the finding, until a whole pass takes none.
+
+    After a success it goes on from the same place, since the steps before it have only just failed.
+    """
+    tries, place, moved = 0, 0, False
+    options = steps(best.case)
+    while tries < MOST_TRIES:
+        option = next(options, None)
+        if option is None and not moved:
+            break
+        if option is None:
+            options, place, moved = steps(best.case), 0, False
+            continue
+        played = play(option)
+        tries += played is not None
+        if played and shows(played):
+            best, options, moved = played, islice(steps(option), place, None), True
+        else:
+            place += 1
+    return best

@@ -1,0 +1,155 @@
+"""The cure for a mechanism that an audit caught: chosen by the diagnosis, audited on the same cars, and priced."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
+from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.guarantee import ASSUMPTIONS, MONOTONE, breaches
+from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.config import Config, Point, stored_form
+from v2g_abm.runs.store.manifest import Command
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.stats.summary import serve_unequally
+
+TRUTHFUL_RULE = "guarded"
+# In place of a scheduler that treats cars one by one, and of one that plans them together.
+TRUTHFUL_ALONE, TRUTHFUL_TOGETHER = "independent", "price_taking"
+
+REPAIRED, NO_CURE, NOT_NEEDED = "repaired", "no cure", "not needed"
+PRICED = ("payments", "welfare", "aggregator_utility")
+SERVICE = ("stranded_share", "unserved")
+COLUMNS = (
+    *("point", "verdict", "fault", "scheduler", "payment", "proved", "not_covered", "n_cars", "share_high"),
+    *(name + part for name in PRICED for part in ("_before", "", "_diff", "_diff_ci")),
+    *(name + part for name in SERVICE for part in ("_before", "")),
+    *("serves_equally", "sentence", "file"),
+)
+
+BECAUSE_OF_PAIRS = " The scheduler changes, as no rule on offer stops two drivers who can move each other's schedules."
+
+# Runs a command on a config, and returns its results.
+Runner = Callable[[Config, Command], Any]
+
+
+def repairs(points: Sequence[Point], verdicts: Sequence[Verdict], run: Runner) -> Iterator[Example]:
+    """A repair for each point of an audit. `run` must audit in the same way, sampled or exhaustive."""
+    audits: list[tuple[Config, Verdict]] = []
+
+    def audit_once(config: Config) -> Verdict:
+        # Points that differ only in what is replaced share a cure.
+        if not any(config == done for done, _ in audits):
+            audits.append((config, run(config, "audit").verdicts[0]))
+        return next(verdict for done, verdict in audits if done == config)
+
+    for point, verdict in zip(points, verdicts, strict=True):
+        yield {"kind": "repair", "point": point.number} | _repair(point.config, verdict, audit_once, run)
+
+
+def repair_table(points: Sequence[Point], examples: Sequence[Example]) -> pd.DataFrame:
+    """The table `repairs`, from an audit's examples."""
+    rows = [points[one["point"]].labels | one for one in examples if one["kind"] == "repair"]
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*points[0].labels, *COLUMNS])))
+
+
+def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], run: Runner) -> Example:
+    if not found.lie_pays:
+        return {"verdict": NOT_NEEDED, "sentence": f"{_why_not_needed(found)}, so there is nothing to repair."}
+    row: Example = {"fault": found.fault or PAYMENT}
+    changes: dict[str, str] = {}
+    cured = config
+    verdict = found
+    why = ""
+    # One fault can hide another, so each cure's own verdict chooses the next.
+    while verdict.lie_pays and (step := _changes(cured, verdict)):
+        if "mechanism.scheduler" in step and _pairs_move_schedules(cured, verdict):
+            why = BECAUSE_OF_PAIRS
+        elif "mechanism.scheduler" in step:
+            row["fault"] = SCHEDULER
+        changes |= step
+        cured = config.updated(changes)
+        verdict = audit(cured)
+        row |= {"scheduler": str(cured.mechanism.scheduler), "payment": str(cured.mechanism.payment)}
+    gaps = breaches(Scenario(cured))
+    row |= {"proved": not gaps and not verdict.lie_pays, "not_covered": "; ".join(gaps)}
+    if verdict.lie_pays:
+        return row | {"verdict": NO_CURE, "sentence": _no_cure(cured, verdict, bool(changes), gaps)}
+    return row | {
+        "verdict": REPAIRED,
+        "n_cars": verdict.n_cars,
+        "share_high": math.nan if verdict.share_high is None else verdict.share_high,
+        **_price(config, changes, run),
+        "sentence": f"The cure is {_name(cured)}, under which the same audit finds no lie.{why} {_proof(gaps)}",
+        "config": stored_form(cured),
+    }
+
+
+def _why_not_needed(verdict: Verdict) -> str:
+    if not verdict.n_cars:
+        return "No car arrived"
+    if verdict.unsettled:
+        return "No lie was shown to pay"
+    return "The audit found no lie of the kinds searched" if verdict.narrowed else "The audit found no lie"
+
+
+def _changes(config: Config, verdict: Verdict) -> dict[str, str]:
+    """The parts to replace. One that is already of the right kind keeps its parameters."""
+    changes = {"mechanism.payment": TRUTHFUL_RULE}
+    guarded = _kind(config, "mechanism.payment") == TRUTHFUL_RULE
+    suspect = guarded and verdict.fault is None and _kind(config, "mechanism.scheduler") not in MONOTONE
+    if _pairs_move_schedules(config, verdict):
+        changes["mechanism.scheduler"] = TRUTHFUL_ALONE
+    elif verdict.fault == SCHEDULER or suspect:
+        # Under a site limit, TRUTHFUL_TOGETHER has no more proof than TRUTHFUL_ALONE, and takes far longer to audit.
+        alone = config.mechanism.scheduler.one_by_one or config.site.limited
+        changes["mechanism.scheduler"] = TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER
+    return {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
+
+
+def _pairs_move_schedules(config: Config, verdict: Verdict) -> bool:
+    return verdict.pair_gains and not config.mechanism.scheduler.one_by_one
+
+
+def _no_cure(config: Config, verdict: Verdict, tried: bool, gaps: list[str]) -> str:
+    attempt = "was tried, and a lie pays under it too" if tried else "is already the best on offer"
+    sentences = [f"No cure is known: {_name(config)} {attempt}."]
+    if verdict.fault == SCHEDULER:
+        sentences.append("No payment rule can make that scheduler truthful here.")
+    uncovered = [*gaps, "two drivers who lie together"] if verdict.pair_gains else gaps
+    if uncovered:
+        sentences.append(f"The proof of {TRUTHFUL_RULE} does not cover {' or '.join(uncovered)}.")
+    return " ".join(sentences)
+
+
+def _proof(gaps: list[str]) -> str:
+    if gaps:
+        return f"But the proof of {TRUTHFUL_RULE} does not cover {' or '.join(gaps)}, so a lie may still pay."
+    return f"The proof of {TRUTHFUL_RULE} covers this setting, if {' and '.join(ASSUMPTIONS)}."
+
+
+def _price(config: Config, changes: dict[str, str], run: Runner) -> dict[str, Any]:
+    """The daily accounts before and after, with paired differences. Drivers behave as the config says."""
+    sweep = {"variants": {"before": {}, "after": changes}, "baseline": "before"}
+    engine = {} if config.has_learners else {"engine": "replay"}
+    before, after = run(config.updated({"sweep": sweep} | engine), "sweep").summary.to_dict("records")
+    row: dict[str, Any] = {"serves_equally": not serve_unequally(after)}
+    for name in (*PRICED, *SERVICE):
+        row[f"{name}_before"] = before[name]
+        row[name] = after[name]
+    for name in PRICED:
+        # Only welfare counts what a driver did not get.
+        comparable = row["serves_equally"] or name == "welfare"
+        for column in (f"{name}_diff", f"{name}_diff_ci"):
+            row[column] = after[column] if comparable else math.nan
+    return row
+
+
+def _kind(config: Config, key: str) -> str:
+    return getattr(config.mechanism, key.removeprefix("mechanism.")).reference()
+
+
+def _name(config: Config) -> str:
+    return f"the scheduler {config.mechanism.scheduler} with the payment rule {config.mechanism.payment}"

@@ -1,0 +1,1 @@
+"""The cars and prices that an audit searches."""

@@ -1,0 +1,176 @@
+"""The audit of a small world of two cars: both drivers' types and choices, on every price path.
+
+Each pair of cars stands in for a day. A row of the `audit` table is one type of one of them, with its largest gains
+beside any type of the other, on any path.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from v2g_abm.auditing.worlds.one_car import Exhaustive, count_paths
+from v2g_abm.auditing.worlds.sampled import PROMISES, audit_table, searched_dimensions, searched_plug_lies
+from v2g_abm.auditing.worlds.two_cars_checks import Meeting
+from v2g_abm.auditing.worlds.two_cars_world import world_config, world_in_words
+from v2g_abm.base import limits
+from v2g_abm.base.errors import InputError
+from v2g_abm.lies.expected import as_slots
+from v2g_abm.lies.search import DIMENSIONS, draws_of_a_cost
+from v2g_abm.runs.work.jobs import Tables
+from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.world.cars import CAR, TYPE, Car, Cars, Report, TrueType, TrueTypes, valid_pairs
+from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+from v2g_abm.world.streams import Purpose, Streams
+
+CELLS_AT_ONCE, MOST_DAYS_DRAWN = 500_000, 10_000
+MEANS = ("utility", "rent", "least_rent")
+# These hold for a type only if they hold beside every other driver on every path.
+FLAGS = (*PROMISES, "never_loses", "implementable")
+
+
+@dataclass(frozen=True, eq=False)
+class TwoCars(Exhaustive):
+    """The exhaustive audit of one point, with two cars."""
+
+    counts: ClassVar[str] = "Pairs of cars"
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "TwoCars":
+        """The scenario's world of two cars, unless it can't be enumerated."""
+        paths = count_paths(scenario.config.updated({"audit.small_world.cars": 2}))
+        job = cls(Scenario(config := world_config(scenario)))
+        slots, battery = config.audit.small_world.size
+        # Roughly the reports of all the world's cars, for all true departures.
+        reports = slots**3 * (battery + 1) ** 3 * config.costs.size / 8
+        if paths * reports**2 > limits.TWO_CAR_REPLAYS:
+            raise InputError(
+                f"The small world has two cars, {paths:,.0f} price paths and batteries of up to {battery} units, which "
+                "is too much to enumerate. Lower audit.small_world.slots, battery or costs."
+            )
+        return job
+
+    @property
+    def days(self) -> int:
+        """The number of pairs of cars."""
+        return len(self.pairs)
+
+    @property
+    def scope(self) -> str:
+        """What is enumerated."""
+        return world_in_words(self.scenario.config)
+
+    @cached_property
+    def pairs(self) -> list[tuple[Car, Car]]:
+        """Cars are numbered in order of arrival. Ties go by number, so two that come together come in both orders."""
+        every = itertools.product(self.cars, repeat=2)
+        return [(first, second._replace(number=1)) for first, second in every if first.arrival <= second.arrival]
+
+    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
+        """Searches every type of the pairs with these numbers."""
+        numbers, cars, types, findings = [], [], [], []
+        for number in days:
+            totals = [_Totals(self._types(car)) for car in self.pairs[number]]
+            for meeting in self._meetings(number, self._searches):
+                for car, total in enumerate(totals):
+                    total.add(meeting, car)
+            for own, total in zip(self.pairs[number], totals, strict=True):
+                numbers += [number] * len(total.types)
+                cars += [own] * len(total.types)
+                types += total.types
+                findings += total.rows()
+        rows = np.array(numbers)
+        keys = {"replication": 0 * rows, "day": rows}
+        return {
+            "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
+            "audit": audit_table(keys, np.array(cars, CAR), np.array(types, TYPE), findings),
+        }
+
+    def day_of(self, row: dict[str, Any], search: str | None) -> Day:
+        """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""
+        pair, number = self.pairs[row["day"]], row["car"]
+        own = TrueType(row["departure"], row["required"], row["cost"])
+        searches: list[str] = [search] if search else [kind for kind in self._searches if kind in DIMENSIONS]
+        cell, parts = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size), []
+        for meeting in self._meetings(row["day"], searches):
+            found = meeting.found(number)
+            gains = [~found[name] if name == "implementable" else found[f"hindsight_{name}"] for name in searches]
+            parts.append(np.max(gains, axis=0)[cell])
+        largest = np.concatenate(parts, axis=1)
+        place, path = np.unravel_index(largest.argmax(), largest.shape)
+        other, forecast = self._types(pair[1 - number])[place], self._context.forecast
+        types = TrueTypes(np.array([other, own] if number else [own, other], TYPE))
+        streams = self._streams_without_a_draw(1 - number, other.cost)
+        return Day(streams, Cars(np.array(list(pair), CAR)), types, forecast.prices(self._paths[path]), forecast)
+
+    @cached_property
+    def _searches(self) -> list[str]:
+        asked = self.scenario.config.audit.dimensions
+        checks = [name for name in ("implementable", "pair") if name in asked]
+        return [*searched_dimensions(self.scenario), *searched_plug_lies(self.scenario), *checks]
+
+    @cached_property
+    def _paths(self) -> Ints:
+        forecast = self._context.forecast
+        return np.concatenate([forecast.possible_paths(0, state, forecast.slots) for state in range(forecast.states)])
+
+    def _types(self, car: Car) -> list[TrueType]:
+        pairs = zip(*(part.tolist() for part in valid_pairs(car)), strict=True)
+        return [
+            TrueType(leaves, needed, cost)
+            for leaves, needed in pairs
+            for cost in self.scenario.mechanism.costs.points.tolist()
+        ]
+
+    def _meetings(self, number: int, searches: list[str]) -> Iterator[Meeting]:
+        """The pair on all paths, a batch at a time."""
+        pair, mechanism, forecast = self.pairs[number], self.scenario.mechanism, self._context.forecast
+        cells = len(self._types(pair[0])) * len(self._types(pair[1])) * forecast.slots
+        cells *= draws_of_a_cost(mechanism.payment, mechanism.costs.size)
+        batches = min(len(self._paths), 1 + cells * len(self._paths) // CELLS_AT_ONCE)
+        for paths in np.array_split(self._paths, batches):
+            cars: Records = np.array(list(pair), CAR)
+            yield Meeting(mechanism, self._context, Cars(cars), as_slots(forecast.prices(paths)), searches)
+
+    def _streams_without_a_draw(self, number: int, cost: float) -> Streams:
+        """The chance of the first day on which this car is scheduled at its reported cost."""
+        rule, grid = self.scenario.mechanism.payment, self.scenario.mechanism.costs
+        bid, days = grid.position(cost), (Streams(self.scenario.config.seed, 0, day) for day in range(MOST_DAYS_DRAWN))
+        kept = (one for one in days if rule.draw_cost(bid, grid.size, one.stream(Purpose.PAYMENT, number)) == bid)
+        return next(kept, self._context.streams)
+
+
+class _Totals:
+    """One car's findings by type, over the batches of paths so far."""
+
+    def __init__(self, types: list[TrueType]) -> None:
+        self.types, self._worlds, self._columns = types, 0, dict[str, Floats]()
+        self._best = [(Report(*true_type), 0.0) for true_type in types]
+
+    def add(self, meeting: Meeting, number: int) -> None:
+        """Takes in a batch."""
+        found = {name: values.reshape(len(self.types), -1) for name, values in meeting.found(number).items()}
+        self._worlds += found["utility"].shape[1]
+        for name, values in found.items():
+            join = np.minimum if name in FLAGS else np.maximum if name.startswith("hindsight_") else np.add
+            joined = join.reduce(values, axis=1)
+            self._columns[name] = join(self._columns[name], joined) if name in self._columns else joined
+        if lies := [found[f"hindsight_{kind}"] for kind in DIMENSIONS if f"hindsight_{kind}" in found]:
+            for row, gains in enumerate(np.max(lies, axis=0)):
+                if gains.max() > self._best[row][1] + TOLERANCE:
+                    other, path = divmod(int(gains.argmax()), len(meeting.drivers[number].paths))
+                    self._best[row] = meeting.best_report(number, self.types[row], other, path)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row of findings for each type."""
+        means = {name: self._columns[name] / self._worlds for name in MEANS if name in self._columns}
+        return [
+            {name: values[row] for name, values in (self._columns | means).items()}
+            | {f"best_{field}": value for field, value in report._asdict().items()}
+            | {"weight": 1.0}
+            for row, (report, _) in enumerate(self._best)
+        ]

@@ -1,0 +1,1 @@
+"""What each command plays, keeps and sums up."""

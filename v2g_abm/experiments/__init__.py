@@ -1,1 +1,0 @@
-"""Runs, sweeps and audits: their work, their statistics and their folders."""

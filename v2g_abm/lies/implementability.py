@@ -1,0 +1,162 @@
+"""Whether any payment rule can make the truth a car's best report, and the least that it must pay (Rochet, 1987).
+
+Each valid report x stands for the driver whose truth it is, and has an edge to each report y that ends no later:
+
+    edge(x, y) = value of y's outcome to x - value of x's own outcome to x
+    value of (work, final charge) to x = -cost(x) * work - shortfall_cost * max(0, required(x) - final charge)
+
+Truthful payments are those with p(x) >= p(y) + edge(x, y). They exist exactly if no cycle has a positive sum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.lies.search import Menu
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.mechanism.what_if.visits import imagined_visits
+from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+
+EDGES_AT_ONCE = 1_000_000
+
+
+class Allocation(NamedTuple):
+    """What the scheduler does with a car, by a menu's row and cost. No payment rule enters it."""
+
+    work: Floats
+    final_soc: Ints
+    least_work: Floats
+
+
+class Step(NamedTuple):
+    """A report on a cycle, its outcome, and what its driver would gain from the next report's outcome."""
+
+    report: Report
+    work: float
+    final_soc: int
+    gain: float
+
+
+class Implementation(NamedTuple):
+    """The least truthful payments of a menu, or the reason why there are none."""
+
+    # By row and cost, above the cost of the extra work. NaN from the first departure that has a positive cycle.
+    least_rents: Floats
+    # A shortest positive cycle of that departure. Empty if there is none.
+    cycle: list[Step]
+
+
+def kept_reports(car: Car, true_type: TrueType, costs: Floats) -> Menu:
+    """Every valid report that ends by the true departure."""
+    whole = Menu.of(car, true_type, costs)
+    return whole.only(whole.departures <= true_type.departure)
+
+
+def allocate(answers: WhatIf, queries: Records) -> Allocation:
+    """The outcome of each query at every cost of the grid, which no rule's draw changes."""
+    positions = np.arange(answers.costs.size)[None]
+    visits = imagined_visits(answers, queries, positions, positions)
+    return Allocation(visits["work"], visits["final_soc"], visits["least_work"])
+
+
+def check_car(answers: WhatIf, number: int, true_type: TrueType, shortfall_cost: float) -> tuple[float, list[Step]]:
+    """One car's least rent and no cycle, or NaN and a positive cycle."""
+    menu = kept_reports(Car._make(answers.cars[number].item()), true_type, answers.costs.points)
+    least_rents, cycle = implement(menu, allocate(answers, menu.queries(answers, number)), shortfall_cost)
+    return float(least_rents[menu.truth]), cycle
+
+
+def implement(menu: Menu, allocation: Allocation, shortfall_cost: float) -> Implementation:
+    """Longest paths by Bellman and Ford, a departure at a time, since no edge leads to a later one."""
+    graph = _Graph(menu, allocation, shortfall_cost)
+    floors = menu.costs * (allocation.work - allocation.least_work)
+    payments = np.maximum.reduceat(floors.ravel(), graph.firsts)
+    stops, cycle = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist(), []
+    for first, stop in zip([0, *stops], stops, strict=False):
+        nodes = slice(first, stop)
+        edges = graph.edges(nodes, nodes)
+        least = _longest_paths(edges, graph.needed(nodes, payments))
+        if least is None:
+            payments[first:] = np.nan
+            cycle = graph.steps([first + node for node in _shortest_positive_cycle(edges)])
+            break
+        payments[first:stop] = least
+    rents = payments.repeat(graph.sizes).reshape(floors.shape) - floors
+    return Implementation(np.where(rents <= TOLERANCE, 0.0, rents), cycle)
+
+
+def positive_cycle(edges: Floats) -> list[int]:
+    """The nodes of a shortest positive cycle of any graph, or none."""
+    return _shortest_positive_cycle(edges) if _longest_paths(edges, np.zeros(len(edges))) is None else []
+
+
+class _Graph:
+    """A node is a run of costs that have one outcome, since its reports must all be paid alike."""
+
+    def __init__(self, menu: Menu, allocation: Allocation, shortfall_cost: float) -> None:
+        work, final_soc, _ = allocation
+        begins = np.ones(work.shape, bool)
+        begins[:, 1:] = (work[:, 1:] != work[:, :-1]) | (final_soc[:, 1:] != final_soc[:, :-1])
+        self.firsts = np.flatnonzero(begins)
+        self.sizes = np.diff(self.firsts, append=work.size)
+        rows, columns = np.divmod(self.firsts, len(menu.costs))
+        self.departures, self.required = menu.departures[rows], menu.required[rows]
+        self.lowest_cost, self.highest_cost = menu.costs[columns], menu.costs[columns + self.sizes - 1]
+        self.work, self.final_soc = work[rows, columns], final_soc[rows, columns]
+        self.shortfall_cost = shortfall_cost
+        self.own_loss = self._loss(self.required - self.final_soc)
+
+    def edges(self, sources: slice, targets: slice) -> Floats:
+        """From some nodes to others. An edge is linear in cost, so an end of the run has the heaviest."""
+        nodes = (sources, None)
+        saved = self.work[nodes] - self.work[targets]
+        cost = np.where(saved > 0, self.highest_cost[nodes], self.lowest_cost[nodes])
+        return cost * saved + self.own_loss[nodes] - self._loss(self.required[nodes] - self.final_soc[targets])
+
+    def needed(self, sources: slice, payments: Floats) -> Floats:
+        """What these nodes must be paid to envy none up to the last of them. A large car's edges come in batches."""
+        most = payments[sources]
+        at_once = 1 + EDGES_AT_ONCE // len(most)
+        for first in range(0, sources.stop, at_once):
+            targets = slice(first, min(first + at_once, sources.stop))
+            most = np.maximum(most, (self.edges(sources, targets) + payments[targets]).max(axis=1))
+        return most
+
+    def steps(self, cycle: list[int]) -> list[Step]:
+        """The reports that give a cycle of nodes its weights."""
+        steps = []
+        for node, following in zip(cycle, [*cycle[1:], cycle[0]], strict=True):
+            cost = (self.highest_cost if self.work[node] > self.work[following] else self.lowest_cost)[node]
+            report = Report(int(self.departures[node]), int(self.required[node]), float(cost))
+            gain = self.edges(slice(node, node + 1), slice(following, following + 1)).item()
+            steps.append(Step(report, float(self.work[node]), int(self.final_soc[node]), float(gain)))
+        return steps
+
+    def _loss(self, short: Ints) -> Floats:
+        return np.where(short > 0, self.shortfall_cost, 0.0) * short
+
+
+def _longest_paths(edges: Floats, payments: Floats) -> Floats | None:
+    """The least payments, from these up, that leave no edge a gain. None if a cycle is positive."""
+    if (edges + edges.T > TOLERANCE).any():
+        return None
+    for _ in range(len(edges) + 1):
+        needed = (edges + payments).max(axis=1)
+        rising = needed > payments + TOLERANCE
+        if not rising.any():
+            return payments
+        payments = np.where(rising, needed, payments)
+    return None
+
+
+def _shortest_positive_cycle(edges: Floats) -> list[int]:
+    """Of the positive cycles with the fewest nodes, the heaviest."""
+    # walks[k][x, y] is the weight of the heaviest walk of k + 1 edges from x to y.
+    walks = [edges]
+    while (closed := (walks[-1] + edges.T).max(axis=1)).max() <= TOLERANCE and len(walks) < len(edges):
+        walks.append(np.array([(row[:, None] + edges).max(axis=0) for row in walks[-1]]))
+    backwards = [start := int(closed.argmax())]
+    for walk in reversed(walks):
+        backwards.append(int((walk[start] + edges[:, backwards[-1]]).argmax()))
+    return [start, *reversed(backwards[1:])]

@@ -1,0 +1,161 @@
+"""Every lie that one car's driver can tell with the plug, scored on the prices that occurred.
+
+- `delay`: plug in at a later slot, and report the truth, where that is still valid.
+- `replug`: report any earlier departure with any valid charge, plug in again at that time, and report the truth.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_abm.lies.search import PlugLie, lottery_of
+from v2g_abm.lies.twins import afresh
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.payments.base import BatchRule, PaymentRule
+from v2g_abm.mechanism.records import QUERY
+from v2g_abm.mechanism.what_if.question import WhatIf, show_life
+from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
+from v2g_abm.mechanism.what_if.visits import imagined_visits
+from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+from v2g_abm.world.stays import Replug, Strategy
+
+
+class PlugScores(NamedTuple):
+    """By strategy, car and true cost, which is also the one reported. Each is a mean over a rule's draws."""
+
+    money: Floats  # utility before any shortfall
+    shortfall: Floats
+
+    def utility(self, mechanism: Mechanism) -> Floats:
+        """The money, less the cost of any shortfall."""
+        return self.money - mechanism.shortfall_loss(self.shortfall)
+
+
+class PlugUtilities(NamedTuple):
+    """The truth and then a driver's lies of one kind, with the utility of each."""
+
+    strategies: list[Strategy]
+    utility: Floats
+
+    def best_lie(self) -> tuple[Strategy, float]:
+        """The first of the best lies and its gain, or the truth and 0 if none pays."""
+        place = int(np.argmax(self.utility >= self.utility.max() - TOLERANCE))
+        return self.strategies[place], float(self.utility[place] - self.utility[0]) if place else 0.0
+
+
+def plug_strategies(car: Car, true_type: TrueType, kind: PlugLie, stranding: bool) -> list[Strategy]:
+    """The truth, and then each lie of a kind. Without `stranding`, only those that keep the true charge in reach."""
+    truth, (leaves, needed, _) = Report(*true_type), true_type
+    if kind == "delay":
+        spare = leaves - car.earliest_departure(needed)
+        return [Strategy(truth), *(Strategy(truth, car.arrival + wait) for wait in range(1, spare + 1))]
+    slots, charges = valid_pairs(car._replace(latest_departure=leaves - 1))
+    kept = stranding | (charges + car.max_charge * (leaves - slots) >= needed)
+    firsts = map(Replug, slots[kept].tolist(), charges[kept].tolist())
+    return [Strategy(truth), *(Strategy(truth, replug=first) for first in firsts)]
+
+
+def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: PlugLie) -> PlugUtilities:
+    """Scores one car's lies of a kind, but for those that are sure to bring an infinite loss."""
+    car, mechanism = Car._make(answers.cars[number].item()), answers.mechanism
+    strategies = plug_strategies(car, true_type, kind, bool(np.isfinite(mechanism.shortfall_cost)))
+    scores = score_plugs(answers, np.array([number]), strategies, np.array([mechanism.costs.position(true_type.cost)]))
+    return PlugUtilities(strategies, scores.utility(mechanism).ravel())
+
+
+def score_plugs(answers: WhatIf, numbers: Ints, strategies: Sequence[Strategy], costs: Ints) -> PlugScores:
+    """Scores some of `plug_strategies`, for the true costs at these grid positions.
+
+    `numbers` is one car, or where cars are separate, its copies on many price paths.
+    """
+    mechanism, needed = answers.mechanism, strategies[0].report.required
+    bids, scheduled, chances = lottery_of(mechanism)
+    draws = np.isin(bids, costs)
+    bids, scheduled, chances = bids[draws], scheduled[draws], chances[draws]
+    money, final_soc = np.empty((2, len(strategies), len(numbers), len(bids)))
+    twice = np.array([strategy.replug is not None for strategy in strategies])
+    for rows, play in ((~twice, _imagine), (twice, _imagine if answers.alone else _replay)):
+        if some := [strategies[row] for row in np.flatnonzero(rows).tolist()]:
+            money[rows], final_soc[rows] = play(answers, numbers, some, bids, scheduled)
+    firsts = np.searchsorted(bids, costs)
+    parts = money, (needed - final_soc).clip(0)
+    return PlugScores(*(np.add.reduceat(part * chances, firsts, axis=2) for part in parts))
+
+
+def _imagine(
+    answers: WhatIf, numbers: Ints, strategies: list[Strategy], bids: Ints, scheduled: Ints
+) -> tuple[Floats, Ints]:
+    """The money and the final charge by strategy, car and draw. Alone, a first stay gets what it asks for."""
+    answers, car = afresh(answers, int(numbers[0])), Car._make(answers.cars[numbers[0]].item())
+    leaves, needed, _ = strategies[0].report
+
+    def visits(stays: list[tuple[int, int, int, int]]) -> Records:
+        queries = np.empty((len(stays), len(numbers)), QUERY)
+        for field, values in zip(("start", "soc", "departure", "required"), np.array(stays).T, strict=True):
+            queries[field] = values[:, None]
+        queries["car"], queries["first"], queries["stop"] = numbers, scheduled.min(), scheduled.max() + 1
+        return imagined_visits(answers, queries.ravel(), bids[None], scheduled[None]).reshape(*queries.shape, -1)
+
+    if replugs := [strategy.replug for strategy in strategies if strategy.replug]:
+        first = visits([(car.arrival, car.soc, *replug) for replug in replugs])
+        reach = [min(max(needed, soc), soc + car.max_charge * (leaves - slot)) for slot, soc in replugs]
+        second = visits([(*replug, leaves, required) for replug, required in zip(replugs, reach, strict=True)])
+        first["left"], first["parked"] = first["departure"], first["departure"] - car.arrival
+        second["came_back"], second["parked"] = 1, leaves - second["arrival"]
+        stays = [first, second]
+    else:
+        stays = [visits([(strategy.plug_in or car.arrival, car.soc, leaves, needed) for strategy in strategies])]
+    unpaid = sum(answers.mechanism.surplus(stay, np.zeros(stay.shape), answers.costs.points[bids]) for stay in stays)
+    return _paid(answers, stays) + unpaid, stays[-1]["final_soc"]
+
+
+def _paid(answers: WhatIf, stays: list[Records]) -> Floats:
+    """The payment for one or two stays, each by strategy, car and draw."""
+    rule = answers.mechanism.payment
+
+    def pay(visits: Records) -> Floats:
+        return rule.pay_all(visits.ravel(), answers).total.reshape(visits.shape)
+
+    if len(stays) > 1 and (rule.pays_after_day or type(rule).pay_all not in (PaymentRule.pay_all, BatchRule.pay_all)):
+        return pay(np.stack(stays, axis=-1, dtype=stays[0].dtype)).sum(axis=-1)
+    # This rule pays each stay on its own, so stays that share their replays can stand together.
+    return pay(stays[0].swapaxes(0, 1)).swapaxes(0, 1) + sum(map(pay, stays[1:]))
+
+
+def _replay(
+    answers: WhatIf, numbers: Ints, strategies: list[Strategy], bids: Ints, scheduled: Ints
+) -> tuple[Floats, Ints]:
+    """As `_imagine`, by playing the park again: among other cars, the first stay changes what the second meets."""
+    assert isinstance(answers, LedgerWhatIf)
+    mechanism, shape = answers.mechanism, (len(strategies), 1, len(bids))
+    money, final_soc = np.empty(shape), np.empty(shape, np.int64)
+    for row, strategy in enumerate(strategies):
+        for draw, twin in enumerate(_twins(answers, int(numbers.item()), strategy, scheduled)):
+            show_life()
+            visits = twin.visits(numbers)
+            visits["bid"] = bids[draw]
+            paid = mechanism.payment.pay_all(visits, what_if(twin)).total
+            money[row, 0, draw] = mechanism.surplus(visits, paid, twin.grid[bids[draw]]).sum()
+            final_soc[row, 0, draw] = visits["final_soc"][-1]
+    return money, final_soc
+
+
+def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: Ints) -> Iterator[Ledger]:
+    """The day under a strategy, with the car scheduled at each of these costs in turn."""
+    ledger, twin, leaves = answers.ledger, None, strategy.report.departure
+    stays = strategy.stays(Car._make(answers.cars[number].item()), leaves)
+    resumes = answers.mechanism.scheduler.online and not isinstance(answers, PlainReplay)
+    for position in scheduled.tolist():
+        cost = float(ledger.grid[position])
+        if twin and resumes:
+            # Nothing before the car's arrival changes, and the other cars keep their plans and draws.
+            own = twin.stays[-len(stays) :]
+            own["cost"], own["bid"], own["scheduled"], own["planned_to"] = cost, position, position, -1
+            twin.now = stays[0].start
+            twin.advance(leaves)
+        else:
+            twin = ledger.twin([stay._replace(cost=cost) for stay in stays], drawn=True)
+        yield twin

@@ -1,0 +1,188 @@
+"""A what-if for a car that shares the park with one other, over many stays of the other and many price paths.
+
+Each such combination is a world, and counts as a car. A stay is played once in each world, until its reported
+departure. No scheduler can know that a car will leave sooner, so that one replay serves every true departure.
+"""
+
+import itertools
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from v2g_abm.mechanism import bookkeeping
+from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.market import trades
+from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.payments.none import NoPayment
+from v2g_abm.mechanism.what_if.beside_another_loops import Replays, play_days, read_outcomes
+from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.battery import grid_energy, work
+from v2g_abm.world.cars import Car, Cars
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.stays import BOOKING, Booking
+
+# A car's stays in one day. The last is the one in question.
+Stays = tuple[Booking, ...]
+
+
+class Worlds:
+    """One of two cars, beside each of some stays of the other, on each path. Worlds go by that stay, then by path."""
+
+    def __init__(
+        self, mechanism: Mechanism, context: Context, cars: Cars, number: int, others: Records, paths: Records
+    ) -> None:
+        self.mechanism, self.context, self.cars, self.number = mechanism, context, cars, number
+        self.beside, self.paths, self.size = others, paths, len(others) * len(paths)
+        self._forks = np.append(0, (paths["state"][1:] != paths["state"][:-1]).argmax(axis=1))
+        # The costs here are those at which cars are scheduled, so no rule may draw others.
+        self._unpaid = replace(mechanism, payment=NoPayment())
+        self._played: dict[Stays, tuple[Ints, Ints]] = {}
+        self._ledgers: dict[int, Ledger] = {}
+
+    def played(self, wanted: list[Stays]) -> tuple[Ints, Ints]:
+        """For each of these, the charges by world and slot, and the last stay's promise by world."""
+        for count in (1, 2):
+            if new := [stays for stays in dict.fromkeys(wanted) if len(stays) == count and stays not in self._played]:
+                self._played.update(zip(new, zip(*self._play(new), strict=True), strict=True))
+        charges, promised = zip(*(self._played[stays] for stays in wanted), strict=True)
+        return np.array(charges), np.array(promised)
+
+    def others(self, stays: Stays, leaves: int) -> Floats:
+        """By world, had the car made these stays: the whole day's trade, less the other car's cost of its work."""
+        end = min(leaves, stays[-1].departure)
+        energy, _ = _flows(self.cars[self.number], self.played([stays])[0][0], np.array(end))
+        theirs, _ = self._play([(*stays[:-1], stays[-1]._replace(left=end))], of_other=True)
+        return self._amounts(theirs[0], energy)
+
+    @cached_property
+    def others_without(self) -> Floats:
+        """The same, had the car never come."""
+        if self.mechanism.scheduler.online:
+            # It unplugs before its first slot.
+            theirs = self._play([(Booking(self.number, 0, 1, 0, 0.0, 0),)], of_other=True)[0][0]
+        else:
+            car, stays = Cars(self.cars[[1 - self.number]]), self.beside.copy()
+            car["number"] = stays["car"] = 0
+            days = itertools.product(stays[:, None], self.paths)
+            theirs = np.array([self._whole_day(car, stay, prices).charges[0] for stay, prices in days])
+        return self._amounts(theirs, np.zeros(1))
+
+    def _amounts(self, theirs: Ints, own_energy: Floats) -> Floats:
+        stays, slots = self.beside.repeat(len(self.paths)), np.tile(self.paths, (len(self.beside), 1))
+        energy, done = _flows(self.cars[1 - self.number], theirs, stays["left"])
+        slots["drawn"] = energy + own_energy
+        return trades(slots.ravel()).reshape(slots.shape).sum(axis=1) - stays["cost"] * done.sum(axis=1)
+
+    def _play(self, new: list[Stays], of_other: bool = False) -> tuple[Ints, Ints]:
+        own, count = np.array([list(stays) for stays in new], BOOKING), len(new[0])
+        days = np.empty((len(new), len(self.beside), count + 1), BOOKING)
+        days[:, :, 1 - self.number], days[:, :, self.number], days[:, :, 2:] = self.beside, own[:, :1], own[:, None, 1:]
+        days, row = days.reshape(-1, count + 1), 1 - self.number if of_other else self.number if count == 1 else 2
+        charges: Records = np.empty((len(days), len(self.paths), self.context.slots + 1), np.int16)
+        promised: Records = np.empty(charges.shape[:2], np.int16)
+        replays = Replays(self.cars, days, row, self.mechanism.costs.points, self.paths, self._forks, charges, promised)
+        ledger = self._ledger(count + 1) if self.mechanism.scheduler.online else None
+        if ledger and ledger.compiled:
+            ledger.compiled.call(play_days, ledger.books, self.mechanism.limits, replays)
+        elif ledger and ledger.policy is self.mechanism.scheduler:
+            self._play_in_python(ledger, replays)
+        else:
+            self._play_from_the_start(replays)
+        return charges.reshape(len(new), self.size, -1), promised.reshape(len(new), self.size)
+
+    def _ledger(self, stays: int) -> Ledger:
+        """Unplayed books, with room for so many stays of any length."""
+        if stays not in self._ledgers:
+            longest = [Booking(number, 0, self.context.slots, 0, 0.0) for number in (0, 1, self.number)[:stays]]
+            self._ledgers[stays] = Ledger.played(
+                self._unpaid, self.context, self.cars, np.array(longest, BOOKING), self.paths[0], until=0
+            )
+        return self._ledgers[stays]
+
+    def _play_in_python(self, ledger: Ledger, replays: Replays) -> None:
+        """As `play_days`, for a plug-in that is not compiled."""
+        books, forks = ledger.books, self._forks.tolist()
+        charges, promises = books.charges[replays.days["car"][0, replays.row]], books.stays["required"]
+        # Each path has its own slots, so that none need be copied.
+        on_path = [books._replace(slots=prices) for prices in self.paths.copy()]
+        with ledger.supervisor() as supervisor:
+            for day, bookings in enumerate(replays.days):
+                bookkeeping.book(books.stays, 0, self.cars, ledger.rows, bookings, replays.grid, True)
+                books.charges[:2], end = self.cars["soc"][:, None], int(bookings["departure"][replays.row])
+                for path, fork in enumerate(forks):
+                    for slot in range(fork, end):
+                        supervisor.play(on_path[path], slot)
+                    replays.charges[day, path], replays.promised[day, path] = charges, promises[replays.row]
+
+    def _play_from_the_start(self, replays: Replays) -> None:
+        """For a policy that may remember earlier slots, or that sees the whole day."""
+        for day, bookings in enumerate(replays.days):
+            for path, prices in enumerate(self.paths):
+                ledger = self._whole_day(self.cars, bookings, prices)
+                replays.charges[day, path] = ledger.charges[bookings["car"][replays.row]]
+                replays.promised[day, path] = ledger.stays["required"][replays.row]
+
+    def _whole_day(self, cars: Cars, bookings: Records, prices: Records) -> Ledger:
+        context = self.context
+        if not self.mechanism.scheduler.online:
+            context = replace(context, hindsight=Hindsight.of(cars, bookings, prices))
+        return Ledger.played(self._unpaid, context, cars, bookings, prices)
+
+
+def _flows(car: Record, charges: Ints, ends: Ints) -> tuple[Floats, Floats]:
+    """A car's grid energy and work by world and slot. Its charges count only until these ends."""
+    actions = np.diff(charges) * (np.arange(charges.shape[1] - 1) < ends[..., None])
+    # An action lies within the battery's size either way, so this has a place for each charge and action.
+    own, width = Car._make(car.item()), 2 * int(car["soc_max"]) + 1
+    moves, places = np.unique(charges[:, :-1].astype(int) * width + actions + own.soc_max, return_inverse=True)
+    steps = [(move // width, move % width - own.soc_max) for move in moves.tolist()]
+    flows = np.array([(grid_energy(own, action), work(own, soc, action)) for soc, action in steps])
+    return flows[places, 0].reshape(actions.shape), flows[places, 1].reshape(actions.shape)
+
+
+class BesideAnother(WhatIf):
+    """A query's `car` is the number of a world. In each, the car `leaves` then, and may have had an `earlier` stay."""
+
+    def __init__(self, worlds: Worlds, leaves: int, earlier: Booking | None = None) -> None:
+        cars = worlds.cars[worlds.number : worlds.number + 1].repeat(worlds.size)
+        super().__init__(worlds.mechanism, cars, np.full(worlds.size, leaves), worlds.context.day)
+        self.worlds, self.leaves, self.earlier = worlds, leaves, earlier
+
+    def everywhere(self, departures: Ints, required: Ints) -> Records:
+        """Queries about these reports in every world: by world, and then by report."""
+        size = self.worlds.size
+        return self.ask(np.arange(size).repeat(len(departures)), np.tile(departures, size), np.tile(required, size))
+
+    def others(self, visits: Records) -> Floats:
+        """For each car, had it made these visits: the whole day's trade, less the other car's cost of its work."""
+        last = visits[np.append(visits["came_back"][1:] == 0, True)]
+        told = [last[name] for name in ("arrival", "departure", "requested", "scheduled")]
+        keys = np.ravel_multi_index(tuple(told), [column.max() + 1 for column in told])
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        stays = [self._stays(*report, self.costs.points[k]) for *report, k in np.transpose(told)[firsts].tolist()]  # type: ignore[call-arg]
+        return np.array([self.worlds.others(one, self.leaves) for one in stays])[places, last["car"]]
+
+    def others_without(self, numbers: Ints) -> Floats:
+        """The same in each of these worlds, had the car never come."""
+        return self.worlds.others_without[numbers]
+
+    def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
+        times = self.worlds.context.slots + 1
+        keys = (queries["required"] * times + queries["departure"]) * times + queries["start"]
+        asked = np.bincount(keys) > 0
+        # A cost that no query asks for is never read, so its neighbour stands in for it.
+        needed = costs[np.arange(len(costs)).clip(queries["first"].min(), queries["stop"].max() - 1)].tolist()
+        wanted = [
+            self._stays(key % times, key // times % times, key // times**2, cost)
+            for key in np.flatnonzero(asked).tolist()
+            for cost in needed
+        ]
+        played = tuple(part.reshape(-1, len(costs), *part.shape[1:]) for part in self.worlds.played(wanted))
+        ends, places = np.minimum(queries["departure"], self.leaves), (asked.cumsum() - 1)[keys]
+        read_outcomes(self.cars, self.worlds.paths, queries, ends, places, played, outcomes)
+
+    def _stays(self, start: int, departure: int, required: int, cost: float) -> Stays:
+        stay = Booking(self.worlds.number, start, departure, required, cost, departure)
+        return (self.earlier, stay) if self.earlier and self.earlier.left <= start else (stay,)

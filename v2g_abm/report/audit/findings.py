@@ -1,0 +1,304 @@
+"""What an audit found, in plain sentences. The first is the headline."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
+from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.summary import BROKEN, LIE_PAYS, NO_CARS, hindsight_figures
+from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.lies.search import DIMENSIONS, KINDS, PLUG_LIES
+from v2g_abm.report.audit.headline import ARRIVAL_LIES, LIES, headline
+from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
+from v2g_abm.report.audit.repairs import repair_findings
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import amount, counted, listed, only_if, percent
+
+PROMISES = {
+    "monotone_cost": "Work never rises with cost",
+    "monotone_departure": "Work never rises with haste",
+    "monotone_charge": "Work never rises with charge",
+    "never_loses": "Honest drivers never lose, fees aside",
+}
+IMPLEMENTABLE = "Some payment rule can be truthful"
+
+
+def audit_findings(view: View) -> list[str]:
+    """The findings, the most important first."""
+    if not any(verdict.n_cars for verdict in view.results.verdicts):
+        return [headline(view)]
+    topics = (
+        _hindsight,
+        _not_in_the_sample,
+        _arrival,
+        _nothing_found,
+        _dimensions,
+        _plug_lies,
+        pair_findings,
+        _diagnosis,
+        _least_rent,
+        repair_findings,
+        _not_searched,
+        _promises,
+    )
+    return [headline(view), *(sentence for topic in topics for sentence in topic(view))]
+
+
+def examples_of(view: View, *kinds: str) -> list[Example]:
+    """The audit's examples of these kinds."""
+    return [example for example in view.results.examples if example["kind"] in kinds]
+
+
+def telling_counterexample(view: View) -> Example | None:
+    """The saved counterexample to show first: from the point named as worst, and in one field if there is one."""
+    saved = [one for one in examples_of(view, "counterexample") if "file" in one]
+    rows = best_checks(view)
+    gains = dict(zip(rows.point, rows.mean_gain, strict=True))
+
+    def rank(one: Example) -> tuple[Any, ...]:
+        simple = one["dimension"] not in ("joint", "implementable", "pair")
+        return gains.get(one["point"], 0), -one["point"], simple, one["found_gain"]
+
+    return max(saved, key=rank, default=None)
+
+
+def gain_and_interval(row: Any) -> tuple[str, str]:
+    """A mean hindsight gain with its interval, which is lopsided, since no such gain is below 0."""
+    # Folders of format 1 have only Student's interval.
+    low = row.get("mean_gain_low", max(row["mean_gain"] - row["mean_gain_ci"], 0))
+    high = row.get("mean_gain_high", row["mean_gain"] + row["mean_gain_ci"])
+    interval = only_if(high > low, f"{amount(low, digits=2)} to {amount(high, digits=2)}")
+    return amount(row["mean_gain"], digits=2 if interval else 3), interval
+
+
+def gain_in_words(row: Any) -> str:
+    """Such as `0.09 (0.062 to 0.12)`."""
+    gain, interval = gain_and_interval(row)
+    return gain + only_if(interval, f" ({interval})")
+
+
+def not_searched(view: View) -> str:
+    """What a verdict of "none" leaves open, and how to close it."""
+    audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
+    searched = {kind for verdict in audited for kind in verdict.searched}
+    missing = [kind for kind in KINDS if any(kind in verdict.not_searched for verdict in audited)]
+    told = []
+    if missing:
+        kinds = listed((LIES[kind] for kind in missing), len(missing))
+        told.append(f"Not searched{only_if(searched.intersection(missing), ' everywhere')}: {kinds}.")
+        told.append("Add them with --set audit.dimensions=all.")
+    if searched.intersection(PLUG_LIES):
+        told.append("Lies with the plug were not combined with any other lie.")
+    return " ".join(filter(None, [*told, pair_not_searched(view)]))
+
+
+def hindsight_rows(view: View) -> pd.DataFrame:
+    """The summary's rows for the kinds of lie that were searched."""
+    return view.summary[view.summary.check.isin(KINDS) & (view.summary.verdict != NO_CARS)]
+
+
+def best_checks(view: View) -> pd.DataFrame:
+    """For each point, the row of the kind of lie that gains most. A tie goes to `joint`, which holds other reports."""
+    rows = hindsight_rows(view)
+    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "mean_gain", "is_joint"])
+    return ranked.groupby("point").tail(1)
+
+
+@lru_cache(maxsize=1)
+def best_lies(view: View) -> pd.DataFrame:
+    """As `best_checks`, but each driver counts with the best lie of any kind."""
+    rows = best_checks(view)
+    cars = view.labelled(view.results.audit).groupby("point")
+    figures = pd.DataFrame([_of_any_kind(view, point, cars.get_group(point)) for point in rows.point], rows.index)
+    return rows.assign(**{str(name): figures[name] for name in figures})
+
+
+def arrival_rows(view: View) -> pd.DataFrame:
+    """Each point's arrival gains, with a sign on those that pay."""
+    rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
+    return rows.assign(mean_gain_sign=(rows.verdict == LIE_PAYS).astype(int))
+
+
+def _of_any_kind(view: View, point: int, cars: pd.DataFrame) -> dict[str, float]:
+    gains = cars.filter([f"hindsight_{kind}" for kind in KINDS]).max(axis=1).to_numpy()
+    sample = (cars.weight.to_numpy(), view.units(cars, point))
+    return hindsight_figures(gains, *sample, view.manifest.exhaustive)
+
+
+def _hindsight(view: View) -> Iterator[str]:
+    rows = best_checks(view)
+    caught = rows[rows.point.isin([verdict.point for verdict in view.results.verdicts if verdict.hindsight])]
+    if caught.empty:
+        return
+    worst = caught.loc[caught.mean_gain.idxmax()]
+    who = "types" if view.manifest.exhaustive else "drivers"
+    opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
+    lie = "a false report" if worst.check == "joint" else LIES[worst.check]
+    yield (
+        f"{opening}{percent(worst.share)} of {who} gain by {lie} ({worst.n_cars:,} audited). Over all of them the "
+        f"best such lie gains {gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
+        f"beside an honest utility of {amount(worst.honest_utility, worst.honest_utility_ci)}."
+    )
+
+
+def _not_in_the_sample(view: View) -> Iterator[str]:
+    """A counterexample can give an audited car to a driver of another type."""
+    unseen = [verdict for verdict in view.results.verdicts if not verdict.found("hindsight")]
+    gains = [(one.gain or 0.0, verdict.point) for verdict in unseen for one in verdict.found("counterexample")]
+    if gains:
+        gain, point = max(gains)
+        yield (
+            f"No audited driver gained with hindsight{view.under(point)}, but in a counterexample a driver of "
+            f"another type gains {amount(gain)}."
+        )
+
+
+def _nothing_found(view: View) -> Iterator[str]:
+    audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
+    clean = [verdict for verdict in audited if not verdict.lie_pays and set(verdict.searched) & set(KINDS)]
+    if not clean:
+        return
+    if any(verdict.lie_pays for verdict in audited):
+        kinds = only_if(any(verdict.narrowed for verdict in clean), " of the kinds searched")
+        outcome = "exists in the small world" if view.manifest.exhaustive else "was found"
+        yield f"No profitable lie{kinds} {outcome}{view.where(_points(clean), _points(audited))}."
+    if bounds := [verdict.share_high for verdict in clean if verdict.share_high is not None]:
+        yield (
+            "That none was found does not show that none exists: at 95% confidence, up to "
+            f"{percent(max(bounds))} of drivers could have a lie of the kinds searched."
+        )
+    if alone := [verdict.point for verdict in clean if verdict.world == "one car"]:
+        worlds = (view.configs[point].audit.small_world.size for point in alone)
+        size = listed(f"{counted(one[0], 'slot')} and batteries of up to {counted(one[1], 'unit')}" for one in worlds)
+        yield (
+            f"{'With one car, that' if len(alone) < len(clean) else 'That'} covers every type and price path with "
+            f"{size}. Wear and efficiencies are taken at the ends of their ranges, and wear at the middle too. It is "
+            "no proof for other values or larger worlds."
+        )
+
+
+def _dimensions(view: View) -> Iterator[str]:
+    rows = hindsight_rows(view)
+    rows = rows[rows.check.isin(DIMENSIONS)]
+    single = rows[rows.check != "joint"]
+    paying = single[single.verdict == LIE_PAYS].check.value_counts()
+    if paying.empty:
+        return
+    told = (
+        LIES[check] + only_if(view.axes, f" in {counted(paying[check], 'setting')}")
+        for check in LIES
+        if check in paying
+    )
+    others = listed(LIES[check] for check in single.check if check not in paying).replace(" and ", " or ")
+    yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
+
+
+def _plug_lies(view: View) -> Iterator[str]:
+    rows, who = hindsight_rows(view), "types" if view.manifest.exhaustive else "drivers"
+    if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(PLUG_LIES).any():
+        return
+    told, clean = [], []
+    for kind, name in (("joint", "a false report"), *((kind, LIES[kind]) for kind in PLUG_LIES)):
+        searched = rows[rows.check == kind]
+        if len(paying := searched[searched.verdict == LIE_PAYS]):
+            share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {who}"
+            told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
+        elif len(searched):
+            clean.append(name)
+    nothing = only_if(clean, f" No gain was found from {' or '.join(clean)}.")
+    if told:
+        yield f"By kind, {listed(told)}.{nothing}"
+
+
+def _diagnosis(view: View) -> Iterator[str]:
+    verdicts = view.results.verdicts
+    hopeless = [verdict for verdict in verdicts if verdict.fault == SCHEDULER]
+    curable = [verdict for verdict in verdicts if verdict.fault == PAYMENT]
+
+    def all_checked(some: list[Verdict]) -> bool:
+        return all("implementable" in verdict.searched for verdict in some)
+
+    def where(some: list[Verdict]) -> str:
+        # Only a few of a sample's points get counterexamples, so counting those would mislead.
+        if view.sampled and not all_checked(some):
+            return " in the settings with a counterexample"
+        return view.where(_points(some), _points(verdicts))
+
+    if hopeless:
+        who = "types" if view.manifest.exhaustive else "drivers"
+        shares = [one.share or 0.0 for verdict in hopeless for one in verdict.found("cycle")]
+        share = f"for {only_if(len(shares) > 1, 'up to ')}{percent(max(shares))} of {who}, " if shares else ""
+        yield (
+            f"No payment rule can help the scheduler{where(hopeless)}: {share}some reports form a cycle around which "
+            "lying gains, whatever is paid."
+        )
+    if curable:
+        cars = "the car of each counterexample. Other cars may differ: --set audit.dimensions=all checks every one"
+        cars = "every car audited" if all_checked(curable) else cars
+        yield f"The payment rule is at fault{where(curable)}: the schedules allow truthful payments for {cars}."
+    if hindsight_rows(view).empty and not hopeless and any("implementable" in one.searched for one in verdicts):
+        yield "Some payment rule would make the truth best for every car audited."
+
+
+def _least_rent(view: View) -> Iterator[str]:
+    rows = view.summary[view.summary.check == "implementable"]
+    if len(rows) == 1 and not rows.n_affected.any() and not math.isnan(rows.least_rent.iloc[0]):
+        yield (
+            f"Honest drivers get a mean rent of {amount(rows.rent.iloc[0])}. The cheapest rule that stops every false "
+            f"report on arrival would pay them {amount(rows.least_rent.iloc[0])}."
+        )
+
+
+def _not_searched(view: View) -> Iterator[str]:
+    all_caught = all(verdict.lie_pays for verdict in view.results.verdicts)
+    left_open = not_searched(view)
+    if left_open and (not all_caught or hasattr(view.results, "repairs")):
+        yield left_open
+
+
+def _arrival(view: View) -> Iterator[str]:
+    rows = arrival_rows(view)
+    opening = "Chosen on arrival, without hindsight,"
+    paying = rows[rows.verdict == LIE_PAYS]
+    if len(rows) and paying.empty:
+        drivers = rows[rows.check == "arrival"].n_cars.sum()
+        yield f"{opening} no lie gains significantly among the {counted(drivers, 'driver')} tried."
+    for check, some in paying.groupby("check"):
+        best = some.loc[some.mean_gain.idxmax()]
+        where = _in_settings(view, some, rows[rows.check == check])
+        how = "in exact expectation" if best.get("arrival_exact") else "significantly"
+        yield (
+            f"{opening} {ARRIVAL_LIES[str(check)]} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
+            f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
+            f"among {counted(best.n_cars, 'driver')}."
+        )
+    if unsettled := [verdict for verdict in view.results.verdicts if verdict.unsettled and not verdict.lie_pays]:
+        yield (
+            f"Some drivers did gain on arrival{view.where(_points(unsettled), rows.point)}, on the futures drawn. To "
+            "settle whether that is luck, raise `days` and audit.arrival_cars."
+        )
+
+
+def _promises(view: View) -> Iterator[str]:
+    broken = view.summary[
+        (view.summary.verdict == BROKEN) & view.summary.check.isin(list(PROMISES))
+    ].check.value_counts()
+    told = (
+        f'"{promise.lower()}"' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
+        for check, promise in PROMISES.items()
+        if check in broken
+    )
+    if len(broken):
+        yield f"Other promises that fail: {listed(told)}."
+
+
+def _in_settings(view: View, some: pd.DataFrame, rows: pd.DataFrame) -> str:
+    return only_if(view.axes, f" in {len(some):,} of {counted(len(rows), 'setting')}")
+
+
+def _points(verdicts: Sequence[Verdict]) -> list[int]:
+    return [verdict.point for verdict in verdicts]

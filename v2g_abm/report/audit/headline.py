@@ -1,0 +1,77 @@
+"""An audit's headline: its verdicts in words, with what was searched wherever that is not everything."""
+
+from collections.abc import Sequence
+
+from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.lies.search import DIMENSIONS, PLUG_LIES
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import counted, listed, only_if
+
+LIES = {
+    "cost": "another cost",
+    "earlier": "an earlier departure",
+    "later": "a later departure",
+    "charge": "another charge",
+    "joint": "any false report",
+    "delay": "plugging in late",
+    "replug": "plugging in again",
+}
+# The checks of a lie chosen on arrival.
+ARRIVAL_LIES = {"arrival": "a false report"} | {f"arrival_{kind}": LIES[kind] for kind in PLUG_LIES}
+SEARCHED = LIES | {"joint": "false reports", "implementable": "cycles of reports", "pair": "two drivers who agree"}
+A_LIE_PAYS = "A lie pays"
+
+
+def headline(view: View) -> str:
+    """Says that a lie pays exactly if some verdict does."""
+    audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
+    if not audited:
+        return "No car arrived, so nothing was audited."
+    caught = [verdict for verdict in audited if verdict.lie_pays]
+    return " ".join([_caught(view, caught, audited) if caught else _clean(audited), *_scope(view, audited)])
+
+
+def _caught(view: View, caught: Sequence[Verdict], audited: Sequence[Verdict]) -> str:
+    claims = {_claim(verdict) for verdict in caught}
+    claim = claims.pop() if len(claims) == 1 else A_LIE_PAYS
+    return claim + only_if(view.axes, f" in {len(caught):,} of {counted(len(audited), 'setting')}") + "."
+
+
+def _claim(verdict: Verdict) -> str:
+    if verdict.hindsight:
+        return "With hindsight, a lie pays"
+    if verdict.found("arrival"):
+        return "Chosen on arrival, a lie pays"
+    if verdict.found("cycle"):
+        return "No payment rule can help the scheduler, so a lie pays"
+    if verdict.pair_gains:
+        return "Two drivers gain together by agreeing on their reports"
+    return A_LIE_PAYS
+
+
+def _clean(audited: Sequence[Verdict]) -> str:
+    kinds = only_if(any(verdict.narrowed for verdict in audited), " of the kinds searched")
+    whose = only_if(any("pair" in verdict.not_searched for verdict in audited), " by one driver")
+    outcome = "was found" if audited[0].world == "sampled" else "exists in the small world"
+    if all(verdict.searched == ("implementable",) for verdict in audited):
+        return f"No cycle of reports that gains {outcome}, but no lie was searched with hindsight."
+    doubt = only_if(any(verdict.unsettled for verdict in audited), ", but a gain on arrival is not settled")
+    return f"No profitable lie{kinds}{whose} {outcome}{doubt}."
+
+
+def _scope(view: View, audited: Sequence[Verdict]) -> list[str]:
+    points: dict[str, list[int]] = {}
+    for verdict in audited:
+        if verdict.narrowed:
+            points.setdefault(_searched(verdict), []).append(verdict.point)
+    everywhere = [verdict.point for verdict in audited]
+    return [
+        f"The search covered only {kinds}{only_if(some != everywhere, view.where(some, everywhere))}."
+        for kinds, some in points.items()
+    ]
+
+
+def _searched(verdict: Verdict) -> str:
+    """A joint search holds those of one field."""
+    implied = set(DIMENSIONS) - {"joint"} if "joint" in verdict.searched else set()
+    return listed((SEARCHED[kind] for kind in verdict.searched if kind not in implied), len(SEARCHED))

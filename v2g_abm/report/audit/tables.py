@@ -1,0 +1,155 @@
+"""The tables of an audit."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from v2g_abm.auditing import summary as verdicts
+from v2g_abm.report.audit.findings import IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
+from v2g_abm.report.audit.headline import ARRIVAL_LIES
+from v2g_abm.report.axes import Axis
+from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import amount, only_if, percent
+
+TONES: dict[str, Tone] = {
+    verdicts.LIE_PAYS: "alarm",
+    verdicts.BROKEN: "alarm",
+    verdicts.NONE_EXISTS: "proven",
+    verdicts.ALWAYS_HOLDS: "proven",
+}
+BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
+HINDSIGHT: dict[str, str] = {kind: kind.capitalize() for kind in verdicts.WITH_HINDSIGHT}
+
+
+def hindsight_verdicts(view: View) -> Table:
+    """A verdict for each point and kind of lie."""
+    who = _who(view)
+    note = (
+        f"Below each verdict is the share of {who} who gain. The joint search changes any fields of the report, "
+        "and those before it one each. "
+    ) + (
+        '"None exists" holds for the small world only.'
+        if view.manifest.exhaustive
+        else 'Where none was found, that share has a 95% upper bound. "None found" is not "none exists".'
+    )
+    return _by_check(view, "Does a lie pay with hindsight?", HINDSIGHT, _verdict, f"{note} {not_searched(view)}")
+
+
+def promise_verdicts(view: View) -> Table:
+    """A verdict for each point and each of the paper's other promises."""
+    note = f"Below each verdict is the share of {_who(view)} for whom the promise fails. Haste is an earlier departure."
+    return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
+
+
+def brief_verdicts(view: View) -> Table:
+    """The verdicts, narrow enough for a terminal."""
+
+    def cell(row: Any) -> Cell:
+        verdict = row["verdict"]
+        size = amount(row["mean_gain"], digits=2) if row["check"] == "arrival" else percent(row["share"])
+        return Cell(size if verdict == verdicts.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
+
+    present = set(view.summary.verdict)
+    notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
+    if "arrival" in set(view.summary.check):
+        notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
+    title = f"Share of {_who(view)} with a lie that pays in hindsight"
+    if view.summary.check.isin(verdicts.WITH_HINDSIGHT).any():
+        return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
+    return implementability(view)
+
+
+def hindsight_numbers(view: View) -> Table:
+    """The figures behind each verdict on a kind of lie."""
+    rows, unit = view.summary[view.summary.check.isin(verdicts.WITH_HINDSIGHT)], view.measure("gain").unit
+    columns = [
+        (Cell("Verdict"), _bare_verdict),
+        _count(_who(view).capitalize(), "n_cars"),
+        _count("Reports", "n_reports"),
+        (Cell("Share who gain", "" if view.manifest.exhaustive else "95% interval"), _share),
+        (Cell("Mean gain", unit), lambda row: Cell(*gain_and_interval(row))),
+        _estimate(Cell("Largest gain"), "largest_gain"),
+        _estimate(Cell("Honest utility", unit), "honest_utility"),
+    ]
+    note = (
+        "Every type counts once, with its largest gain on any price path and its plain mean utility over the paths."
+        if view.manifest.exhaustive
+        else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
+    )
+    note += only_if((rows.check == "pair").any(), " A pair's gain is that of both drivers together.")
+    axes = [*view.axes, Axis("check", verdicts.WITH_HINDSIGHT)]
+    return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
+
+
+def arrival_numbers(view: View) -> Table:
+    """The arrival gains of each point."""
+    unit = view.measure("gain").unit
+    columns = [
+        (Cell("Verdict"), _bare_verdict),
+        _count("Drivers", "n_cars"),
+        _estimate(Cell("Mean arrival gain", unit), "mean_gain"),
+        _estimate(Cell("Honest utility", unit), "honest_utility"),
+    ]
+    rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
+    rows = rows.assign(lie=rows.check.map(ARRIVAL_LIES))
+    axes = [*view.axes, *[Axis("lie", tuple(ARRIVAL_LIES.values()))] * (rows.lie.nunique() > 1)]
+    return tabulate("Does a lie chosen on arrival pay?", rows, axes, columns, "± gives a 95% interval.")
+
+
+def implementability(view: View) -> Table:
+    """For each point, whether any payment rule can be truthful, and how far the one in use is from the cheapest."""
+    unit = view.measure("gain").unit
+    columns = [
+        (Cell(IMPLEMENTABLE), _verdict),
+        _estimate(Cell("Rent paid", unit), "rent"),
+        _estimate(Cell("Least rent", unit), "least_rent"),
+    ]
+    note = (
+        f"Below each verdict is the share of {_who(view)} for whom no rule can. A rent is what an honest driver is "
+        "paid above the cost of the work. The least rent stops every false report on arrival, and ignores fees. Both "
+        f"are means over the {_who(view)} for whom some rule can be truthful."
+    )
+    rows = view.summary[view.summary.check == "implementable"]
+    return tabulate("Can any payment rule make the scheduler truthful?", rows, view.axes, columns, note)
+
+
+def _who(view: View) -> str:
+    return "types" if view.manifest.exhaustive else "drivers"
+
+
+def _by_check(view: View, title: str, headings: dict[str, str], cell_of: Callable[[Any], Cell], note: str) -> Table:
+    rows = view.summary[view.summary.check.isin(list(headings))].to_dict("records")
+    cells = {(row["point"], row["check"]): cell_of(row) for row in rows}
+
+    def column(check: str) -> Column:
+        return Cell(headings[check]), lambda row: cells.get((row["point"], check), Cell("not made", tone="quiet"))
+
+    points = view.labelled(pd.DataFrame({"point": range(len(view.configs))}))
+    made = {check for _, check in cells}
+    return tabulate(title, points, view.axes, [column(check) for check in headings if check in made], note)
+
+
+def _bare_verdict(row: Any) -> Cell:
+    return Cell(row["verdict"], tone=TONES.get(row["verdict"], ""))
+
+
+def _verdict(row: Any) -> Cell:
+    if row["verdict"] in (verdicts.NONE_FOUND, verdicts.HELD):
+        return _bare_verdict(row)._replace(detail=f"at most {percent(row['share_high'])}")
+    return _bare_verdict(row)._replace(detail=percent(row["share"]) if row["n_affected"] else "")
+
+
+def _share(row: Any) -> Cell:
+    interval = "" if math.isnan(row["share_high"]) else f"{percent(row['share_low'])} to {percent(row['share_high'])}"
+    return Cell(percent(row["share"]), interval)
+
+
+def _count(title: str, name: str) -> Column:
+    return Cell(title), lambda row: Cell(f"{row[name]:,}")
+
+
+def _estimate(heading: Cell, name: str) -> Column:
+    return heading, lambda row: Cell(amount(row[name], row.get(f"{name}_ci", math.nan)))

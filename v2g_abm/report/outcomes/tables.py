@@ -1,0 +1,186 @@
+"""The tables of a run or a sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from v2g_abm.report.axes import Axis, value_text
+from v2g_abm.report.measures import Measure
+from v2g_abm.report.render.table import Cell, Column, Table, column_of, tabulate
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import MISSING, amount, listed, only_if, percent, percent_range, varies
+from v2g_abm.simulation.tables import CAUSES
+
+MOST_SIDE_BY_SIDE = 5
+UNRANKED = "A figure marked ! ranks nothing, since drivers are served unequally."
+RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
+
+
+def outcomes(view: View) -> Table:
+    """The study's outcomes, and their changes from the baseline."""
+    optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
+    measures = [*view.outcomes, *view.changes, *optimum]
+    unranked = any(measure.is_flattered(view.summary).any() for measure in measures)
+    if view.unserved not in measures and (unranked or (view.anyone_stranded and not view.metrics)):
+        measures.insert(len(view.outcomes), view.unserved)
+    main = [] if view.metrics else view.measures("welfare", "aggregator_utility", "stranded_share")
+    same = _the_same(view.summary, [measure for measure in main if measure not in measures])
+    columns = [_marked(measure) for measure in measures]
+    return tabulate("Outcomes", view.summary, view.axes, columns, f"{_outcome_note(view, measures)} {same}".strip())
+
+
+def brief_outcomes(view: View) -> Table:
+    """The outcomes, narrow enough for a terminal: the first four, with one change."""
+    shown = view.outcomes[:4]
+    changes, measures, columns = {change.column: change for change in view.changes[:1]}, [], []
+    for measure in shown:
+        brief = measure.column == "stranded_share" and not view.metrics
+        title = Cell(measure.title, only_if(measure.unit != shown[0].unit and not measure.is_share, measure.unit))
+        columns.append((title, (lambda row: Cell(percent(row["stranded_share"]))) if brief else _marked(measure)[1]))
+        if change := changes.get(f"{measure.column}_diff"):
+            measures.append(change)
+            columns.append((Cell("Change"), _marked(change)[1]))
+    return tabulate(
+        f"Outcomes, {shown[0].unit}", view.summary, view.axes, columns, _outcome_note(view, shown + measures)
+    )
+
+
+def accounts(view: View) -> Table:
+    """Where the money and the energy went."""
+    money = view.summary.filter(["trade", "payments", "fees", "wear_cost", "unserved_cost"]).columns
+    names = (*money, "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
+    note = "Aggregator utility is trade, less payments, plus fees. Above need is charge beyond what drivers required."
+    if any(config.billed_monthly for config in view.configs):
+        note = note.replace("less payments", "less payments and the cars' share of the demand charge")
+        return _what_differs(view, "Money and energy", (names[0], "demand_charge", *names[1:]), note)
+    return _what_differs(view, "Money and energy", names, note)
+
+
+def operations(view: View) -> Table:
+    """What an operator asks first."""
+    names = ("break_even_per_kwh", "break_even_per_hour", "worst_days_utility", "peak_kw", "highest_peak_kw")
+    note = (
+        "Either fee alone, in place of any tariff, brings the aggregator's mean utility to 0 if drivers report as they "
+        "did here. A negative fee means a profit without one. A kWh is one promised, and utility is the aggregator's."
+    )
+    shown = [name for name in names if view.summary[name].notna().any()]
+    if any(config.site.powers for config in view.configs):
+        shown.append("highest_meter_peak_kw")
+        note += " The other peaks are the cars' alone."
+    note += only_if(view.played == "month", " The mean peak is that of a month.")
+    return _what_differs(view, "Fees, bad days and peaks", shown, note)
+
+
+def groups(view: View) -> Table:
+    """What each group of drivers gains, and how many are stranded."""
+    columns = [
+        (Cell("Cars"), lambda row: Cell(f"{row['n_cars']:,}")),
+        _gain(view),
+        *_columns(view, "stranded_share", "utility", "liar_share", "gainer_share"),
+    ]
+    axes = [*view.axes, Axis.of(view.groups, "group")]
+    return tabulate("Each group of drivers", view.groups, axes, columns, only_if(_any_risky(view), RISKY_GAIN))
+
+
+def stranding(view: View) -> Table:
+    """The causes of stranding, by group."""
+    rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
+    names = ("stranded_share", *(f"stranded_{cause}_share" for cause in CAUSES), "driver_shortfall_kwh")
+    columns = _columns(view, *(name for name in (*names, "driver_surplus_kwh") if rows[name].any()))
+    note = "Each stranded driver counts under the first cause that applies. Groups with nothing to show are left out."
+    axes = [*view.axes, Axis.of(view.groups, "group")]
+    return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
+
+
+def behaviours(view: View) -> Table:
+    """Each lying group's behaviour, as the config has it."""
+    pairs = view.liars[["group", "behaviour"]].drop_duplicates().itertuples(index=False)
+    rows = [[Cell(group), Cell(behaviour)] for group, behaviour in pairs]
+    return Table("How each group reports", [Cell("Drivers"), Cell("Behaviour")], rows, label_columns=2)
+
+
+def brief_gains(view: View) -> Table:
+    """Groups by settings where that fits, and otherwise a row for each pair."""
+    liars, title = view.liars, f"Gain from lying, {view.measure('gain').unit}"
+    points, risky = liars.point.unique().tolist(), only_if(_any_risky(view), RISKY_GAIN)
+    if not (1 < len(points) <= MOST_SIDE_BY_SIDE and liars.group.nunique() > 1):
+        stranded: Column = (Cell("Stranded"), lambda row: Cell(percent(row["stranded_share"])))
+        axes = [*view.axes, view.group_axes[0]]
+        return tabulate(title, liars, axes, [(Cell("Gain"), _gain(view)[1]), stranded], risky)
+    rows = []
+    for group, members in liars.groupby("group", sort=False):
+        cells = {row["point"]: _marked_gain(row) for row in members.to_dict("records")}
+        gains = (cells.get(point, Cell(MISSING + " ")) for point in points)
+        rows.append([Cell(value_text(group)), *gains, Cell(percent_range(members.stranded_share))])
+    header = [Cell("Drivers"), *(Cell(view.name(point)) for point in points), Cell("Stranded")]
+    return Table(title, header, rows, 1, f"A gain marked * is significantly above 0. {risky}".strip())
+
+
+def _columns(view: View, *names: str) -> list[Column]:
+    return [column_of(measure) for measure in view.measures(*names)]
+
+
+def _what_differs(view: View, title: str, names: Sequence[str], note: str) -> Table:
+    """A column that is the same throughout moves to the note, and one that is 0 throughout goes."""
+    rows, measures = view.summary, view.measures(*names)
+    moving = [measure for measure in measures if varies(rows[measure.column])]
+    shown = moving or [measure for measure in measures if rows[measure.column].any()]
+    same = _the_same(rows, [measure for measure in measures if measure not in shown])
+    note = " ".join(filter(None, [note, only_if(any(one.is_flattered(rows).any() for one in shown), UNRANKED), same]))
+    return tabulate(title, rows if shown else rows[:0], view.axes, list(map(_marked, shown)), note)
+
+
+def _the_same(rows: pd.DataFrame, measures: Sequence[Measure]) -> str:
+    first = rows.iloc[0]
+    told = [measure.statement(first) for measure in measures if abs(first[measure.column]) > 0]
+    return only_if(told, f"In every setting, {listed(told, len(told))}.")
+
+
+def _marked(measure: Measure) -> Column:
+    """With a mark where it ranks nothing."""
+    heading, cell_of = column_of(measure)
+
+    def cell(row: Any) -> Cell:
+        if measure.column.endswith("_diff") and row["point"] == row["baseline"]:
+            return Cell("baseline", tone="quiet")
+        text = cell_of(row).text
+        if text != MISSING and row.get(measure.flattered):
+            return Cell(f"{text} !", tone="quiet")
+        return Cell(text, tone="quiet" if text == MISSING else "")
+
+    return heading, cell
+
+
+def _gain(view: View) -> Column:
+    heading, cell_of = column_of(view.measure("gain"))
+
+    def cell(row: Any) -> Cell:
+        text = cell_of(row).text
+        if row["hides_loss"]:
+            return Cell("all stranded" if text == MISSING else f"{text} !", tone="quiet")
+        return Cell(text, tone="alarm" if row["lure"] > 0 else "")
+
+    return heading, cell
+
+
+def _marked_gain(row: Any) -> Cell:
+    text = amount(row["gain"], signed=True, digits=2)
+    if row["hides_loss"]:
+        return Cell(f"{text}!", tone="quiet")
+    return Cell(f"{text}*", tone="alarm") if row["lure"] > 0 else Cell(f"{text} ")
+
+
+def _any_risky(view: View) -> bool:
+    return bool(view.groups.hides_loss.any())
+
+
+def _outcome_note(view: View, measures: Sequence[Measure]) -> str:
+    rows, columns = view.summary, [measure.column for measure in measures]
+    notes = [
+        only_if(any(one.interval in rows and rows[one.interval].any() for one in measures), "± gives a 95% interval."),
+        only_if(any(one.is_flattered(rows).any() for one in measures), UNRANKED),
+    ]
+    if any(column.endswith("_diff") for column in columns):
+        notes.insert(1, f"A change is from {view.baseline_name}, on the same days.")
+    return " ".join(filter(None, notes))

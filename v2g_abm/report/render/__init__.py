@@ -1,0 +1,1 @@
+"""Finished text and figures as HTML, LaTeX and terminal lines."""

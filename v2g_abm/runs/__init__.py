@@ -1,0 +1,1 @@
+"""How a command's work is done, and where it is kept."""

@@ -1,0 +1,36 @@
+"""Compiles the kernels that a config needs, or loads them from disk, so that no day's time includes that."""
+
+from typing import Any
+
+import numpy as np
+
+from v2g_abm.config import Config
+from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
+from v2g_abm.mechanism.schedulers.planners.rolling import Rolling
+from v2g_abm.simulation.replay import replay_day
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.tables import build_tables
+
+_warmed: set[tuple[Any, ...]] = set()
+
+
+def warm_up(config: Config, audited: bool = False) -> None:
+    """Plays a tiny day under the config's mechanism. A user's code is not run, as its errors would name that day."""
+    scheduler, payment = config.mechanism.scheduler, config.mechanism.payment
+    if (key := (type(scheduler), type(payment), config.site.limited, audited)) in _warmed:
+        return
+    replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead | Rolling)
+    mechanism = {
+        "scheduler": scheduler if scheduler.built_in() else "immediate",
+        "payment": type(payment) if payment.built_in() and replays_quickly else "none",
+    }
+    site = {"site": {"import_kw": 6}, "shortfall_cost": 5} if config.site.limited else {}
+    scenario = Scenario(Config(cars={"per_day": 10}, slots=3, mechanism=mechanism, **site))
+    build_tables(scenario, [replay_day(scenario, day := scenario.day(0))], ())
+    if audited and replays_quickly:
+        expected = ExpectedUtility(
+            scenario.mechanism, scenario.context(day), day.car(0), day.true_type(0), day.price(0)
+        )
+        expected.best_report(np.random.default_rng(0), risk=0, futures=1)
+    _warmed.add(key)
