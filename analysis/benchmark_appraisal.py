@@ -16,17 +16,18 @@ from doc_tables import result
 
 from v2g_abm.examples import EXAMPLES
 
-WORKERS, POLL_SECONDS = 2, 0.2
+POLL_SECONDS = 0.2
 
 
 @result("timing")
 def speed_appraisal(out: Path | None = None) -> str:
-    """The seconds that pass, and the processor seconds and the memory of all processes together."""
+    """The processor seconds and the memory of one worker."""
     settings = [word for key, value in site_keys().items() for word in ("--set", f"{key}={value}")]
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "v2g_abm", "appraise", str(EXAMPLES / "case_study_site.yaml"), *settings]
-        command += ["--currency", "USD", "--workers", str(WORKERS), "--out", str(out or folder)]
-        began, used, memory = time.perf_counter(), {}, 0
+        command += ["--currency", "USD", "--workers", "1", "--out", str(out or folder)]
+        used = {}
+        memory = 0
         with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None:
                 with suppress(psutil.Error):
@@ -36,8 +37,7 @@ def speed_appraisal(out: Path | None = None) -> str:
                 time.sleep(POLL_SECONDS)
         if process.returncode:
             raise SystemExit("The appraisal failed.")
-    seconds = time.perf_counter() - began
-    return f"{seconds:.0f} s ({sum(used.values()):.0f} s of processor time) and {memory / 1e9:.1f} GB"
+    return f"{sum(used.values()):.0f} s of processor time and {memory / 1e9:.1f} GB"
 
 
 if __name__ == "__main__":

@@ -138,6 +138,13 @@ def test_what_is_no_saving(saving, verdict):
     assert Saving(*saving).verdict == verdict
 
 
+def test_a_sample_moves_energy_and_peaks_apart():
+    year = Saving(1300, 0, True, demand=300)
+    sample = Saving(900, 0, True, demand=100)
+    assert year.moved(sample, Saving(850, 0, True, demand=50), dearer=0.5).amount == approx(1000 + 150)
+    assert year.moved(sample, Saving(-600, 0, True, demand=-1000), dearer=1).amount == approx(500 + 100)
+
+
 def test_a_saving_of_one_step_of_the_peak_is_noise(site):
     appraisal = v2g_abm.appraise(site.updated({"site.load": hourly(10, h7_8=15, h8_9=16)}), workers=1)
     assert appraisal.bills.peak_kw.tolist()[2:] == approx([16, 15])

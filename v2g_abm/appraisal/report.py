@@ -127,7 +127,7 @@ def _add_assumptions(appraisal: Appraisal, page: Page) -> None:
     sampled = appraisal.assumptions.dates.min()
     how = "and plays all the days again."
     if sampled < appraisal.facts.played_dates:
-        how = f"on a sample of {counted(sampled, 'day')}. What that does to a saving is carried over to the year."
+        how = f"on a sample of {counted(sampled, 'day')}. Its effect is carried over to the year, so the rows are estimates."
     page.section("What could change the answer")
     page.say(f"Each row changes one thing, {how}")
     page.table(assumption_table(appraisal))

@@ -13,6 +13,8 @@ from v2g_abm.world.numbers import TOLERANCE
 
 # A yearly amount below this rounds to nothing.
 NOTHING = 0.5
+# A gain that is measured on a sample is scaled to the year, but never by more than this.
+MOST_SCALE = 2.0
 
 
 class Saving(NamedTuple):
@@ -21,6 +23,8 @@ class Saving(NamedTuple):
     amount: float
     noise: float
     comparable: bool
+    # The part of it that is in the demand charge.
+    demand: float = 0.0
 
     @property
     def verdict(self) -> str:
@@ -32,6 +36,15 @@ class Saving(NamedTuple):
         if abs(self.amount) < self.noise + NOTHING:
             return "noise"
         return "saves" if self.amount > 0 else "costs"
+
+    def moved(self, before: "Saving", after: "Saving", dearer: float) -> "Saving":
+        """This saving, moved as an assumption that multiplies the demand charge by `dearer` moves a sample's.
+
+        Energy and peaks move apart. In so few days a higher peak is chance, so it counts as no gain, and not as a loss.
+        """
+        energy = _moved(self.amount - self.demand, before.amount - before.demand, after.amount - after.demand)
+        demand = dearer * _moved(self.demand, max(0.0, before.demand), max(0.0, after.demand / dearer))
+        return Saving(energy + demand, dearer * self.noise, self.comparable and after.comparable, demand)
 
 
 class Bills(NamedTuple):
@@ -60,7 +73,13 @@ class Bills(NamedTuple):
 
 def _saving(before: Bill, after: Bill) -> Saving:
     noise = max(_rounding(before, after), _chance(before, after))
-    return Saving(before.cost - after.cost, noise, _serve_alike(before, after))
+    demand = before.added.demand_charge - after.added.demand_charge
+    return Saving(before.cost - after.cost, noise, _serve_alike(before, after), demand)
+
+
+def _moved(yearly: float, before: float, after: float) -> float:
+    scale = min(MOST_SCALE, yearly / before) if yearly * before > 0 else 1.0
+    return yearly + scale * (after - before)
 
 
 def _serve_alike(one: Bill, other: Bill) -> bool:

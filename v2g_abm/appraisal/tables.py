@@ -20,8 +20,6 @@ from v2g_abm.world.numbers import TOLERANCE
 NO_CARS = "no_cars"
 AS_ASSUMED = "as assumed"
 VISITS_A_MONTH = 21
-# A change that is measured on a sample is scaled to the headline, but never by more than this.
-MOST_SCALE = 2.0
 Row = dict[str, Any]
 
 
@@ -94,9 +92,7 @@ class Answer:
         headline = (self.ways, self.ways.smart_saving, self.ways.v2g_saving)
         rows = [self._assumed(AS_ASSUMED, *headline, investment)]
         for words, bills in self.otherwise.items():
-            smart = _moved(self.ways.smart_saving, self.sample.smart_saving, bills.smart_saving)
-            v2g = _moved(self.ways.v2g_saving, self.sample.v2g_saving, bills.v2g_saving)
-            rows.append(self._assumed(words, bills, smart, v2g, investment))
+            rows.append(self._assumed(words, bills, *self._for_the_year(bills), investment))
         if investment and (investment.cost_per_bay or investment.upkeep_per_bay):
             for words, factor in (("twice", 2), ("half", 0.5)):
                 costs = {name: factor * getattr(investment, name) for name in ("cost_per_bay", "upkeep_per_bay")}
@@ -145,6 +141,17 @@ class Answer:
             "net_present_value": investment.net_present_value(saving.amount, self.bays),
             "payback_years": investment.payback_years(saving.amount if saving.verdict == "saves" else 0, self.bays),
         }
+
+    def _for_the_year(self, bills: Bills) -> tuple[Saving, Saving]:
+        """The savings of smart charging and of V2G under an assumption."""
+        if bills.v2g.year == self.ways.v2g.year:
+            return bills.smart_saving, bills.v2g_saving
+        scale = bills.v2g.stretches[0].scenario.config.site.demand_charge_scale
+        dearer = scale / self.scenario.config.site.demand_charge_scale if scale else 1.0
+        return (
+            self.ways.smart_saving.moved(self.sample.smart_saving, bills.smart_saving, dearer),
+            self.ways.v2g_saving.moved(self.sample.v2g_saving, bills.v2g_saving, dearer),
+        )
 
     def _assumed(self, words: str, bills: Bills, smart: Saving, v2g: Saving, investment: Investment | None) -> Row:
         return {
@@ -207,15 +214,6 @@ def _items(items: Items, payments: float) -> Row:
 
 def _named(way: str, saving: Saving) -> Row:
     return {f"{way}_saving": saving.amount, f"{way}_noise": saving.noise, f"{way}_verdict": saving.verdict}
-
-
-def _moved(headline: Saving, before: Saving, after: Saving) -> Saving:
-    """The headline, moved as an assumption moves the saving on the sample. Where the two are one, that is `after`."""
-    is_measurable = before.verdict == "saves" and headline.verdict == "saves"
-    scale = min(MOST_SCALE, headline.amount / before.amount) if is_measurable else 1.0
-    amount = headline.amount + scale * (after.amount - before.amount)
-    noise = max(0.0, headline.noise + after.noise - before.noise)
-    return Saving(amount, noise, after.comparable and (headline.comparable or not before.comparable))
 
 
 def _stranded_share(bill: Bill) -> float:
