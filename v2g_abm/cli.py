@@ -14,7 +14,11 @@ from v2g_abm.base.errors import DataWarning, InputError, RunStopped
 if TYPE_CHECKING:
     from v2g_abm.runs.store.manifest import Command
 
-DONE, STOPPED, BAD_INPUT, LIE_FOUND, INTERRUPTED = 0, 1, 2, 3, 130
+DONE = 0
+STOPPED = 1
+BAD_INPUT = 2
+LIE_FOUND = 3
+INTERRUPTED = 130
 GO_ON = "What is finished is kept, and the same command goes on from there."
 
 
@@ -177,7 +181,8 @@ def _study(
     from v2g_abm.config import read_config
     from v2g_abm.report.terminal import show_results
 
-    name, workers = api.name_of(config), api.Workers(options.workers, cluster)
+    name = api.name_of(config)
+    workers = api.Workers(options.workers, cluster)
     study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive, repair)
     out = options.out or Path("runs", name, "-".join(["exhaustive"] * exhaustive + ["repair"] * repair) or command)
     results = api.conduct(study, out, workers, api.Progress(True), options.overwrite, options.csv)

@@ -62,7 +62,8 @@ def _pick(rng: np.random.Generator, *options: Any) -> Any:
 
 
 def _world(rng: np.random.Generator) -> Keys:
-    slots, buy = _pick(rng, 1, 3, 4, 5, 6, 8), _pick(rng, *PRICE_LISTS)
+    slots = _pick(rng, 1, 3, 4, 5, 6, 8)
+    buy = _pick(rng, *PRICE_LISTS)
     cars: Keys = {"kind": "list", "items": [_car(rng, slots) for _ in range(_pick(rng, 0, 1, 2, 3, 4, 5, 6))]}
     keys: Keys = {"seed": int(rng.integers(1000)), "days": 1}
     if rng.random() < 0.2:
@@ -83,8 +84,11 @@ def _car(rng: np.random.Generator, slots: int) -> Keys:
     def between(lowest: int, highest: int) -> int:
         return int(rng.integers(lowest, highest + 1))
 
-    arrival, soc_min, rate = between(0, slots // 2), _pick(rng, 0, 0, 1), _pick(rng, 1, 1, 2)
-    departure, soc_max = between(arrival + 1, slots), soc_min + between(1, 4)
+    arrival = between(0, slots // 2)
+    soc_min = _pick(rng, 0, 0, 1)
+    rate = _pick(rng, 1, 1, 2)
+    departure = between(arrival + 1, slots)
+    soc_max = soc_min + between(1, 4)
     soc = between(soc_min, soc_max)
     car: Keys = {"arrival": arrival, "departure": departure, "soc": soc, "soc_min": soc_min, "soc_max": soc_max}
     car |= {"required": between(soc, min(soc_max, soc + rate * (departure - arrival))), "cost": between(1, 3)}
@@ -121,7 +125,8 @@ class _Played(NamedTuple):
 
 
 def _respects_the_hardware(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    steps, site = day.tables["trajectories"], day.model.scenario_.config.site
+    steps = day.tables["trajectories"]
+    site = day.model.scenario_.config.site
     for slot, number, soc, action in zip(*(steps[name] for name in ("slot", "car", "soc", "action")), strict=True):
         car = day.model.day.car(number)
         if not (-car.max_discharge <= action <= car.max_charge and car.soc_min <= soc + action <= car.soc_max):
@@ -134,7 +139,8 @@ def _respects_the_hardware(day: _Played, rng: np.random.Generator) -> Iterator[s
 def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]:
     cars = day.tables["cars"]
     for number, ev in day.model.evs.items():
-        promised, requested = cars["promised"][number], ev.report.required
+        promised = cars["promised"][number]
+        requested = ev.report.required
         if promised != requested and not day.ledger.mechanism.limits:
             yield f"With no site limit, car {number} asked for the charge {requested} and was promised {promised}."
         if ev.true_type.departure >= ev.report.departure and ev.soc != promised:
@@ -142,8 +148,10 @@ def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]
 
 
 def _balances_the_accounts(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    days, utility = day.tables["days"], day.tables["cars"]["utility"]
-    welfare, parts = days["welfare"][0], days["aggregator_utility"][0] + utility.sum()
+    days = day.tables["days"]
+    utility = day.tables["cars"]["utility"]
+    welfare = days["welfare"][0]
+    parts = days["aggregator_utility"][0] + utility.sum()
     if not np.isinf(utility).any() and not abs(welfare - parts) <= TOLERANCE:
         yield f"Welfare is {welfare:g}, but the utilities of the aggregator and the drivers add up to {parts:g}."
 
@@ -156,7 +164,9 @@ def _is_as_the_plain_replay(day: _Played, rng: np.random.Generator) -> Iterator[
 
 
 def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
-    prices, cars, slots = day.keys["prices"], day.keys["cars"], day.model.day.slots
+    prices = day.keys["prices"]
+    cars = day.keys["cars"]
+    slots = day.model.day.slots
     if not day.ledger.mechanism.scheduler.online or slots == 1:
         return
     slot = int(rng.integers(1, slots))

@@ -17,9 +17,12 @@ from v2g_abm.stats.summary import serve_unequally
 
 TRUTHFUL_RULE = "guarded"
 # In place of a scheduler that treats cars one by one, and of one that plans them together.
-TRUTHFUL_ALONE, TRUTHFUL_TOGETHER = "independent", "price_taking"
+TRUTHFUL_ALONE = "independent"
+TRUTHFUL_TOGETHER = "price_taking"
 
-REPAIRED, NO_CURE, NOT_NEEDED = "repaired", "no cure", "not needed"
+REPAIRED = "repaired"
+NO_CURE = "no cure"
+NOT_NEEDED = "not needed"
 PRICED = ("payments", "welfare", "aggregator_utility")
 SERVICE = ("stranded_share", "unserved")
 COLUMNS = (

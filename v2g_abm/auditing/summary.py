@@ -15,9 +15,14 @@ from v2g_abm.stats.significance import significant_signs
 from v2g_abm.stats.summary import Row, TableOf, mechanism_labels
 from v2g_abm.world.numbers import Flags, Floats, Ints
 
-LIE_PAYS, BROKEN = "lie pays", "broken"
-NONE_FOUND, NONE_EXISTS, NOT_SIGNIFICANT = "none found", "none exists", "not significant"
-HELD, ALWAYS_HOLDS, NO_CARS = "held in sample", "always holds", "no cars"
+LIE_PAYS = "lie pays"
+BROKEN = "broken"
+NONE_FOUND = "none found"
+NONE_EXISTS = "none exists"
+NOT_SIGNIFICANT = "not significant"
+HELD = "held in sample"
+ALWAYS_HOLDS = "always holds"
+NO_CARS = "no cars"
 # The checks of a lie chosen on arrival, each with its column.
 ON_ARRIVAL = {"arrival": "arrival_gain"} | {f"arrival_{kind}": f"arrival_gain_{kind}" for kind in PLUG_LIES}
 WITH_HINDSIGHT = (*KINDS, "pair")
@@ -72,7 +77,8 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     made = ~np.isnan(values)
     if not made.any() and (len(table) or check != "joint"):
         return None
-    values, units = values[made], units_of(table, point.config)[made]
+    values = values[made]
+    units = units_of(table, point.config)[made]
     weights = column(table, "arrival_weight" if check in ON_ARRIVAL else "weight")[made]
 
     def weighted(amounts: Any, weights: Any = weights) -> Any:
@@ -84,7 +90,8 @@ def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row |
     found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
     verdict = found if affected.any() else absent if exhaustive else unseen
     exact = check in ON_ARRIVAL and bool(column(table, "arrival_exact")[made].all())
-    gain_low, gain_high = gain.value - gain.ci, gain.value + gain.ci
+    gain_low = gain.value - gain.ci
+    gain_high = gain.value + gain.ci
     if check in KINDS and not exhaustive:
         gain_low, gain_high = nonnegative_interval(values, weights, units)
     # Rents are compared on the cars that have a least one.

@@ -18,8 +18,10 @@ PACKAGE = Path(__file__).parents[1]
 
 def kernel(function: Function, allocates: bool = True) -> Function:
     """Compiles a function that Python, or another kernel, calls."""
-    settings, compile = cast(Any, numba.config), cast(Any, numba.njit)
-    usual, settings.CACHE_DIR = settings.CACHE_DIR, _CACHE
+    settings = cast(Any, numba.config)
+    compile = cast(Any, numba.njit)
+    usual = settings.CACHE_DIR
+    settings.CACHE_DIR = _CACHE
     try:
         return compile(function, cache=bool(_CACHE), error_model="numpy", _nrt=allocates)
     finally:
@@ -42,7 +44,8 @@ def _cache_folder() -> str:
     numba checks only a kernel's own file, and would miss a change in what it calls. So the folder is named by all.
     """
     sources = (file.read_bytes() for part in ("world", "mechanism") for file in sorted((PACKAGE / part).rglob("*.py")))
-    name, own = f"v2g-abm-{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}", PACKAGE / "__pycache__"
+    name = f"v2g-abm-{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}"
+    own = PACKAGE / "__pycache__"
     for stale in set(own.glob("v2g-abm-*")) - {own / name}:
         shutil.rmtree(stale, ignore_errors=True)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (there may be no home)

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 # The model multiplies a few of a config's numbers, and an interval squares that. These keep all of it finite.
-LARGEST_NUMBER, SMALLEST_DIVISOR = 1e30, 1e-30
+LARGEST_NUMBER = 1e30
+SMALLEST_DIVISOR = 1e-30
 LARGEST_WHOLE = 2**63 - 1
 
 

@@ -38,7 +38,8 @@ class Learning(Behaviour):
             lies = (make_valid(lie.told_by(car, true_type), car, view.mechanism.costs) for lie in self.menu)
             view.memory["tally"] = dict.fromkeys((Report(*true_type), *lies), (0, 0.0))
         tally: dict[Report, tuple[int, float]] = view.memory["tally"]
-        choices, days = list(tally), sum(tries for tries, _ in tally.values())
+        choices = list(tally)
+        days = sum(tries for tries, _ in tally.values())
         if days < len(choices):
             return choices[days]
         if rng.random() < self.exploration * len(choices) / (days + 1):

@@ -75,7 +75,8 @@ class Random(Behaviour):
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
         """Any valid report."""
-        (departures, required), costs = valid_pairs(car), view.mechanism.costs.points
+        (departures, required) = valid_pairs(car)
+        costs = view.mechanism.costs.points
         pair, cost = divmod(int(rng.integers(len(departures) * len(costs))), len(costs))
         return Report(departures[pair], required[pair], costs[cost])
 

@@ -42,8 +42,11 @@ class Results:
         examples: list[dict[str, Any]],
         folder: Path | None = None,
     ) -> None:
-        self.config, self.folder = config, folder
-        self.manifest, self._readers, self.examples = manifest, tables, examples
+        self.config = config
+        self.folder = folder
+        self.manifest = manifest
+        self._readers = tables
+        self.examples = examples
         self._read: dict[str, pd.DataFrame] = {}
 
     summary: pd.DataFrame = _table("summary", "A row for each point; in an audit, for each point and check.")
@@ -144,7 +147,8 @@ def load(folder: str | PathLike[str]) -> Results:
 
 
 def _read(folder: Path, stored: StoredTable, results: Results) -> pd.DataFrame:
-    file, manifest = folder / stored.file, results.manifest
+    file = folder / stored.file
+    manifest = results.manifest
     try:
         if not manifest.is_damaged(folder, stored.file):
             table = read_table(file, stored.types)

@@ -64,7 +64,8 @@ class Study:
         check_metrics(config, self.points)
         self.keep = OPTIONAL_TABLES if command == "run" else config.sweep.keep if config.sweep else ()
         self.jobs = [self._job(point, exhaustive) for point in self.points]
-        self.stored, self._identities = stored_form(config, self.points), Identities()
+        self.stored = stored_form(config, self.points)
+        self._identities = Identities()
         self._billings: dict[Job, Billing] = {}
         self.manifest = self._describe(name)
         for message in self.manifest.warnings:
@@ -135,7 +136,8 @@ class Study:
             return examples + (self._repairs(chunks, examples, workers, progress) if self.repair else [])
 
     def _cure(self) -> str:
-        cure, mechanism = "To shrink it, lower `days` (--set days=N)", [job.scenario.mechanism for job in self.jobs]
+        cure = "To shrink it, lower `days` (--set days=N)"
+        mechanism = [job.scenario.mechanism for job in self.jobs]
         if self.manifest.exhaustive:
             return "To shrink it, lower audit.small_world.slots or audit.small_world.battery."
         if self.command == "audit":

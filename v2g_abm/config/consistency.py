@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from v2g_abm.config.model import Config
 
 WITHOUT_TABLES = (Immediate, EarliestDeadlineFirst, LeastLaxity, Threshold)
-HONEST, LISTED = "honest", "listed"
+HONEST = "honest"
+LISTED = "listed"
 
 
 def check_consistency(config: "Config") -> None:
@@ -59,7 +60,8 @@ def _check_finite(key: KeyPath, amount: float) -> None:
 
 
 def _check_cost_cap(config: "Config") -> None:
-    rule, key = config.mechanism.payment, ("mechanism", "payment", "cost_cap")
+    rule = config.mechanism.payment
+    key = ("mechanism", "payment", "cost_cap")
     if not isinstance(rule, RentRule) or rule.cost_cap is None:
         return
     _check_finite(key, rule.cost_cap)
@@ -87,7 +89,8 @@ def _check_drivers(config: "Config") -> None:
     if (total := sum(group.share for group in config.drivers.values())) > 1 + TOLERANCE:
         raise KeyFault(("drivers",), f"the shares add up to {total:g}; lower them to at most 1")
     for name, group in config.drivers.items():
-        behaviour, key = group.behaviour, ("drivers", name, "behaviour")
+        behaviour = group.behaviour
+        key = ("drivers", name, "behaviour")
         if name == HONEST or (name == LISTED and isinstance(config.cars, Listed)):
             raise KeyFault(key[:2], f"the group {name} is made automatically; choose another name")
         if isinstance(behaviour, Stated) and not isinstance(config.cars, Log):
@@ -106,7 +109,8 @@ def _check_drivers(config: "Config") -> None:
 def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
     """The sizes of a day's large arrays. `logged_cars` counts a log's fullest day, known only once the file is read."""
     count, slots, stay, levels, _ = config.cars.extent(config.frame)
-    count, states = max(count, logged_cars), config.prices.states
+    count = max(count, logged_cars)
+    states = config.prices.states
     plans = not isinstance(config.mechanism.scheduler, WITHOUT_TABLES)
     return {
         "charges": count * slots,
@@ -117,7 +121,8 @@ def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
 
 def reports_of_a_car(config: "Config", joint: bool) -> int:
     """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
-    extent, costs = config.cars.extent(config.frame), config.costs.size
+    extent = config.cars.extent(config.frame)
+    costs = config.costs.size
     pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
     return pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)
 

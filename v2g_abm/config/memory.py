@@ -12,7 +12,9 @@ from v2g_abm.config.model import Config
 
 # Measured at the peak of a run, so they include the copies that are made on the way.
 BYTES_OF_A_CELL = {"charges": 24, "values": 12, "forecast": 56}
-BYTES_OF_A_CAR, BYTES_OF_A_PARKED_SLOT, BYTES_OF_A_REPORT = 3000, 60, 160
+BYTES_OF_A_CAR = 3000
+BYTES_OF_A_PARKED_SLOT = 60
+BYTES_OF_A_REPORT = 160
 ONE_FIELD = {"cost", "earlier", "later", "charge"}
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 

@@ -33,7 +33,8 @@ class KeyFault(InputError):
 
     def __init__(self, path: KeyPath, problem: str) -> None:
         super().__init__(path, problem)
-        self.path, self.problem = path, problem
+        self.path = path
+        self.problem = problem
 
     def __str__(self) -> str:
         return f"{dotted(self.path)}: {self.problem}" if self.path else self.problem
@@ -54,7 +55,9 @@ def first_fault(error: ValidationError, root: type[BaseModel], given: dict[str, 
     """The most telling of pydantic's errors, in the user's terms."""
     # A misspelt key also shows as a missing one, and the misspelling is the better news.
     faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    kind, location, value = faults[0]["type"], faults[0]["loc"], faults[0]["input"]
+    kind = faults[0]["type"]
+    location = faults[0]["loc"]
+    value = faults[0]["input"]
     path, block = _follow(location, root, given)
     if kind == "extra_forbidden":
         keys = [*(["kind"] if issubclass(block, Part) else []), *block.model_fields]
@@ -97,9 +100,11 @@ def _follow(location: KeyPath, block: type[BaseModel], given: Any) -> tuple[KeyP
         if isinstance(given, dict) and _container(expected) is None and (found := _block_in(expected)):
             block = find_kind(found, given.get("kind", found.default_kind)) if issubclass(found, Part) else found
             field = block.model_fields.get(str(step))
-            expected, given = field.annotation if field else None, given.get(step)
+            expected = field.annotation if field else None
+            given = given.get(step)
         elif step in (given if isinstance(given, dict) else range(len(given) if isinstance(given, list) else 0)):
-            expected, given = _container(expected), given[step]
+            expected = _container(expected)
+            given = given[step]
         else:
             break
         path.append(step)
@@ -108,7 +113,8 @@ def _follow(location: KeyPath, block: type[BaseModel], given: Any) -> tuple[KeyP
 
 def _container(annotation: Any) -> Any:
     """What a dict or a tuple holds, also as one of several forms."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin in (Union, UnionType, Annotated):
         return next(filter(None, map(_container, arguments)), None)
     return arguments[1] if origin is dict else arguments[0] if origin is tuple else None

@@ -33,7 +33,8 @@ from v2g_abm.sources.site import Site
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.resolution import PAPER_UNIT_KWH, Resolution
 
-DEFAULT_DAYS, DEFAULT_HOURS = 100, 24
+DEFAULT_DAYS = 100
+DEFAULT_HOURS = 24
 
 
 class Config(Settings):

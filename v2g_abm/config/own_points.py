@@ -61,7 +61,8 @@ def _table(file: Path, config: Mapping[str, Any]) -> Table:
         # A title may stand above the header, which is the row with most keys. Dotted ones count first.
         keys = [[cell for cell in map(tidy, row) if _KEY.fullmatch(cell)] for row in cells.head(20).to_numpy().tolist()]
         place = max(range(len(keys)), key=lambda at: (any("." in key for key in keys[at]), len(keys[at]) > 0))
-        names, cells = cells.iloc[place].tolist(), cells.iloc[place + 1 :]
+        names = cells.iloc[place].tolist()
+        cells = cells.iloc[place + 1 :]
     if not 0 < len(cells) <= limits.SWEEP_POINTS:
         raise InputError(f"it has {len(cells):,} rows under its header; give from 1 to {limits.SWEEP_POINTS:,} points")
     names = [_as_key(tidy(name), config) for name in names]

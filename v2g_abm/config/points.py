@@ -61,7 +61,9 @@ def points_of(config: Config) -> list[Point]:
     combinations = list(
         itertools.product(*map(range, map(len, sweep.grid.values())), sweep.variants or [""], range(_rows(sweep)))
     )
-    numbers, fixed, points = {chosen: number for number, chosen in enumerate(combinations)}, _baseline(sweep), []
+    numbers = {chosen: number for number, chosen in enumerate(combinations)}
+    fixed = _baseline(sweep)
+    points = []
     for number, (*chosen, row) in enumerate(combinations):
         crossed: dict[str, Any] = dict(zip([*sweep.grid, "variant"], chosen, strict=True))
         places: dict[str, Any] = crossed | dict.fromkeys(rows, row)
@@ -102,7 +104,8 @@ def _typed_ranges(config: Config) -> dict[str, Range]:
     A stored config has them in this form, which tells the two apart even when a plug-in is not loaded.
     """
     assert config.sweep and config.sweep.sample
-    ranges, variant = config.sweep.sample.ranges, next(iter(config.sweep.variants), "")
+    ranges = config.sweep.sample.ranges
+    variant = next(iter(config.sweep.variants), "")
     first = {key: values[0] for key, values in config.sweep.grid.items()}
     ends = [
         _changed(config, variant, first | {key: pair[end] for key, pair in ranges.items()}, where).as_keys()

@@ -65,7 +65,8 @@ class Sample(Settings):
         # scipy.stats takes most of a second to import, which a study without a sample is spared.
         from scipy.stats import qmc
 
-        count, rng = len(ranges), np.random.default_rng(seed)
+        count = len(ranges)
+        rng = np.random.default_rng(seed)
         if self.kind == "sobol":
             shares = _saltelli_rows(qmc.Sobol(2 * count, rng=rng).random(self.points))
         else:
@@ -75,7 +76,8 @@ class Sample(Settings):
 
 def _saltelli_rows(base: Floats) -> Floats:
     """For each base row: A, B, and then A with each key in turn from B. A doubled sample so begins with the old one."""
-    (a, b), count = np.split(base[:, None, :], 2, axis=2), base.shape[1] // 2
+    (a, b) = np.split(base[:, None, :], 2, axis=2)
+    count = base.shape[1] // 2
     return np.hstack([a, b, np.where(np.eye(count, dtype=bool), b, a)]).reshape(-1, count)
 
 

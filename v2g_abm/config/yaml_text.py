@@ -63,7 +63,8 @@ def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
     )
     try:
         _check_size(text)
-        loader, lines = _Loader(text), dict[KeyPath, int]()
+        loader = _Loader(text)
+        lines = dict[KeyPath, int]()
         if (root := loader.get_single_node()) is None:
             return None, lines
         _note_lines(root, (), lines)

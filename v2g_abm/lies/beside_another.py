@@ -28,7 +28,9 @@ class Driver:
     def __init__(
         self, mechanism: Mechanism, context: Context, cars: Cars, number: int, paths: Records, early: bool = False
     ) -> None:
-        self.mechanism, self.costs, self.paths = mechanism, mechanism.costs.points, paths
+        self.mechanism = mechanism
+        self.costs = mechanism.costs.points
+        self.paths = paths
         self.car, self._other = (Car._make(cars[one].item()) for one in (number, 1 - number))
         self.departures, self.required = valid_pairs(self.car)
         self._worlds = Worlds(mechanism, context, cars, number, self._others_stays(early), paths)
@@ -50,7 +52,8 @@ class Driver:
     def scores(self, leaves: int, required: int) -> Scores:
         """Of every report made on arrival."""
         if leaves not in self._scores:
-            answers, levels = BesideAnother(self._worlds, leaves), range(self.car.soc, self.car.most_charge(leaves) + 1)
+            answers = BesideAnother(self._worlds, leaves)
+            levels = range(self.car.soc, self.car.most_charge(leaves) + 1)
             self._scores[leaves] = self._score(answers, answers.everywhere(self.departures, self.required), levels)
         return self._scores[leaves][required - self.car.soc]
 
@@ -68,7 +71,8 @@ class Driver:
 
     def delayed(self, leaves: int, required: int) -> Floats:
         """[honest other, path, start, true cost]: the utility of plugging in late, wherever the truth is then valid."""
-        car, answers = self.car, BesideAnother(self._beside_honest, leaves)
+        car = self.car
+        answers = BesideAnother(self._beside_honest, leaves)
         later = range(car.arrival + 1, leaves)
         starts = [start for start in later if required <= car._replace(arrival=start).most_charge(leaves)]
         if not starts:
@@ -80,7 +84,8 @@ class Driver:
 
     def replugged(self, leaves: int) -> Floats:
         """[required - charge, honest other, path, first stay, true cost]: the utility of plugging in again."""
-        levels, size = np.arange(self.car.soc, self.car.most_charge(leaves) + 1), len(self.costs)
+        levels = np.arange(self.car.soc, self.car.most_charge(leaves) + 1)
+        size = len(self.costs)
         firsts = [first for first in self.types if first[0] < leaves]
         utility = np.zeros((self._beside_honest.size, len(levels), len(firsts), size))
         # Both stays share one draw of a cost.
@@ -97,20 +102,26 @@ class Driver:
 
     def _two_stays(self, answers: BesideAnother, levels: Ints, bid: int, scheduled: int) -> Floats:
         """[world, required]: the utility of the what-if's earlier stay, and then one that asks for what is required."""
-        first, leaves = answers.earlier, answers.leaves
+        first = answers.earlier
+        leaves = answers.leaves
         assert first
 
         def visits_of(queries: Records) -> Records:
-            queries["first"], queries["stop"] = scheduled, scheduled + 1
+            queries["first"] = scheduled
+            queries["stop"] = scheduled + 1
             return imagined_visits(answers, queries, np.array([[bid]]), np.array([[scheduled]])).ravel()
 
         before = visits_of(answers.everywhere(np.array([first.departure]), np.array([first.required])))
-        before["left"], before["parked"] = first.left, first.left - first.start
+        before["left"] = first.left
+        before["parked"] = first.left - first.start
         queries = answers.everywhere(np.full(len(levels), leaves), levels)
-        queries["start"], queries["soc"] = first.left, before["final_soc"].repeat(len(levels))
+        queries["start"] = first.left
+        queries["soc"] = before["final_soc"].repeat(len(levels))
         visits = np.empty(2 * len(queries), VISIT)
-        visits[::2], visits[1::2] = before.repeat(len(levels)), visits_of(queries)
-        visits["came_back"][1::2], visits["parked"][1::2] = 1, leaves - first.left
+        visits[::2] = before.repeat(len(levels))
+        visits[1::2] = visits_of(queries)
+        visits["came_back"][1::2] = 1
+        visits["parked"][1::2] = leaves - first.left
         paid = by_car(visits, self.mechanism.payment.pay_all(visits, answers).total)
         utility = self.mechanism.utility(whole_visits(visits), paid, queries["required"], self.costs[bid])
         return utility.reshape(-1, len(levels))

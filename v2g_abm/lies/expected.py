@@ -23,7 +23,8 @@ from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Strategy, bookings
 
 # A future of the whole park costs far more than one of a single car.
-SOLO_FUTURES, PARK_FUTURES = 40, 8
+SOLO_FUTURES = 40
+PARK_FUTURES = 8
 REPORTS_AT_ONCE = 200_000
 
 
@@ -43,12 +44,17 @@ class ExpectedUtility:
         *,
         exact: bool = False,
     ) -> None:
-        self.mechanism, self.context, self.car, self.true_type, self.price = mechanism, context, car, true_type, price
+        self.mechanism = mechanism
+        self.context = context
+        self.car = car
+        self.true_type = true_type
+        self.price = price
         self.tables = (
             ActionTables(mechanism, context, car, true_type.departure, price) if mechanism.cars_are_separate else None
         )
         self.forecast = self.tables.forecast if self.tables else context.forecast.knowing(car.arrival, price)
-        rule, spread = mechanism.payment, (self.forecast.buy > self.forecast.sell).any()
+        rule = mechanism.payment
+        spread = (self.forecast.buy > self.forecast.sell).any()
         # A rule that pays after the day sees the other cars. Without a spread they cancel out of a linear one.
         self._solo = self.tables if not rule.pays_after_day or (rule.pays_in_proportion and not spread) else None
         self.default_futures = SOLO_FUTURES if self._solo else PARK_FUTURES
@@ -81,7 +87,8 @@ class ExpectedUtility:
         best = Strategy(report)
         for strategy, gain in plug_lies:
             if gain > highest + TOLERANCE:
-                best, highest = strategy, gain
+                best = strategy
+                highest = gain
         return best
 
     def expected_plug_gain(self, strategy: Strategy, rng: np.random.Generator, futures: int) -> float:
@@ -102,7 +109,8 @@ class ExpectedUtility:
             return np.zeros(1)
         pairs = np.array([self.true_type[:2], report[:2]]).T
         menu = Menu(self.true_type, pairs[0], pairs[1], self.mechanism.costs.points)
-        true_cost, told_cost = menu.truth[1], self.mechanism.costs.position(report.cost)
+        true_cost = menu.truth[1]
+        told_cost = self.mechanism.costs.position(report.cost)
         utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
         return utility[:, 1, told_cost] - utility[:, 0, true_cost]
 
@@ -110,8 +118,11 @@ class ExpectedUtility:
         menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
         allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
         rows = allowed.any(axis=1) | menu.rows("cost")
-        menu, allowed = menu.only(rows), allowed[rows]
-        utility, stranded, count = np.zeros(allowed.shape), np.zeros(allowed.shape), 0
+        menu = menu.only(rows)
+        allowed = allowed[rows]
+        utility = np.zeros(allowed.shape)
+        stranded = np.zeros(allowed.shape)
+        count = 0
         for scores in self._scores(menu, rng, futures or self.default_futures):
             utility += self._accepted_utility(scores).sum(axis=0)
             stranded += (scores.shortfall > 0).sum(axis=0)
@@ -133,7 +144,8 @@ class ExpectedUtility:
 
     def _safe(self, menu: Menu) -> Flags:
         """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
-        car, (leaves, needed, _) = self.car, self.true_type
+        car = self.car
+        (leaves, needed, _) = self.true_type
         # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
         in_reach = feasible(car, menu.required, np.maximum(menu.departures - leaves, 0))[0]
         floor = np.maximum(in_reach, reachable(car, car.soc, leaves - car.arrival)[0])
@@ -147,7 +159,8 @@ class ExpectedUtility:
 
     def _scores(self, menu: Menu, rng: np.random.Generator, futures: int) -> Iterator[Scores]:
         """Batches of scores by future, row and cost."""
-        rows, costs = len(menu.departures), len(menu.costs)
+        rows = len(menu.departures)
+        costs = len(menu.costs)
         draws = draws_of_a_cost(self.mechanism.payment, costs)
         for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
             count = len(numbers)
@@ -161,7 +174,8 @@ class ExpectedUtility:
     def _plug_scores(self, strategies: list[Strategy], rng: np.random.Generator, futures: int) -> PlugScores:
         """Scores by strategy and future."""
         costs = self.mechanism.costs
-        at_once, cost = max(1, REPORTS_AT_ONCE // (len(strategies) * costs.size)), costs.position(self.true_type.cost)
+        at_once = max(1, REPORTS_AT_ONCE // (len(strategies) * costs.size))
+        cost = costs.position(self.true_type.cost)
         batches = [score_plugs(*world, strategies, np.array([cost])) for world in self._worlds(rng, futures, at_once)]
         return PlugScores(*(np.concatenate(parts, axis=1)[..., 0] for parts in zip(*batches, strict=True)))
 
@@ -186,7 +200,8 @@ class ExpectedUtility:
         cars = Cars(np.insert(others, number, np.array(self.car, CAR)))
         cars["number"] = np.arange(len(cars))
         reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
-        context, stays = self.context, bookings(cars, reports, reports["departure"])
+        context = self.context
+        stays = bookings(cars, reports, reports["departure"])
         if not self.mechanism.scheduler.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
         ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)

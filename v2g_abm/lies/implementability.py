@@ -72,7 +72,8 @@ def implement(menu: Menu, allocation: Allocation, shortfall_cost: float) -> Impl
     graph = _Graph(menu, allocation, shortfall_cost)
     floors = menu.costs * (allocation.work - allocation.least_work)
     payments = np.maximum.reduceat(floors.ravel(), graph.firsts)
-    stops, cycle = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist(), []
+    stops = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist()
+    cycle = []
     for first, stop in zip([0, *stops], stops, strict=False):
         nodes = slice(first, stop)
         edges = graph.edges(nodes, nodes)
@@ -101,9 +102,11 @@ class _Graph:
         self.firsts = np.flatnonzero(begins)
         self.sizes = np.diff(self.firsts, append=work.size)
         rows, columns = np.divmod(self.firsts, len(menu.costs))
-        self.departures, self.required = menu.departures[rows], menu.required[rows]
+        self.departures = menu.departures[rows]
+        self.required = menu.required[rows]
         self.lowest_cost, self.highest_cost = menu.costs[columns], menu.costs[columns + self.sizes - 1]
-        self.work, self.final_soc = work[rows, columns], final_soc[rows, columns]
+        self.work = work[rows, columns]
+        self.final_soc = final_soc[rows, columns]
         self.shortfall_cost = shortfall_cost
         self.own_loss = self._loss(self.required - self.final_soc)
 

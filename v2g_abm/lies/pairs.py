@@ -32,10 +32,13 @@ class Agreement(NamedTuple):
 def pair_gains(drivers: Drivers) -> Floats:
     """[type of car 0, its cost, type of car 1, its cost, path]: the most that any two reports gain."""
     first, second = drivers
-    costs, paths, size = first.costs, len(first.paths), len(first.costs)
+    costs = first.costs
+    paths = len(first.paths)
+    size = len(first.costs)
     gains = np.empty((len(first.departures), size, len(second.departures), size, paths))
     for (row, one), (other_row, other) in itertools.product(enumerate(first.types), enumerate(second.types)):
-        (free, work), (other_free, other_work) = _facing(drivers, 0, one, other[0]), _facing(drivers, 1, other, one[0])
+        (free, work) = _facing(drivers, 0, one, other[0])
+        (other_free, other_work) = _facing(drivers, 1, other, one[0])
         free = free + other_free
         for k, cost in enumerate(costs):
             partly = free - cost * work
@@ -53,7 +56,8 @@ def best_agreement(drivers: Drivers, types: tuple[TrueType, TrueType]) -> Agreem
     for number, true_type in enumerate(types):
         free, work = _facing(drivers, number, true_type[:2], types[1 - number].departure)
         utilities.append(free[0] - true_type.cost * work[0])
-    total, truth = utilities[0] + utilities[1], (*menus[0].truth, *menus[1].truth)
+    total = utilities[0] + utilities[1]
+    truth = (*menus[0].truth, *menus[1].truth)
 
     def reports(cell: tuple[int, ...]) -> tuple[Report, Report]:
         return _report(drivers[0], *cell[:2]), _report(drivers[1], *cell[2:])
@@ -74,7 +78,9 @@ def pair_cycle(drivers: Drivers, departures: tuple[int, int]) -> tuple[list[tupl
     This is Rochet's test for one agent who owns both cars. No edge leads to a later departure, so a cycle keeps both.
     """
     allocations = [allocate(*driver.kept()) for driver in drivers]
-    size, paths, mechanism = len(drivers[0].costs), len(drivers[0].paths), drivers[0].mechanism
+    size = len(drivers[0].costs)
+    paths = len(drivers[0].paths)
+    mechanism = drivers[0].mechanism
     for ends in itertools.product(
         *(range(one.car.arrival + 1, last + 1) for one, last in zip(drivers, departures, strict=True))
     ):
@@ -100,10 +106,13 @@ def _report(driver: Driver, row: int, k: int) -> Report:
 def _facing(drivers: Drivers, number: int, own: tuple[int, int], other_leaves: int) -> tuple[Floats, Floats]:
     """One driver's utility before the cost of work, and the work, by [path, car 0's report and cost, car 1's]."""
     driver = drivers[number]
-    mechanism, scores, places = driver.mechanism, driver.scores(*own), driver.places_of_other(other_leaves)
+    mechanism = driver.mechanism
+    scores = driver.scores(*own)
+    places = driver.places_of_other(other_leaves)
     parts = [scores.money[places], scores.shortfall[places], (scores.work + scores.least_work)[places]]
     if mechanism.payment.draws_costs:
         parts = [np.einsum("bs,rs...->rb...", mechanism.payment.lottery(len(driver.costs)), part) for part in parts]
     axes = (2, 0, 1, 3, 4) if number else (2, 3, 4, 0, 1)
-    free, work = parts[0] - mechanism.shortfall_loss(parts[1]), parts[2]
+    free = parts[0] - mechanism.shortfall_loss(parts[1])
+    work = parts[2]
     return np.ascontiguousarray(free.transpose(axes)), np.ascontiguousarray(work.transpose(axes))

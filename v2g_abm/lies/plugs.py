@@ -48,7 +48,8 @@ class PlugUtilities(NamedTuple):
 
 def plug_strategies(car: Car, true_type: TrueType, kind: PlugLie, stranding: bool) -> list[Strategy]:
     """The truth, and then each lie of a kind. Without `stranding`, only those that keep the true charge in reach."""
-    truth, (leaves, needed, _) = Report(*true_type), true_type
+    truth = Report(*true_type)
+    (leaves, needed, _) = true_type
     if kind == "delay":
         spare = leaves - car.earliest_departure(needed)
         return [Strategy(truth), *(Strategy(truth, car.arrival + wait) for wait in range(1, spare + 1))]
@@ -60,7 +61,8 @@ def plug_strategies(car: Car, true_type: TrueType, kind: PlugLie, stranding: boo
 
 def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: PlugLie) -> PlugUtilities:
     """Scores one car's lies of a kind, but for those that are sure to bring an infinite loss."""
-    car, mechanism = Car._make(answers.cars[number].item()), answers.mechanism
+    car = Car._make(answers.cars[number].item())
+    mechanism = answers.mechanism
     strategies = plug_strategies(car, true_type, kind, bool(np.isfinite(mechanism.shortfall_cost)))
     scores = score_plugs(answers, np.array([number]), strategies, np.array([mechanism.costs.position(true_type.cost)]))
     return PlugUtilities(strategies, scores.utility(mechanism).ravel())
@@ -71,10 +73,13 @@ def score_plugs(answers: WhatIf, numbers: Ints, strategies: Sequence[Strategy], 
 
     `numbers` is one car, or where cars are separate, its copies on many price paths.
     """
-    mechanism, needed = answers.mechanism, strategies[0].report.required
+    mechanism = answers.mechanism
+    needed = strategies[0].report.required
     bids, scheduled, chances = lottery_of(mechanism)
     draws = np.isin(bids, costs)
-    bids, scheduled, chances = bids[draws], scheduled[draws], chances[draws]
+    bids = bids[draws]
+    scheduled = scheduled[draws]
+    chances = chances[draws]
     money, final_soc = np.empty((2, len(strategies), len(numbers), len(bids)))
     twice = np.array([strategy.replug is not None for strategy in strategies])
     for rows, play in ((~twice, _imagine), (twice, _imagine if answers.alone else _replay)):
@@ -96,7 +101,9 @@ def _imagine(
         queries = np.empty((len(stays), len(numbers)), QUERY)
         for field, values in zip(("start", "soc", "departure", "required"), np.array(stays).T, strict=True):
             queries[field] = values[:, None]
-        queries["car"], queries["first"], queries["stop"] = numbers, scheduled.min(), scheduled.max() + 1
+        queries["car"] = numbers
+        queries["first"] = scheduled.min()
+        queries["stop"] = scheduled.max() + 1
         return imagined_visits(answers, queries.ravel(), bids[None], scheduled[None]).reshape(*queries.shape, -1)
 
     if replugs := [strategy.replug for strategy in strategies if strategy.replug]:
@@ -130,8 +137,10 @@ def _replay(
 ) -> tuple[Floats, Ints]:
     """As `_imagine`, by playing the park again: among other cars, the first stay changes what the second meets."""
     assert isinstance(answers, LedgerWhatIf)
-    mechanism, shape = answers.mechanism, (len(strategies), 1, len(bids))
-    money, final_soc = np.empty(shape), np.empty(shape, np.int64)
+    mechanism = answers.mechanism
+    shape = (len(strategies), 1, len(bids))
+    money = np.empty(shape)
+    final_soc = np.empty(shape, np.int64)
     for row, strategy in enumerate(strategies):
         for draw, twin in enumerate(_twins(answers, int(numbers.item()), strategy, scheduled)):
             show_life()
@@ -145,7 +154,9 @@ def _replay(
 
 def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: Ints) -> Iterator[Ledger]:
     """The day under a strategy, with the car scheduled at each of these costs in turn."""
-    ledger, twin, leaves = answers.ledger, None, strategy.report.departure
+    ledger = answers.ledger
+    twin = None
+    leaves = strategy.report.departure
     stays = strategy.stays(Car._make(answers.cars[number].item()), leaves)
     resumes = answers.mechanism.scheduler.online and not isinstance(answers, PlainReplay)
     for position in scheduled.tolist():
@@ -153,7 +164,10 @@ def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: In
         if twin and resumes:
             # Nothing before the car's arrival changes, and the other cars keep their plans and draws.
             own = twin.stays[-len(stays) :]
-            own["cost"], own["bid"], own["scheduled"], own["planned_to"] = cost, position, position, -1
+            own["cost"] = cost
+            own["bid"] = position
+            own["scheduled"] = position
+            own["planned_to"] = -1
             twin.now = stays[0].start
             twin.advance(leaves)
         else:

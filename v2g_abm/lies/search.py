@@ -59,7 +59,8 @@ def score(mechanism: Mechanism, answers: WhatIf, queries: Records, true_type: Tr
             return table
         return np.add.reduceat(table * weights, np.searchsorted(bids, np.arange(mechanism.costs.size)), axis=1)
 
-    least, fee = visits["least_work"], mechanism.fee(visits) if any(mechanism.fees) else np.zeros(len(visits))
+    least = visits["least_work"]
+    fee = mechanism.fee(visits) if any(mechanism.fees) else np.zeros(len(visits))
     return Scores(*map(by_bid, (money, shortfall, visits["work"] - least, least, fee)))
 
 
@@ -102,7 +103,8 @@ class Menu:
 
     def rows(self, dimension: Dimension) -> Flags:
         """Which rows hold the lies of one dimension."""
-        shift, same_charge = self.departures - self.true_type.departure, self.required == self.true_type.required
+        shift = self.departures - self.true_type.departure
+        same_charge = self.required == self.true_type.required
         match dimension:
             case "cost":
                 return same_charge & (shift == 0)
@@ -132,7 +134,8 @@ class Menu:
 
     def best(self, utility: Floats, allowed: Flags) -> tuple[Report, float]:
         """The best allowed report and its gain. Ties go to the smallest lie, and so to the truth."""
-        truth, honest = self.true_type, utility[self.truth]
+        truth = self.true_type
+        honest = utility[self.truth]
         highest = np.max(utility, where=allowed, initial=-np.inf)
         if not highest > honest + TOLERANCE:
             return Report(*truth), 0.0
@@ -140,7 +143,8 @@ class Menu:
         changes = np.abs([self.departures[rows] - truth.departure, self.required[rows] - truth.required])
         changes = np.vstack([changes, np.abs(columns - self.truth[1])])
         place = np.lexsort((changes.sum(axis=0), (changes > 0).sum(axis=0)))[0]
-        row, column = rows[place], columns[place]
+        row = rows[place]
+        column = columns[place]
         report = Report(int(self.departures[row]), int(self.required[row]), float(self.costs[column]))
         return report, float(highest - honest)
 

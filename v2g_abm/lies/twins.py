@@ -30,9 +30,11 @@ class Trial(NamedTuple):
 
 def twin_utilities(ledger: Ledger, numbers: Ints, reports: Reports, types: TrueTypes) -> Floats:
     """Each car's utility if it alone had plugged in once, on arrival, with that report. The cars must have left."""
-    utilities, bound = np.empty(len(numbers)), _bound_by_first_stay(ledger, numbers)
+    utilities = np.empty(len(numbers))
+    bound = _bound_by_first_stay(ledger, numbers)
     for row in np.flatnonzero(bound).tolist():
-        true_type, report = TrueType._make(types[row].item()), Report._make(reports[row].item())
+        true_type = TrueType._make(types[row].item())
+        report = Report._make(reports[row].item())
         utilities[row] = try_report(ledger, int(numbers[row]), true_type, report).utility
     if not bound.all():
         utilities[~bound] = _imagined_utilities(ledger, numbers[~bound], reports[~bound], types[~bound])
@@ -43,7 +45,8 @@ def afresh(answers: WhatIf, number: int) -> WhatIf:
     """A what-if in which this car can start in any slot, whatever its driver really did."""
     if not (isinstance(answers, LedgerWhatIf) and _bound_by_first_stay(answers.ledger, number)):
         return answers
-    car, left = answers.cars[number], int(answers.left[number])
+    car = answers.cars[number]
+    left = int(answers.left[number])
     stay = Booking(number, int(car["arrival"]), left, int(car["soc"]), float(answers.costs.points[0]), left)
     return what_if(answers.ledger.twin([stay]))
 
@@ -54,7 +57,8 @@ def _bound_by_first_stay(ledger: Ledger, numbers: Any) -> Any:
 
 
 def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: Records) -> Floats:
-    mechanism, answers = ledger.mechanism, what_if(ledger, trusting=True)
+    mechanism = ledger.mechanism
+    answers = what_if(ledger, trusting=True)
     bids = scheduled = mechanism.costs.position(reports["cost"])
     if mechanism.payment.draws_costs:
         scheduled = np.array(list(map(ledger.scheduled_position, numbers.tolist(), bids.tolist())))
@@ -65,11 +69,15 @@ def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: 
 
 def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | Strategy) -> Trial:
     """A departed car's whole day under a valid report or strategy."""
-    mechanism, car = ledger.mechanism, Car._make(ledger.cars[number].item())
+    mechanism = ledger.mechanism
+    car = Car._make(ledger.cars[number].item())
     strategy = told if isinstance(told, Strategy) else Strategy(told)
     twin = ledger.twin(strategy.stays(car, true_type.departure))
     visits, parts = settle(twin, np.array([number]))
-    payment, charges = Payment(*parts[:, 0].tolist()), twin.charges[number, car.arrival : true_type.departure + 1]
+    payment = Payment(*parts[:, 0].tolist())
+    charges = twin.charges[number, car.arrival : true_type.departure + 1]
     utility = float(mechanism.utility(visits, payment.total, true_type.required, true_type.cost)[0])
-    promised, work, fee = int(visits["promised"][0]), float(visits["work"][0]), float(mechanism.fee(visits)[0])
+    promised = int(visits["promised"][0])
+    work = float(visits["work"][0])
+    fee = float(mechanism.fee(visits)[0])
     return Trial(strategy.report, promised, charges.tolist(), work, payment, fee, utility, *strategy[1:])

@@ -20,20 +20,35 @@ from v2g_abm.world.stays import NEVER
 @inline
 def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> None:
     """Fills in a stay from its car, and from the start, departure and charge of a booking or a query."""
-    stay.number, stay.latest_departure, stay.wear = car.number, car.latest_departure, car.wear
-    stay.soc_min, stay.soc_max, stay.max_charge = car.soc_min, car.soc_max, car.max_charge
+    stay.number = car.number
+    stay.latest_departure = car.latest_departure
+    stay.wear = car.wear
+    stay.soc_min = car.soc_min
+    stay.soc_max = car.soc_max
+    stay.max_charge = car.max_charge
     stay.max_discharge = car.max_discharge if discharges else 0
-    stay.charge_efficiency, stay.discharge_efficiency = car.charge_efficiency, car.discharge_efficiency
-    stay.charging_wear, stay.depth_wear, stay.rate_wear = car.charging_wear, car.depth_wear, car.rate_wear
-    stay.arrival, stay.priority, stay.departure = booking.start, booking.start, booking.departure
-    stay.requested, stay.required, stay.planned_to, stay.column = booking.required, booking.required, -1, 0
+    stay.charge_efficiency = car.charge_efficiency
+    stay.discharge_efficiency = car.discharge_efficiency
+    stay.charging_wear = car.charging_wear
+    stay.depth_wear = car.depth_wear
+    stay.rate_wear = car.rate_wear
+    stay.arrival = booking.start
+    stay.priority = booking.start
+    stay.departure = booking.departure
+    stay.requested = booking.required
+    stay.required = booking.required
+    stay.planned_to = -1
+    stay.column = 0
 
 
 @kernel
 def park(cars: Records, left: Ints, rows: Ints, charges: Ints, arrivals: Records) -> None:
     """Enters arriving cars under their numbers."""
     for car in arrivals:
-        cars[car.number], left[car.number], rows[car.number], charges[car.number] = car, NEVER, -1, car.soc
+        cars[car.number] = car
+        left[car.number] = NEVER
+        rows[car.number] = -1
+        charges[car.number] = car.soc
 
 
 @kernel
@@ -43,13 +58,19 @@ def book(
     """Enters bookings as the stays from `first` on, and in `rows`. Returns how many rows of values all then need."""
     used = table_end(stays[first - 1]) if first else 0
     for row, booking in enumerate(bookings, first):
-        stay, car, bid = stays[row], cars[booking.car], 0
+        stay = stays[row]
+        car = cars[booking.car]
+        bid = 0
         open_stay(stay, car, booking, discharges)
         stand_at(stay, booking.start, car.soc)
         while bid < len(grid) and grid[bid] < booking.cost:
             bid += 1
-        stay.left, stay.cost, stay.bid, stay.scheduled = booking.left, booking.cost, bid, bid
-        stay.arrival_soc, stay.table = car.soc, used
+        stay.left = booking.left
+        stay.cost = booking.cost
+        stay.bid = bid
+        stay.scheduled = bid
+        stay.arrival_soc = car.soc
+        stay.table = used
         used = table_end(stay)
         rows[car.number, 1] = row
         rows[car.number, 0] = row if rows[car.number, 0] < 0 else rows[car.number, 0]
@@ -66,7 +87,9 @@ def stand_at(stay: Record, slot: int, soc: int) -> None:
 @kernel
 def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int) -> Ints:
     """Admits the cars that plug in. Returns the rows of the stays that await an action, in order of car number."""
-    parked, count, admits = np.empty(len(stays), np.int64), 0, False
+    parked = np.empty(len(stays), np.int64)
+    count = 0
+    admits = False
     for row, stay in enumerate(stays):
         if stay.arrival <= slot < stay.left:
             stay.soc = charges[stay.number, slot]
@@ -74,9 +97,11 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
                 most = reachable(stay, stay.soc, stay.departure - slot)[1]
                 stay.arrival_soc, stay.required, admits = stay.soc, min(max(stay.requested, stay.soc), most), True
             if slot < stay.departure:
-                place, count = count, count + 1
+                place = count
+                count = count + 1
                 while place and stays[parked[place - 1]].number > stay.number:
-                    parked[place], place = parked[place - 1], place - 1
+                    parked[place] = parked[place - 1]
+                    place = place - 1
                 parked[place] = row
             else:
                 charges[stay.number, slot + 1] = stay.soc
@@ -99,7 +124,10 @@ def make_plan(plan: Any, stay: Record, forecast: Floats, values: Floats) -> None
 @inline
 def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
     """Has a compiled scheduler set the `action` of each parked car."""
-    stays, values, parameters, price = books.stays, books.values, books.parameters.ctypes, books.slots[slot]
+    stays = books.stays
+    values = books.values
+    parameters = books.parameters.ctypes
+    price = books.slots[slot]
     for row in parked:
         stay = stays[row]
         if kernels.plans and (stay.planned_from != stay.arrival_soc or stay.planned_to != stay.required):
@@ -112,17 +140,23 @@ def decide(books: Books, kernels: Any, slot: int, parked: Ints) -> None:
 @kernel
 def close_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Records, slot: int, parked: Ints) -> bool:
     """Applies the parked cars' actions, within the limits. Returns whether the books already held those charges."""
-    actions, drawn, supplied, as_before = np.empty(len(parked), np.int64), 0.0, 0.0, True
+    actions = np.empty(len(parked), np.int64)
+    drawn = 0.0
+    supplied = 0.0
+    as_before = True
     for place, row in enumerate(parked):
         actions[place] = stays[row].action
     if limits is not None:
         yield_to_limit(limits, stays, slots, slot, parked, actions)
     for place, row in enumerate(parked):
-        stay, energy = stays[row], grid_energy(stays[row], actions[place])
+        stay = stays[row]
+        energy = grid_energy(stays[row], actions[place])
         as_before &= charges[stay.number, slot + 1] == stay.soc + actions[place]
         charges[stay.number, slot + 1] = stay.soc + actions[place]
-        drawn, supplied = drawn + max(0.0, energy), supplied + max(0.0, -energy)
-    slots[slot].drawn, slots[slot].supplied = drawn, supplied
+        drawn = drawn + max(0.0, energy)
+        supplied = supplied + max(0.0, -energy)
+    slots[slot].drawn = drawn
+    slots[slot].supplied = supplied
     return as_before
 
 
@@ -140,12 +174,15 @@ def play(books: Books, door: Any, limits: Limits | None, first: int, stop: int) 
 @inline
 def tally(car: Record, charges: Ints, slots: Records, start: int, end: int, outcome: Record) -> None:
     """Adds up a stay's work and trade, from the charge before each slot."""
-    done, traded = 0.0, 0.0
+    done = 0.0
+    traded = 0.0
     for slot in range(start, end):
         action = charges[slot + 1] - charges[slot]
         done += work(car, charges[slot], action)
         traded += market(grid_energy(car, action), slots[slot].buy, slots[slot].sell)
-    outcome.work, outcome.own_trade, outcome.final_soc = done, traded, charges[end]
+    outcome.work = done
+    outcome.own_trade = traded
+    outcome.final_soc = charges[end]
 
 
 @inline
@@ -165,10 +202,19 @@ def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits:
     count = 0
     for number in numbers:
         for turn in range(1 + (rows[number, 0] != rows[number, 1])):
-            stay, visit, count = books.stays[rows[number, turn]], visits[count], count + 1
-            visit.car, visit.arrival, visit.soc, visit.left = number, stay.arrival, stay.arrival_soc, stay.left
-            visit.departure, visit.promised, visit.came_back = stay.departure, stay.required, turn
-            visit.bid, visit.scheduled, visit.billed = stay.bid, stay.scheduled, stay.required - stay.arrival_soc
+            stay = books.stays[rows[number, turn]]
+            visit = visits[count]
+            count = count + 1
+            visit.car = number
+            visit.arrival = stay.arrival
+            visit.soc = stay.arrival_soc
+            visit.left = stay.left
+            visit.departure = stay.departure
+            visit.promised = stay.required
+            visit.came_back = turn
+            visit.bid = stay.bid
+            visit.scheduled = stay.scheduled
+            visit.billed = stay.required - stay.arrival_soc
             visit.requested = stay.requested
             visit.parked = stay.left - (stay.arrival if turn else cars[number].arrival)
             tally(stay, books.charges[number], books.slots, stay.arrival, stay.left, visit)

@@ -37,12 +37,16 @@ class _Debts(NamedTuple):
 
 @kernel
 def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> _Debts:
-    end, lowest, highest = now + 1, np.inf, -np.inf
+    end = now + 1
+    lowest = np.inf
+    highest = -np.inf
     for row in parked:
         end = max(end, stays[row].departure)
     for slot in slots[now:end]:
-        lowest, highest = min(lowest, slot.base), max(highest, slot.base)
-    due, owed = np.zeros((2, end - now), np.int64), np.zeros((2, len(parked)), np.int64)
+        lowest = min(lowest, slot.base)
+        highest = max(highest, slot.base)
+    due = np.zeros((2, end - now), np.int64)
+    owed = np.zeros((2, len(parked)), np.int64)
     least_room = whole_room(limits, highest)[IN], whole_room(limits, lowest)[OUT]
     return _Debts(limits, stays, parked, slots[now:end], now, due, owed, least_room, lowest < highest)
 
@@ -56,7 +60,8 @@ def _due_slot(stay: Record, slot: int, soc: int) -> int:
 @inline
 def _move(debts: _Debts, place: int, soc: int, target: int) -> None:
     """Updates the debts for a car whose charge goes from `soc` to `target`."""
-    stay, step = debts.stays[debts.parked[place]], 1 if target > soc else -1
+    stay = debts.stays[debts.parked[place]]
+    step = 1 if target > soc else -1
     for level in range(soc, target, step):
         away = abs(level + step - stay.required) > abs(level - stay.required)
         farther, change = (level + step, 1) if away else (level, -1)
@@ -68,7 +73,10 @@ def _move(debts: _Debts, place: int, soc: int, target: int) -> None:
 @inline
 def _excess(debts: _Debts, side: int, first: int) -> int:
     """The units that can't be moved in time, starting in this slot (`first` 0) or in the next (1)."""
-    due, units, total, excess = debts.due, debts.least_room[side], 0, 0
+    due = debts.due
+    units = debts.least_room[side]
+    total = 0
+    excess = 0
     for ahead in range(due.shape[1]):
         total += due[side, ahead]
         excess = max(excess, total - units * (ahead + 1 - first))
@@ -77,7 +85,8 @@ def _excess(debts: _Debts, side: int, first: int) -> int:
 
 @kernel
 def _excess_by_flow(debts: _Debts, side: int, first: int) -> int:
-    cars, units = np.empty((2, len(debts.parked)), np.int64), np.empty(len(debts.slots), np.int64)
+    cars = np.empty((2, len(debts.parked)), np.int64)
+    units = np.empty(len(debts.slots), np.int64)
     for place, row in enumerate(debts.parked):
         stay = debts.stays[row]
         cars[0, place] = stay.max_charge if side == IN else stay.max_discharge
@@ -125,16 +134,19 @@ def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, pa
     if _is_safe(debts, net_energy(stays, parked)):
         return
 
-    priorities, net = np.empty(len(parked)), 0.0
+    priorities = np.empty(len(parked))
+    net = 0.0
     for place, row in enumerate(parked):
         _move(debts, place, stays[row].soc + stays[row].action, stays[row].soc)
-        actions[place], priorities[place] = 0, stays[row].priority
+        actions[place] = 0
+        priorities[place] = stays[row].priority
     for side in range(2):
         _serve_the_most_urgent(debts, side, actions)
     for place, row in enumerate(parked):
         net += grid_energy(stays[row], actions[place])
 
-    turns, moved = np.argsort(priorities, kind="mergesort"), True
+    turns = np.argsort(priorities, kind="mergesort")
+    moved = True
     while moved:
         moved = False
         for place in turns:
@@ -151,19 +163,26 @@ def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, pa
                 if debts.owed[side, place] and _excess(debts, side, np.int64(1)):
                     _move(debts, place, stay.soc + closer, stay.soc + action)
                     break
-                actions[place], net, moved = closer, net + flow, True
+                actions[place] = closer
+                net = net + flow
+                moved = True
 
 
 @kernel
 def _serve_the_most_urgent(debts: _Debts, side: int, actions: Ints) -> None:
     """Moves the units that fall due first until the rest are deliverable. It skips those that would not help."""
-    step, following, skipped = 1 if side == IN else -1, np.int64(1), np.zeros(len(actions), np.bool_)
+    step = 1 if side == IN else -1
+    following = np.int64(1)
+    skipped = np.zeros(len(actions), np.bool_)
     excess = _excess(debts, side, following)
     while excess:
-        soonest, chosen, charge = NEVER, -1, 0
+        soonest = NEVER
+        chosen = -1
+        charge = 0
         for place, row in enumerate(debts.parked):
             stay = debts.stays[row]
-            soc, can_move = stay.soc + actions[place], -stay.max_discharge <= actions[place] + step <= stay.max_charge
+            soc = stay.soc + actions[place]
+            can_move = -stay.max_discharge <= actions[place] + step <= stay.max_charge
             if debts.owed[side, place] and can_move and not skipped[place]:
                 due = _due_slot(stay, debts.now, soc)
                 soonest, chosen, charge = (due, place, soc) if due < soonest else (soonest, chosen, charge)
@@ -171,7 +190,8 @@ def _serve_the_most_urgent(debts: _Debts, side: int, actions: Ints) -> None:
             raise RuntimeError("a promise has become undeliverable")
         _move(debts, chosen, charge, charge + step)
         if _excess(debts, side, following) < excess:
-            actions[chosen], excess = actions[chosen] + step, excess - 1
+            actions[chosen] = actions[chosen] + step
+            excess = excess - 1
         else:
             _move(debts, chosen, charge + step, charge)
             skipped[chosen] = True

@@ -28,9 +28,11 @@ class Hindsight(NamedTuple):
     @classmethod
     def of(cls, cars: Cars, stays: Records, prices: Records) -> "Hindsight":
         """The day of these bookings. A second stay is expected to start with what the first asked for."""
-        rows, reports = cars[stays["car"]], stays[list(Report._fields)].astype(REPORT)
+        rows = cars[stays["car"]]
+        reports = stays[list(Report._fields)].astype(REPORT)
         second = slice(len(cars), None)
-        rows["arrival"], rows["soc"][second] = stays["start"], stays["required"][stays["car"][second]]
+        rows["arrival"] = stays["start"]
+        rows["soc"][second] = stays["required"][stays["car"][second]]
         reports["required"] = reports["required"].clip(rows["soc"], most_charge(Cars(rows), reports["departure"]))
         return cls(Cars(rows), Reports(reports), prices)
 
@@ -40,7 +42,8 @@ class Hindsight(NamedTuple):
 
     def with_stays(self, stays: list[Booking], follows: bool) -> "Hindsight":
         """The same day, with these in place of a car's stays, or of all but the first if this one `follows` that."""
-        number, count = stays[0].car, self.cars["number"].max() + 1
+        number = stays[0].car
+        count = self.cars["number"].max() + 1
         old = bookings(self.cars, self.reports, NEVER)
         own = [old[number].item(), *stays] if follows else stays
         others = old[(np.arange(len(old)) < count) | (old["car"] != number)]

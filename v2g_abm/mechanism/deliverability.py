@@ -14,11 +14,15 @@ from v2g_abm.world.numbers import Ints
 @kernel
 def undeliverable(owed: Ints, rates: Ints, ends: Ints, room: Ints, first: int) -> int:
     """The units that find no place. A car takes up to its rate in each slot from `first` until before its end."""
-    last_car, car_before = np.full(len(room) + 1, -1), np.empty(len(owed), np.int64)
-    left, top = 0, 0
+    last_car = np.full(len(room) + 1, -1)
+    car_before = np.empty(len(owed), np.int64)
+    left = 0
+    top = 0
     for car, units in enumerate(owed):
         if units > 0:
-            left, car_before[car], last_car[ends[car]] = left + units, last_car[ends[car]], car
+            left = left + units
+            car_before[car] = last_car[ends[car]]
+            last_car[ends[car]] = car
     lanes = np.zeros(len(room) + 1, np.int64)  # [k]: how many open lanes have more than k units left
     for slot in range(len(room) - 1, first - 1, -1):
         car = last_car[slot + 1]

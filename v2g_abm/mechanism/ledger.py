@@ -28,13 +28,21 @@ class Ledger:
     """
 
     def __init__(self, mechanism: Mechanism, context: Context, room: int = 128, undrawn: int | None = None) -> None:
-        self.mechanism, self.context, self._undrawn = mechanism, context, undrawn
-        self.grid, self.now, self._stays = mechanism.costs.points, 0, 0
+        self.mechanism = mechanism
+        self.context = context
+        self._undrawn = undrawn
+        self.grid = mechanism.costs.points
+        self.now = 0
+        self._stays = 0
         self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
         self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
-        self.cars, self.left, self.rows = np.zeros(room, CAR), np.zeros(room, np.int64), np.empty((room, 2), np.int64)
-        charges, values = np.zeros((room, context.slots + 1), np.int64), np.empty((0, context.forecast.states, 1))
-        slots, parameters = np.zeros(context.slots, SLOT), self.compiled.parameters if self.compiled else np.empty(0)
+        self.cars = np.zeros(room, CAR)
+        self.left = np.zeros(room, np.int64)
+        self.rows = np.empty((room, 2), np.int64)
+        charges = np.zeros((room, context.slots + 1), np.int64)
+        values = np.empty((0, context.forecast.states, 1))
+        slots = np.zeros(context.slots, SLOT)
+        parameters = self.compiled.parameters if self.compiled else np.empty(0)
         slots["base"] = context.base
         self.is_twin = False
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
@@ -87,7 +95,8 @@ class Ledger:
 
     def plug_in(self, bookings: Records) -> None:
         """Enters stays of cars that have arrived. A car has at most two, and its first comes first."""
-        first, functions = self._stays, self.compiled.functions if self.compiled else Functions()
+        first = self._stays
+        functions = self.compiled.functions if self.compiled else Functions()
         self._stays += len(bookings)
         if self._stays > len(self.books.stays):
             self.books = self.books._replace(stays=_grown(self.books.stays, self._stays))
@@ -171,7 +180,8 @@ class Ledger:
 
     def scheduled_position(self, number: int, bid: int) -> int:
         """Where on the grid a car is scheduled if it bids there. All its stays and twins share one draw."""
-        rule, streams = self.mechanism.payment, self.context.streams
+        rule = self.mechanism.payment
+        streams = self.context.streams
         return rule.draw_cost(bid, len(self.grid), streams.of_car(Purpose.PAYMENT, number)) if rule.draws_costs else bid
 
     def twin(self, stays: list[Booking], *, drawn: bool = False, until: int | None = None) -> "Ledger":
@@ -180,7 +190,9 @@ class Ledger:
         With `drawn`, they are a what-if's: they follow any stay that ended before them, and their cost is not a bid
         but the cost at which the car is scheduled.
         """
-        number, seen, context = stays[0].car, self.stays, self.context
+        number = stays[0].car
+        seen = self.stays
+        context = self.context
         kept = seen[(seen["number"] != number) | (drawn & (seen["left"] <= stays[0].start))]
         bookings = self._bookings(kept)
         if drawn:
@@ -190,7 +202,8 @@ class Ledger:
                 context, hindsight=context.hindsight.with_stays(stays, follows=bool((kept["number"] == number).any()))
             )
         bookings = join([bookings, np.array(stays, BOOKING)], BOOKING)
-        cars, until = Cars(self.cars[self.left > 0]), min(self.now, self.left[number] if until is None else until)
+        cars = Cars(self.cars[self.left > 0])
+        until = min(self.now, self.left[number] if until is None else until)
         undrawn = number if drawn else None
         return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, undrawn, is_twin=True)
 
@@ -217,7 +230,8 @@ class Ledger:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""
         if not (context.hindsight and self.mechanism.payment.draws_costs):
             return context
-        reports, numbers = Reports(context.hindsight.reports.copy()), context.hindsight.cars["number"].tolist()
+        reports = Reports(context.hindsight.reports.copy())
+        numbers = context.hindsight.cars["number"].tolist()
         for row, bid in enumerate(np.searchsorted(self.grid, reports["cost"]).tolist()):
             if numbers[row] != self._undrawn:
                 reports["cost"][row] = self.grid[self.scheduled_position(numbers[row], bid)]

@@ -14,7 +14,8 @@ from v2g_abm.mechanism.records import Books
 from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records
 
-GRID, GRID_BIDS = -1, 4
+GRID = -1
+GRID_BIDS = 4
 
 # A step from the action `start` to `end`, which takes `energy` more and is worth `price` for each unit of that.
 BID = np.dtype([("price", float), ("energy", float), ("owner", int), ("start", int), ("end", int)])
@@ -100,32 +101,44 @@ def action_value(stay: Record, values: Floats, slot: int, state: int, soc: int, 
 def _bid(bids: Records, count: int, price: float, energy: float, owner: int, start: int, end: int) -> int:
     """Adds a bid to the first `count`."""
     bid = bids[count]
-    bid.price, bid.energy, bid.owner, bid.start, bid.end = price, energy, owner, start, end
+    bid.price = price
+    bid.energy = energy
+    bid.owner = owner
+    bid.start = start
+    bid.end = end
     return count + 1
 
 
 @inline
 def _next_step(stay: Record, values: Floats, slot: int, state: int, start: int) -> tuple[float, int]:
     """The steepest step up from `start`, and the shortest of those: its price, and the action at its end."""
-    here, price, end = action_value(stay, values, slot, state, stay.soc, start), -np.inf, stay.max_action
+    here = action_value(stay, values, slot, state, stay.soc, start)
+    price = -np.inf
+    end = stay.max_action
     for action in range(start + 1, stay.max_action + 1):
         gain = action_value(stay, values, slot, state, stay.soc, action) - here
         slope = gain / (grid_energy(stay, action) - grid_energy(stay, start))
         if slope > price + TOLERANCE:
-            price, end = slope, action
+            price = slope
+            end = action
     return price + (TOLERANCE if end <= stay.preferred else -TOLERANCE), end
 
 
 @kernel
 def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Ints) -> tuple[Records, float]:
     """The bids that are in doubt, and the energy on offer to them. Each `action` takes the steps that surely win."""
-    stays, values, room, reach = books.stays, books.values, GRID_BIDS, 1.0 + abs(supply.base)
+    stays = books.stays
+    values = books.values
+    room = GRID_BIDS
+    reach = 1.0 + abs(supply.base)
     for row in parked:
         room += stays[row].max_charge + stays[row].max_discharge
         reach += grid_energy(stays[row], stays[row].max_charge) + stays[row].max_discharge
-    bids, count = np.empty(room, BID), 0
+    bids = np.empty(room, BID)
+    count = 0
     for row in parked:
-        stay, price = stays[row], np.inf
+        stay = stays[row]
+        price = np.inf
         start = stay.action = stay.min_action
         while start < stay.max_action and price > supply.cheapest:
             slope, end = _next_step(stay, values, slot, state, start)
@@ -136,7 +149,8 @@ def merit_order(books: Books, slot: int, state: int, supply: Record, parked: Int
                 count = _bid(bids, count, price, grid_energy(stay, end) - grid_energy(stay, start), row, start, end)
             start = end
     # No net energy gets as far as `reach`, which so stands in for infinity.
-    inward, outward = min(supply.import_limit, reach), min(supply.export_limit, reach)
+    inward = min(supply.import_limit, reach)
+    outward = min(supply.export_limit, reach)
     balanced = min(max(-supply.base, -outward), inward)  # the net energy at which the meter turns round
     count = _bid(bids, count, supply.dearest, reach, GRID, 0, 0)
     count = _bid(bids, count, supply.buy, inward - balanced, GRID, 0, 0)
@@ -171,4 +185,5 @@ def grant_bids(stays: Records, supply: Record, parked: Ints, bids: Records) -> N
     for bid in bids:
         is_next = bid.owner != GRID and stays[bid.owner].action == bid.start
         if is_next and is_better(supply, net, net + bid.energy, bid.price * bid.energy):
-            stays[bid.owner].action, net = bid.end, net + bid.energy
+            stays[bid.owner].action = bid.end
+            net = net + bid.energy

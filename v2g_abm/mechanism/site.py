@@ -37,7 +37,8 @@ def room(limits: Limits, base: float) -> tuple[float, float]:
 def whole_room(limits: Limits, base: float) -> tuple[int, int]:
     """The whole units, into batteries and out of them, that surely fit into the room."""
     inward, outward = room(limits, base)
-    inward, outward = inward * limits.worst_charging + TOLERANCE, outward / limits.best_discharging + TOLERANCE
+    inward = inward * limits.worst_charging + TOLERANCE
+    outward = outward / limits.best_discharging + TOLERANCE
     return int(min(inward, UNLIMITED_UNITS)), int(min(outward, UNLIMITED_UNITS))
 
 
@@ -79,7 +80,8 @@ class Connection(Settings):
         """The limits in units a slot, for cars of these efficiencies."""
         if not self.limited:
             return None
-        inward, outward = resolution.units_per_slot(self.import_kw), resolution.units_per_slot(self.export_kw)
+        inward = resolution.units_per_slot(self.import_kw)
+        outward = resolution.units_per_slot(self.export_kw)
         return Limits(inward, outward, float(worst_charging), float(best_discharging))
 
 

@@ -14,7 +14,10 @@ from v2g_abm.report.wording import capital, listed, only_if, varies
 from v2g_abm.stats.sensitivity import has_sensitivity, indices_by_key
 from v2g_abm.stats.significance import holm
 
-BANDS, MOST_VALUES, MOST_APART, MOST_KEYS = 4, 6, 4, 3
+BANDS = 4
+MOST_VALUES = 6
+MOST_APART = 4
+MOST_KEYS = 3
 # A key with less than this share of the variance is not worth a word.
 LEAST_SHARE = 0.05
 # A smaller sample is told by its range alone. Only the base points of a Sobol sample count.
@@ -46,12 +49,15 @@ def effects(rows: pd.DataFrame, column: str, keys: Sequence[Axis], indices: pd.D
     """
     rows = rows.dropna(subset=column)
     # Ranks keep a few extreme settings from hiding what holds for the rest.
-    ranks, found, chances = rows[column].round(9).rank(), [], []
+    ranks = rows[column].round(9).rank()
+    found = []
+    chances = []
     for axis in keys:
         band = bands_of(rows[axis.key])
         bands = rows.groupby(band).agg(lowest=(axis.key, "min"), highest=(axis.key, "max"), mean=(column, "mean"))
         share = min(1.0, float(ranks.groupby(band).transform("mean").var() / ranks.var()))
-        between, within = len(bands) - 1, len(rows) - len(bands)
+        between = len(bands) - 1
+        within = len(rows) - len(bands)
         ratio = share * within / max((1 - share) * between, 1e-12)
         chances.append(fdtrc(between, within, ratio) if axis.sampled else np.nan)
         found.append(Effect(axis, share, not axis.sampled, bands))
@@ -116,11 +122,14 @@ def _what_matters(found: list[Effect], measure: Measure) -> str:
 
 
 def _contrast(effect: Effect, measure: Measure) -> str:
-    axis, bands = effect.axis, effect.bands.sort_values("mean").to_dict("records")
-    low, high = bands[0], bands[-1]
+    axis = effect.axis
+    bands = effect.bands.sort_values("mean").to_dict("records")
+    low = bands[0]
+    high = bands[-1]
     if isinstance(low["lowest"], str):
         best, worst = (f"under {axis.spoken(band['lowest'])}" for band in (high, low))
     else:
         spans = [axis.span(band["lowest"], band["highest"]) for band in (high, low)]
-        best, worst = f"with {axis.clause(spans[0])}", f"with {spans[1]}"
+        best = f"with {axis.clause(spans[0])}"
+        worst = f"with {spans[1]}"
     return f"{measure.plain(high['mean'])} {best}, against {measure.plain(low['mean'])} {worst}"

@@ -69,7 +69,8 @@ class Measure(NamedTuple):
 
     def text(self, row: Any) -> str:
         """A row's value with its interval."""
-        value, ci = row[self.column], row.get(self.interval, math.nan)
+        value = row[self.column]
+        ci = row.get(self.interval, math.nan)
         return percent(value, ci) if self.is_share else amount(value, ci, self.signed)
 
     def statement(self, row: Any) -> str:
@@ -105,7 +106,10 @@ _NOUNS = {
     "break_even_per_kwh": "the fee that breaks even",
     "break_even_per_hour": "the fee that breaks even",
 }
-_DAILY, _ENERGY, _EACH, _DRIVERS = "{money}per {day}", "kWh per {day}", "{money}per driver", "% of drivers"
+_DAILY = "{money}per {day}"
+_ENERGY = "kWh per {day}"
+_EACH = "{money}per driver"
+_DRIVERS = "% of drivers"
 MEASURES = {
     measure.column: measure
     for measure in (

@@ -76,7 +76,8 @@ NOT_ONLINE = " (not online)"
 
 def kind_in_words(key: str, name: str) -> str:
     """A scheduler or a payment rule in a sentence, such as "smart charging" or "the envelope rule"."""
-    name, noun = name.removesuffix(NOT_ONLINE), "rule" if key == "mechanism.payment" else "scheduler"
+    name = name.removesuffix(NOT_ONLINE)
+    noun = "rule" if key == "mechanism.payment" else "scheduler"
     if name in KINDS[key]:
         return KINDS[key][name]
     return f"the {name} {noun}" if re.fullmatch("[a-z]+", name) else f"the {noun} {quoted(name)}"

@@ -23,7 +23,8 @@ def all_findings(view: View) -> list[str]:
 def main_tables(view: View, narrow: bool = False) -> list[Table]:
     """The tables that sum a study up. `narrow` ones fit a terminal."""
     if view.is_audit:
-        rows, repairs = best_lies(view), repairs_of(view)
+        rows = best_lies(view)
+        repairs = repairs_of(view)
         summed_up = view.sampled and len(rows)
         verdicts = ranges(view, rows, mapped_measures(view)) if summed_up else audit_tables.brief_verdicts(view)
         return [verdicts, *([repair_prices(view, repairs)] if view.axes and repairs is not None else [])]

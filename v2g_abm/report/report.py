@@ -25,7 +25,8 @@ from v2g_abm.runs.store.table_files import write_text
 
 def write_report(results: Results, folder: Path) -> None:
     """Writes the report, its figures and its LaTeX tables. The page goes last, so a folder with one has all."""
-    view, page = View(results), Page(folder)
+    view = View(results)
+    page = Page(folder)
     with paper_style():
         for add in (add_lying_map, add_audit_sections) if view.is_audit else (add_outcome_sections,):
             add(view, page)
@@ -66,7 +67,8 @@ def _add_data(view: View, page: Page) -> None:
 
 
 def _add_reproduction(view: View, page: Page) -> None:
-    manifest, config = view.manifest, page.folder / CONFIG
+    manifest = view.manifest
+    config = page.folder / CONFIG
     page.section("How to reproduce this")
     page.say("The first command gives the same tables again. The second redraws this page.")
     flags = ["--exhaustive"] * manifest.exhaustive + ["--repair"] * ("repairs" in manifest.tables)

@@ -19,7 +19,8 @@ from v2g_abm.report.wording import varies
 
 def add_lying_map(view: View, page: Page) -> None:
     """An audit's gains over its sample, or over its grid of numbers."""
-    rows, measures = mapped_rows(view), mapped_measures(view)
+    rows = mapped_rows(view)
+    measures = mapped_measures(view)
     if rows.empty:
         return
     page.section("Where does lying pay?")

@@ -17,7 +17,8 @@ Indices = list[tuple[str, pd.DataFrame]]
 def ranges(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table:
     """The lowest, median and highest value of each measure, for each variant and value of the grid."""
     parts = list(crossings(view, rows))
-    axes, body = parts[0][0], []
+    axes = parts[0][0]
+    body = []
     for measure in measures:
         for _, part in parts:
             if len(values := part[measure.column].dropna()):

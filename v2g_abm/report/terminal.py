@@ -19,12 +19,15 @@ from v2g_abm.report.view import View
 from v2g_abm.report.wording import counted, only_if
 from v2g_abm.runs.work.progress import printable
 
-WIDEST_PROSE, NARROWEST, MOST_ROWS = 80, 40, 42
+WIDEST_PROSE = 80
+NARROWEST = 40
+MOST_ROWS = 42
 
 
 def show_results(results: Results) -> None:
     """Prints a study's findings, its main tables, and where its report is."""
-    view, screen = View(results), Screen()
+    view = View(results)
+    screen = Screen()
     headline, *details = all_findings(view)
     screen.say(headline, style="bold")
     for sentence in details:
@@ -56,7 +59,8 @@ def _show_worst_lie(view: View, screen: "Screen", folder: Path) -> None:
 
 def show_plan(study: Study) -> None:
     """Prints what a study's files were read as, and how large it is."""
-    screen, tables = Screen(), reading_tables(study.manifest)
+    screen = Screen()
+    tables = reading_tables(study.manifest)
     for table in tables:
         screen.show(table)
     days = counted(sum(job.days * job.replications for job in study.jobs), "day")

@@ -36,9 +36,11 @@ class View:
     """Results with the names, units and tests of significance that every part of a report shares."""
 
     def __init__(self, results: Results) -> None:
-        self.results, self.manifest = results, results.manifest
+        self.results = results
+        self.manifest = results.manifest
         self.configs: list[Config] = [point.config for point in results.points]
-        self._labels, sampled = self._point_labels(), sampled_keys(results.config)
+        self._labels = self._point_labels()
+        sampled = sampled_keys(results.config)
         axes = (Axis.of(self._labels, key, key in sampled) for key in self._labels if key != "point")
         self.axes = [axis for axis in axes if len(axis.values) > 1]
         self.sampled = [axis for axis in self.axes if axis.sampled]
@@ -201,7 +203,8 @@ class View:
 
     def measure(self, column: str) -> Measure:
         """A column's measure, in this study's currency."""
-        measure, money = measure_of(column), f"{self.currency} " if self.currency else ""
+        measure = measure_of(column)
+        money = f"{self.currency} " if self.currency else ""
         return measure._replace(unit=measure.unit.format(money=money, day=self.day))
 
     def measures(self, *columns: str) -> list[Measure]:
@@ -223,7 +226,8 @@ class View:
             return " with ".join(
                 kind_in_words(f"mechanism.{key}", str(part)) for key, part in self.configs[0].mechanism
             )
-        ours, theirs = self._labels.loc[sorted(chosen)], self._labels.loc[sorted(others)]
+        ours = self._labels.loc[sorted(chosen)]
+        theirs = self._labels.loc[sorted(others)]
         telling = [axis for axis in self.axes if others and set(ours[axis.key]).isdisjoint(theirs[axis.key])]
         if crossed := [axis for axis in telling or self.axes[: len(self.axes) == 1] if not axis.sampled]:
             return crossed[-1].spoken(*crossed[-1].within(ours).values)
@@ -299,7 +303,8 @@ class View:
 
     def _tested_changes(self, frame: pd.DataFrame) -> dict[str, Any]:
         """A change is tested only where unequal service does not move it."""
-        units, others = self._units(frame.n_paired_days), frame.point != frame.baseline
+        units = self._units(frame.n_paired_days)
+        others = frame.point != frame.baseline
         units = np.minimum(units, units[frame.baseline])
         added: dict[str, Any] = {}
         for change in self.measures(*(_in_kwh(name) for name in CHANGES if name in frame)):
@@ -310,7 +315,8 @@ class View:
 
     def _point_labels(self) -> pd.DataFrame:
         """As the summary has them, since another release of scipy may draw another sample from a stored config."""
-        summary, keys = self.results.summary, list(self.results.points[0].labels)
+        summary = self.results.summary
+        keys = list(self.results.points[0].labels)
         if not keys:
             return pd.DataFrame({"point": [0]})
         labels = pd.DataFrame([point.labels for point in self.results.points])

@@ -9,7 +9,9 @@ from v2g_abm.server.controls.control import Changes, written
 from v2g_abm.server.controls.panel import Controls
 from v2g_abm.server.lie import Lie
 
-TIME, CAR, LIE = "time", "car", "lie."
+TIME = "time"
+CAR = "car"
+LIE = "lie."
 
 
 class View(NamedTuple):
@@ -35,7 +37,9 @@ def lie_fields(lie: Lie | None) -> dict[str, str]:
 def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:
     """Returns the view that a query asks for, and the names that it sets as no control could. Those are ignored."""
     given = dict(parse_qsl(query, keep_blank_values=True))
-    changes, counts, lie = controls.allowed(given), dict[str, int](), dict[str, str]()
+    changes = controls.allowed(given)
+    counts = dict[str, int]()
+    lie = dict[str, str]()
     for name, text in given.items():
         with suppress(ValueError):
             if name in (TIME, CAR) and text.isdecimal():

@@ -50,7 +50,9 @@ class Books:
         check_first_use(scenario)
         groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
         check_day(scenario, day, ledger)
-        self._day, self._mechanism, self._ledger = day, scenario.mechanism, ledger
+        self._day = day
+        self._mechanism = scenario.mechanism
+        self._ledger = ledger
         self._scenario = scenario
         visits = whole_visits(ledger.visits(np.arange(len(day.cars))))
         unpaid = np.zeros((len(Payment._fields), len(day.cars)))
@@ -107,7 +109,8 @@ class Books:
 
     def mean_gain(self, number: int, lie: Lie) -> float:
         """Returns a valid report's gain on average over the draws of a rule that draws costs."""
-        true_type, costs = self._day.true_type(number), self._mechanism.costs
+        true_type = self._day.true_type(number)
+        costs = self._mechanism.costs
         scored = score_reports(self._mechanism, what_if(self._ledger), number, true_type, only=lie.strategy.report)
         row = ((scored.menu.departures == lie.departure) & (scored.menu.required == lie.required)).argmax()
         return float(scored.utility[row, costs.position(lie.cost)]) - scored.honest_utility
@@ -124,21 +127,24 @@ class Books:
 
     def plug_lies(self, number: int) -> list[Lie]:
         """Lists the ways to plug in late or again that an audit tries."""
-        car, true_type = self._day.car(number), self._day.true_type(number)
+        car = self._day.car(number)
+        true_type = self._day.true_type(number)
         stranding = math.isfinite(self._mechanism.shortfall_cost)
         return [Lie.of(lie) for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding)[1:]]
 
     def plug_gains(self, number: int, lies: Sequence[Lie]) -> list[float]:
         """Scores some of `plug_lies` as an audit does: under a rule that draws costs, on average over the draws."""
         truth = self.truth(number)
-        strategies, cost = [lie.strategy for lie in (truth, *lies)], self._mechanism.costs.position(truth.cost)
+        strategies = [lie.strategy for lie in (truth, *lies)]
+        cost = self._mechanism.costs.position(truth.cost)
         scores = score_plugs(what_if(self._ledger), np.array([number]), strategies, np.array([cost]))
         utility = scores.utility(self._mechanism).ravel()
         return (utility[1:] - utility[0]).tolist()
 
     def best_agreement(self) -> Agreement:
         """Returns the two reports that gain most together on a day of two cars, on average over any draws."""
-        day, path = self._day, as_slots(self._day.prices[None])
+        day = self._day
+        path = as_slots(self._day.prices[None])
         world = self._mechanism, self._scenario.context(day), day.cars
         first, second = (two_cars.Driver(*world, number, path, early=True) for number in (0, 1))
         return best_agreement((first, second), (day.true_type(0), day.true_type(1)))

@@ -23,6 +23,7 @@ def config_text(setting: Setting, car: int | None) -> str:
 
 def trajectories_text(setting: Setting) -> str:
     """Writes the whole day's rows of the table `trajectories` as CSV, each with its charge and action in kWh too."""
-    table, unit = pd.DataFrame(setting.books.trajectories), setting.scenario.config.unit_kwh
+    table = pd.DataFrame(setting.books.trajectories)
+    unit = setting.scenario.config.unit_kwh
     table = table.assign(soc_kwh=table["soc"] * unit, action_kwh=table["action"] * unit)
     return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")

@@ -27,9 +27,13 @@ class Driver:
     """One driver in one setting. Trajectories are worked out first, and payments after them."""
 
     def __init__(self, setting: Setting, number: int, repaint: Repaint) -> None:
-        self.setting, self.number, self._repaint = setting, number, repaint
-        self.car, self.name = setting.day.car(number), setting.names[number]
-        self.truth, self.told = setting.books.truth(number), setting.books.told(number)
+        self.setting = setting
+        self.number = number
+        self._repaint = repaint
+        self.car = setting.day.car(number)
+        self.name = setting.names[number]
+        self.truth = setting.books.truth(number)
+        self.told = setting.books.told(number)
         self.pinned = Driver(setting.pinned, number, repaint) if setting.pinned else None
         # An early departure may force a lower charge on `tried`. `meant` keeps the visitor's, for when it fits again.
         self.meant: Lie | None = None
@@ -41,7 +45,8 @@ class Driver:
         self.pair_gain: PairGain | None = None
         # How many plug lies the search has tried, and its age when it came to them.
         self.plug_progress: tuple[int, float] | None = None
-        self.trying, self.searching = Job(repaint), Job(repaint)
+        self.trying = Job(repaint)
+        self.searching = Job(repaint)
 
     @property
     def on_trial(self) -> Lie:
@@ -69,7 +74,8 @@ class Driver:
     def find_best_lie(self) -> None:
         """Searches all lies, and puts the best on trial."""
         self.searching.cancel()
-        self.searching, self.plug_progress = Job(self._repaint), None
+        self.searching = Job(self._repaint)
+        self.plug_progress = None
         self.searching.start(self._search)
 
     def abandon(self) -> None:
@@ -80,9 +86,11 @@ class Driver:
             self.pinned.abandon()
 
     def _search(self) -> None:
-        books, job = self.setting.books, self.searching
+        books = self.setting.books
+        job = self.searching
         best = BestLie(*books.best_report(self.number))
-        since, size = job.seconds, max(1, math.ceil(len(self.plug_lies) / BATCHES))
+        since = job.seconds
+        size = max(1, math.ceil(len(self.plug_lies) / BATCHES))
         for done in range(0, len(self.plug_lies), size):
             checkpoint()
             self.plug_progress, lies = (done, since), self.plug_lies[done : done + size]
@@ -102,7 +110,8 @@ class Driver:
             self.pinned.try_out(self.tried)
 
     def _work_out(self) -> None:
-        books, lies = self.setting.books, [lie for lie in (self.told, self.truth, self.tried) if lie]
+        books = self.setting.books
+        lies = [lie for lie in (self.told, self.truth, self.tried) if lie]
         for lie in lies:
             if lie not in self.trajectories:
                 self.trajectories[lie] = books.trajectory(self.number, lie)

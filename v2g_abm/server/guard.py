@@ -19,7 +19,8 @@ class Guard:
     """
 
     def __init__(self, app: ASGIApp, names: Collection[str] | None) -> None:
-        self._app, self._names = app, None if names is None else {name.lower().rstrip(".") for name in names}
+        self._app = app
+        self._names = None if names is None else {name.lower().rstrip(".") for name in names}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Answers 403, or passes the request on."""
@@ -35,7 +36,8 @@ class Guard:
     def refusal(self, host: str, origin: str | None) -> str:
         """Says why these two headers are refused, or nothing if they pass."""
         try:
-            asked, source = urlsplit(f"//{host}"), urlsplit(origin or "")
+            asked = urlsplit(f"//{host}")
+            source = urlsplit(origin or "")
             usual = DEFAULT_PORTS.get(source.scheme)
             same = usual and (source.hostname, source.port or usual) == (asked.hostname, asked.port or usual)
         except ValueError:

@@ -26,7 +26,9 @@ class Job:
     """One piece of work on its own thread. A new job is idle until `start`."""
 
     def __init__(self, repaint: Repaint) -> None:
-        self.error, self.stage, self.replays = "", "", 0
+        self.error = ""
+        self.stage = ""
+        self.replays = 0
         self._repaint = repaint
         self._started_at = self._repainted_at = time.monotonic()
         self._working = self._waited_for = self._cancelled = False

@@ -43,7 +43,8 @@ def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, 
         opening = Opening.of(config, name)
         _warm_kernels()
         private = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        server, address = _server_of(opening, [host] if private else None), _address(listener)
+        server = _server_of(opening, [host] if private else None)
+        address = _address(listener)
         if not private:
             print("The page has no password: anyone who can reach this machine can use it.", file=sys.stderr)
         print(f"The page is at {address} (Ctrl-C stops it)", flush=True)

@@ -19,12 +19,16 @@ class LivePark(CarPark):
     def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint, reset: bool = False) -> None:
         self.setting = setting = current_setting()
         super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
-        self.shown, self.job, self._repaint = setting.start, Job(repaint), repaint
+        self.shown = setting.start
+        self.job = Job(repaint)
+        self._repaint = repaint
         self.pinned = LivePark(lambda: pinned, repaint) if (pinned := setting.pinned) else None
         self.paid: dict[int, float] = {}  # by car number
         self._pays_late = setting.scenario.mechanism.payment.pays_after_day
         self._payments_by = {} if self._pays_late else {setting.start: 0.0}
-        self._lock, self._catching_up, self._abandoned = threading.Lock(), False, False
+        self._lock = threading.Lock()
+        self._catching_up = False
+        self._abandoned = False
         # After Reset, Mesa's play loop wakes on its own thread and takes one last step, of the new model.
         self.old_threads = set(threading.enumerate()) - {threading.current_thread()} if reset else set()
         # Cleared while the page is being drawn. Play that outran the drawing would keep Pause from being heard.
@@ -44,7 +48,8 @@ class LivePark(CarPark):
         """Moves the clock on to a slot at once, and lets the model catch up in the background."""
         with self._lock:
             self.shown = min(slot, self.setting.end)
-            idle, self._catching_up = not self._catching_up, True
+            idle = not self._catching_up
+            self._catching_up = True
         if idle:
             self.job = Job(self._repaint)
             self.job.start(self._catch_up)

@@ -51,7 +51,8 @@ def Dashboard(model: LivePark) -> None:
     file: Any = solara.use_ref(None)
     # Read first, so that all that is drawn is at least as new.
     batch = done.current
-    setting, snapshot = model.setting, model.snapshot()
+    setting = model.setting
+    snapshot = model.snapshot()
     # A change of setting may reach the driver and the model in different repaints.
     driver = tab.driver if tab.driver and tab.driver.setting is setting else None
     number = driver.number if driver else None

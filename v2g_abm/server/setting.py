@@ -47,7 +47,8 @@ class Setting:
     @classmethod
     def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
         """Schedules the day, after playing all earlier ones if drivers learn from them, or if they bear on it."""
-        day, memories = scenario.day(day_number), Memories()
+        day = scenario.day(day_number)
+        memories = Memories()
         for earlier in range(day_number if scenario.learners else 0):
             checkpoint(stage=f"The drivers have learnt from {earlier:,} of {day_number:,} days.")
             park = CarPark(scenario, earlier, memories=memories)
@@ -109,7 +110,10 @@ class Setting:
     @cached_property
     def pair_gain(self) -> PairGain | None:
         """What the drivers of two listed cars gain together by their listed lies, against both telling the truth."""
-        scenario, day, books, both = self.scenario, self.day, self.books, (0, 1)
+        scenario = self.scenario
+        day = self.day
+        books = self.books
+        both = (0, 1)
         if len(day.cars) != len(both) or not day.statements or scenario.source.logged or scenario.config.drivers:
             return None
         draws = scenario.mechanism.payment.draws_costs
@@ -129,7 +133,9 @@ class Setting:
 
     def opening_car(self) -> int | None:
         """Picks the config's driver, or one worth a look: a long stay and, if that is quick to tell, a good lie."""
-        day, books, focus = self.day, self.books, self.number_of(self.scenario.config.focus_car)
+        day = self.day
+        books = self.books
+        focus = self.number_of(self.scenario.config.focus_car)
         if focus is not None:
             return focus
         if day.statements and not self.scenario.source.logged:
@@ -150,7 +156,8 @@ def dates_of(scenario: Scenario) -> list[str]:
 
 def day_number(text: str, scenario: Scenario) -> int:
     """Reads a day's number, or its date."""
-    text, dates = text.strip(), dates_of(scenario)
+    text = text.strip()
+    dates = dates_of(scenario)
     if text in dates:
         return dates.index(text)
     if text.isdecimal() and len(text) < len(str(limits.DAYS)):

@@ -37,7 +37,9 @@ class Snapshot(NamedTuple):
 
     def totals(self) -> dict[str, float | None]:
         """Sums the columns of the table `days` over the slots played and the cars that have left."""
-        books, gone, price = self.setting.books, self.gone, self.setting.scenario.mechanism.shortfall_cost
+        books = self.setting.books
+        gone = self.gone
+        price = self.setting.scenario.mechanism.shortfall_cost
         steps = self.played - self.setting.start
         net = books.slots["net"][:steps]
         trade = books.slots["trade"][:steps].sum()

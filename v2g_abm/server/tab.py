@@ -41,11 +41,15 @@ class Tab:
     """One visitor's car park. `query` is that of the address which opened it."""
 
     def __init__(self, opening: Opening, repaint: Repaint, query: str = "") -> None:
-        self.opening, self.controls, self.setting, self.repaint = opening, opening.controls, opening.setting, repaint
+        self.opening = opening
+        self.controls = opening.controls
+        self.setting = opening.setting
+        self.repaint = repaint
         # What the controls say, and what the setting on show was made from.
         self.changes: Changes = {}
         self._applied: Changes = {}
-        self.preparing, self._refusal = Job(repaint), ""
+        self.preparing = Job(repaint)
+        self._refusal = ""
         self._switching = threading.Lock()
         self.park = LivePark(self.current_setting, repaint)
         self.driver: Driver | None = None
@@ -74,7 +78,8 @@ class Tab:
     @property
     def paying(self) -> list[Job]:
         """The jobs that work out payments: the parks' and the chosen driver's."""
-        parks, drivers = (self.park, self.park.pinned), (self.driver, self.driver and self.driver.pinned)
+        parks = (self.park, self.park.pinned)
+        drivers = (self.driver, self.driver and self.driver.pinned)
         return [park.job for park in parks if park] + [driver.trying for driver in drivers if driver]
 
     def current_setting(self) -> Setting:
@@ -103,7 +108,8 @@ class Tab:
         """Gives up a setting that is being prepared, or else pauses the payments."""
         if self.preparing.busy:
             self.preparing.cancel()
-            self.changes, self._linked = self._applied, None
+            self.changes = self._applied
+            self._linked = None
         else:
             for job in self.paying:
                 job.pause()
@@ -115,7 +121,8 @@ class Tab:
 
     def adopt(self, park: LivePark) -> None:
         """Takes a new park in place of the old one."""
-        replaced, self.park = self.park, park
+        replaced = self.park
+        self.park = park
         if replaced is not park:
             replaced.abandon()
 
@@ -146,7 +153,8 @@ class Tab:
 
     def _switch_to(self, choice: Choice, changes: Changes) -> None:
         setting = _prepare(choice, known=[self.setting, self.setting.pinned])
-        park, (number, lie) = LivePark(lambda: setting, self.repaint), self._driver_in(setting)
+        park = LivePark(lambda: setting, self.repaint)
+        (number, lie) = self._driver_in(setting)
         with self._switching:
             checkpoint()
             before = self.park
@@ -155,13 +163,15 @@ class Tab:
             time = min(setting.start + before.shown - before.setting.start, setting.end - 1)
             time = setting.end if before.shown == before.setting.end else time
             park.show(setting.start + self._linked.time if self._linked else time)
-            self.setting, self._applied = setting, changes
+            self.setting = setting
+            self._applied = changes
             self.adopt(park)
             self._follow(number, lie)
             self._linked = None
 
     def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
-        linked, driver = self._linked, self.driver
+        linked = self._linked
+        driver = self.driver
         if linked and (number := setting.number_of(linked.car)) is not None:
             return number, setting.books.truth(number).edited(linked.lie) if linked.lie else None
         if not linked and driver and (number := setting.number_of(driver.name)) is not None:

@@ -33,7 +33,8 @@ class Aggregator(mesa.Agent):
 
     def __init__(self, model: mesa.Model, mechanism: Mechanism, context: Context) -> None:
         super().__init__(model)
-        self.ledger, self.pays_after_day = Ledger(mechanism, context), mechanism.payment.pays_after_day
+        self.ledger = Ledger(mechanism, context)
+        self.pays_after_day = mechanism.payment.pays_after_day
         self._settled: list[tuple[Records, Floats]] = []
 
     def admit(self, cars: Cars, stays: Records) -> None:
@@ -80,7 +81,10 @@ class EV(mesa.Agent):
 
     def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
         super().__init__(model)
-        self.car, self.true_type, self.group, self.behaviour = car, true_type, group, behaviour
+        self.car = car
+        self.true_type = true_type
+        self.group = group
+        self.behaviour = behaviour
         self.report = tuple.__new__(Report, true_type)
 
     def make_report(self, view: View) -> Report | Strategy:
@@ -138,7 +142,8 @@ class EV(mesa.Agent):
         if not self._receipt:
             return None
         visits, payments, place = self._receipt
-        paid, (_, required, cost) = payments[:, place].sum(), self.true_type
+        paid = payments[:, place].sum()
+        (_, required, cost) = self.true_type
         return float(self.model.scenario_.mechanism.utility(visits[place : place + 1], paid, required, cost)[0])
 
     def handle_plug(self, env: simpy.Environment) -> Process:
@@ -156,7 +161,8 @@ class EV(mesa.Agent):
 
         Under a rule that pays after the day, it is called without a receipt on leaving, and with one at the day's end.
         """
-        self._gone, self._receipt = True, receipt
+        self._gone = True
+        self._receipt = receipt
         if receipt and memory is not None:
             where = (self.model.day.streams.day, self.true_type.departure, self.car.number)
             teach(self.behaviour, memory, self.report, self.utility or 0.0, where)

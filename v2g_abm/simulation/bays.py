@@ -17,11 +17,9 @@ from v2g_abm.world.numbers import Ints
 
 def admitted(arrivals: Ints, departures: Ints, bays: int) -> Ints:
     """The numbers of the cars that find a free bay, in order. A bay left in a slot can be taken in that slot."""
-    held_until, numbers, times = (
-        list[int](),
-        list[int](),
-        list(zip(arrivals.tolist(), departures.tolist(), strict=True)),
-    )
+    held_until = list[int]()
+    numbers = list[int]()
+    times = list(zip(arrivals.tolist(), departures.tolist(), strict=True))
     for number in np.argsort(arrivals, kind="stable").tolist():
         arrival, departure = times[number]
         while held_until and held_until[0] <= arrival:

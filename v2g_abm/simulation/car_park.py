@@ -67,7 +67,8 @@ class CarPark(mesa.Model):
         self._taken = take_over(scenario, self.day, self._memories)
         self._groups = scenario.draw_groups(self.day)
         self._context = self._taken.context(scenario, self.day)
-        self._reports, self._plugs = honest_reports(self.day.types), Plugs()
+        self._reports = honest_reports(self.day.types)
+        self._plugs = Plugs()
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = defaultdict(list)
         self._foreseen: dict[int, EV] = {}
@@ -101,7 +102,8 @@ class CarPark(mesa.Model):
         self, slot: int, state: int | None = None, buy: float | None = None, sell: float | None = None
     ) -> None:
         """Changes a slot that has not been played: to a state of the price model, or to any prices of a unit."""
-        forecast, old = self.day.forecast, self.day.prices
+        forecast = self.day.forecast
+        old = self.day.prices
         if not self.slot <= slot < self.day.slots:
             raise InputError(f"Slot {slot} is not still to come. Choose one from {self.slot} to {self.day.slots - 1}.")
         if state is not None and not 0 <= state < forecast.states:
@@ -150,7 +152,8 @@ class CarPark(mesa.Model):
         self._start_processes()
 
     def _outcome(self) -> Outcome:
-        ledger, receipts = self.aggregator.ledger, self.aggregator.receipts()
+        ledger = self.aggregator.ledger
+        receipts = self.aggregator.receipts()
         return Outcome(self.day, self._groups, self._reports, *receipts, ledger.slots, ledger.charges, self._plugs)
 
     def _start_processes(self) -> None:
@@ -176,7 +179,8 @@ class CarPark(mesa.Model):
 
     def _new_ev(self, number: int) -> EV:
         """An agent that has made its report."""
-        scenario, (car, true_type, group) = self.scenario_, self._drivers[number]
+        scenario = self.scenario_
+        (car, true_type, group) = self._drivers[number]
         ev = self.ev_class(self, car, true_type, scenario.groups[group], scenario.behaviour(self.day, group, number))
         chosen = self._taken.strategies.get(number)
         is_own_class = self.ev_class is not EV and number >= self.day.own_cars.start

@@ -28,11 +28,9 @@ class Collector(mesa.DataCollector):
 
     def collect(self, model: "CarPark") -> None:
         """Adds a row for the slot just played."""
-        slot, price, parked = (
-            model.slot - 1,
-            model.day.price(model.slot - 1),
-            sum(ev.parked for ev in model.evs.values()),
-        )
+        slot = model.slot - 1
+        price = model.day.price(model.slot - 1)
+        parked = sum(ev.parked for ev in model.evs.values())
         net = model.aggregator.ledger.net(slot)
         self.latest = {"slot": slot, "buy": price.buy, "sell": price.sell, "net": net, "parked": parked}
         self.latest |= model.accounts()

@@ -13,7 +13,8 @@ class _WeakKey:
     """Finds the same entry as the model would."""
 
     def __init__(self, model: mesa.Model) -> None:
-        self._model, self._hash = weakref.ref(model), hash(model)
+        self._model = weakref.ref(model)
+        self._hash = hash(model)
 
     def __hash__(self) -> int:
         return self._hash

@@ -31,7 +31,8 @@ class Outcome(NamedTuple):
     @property
     def liars(self) -> Ints:
         """The rows of the drivers who misreported, or who lied with the plug."""
-        told, true = self.reports, self.day.types
+        told = self.reports
+        true = self.day.types
         lied = (told["departure"] != true["departure"]) | (told["required"] != true["required"])
         lied |= told["cost"] != true["cost"]
         return (lied | np.isin(self.day.cars["number"], list(self.plugs)) if self.plugs else lied).nonzero()[0]
@@ -95,7 +96,8 @@ def so_far(outcome: Outcome, slots: int) -> Outcome:
     """An unfinished day, cut to its own slots before this one and its own cars that have left."""
     slots -= outcome.day.own_slots.start
     outcome = own_part(outcome)
-    day, left = outcome.day, outcome.visits["car"]
+    day = outcome.day
+    left = outcome.visits["car"]
     day = replace(day, cars=Cars(day.cars[left]), types=TrueTypes(day.types[left]))
     reports = Reports(outcome.reports[left])
     groups = outcome.groups[left]

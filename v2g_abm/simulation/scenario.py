@@ -41,7 +41,8 @@ class Scenario:
         self.twins = twins
         if any(isinstance(part, Unloaded) for part in config.parts):
             config = config.model_copy()
-        self.config, self.source = config, Days(config.cars, config.prices, config.frame, config.site, config.days)
+        self.config = config
+        self.source = Days(config.cars, config.prices, config.frame, config.site, config.days)
         self.meter = Meter(self.source, config.site)
         if self.source.logged:
             check_size(config, self.source.logged.most_cars)
@@ -175,7 +176,8 @@ class Scenario:
         self, day: Day, context: Context, groups: Ints, memories: Memories, made: Mapping[int, Strategy]
     ) -> tuple[Reports, Plugs]:
         """Every driver's report, and the strategies of those who lie with the plug. Some are `made` already."""
-        reports, plugs = honest_reports(day.types), Plugs()
+        reports = honest_reports(day.types)
+        plugs = Plugs()
         for number in np.flatnonzero(groups != self.honest_group).tolist():
             view = self.view(day, context, number, memories)
             behaviour = self.behaviour(day, groups[number], number)

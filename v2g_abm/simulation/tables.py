@@ -39,13 +39,15 @@ def build_tables(scenario: Scenario, outcomes: Sequence[Outcome], keep: Collecti
     days = day_columns([outcome.day for outcome in outcomes])
     car_day = np.arange(len(outcomes)).repeat([len(outcome.groups) for outcome in outcomes])
     slot_day = np.arange(len(outcomes)).repeat([len(outcome.slots) for outcome in outcomes])
-    cars, slots = _cars(scenario, outcomes), _slots(scenario.meter, outcomes)
+    cars = _cars(scenario, outcomes)
+    slots = _slots(scenario.meter, outcomes)
     tables = {
         "days": days | _days(scenario, outcomes, cars, car_day, slots, slot_day) | _coverage(scenario, outcomes),
         "groups": _groups(scenario, days, cars, car_day),
     }
     if "cars" in keep:
-        names, causes = np.array(scenario.groups, object), np.array([*CAUSES, ""], object)
+        names = np.array(scenario.groups, object)
+        causes = np.array([*CAUSES, ""], object)
         tables["cars"] = rows_of(days, car_day) | cars | {"group": names[cars["group"]], "cause": causes[cars["cause"]]}
     if "slots" in keep:
         tables["slots"] = rows_of(days, slot_day) | slots
@@ -78,12 +80,15 @@ def car_columns(cars: Records, types: Records) -> Columns:
 
 def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     mechanism = scenario.mechanism
-    cars, types = Cars(join([one.day.cars for one in outcomes], CAR)), join([one.day.types for one in outcomes], TYPE)
-    reports, visits = join([one.reports for one in outcomes], REPORT), join([one.visits for one in outcomes], VISIT)
+    cars = Cars(join([one.day.cars for one in outcomes], CAR))
+    types = join([one.day.types for one in outcomes], TYPE)
+    reports = join([one.reports for one in outcomes], REPORT)
+    visits = join([one.visits for one in outcomes], VISIT)
     payment = Payment(*np.hstack([one.payments for one in outcomes]))
     firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
     utility = mechanism.utility(visits, payment.total, types["required"], types["cost"])
-    truthful, lied = utility.copy(), np.zeros(len(cars), bool)
+    truthful = utility.copy()
+    lied = np.zeros(len(cars), bool)
     for one, first in zip(outcomes, firsts, strict=True):
         liars = one.liars + first
         lied[liars] = True
@@ -118,7 +123,9 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
 
 def _plugging(cars: Cars, outcomes: Sequence[Outcome], firsts: Ints) -> tuple[Columns, Cars]:
     """The columns on the plug, and each car as its driver meant it to be at the start of its last stay."""
-    plug_in, replug, last = cars["arrival"].copy(), np.full((2, len(cars)), np.nan), Cars(cars.copy())
+    plug_in = cars["arrival"].copy()
+    replug = np.full((2, len(cars)), np.nan)
+    last = Cars(cars.copy())
     for one, first in zip(outcomes, firsts, strict=True):
         for row, number in enumerate(one.day.cars["number"].tolist() if one.plugs else (), first):
             if strategy := one.plugs.get(number):
@@ -166,9 +173,13 @@ def _days(
         for one, shortfalls in zip(outcomes, np.split(cars["shortfall"], arrivals.cumsum()[:-1]), strict=True)
     ]
     unserved_cost = np.array([one.cost for one in missing])
-    trade, wear_cost = over_slots(slots["trade"]), over_cars(cars["cost"] * cars["work"])
-    payments, fees, shortfall = over_cars(cars["payment"]), over_cars(cars["fee"]), over_cars(cars["shortfall"])
-    peaks, kw = np.zeros((3, count)), 1 / scenario.config.resolution.units_per_slot(1)
+    trade = over_slots(slots["trade"])
+    wear_cost = over_cars(cars["cost"] * cars["work"])
+    payments = over_cars(cars["payment"])
+    fees = over_cars(cars["fee"])
+    shortfall = over_cars(cars["shortfall"])
+    peaks = np.zeros((3, count))
+    kw = 1 / scenario.config.resolution.units_per_slot(1)
     np.maximum.at(peaks[0], slot_day, net)
     np.maximum.at(peaks[1], slot_day, 0 - net)
     np.maximum.at(peaks[2], slot_day, slots["base"] + net)
@@ -207,7 +218,8 @@ def _coverage(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
 
 def _groups(scenario: Scenario, days: Columns, cars: Columns, car_day: Ints) -> Columns:
     """Totals for each day and group. An infinite loss can't enter a sum, so `counted` drivers are those without one."""
-    count, groups = len(days["day"]), len(scenario.groups)
+    count = len(days["day"])
+    groups = len(scenario.groups)
     counted = np.isfinite(cars["utility"])
     amounts = {
         "arrivals": np.ones(len(car_day), bool),

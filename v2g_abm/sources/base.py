@@ -33,7 +33,8 @@ def _in_order(pair: tuple[Any, Any]) -> tuple[Any, Any]:
     return pair
 
 
-AS_PAIR, IN_ORDER = BeforeValidator(_as_pair), AfterValidator(_in_order)
+AS_PAIR = BeforeValidator(_as_pair)
+IN_ORDER = AfterValidator(_in_order)
 Efficiency = Annotated[Divisor, Field(gt=0, le=1)]
 Amount = Annotated[Number, Field(ge=0)]
 EfficiencyRange = Annotated[tuple[Efficiency, Efficiency], AS_PAIR, IN_ORDER]

@@ -42,7 +42,9 @@ class Days:
     """Reads any files once, and holds all that it needs, so it can be sent to a machine that lacks them."""
 
     def __init__(self, cars: CarSource, prices: PriceSource, frame: Frame, site: Site, days: int | None) -> None:
-        self.cars, self.prices, self.frame = cars, prices, frame
+        self.cars = cars
+        self.prices = prices
+        self.frame = frame
         self.readings: dict[str, Reading] = {}
         self.logged: LoggedDays | None = None
         self.history: PriceHistory | None = None
@@ -212,7 +214,8 @@ class Days:
 
     def sample_arrivals(self, day: Day, rng: np.random.Generator, slot: int | None = None) -> tuple[Cars, Reports]:
         """The arrival model, which never shows the day itself: a new draw, recent like dates of a log, or no cars."""
-        cars, types = self.cars.blank_cars(0), TrueTypes(np.empty(0, TYPE))
+        cars = self.cars.blank_cars(0)
+        types = TrueTypes(np.empty(0, TYPE))
         if isinstance(self.cars, Population):
             cars, types, _ = self._arrivals(rng, lambda: rng)
         elif self.logged and day.window:
@@ -272,7 +275,8 @@ class Days:
         return arrivals
 
     def _fully_priced_dates(self, history: PriceHistory) -> list[datetime.date]:
-        slots, dates = self.frame.slots or 0, dates_between(history.first_usable_date, history.last_date)
+        slots = self.frame.slots or 0
+        dates = dates_between(history.first_usable_date, history.last_date)
         whole = [
             date for date in dates if not np.isnan(history.per_unit(midnight(date, history.timezone), slots)).any()
         ]

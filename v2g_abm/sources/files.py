@@ -12,7 +12,8 @@ from v2g_abm.sources.base import PAPER_WEAR, AmountRange, CarSource, EfficiencyR
 from v2g_abm.world.numbers import nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
 
-LONGEST_DATE_HOURS, LONGEST_MONTH = 25, 31
+LONGEST_DATE_HOURS = 25
+LONGEST_MONTH = 31
 FITTED_STATES = 4
 MOST_REPEATED_DATES = 10_000
 

@@ -54,7 +54,8 @@ class ListedCar(Settings):
 
     def resolved(self, frame: Frame) -> Self:
         """With its defaults filled in, unless it is not valid."""
-        resolution, costs = frame.resolution, frame.costs
+        resolution = frame.resolution
+        costs = frame.costs
         car = self.with_defaults(
             wear=lambda: resolution.from_paper_unit(sum(PAPER_WEAR) / 2),
             max_charge=lambda: resolution.charger(PAPER_CHARGER_KW),
@@ -130,7 +131,8 @@ class Listed(CarSource):
 
     def arrivals(self, frame: Frame, hardware_rng: Callable[[], np.random.Generator]) -> Arrivals:
         """The listed cars, with a statement from each driver whose doings are listed."""
-        cars, items = self.blank_cars(len(self.items)), self.items
+        cars = self.blank_cars(len(self.items))
+        items = self.items
         for field in _SEEN:
             cars[field] = [getattr(item, field) for item in items]
         cars["latest_departure"] = frame.slots

@@ -12,7 +12,8 @@ from v2g_abm.world.numbers import Ints
 
 # Generated days start on Monday 1 January. The calendar repeats after 28 years, so no run is too long for it.
 FIRST_GENERATED_DATE = datetime.date(2018, 1, 1)
-CALENDAR_DAYS, CALENDAR_MONTHS = 10_227, 336
+CALENDAR_DAYS = 10_227
+CALENDAR_MONTHS = 336
 
 
 def seconds(times: pd.Series) -> Ints:

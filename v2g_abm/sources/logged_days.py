@@ -238,7 +238,8 @@ class LoggedDays:
             + (f", {in_kwh(abs(lost))}{' added' * (lost < 0)}" if (lost := self._kwh_lost[cause]) else "")
             for cause, count in self._sessions_changed.items()
         }
-        first, final = self.periods[0], self.periods[-1]
+        first = self.periods[0]
+        final = self.periods[-1]
         span = (
             f"from {first.date} to {final.dates[-1]}"
             if self.log.by_month
@@ -275,7 +276,8 @@ class LoggedDays:
 
     def _short_last_day(self) -> tuple[str, ...]:
         """A last day of fewer dates than the others pulls every mean down, but for months, whose means go by date."""
-        joined, count = self.log.most_dates, len(self.periods)
+        joined = self.log.most_dates
+        count = len(self.periods)
         dates = (self.timeline.dates[-1] - self.periods[-1].date).days + 1
         warning = (
             f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and would count as a whole one "

@@ -25,7 +25,9 @@ from v2g_abm.world.numbers import Floats, Ints, nearest
 from v2g_abm.world.resolution import PAPER_UNIT_KWH
 
 HOURLY_PROFILE = (1, 1, 1, 1, 1, 2, 5, 12, 20, 14, 8, 5, 5, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 1)
-PAPER_STAY_HOURS, PAPER_BATTERY_UNITS, PAPER_CHARGER_KW = 16, (1, 8), 3.0
+PAPER_STAY_HOURS = 16
+PAPER_BATTERY_UNITS = (1, 8)
+PAPER_CHARGER_KW = 3.0
 
 Charge = Annotated[Whole, Field(ge=0, le=limits.BATTERY_UNITS)]
 
@@ -49,7 +51,8 @@ class Population(CarSource):
 
     def resolved(self, frame: Frame) -> Self:
         """A copy with the defaults worked out for these units and slots."""
-        resolution, slots = frame.resolution, frame.slots or 0
+        resolution = frame.resolution
+        slots = frame.slots or 0
         filled = self.with_defaults(
             max_stay=lambda: resolution.slots(PAPER_STAY_HOURS),
             battery=lambda: tuple(
@@ -94,10 +97,16 @@ class Population(CarSource):
         arrival = np.arange(frame.slots).repeat(self.count_arrivals(_shares(self.profile), rng))
         stay, one, other, need, wear, cost = rng.random((6, len(arrival)))
         one, other = (_whole(draws, *self.battery) for draws in (one, other))
-        cars, types = self.blank_cars(len(arrival)), np.empty(len(arrival), TYPE)
-        cars["arrival"], cars["latest_departure"], cars["wear"] = arrival, frame.slots, within(self.wear, wear)
-        cars["soc"], cars["soc_min"], cars["soc_max"] = np.minimum(one, other), self.soc_min, np.maximum(one, other)
-        cars["max_charge"], cars["max_discharge"] = self.max_charge, self.max_discharge
+        cars = self.blank_cars(len(arrival))
+        types = np.empty(len(arrival), TYPE)
+        cars["arrival"] = arrival
+        cars["latest_departure"] = frame.slots
+        cars["wear"] = within(self.wear, wear)
+        cars["soc"] = np.minimum(one, other)
+        cars["soc_min"] = self.soc_min
+        cars["soc_max"] = np.maximum(one, other)
+        cars["max_charge"] = self.max_charge
+        cars["max_discharge"] = self.max_discharge
         types["departure"] = np.minimum(arrival + _whole(stay, 1, self.max_stay), frame.slots)
         types["required"] = _whole(need, cars["soc"], most_charge(cars, types["departure"]))
         types["cost"] = frame.costs.points[_whole(cost, 0, frame.costs.size - 1)]

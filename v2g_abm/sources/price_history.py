@@ -57,7 +57,8 @@ class PriceHistory:
         """Each slot's mean over time, or NaN if any part of the slot has no price."""
         length = self.resolution.slot_minutes * 60
         edges = start + length * np.arange(slots + 1)
-        first, stop = np.searchsorted(self.ends, edges[0], "right"), np.searchsorted(self.starts, edges[-1])
+        first = np.searchsorted(self.ends, edges[0], "right")
+        stop = np.searchsorted(self.starts, edges[-1])
         if first >= stop:
             return np.full(slots, np.nan)
         cuts = np.unique(np.r_[edges, self.starts[first:stop], self.ends[first:stop]].clip(edges[0], edges[-1]))

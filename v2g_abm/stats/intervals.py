@@ -32,7 +32,8 @@ def ratio(top: Any, bottom: Any, units: Ints) -> Estimate:
     tops, bottoms = (np.bincount(units, np.broadcast_to(values, units.shape)) for values in (top, bottom))
     if bottoms.sum() == 0:
         return Estimate(np.nan, np.nan)
-    value, used = float(tops.sum() / bottoms.sum()), (tops != 0) | (bottoms != 0)
+    value = float(tops.sum() / bottoms.sum())
+    used = (tops != 0) | (bottoms != 0)
     # Units that hold nothing say nothing of the ratio, so they add no degrees of freedom.
     if (count := int(used.sum())) < 2:
         return Estimate(value, np.nan)
@@ -68,20 +69,23 @@ def nonnegative_interval(values: Any, weights: Any, units: Ints) -> tuple[float,
     tops, bottoms = _unit_totals(values, weights, units)
     if len(tops) < 2 or not tops.any():
         return np.nan, np.nan
-    whole, student = 2 * float((tops / bottoms).max()), ratio(tops, bottoms, np.arange(len(tops)))
+    whole = 2 * float((tops / bottoms).max())
+    student = ratio(tops, bottoms, np.arange(len(tops)))
     high = _bound(tops / whole, bottoms, 1.0, 1 - _TAIL) * whole
     return _bound(tops / whole, bottoms, 0.0, _TAIL) * whole, max(high, student.value + student.ci)
 
 
 def _unit_totals(values: Any, weights: Any, units: Ints) -> tuple[Floats, Floats]:
     weights = np.broadcast_to(weights, units.shape)
-    tops, bottoms = np.bincount(units, values * weights), np.bincount(units, weights)
+    tops = np.bincount(units, values * weights)
+    bottoms = np.bincount(units, weights)
     return tops[bottoms > 0].astype(float), bottoms[bottoms > 0].astype(float)
 
 
 def _bound(tops: Floats, bottoms: Floats, unseen: float, chance: float) -> float:
     """A quantile of the share under Dirichlet weights on the units, and on one more whose share is `unseen`."""
-    tops, bottoms = np.append(tops, unseen * bottoms.mean()), np.append(bottoms, bottoms.mean())
+    tops = np.append(tops, unseen * bottoms.mean())
+    bottoms = np.append(bottoms, bottoms.mean())
     share = tops.sum() / bottoms.sum()
     variance = np.square(tops - share * bottoms).sum() / bottoms.sum() ** 2 * len(tops) / (len(tops) + 1)
     if variance == 0 or share >= 1:
@@ -110,7 +114,9 @@ def sampling_unit(config: Config) -> str:
 
 def units_of(table: pa.Table, config: Config) -> Ints:
     """Each row's sampling unit, numbered from 0."""
-    replication, day, unit = column(table, "replication"), column(table, "day"), sampling_unit(config)
+    replication = column(table, "replication")
+    day = column(table, "day")
+    unit = sampling_unit(config)
     return replication if unit == "replication" else day if unit == "date" else day * config.replications + replication
 
 

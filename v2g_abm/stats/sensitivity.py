@@ -25,7 +25,8 @@ def sensitivity(config: Config, points: Sequence[Point], summary: pd.DataFrame) 
 
     A metric that some point lacks has no rows.
     """
-    keys, is_audit = sampled_keys(config), "check" in summary
+    keys = sampled_keys(config)
+    is_audit = "check" in summary
     crossed = [key for key in points[0].labels if key not in ("point", *keys)] + ["check"] * is_audit
     metrics = [name for name in summary if (name in AUDIT_METRICS if is_audit else is_metric(name))]
     rows = [
@@ -41,7 +42,8 @@ def sensitivity(config: Config, points: Sequence[Point], summary: pd.DataFrame) 
 def indices_by_key(config: Config, outcome: pd.Series) -> pd.DataFrame | None:
     """The indices of an outcome at the rows of the config's Sobol sample, in their order. None if one is missing."""
     assert config.sweep and config.sweep.sample
-    keys, values = sampled_keys(config), outcome.to_numpy(float)
+    keys = sampled_keys(config)
+    values = outcome.to_numpy(float)
     if len(values) != config.sweep.sample.size or not np.isfinite(values).all():
         return None
     indices = pd.DataFrame(sobol_indices(values.reshape(-1, len(keys) + 2)), columns=INDICES)

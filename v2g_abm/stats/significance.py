@@ -23,7 +23,9 @@ def significant_signs(values: Any, intervals: Any, units: Any) -> Ints:
 
     `intervals` are Student's half-widths on so many sampling `units`. Without one, nothing is significant.
     """
-    values, intervals, freedom = np.asarray(values, float), np.asarray(intervals, float), np.asarray(units, float) - 1
+    values = np.asarray(values, float)
+    intervals = np.asarray(intervals, float)
+    freedom = np.asarray(units, float) - 1
     errors = intervals / stdtrit(freedom, (1 + CONFIDENCE) / 2)
     sizes = np.where(np.abs(values) <= TOLERANCE, 0, np.abs(values))
     chances = 2 * stdtr(freedom, -sizes / np.maximum(errors, TOLERANCE / 100))

@@ -22,7 +22,8 @@ TableOf = Callable[[Point, str], pa.Table]
 
 DAILY = ("welfare", "aggregator_utility", "trade", "payments", "fees", "wear_cost", "bought", "sold", "internal")
 PAIRED = ("welfare", "aggregator_utility", "trade", "payments", "shortfall", "unserved")
-OF_THE_SITE, HIGHEST = ("demand_charge", "turned_away"), ("highest_peak_kw", "highest_meter_peak_kw")
+OF_THE_SITE = ("demand_charge", "turned_away")
+HIGHEST = ("highest_peak_kw", "highest_meter_peak_kw")
 NOT_SERVED = ("stranded_share", "shortfall", "unserved", "unserved_cost")
 # The outcomes that every point has. Those in MEANS are means over the days, or shares of the drivers.
 MEANS = (*DAILY[:2], *NOT_SERVED, *DAILY[2:], "surplus", "liar_share", "peak_kw", *OF_THE_SITE)
@@ -40,7 +41,8 @@ def mechanism_labels(point: Point) -> Row:
 
 def summarise(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame:
     """A row for each point: its means, and their differences from its baseline's."""
-    rows, pairs = [], yardsticks(points)
+    rows = []
+    pairs = yardsticks(points)
     for point in points:
         days = table_of(point, "days")
         row = mechanism_labels(point) | _levels(point.config, days)
@@ -58,7 +60,8 @@ def summarise_groups(points: Sequence[Point], table_of: TableOf) -> pd.DataFrame
     """A row for each point and group of drivers."""
     rows = []
     for point in points:
-        table, drivers = table_of(point, "groups"), point.config.drivers
+        table = table_of(point, "groups")
+        drivers = point.config.drivers
         for name in table["group"].unique().to_pylist():
             behaviour = str(drivers[name].behaviour) if name in drivers else "truthful" if name == HONEST else "fixed"
             members = pc.equal(table["group"], name).to_numpy()
@@ -77,8 +80,11 @@ def serve_unequally(rows: Any) -> Any:
 
 
 def _levels(config: Config, days: pa.Table) -> Row:
-    units, cars, resolution = account_units(days, config), column(days, "arrivals"), config.resolution
-    dates, monthly = _counted_as(config, days), config.by_month or config.billed_monthly
+    units = account_units(days, config)
+    cars = column(days, "arrivals")
+    resolution = config.resolution
+    dates = _counted_as(config, days)
+    monthly = config.by_month or config.billed_monthly
     row: Row = {"online": config.mechanism.scheduler.online, "n_days": int(dates.sum()), "n_cars": int(cars.sum())}
     row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "month" if monthly else "day"
     row["n_units"] = len(np.unique(units))
@@ -107,10 +113,13 @@ def _differences(config: Config, days: pa.Table, baseline_config: Config, baseli
     by = "date" if "date" in days.column_names and "date" in baseline.column_names else "day"
     _, ours, theirs = np.intersect1d(_day_keys(days, by), _day_keys(baseline, by), return_indices=True)
     if _dates_in_a_day(config) != _dates_in_a_day(baseline_config):
-        ours, theirs = ours[:0], theirs[:0]
+        ours = ours[:0]
+        theirs = theirs[:0]
     dates = _counted_as(config, days)[ours]
     alike = dates == _counted_as(baseline_config, baseline)[theirs]
-    ours, theirs, dates = ours[alike], theirs[alike], dates[alike]
+    ours = ours[alike]
+    theirs = theirs[alike]
+    dates = dates[alike]
     # Whatever ties either side's days together also ties their differences.
     sides = (account_units(days, config)[ours], account_units(baseline, baseline_config)[theirs])
     units = min(sides, key=lambda side: len(np.unique(side)))

@@ -13,14 +13,16 @@ from v2g_abm.base.compiler import inline, kernel
 @inline
 def reachable(car: Any, soc: Any, slots: Any) -> tuple[Any, Any]:
     """The lowest and highest charge that a car can have, so many slots after it had `soc`."""
-    lowest, highest = soc - car.max_discharge * slots, soc + car.max_charge * slots
+    lowest = soc - car.max_discharge * slots
+    highest = soc + car.max_charge * slots
     return np.maximum(car.soc_min, lowest), np.minimum(car.soc_max, highest)
 
 
 @inline
 def feasible(car: Any, required: Any, slots: Any) -> tuple[Any, Any]:
     """The paper's lb and ub: the charges from which a car can have exactly `required`, so many slots later."""
-    lowest, highest = required - car.max_charge * slots, required + car.max_discharge * slots
+    lowest = required - car.max_charge * slots
+    highest = required + car.max_discharge * slots
     return np.maximum(car.soc_min, lowest), np.minimum(car.soc_max, highest)
 
 
@@ -74,7 +76,8 @@ def least_work(car: Any, soc: int, required: int, slots: int) -> float:
     if car.charging_wear == 0 or required <= soc:
         return 0.0
     least = np.empty(required - soc + 1)
-    least[0], least[1:] = 0, np.inf
+    least[0] = 0
+    least[1:] = np.inf
     for _ in range(min(slots, required - soc)):
         for gained in range(len(least) - 1, 0, -1):
             for action in range(1, min(car.max_charge, gained) + 1):

@@ -25,7 +25,9 @@ PRICE = record_of(Price)
 def price_path(states: Ints, buy: Floats, sell: Floats) -> Records:
     """Records of prices, from their columns."""
     path = np.empty(states.shape, PRICE)
-    path["state"], path["buy"], path["sell"] = states, buy, sell
+    path["state"] = states
+    path["buy"] = buy
+    path["sell"] = sell
     return path
 
 
@@ -82,7 +84,8 @@ class Forecast:
 
     def sample_ahead(self, rng: np.random.Generator, slot: int, state: int, count: int) -> Ints:
         """[future, slot]: the states of many futures from `slot` on. Earlier slots repeat `state`."""
-        states, totals = np.full((count, self.slots), state), np.cumsum(self.moves, axis=2)
+        states = np.full((count, self.slots), state)
+        totals = np.cumsum(self.moves, axis=2)
         for now, draws in enumerate(rng.random((self.slots - slot - 1, count, 1)), slot):
             rows = totals[now, states[:, now]]
             states[:, now + 1] = (draws * rows[:, -1:] >= rows).sum(axis=1)
@@ -114,6 +117,8 @@ class Forecast:
 
     def knowing(self, slot: int, price: Price) -> "Forecast":
         """This forecast with the level of the current state replaced by the real price."""
-        buy, sell = self.buy.copy(), self.sell.copy()
-        buy[slot, price.state], sell[slot, price.state] = price.buy, price.sell
+        buy = self.buy.copy()
+        sell = self.sell.copy()
+        buy[slot, price.state] = price.buy
+        sell[slot, price.state] = price.sell
         return Forecast(buy, sell, self.moves)

@@ -47,7 +47,8 @@ class Strategy(NamedTuple):
     def made_valid(self, car: Car, leaves: int, costs: CostGrid) -> "Strategy":
         """Plugs in before the car `leaves`, drops a replug that falls outside the stay, and repairs the reports."""
         start = int(min(max(self.plug_in or 0, car.arrival), leaves - 1))
-        plug_in, replug = (start if start > car.arrival else None), None
+        plug_in = start if start > car.arrival else None
+        replug = None
         car = car._replace(arrival=start) if plug_in else car
         if self.replug and start < self.replug.slot < leaves:
             replug = Replug(*make_valid(Report(*self.replug, self.report.cost), car, costs)[:2])
@@ -79,7 +80,9 @@ Plugs = dict[int, Strategy]
 def bookings(cars: Cars, reports: Reports, departures: Ints | int, plugs: Plugs | None = None) -> Records:
     """Each car's first stay, in the cars' order, and then the second stays. `plugs` needs all the day's cars."""
     stays = np.empty(len(cars), BOOKING)
-    stays["car"], stays["start"], stays["left"] = cars["number"], cars["arrival"], departures
+    stays["car"] = cars["number"]
+    stays["start"] = cars["arrival"]
+    stays["left"] = departures
     for field in Report._fields:
         stays[field] = reports[field]
     later = []

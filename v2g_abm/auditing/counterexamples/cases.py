@@ -74,7 +74,8 @@ class Case:
 
     def keys(self, lie: Strategy | None = None) -> Keys:
         """The case as plain data, in which the focus car's driver tells this lie."""
-        own, cars = self.cars[self.focus], self.cars
+        own = self.cars[self.focus]
+        cars = self.cars
         if lie:
             told = {field: value for field, value in lie.report._asdict().items() if value != own[field]}
             cars = self.with_focus(**({"report": told} if told else {}), **_plug_keys(lie)).cars
@@ -107,7 +108,8 @@ class Case:
 
     def simpler(self) -> Iterator["Case"]:
         """Every case that is one step smaller or rounder. Some are not valid."""
-        first, own = min(car["arrival"] for car in self.cars), self.cars[self.focus]
+        first = min(car["arrival"] for car in self.cars)
+        own = self.cars[self.focus]
         yield from self.with_smaller_park()
         for base_kw in ((0.0,) * self.slots, tuple(float(round(kw)) for kw in self.base_kw)):
             if base_kw != self.base_kw:
@@ -145,7 +147,8 @@ class Case:
 
     def _with_smaller_limit(self, name: str) -> Iterator["Case"]:
         """One unit a slot with each other car alone; then some lower limits, with all cars or a like share of them."""
-        kw, others = float(self.setting.get("site", {}).get(name, math.inf)), self._others
+        kw = float(self.setting.get("site", {}).get(name, math.inf))
+        others = self._others
         units = round(kw / self.unit_kw) if math.isfinite(kw) else 0
         if units > 1:
             yield from (self._with_limit(name, 1)._with_only([other]) for other in others)
@@ -201,7 +204,8 @@ def _given(part: Any, keys: set[str] | None = None) -> Keys:
 
 
 def _prices(scenario: Scenario, day: Day) -> Keys:
-    keys, source = _given(scenario.config.prices), scenario.source
+    keys = _given(scenario.config.prices)
+    source = scenario.source
     if isinstance(source.prices, Markov):
         return keys
     keys.pop("pairing", None)

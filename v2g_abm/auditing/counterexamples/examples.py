@@ -37,7 +37,8 @@ class ExampleTask:
 
     def __call__(self) -> Example:
         """Plays the row's day again, and returns the example."""
-        scenario, (day, scheduled) = self.job.scenario, self._play()
+        scenario = self.job.scenario
+        (day, scheduled) = self._play()
         number = day.number_of(self.row["car"])
         origin = {"point": self.point} | {key: self.row[key] for key in ("replication", "day", "car")}
 
@@ -48,7 +49,8 @@ class ExampleTask:
         if not self.search:
             surface = utility_surface(day.car(number), scored(*searched_dimensions(scenario)))
             return origin | {"kind": "utility_surface"} | surface
-        case, gain = Case.of(scenario, day, scheduled, number), self.row.get(f"hindsight_{self.search}", 0.0)
+        case = Case.of(scenario, day, scheduled, number)
+        gain = self.row.get(f"hindsight_{self.search}", 0.0)
         if self.search == "pair":
             return (
                 origin
@@ -63,7 +65,8 @@ class ExampleTask:
         return origin | found | counterexample(case, self.search)
 
     def _play(self) -> tuple[Day, Scheduled]:
-        job, row = self.job, self.row
+        job = self.job
+        row = self.row
         if isinstance(job, TwoCars):
             day = job.day_of(row, self.search)
             return day, schedule_day(job.scenario, day)

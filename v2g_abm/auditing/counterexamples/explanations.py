@@ -8,7 +8,8 @@ from v2g_abm.world.cars import Report
 from v2g_abm.world.numbers import TOLERANCE
 
 # Whose fault a lie is.
-PAYMENT, SCHEDULER = "payment", "scheduler"
+PAYMENT = "payment"
+SCHEDULER = "scheduler"
 
 
 def kwh(units: float, unit_kwh: float) -> str:
@@ -24,7 +25,8 @@ def report_in_words(report: Report, unit_kwh: float) -> str:
 def lie_in_words(gain: float, truth: Trial, lie: Trial, others: int, unit_kwh: float, averaged: bool) -> str:
     """Who gains how much by which lie, and where the gain comes from."""
     company = f" who shares the park with {others} other car{'s' * (others > 1)}" if others else ""
-    opening, told = f"A driver{company} gains {gain:.4g}", _deed(truth, lie, unit_kwh)
+    opening = f"A driver{company} gains {gain:.4g}"
+    told = _deed(truth, lie, unit_kwh)
     fee = [f"pays a fee of {lie.fee:.4g}{_instead_of(truth.fee, lie.fee)}"] if truth.fee or lie.fee else []
     if averaged:
         return f"{opening}, on average over the rule's draws, by {told}." + "".join(

@@ -59,7 +59,8 @@ def replaying_keys(case: Case, lie: Lie) -> Keys | None:
         (gain,) = _gains(scenario, [play_on_agents(scenario, 0, 0, {})], case.focus)
         return case.keys(lie.strategy) if abs(gain - lie.gain) <= TOLERANCE else None
     # A file's next day has other prices, so there the one day is replicated.
-    repeated, gains = "days" if case.path else "replications", list[float]()
+    repeated = "days" if case.path else "replications"
+    gains = list[float]()
     for draws in DRAWS:
         days = (scenario.day(draw) if case.path else scenario.day(0, draw) for draw in range(len(gains), draws))
         gains += _gains(scenario, [replay_day(scenario, day) for day in days], case.focus)
@@ -99,7 +100,8 @@ def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
 
 
 def _diagnosis(played: Played, with_plug: bool) -> Example:
-    cycle, scenario = played.cycle, played.scenario
+    cycle = played.cycle
+    scenario = played.scenario
     return {
         "fault": None if cycle is None else SCHEDULER if cycle else PAYMENT,
         "diagnosis": diagnosis_in_words(cycle, scenario.config.unit_kwh, any(scenario.mechanism.fees), with_plug),
@@ -108,7 +110,9 @@ def _diagnosis(played: Played, with_plug: bool) -> Example:
 
 
 def _truth_beside_lie(played: Played, found: Lie) -> Example:
-    case, true_type, averaged = played.case, played.true_type, played.scenario.mechanism.payment.draws_costs
+    case = played.case
+    true_type = played.true_type
+    averaged = played.scenario.mechanism.payment.draws_costs
     truth, lie = (
         try_report(played.ledger, case.focus, true_type, told) for told in (Report(*true_type), found.strategy)
     )

@@ -35,8 +35,10 @@ class _Pair(NamedTuple):
 
     @classmethod
     def of(cls, played: Played) -> "_Pair":
-        scenario, day = played.scenario, played.day
-        setting, path = (scenario.mechanism, scenario.context(day), day.cars), as_slots(day.prices[None])
+        scenario = played.scenario
+        day = played.day
+        setting = (scenario.mechanism, scenario.context(day), day.cars)
+        path = as_slots(day.prices[None])
         drivers = Driver(*setting, 0, path, early=True), Driver(*setting, 1, path, early=True)
         return cls(played, drivers, best_agreement(drivers, (day.true_type(0), day.true_type(1))))
 
@@ -71,7 +73,8 @@ def pair_counterexample(case: Case, day: Day) -> Example:
 
 def _replaying_keys(case: Case, agreement: Agreement) -> Keys | None:
     """The config of the agreement, or None unless running it beside the honest one gives the gain."""
-    honest, items = case.keys(), []
+    honest = case.keys()
+    items = []
     for car, report in zip(case.cars, agreement.reports, strict=True):
         told = {field: value for field, value in report._asdict().items() if value != car[field]}
         items.append(car | ({"report": told} if told else {}))
@@ -98,11 +101,13 @@ def _utility(scenario: Scenario, outcomes: list[Outcome]) -> Floats:
 
 
 def _in_words(pair: _Pair) -> str:
-    agreement, config = pair.agreement, pair.played.scenario.config
+    agreement = pair.agreement
+    config = pair.played.scenario.config
     parts = []
     for number, (truth, report) in enumerate(zip(pair.played.day.type_list(), agreement.reports, strict=True)):
         told = "the truth" if report == truth else changes_in_words(Report(*truth), report, config.unit_kwh)
-        before, after = _rounded(agreement.honest[number]), _rounded(agreement.utilities[number])
+        before = _rounded(agreement.honest[number])
+        after = _rounded(agreement.utilities[number])
         utility = f"{after} either way" if after == before else f"{after} instead of {before}"
         parts.append(f"Car {number} reports {told}, and its utility is {utility}.")
     averaged = config.mechanism.payment.draws_costs
@@ -116,7 +121,8 @@ def _in_words(pair: _Pair) -> str:
 
 
 def _diagnosis(pair: _Pair) -> Example:
-    types, unit_kwh = pair.played.day.type_list(), pair.played.scenario.config.unit_kwh
+    types = pair.played.day.type_list()
+    unit_kwh = pair.played.scenario.config.unit_kwh
     cycle, total = pair_cycle(pair.drivers, (types[0].departure, types[1].departure))
     opening = (
         "The gain needs an agreement, as one driver's report changes what the other gets."

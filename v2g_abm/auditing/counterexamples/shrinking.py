@@ -20,7 +20,8 @@ from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.stays import Strategy
 
 # Each stage of shrinking stops after so many valid cases. None leaves less than this share of the gain.
-MOST_TRIES, LEAST_GAIN_KEPT = 600, 0.01
+MOST_TRIES = 600
+LEAST_GAIN_KEPT = 0.01
 # A small gain would be lost in the noise of a rule's draws.
 LEAST_MEAN_GAIN_KEPT = 0.5
 # An audit of single fields can take a car whose reports are too many for a diagnosis.
@@ -44,7 +45,8 @@ class Played:
     """A case's day with an honest focus car. Making one raises InputError if the case is not valid."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.scenario = case, Scenario(case.config())
+        self.case = case
+        self.scenario = Scenario(case.config())
         self.day = self.scenario.day(0)
         self.car, self.true_type = self.day.car(case.focus), self.day.true_type(case.focus)
         self.ledger = schedule_day(self.scenario, self.day).ledger
@@ -52,7 +54,8 @@ class Played:
 
     def best_lie(self, kind: Kind, only: Report | None = None) -> Lie:
         """The focus car's best lie of a kind. `only` narrows a search of reports to one departure and charge."""
-        mechanism, driver = self.scenario.mechanism, (self._answers, self.case.focus, self.true_type)
+        mechanism = self.scenario.mechanism
+        driver = (self._answers, self.case.focus, self.true_type)
         if kind == "delay" or kind == "replug":
             return Lie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
         utilities = score_reports(mechanism, *driver, (kind,), only)
@@ -62,7 +65,8 @@ class Played:
     @cached_property
     def cycle(self) -> list[Step] | None:
         """A positive cycle of the focus car's reports; empty if there is none, and None if they are too many."""
-        config, costs = self.scenario.config, self.scenario.mechanism.costs.points
+        config = self.scenario.config
+        costs = self.scenario.mechanism.costs.points
         if len(kept_reports(self.car, self.true_type, costs).departures) * len(costs) > MOST_REPORTS_DIAGNOSED:
             return None
         return check_car(self._answers, self.case.focus, self.true_type, config.shortfall_cost)[1]
@@ -112,19 +116,25 @@ def descend(best: Played, steps: Callable[[Case], Iterator[Case]], shows: Callab
 
     After a success it goes on from the same place, since the steps before it have only just failed.
     """
-    tries, place, moved = 0, 0, False
+    tries = 0
+    place = 0
+    moved = False
     options = steps(best.case)
     while tries < MOST_TRIES:
         option = next(options, None)
         if option is None and not moved:
             break
         if option is None:
-            options, place, moved = steps(best.case), 0, False
+            options = steps(best.case)
+            place = 0
+            moved = False
             continue
         played = play(option)
         tries += played is not None
         if played and shows(played):
-            best, options, moved = played, islice(steps(option), place, None), True
+            best = played
+            options = islice(steps(option), place, None)
+            moved = True
         else:
             place += 1
     return best

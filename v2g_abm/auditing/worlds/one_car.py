@@ -72,7 +72,8 @@ class Exhaustive(Job):
     @classmethod
     def of(cls, scenario: Scenario) -> "Exhaustive":
         """The scenario's small world, unless it can't be enumerated."""
-        config, (slots, battery) = scenario.config, scenario.config.audit.small_world.size
+        config = scenario.config
+        (slots, battery) = scenario.config.audit.small_world.size
         paths = count_paths(config)
         job = cls(Scenario(config.updated({"drivers": {}, "prices.path": None, "slots": config.slots})))
         size = paths * slots * (battery + 1) ** 4 * config.costs.size**2
@@ -100,7 +101,8 @@ class Exhaustive(Job):
     @cached_property
     def cars(self) -> list[Car]:
         """The world's cars, with the ends of the ranges of wear and efficiencies, and the middle wear."""
-        source, world = self.scenario.config.cars, self.scenario.config.audit.small_world
+        source = self.scenario.config.cars
+        world = self.scenario.config.audit.small_world
         slots, battery = world.size
         assert isinstance(source, Population) and source.wear and source.max_charge and source.max_discharge is not None
         rates = {source.max_discharge} | ({0} if source.no_discharge_share else set())
@@ -121,7 +123,10 @@ class Exhaustive(Job):
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches every type of the cars with these numbers."""
-        numbers, types, findings, verdicts = [], [], [], list[dict[str, Any]]()
+        numbers = []
+        types = []
+        findings = []
+        verdicts = list[dict[str, Any]]()
         for number in days:
             for departure, required in zip(
                 *(values.tolist() for values in valid_pairs(self.cars[number])), strict=True
@@ -133,7 +138,8 @@ class Exhaustive(Job):
                 verdicts += self._implementability(self.cars[number])
         for finding, verdict in zip(findings, verdicts, strict=False):
             finding |= verdict
-        cars, rows = np.array([self.cars[number] for number in numbers], CAR), np.array(numbers)
+        cars = np.array([self.cars[number] for number in numbers], CAR)
+        rows = np.array(numbers)
         return {
             "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
             "audit": audit_table({"replication": 0 * rows, "day": rows}, cars, np.array(types, TYPE), findings),
@@ -141,7 +147,8 @@ class Exhaustive(Job):
 
     def worst_day(self, number: int, true_type: TrueType, search: Search | None) -> Day:
         """The car alone, on the path on which this search, or else any report, finds most."""
-        car, cost = self.cars[number], self.scenario.mechanism.costs.position(true_type.cost)
+        car = self.cars[number]
+        cost = self.scenario.mechanism.costs.position(true_type.cost)
         if search == "implementable":
             paths, rents = self._least_rents(car, true_type.departure)
             gains = np.isnan(rents[:, 0, 0])
@@ -151,7 +158,8 @@ class Exhaustive(Job):
                 for block in self._blocks(car, *true_type[:2])
             ]
             paths, gains = map(np.concatenate, zip(*blocks, strict=True))
-        forecast, types = self._context.forecast, TrueTypes(np.array([true_type], TYPE))
+        forecast = self._context.forecast
+        types = TrueTypes(np.array([true_type], TYPE))
         return Day(
             self._context.streams, Cars(np.array([car], CAR)), types, forecast.prices(paths[gains.argmax()]), forecast
         )
@@ -171,17 +179,19 @@ class Exhaustive(Job):
         return Menu.of(car, TrueType(departure, required, 0.0), self._costs, searched_dimensions(self.scenario))
 
     def _findings(self, car: Car, departure: int, required: int) -> list[dict[str, Any]]:
-        menu, size, dimensions = (
-            self._menu(car, departure, required),
-            len(self._costs),
-            searched_dimensions(self.scenario),
-        )
+        menu = self._menu(car, departure, required)
+        size = len(self._costs)
+        dimensions = searched_dimensions(self.scenario)
         lies: dict[Kind, int] = {dimension: menu.cells(dimension).sum() for dimension in dimensions}
         lies |= {kind: len(strategies) - 1 for kind, strategies in self._plug_strategies(car, menu).items()}
         found = {f"hindsight_{kind}": np.zeros(size) for kind in lies}
         found |= {name: np.ones(size) for name, line in PROMISES.items() if line in dimensions}
-        found["never_loses"], total, rent, paths = np.ones(size), np.zeros(size), np.zeros(size), 0
-        best, highest = [(departure, required, cost) for cost in self._costs], np.zeros(size)
+        found["never_loses"] = np.ones(size)
+        total = np.zeros(size)
+        rent = np.zeros(size)
+        paths = 0
+        best = [(departure, required, cost) for cost in self._costs]
+        highest = np.zeros(size)
         for block in self._blocks(car, departure, required):
             for dimension, gains in block.gains.items():
                 found[f"hindsight_{dimension}"] = np.maximum(found[f"hindsight_{dimension}"], gains.max(axis=0))
@@ -191,7 +201,8 @@ class Exhaustive(Job):
             rent += (honest.rent(0.0) - self._costs * honest.work).sum(axis=0)
             floor = -self._costs * honest.least_work - honest.fee
             found["never_loses"] *= (block.honest >= floor - TOLERANCE).all(axis=0)
-            total, paths = total + block.honest.sum(axis=0), paths + len(block.paths)
+            total = total + block.honest.sum(axis=0)
+            paths = paths + len(block.paths)
             gains = block.largest_gains
             for cost in np.flatnonzero(gains.max(axis=0) > highest + TOLERANCE).tolist():
                 own = replace(menu, true_type=TrueType(departure, required, self._costs[cost]))
@@ -214,7 +225,9 @@ class Exhaustive(Job):
     def _least_rents(self, car: Car, departure: int) -> tuple[Ints, Floats]:
         """Every path, and the least rents of this true departure by path, required charge and cost."""
         menu = kept_reports(car, TrueType(departure, car.soc, 0.0), self._costs)
-        every, rents, known = [], [], dict[bytes, Floats]()
+        every = []
+        rents = []
+        known = dict[bytes, Floats]()
         for paths, answers, queries in self._futures(car, menu):
             every.append(paths)
             parts = (part.reshape(len(paths), -1, len(self._costs)) for part in allocate(answers, queries))
@@ -228,20 +241,25 @@ class Exhaustive(Job):
 
     def _futures(self, car: Car, menu: Menu) -> Iterator[tuple[Ints, ManyFutures, Records]]:
         """Every price path to the true departure in batches, each with its what-if and the menu's queries by path."""
-        forecast, leaves = self._context.forecast, menu.true_type.departure
-        rows, size = len(menu.departures), len(self._costs)
+        forecast = self._context.forecast
+        leaves = menu.true_type.departure
+        rows = len(menu.departures)
+        size = len(self._costs)
         at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
             tables = _action_tables(self, car, leaves, price)
             every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
-                departures, required = np.tile(menu.departures, len(paths)), np.tile(menu.required, len(paths))
+                departures = np.tile(menu.departures, len(paths))
+                required = np.tile(menu.required, len(paths))
                 answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
                 yield paths, answers, answers.ask(np.arange(len(paths)).repeat(rows), departures, required)
 
     def _blocks(self, car: Car, departure: int, required: int) -> Iterator[Block]:
-        menu, mechanism, size = self._menu(car, departure, required), self.scenario.mechanism, len(self._costs)
+        menu = self._menu(car, departure, required)
+        mechanism = self.scenario.mechanism
+        size = len(self._costs)
         plugs = self._plug_strategies(car, menu)
         for paths, answers, queries in self._futures(car, menu):
             scores = score(mechanism, answers, queries, menu.true_type)
@@ -261,8 +279,10 @@ class Exhaustive(Job):
         """The scores are those of a driver whom work costs nothing, so each true cost is taken off here."""
         work = scores.work + scores.least_work
         utility = scores.utility(self.scenario.mechanism)[..., None] - work[..., None] * self._costs
-        any_cost, true_cost = utility.max(axis=2), np.diagonal(utility, axis1=2, axis2=3)
-        honest, gains = true_cost[:, menu.truth[0]], dict[Kind, Floats]()
+        any_cost = utility.max(axis=2)
+        true_cost = np.diagonal(utility, axis1=2, axis2=3)
+        honest = true_cost[:, menu.truth[0]]
+        gains = dict[Kind, Floats]()
         for dimension in searched_dimensions(self.scenario):
             options = any_cost if dimension in ("cost", "joint") else true_cost
             gain = options[:, menu.rows(dimension)].max(axis=1, initial=-np.inf) - honest

@@ -95,7 +95,10 @@ class Audit(Job):
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches a sample of the cars of these days."""
-        played, cars, types, findings = [], [], [], []
+        played = []
+        cars = []
+        types = []
+        findings = []
         for number in days:
             day = self.scenario.day(number, replication)
             ledger = schedule(self.scenario, day, memories).ledger
@@ -122,7 +125,8 @@ class Audit(Job):
             cars[-1]["arrival"] -= day.own_slots.start
             types.append(day.types.take(np.sort(chosen)))
             types[-1]["departure"] -= day.own_slots.start
-        dates, counts = day_columns(played), np.array([len(some) for some in cars])
+        dates = day_columns(played)
+        counts = np.array([len(some) for some in cars])
         rows = rows_of(dates, np.arange(len(days)).repeat(counts))
         return {
             "days": dates | {"arrivals": np.array([len(day.own_cars) for day in played]), "audited": counts},
@@ -151,7 +155,8 @@ class Audit(Job):
         return row | promises | _named("best", best)
 
     def _on_arrival(self, day: Day, context: Context, number: int) -> dict[str, Any]:
-        scenario, car = self.scenario, day.car(number)
+        scenario = self.scenario
+        car = day.car(number)
         expected = ExpectedUtility(
             scenario.mechanism, context.for_other_cars(), car, day.true_type(number), day.price(car.arrival), exact=True
         )
@@ -197,8 +202,11 @@ def _sharing_replications(scenario: Scenario) -> int:
 
 def _arrival_quotas(scenario: Scenario) -> tuple[int, ...]:
     """Spread thinly, to reach many sampling units."""
-    wanted, most = scenario.config.audit.arrival_cars, FEWEST_ARRIVAL_CARS_A_DAY
-    sizes, covered, sharing = list[int](), 0, _sharing_replications(scenario)
+    wanted = scenario.config.audit.arrival_cars
+    most = FEWEST_ARRIVAL_CARS_A_DAY
+    sizes = list[int]()
+    covered = 0
+    sharing = _sharing_replications(scenario)
     while covered < wanted and len(sizes) < scenario.days * sharing:
         sizes.append(_sample_size(scenario, scenario.day(*divmod(len(sizes), sharing))))
         covered += min(sizes[-1], most)

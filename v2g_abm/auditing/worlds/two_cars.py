@@ -27,7 +27,8 @@ from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.streams import Purpose, Streams
 
-CELLS_AT_ONCE, MOST_DAYS_DRAWN = 500_000, 10_000
+CELLS_AT_ONCE = 500_000
+MOST_DAYS_DRAWN = 10_000
 MEANS = ("utility", "rent", "least_rent")
 # These hold for a type only if they hold beside every other driver on every path.
 FLAGS = (*PROMISES, "never_loses", "implementable")
@@ -72,7 +73,10 @@ class TwoCars(Exhaustive):
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches every type of the pairs with these numbers."""
-        numbers, cars, types, findings = [], [], [], []
+        numbers = []
+        cars = []
+        types = []
+        findings = []
         for number in days:
             totals = [_Totals(self._types(car)) for car in self.pairs[number]]
             for meeting in self._meetings(number, self._searches):
@@ -92,17 +96,20 @@ class TwoCars(Exhaustive):
 
     def day_of(self, row: dict[str, Any], search: str | None) -> Day:
         """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""
-        pair, number = self.pairs[row["day"]], row["car"]
+        pair = self.pairs[row["day"]]
+        number = row["car"]
         own = TrueType(row["departure"], row["required"], row["cost"])
         searches: list[str] = [search] if search else [kind for kind in self._searches if kind in DIMENSIONS]
-        cell, parts = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size), []
+        cell = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size)
+        parts = []
         for meeting in self._meetings(row["day"], searches):
             found = meeting.found(number)
             gains = [~found[name] if name == "implementable" else found[f"hindsight_{name}"] for name in searches]
             parts.append(np.max(gains, axis=0)[cell])
         largest = np.concatenate(parts, axis=1)
         place, path = np.unravel_index(largest.argmax(), largest.shape)
-        other, forecast = self._types(pair[1 - number])[place], self._context.forecast
+        other = self._types(pair[1 - number])[place]
+        forecast = self._context.forecast
         types = TrueTypes(np.array([other, own] if number else [own, other], TYPE))
         streams = self._streams_without_a_draw(1 - number, other.cost)
         return Day(streams, Cars(np.array(list(pair), CAR)), types, forecast.prices(self._paths[path]), forecast)
@@ -128,7 +135,9 @@ class TwoCars(Exhaustive):
 
     def _meetings(self, number: int, searches: list[str]) -> Iterator[Meeting]:
         """The pair on all paths, a batch at a time."""
-        pair, mechanism, forecast = self.pairs[number], self.scenario.mechanism, self._context.forecast
+        pair = self.pairs[number]
+        mechanism = self.scenario.mechanism
+        forecast = self._context.forecast
         cells = len(self._types(pair[0])) * len(self._types(pair[1])) * forecast.slots
         cells *= draws_of_a_cost(mechanism.payment, mechanism.costs.size)
         batches = min(len(self._paths), 1 + cells * len(self._paths) // CELLS_AT_ONCE)
@@ -138,8 +147,10 @@ class TwoCars(Exhaustive):
 
     def _streams_without_a_draw(self, number: int, cost: float) -> Streams:
         """The chance of the first day on which this car is scheduled at its reported cost."""
-        rule, grid = self.scenario.mechanism.payment, self.scenario.mechanism.costs
-        bid, days = grid.position(cost), (Streams(self.scenario.config.seed, 0, day) for day in range(MOST_DAYS_DRAWN))
+        rule = self.scenario.mechanism.payment
+        grid = self.scenario.mechanism.costs
+        bid = grid.position(cost)
+        days = (Streams(self.scenario.config.seed, 0, day) for day in range(MOST_DAYS_DRAWN))
         kept = (one for one in days if rule.draw_cost(bid, grid.size, one.stream(Purpose.PAYMENT, number)) == bid)
         return next(kept, self._context.streams)
 
@@ -148,7 +159,9 @@ class _Totals:
     """One car's findings by type, over the batches of paths so far."""
 
     def __init__(self, types: list[TrueType]) -> None:
-        self.types, self._worlds, self._columns = types, 0, dict[str, Floats]()
+        self.types = types
+        self._worlds = 0
+        self._columns = dict[str, Floats]()
         self._best = [(Report(*true_type), 0.0) for true_type in types]
 
     def add(self, meeting: Meeting, number: int) -> None:

@@ -27,14 +27,18 @@ class Meeting:
     def __init__(
         self, mechanism: Mechanism, context: Context, cars: Cars, paths: Records, searches: Collection[str]
     ) -> None:
-        self.mechanism, self.searches = mechanism, searches
+        self.mechanism = mechanism
+        self.searches = searches
         first, second = (Driver(mechanism, context, cars, number, paths, "pair" in searches) for number in range(2))
-        self.drivers, self._kinds = (first, second), [kind for kind in DIMENSIONS if kind in searches]
+        self.drivers = (first, second)
+        self._kinds = [kind for kind in DIMENSIONS if kind in searches]
 
     def found(self, number: int) -> Found:
         """What the checks find for one of the drivers. A column `searched_...` counts the lies tried."""
-        driver, rows = self.drivers[number], defaultdict[str, list[Floats]](list)
-        shape, replugged = (driver.honest_others, len(driver.paths), len(driver.costs)), dict[int, Floats]()
+        driver = self.drivers[number]
+        rows = defaultdict[str, list[Floats]](list)
+        shape = (driver.honest_others, len(driver.paths), len(driver.costs))
+        replugged = dict[int, Floats]()
         for leaves, required in driver.types:
             if "replug" in self.searches and leaves not in replugged:
                 replugged[leaves] = driver.replugged(leaves)
@@ -55,7 +59,8 @@ class Meeting:
     def best_report(self, number: int, true_type: TrueType, other: int, path: int) -> tuple[Report, float]:
         """The best report of the kinds searched, and its gain, beside one type of the other driver on one path."""
         driver = self.drivers[number]
-        menu, scores = driver.menu(true_type), Scores(*(part[other, path] for part in driver.scores(*true_type[:2])))
+        menu = driver.menu(true_type)
+        scores = Scores(*(part[other, path] for part in driver.scores(*true_type[:2])))
         utility = scores.utility(self.mechanism) - true_type.cost * (scores.work + scores.least_work)
         return menu.best(utility, np.any([menu.cells(kind) for kind in self._kinds], axis=0))
 
@@ -67,10 +72,13 @@ class Meeting:
         self, driver: Driver, leaves: int, required: int, with_plug: dict[str, Floats]
     ) -> Iterator[tuple[str, Any]]:
         """Columns by [other, path, true cost]."""
-        menu, costs = driver.menu(TrueType(leaves, required, 0.0)), driver.costs
+        menu = driver.menu(TrueType(leaves, required, 0.0))
+        costs = driver.costs
         scores = Scores(*(part[: driver.honest_others] for part in driver.scores(leaves, required)))
-        free, work = scores.utility(self.mechanism), scores.work + scores.least_work
-        at_true_cost, truth = free - costs * work, Scores(*(part[:, :, menu.truth[0]] for part in scores))
+        free = scores.utility(self.mechanism)
+        work = scores.work + scores.least_work
+        at_true_cost = free - costs * work
+        truth = Scores(*(part[:, :, menu.truth[0]] for part in scores))
         honest = at_true_cost[:, :, menu.truth[0]]
         yield "utility", honest
         yield "rent", truth.rent(0.0) - costs * truth.work
@@ -97,10 +105,12 @@ class Meeting:
 
     def _least_rents(self, driver: Driver) -> Floats:
         """Those of one departure don't depend on later ones, so the graph of all reports serves every type."""
-        size, car = len(driver.costs), driver.car
+        size = len(driver.costs)
+        car = driver.car
         menu = driver.menu(TrueType(car.latest_departure, car.soc, 0.0))
         parts = (part.reshape(-1, len(driver.departures), size) for part in allocate(*driver.kept()))
-        rents, known = [], dict[bytes, Floats]()
+        rents = []
+        known = dict[bytes, Floats]()
         for allocation in map(Allocation._make, zip(*parts, strict=True)):
             # Many worlds give the same outcomes.
             if (key := b"".join(part.tobytes() for part in allocation)) not in known:

@@ -10,12 +10,14 @@ from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.population import Population
 
-COSTS, COSTS_IN_PYTHON = 5, 3
+COSTS = 5
+COSTS_IN_PYTHON = 3
 
 
 def has_two_cars(scenario: Scenario) -> bool:
     """Whether the scenario's small world holds two cars. It must, where they affect each other."""
-    config, mechanism = scenario.config, scenario.mechanism
+    config = scenario.config
+    mechanism = scenario.mechanism
     cause = "the check `pair`" if config.audit.names_pair else ""
     if not mechanism.cars_are_separate:
         cause = "a site limit" if mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
@@ -27,11 +29,15 @@ def has_two_cars(scenario: Scenario) -> bool:
 
 def world_config(scenario: Scenario) -> Config:
     """The config with the world's size spelled out, and with its costs and hardware, and no site but a limit."""
-    config, cars, given = scenario.config, scenario.config.cars, scenario.config.audit.small_world
+    config = scenario.config
+    cars = scenario.config.cars
+    given = scenario.config.audit.small_world
     assert isinstance(cars, Population) and cars.wear
-    (slots, battery), grid = given.model_copy(update={"cars": 2}).size, config.costs
+    (slots, battery) = given.model_copy(update={"cars": 2}).size
+    grid = config.costs
     most = given.costs or (COSTS if _is_compiled(scenario) else COSTS_IN_PYTHON)
-    inward, outward = _middle(cars.charge_efficiency), _middle(cars.discharge_efficiency)
+    inward = _middle(cars.charge_efficiency)
+    outward = _middle(cars.discharge_efficiency)
     changes: dict[str, Any] = {
         "audit.small_world": {"cars": 2, "slots": slots, "battery": battery, "costs": most},
         "drivers": {},
@@ -54,7 +60,9 @@ def world_config(scenario: Scenario) -> Config:
 
 def world_in_words(config: Config) -> str:
     """What the world of this `world_config` holds."""
-    world, cars, site = config.audit.small_world, config.cars, config.site
+    world = config.audit.small_world
+    cars = config.cars
+    site = config.site
     assert isinstance(cars, Population) and cars.wear
     costs = ", ".join(f"{cost:.4g}" for cost in config.costs.points)
     losses = cars.charge_efficiency[0], cars.discharge_efficiency[0]
@@ -74,7 +82,8 @@ def _middle(ends: tuple[float, float]) -> float:
 
 
 def _is_compiled(scenario: Scenario) -> bool:
-    scheduler, rule = scenario.mechanism.scheduler, scenario.mechanism.payment
+    scheduler = scenario.mechanism.scheduler
+    rule = scenario.mechanism.payment
     if not rule.built_in() or not scheduler.online:
         return False
     return isinstance(supervision.start(scheduler, scenario.context(scenario.day(0))), CompiledPolicy)

@@ -52,7 +52,8 @@ class _WholeDay:
     """The others' amounts for each car of some visits. They take replays, so they wait until they are asked for."""
 
     def __init__(self, what_if: WhatIf, visits: Records) -> None:
-        self._what_if, self._visits = what_if, visits
+        self._what_if = what_if
+        self._visits = visits
 
     @cached_property
     def with_car(self) -> list[float]:
@@ -67,7 +68,9 @@ class CarWhatIf:
     """What one car would have done under other reports, on the prices seen until it left."""
 
     def __init__(self, what_if: WhatIf, number: int, start: int, soc: int, left: int) -> None:
-        self._what_if, self._number, self._left = what_if, number, left
+        self._what_if = what_if
+        self._number = number
+        self._left = left
         self._curves: dict[tuple[int, int], list[float]] = {}
         self.car = Car._make(what_if.cars[number].item())._replace(arrival=start, soc=soc)
         self.costs: list[float] = what_if.costs.points.tolist()
@@ -110,7 +113,8 @@ class CarWhatIf:
         return self._curves[departure, required]
 
     def _replay(self, departure: int, required: int, costs: Floats) -> list[float]:
-        car, left = self.car, self._left
+        car = self.car
+        left = self._left
         if departure not in range(car.arrival + 1, left + 1):
             raise ValueError(f"the departure {departure} is not in the stay seen, {car.arrival + 1} to {left}")
         if required not in range(car.soc, car.most_charge(departure) + 1):
@@ -167,10 +171,12 @@ class PaymentRule(Part):
 
     def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
         """Payments for many visits, real or imagined. `compensation` is always an array."""
-        parts, day = np.zeros((len(visits), len(Payment._fields))), None
+        parts = np.zeros((len(visits), len(Payment._fields)))
+        day = None
         places: Any = range(len(visits))
         if self.pays_after_day:
-            day, places = _WholeDay(what_if, visits), np.flatnonzero(visits["came_back"] == 0)
+            day = _WholeDay(what_if, visits)
+            places = np.flatnonzero(visits["came_back"] == 0)
             visits = whole_visits(visits)
         views: dict[tuple[int, ...], CarWhatIf] = {}
         for place, row in enumerate(visits.tolist()):
@@ -214,7 +220,9 @@ class BatchRule(PaymentRule):
 
     def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment:
         """What the driver gets for one stay."""
-        car, report, batch = visit.car, visit.report, what_if._what_if
+        car = visit.car
+        report = visit.report
+        batch = what_if._what_if
         positions = map(batch.costs.position, (report.cost, visit.scheduled_cost))
         row = (what_if._number, car.arrival, car.soc, report.departure, report.required, *positions, *visit[2:-1])
         row += (report.required - car.soc, visit.left - car.arrival, report.required, False)
@@ -251,7 +259,8 @@ def whole_visits(visits: Records) -> Records:
     if len(firsts) == len(visits):
         return visits
     whole = visits[np.append(firsts[1:], len(visits)) - 1]
-    whole["arrival"], whole["soc"] = visits["arrival"][firsts], visits["soc"][firsts]
+    whole["arrival"] = visits["arrival"][firsts]
+    whole["soc"] = visits["soc"][firsts]
     for field in ("work", "least_work", "own_trade", "billed", "parked"):
         whole[field] = by_car(visits, visits[field])
     return whole

@@ -28,13 +28,19 @@ class Envelope(Window):
     _covers_later_starts: ClassVar[bool] = False
 
     def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
-        rents, top_ups, first, costs = np.empty(len(visits)), np.empty(len(visits)), 0, what_if.costs.size
+        rents = np.empty(len(visits))
+        top_ups = np.empty(len(visits))
+        first = 0
+        costs = what_if.costs.size
         while first < len(visits):
             enough = OUTCOMES_AT_ONCE // costs + 1
             queries, neighbours, rows = less_flexible(what_if.cars, visits[first:], self._covers_later_starts, enough)
-            queries["first"], queries["stop"], done = 0, costs, slice(first, first + len(rows))
+            queries["first"] = 0
+            queries["stop"] = costs
+            done = slice(first, first + len(rows))
             _, rent = self.extra_work_and_rent(queries, what_if)
-            rents[done], top_ups[done] = rent[rows, visits["bid"][done]], least_top_ups(rent, neighbours)[rows]
+            rents[done] = rent[rows, visits["bid"][done]]
+            top_ups[done] = least_top_ups(rent, neighbours)[rows]
             first += len(rows)
         return rents, top_ups
 
@@ -45,12 +51,20 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
 
     Returns them as queries; each one's neighbours, which stand before it; and the query of each visit that was reached.
     """
-    queries, neighbours = np.empty(0, QUERY), np.empty((0, 3), np.int64)
-    rows, count, first = np.empty(len(visits), np.int64), 0, 0
+    queries = np.empty(0, QUERY)
+    neighbours = np.empty((0, 3), np.int64)
+    rows = np.empty(len(visits), np.int64)
+    count = 0
+    first = 0
     while first < len(visits) and count < enough:
         # Neighbouring visits of one car, with one charge on plugging in, share their stays.
-        number, soc, earliest, stop = visits[first].car, visits[first].soc, visits[first].arrival, first
-        car, latest, lowest = cars[number], 0, visits[first].promised
+        number = visits[first].car
+        soc = visits[first].soc
+        earliest = visits[first].arrival
+        stop = first
+        car = cars[number]
+        latest = 0
+        lowest = visits[first].promised
         for visit in visits[first:]:
             if (
                 visit.car != number
@@ -59,11 +73,11 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
                 or (visit.arrival > earliest and not later_starts)
             ):
                 break
-            latest, lowest, stop = max(latest, visit.departure), min(lowest, visit.promised), stop + 1
-        starts, levels = (
-            latest - earliest if later_starts else 1,
-            reachable(car, soc, latest - earliest)[1] - lowest + 1,
-        )
+            latest = max(latest, visit.departure)
+            lowest = min(lowest, visit.promised)
+            stop = stop + 1
+        starts = latest - earliest if later_starts else 1
+        levels = reachable(car, soc, latest - earliest)[1] - lowest + 1
         # By start, departure and charge, each counted from the earliest or lowest, with a border of NO_ROW.
         places = np.full((starts + 1, latest - earliest + 1, levels + 1), NO_ROW)
         if count + places.size > len(queries):
@@ -71,9 +85,13 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
         for start in range(starts - 1, -1, -1):
             for end in range(start + 1, latest - earliest + 1):
                 for level in range(reachable(car, soc, end - start)[1] - lowest, -1, -1):
-                    query, places[start, end, level] = queries[count], count
-                    query.car, query.start, query.soc = number, earliest + start, soc
-                    query.departure, query.required = earliest + end, lowest + level
+                    query = queries[count]
+                    places[start, end, level] = count
+                    query.car = number
+                    query.start = earliest + start
+                    query.soc = soc
+                    query.departure = earliest + end
+                    query.required = lowest + level
                     neighbours[count, 0] = places[start + 1, end, level]
                     neighbours[count, 1] = places[start, end - 1, level]
                     neighbours[count, 2] = places[start, end, level + 1]
@@ -87,7 +105,8 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
 
 @kernel
 def _with_room(queries: Records, neighbours: Ints, count: int, room: int) -> tuple[Records, Ints]:
-    more_queries, more_neighbours = np.empty(room, QUERY), np.empty((room, 3), np.int64)
+    more_queries = np.empty(room, QUERY)
+    more_neighbours = np.empty((room, 3), np.int64)
     for row in range(count):
         more_queries[row] = queries[row]
         for side in range(3):

@@ -27,7 +27,8 @@ class Guarded(Envelope):
         """Pays each car once, with its first stay."""
         if self.pays_after_day or not visits["came_back"].any():
             return super().pay_all(visits, what_if)
-        parts, firsts = np.zeros((len(Payment._fields), len(visits))), visits["came_back"] == 0
+        parts = np.zeros((len(Payment._fields), len(visits)))
+        firsts = visits["came_back"] == 0
         for part, amounts in zip(parts, super().pay_all(_as_early_leavers(visits, what_if), what_if), strict=True):
             part[firsts] = amounts
         return Payment(*parts)
@@ -40,7 +41,8 @@ def _as_early_leavers(visits: Records, what_if: WhatIf) -> Records:
     """One visit for each car. A car that came back left before its time, and was promised all it is billed."""
     whole = whole_visits(visits)
     back = whole["came_back"] == 1
-    whole["departure"][back], whole["came_back"] = whole["left"][back] + 1, 0
+    whole["departure"][back] = whole["left"][back] + 1
+    whole["came_back"] = 0
     whole["promised"] = whole["soc"] + whole["billed"]
     if len(wearing := np.flatnonzero(back & (what_if.cars["charging_wear"][whole["car"]] > 0))):
         spans, rows = np.unique(whole[["car", "soc", "final_soc", "arrival", "left"]][wearing], return_inverse=True)
@@ -54,7 +56,8 @@ def _as_early_leavers(visits: Records, what_if: WhatIf) -> Records:
 
 def _charge_for_energy(visits: Records, what_if: WhatIf) -> Floats:
     """The fee on units that were never billed, and the shortfall's cost on those that no honest request would get."""
-    mechanism, charge = what_if.mechanism, np.zeros(len(visits))
+    mechanism = what_if.mechanism
+    charge = np.zeros(len(visits))
     if mechanism.fees.per_unit:
         charge += mechanism.fees.per_unit * (visits["final_soc"] - visits["soc"] - visits["billed"]).clip(0)
     if mechanism.limits:

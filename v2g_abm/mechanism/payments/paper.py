@@ -22,7 +22,8 @@ class Paper(RentRule):
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
         # No report can ask for less than the charge on arrival.
-        seen_departure, seen_charge = visits["left"].copy(), np.maximum(visits["final_soc"], visits["soc"])
+        seen_departure = visits["left"].copy()
+        seen_charge = np.maximum(visits["final_soc"], visits["soc"])
         queries, rows = distinct_queries(visits, seen_departure, seen_charge, what_if.costs.size)
         extra_work, rent = self.extra_work_and_rent(queries, what_if)
         bids = visits["bid"]

@@ -49,8 +49,10 @@ class RentRule(BatchRule):
         return extra, rent
 
     def _rent_above_grid(self, queries: Records, at_top: Floats, what_if: WhatIf) -> Floats:
-        costs, points = what_if.costs, self.points_above(what_if.costs)
-        endless, total = math.isinf(points), np.zeros(len(queries))
+        costs = what_if.costs
+        points = self.points_above(what_if.costs)
+        endless = math.isinf(points)
+        total = np.zeros(len(queries))
         rows = np.flatnonzero(at_top > TOLERANCE) if endless else np.arange(len(queries))
         stop = costs.size + int(min(points, limits.COST_POINTS_ABOVE_GRID))
         if endless:
@@ -75,19 +77,23 @@ def _curves(queries: Records, costs: Floats, what_if: WhatIf) -> tuple[Floats, F
 
 
 def _whole_curves(queries: Records, costs: Floats, what_if: WhatIf) -> Floats:
-    queries["first"], queries["stop"] = 0, len(costs)
+    queries["first"] = 0
+    queries["stop"] = len(costs)
     return _curves(queries, costs, what_if)[0]
 
 
 @kernel
 def _sum_over_costs(cars: Records, queries: Records, outcomes: Records, step: float) -> tuple[Floats, Floats]:
-    extra, rent = np.zeros(outcomes.shape), np.zeros(outcomes.shape)
+    extra = np.zeros(outcomes.shape)
+    rent = np.zeros(outcomes.shape)
     for row, query in enumerate(queries):
         if query.first < query.stop:
-            promised, above = outcomes[row, query.first].promised, 0.0
+            promised = outcomes[row, query.first].promised
+            above = 0.0
             least = least_work(cars[query.car], query.soc, promised, query.departure - query.start)
             for k in range(query.stop - 1, query.first - 1, -1):
-                extra[row, k], rent[row, k] = outcomes[row, k].work - least, step * above
+                extra[row, k] = outcomes[row, k].work - least
+                rent[row, k] = step * above
                 above += extra[row, k]
     return extra, rent
 
@@ -98,16 +104,26 @@ def distinct_queries(visits: Records, departures: Ints, required: Ints, stop: in
 
     Visits that ask the same, within a run of visits that begin alike, share a query.
     """
-    queries, rows = np.empty(len(visits), QUERY), np.empty(len(visits), np.int64)
-    latest_row, run, count = np.full((departures.max() + 1, required.max() + 1), -1), 0, 0
+    queries = np.empty(len(visits), QUERY)
+    rows = np.empty(len(visits), np.int64)
+    latest_row = np.full((departures.max() + 1, required.max() + 1), -1)
+    run = 0
+    count = 0
     for place, visit in enumerate(visits):
         if count and (visit.car, visit.arrival, visit.soc) != (queries[run].car, queries[run].start, queries[run].soc):
             run = count
         row = latest_row[departures[place], required[place]]
         if row < run:
             row = latest_row[departures[place], required[place]] = count
-            query, count = queries[row], count + 1
-            query.car, query.start, query.soc, query.first, query.stop = visit.car, visit.arrival, visit.soc, stop, stop
-            query.departure, query.required = departures[place], required[place]
-        queries[row].first, rows[place] = min(queries[row].first, visit.bid), row
+            query = queries[row]
+            count = count + 1
+            query.car = visit.car
+            query.start = visit.arrival
+            query.soc = visit.soc
+            query.first = stop
+            query.stop = stop
+            query.departure = departures[place]
+            query.required = required[place]
+        queries[row].first = min(queries[row].first, visit.bid)
+        rows[place] = row
     return queries[:count], rows

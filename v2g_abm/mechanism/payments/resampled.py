@@ -39,6 +39,7 @@ class Resampled(BatchRule):
         return chances
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        grid, earned = what_if.costs.points, (visits["scheduled"] != visits["bid"]) & stayed(visits)
+        grid = what_if.costs.points
+        earned = (visits["scheduled"] != visits["bid"]) & stayed(visits)
         bonus = extra_work(visits) * (grid[-1] - grid[visits["bid"]]) / self.mu
         return Payment(compensation(visits, what_if), bonus * earned)

@@ -27,6 +27,7 @@ class Vcg(PaymentRule):
         """Pays each car once, with its first stay."""
         if type(self).pay_after_day is not Vcg.pay_after_day or not self.pays_after_day:
             return super().pay_all(visits, what_if)
-        energy, firsts = np.zeros(len(visits)), visits["came_back"] == 0
+        energy = np.zeros(len(visits))
+        firsts = visits["came_back"] == 0
         energy[firsts] = what_if.others(visits) - what_if.others_without(visits["car"][firsts])
         return Payment(np.zeros(len(visits)), energy=energy)

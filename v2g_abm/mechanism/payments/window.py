@@ -21,12 +21,15 @@ class Window(RentRule):
     _linear: ClassVar[bool] = True
 
     def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        kept_word, rent, top_up = stayed(visits), np.zeros(len(visits)), np.zeros(len(visits))
+        kept_word = stayed(visits)
+        rent = np.zeros(len(visits))
+        top_up = np.zeros(len(visits))
         if kept_word.any():
             rent[kept_word], top_up[kept_word] = self._rent_and_top_up(visits.compress(kept_word), what_if)
         return Payment(compensation(visits, what_if), rent, top_up)
 
     def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats | float]:
-        departures, promises = visits["departure"].copy(), visits["promised"].copy()
+        departures = visits["departure"].copy()
+        promises = visits["promised"].copy()
         queries, rows = distinct_queries(visits, departures, promises, what_if.costs.size)
         return self.extra_work_and_rent(queries, what_if)[1][rows, visits["bid"]], 0.0

@@ -91,7 +91,8 @@ class CompiledPolicy(NamedTuple):
             raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")
         forecast = self.context.forecast.packed
         books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
-        books.slots[slot], books.slots["base"] = (*price, 0, 0, 0, 0, 0), self.context.base
+        books.slots[slot] = (*price, 0, 0, 0, 0, 0)
+        books.slots["base"] = self.context.base
         self.call(_decide, books, slot, np.arange(len(parked)))
         return books.stays["action"].tolist()
 
@@ -103,8 +104,11 @@ def as_arriving(parked: Sequence[ParkedCar], slot: int) -> list[tuple[Any, ...]]
 
 def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Floats, discharges: bool = True) -> Books:
     """New books with a stay for each car, numbered anew. Each is given as the fields of a `Car` and a `Report`."""
-    count, public, (slots, states, _) = len(parked), len(Car._fields), forecast.shape
-    cars, stays = np.array([car[:public] for car in parked], CAR), np.zeros(count, STAY)
+    count = len(parked)
+    public = len(Car._fields)
+    (slots, states, _) = forecast.shape
+    cars = np.array([car[:public] for car in parked], CAR)
+    stays = np.zeros(count, STAY)
     cars["number"] = range(count)
     booked = np.array([(row, car[1], *car[public : public + 3], NEVER) for row, car in enumerate(parked)], BOOKING)
     rows = bookkeeping.book(stays, 0, cars, np.full((count, 2), -1), booked, NO_PARAMETERS, discharges)
@@ -131,7 +135,9 @@ class _DoorType(types.StructRef):
 
 structref.define_boxing(_DoorType, structref.StructRefProxy)
 
-_stay, _price, _int = numba.from_dtype(STAY), numba.from_dtype(SLOT), types.int64
+_stay = numba.from_dtype(STAY)
+_price = numba.from_dtype(SLOT)
+_int = types.int64
 _books = types.NamedTuple(
     (_stay[::1], _int[:, ::1], _price[::1], *(types.Array(types.float64, n, "C") for n in (3, 3, 1))), Books
 )

@@ -34,7 +34,8 @@ CLEAR = 100 * TOLERANCE
 @kernel
 def coordinate(books: Books, slot: int, parked: Ints) -> None:
     """Changes the parked cars' independent actions, and notes between which prices they cleared."""
-    stays, price = books.stays, books.slots[slot]
+    stays = books.stays
+    price = books.slots[slot]
     for row in parked:
         stays[row].preferred = stays[row].action
         if not is_plain(stays[row]):
@@ -60,7 +61,8 @@ def _order_ties(stays: Records, bids: Records) -> None:
     """Among equal bids the lowest-numbered cars change most: they are the first to gain a unit, or to lose one."""
     for last in range(1, len(bids)):
         for place in range(last, 0, -1):
-            ahead, behind = bids[place - 1], bids[place]
+            ahead = bids[place - 1]
+            behind = bids[place]
             if ahead.price - behind.price > TOLERANCE / 2 or min(ahead.owner, behind.owner) == GRID:
                 break
             turn = 1 if behind.end > stays[behind.owner].preferred else -1
@@ -91,10 +93,14 @@ def _clears(slot: int, price: Record, stay: Record, values: Floats, action: int)
 @kernel
 def _search_locally(stays: Records, values: Floats, slot: int, price: Record, parked: Ints) -> None:
     """Makes the best change of one car's action, or else of two cars' actions, until neither gains."""
-    net, room = net_energy(stays, parked), 0
+    net = net_energy(stays, parked)
+    room = 0
     for row in parked:
         room += stays[row].max_action - stays[row].min_action
-    owners, actions, gains, flows = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
+    owners = np.empty(room, np.int64)
+    actions = np.empty(room, np.int64)
+    gains = np.empty(room)
+    flows = np.empty(room)
     while True:
         count = 0
         for row in parked:
@@ -104,19 +110,27 @@ def _search_locally(stays: Records, values: Floats, slot: int, price: Record, pa
                 flow = grid_energy(stay, action) - grid_energy(stay, stay.action)
                 # A change that loses even at the kindest price is no part of a gaining pair.
                 if gain - flow * (price.sell if flow > 0 else price.buy) > TOLERANCE:
-                    owners[count], actions[count], gains[count], flows[count] = row, action, gain, flow
+                    owners[count] = row
+                    actions[count] = action
+                    gains[count] = gain
+                    flows[count] = flow
                     count += 1
         now = trade(net, price)
-        best, first, second = 0.0, -1, -1
+        best = 0.0
+        first = -1
+        second = -1
         for one in range(count):
             gain = gains[one] + trade(net + flows[one], price) - now
             if gain > best + TOLERANCE:
-                best, first = gain, one
+                best = gain
+                first = one
         for one in range(count if first < 0 else 0):
             for other in range(one + 1, count):
                 gain = gains[one] + gains[other] + trade(net + flows[one] + flows[other], price) - now
                 if owners[one] != owners[other] and gain > best + TOLERANCE:
-                    best, first, second = gain, one, other
+                    best = gain
+                    first = one
+                    second = other
         if first < 0:
             return
         for change in (first, second):

@@ -27,15 +27,19 @@ def _induct(stay: Record, costs: Floats, forecast: Floats, values: Floats, state
     car, best = as_parked(stay), np.uint64(table_end(stay) - 1)  # a tuple stays in registers
     values[table_row(stay, car.departure - 1, car.required)].fill(0)
     for slot in range(car.departure - 1, car.arrival, -1):
-        prices, moves, (lowest, highest) = forecast[slot], forecast[slot - 1], charge_band(car, slot)
+        prices = forecast[slot]
+        moves = forecast[slot - 1]
+        (lowest, highest) = charge_band(car, slot)
         for soc in range(lowest, highest + 1):
             least, most = action_range(car, slot, soc)
-            after, before = table_row(stay, slot, soc + least), table_row(stay, slot - 1, soc)
+            after = table_row(stay, slot, soc + least)
+            before = table_row(stay, slot - 1, soc)
             for state in range(states):
                 for k in range(columns):
                     values[best, state, k] = -np.inf
             for action in range(least, most + 1):
-                energy, wear = grid_energy(car, action), work(car, soc, action)
+                energy = grid_energy(car, action)
+                wear = work(car, soc, action)
                 for state in range(states):
                     money = market(energy, prices[state, BUY], prices[state, SELL])
                     for k in range(columns):
@@ -79,7 +83,8 @@ def is_preferred(action: int, utility: float, chosen: int, highest: float) -> bo
 @leaf
 def best_action(parameters: Address, slot: int, price: Record, stay: Record, values: Floats) -> int:
     """The action with the highest EU."""
-    chosen, highest = stay.min_action, -np.inf
+    chosen = stay.min_action
+    highest = -np.inf
     if stay.min_action == stay.max_action:
         return chosen
     for action in range(stay.min_action, stay.max_action + 1):

@@ -56,10 +56,14 @@ def _shave(books: Books, slot: int, parked: Ints) -> None:
     """Sets the parked cars' actions."""
     if not len(parked):
         return
-    target, reserve, price = books.parameters[0], books.parameters[1], books.slots[slot]
-    park, supply = _survey(books, slot, parked), open_supply(price)
+    target = books.parameters[0]
+    reserve = books.parameters[1]
+    price = books.slots[slot]
+    park = _survey(books, slot, parked)
+    supply = open_supply(price)
     grant_bids(books.stays, supply, parked, merit_order(books, slot, price.state, supply, parked)[0])
-    level, meter = _lowest_level(park, target), price.base
+    level = _lowest_level(park, target)
+    meter = price.base
     for place, row in enumerate(parked):
         stay = books.stays[row]
         meter += _change(park, place, min(max(0, stay.min_action), stay.max_action))
@@ -80,14 +84,23 @@ def _shave(books: Books, slot: int, parked: Ints) -> None:
 @kernel
 def _survey(books: Books, slot: int, parked: Ints) -> _Park:
     """Also has the merit order break ties towards charging now, as waiting gains nothing and risks the target."""
-    columns, wear, efficiency, span = np.zeros((5, len(parked)), np.int64), np.empty(len(parked)), 1.0, 0
-    rates, ends = columns[0], columns[1]
+    columns = np.zeros((5, len(parked)), np.int64)
+    wear = np.empty(len(parked))
+    efficiency = 1.0
+    span = 0
+    rates = columns[0]
+    ends = columns[1]
     for place, row in enumerate(parked):
         stay = books.stays[row]
         stay.preferred = max(0, stay.required - stay.soc)
-        rates[place], ends[place], wear[place] = stay.max_charge, stay.departure - slot, stay.cost * stay.wear
-        efficiency, span = min(efficiency, stay.charge_efficiency), max(span, ends[place])
-    slots, order, room = books.slots[slot : slot + span], np.argsort(wear, kind="mergesort"), np.empty(span, np.int64)
+        rates[place] = stay.max_charge
+        ends[place] = stay.departure - slot
+        wear[place] = stay.cost * stay.wear
+        efficiency = min(efficiency, stay.charge_efficiency)
+        span = max(span, ends[place])
+    slots = books.slots[slot : slot + span]
+    order = np.argsort(wear, kind="mergesort")
+    room = np.empty(span, np.int64)
     return _Park(books.stays, parked, slots, rates, ends, order, efficiency, columns[2], columns[3], columns[4], room)
 
 
@@ -105,21 +118,25 @@ def _plan_for(park: _Park, level: float) -> bool:
     for ahead, slot in enumerate(park.slots):
         unmet[ahead] = slot.base - level
     for place in park.by_wear:
-        stay, end = park.stays[park.parked[place]], park.ends[place]
+        stay = park.stays[park.parked[place]]
+        end = park.ends[place]
         earmarked, stock, later, sooner = 0, 0, 0, 0  # the last two count what it can take after and before a slot
         for ahead in range(end):
             later += min(park.room[ahead], stay.max_charge)
         for ahead in range(end):
             takes = min(park.room[ahead], stay.max_charge)
-            later, sooner = later - takes, sooner + takes
+            later = later - takes
+            sooner = sooner + takes
             if ahead and unmet[ahead] > TOLERANCE:
                 kept = max(stay.soc_min, stay.required - later) + earmarked
                 wanted = int(np.ceil(min(unmet[ahead] / stay.discharge_efficiency, stay.max_discharge) - TOLERANCE))
                 units = min(wanted, min(stay.soc_max, stay.soc + sooner) - kept)
                 if units > 0:
-                    earmarked, stock = earmarked + units, max(stock, kept + units)
+                    earmarked = earmarked + units
+                    stock = max(stock, kept + units)
                     unmet[ahead] += grid_energy(stay, -units)
-        park.owed[place], park.stock[place] = stay.required - stay.soc + earmarked, stock
+        park.owed[place] = stay.required - stay.soc + earmarked
+        park.stock[place] = stock
     return undeliverable(park.owed, park.rates, park.ends, park.room, np.int64(0)) == 0
 
 
@@ -163,9 +180,12 @@ def _charge_one(park: _Park, wishes: bool, spare: float) -> float:
 
     Returns what that adds to the meter, which is at most `spare`, and 0 if no car can take it.
     """
-    least, chosen = np.inf, -1
+    least = np.inf
+    chosen = -1
     for place, row in enumerate(park.parked):
-        stay, action, owed = park.stays[row], park.actions[place], park.owed[place]
+        stay = park.stays[row]
+        action = park.actions[place]
+        owed = park.owed[place]
         wants = action < stay.action if wishes else owed > 0 and action < stay.max_action
         if wants and _flow(stay, action, 1) <= spare + TOLERANCE:
             is_needed = owed > 0 or stay.soc + action < park.stock[place]
@@ -182,7 +202,8 @@ def _serve_the_urgent(park: _Park, room: Ints, meter: float, level: float) -> fl
         flow = _charge_one(park, np.bool_(False), level - meter)
         if not flow:
             break
-        meter, late = meter + flow, late - 1 if late > 1 else _late(park, room)
+        meter = meter + flow
+        late = late - 1 if late > 1 else _late(park, room)
     return meter
 
 
@@ -199,7 +220,8 @@ def _relieve(park: _Park, meter: float, level: float) -> float:
     late = _late(park, park.room) if meter > level + TOLERANCE else 0
     for floor in (0, -UNLIMITED_UNITS):
         for place in park.by_wear:
-            least, flow = max(floor, park.stays[park.parked[place]].min_action), -1.0
+            least = max(floor, park.stays[park.parked[place]].min_action)
+            flow = -1.0
             while flow and meter > level + TOLERANCE and park.actions[place] > least:
                 flow = _give_one(park, place, park.room, late)
                 meter += flow
@@ -211,7 +233,8 @@ def _grant_wishes(park: _Park, room: Ints, meter: float, target: float) -> None:
     """Lets cars discharge as they wish while what is owed fits into this room, and then charge up to the target."""
     late = _late(park, room)
     for place in park.by_wear:
-        wish, flow = park.stays[park.parked[place]].action, -1.0
+        wish = park.stays[park.parked[place]].action
+        flow = -1.0
         while flow and park.actions[place] > wish and (late == 0 or park.owed[place] < 0):
             flow = _give_one(park, place, room, late)
             meter += flow

@@ -31,12 +31,15 @@ PRECEDENCE = 2 * TOLERANCE
 @kernel
 def _copies(books: Books, slot: int) -> Books:
     """Books with a copy of each stay that awaits an action in this slot, in order of car number."""
-    stays, count = np.empty(len(books.stays), STAY), 0
+    stays = np.empty(len(books.stays), STAY)
+    count = 0
     for stay in books.stays:
         if stay.arrival <= slot < min(stay.left, stay.departure):
-            place, count = count, count + 1
+            place = count
+            count = count + 1
             while place and stays[place - 1].number > stay.number:
-                stays[place], place = stays[place - 1], place - 1
+                stays[place] = stays[place - 1]
+                place = place - 1
             stays[place] = stay
     return Books(stays[:count], books.charges, books.slots, books.forecast, books.values, books.parameters)
 
@@ -44,12 +47,14 @@ def _copies(books: Books, slot: int) -> Books:
 @kernel
 def _enter(park: Books, slot: int, charges: Floats, without: int | np.int64) -> Ints:
     """Gives all cars but one their charges in a shadow park, and their `independent` actions. Returns their rows."""
-    rows, count = np.empty(len(park.stays), np.int64), 0
+    rows = np.empty(len(park.stays), np.int64)
+    count = 0
     for row, stay in enumerate(park.stays):
         if stay.number != without:
             stand_at(stay, slot, stay.arrival_soc if stay.arrival == slot else int(charges[stay.number % len(charges)]))
             stay.preferred = best_action(park.parameters.ctypes, slot, park.slots[slot], stay, park.values)
-            rows[count], count = row, count + 1
+            rows[count] = row
+            count = count + 1
     return rows[:count]
 
 
@@ -73,7 +78,9 @@ def _quote(park: Books, slot: int, rows: Ints, car: Record, money: Floats) -> No
         if bid.owner != GRID:
             bid.price = _price_for(car, bid, park.stays[bid.owner], park.values, slot, price)
         while place and bids[place - 1].price < bids[place].price:
-            ahead, behind, place = bids[place - 1], bids[place], place - 1
+            ahead = bids[place - 1]
+            behind = bids[place]
+            place = place - 1
             ahead.price, behind.price = behind.price, ahead.price
             ahead.energy, behind.energy = behind.energy, ahead.energy
     for action in range(-car.max_discharge, car.max_charge + 1):
@@ -93,10 +100,12 @@ def _price_for(car: Record, bid: Record, owner: Record, values: Floats, slot: in
 @inline
 def _worth(bids: Records, offered: float, taken: float) -> float:
     """What the bids gain if so much is taken from the energy on offer. The first and last, the grid's, have no end."""
-    gain, low = 0.0, -offered
+    gain = 0.0
+    low = -offered
     for place, bid in enumerate(bids):
         high = low + bid.energy
-        lowest, highest = low if place else -np.inf, high if place < len(bids) - 1 else np.inf
+        lowest = low if place else -np.inf
+        highest = high if place < len(bids) - 1 else np.inf
         gain += bid.price * (min(max(-taken, lowest), highest) - min(max(0.0, lowest), highest))
         low = high
     return gain
@@ -105,7 +114,8 @@ def _worth(bids: Records, offered: float, taken: float) -> float:
 @inline
 def _respond(money: Floats, slot: int, price: Record, stay: Record, values: Floats) -> int:
     """The best action at these prices. Ties go as under `independent`."""
-    chosen, highest = stay.min_action, -np.inf
+    chosen = stay.min_action
+    highest = -np.inf
     for action in range(stay.min_action, stay.max_action + 1):
         utility = money[action + stay.max_discharge] + action_value(stay, values, slot, price.state, stay.soc, action)
         if is_preferred(action, utility, chosen, highest):
@@ -132,7 +142,8 @@ def _act(books: Books, slot: int, parked: Ints) -> None:
         return
     width = round(np.sqrt(len(books.parameters))) - 1
     memory = books.parameters.reshape(width + 1, width + 1)
-    everybody, first = memory[width, :width], slot if memory[width, width] == slot else 0
+    everybody = memory[width, :width]
+    first = slot if memory[width, width] == slot else 0
     if first == 0:
         memory[:, width] = NOBODY
     for now in range(first, slot + 1):
@@ -158,7 +169,8 @@ def _act(books: Books, slot: int, parked: Ints) -> None:
 def _alone(books: Books, cars: Records, ends: Ints) -> tuple[Functions, Floats]:
     """The prices that each car faces from its arrival to its end: first where each car's begin, and then the tables."""
     widths = cars["max_discharge"] + cars["max_charge"] + 1
-    sizes, count = widths * (ends - cars["arrival"]), cars["number"].max() + 1
+    sizes = widths * (ends - cars["arrival"])
+    count = cars["number"].max() + 1
     prices = np.zeros(count + sizes.sum())
     prices[cars["number"]] = count + sizes.cumsum() - sizes - widths * cars["arrival"]
     _quote_all(books, cars, ends, np.argsort(cars["arrival"]), prices)
@@ -167,7 +179,8 @@ def _alone(books: Books, cars: Records, ends: Ints) -> tuple[Functions, Floats]:
 
 @kernel
 def _quote_all(books: Books, cars: Records, ends: Ints, order: Ints, prices: Floats) -> None:
-    everybody, now = np.zeros(len(books.charges)), _last_empty(books.stays, cars[order[0]].arrival)
+    everybody = np.zeros(len(books.charges))
+    now = _last_empty(books.stays, cars[order[0]].arrival)
     for row in order:
         car = cars[row]
         while now < car.arrival:

@@ -27,18 +27,24 @@ def _compile(items: Any, key: Any = None, reverse: Any = False) -> Any:
 
 @register_jitable
 def _merge_order(keys: list[Any], reverse: bool) -> Any:
-    count, width, order = len(keys), 1, np.arange(len(keys))
+    count = len(keys)
+    width = 1
+    order = np.arange(len(keys))
     while width < count:
         runs = order.copy()
         for first in range(0, count, 2 * width):
-            middle, stop = min(first + width, count), min(first + 2 * width, count)
-            left, right = first, middle
+            middle = min(first + width, count)
+            stop = min(first + 2 * width, count)
+            left = first
+            right = middle
             for place in range(first, stop):
                 overtakes = left == middle
                 if left < middle and right < stop:
-                    early, late = keys[runs[left]], keys[runs[right]]
+                    early = keys[runs[left]]
+                    late = keys[runs[right]]
                     overtakes = early < late if reverse else late < early
                 order[place] = runs[right if overtakes else left]
-                left, right = left + 1 - overtakes, right + overtakes
+                left = left + 1 - overtakes
+                right = right + overtakes
         width *= 2
     return order

@@ -44,7 +44,8 @@ def start(scheduler: Scheduler, context: Context) -> Policy:
 def checked_promise(scheduler: Scheduler, policy: Any, context: Context, row: int) -> int:
     """A request may be lowered only where a shortfall has a finite cost, or an honest driver would be stranded."""
     assert context.hindsight is not None
-    car, most = context.hindsight.cars[row], int(context.hindsight.reports["required"][row])
+    car = context.hindsight.cars[row]
+    most = int(context.hindsight.reports["required"][row])
     least = most if math.isinf(context.shortfall_cost) else int(car["soc"])
     place = (context.day, car["arrival"], car["number"])
     try:
@@ -64,7 +65,9 @@ class Supervisor:
     """Asks a policy for actions, inside a `with` block, and checks them."""
 
     def __init__(self, scheduler: Scheduler, policy: Policy, context: Context) -> None:
-        self.scheduler, self.policy, self.context = scheduler, policy, context
+        self.scheduler = scheduler
+        self.policy = policy
+        self.context = context
         self._action = (
             scheduler.action if policy is scheduler and type(scheduler).act is Scheduler.act else self._only_action
         )
@@ -78,7 +81,9 @@ class Supervisor:
 
     def play(self, books: Books, slot: int) -> tuple[list[ParkedCar], list[int]]:
         """Plays one slot of these books. Returns the cars that were shown to the policy, and its answer."""
-        stays, limits, price = books.stays, self.context.limits, Price._make(books.slots[slot].item()[:3])
+        stays = books.stays
+        limits = self.context.limits
+        price = Price._make(books.slots[slot].item()[:3])
         parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
         cars = [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(parked).tolist()]
         actions = stays["action"][parked] = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
@@ -98,10 +103,13 @@ class Supervisor:
 
     def play_alone(self, car: Car, pair: tuple[int, int], costs: list[float], prices: list[Price]) -> list[list[int]]:
         """For each cost, the charges of a car that reports this departure and charge, from its arrival on."""
-        runs, new = [], tuple.__new__
+        runs = []
+        new = tuple.__new__
         steps: list[Any] = [(slot, price, {}) for slot, price in enumerate(prices, car.arrival)]
         for cost in costs:
-            soc, reported, charges = car.soc, (*car, *pair, cost), [car.soc]
+            soc = car.soc
+            reported = (*car, *pair, cost)
+            charges = [car.soc]
             for slot, price, states in steps:
                 state = states.get(soc) or states.setdefault(soc, (soc, *_action_range(car, pair, slot, soc)))
                 parked = new(ParkedCar, reported + state)

@@ -82,11 +82,9 @@ def _for_each_car(method: Any, layout: np.dtype[Any]) -> Callable[..., int]:
 
 def _for_all_cars(method: Any, layout: np.dtype[Any]) -> Callable[..., None]:
     def act(books: Books, slot: int, parked: Ints) -> None:
-        own, price, cars = (
-            books.parameters.view(layout)[0],
-            books.slots[slot],
-            [as_parked(books.stays[row]) for row in parked],
-        )
+        own = books.parameters.view(layout)[0]
+        price = books.slots[slot]
+        cars = [as_parked(books.stays[row]) for row in parked]
         if np.isnan(price.buy):
             return
         try:
@@ -129,10 +127,12 @@ def _jit(function: Any, done: dict[Any, Any]) -> Any:
 
 def _explain(method: Any, error: Exception) -> str:
     """numba's many lines, cut to the user's line and the reason."""
-    text, code = re.sub(r"\x1b\[[\d;]*m", "", str(error)), method.__code__
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    code = method.__code__
     found = re.search(rf'{re.escape(Path(code.co_filename).name)}(?:", line | \()(\d+)', text)
     reasons = (row.strip() for row in text.splitlines() if row.strip() and not row.startswith("Failed in nopython"))
-    line, reason = found[1] if found else code.co_firstlineno, next(reasons, type(error).__name__)[:160]
+    line = found[1] if found else code.co_firstlineno
+    reason = next(reasons, type(error).__name__)[:160]
     if isinstance(error, KeyError):
         name = error.args[0]
         line = next(

@@ -33,8 +33,13 @@ class Worlds:
     def __init__(
         self, mechanism: Mechanism, context: Context, cars: Cars, number: int, others: Records, paths: Records
     ) -> None:
-        self.mechanism, self.context, self.cars, self.number = mechanism, context, cars, number
-        self.beside, self.paths, self.size = others, paths, len(others) * len(paths)
+        self.mechanism = mechanism
+        self.context = context
+        self.cars = cars
+        self.number = number
+        self.beside = others
+        self.paths = paths
+        self.size = len(others) * len(paths)
         self._forks = np.append(0, (paths["state"][1:] != paths["state"][:-1]).argmax(axis=1))
         # The costs here are those at which cars are scheduled, so no rule may draw others.
         self._unpaid = replace(mechanism, payment=NoPayment())
@@ -63,23 +68,29 @@ class Worlds:
             # It unplugs before its first slot.
             theirs = self._play([(Booking(self.number, 0, 1, 0, 0.0, 0),)], of_other=True)[0][0]
         else:
-            car, stays = Cars(self.cars[[1 - self.number]]), self.beside.copy()
+            car = Cars(self.cars[[1 - self.number]])
+            stays = self.beside.copy()
             car["number"] = stays["car"] = 0
             days = itertools.product(stays[:, None], self.paths)
             theirs = np.array([self._whole_day(car, stay, prices).charges[0] for stay, prices in days])
         return self._amounts(theirs, np.zeros(1))
 
     def _amounts(self, theirs: Ints, own_energy: Floats) -> Floats:
-        stays, slots = self.beside.repeat(len(self.paths)), np.tile(self.paths, (len(self.beside), 1))
+        stays = self.beside.repeat(len(self.paths))
+        slots = np.tile(self.paths, (len(self.beside), 1))
         energy, done = _flows(self.cars[1 - self.number], theirs, stays["left"])
         slots["drawn"] = energy + own_energy
         return trades(slots.ravel()).reshape(slots.shape).sum(axis=1) - stays["cost"] * done.sum(axis=1)
 
     def _play(self, new: list[Stays], of_other: bool = False) -> tuple[Ints, Ints]:
-        own, count = np.array([list(stays) for stays in new], BOOKING), len(new[0])
+        own = np.array([list(stays) for stays in new], BOOKING)
+        count = len(new[0])
         days = np.empty((len(new), len(self.beside), count + 1), BOOKING)
-        days[:, :, 1 - self.number], days[:, :, self.number], days[:, :, 2:] = self.beside, own[:, :1], own[:, None, 1:]
-        days, row = days.reshape(-1, count + 1), 1 - self.number if of_other else self.number if count == 1 else 2
+        days[:, :, 1 - self.number] = self.beside
+        days[:, :, self.number] = own[:, :1]
+        days[:, :, 2:] = own[:, None, 1:]
+        days = days.reshape(-1, count + 1)
+        row = 1 - self.number if of_other else self.number if count == 1 else 2
         charges: Records = np.empty((len(days), len(self.paths), self.context.slots + 1), np.int16)
         promised: Records = np.empty(charges.shape[:2], np.int16)
         replays = Replays(self.cars, days, row, self.mechanism.costs.points, self.paths, self._forks, charges, promised)
@@ -103,14 +114,17 @@ class Worlds:
 
     def _play_in_python(self, ledger: Ledger, replays: Replays) -> None:
         """As `play_days`, for a plug-in that is not compiled."""
-        books, forks = ledger.books, self._forks.tolist()
-        charges, promises = books.charges[replays.days["car"][0, replays.row]], books.stays["required"]
+        books = ledger.books
+        forks = self._forks.tolist()
+        charges = books.charges[replays.days["car"][0, replays.row]]
+        promises = books.stays["required"]
         # Each path has its own slots, so that none need be copied.
         on_path = [books._replace(slots=prices) for prices in self.paths.copy()]
         with ledger.supervisor() as supervisor:
             for day, bookings in enumerate(replays.days):
                 bookkeeping.book(books.stays, 0, self.cars, ledger.rows, bookings, replays.grid, True)
-                books.charges[:2], end = self.cars["soc"][:, None], int(bookings["departure"][replays.row])
+                books.charges[:2] = self.cars["soc"][:, None]
+                end = int(bookings["departure"][replays.row])
                 for path, fork in enumerate(forks):
                     for slot in range(fork, end):
                         supervisor.play(on_path[path], slot)
@@ -135,7 +149,8 @@ def _flows(car: Record, charges: Ints, ends: Ints) -> tuple[Floats, Floats]:
     """A car's grid energy and work by world and slot. Its charges count only until these ends."""
     actions = np.diff(charges) * (np.arange(charges.shape[1] - 1) < ends[..., None])
     # An action lies within the battery's size either way, so this has a place for each charge and action.
-    own, width = Car._make(car.item()), 2 * int(car["soc_max"]) + 1
+    own = Car._make(car.item())
+    width = 2 * int(car["soc_max"]) + 1
     moves, places = np.unique(charges[:, :-1].astype(int) * width + actions + own.soc_max, return_inverse=True)
     steps = [(move // width, move % width - own.soc_max) for move in moves.tolist()]
     flows = np.array([(grid_energy(own, action), work(own, soc, action)) for soc, action in steps])
@@ -148,7 +163,9 @@ class BesideAnother(WhatIf):
     def __init__(self, worlds: Worlds, leaves: int, earlier: Booking | None = None) -> None:
         cars = worlds.cars[worlds.number : worlds.number + 1].repeat(worlds.size)
         super().__init__(worlds.mechanism, cars, np.full(worlds.size, leaves), worlds.context.day)
-        self.worlds, self.leaves, self.earlier = worlds, leaves, earlier
+        self.worlds = worlds
+        self.leaves = leaves
+        self.earlier = earlier
 
     def everywhere(self, departures: Ints, required: Ints) -> Records:
         """Queries about these reports in every world: by world, and then by report."""
@@ -180,7 +197,8 @@ class BesideAnother(WhatIf):
             for cost in needed
         ]
         played = tuple(part.reshape(-1, len(costs), *part.shape[1:]) for part in self.worlds.played(wanted))
-        ends, places = np.minimum(queries["departure"], self.leaves), (asked.cumsum() - 1)[keys]
+        ends = np.minimum(queries["departure"], self.leaves)
+        places = (asked.cumsum() - 1)[keys]
         read_outcomes(self.cars, self.worlds.paths, queries, ends, places, played, outcomes)
 
     def _stays(self, start: int, departure: int, required: int, cost: float) -> Stays:

@@ -27,8 +27,14 @@ class Replays(NamedTuple):
 @kernel
 def play_days(books: Books, door: Any, limits: Limits | None, replays: Replays) -> None:
     """Plays each day until the watched stay ends. A path takes over the slots that it shares with the one before."""
-    stays, slots, charges, rows = books.stays, books.slots, books.charges, np.zeros((2, 2), np.int64)
-    paths, forks, kept, promised = replays.paths, replays.forks, replays.charges, replays.promised
+    stays = books.stays
+    slots = books.slots
+    charges = books.charges
+    rows = np.zeros((2, 2), np.int64)
+    paths = replays.paths
+    forks = replays.forks
+    kept = replays.charges
+    promised = replays.promised
     for day in range(len(replays.days)):
         book(stays, 0, replays.cars, rows, replays.days[day], replays.grid, door.kernels.discharges)
         for car in replays.cars:
@@ -51,7 +57,9 @@ def read_outcomes(
     """Fills in each query's outcomes from the charges and promises in `played`, which go by [place, cost, world]."""
     charges, promised = played
     for row, query in enumerate(queries):
-        car, path, place = cars[query.car], paths[query.car % len(paths)], places[row]
+        car = cars[query.car]
+        path = paths[query.car % len(paths)]
+        place = places[row]
         for k in range(query.first, query.stop):
             tally(car, charges[place, k, query.car], path, query.start, ends[row], outcomes[row, k])
             outcomes[row, k].promised = promised[place, k, query.car]

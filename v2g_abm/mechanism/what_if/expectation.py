@@ -18,7 +18,8 @@ class Expectation(LoneCar):
 
     def __init__(self, tables: ActionTables) -> None:
         super().__init__(tables.mechanism, np.array([tables.car], CAR), np.array([tables.leaves]), tables.context.day)
-        self.tables, forecast = tables, tables.forecast
+        self.tables = tables
+        forecast = tables.forecast
         # [slots since arrival, price state]
         self._chances = [np.eye(forecast.states)[tables.first_state]]
         for moves in forecast.moves[tables.car.arrival : tables.leaves - 1]:
@@ -26,7 +27,8 @@ class Expectation(LoneCar):
 
     def shortfalls(self, queries: Records, needed: int) -> Floats:
         """[query, scheduled cost]: the mean number of units by which the car leaves below a charge."""
-        car, costs = self.tables.car, self.costs.points
+        car = self.tables.car
+        costs = self.costs.points
         short = (needed - np.arange(car.soc_min, car.soc_max + 1)).clip(0)
         return np.array([self._means(query, costs)[2] @ short for query in queries])
 
@@ -39,11 +41,13 @@ class Expectation(LoneCar):
         for query, row in zip(queries, outcomes, strict=True):
             asked = row[query["first"] : query["stop"]]
             asked["work"], asked["own_trade"], final = self._means(query, costs[query["first"] : query["stop"]])
-            asked["final_soc"], asked["promised"] = self.tables.car.soc_min + (final > 0).argmax(1), query["required"]
+            asked["final_soc"] = self.tables.car.soc_min + (final > 0).argmax(1)
+            asked["promised"] = query["required"]
 
     def _means(self, query: Record, costs: Floats) -> tuple[Floats, Floats, Floats]:
         _, start, soc, departure, required, *_ = query.item()
-        tables, chances = self.tables, self._chances[start - self.tables.car.arrival]
+        tables = self.tables
+        chances = self._chances[start - self.tables.car.arrival]
         actions = tables.table(tables.car._replace(arrival=start, soc=soc), departure, required, costs)
         return _push_forward(self.cars[0], actions, tables.forecast.packed[start:], chances, soc)
 
@@ -54,7 +58,9 @@ def _push_forward(
 ) -> tuple[Floats, Floats, Floats]:
     """For each cost of a table: the mean work, the mean trade, and the chance of each final charge."""
     costs, slots, states, levels = actions.shape
-    done, traded, final = np.zeros(costs), np.zeros(costs), np.zeros((costs, levels))
+    done = np.zeros(costs)
+    traded = np.zeros(costs)
+    final = np.zeros((costs, levels))
     for k in range(costs):
         mass = np.zeros((slots + 1, states, levels))
         for state in range(states):
@@ -63,7 +69,8 @@ def _push_forward(
             for state in range(states):
                 prices = forecast[since, state]
                 for level in range(levels):
-                    chance, action = mass[since, state, level], actions[k, since, state, level]
+                    chance = mass[since, state, level]
+                    action = actions[k, since, state, level]
                     if chance > 0:
                         done[k] += chance * work(car, car.soc_min + level, action)
                         traded[k] += chance * market(grid_energy(car, action), prices[0], prices[1])

@@ -33,17 +33,23 @@ class ActionTables:
     """What the scheduler would do with a car in every state that it can reach, given the price on arrival."""
 
     def __init__(self, mechanism: Mechanism, context: Context, car: Car, leaves: int, price: Price) -> None:
-        self.mechanism, self.context, self.car, self.leaves = mechanism, context, car, leaves
-        self.forecast, self.first_state = context.forecast.knowing(car.arrival, price), price.state
+        self.mechanism = mechanism
+        self.context = context
+        self.car = car
+        self.leaves = leaves
+        self.forecast = context.forecast.knowing(car.arrival, price)
+        self.first_state = price.state
         self.policy = supervision.start(mechanism.scheduler, context)
         self._asked: dict[tuple[Any, ...], Ints] = {}
 
     def table(self, car: Car, departure: int, required: int, costs: Floats) -> Ints:
         """[cost, slots since plugging in, price state, charge above the minimum], for the car as it plugs in."""
-        key, policy = (car.arrival, car.soc, departure, required, costs.tobytes()), self.policy
+        key = (car.arrival, car.soc, departure, required, costs.tobytes())
+        policy = self.policy
         if key in self._asked:
             return self._asked[key]
-        stay, levels = min(departure, self.leaves) - car.arrival, car.soc_max - car.soc_min + 1
+        stay = min(departure, self.leaves) - car.arrival
+        levels = car.soc_max - car.soc_min + 1
         actions: Records = np.full((len(costs), stay, self.forecast.states, levels), UNREACHED, np.int16)
         actions[:, 0, self.first_state if car.arrival == self.car.arrival else slice(None), car.soc - car.soc_min] = 0
         if isinstance(policy, CompiledPolicy) and not policy.functions.act:
@@ -115,9 +121,11 @@ class ManyFutures(LoneCar):
     """A query's `car` is the number of a path."""
 
     def __init__(self, tables: ActionTables, paths: Records) -> None:
-        cars, left = np.array([tables.car], CAR).repeat(len(paths)), np.full(len(paths), tables.leaves)
+        cars = np.array([tables.car], CAR).repeat(len(paths))
+        left = np.full(len(paths), tables.leaves)
         super().__init__(tables.mechanism, cars, left, tables.context.day)
-        self.tables, self.paths = tables, paths
+        self.tables = tables
+        self.paths = paths
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         stays = np.array([queries[name] for name in ("start", "soc", "departure", "required")])
@@ -125,7 +133,8 @@ class ManyFutures(LoneCar):
         order = np.argsort(keys, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
             start, soc, departure, required = stays[:, rows[0]].tolist()
-            first, stop = queries["first"][rows].min(), queries["stop"][rows].max()
+            first = queries["first"][rows].min()
+            stop = queries["stop"][rows].max()
             table = self.tables.table(
                 self.tables.car._replace(arrival=start, soc=soc), departure, required, costs[first:stop]
             )
@@ -135,14 +144,20 @@ class ManyFutures(LoneCar):
 @kernel
 def _tabulate(books: Books, door: Any, costs: Floats, actions: Ints) -> None:
     """Fills in each cell that is marked as reached, and marks those that follow it."""
-    stay, price, forecast, values, kernels = books.stays[0], books.slots[0], books.forecast, books.values, door.kernels
+    stay = books.stays[0]
+    price = books.slots[0]
+    forecast = books.forecast
+    values = books.values
+    kernels = door.kernels
     parameters = books.parameters.ctypes
     for k, stay.cost in enumerate(costs):
         make_plan(kernels.plan, stay, forecast, values)
         for since in range(actions.shape[1]):
             slot = stay.arrival + since
             for state in range(actions.shape[2]):
-                price.state, price.buy, price.sell = state, forecast[slot, state, 0], forecast[slot, state, 1]
+                price.state = state
+                price.buy = forecast[slot, state, 0]
+                price.sell = forecast[slot, state, 1]
                 for level in range(actions.shape[3]):
                     if actions[k, since, state, level] != UNREACHED:
                         stand_at(stay, slot, stay.soc_min + level)
@@ -160,7 +175,9 @@ def _follow(
     charges = np.empty(paths.shape[1] + 1, np.int64)
     for row in rows:
         query = queries[row]
-        path, end, charges[query.start] = paths[query.car], query.start + actions.shape[1], query.soc
+        path = paths[query.car]
+        end = query.start + actions.shape[1]
+        charges[query.start] = query.soc
         for k in range(query.first, query.stop):
             same = k > query.first
             for slot in range(query.start, end):

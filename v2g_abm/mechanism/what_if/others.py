@@ -72,10 +72,12 @@ class Others:
         return self._without[numbers]
 
     def _replay(self, days: _Days) -> Floats:
-        ledger, amounts = self.ledger, self._real[days.numbers]
+        ledger = self.ledger
+        amounts = self._real[days.numbers]
         if not ledger.compiled or ledger.context.hindsight:
             return np.array([self._replay_plainly(days, row) for row in range(len(amounts))])
-        memory, limits = ledger.compiled.functions.memory, ledger.mechanism.limits
+        memory = ledger.compiled.functions.memory
+        limits = ledger.mechanism.limits
         twin = self._twin_books()
         for first in range(0, len(amounts), DAYS_AT_ONCE):
             show_life()
@@ -86,11 +88,14 @@ class Others:
 
     def _twin_books(self) -> Books:
         """A copy of the books, with room for two more stays of any length."""
-        ledger, books = self.ledger, self.ledger.books
+        ledger = self.ledger
+        books = self.ledger.books
         assert ledger.compiled
-        cars, functions = ledger.cars, ledger.compiled.functions
+        cars = ledger.cars
+        functions = ledger.compiled.functions
         rows = table_size(cars.view(np.recarray), cars["latest_departure"] - cars["arrival"]).max()
-        spare, parameters = np.zeros(2, STAY), books.parameters
+        spare = np.zeros(2, STAY)
+        parameters = books.parameters
         spare["table"] = len(books.values), len(books.values) + rows
         values = np.concatenate([books.values, np.empty((2 * rows if functions.plan else 0, *books.values.shape[1:]))])
         if functions.memory:
@@ -103,7 +108,8 @@ class Others:
 
     def _replay_plainly(self, days: _Days, row: int) -> float:
         show_life()
-        ledger, number = self.ledger, int(days.numbers[row])
+        ledger = self.ledger
+        number = int(days.numbers[row])
         told = days.visits[days.firsts[row] : days.stops[row]][["arrival", "departure", "requested", "bid", "left"]]
         stays = [Booking(number, *report, ledger.grid[bid], left) for *report, bid, left in told.tolist()]  # type: ignore[call-arg]
         twin = ledger.twin(stays, until=ledger.now) if stays else ledger.without(number)
@@ -131,7 +137,8 @@ def _add_changes(twin: Books, door: Any, limits: Limits | None, real: _Real, day
     """Adds to each amount what its day brings more than the real one."""
     books = real.books
     for day, number in enumerate(days.numbers):
-        car, visits = real.cars[number], days.visits[days.firsts[day] : days.stops[day]]
+        car = real.cars[number]
+        visits = days.visits[days.firsts[day] : days.stops[day]]
         _branch(books, twin, car, visits, real.grid, door.kernels.discharges)
         for slot in range(car.arrival, len(books.slots)):
             play(twin, door, limits, slot, slot + 1)
@@ -139,8 +146,10 @@ def _add_changes(twin: Books, door: Any, limits: Limits | None, real: _Real, day
             rejoined = real.forgets and slot + 1 >= real.left[number]
             for row, stay in enumerate(books.stays):
                 if stay.number != number and stay.arrival <= slot < stay.left:
-                    soc, after = twin.charges[stay.number, slot], twin.charges[stay.number, slot + 1]
-                    real_soc, real_after = books.charges[stay.number, slot], books.charges[stay.number, slot + 1]
+                    soc = twin.charges[stay.number, slot]
+                    after = twin.charges[stay.number, slot + 1]
+                    real_soc = books.charges[stay.number, slot]
+                    real_after = books.charges[stay.number, slot + 1]
                     more_work = work(stay, soc, after - soc) - work(stay, real_soc, real_after - real_soc)
                     amounts[day] -= real.grid[stay.bid] * more_work
                     other = twin.stays[row]
@@ -159,12 +168,14 @@ def _branch(books: Books, twin: Books, car: Record, visits: Records, grid: Float
     for row, stay in enumerate(books.stays):
         other = twin.stays[row]
         other.left = 0 if stay.number == car.number else stay.left
-        other.required, other.arrival_soc = stay.required, stay.arrival_soc
+        other.required = stay.required
+        other.arrival_soc = stay.arrival_soc
         twin.charges[stay.number, car.arrival] = books.charges[stay.number, car.arrival]
     twin.stays[-2].left = twin.stays[-1].left = 0
     for turn, visit in enumerate(visits):
         stay = twin.stays[turn - 2]
         open_stay(stay, car, Booking(car.number, visit.arrival, visit.departure, visit.requested, 0.0, 0), discharges)
-        stay.left, stay.cost = visit.left, grid[visit.scheduled]
+        stay.left = visit.left
+        stay.cost = grid[visit.scheduled]
     if len(visits):
         twin.charges[car.number, visits[0].arrival] = car.soc

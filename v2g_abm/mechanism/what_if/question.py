@@ -27,32 +27,41 @@ class WhatIf(ABC):
     """
 
     def __init__(self, mechanism: "Mechanism", cars: Records, left: Ints, day: int) -> None:
-        self.mechanism, self.costs, self.cars, self.left, self.day = mechanism, mechanism.costs, cars, left, day
+        self.mechanism = mechanism
+        self.costs = mechanism.costs
+        self.cars = cars
+        self.left = left
+        self.day = day
         # Whether a stay's outcome is the same whatever that car did before, so that any start and charge may be asked.
         self.alone = mechanism.cars_are_separate
 
     def ask(self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None) -> Records:
         """Queries about stays that start on arrival, by default at every cost of the grid."""
         queries = np.empty(len(departures), QUERY)
-        queries["car"], queries["start"], queries["soc"] = (
-            numbers,
-            self.cars["arrival"][numbers],
-            self.cars["soc"][numbers],
-        )
-        queries["departure"], queries["required"] = departures, required
-        queries["first"], queries["stop"] = first, self.costs.size if stop is None else stop
+        queries["car"] = numbers
+        queries["start"] = self.cars["arrival"][numbers]
+        queries["soc"] = self.cars["soc"][numbers]
+        queries["departure"] = departures
+        queries["required"] = required
+        queries["first"] = first
+        queries["stop"] = self.costs.size if stop is None else stop
         return queries
 
     def outcomes(self, queries: Records, costs: Floats) -> Records:
         """[query, cost]. Only the costs that a query asks for are filled in."""
-        outcomes, done, size, watcher = np.empty((len(queries), len(costs)), OUTCOME), 0, 1, _watcher.get()
+        outcomes = np.empty((len(queries), len(costs)), OUTCOME)
+        done = 0
+        size = 1
+        watcher = _watcher.get()
         if len(queries) and not watcher:
             self._answer(queries, costs, outcomes)
         while watcher and done < len(queries):
-            rows, started = slice(done, done + size), time.monotonic()
+            rows = slice(done, done + size)
+            started = time.monotonic()
             self._answer(queries[rows], costs, outcomes[rows])
             watcher(int((queries["stop"][rows] - queries["first"][rows]).clip(0).sum()))
-            done, size = done + size, 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
+            done = done + size
+            size = 2 * size if time.monotonic() < started + SECONDS_UNWATCHED else max(1, size // 2)
         return outcomes
 
     def others(self, visits: Records) -> Floats:

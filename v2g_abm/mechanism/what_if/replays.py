@@ -46,7 +46,8 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
 
 def settle(ledger: Ledger, numbers: Ints, *, pays: bool = True) -> tuple[Records, Floats]:
     """One visit for each of these cars that have left, over all its stays, and the payments by part and car."""
-    visits, rule = ledger.visits(numbers), ledger.mechanism.payment
+    visits = ledger.visits(numbers)
+    rule = ledger.mechanism.payment
     payments = np.zeros((len(Payment._fields), len(visits)))
     if pays and len(numbers):
         payments[0], payments[1], payments[2], payments[3] = rule.pay_all(visits, what_if(ledger, trusting=True))
@@ -79,7 +80,8 @@ class Compiled(LedgerWhatIf):
     def __init__(self, ledger: Ledger, trusting: bool) -> None:
         super().__init__(ledger)
         assert ledger.compiled
-        self.policy, monotone = ledger.compiled, ledger.compiled.functions.monotone
+        self.policy = ledger.compiled
+        monotone = ledger.compiled.functions.monotone
         self.bisects = bool(trusting and monotone and monotone(ledger.cars) and self._costs_stand_apart())
 
     def _costs_stand_apart(self) -> bool:
@@ -88,7 +90,8 @@ class Compiled(LedgerWhatIf):
         return not ((steps > 0) & (steps < LEAST_STEP_BISECTED)).any()
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
-        order, stationary = np.arange(len(queries)), self.ledger.context.forecast.is_stationary
+        order = np.arange(len(queries))
+        stationary = self.ledger.context.forecast.is_stationary
         if self.policy.functions.plan and len(set(queries["car"].tolist())) < len(queries):
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
@@ -107,12 +110,14 @@ class Compiled(LedgerWhatIf):
 
     def _by_time(self, batch: Batch) -> Iterator[tuple[Books, Batch]]:
         """The batch in parts, each with books that hold only the stays which its cars can meet."""
-        books, stays = self.ledger.books, self.ledger.stays
+        books = self.ledger.books
+        stays = self.ledger.stays
         if len(stays) <= MANY_STAYS:
             yield books, batch
             return
         queries = batch.queries[batch.order]
-        starts, ends = self.cars["arrival"][queries["car"]], np.minimum(queries["departure"], self.left[queries["car"]])
+        starts = self.cars["arrival"][queries["car"]]
+        ends = np.minimum(queries["departure"], self.left[queries["car"]])
         periods = starts // np.max(ends - starts, initial=1)
         for period in np.unique(periods):
             own = periods == period
@@ -128,10 +133,13 @@ class CompiledAlone(Compiled):
         self.alone, self._known = True, np.zeros(len(self.cars), bool)
 
     def _replay(self, batch: Batch) -> None:
-        books, numbers, alone = self.ledger.books, batch.queries["car"], self.policy.functions.alone
+        books = self.ledger.books
+        numbers = batch.queries["car"]
+        alone = self.policy.functions.alone
         assert alone
         if not self._known[numbers].all():
-            self._known[:], self._known[numbers] = False, True
+            self._known[:] = False
+            self._known[numbers] = True
             ends = self.left[self._known].clip(max=self.ledger.now)
             self._functions, self._parameters = alone(books, self.cars[self._known], ends)
         own = self.policy._replace(functions=self._functions)
@@ -150,7 +158,8 @@ class _OneAtATime(LedgerWhatIf):
         if len(self._answers) * len(costs) > REMEMBERED_ANSWERS:
             self._answers.clear()
         for row, (number, start, *stay, first, stop) in enumerate(queries.tolist()):
-            asked, end = costs[first:stop].tolist(), min(stay[1], int(self.left[number]))
+            asked = costs[first:stop].tolist()
+            end = min(stay[1], int(self.left[number]))
             if (key := (number, start, *stay, *asked)) not in self._answers:
                 found = np.empty(len(asked), OUTCOME)
                 if asked:
@@ -168,7 +177,9 @@ class PlainReplay(_OneAtATime):
     """Plays the whole day again."""
 
     def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], list[int]]:
-        (number, start, _, departure, required, *_), charges, promises = query.item(), [], []
+        (number, start, _, departure, required, *_) = query.item()
+        charges = []
+        promises = []
         for cost in costs:
             show_life()
             twin = self.ledger.twin([Booking(number, start, departure, required, cost)], drawn=True, until=end)
@@ -181,8 +192,11 @@ class PythonInPark(_OneAtATime):
     """Plays the park again from the car's arrival. Each cost follows the run before it while the actions agree."""
 
     def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
-        books, (number, start, *_), charges = self.ledger.books, query.item(), []
-        stays, shown = join([books.stays, np.zeros(1, STAY)], STAY), list[Any]()
+        books = self.ledger.books
+        (number, start, *_) = query.item()
+        charges = []
+        stays = join([books.stays, np.zeros(1, STAY)], STAY)
+        shown = list[Any]()
         twin = books._replace(stays=stays, charges=books.charges.copy(), slots=books.slots.copy())
         first = branch(books, twin, self.cars[number], query, end, True)
         bring_others(books, twin, query, first, end)
@@ -191,7 +205,8 @@ class PythonInPark(_OneAtATime):
                 supervisor.play(twin, slot)
             for cost in costs:
                 show_life()
-                stays["cost"][-1], same = cost, 0
+                stays["cost"][-1] = cost
+                same = 0
                 for price, (cars, actions) in zip(self._prices[start:], shown, strict=False):
                     cars = [car._replace(cost=cost) if car.number == number else car for car in cars]
                     if supervisor.act(start + same, price, cars, actions) != actions:

@@ -52,13 +52,20 @@ def replay_alone(books: Books, door: Any, batch: Batch) -> None:
 
 @inline
 def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
-    twin, stay, parameters = sweep.twin, sweep.twin.stays[0], sweep.twin.parameters.ctypes
+    twin = sweep.twin
+    stay = sweep.twin.stays[0]
+    parameters = sweep.twin.parameters.ctypes
     for row in batch.order:
-        query, outcomes, charges = batch.queries[row], batch.outcomes[row], twin.charges[0]
+        query = batch.queries[row]
+        outcomes = batch.outcomes[row]
+        charges = twin.charges[0]
         open_stay(stay, batch.cars[query.car], query, kernels.discharges)
-        stay.arrival_soc, charges[query.start], end = query.soc, query.soc, min(query.departure, batch.left[query.car])
+        stay.arrival_soc = query.soc
+        charges[query.start] = query.soc
+        end = min(query.departure, batch.left[query.car])
         _keep_tables_if_they_serve(sweep, batch.stationary)
-        k, resume = query.first, query.start
+        k = query.first
+        resume = query.start
         while k < query.stop:
             _take_table(sweep, kernels, batch, k)
             for slot in range(resume, end):
@@ -77,10 +84,14 @@ def replay_in_park(books: Books, door: Any, limits: Limits | None, batch: Batch)
 
 @inline
 def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits: Limits | None, batch: Batch) -> None:
-    twin, stay, actions = sweep.twin, sweep.twin.stays[-1], sweep.actions
+    twin = sweep.twin
+    stay = sweep.twin.stays[-1]
+    actions = sweep.actions
     for row in batch.order:
-        query, outcomes = batch.queries[row], batch.outcomes[row]
-        end, charges = min(query.departure, batch.left[query.car]), twin.charges[query.car]
+        query = batch.queries[row]
+        outcomes = batch.outcomes[row]
+        end = min(query.departure, batch.left[query.car])
+        charges = twin.charges[query.car]
         first = branch(books, twin, batch.cars[query.car], query, end, kernels.discharges)
         # The real day is no guide if the car's earlier actions are gone, or if its report takes up a connection.
         follows = untouched = limits is None and first == query.start
@@ -92,7 +103,8 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
         for slot in range(query.start, end):
             actions[slot] = charges[slot + 1] - charges[slot]
         _keep_tables_if_they_serve(sweep, batch.stationary)
-        k, resume = query.first, query.start
+        k = query.first
+        resume = query.start
         while k < query.stop:
             _take_table(sweep, kernels, batch, k)
             for slot in range(resume, end):
@@ -102,9 +114,11 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
                     # Equal charges lead on in the same way, unless a limit has meanwhile changed a promise. Without
                     # one, even a second stay's promise is fixed, since a first stay always runs to its end.
                     follows = play(twin, door, limits, slot, slot + 1) and (follows or limits is None)
-                    actions[slot], untouched = stay.action, False
+                    actions[slot] = stay.action
+                    untouched = False
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
-            (k, resume), follows = _next_change(sweep, kernels, batch, row, k, charges[:end]), True
+            (k, resume) = _next_change(sweep, kernels, batch, row, k, charges[:end])
+            follows = True
 
 
 @kernel
@@ -118,7 +132,9 @@ def _prepare(books: Books, kernels: Any, batch: Batch, in_park: Any) -> _Sweep:
     """Room for the largest query, and in the park also copies of the real stays and of their tables."""
     others, spare = (books.stays, len(books.values)) if in_park else (books.stays[:0], 0)
     slots = books.slots.copy() if in_park else books.slots
-    rows, stays, tables = 0, np.zeros(len(others) + 1, STAY), len(batch.costs) // batch.columns
+    rows = 0
+    stays = np.zeros(len(others) + 1, STAY)
+    tables = len(batch.costs) // batch.columns
     for row in batch.order[: len(batch.order) * kernels.plans]:
         query = batch.queries[row]
         rows = max(rows, table_size(batch.cars[query.car], query.departure - query.start))
@@ -131,14 +147,16 @@ def _prepare(books: Books, kernels: Any, batch: Batch, in_park: Any) -> _Sweep:
             for state in range(values.shape[1]):
                 values[row, state, 0] = books.values[row, state, 0]
     twin = Books(stays, charges, slots, books.forecast, values, books.parameters)
-    solved, actions = np.zeros(tables, np.bool_), np.empty(len(slots), np.int64)
+    solved = np.zeros(tables, np.bool_)
+    actions = np.empty(len(slots), np.int64)
     return _Sweep(twin, spare, rows, np.zeros(1, STAY), solved, actions, in_park and kernels.joint)
 
 
 @leaf
 def branch(books: Books, twin: Books, car: Record, query: Record, end: int, discharges: bool) -> int:
     """Makes the query the twin's last stay, and returns where the two days first differ. `bring_others` must follow."""
-    first, stay = query.start, twin.stays[-1]
+    first = query.start
+    stay = twin.stays[-1]
     for real in books.stays:
         if _is_replaced(real, query):
             first = min(first, real.arrival)
@@ -147,7 +165,9 @@ def branch(books: Books, twin: Books, car: Record, query: Record, end: int, disc
     for slot in range(first, end):
         twin.slots[slot] = books.slots[slot]
     open_stay(stay, car, query, discharges)
-    stay.left, stay.arrival_soc, twin.charges[query.car, query.start] = NEVER, query.soc, query.soc
+    stay.left = NEVER
+    stay.arrival_soc = query.soc
+    twin.charges[query.car, query.start] = query.soc
     return first
 
 
@@ -155,8 +175,11 @@ def branch(books: Books, twin: Books, car: Record, query: Record, end: int, disc
 def bring_others(books: Books, twin: Books, query: Record, first: int, end: int) -> None:
     """Gives the twin the other stays as they really were, from `first` until `end`."""
     for row, real in enumerate(books.stays):
-        other, left = twin.stays[row], 0 if _is_replaced(real, query) else real.left
-        other.left, other.required, other.arrival_soc = left, real.required, real.arrival_soc
+        other = twin.stays[row]
+        left = 0 if _is_replaced(real, query) else real.left
+        other.left = left
+        other.required = real.required
+        other.arrival_soc = real.arrival_soc
         if real.arrival <= end and first < left and real.number != query.car:
             for slot in range(first, end + 1):
                 twin.charges[real.number, slot] = books.charges[real.number, slot]
@@ -169,7 +192,8 @@ def _is_replaced(real: Record, query: Record) -> bool:
 
 @inline
 def _keep_tables_if_they_serve(sweep: _Sweep, stationary: bool) -> None:
-    stay, other = sweep.twin.stays[-1], sweep.before[0]
+    stay = sweep.twin.stays[-1]
+    other = sweep.before[0]
     same = stay.number == other.number and stay.arrival_soc == other.arrival_soc and stay.required == other.required
     shorter = stay.departure - stay.arrival <= other.departure - other.arrival
     if not (same and shorter and (stationary or stay.departure == other.departure)):
@@ -180,8 +204,11 @@ def _keep_tables_if_they_serve(sweep: _Sweep, stationary: bool) -> None:
 @inline
 def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
     """Gives the query's stay the k-th cost, and its table."""
-    stay, (table, column) = sweep.twin.stays[-1], (k, 0) if batch.columns == 1 else (0, k)
-    stay.cost, stay.table, stay.column = batch.costs[k], sweep.spare + table * sweep.rows, column
+    stay = sweep.twin.stays[-1]
+    (table, column) = (k, 0) if batch.columns == 1 else (0, k)
+    stay.cost = batch.costs[k]
+    stay.table = sweep.spare + table * sweep.rows
+    stay.column = column
     stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
     if kernels.plans and not sweep.solved[table]:
         kernels.plan(stay, batch.costs[table : table + batch.columns], sweep.twin.forecast, sweep.twin.values)
@@ -191,8 +218,12 @@ def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
 @inline
 def _next_change(sweep: _Sweep, kernels: Any, batch: Batch, row: int, k: int, charges: Ints) -> tuple[int, int]:
     """Completes the k-th outcome, and repeats it until the run may change. Returns that cost, and that slot."""
-    query, outcomes, alike = batch.queries[row], batch.outcomes[row], k
-    change, unsure, outcomes[k].promised = query.stop, query.start, sweep.twin.stays[-1].required
+    query = batch.queries[row]
+    outcomes = batch.outcomes[row]
+    alike = k
+    change = query.stop
+    unsure = query.start
+    outcomes[k].promised = sweep.twin.stays[-1].required
     while alike + 1 < change:
         trial = alike + 1 if not batch.bisects else change - 1 if change == query.stop else _halfway(alike, change)
         _take_table(sweep, kernels, batch, trial)
@@ -220,7 +251,9 @@ def _halfway(low: int, high: int) -> int:
 @inline
 def _acts_alike(sweep: _Sweep, kernels: Any, slot: int, soc: int) -> bool:
     """Whether the query's stay would surely ask for its latest action again, so that the slot would go as it did."""
-    twin, stay, action = sweep.twin, sweep.twin.stays[-1], sweep.actions[slot]
+    twin = sweep.twin
+    stay = sweep.twin.stays[-1]
+    action = sweep.actions[slot]
     stand_at(stay, slot, soc)
     if sweep.joint:
         return kernels.clears(slot, twin.slots[slot], stay, twin.values, action)

@@ -198,10 +198,12 @@ def _dimensions(view: View) -> Iterator[str]:
 
 
 def _plug_lies(view: View) -> Iterator[str]:
-    rows, who = hindsight_rows(view), "types" if view.manifest.exhaustive else "drivers"
+    rows = hindsight_rows(view)
+    who = "types" if view.manifest.exhaustive else "drivers"
     if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(PLUG_LIES).any():
         return
-    told, clean = [], []
+    told = []
+    clean = []
     for kind, name in (("joint", "a false report"), *((kind, LIES[kind]) for kind in PLUG_LIES)):
         searched = rows[rows.check == kind]
         if len(paying := searched[searched.verdict == LIE_PAYS]):

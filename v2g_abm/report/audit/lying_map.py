@@ -31,7 +31,8 @@ def mapped_measures(view: View) -> list[Measure]:
 
 def where_lying_pays(view: View) -> Iterator[str]:
     """How far the first measure ranges, and the keys and ranges that matter most to it."""
-    rows, measure = mapped_rows(view), mapped_measures(view)[0]
+    rows = mapped_rows(view)
+    measure = mapped_measures(view)[0]
     if varies(rows[measure.column]):
         who = "types" if view.manifest.exhaustive else "drivers"
         subject = f"the share of {who} who can gain" if measure.title == MEASURES["gainers"].title else ""

@@ -14,7 +14,8 @@ from v2g_abm.report.wording import amount, counted, only_if, percent
 if TYPE_CHECKING:
     from v2g_abm.report.render.page import Page
 
-MOST_WORLDS, MOST_PAIRS = 3, 12
+MOST_WORLDS = 3
+MOST_PAIRS = 12
 LEFT_OUT = (
     "Beside one driver's lie, the other driver is honest. A pair lies by two reports on arrival, and never with the "
     "plug. This is no proof for more cars, other values, longer days, or a building or solar panels on the meter."

@@ -27,7 +27,10 @@ from v2g_abm.report.wording import amount, counted, only_if
 from v2g_abm.world.cars import Report
 
 # A figure takes about half a second.
-MOST_SURFACES, MOST_COUNTEREXAMPLES, MOST_CURVES, MOST_REPAIRS = 7, 8, 4, 24
+MOST_SURFACES = 7
+MOST_COUNTEREXAMPLES = 8
+MOST_CURVES = 4
+MOST_REPAIRS = 24
 
 
 def add_audit_sections(view: View, page: Page) -> None:
@@ -133,7 +136,8 @@ def _utility_surfaces(view: View, page: Page) -> None:
         + only_if(len(chosen) < len(examples), f" These are {len(chosen)} of {len(examples):,} settings.")
     )
     for example in chosen:
-        lie, truth = example["best"], example["true_type"]
+        lie = example["best"]
+        truth = example["true_type"]
         unit_kwh = view.configs[example["point"]].unit_kwh
         true, told = (report_in_words(Report(**report), unit_kwh) for report in (truth, lie))
         verdict = "No report searched beats it." if lie == truth else f"The best lie is {told}."
@@ -194,7 +198,8 @@ def _varied(view: View, examples: Sequence[Example], most: int) -> list[Example]
         kind = examples[place].get("dimension")
         return [("payment", str(mechanism.payment)), ("lie", kind), ("scheduler", str(mechanism.scheduler))]
 
-    left, seen = {place: traits(place) for place in range(len(examples))}, Counter[tuple[str, object]]()
+    left = {place: traits(place) for place in range(len(examples))}
+    seen = Counter[tuple[str, object]]()
     for _ in range(min(most, len(examples))):
         seen.update(left.pop(min(left, key=lambda place: [seen[trait] for trait in left[place]])))
     return [example for place, example in enumerate(examples) if place not in left]

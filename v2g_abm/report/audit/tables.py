@@ -64,7 +64,8 @@ def brief_verdicts(view: View) -> Table:
 
 def hindsight_numbers(view: View) -> Table:
     """The figures behind each verdict on a kind of lie."""
-    rows, unit = view.summary[view.summary.check.isin(verdicts.WITH_HINDSIGHT)], view.measure("gain").unit
+    rows = view.summary[view.summary.check.isin(verdicts.WITH_HINDSIGHT)]
+    unit = view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
         _count(_who(view).capitalize(), "n_cars"),

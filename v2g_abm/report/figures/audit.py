@@ -43,7 +43,9 @@ BANDS = 6
 
 def utility_surface_figure(example: Example, unit_kwh: float) -> Drawing:
     """One driver's utility by departure and charge, utility by cost, and work by cost."""
-    truth, best, costs = example["true_type"], example["best"], np.array(example["costs"])
+    truth = example["true_type"]
+    best = example["best"]
+    costs = np.array(example["costs"])
     pairs = pd.MultiIndex.from_arrays([example["required"], example["departures"]])
     utility = pd.DataFrame(np.array(example["utility"], float), pairs)
     figure = new_figure(2.6)
@@ -77,7 +79,9 @@ def counterexample_figure(example: Example, unit_kwh: float) -> Drawing:
     """The truth beside the lie: prices and charge over the stay, work, and money."""
     figure = new_figure(2.5)
     panels = figure.subplot_mosaic("PWM;CWM", width_ratios=[1.4, 1, 1], height_ratios=[1, 2])
-    arrival, truth, lie = example["vehicle"]["arrival"], example["truth"], example["lie"]
+    arrival = example["vehicle"]["arrival"]
+    truth = example["truth"]
+    lie = example["lie"]
     edges = arrival + np.arange(len(example["buy"]) + 1)
     panels["P"].stairs(
         np.divide(example["buy"], unit_kwh), edges, baseline=0, color=GREY, fill=True, alpha=0.5, linewidth=0
@@ -113,7 +117,8 @@ def counterexample_figure(example: Example, unit_kwh: float) -> Drawing:
 def cycle_figure(example: Example, unit_kwh: float) -> Drawing:
     """The drivers of a positive cycle in a row, with an arrow from each to the next, and one back to the first."""
     steps = example["cycle"]
-    figure, last = new_figure(1.9, max(WIDTH, 2.3 * len(steps))), len(steps) - 1
+    figure = new_figure(1.9, max(WIDTH, 2.3 * len(steps)))
+    last = len(steps) - 1
     panel = figure.subplots()
     for place, step in enumerate(steps):
         text = (
@@ -124,7 +129,9 @@ def cycle_figure(example: Example, unit_kwh: float) -> Drawing:
         panel.text(place, 0, text, ha="center", va="center", linespacing=1.4, bbox=box)
         # Arrows to the right pass above the boxes, and the one back passes below.
         following, side = (place + 1, 1) if place < last else (0, -1)
-        start, end, colour = place + 0.1 * side, following - 0.1 * side, ORANGE if step["gain"] > TOLERANCE else BLUE
+        start = place + 0.1 * side
+        end = following - 0.1 * side
+        colour = ORANGE if step["gain"] > TOLERANCE else BLUE
         corners = [(start, 0.42 * side), (start, 0.7 * side), (end, 0.7 * side), (end, 0.42 * side)]
         panel.add_patch(FancyArrowPatch(path=Path(corners), arrowstyle="-|>", mutation_scale=12, color=colour))
         gain = amount(step["gain"], signed=True)
@@ -158,7 +165,9 @@ def _gains_by(view: View, point: int, trait: str) -> list[dict[str, Any]]:
     """In bands of about as many drivers each, placed at their mean."""
     cars = view.rows("audit", point)
     gains = cars.filter(regex="^hindsight_").max(axis=1).to_numpy()
-    values, weights, units = cars[trait].to_numpy(), cars.weight.to_numpy(), view.units(cars, point)
+    values = cars[trait].to_numpy()
+    weights = cars.weight.to_numpy()
+    units = view.units(cars, point)
     bands = np.searchsorted(np.quantile(values, np.linspace(0, 1, BANDS + 1)[1:-1], method="lower"), values)
     rows = []
     for inside in (bands == band for band in np.unique(bands)):
@@ -179,7 +188,9 @@ def _draw_heat_map(
     panel: Axes, utility: pd.Series, marked: list[tuple[Example, dict[str, Any]]], unit_kwh: float
 ) -> None:
     """Colours part at the truth's utility. An invalid report is left white."""
-    truth, grid, stranded = marked[0][0], utility.unstack(), utility.isna().astype(float).unstack()
+    truth = marked[0][0]
+    grid = utility.unstack()
+    stranded = utility.isna().astype(float).unstack()
     honest = utility[truth["required"], truth["departure"]]
     reach = max(np.nan_to_num((utility - honest).abs().max()), 0.01 * abs(honest), 1000 * TOLERANCE)
     ticks = {"xticklabels": -(-grid.shape[1] // 7), "yticklabels": -(-grid.shape[0] // 8)}

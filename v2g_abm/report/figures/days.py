@@ -28,7 +28,8 @@ from v2g_abm.report.measures import Measure
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import only_if
 
-TRACED_CARS, MOST_CARS = 4, 150
+TRACED_CARS = 4
+MOST_CARS = 150
 IDLE = "#e2e2e2"
 FLOWS = LinearSegmentedColormap.from_list("flows", [ORANGE, IDLE, BLUE])
 
@@ -37,7 +38,8 @@ def day_figure(view: View, point: int) -> Drawing:
     """The first day of a point: prices, the flow through the meter, each car's actions, and some charges."""
     config = view.configs[point]
     slots, moves, cars = (view.rows(f"sample_{name}", point) for name in ("slots", "trajectories", "cars"))
-    hours, unit_kwh = config.resolution.slot_hours, config.unit_kwh
+    hours = config.resolution.slot_hours
+    unit_kwh = config.unit_kwh
     edges = np.arange(len(slots) + 1) * hours
     figure = new_figure(6.6)
     prices, flow, park, charges = figure.subplots(4, 1, sharex=True, height_ratios=[1, 1, 2, 1.6])
@@ -70,12 +72,15 @@ def day_figure(view: View, point: int) -> Drawing:
 
 def spread_of_days_figure(view: View, measures: Sequence[Measure]) -> Drawing:
     """A histogram of the days for each of these measures of a lone point."""
-    figure, row, days = new_figure(2.2), view.summary.iloc[0], view.results.days
+    figure = new_figure(2.2)
+    row = view.summary.iloc[0]
+    days = view.results.days
     legend = [(Line2D([], [], color=INK), "mean and 95% interval")]
     for panel, measure in zip(figure.subplots(1, len(measures), sharey=True, squeeze=False)[0], measures, strict=True):
         values = days[measure.source].to_numpy() * (1 if measure.source == measure.column else view.configs[0].unit_kwh)
         sns.histplot(x=values, bins=min(30, 2 + int(np.sqrt(len(values)))), color=BLUE, alpha=0.55, ax=panel)
-        mean, ci = row[measure.column], np.nan_to_num(row[measure.interval])
+        mean = row[measure.column]
+        ci = np.nan_to_num(row[measure.interval])
         panel.axvspan(mean - ci, mean + ci, color=INK, alpha=0.15, linewidth=0)
         panel.set(xlabel=measure_label(measure), ylabel="Days")
         panel.axvline(mean, color=INK)
@@ -109,8 +114,10 @@ def _draw_charges(panel: Axes, moves: pd.DataFrame, cars: pd.DataFrame, hours: f
     panel.set_ylabel("Charge of the\nbusiest cars (kWh)")
     busiest = moves.action.abs().groupby(moves.car).sum().nlargest(TRACED_CARS).index
     for place, car in enumerate(cars[cars.car.isin(busiest)].itertuples()):
-        stay, style = moves[moves.car == car.car], series_style(place)
-        times, charges = np.r_[stay.slot, car.departure] * hours, np.r_[stay.soc, car.final_soc] * unit_kwh
+        stay = moves[moves.car == car.car]
+        style = series_style(place)
+        times = np.r_[stay.slot, car.departure] * hours
+        charges = np.r_[stay.soc, car.final_soc] * unit_kwh
         panel.plot(times, charges, markevery=[0], label=f"car {car.car}", clip_on=False, **style)
         panel.plot(times[-1], car.required * unit_kwh, "*", color=style["color"], markersize=9, clip_on=False)
     if len(busiest):

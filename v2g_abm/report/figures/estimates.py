@@ -28,7 +28,10 @@ from v2g_abm.report.figures.style import (
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.wording import only_if
 
-MOST_SERIES, MOST_NAMES, MOST_PANELS, MOST_MARKERS = len(COLOURS), 24, 16, 12
+MOST_SERIES = len(COLOURS)
+MOST_NAMES = 24
+MOST_PANELS = 16
+MOST_MARKERS = 12
 INTERVALS = "Bars and bands are 95% intervals, each on its own."
 DOT: dict[str, Any] = {"markersize": 4.5, "linestyle": "-"}
 
@@ -46,7 +49,8 @@ def estimates_figure(
 ) -> Drawing:
     """A panel for each measure, and a row of them for each place on the axes that don't fit into one."""
     layout = _arrange(frame, axes)
-    along, series = layout.along, layout.series
+    along = layout.along
+    series = layout.series
     shown = frame[np.logical_and.reduce([frame[axis.key].isin(axis.values) for axis in (along, series) if axis])]
     keys = [axis.key for axis in layout.facets]
     facets = [rows for _, rows in shown.groupby(keys, sort=False)] if keys else [shown]
@@ -82,9 +86,12 @@ def draw_lines(panel: Axes, frame: pd.DataFrame, along: Axis, series: Axis | Non
     # Many bands on top of each other would hide the lines.
     opacity = min(0.18, 0.6 / len(drawn))
     for place, rows in drawn:
-        x, (y, ci), style = rows[along.key].to_numpy(float), _numbers(rows, measure), series_style(place)
+        x = rows[along.key].to_numpy(float)
+        (y, ci) = _numbers(rows, measure)
+        style = series_style(place)
         panel.fill_between(x, *_ends(rows, y, ci, measure), color=style["color"], alpha=opacity, linewidth=0)
-        hollow, step = measure.is_flattered(rows), -(-len(x) // MOST_MARKERS)
+        hollow = measure.is_flattered(rows)
+        step = -(-len(x) // MOST_MARKERS)
         lone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan])
         panel.plot(x, y, markevery=(((np.arange(len(x)) + place) % step == 0) | lone).tolist(), **style)
         if hollow.any():
@@ -105,7 +112,8 @@ def draw_dots(
     drawn = list(_each_series(frame, series))
     for turn, (place, rows) in enumerate(drawn):
         y = rows[along.key].map(row_of).to_numpy(float) + 0.8 * ((turn + 0.5) / len(drawn) - 0.5)
-        (x, ci), style = _numbers(rows, measure), series_style(place) | DOT
+        (x, ci) = _numbers(rows, measure)
+        style = series_style(place) | DOT
         panel.hlines(y, *_ends(rows, x, ci, measure), color=style["color"], linewidth=1.2)
         hollow = measure.is_flattered(rows)
         _draw_marks(panel, x[~hollow], y[~hollow], style, hollow=False)

@@ -29,7 +29,9 @@ from v2g_abm.report.figures.style import (
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.wording import only_if
 
-MOST_ACROSS, MOST_PANELS, MOST_TICKS = 3, 12, 7
+MOST_ACROSS = 3
+MOST_PANELS = 12
+MOST_TICKS = 7
 LEVELS = sns.color_palette("mako_r", as_cmap=True)
 CHANGES = sns.blend_palette(["#01507f", BLUE, "#f2f2f2", ORANGE, "#8a4a00"], as_cmap=True)
 UNCLEAR: dict[str, Any] = {"hatch": "////", "facecolor": "none", "edgecolor": "#777777", "linewidth": 0}
@@ -53,7 +55,8 @@ def heat_map_figure(
         for part, panel in zip(parts, row, strict=True):
             mesh = _draw_cells(panel, part, (across, up), measure, colours)
         figure.colorbar(mesh, ax=row, label=measure_label(measure), aspect=14 * -(-len(row) // MOST_ACROSS))
-    shown, marks = pd.concat(parts), list[Any]()
+    shown = pd.concat(parts)
+    marks = list[Any]()
     if any(_unclear(shown, measure).any() for measure in measures):
         marks.append((Patch(**UNCLEAR), "not significantly different from 0"))
     if any(measure.is_flattered(shown).any() for measure in measures):
@@ -69,7 +72,8 @@ def heat_map_figure(
 def plane_figure(frame: pd.DataFrame, plane: Sequence[Axis], facets: Sequence[Axis], measure: Measure) -> Drawing:
     """A sample's points on two of its keys, coloured by the measure."""
     figure, parts, (row,) = _panels(frame, facets, 1)
-    colours, size = _colours(frame, measure), float(np.clip(4000 / len(parts[0]) / min(len(parts), 3), 3, 45))
+    colours = _colours(frame, measure)
+    size = float(np.clip(4000 / len(parts[0]) / min(len(parts), 3), 3, 45))
     for part, panel in zip(parts, row, strict=True):
         x, y = (part[axis.key] for axis in plane)
         dots = panel.scatter(
@@ -117,7 +121,8 @@ def _colours(frame: pd.DataFrame, measure: Measure) -> dict[str, Any]:
 def _draw_cells(panel: Axes, part: pd.DataFrame, plane: Sequence[Axis], measure: Measure, colours: Any) -> Any:
     across, up = plane
     x, y = (np.searchsorted(axis.values, part[axis.key]) for axis in plane)
-    cells, values = np.full((len(up.values), len(across.values)), np.nan), measure.scaled(part)
+    cells = np.full((len(up.values), len(across.values)), np.nan)
+    values = measure.scaled(part)
     cells[y, x] = values
     edges = [np.arange(len(axis.values) + 1) - 0.5 for axis in plane]
     mesh = panel.pcolormesh(*edges, cells, rasterized=cells.size > 400, **colours)

@@ -25,7 +25,11 @@ from v2g_abm.report.influence import bands_of
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.wording import only_if
 
-MOST_ACROSS, MOST_KEYS, MOST_SERIES, MOST_PANELS, FEWEST_FOR_MEANS = 4, 12, 6, 12, 12
+MOST_ACROSS = 4
+MOST_KEYS = 12
+MOST_SERIES = 6
+MOST_PANELS = 12
+FEWEST_FOR_MEANS = 12
 ORDERS = {"first_order": "first order: the key alone", "total": "total: with its interactions"}
 
 
@@ -36,7 +40,8 @@ def scatter_figure(
     sampled = [axis for axis in axes if axis.sampled]
     crossed = [axis for axis in axes if not axis.sampled and len(axis.within(frame).values) > 1]
     parts = [part for _, part in frame.groupby([axis.key for axis in crossed], sort=False)] if crossed else [frame]
-    keys, parts = sampled[:MOST_KEYS], parts[:MOST_SERIES]
+    keys = sampled[:MOST_KEYS]
+    parts = parts[:MOST_SERIES]
     rows = -(-len(keys) // MOST_ACROSS)
     columns = -(-len(keys) // rows)
     figure = new_figure(1.85 * rows * len(measures) + 0.2, 4.2 if columns == 1 else 7.0)
@@ -74,7 +79,8 @@ def sensitivity_figure(tables: Sequence[tuple[str, pd.DataFrame]], keys: Sequenc
     for (title, table), panel in zip(shown, panels, strict=False):
         indices = table.set_index("key").reindex([axis.key for axis in keys])
         for turn, order in enumerate(ORDERS):
-            y, style = np.arange(len(keys)) + 0.3 * (turn - 0.5), series_style(turn) | {"linestyle": ""}
+            y = np.arange(len(keys)) + 0.3 * (turn - 0.5)
+            style = series_style(turn) | {"linestyle": ""}
             panel.hlines(y, indices[f"{order}_low"], indices[f"{order}_high"], color=style["color"], linewidth=1.2)
             panel.plot(indices[order], y, **style)
         panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
@@ -97,7 +103,9 @@ def _draw_points(panel: Axes, parts: Sequence[pd.DataFrame], axis: Axis, measure
     dot: dict[str, Any] = {"markersize": np.clip(45 / count**0.5, 1.2, 4.5), "alpha": np.clip(9 / count**0.5, 0.2, 0.9)}
     for turn, part in enumerate(parts):
         x = (part[axis.key] if on_a_scale else part[axis.key].map(places)).to_numpy(float)
-        y, style, hollow = measure.scaled(part), series_style(turn), measure.is_flattered(part)
+        y = measure.scaled(part)
+        style = series_style(turn)
+        hollow = measure.is_flattered(part)
         marks: dict[str, Any] = style | dot | {"linestyle": "", "rasterized": count > 200}
         panel.plot(x[~hollow], y[~hollow], markeredgewidth=0, **marks)
         panel.plot(x[hollow], y[hollow], markerfacecolor="none", markeredgewidth=0.6, **marks)

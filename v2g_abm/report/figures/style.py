@@ -83,7 +83,8 @@ def save(figure: Figure, stem: Path) -> bytes | None:
 
     If no installed font has some of its letters, returns it as SVG, whose text a browser draws with its own fonts.
     """
-    svg, layout = None, ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05, wspace=0.05, hspace=0.03)
+    svg = None
+    layout = ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05, wspace=0.05, hspace=0.03)
     if missing := add_fonts(figure):
         with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
             warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")

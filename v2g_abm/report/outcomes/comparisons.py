@@ -17,7 +17,8 @@ MOST_NAMED = 6
 
 def outcome_findings(view: View) -> Iterator[str]:
     """A sentence or two for each outcome that varies, or that `report.metrics` names."""
-    summary, changes = view.summary, {change.column: change for change in view.changes}
+    summary = view.summary
+    changes = {change.column: change for change in view.changes}
     measures = [one for one in view.outcomes if view.metrics or one.column != "stranded_share"]
     if len(summary) == 1:
         yield capital(listed(measure.statement(summary.iloc[0]) for measure in measures)) + "."
@@ -39,17 +40,20 @@ def outcome_findings(view: View) -> Iterator[str]:
 
 def _changes(view: View, change: Measure) -> Iterator[str]:
     """A scheduler that is not online is left out, unless there is no other."""
-    level, baseline = view.measure(change.column.removesuffix("_diff")), view.baseline_name
+    level = view.measure(change.column.removesuffix("_diff"))
+    baseline = view.baseline_name
     rows = view.compared[view.compared.online] if view.compared.online.any() else view.compared
     unfair = rows[change.flattered]
-    known, subject = rows[~unfair].dropna(subset=change.column), f"{level.noun} {level.verb('is', 'are')}"
+    known = rows[~unfair].dropna(subset=change.column)
+    subject = f"{level.noun} {level.verb('is', 'are')}"
     unequal = rows[unfair]
     shortfalls = _shortfalls(view, unequal, view.summary.loc[unequal.baseline.unique()], baseline)
     if known.empty:
         reason = f"drivers are served unequally.{shortfalls}" if unfair.any() else "they have no days in common."
         yield f"{capital(subject)} not compared with {baseline}, since {reason}"
         return
-    signs, fair = known[change.sign], only_if(unfair.any(), " with the same shortfall")
+    signs = known[change.sign]
+    fair = only_if(unfair.any(), " with the same shortfall")
     left = only_if(
         unfair.any(),
         f"\nNot compared, since drivers are served unequally: {counted(len(unequal), 'setting')}."
@@ -96,7 +100,8 @@ def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int,
 
 def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
     row = rows.loc[rows[change.column].abs().idxmax()]
-    size, config = abs(row[change.column]), view.configs[row.point]
+    size = abs(row[change.column])
+    config = view.configs[row.point]
     total = f" ({amount(size * row.n_paired_days / config.replications)} in all)"
     return (
         f"The {only_if(len(rows) > 1, 'largest ')}{'rise' if row[change.column] > 0 else 'fall'} is "

@@ -33,7 +33,8 @@ def findings(view: View) -> list[str]:
     """The findings, beginning with the answer to what the study is about."""
     if not view.summary.n_cars.any():
         return ["No car arrived, so there is nothing to measure."]
-    lying, asked = (_spread, _lies, _learning), (_connection, _fees, _optimum)
+    lying = (_spread, _lies, _learning)
+    asked = (_connection, _fees, _optimum)
     operating = (outcome_findings,) if view.metrics else (*asked, outcome_findings)
     topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _site, _unserved, _caveats)
     told = [sentence for topic in topics for sentence in topic(view)]
@@ -41,10 +42,12 @@ def findings(view: View) -> list[str]:
 
 
 def _lies(view: View) -> Iterator[str]:
-    liars, gain = view.liars, view.measure("gain")
+    liars = view.liars
+    gain = view.measure("gain")
     if liars.empty:
         return
-    paying, risky = liars[liars.lure > 0], liars[liars.hides_loss]
+    paying = liars[liars.lure > 0]
+    risky = liars[liars.hides_loss]
     untested = liars[liars.gain_ci.isna() & ~liars.hides_loss]
     clean = set(liars.point) - set(paying.point) - set(untested.point)
     caution = "Other lies may pay: an audit searches for them."
@@ -83,7 +86,8 @@ def _lies(view: View) -> Iterator[str]:
 
 def _is_one_case(view: View) -> bool:
     """One day with given reports, such as a counterexample, is a case and not a sample."""
-    liars, draws = view.liars, getattr(view.configs[0].mechanism.payment, "draws_costs", False)
+    liars = view.liars
+    draws = getattr(view.configs[0].mechanism.payment, "draws_costs", False)
     given = liars.behaviour.tolist() == ["fixed"] and not liars.hides_loss.any()
     return given and view.summary.n_days.tolist() == [1] and not draws
 
@@ -96,10 +100,8 @@ def _learning(view: View) -> Iterator[str]:
     curves = learning_curves(view)
     if curves.empty:
         return
-    ends, gain = (
-        curves.groupby(["point", "group"], sort=False).tail(1).dropna(subset="liar_share"),
-        view.measure("gain"),
-    )
+    ends = curves.groupby(["point", "group"], sort=False).tail(1).dropna(subset="liar_share")
+    gain = view.measure("gain")
     if len(ends) > MOST_TOLD:
         yield f"By the last days, {percent_range(ends.liar_share)} of the learners lie, depending on the setting."
         return

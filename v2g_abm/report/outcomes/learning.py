@@ -28,7 +28,8 @@ def learning_curves(view: View) -> pd.DataFrame:
             continue
         table = view.rows("groups", point)
         table = table[table.group == group]
-        units, days = view.units(table, point), np.unique(table.day)
+        units = view.units(table, point)
+        days = np.unique(table.day)
         for stretch in np.array_split(days, min(STRETCHES, len(days))):
             inside = table.day.between(stretch[0], stretch[-1]).to_numpy()
             row = {"point": point, "group": group, "day": float(stretch.mean()), "n_days": len(stretch)}

@@ -31,7 +31,8 @@ MEANINGS = {
 
 def add_outcome_sections(view: View, page: Page) -> None:
     """Adds them, beginning with what the study is about."""
-    lying, operating = (_gains, _spread, _learning), (_outcomes, _operator)
+    lying = (_gains, _spread, _learning)
+    operating = (_outcomes, _operator)
     for add in (*(lying + operating if view.about_lying else operating + lying), _one_day):
         add(view, page)
 
@@ -84,7 +85,8 @@ def _learning(view: View, page: Page) -> None:
 
 
 def _outcomes(view: View, page: Page) -> None:
-    summary, measures = view.summary, view.outcomes
+    summary = view.summary
+    measures = view.outcomes
     page.section(capital(listed(measure.title.lower() for measure in measures[:2])))
     meanings = [MEANINGS[measure.column] for measure in measures if measure.column in MEANINGS]
     if meanings and "unserved" in summary:  # older formats meant something else by welfare

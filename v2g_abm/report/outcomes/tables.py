@@ -33,7 +33,9 @@ def outcomes(view: View) -> Table:
 def brief_outcomes(view: View) -> Table:
     """The outcomes, narrow enough for a terminal: the first four, with one change."""
     shown = view.outcomes[:4]
-    changes, measures, columns = {change.column: change for change in view.changes[:1]}, [], []
+    changes = {change.column: change for change in view.changes[:1]}
+    measures = []
+    columns = []
     for measure in shown:
         brief = measure.column == "stranded_share" and not view.metrics
         title = Cell(measure.title, only_if(measure.unit != shown[0].unit and not measure.is_share, measure.unit))
@@ -102,8 +104,10 @@ def behaviours(view: View) -> Table:
 
 def brief_gains(view: View) -> Table:
     """Groups by settings where that fits, and otherwise a row for each pair."""
-    liars, title = view.liars, f"Gain from lying, {view.measure('gain').unit}"
-    points, risky = liars.point.unique().tolist(), only_if(_any_risky(view), RISKY_GAIN)
+    liars = view.liars
+    title = f"Gain from lying, {view.measure('gain').unit}"
+    points = liars.point.unique().tolist()
+    risky = only_if(_any_risky(view), RISKY_GAIN)
     if not (1 < len(points) <= MOST_SIDE_BY_SIDE and liars.group.nunique() > 1):
         stranded: Column = (Cell("Stranded"), lambda row: Cell(percent(row["stranded_share"])))
         axes = [*view.axes, view.group_axes[0]]
@@ -123,7 +127,8 @@ def _columns(view: View, *names: str) -> list[Column]:
 
 def _what_differs(view: View, title: str, names: Sequence[str], note: str) -> Table:
     """A column that is the same throughout moves to the note, and one that is 0 throughout goes."""
-    rows, measures = view.summary, view.measures(*names)
+    rows = view.summary
+    measures = view.measures(*names)
     moving = [measure for measure in measures if varies(rows[measure.column])]
     shown = moving or [measure for measure in measures if rows[measure.column].any()]
     same = _the_same(rows, [measure for measure in measures if measure not in shown])
@@ -176,7 +181,8 @@ def _any_risky(view: View) -> bool:
 
 
 def _outcome_note(view: View, measures: Sequence[Measure]) -> str:
-    rows, columns = view.summary, [measure.column for measure in measures]
+    rows = view.summary
+    columns = [measure.column for measure in measures]
     notes = [
         only_if(any(one.interval in rows and rows[one.interval].any() for one in measures), "± gives a 95% interval."),
         only_if(any(one.is_flattered(rows).any() for one in measures), UNRANKED),

@@ -12,7 +12,8 @@ from v2g_abm.report.render.table import Table
 from v2g_abm.runs.store.folder import claim
 
 FIGURES = "figures"
-MOST_ROWS, MOST_OPEN_ROWS = 300, 24
+MOST_ROWS = 300
+MOST_OPEN_ROWS = 24
 NO_FONT = "The PNG and PDF give some letters as codes. Install a font that has them, and draw the report again."
 
 
@@ -67,7 +68,8 @@ class Page:
     @contextmanager
     def folded(self, title: str) -> Iterator[None]:
         """What is added meanwhile is shown on a click."""
-        outer, self._blocks = self._blocks, []
+        outer = self._blocks
+        self._blocks = []
         yield
         outer.append(Fold(title, self._blocks))
         self._blocks = outer

@@ -9,7 +9,10 @@ from rich.text import Text
 from v2g_abm.report.render.table import Cell, Table
 from v2g_abm.report.wording import shortened
 
-GAP, LONGEST_NAME, NARROWEST_NAME, WIDEST_HEADING = 2, 76, 12, 12
+GAP = 2
+LONGEST_NAME = 76
+NARROWEST_NAME = 12
+WIDEST_HEADING = 12
 STYLES = {"alarm": "bold red", "proven": "green", "quiet": "dim"}
 
 
@@ -36,7 +39,8 @@ def table_lines(table: Table, width: int) -> Iterator[Text]:
     if labels and (over := excess(raised)) > 0:
         widths[raised] -= over
         raised += widths[raised] < NARROWEST_NAME
-    widths, labels = widths[raised:], labels - raised
+    widths = widths[raised:]
+    labels = labels - raised
     headings = [Cell(f"{cell.text} {cell.detail}".strip()) for cell in header[raised:]]
     yield from _row_lines(headings, widths, labels)
     yield Text("-" * (sum(widths) + GAP * (len(widths) - 1)), "dim")

@@ -20,7 +20,8 @@ from v2g_abm.simulation.tables import Columns
 # The replication, the first day, and the day after the last.
 Span = tuple[int, int, int]
 
-_CHECKSUMS, _MEMORIES = "checksums.json", "memories.pickle"
+_CHECKSUMS = "checksums.json"
+_MEMORIES = "memories.pickle"
 
 
 class Chunks:
@@ -57,7 +58,8 @@ class Chunks:
 
     def missing(self, job: Job) -> list[tuple[int, range]]:
         """The ranges of days that are still to do, with their replications."""
-        done_to, gaps = [0] * job.replications, []
+        done_to = [0] * job.replications
+        gaps = []
         ends = [(replication, job.days, job.days) for replication in range(job.replications)]
         for replication, first, stop in sorted([*self.spans(job), *ends]):
             if days := range(done_to[replication], min(first, job.days)):
@@ -81,7 +83,8 @@ class DiskChunks(Chunks):
     """Chunks as folders of Arrow files, each with the checksums of its files."""
 
     def __init__(self, folder: Path, key: Callable[[Job], str]) -> None:
-        self.folder, self.key = folder.absolute(), key
+        self.folder = folder.absolute()
+        self.key = key
 
     def spans(self, job: Job) -> list[Span]:
         """The ranges that have a folder."""

@@ -20,12 +20,18 @@ from v2g_abm.runs.store.manifest import FORMAT_VERSION, Manifest, differences, r
 from v2g_abm.runs.store.table_files import UNFINISHED, checksum, write_text
 from v2g_abm.runs.work.interrupts import ctrl_c_kept
 
-LOCK, CHUNKS, CONFIG, REPORT_DATA, COUNTEREXAMPLES = ".lock", "chunks", "config.yaml", "report_data", "counterexamples"
-EXAMPLES, REPAIRS = f"{REPORT_DATA}/examples.json", "repairs"
+LOCK = ".lock"
+CHUNKS = "chunks"
+CONFIG = "config.yaml"
+REPORT_DATA = "report_data"
+COUNTEREXAMPLES = "counterexamples"
+EXAMPLES = f"{REPORT_DATA}/examples.json"
+REPAIRS = "repairs"
 REPORT = "report.html"
 SHOWN_DIFFERENCES = 8
 _WRITTEN = f"{REPORT_DATA}/written.txt"
-_STAGE, _LOCK_MARKER = f"results{UNFINISHED}", ".lock.held"
+_STAGE = f"results{UNFINISHED}"
+_LOCK_MARKER = ".lock.held"
 _ALWAYS_WRITTEN = (REPORT, "summary.tex", "group_summary.tex", REPORT_DATA)
 _HARMLESS = {LOCK, _LOCK_MARKER, manifest.FILE + UNFINISHED, ".DS_Store", "Thumbs.db", "desktop.ini"}
 _NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
@@ -101,15 +107,18 @@ def begin(folder: Path, new: Manifest, config: str, files: list[str], overwrite:
 
     It sets the study's generation, and leaves finished results as they are. `config` is the text of its config.
     """
-    stored, begun = read_manifest(folder), read_manifest(folder / CHUNKS)
+    stored = read_manifest(folder)
+    begun = read_manifest(folder / CHUNKS)
     finished = stored if stored and stored.finished else None
     if finished and not overwrite and _holds(folder, finished, new, files):
         return False
     reported = finished and begun and finished.generation == begun.generation and (folder / REPORT).exists()
     if begun and begun.overwriting and not reported and not differences(begun, new):
-        new.generation, new.overwriting = begun.generation, True
+        new.generation = begun.generation
+        new.overwriting = True
     elif overwrite:
-        new.generation, new.overwriting = 1 + max((one.generation for one in (stored, begun) if one), default=0), True
+        new.generation = 1 + max((one.generation for one in (stored, begun) if one), default=0)
+        new.overwriting = True
         _remove_chunks(folder, but=finished)
     elif old := stored or begun:
         _refuse_if_different(folder, old, new)
@@ -144,7 +153,8 @@ def staged(folder: Path, new: Manifest) -> Iterator[Path]:
     _remove(folder, [_STAGE])
     try:
         yield stage
-        new.finished, new.overwriting = True, False
+        new.finished = True
+        new.overwriting = False
         new.write(stage / CHUNKS)
         new.write(stage)
         last = [stage / manifest.FILE, stage / CHUNKS / manifest.FILE]
@@ -165,7 +175,8 @@ def adopt_report_keys(folder: Path, new: Manifest, stored: dict[str, Any]) -> No
     if old and old.config.get("report.metrics") != new.config.get("report.metrics"):
         _remove(folder, [REPORT, *(file for file in _claimed(folder) if file.startswith("figures/"))])
         write_text(folder / CONFIG, dump(stored))
-        old.config, old.checksums[CONFIG] = new.config, checksum(folder / CONFIG)
+        old.config = new.config
+        old.checksums[CONFIG] = checksum(folder / CONFIG)
         old.write(folder)
 
 
@@ -202,7 +213,8 @@ def _remove_chunks(folder: Path, but: Manifest | None) -> None:
 
 
 def _claimed(folder: Path) -> list[str]:
-    written, inside = folder / _WRITTEN, folder.resolve()
+    written = folder / _WRITTEN
+    inside = folder.resolve()
     files = written.read_text(encoding="utf-8", errors="replace").splitlines() if written.exists() else []
     return [file for file in files if (folder / file).is_file() and (folder / file).resolve().is_relative_to(inside)]
 

@@ -21,7 +21,8 @@ def is_cut(
         text.seek(-1, SEEK_END)
         if text.read() != b"\n":
             return True
-    name, last_point = file.stem, _with_last(table, "point", len(points) - 1)
+    name = file.stem
+    last_point = _with_last(table, "point", len(points) - 1)
     if name == "days":
         repeats = [1 if manifest.exhaustive else point.config.replications for point in points]
         return len(table) < sum(point.days * times for point, times in zip(manifest.points, repeats, strict=False))

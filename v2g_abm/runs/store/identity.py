@@ -103,7 +103,8 @@ class Identities:
         """The places, in `hashes`, of a user's code and of the files that its parameters name."""
         if part.built_in():
             return []
-        kind, files = type(part), part.named_files()
+        kind = type(part)
+        files = part.named_files()
         if kind not in self._code:
             self._code[kind] = self._note_code(kind)
         for file in files:
@@ -147,7 +148,8 @@ class Identities:
         """Copies of a plug-in in two folders may use different files beside them, so copies are numbered."""
         name = Path(place).name
         copies = sum(held == contents and Path(other).name == name for other, held in self.hashes.items())
-        self.hashes[place], self._stand_ins[place] = contents, f"{name} {contents} {copies}"
+        self.hashes[place] = contents
+        self._stand_ins[place] = f"{name} {contents} {copies}"
 
 
 def _parts_in(value: Any) -> Iterator[Part]:

@@ -83,11 +83,13 @@ def _replace_in_text(table: pa.Table, pattern: str, replacement: str) -> pa.Tabl
 
 
 def _in_groups(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    held, rows = [], 0
+    held = []
+    rows = 0
     for piece in pieces:
         held.append(piece)
         if (rows := rows + len(piece)) >= ROWS_IN_A_GROUP:
             yield pa.concat_tables(held)
-            held, rows = [], 0
+            held = []
+            rows = 0
     if held:
         yield pa.concat_tables(held)

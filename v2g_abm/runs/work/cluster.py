@@ -22,7 +22,8 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError('--cluster needs Dask. Install the extra: pip install "v2g-abm[cluster]".') from None
-        self._address, self._mismatch = address, _version_check(versions())
+        self._address = address
+        self._mismatch = _version_check(versions())
         # What a future raises when the cluster has lost its task for good.
         self.failures: tuple[type[BaseException], ...] = (distributed.KilledWorker, CancelledError)
         try:

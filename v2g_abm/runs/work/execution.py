@@ -13,10 +13,12 @@ from v2g_abm.runs.work.workers import Workers
 
 # Long enough to hide the cost of sending a task, and short enough to lose little in a crash.
 TASK_SECONDS = 2.0
-MOST_DAYS, MOST_ROWS = 1000, 400_000
+MOST_DAYS = 1000
+MOST_ROWS = 400_000
 LONG_SECONDS = 600
 # How long work goes on before each estimate of the rest, and before a word on first days that don't end.
-WATCH_SECONDS, PATIENCE_SECONDS = 10, 60
+WATCH_SECONDS = 10
+PATIENCE_SECONDS = 60
 TIMINGS_KEPT = 9
 
 
@@ -29,7 +31,8 @@ def execute(jobs: Sequence[Job], chunks: Chunks, workers: Workers, progress: Pro
     if damaged := sum(map(chunks.discard_damaged, distinct)):
         progress.say(f"Damaged chunks: {damaged:,}. Their days are played again.")
     backlog = Backlog({job: missing for job in distinct if (missing := chunks.missing(job))}, chunks, workers.count)
-    total, left = sum(job.days * job.replications for job in distinct), sum(backlog.left.values())
+    total = sum(job.days * job.replications for job in distinct)
+    left = sum(backlog.left.values())
     if not left:
         return
     counts = jobs[0].counts.lower()
@@ -61,7 +64,9 @@ class Backlog:
         self.left = {job: sum(len(days) for _, days in missing) for job, missing in gaps.items()}
         # Learners' next tasks, each of which had to wait for the memories of the one before.
         self.sequels = deque[Task]()
-        self._gaps, self._chunks, self._workers = gaps, chunks, workers
+        self._gaps = gaps
+        self._chunks = chunks
+        self._workers = workers
         self._share = math.ceil(sum(self.left.values()) / (4 * workers))
         self._day_seconds = {job: deque[float](maxlen=TIMINGS_KEPT) for job in gaps}
         self._day_rows: dict[Job, float] = {}
@@ -85,7 +90,8 @@ class Backlog:
 
     def record(self, task: Task, result: TaskResult) -> None:
         """Stores a finished task's chunk, notes its pace, and queues the task that goes on from its memories."""
-        job, days = task.job, task.days
+        job = task.job
+        days = task.days
         self._chunks.add(job, (task.replication, days.start, days.stop), result.tables, result.memories)
         rows = sum(len(columns["day"]) for name, columns in result.tables.items() if not name.startswith(SAMPLE))
         self._day_seconds[job].append(result.seconds / len(days))

@@ -94,7 +94,8 @@ class Task(NamedTuple):
         self.job.warm_up()
         if self.is_first:
             self.job.check()
-        memories, began = self._recall(), time.perf_counter()
+        memories = self._recall()
+        began = time.perf_counter()
         tables = self.job.perform(self.replication, self.days, memories)
         return TaskResult(tables, time.perf_counter() - began, None if self.job.divisible else pack(memories))
 
@@ -117,7 +118,9 @@ class Simulation(Job):
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Gives `days`, `groups`, the month parts and the tables in `keep`, and the very first day as a sample."""
-        parts, batch, cells = [], [], 0
+        parts = []
+        batch = []
+        cells = 0
         for outcome in self._outcomes(replication, days, memories):
             if (replication, outcome.day.streams.day) == (0, 0):
                 sample = build_tables(self.scenario, [outcome], OPTIONAL_TABLES)
@@ -127,7 +130,8 @@ class Simulation(Job):
             if cells > CELLS_IN_A_BATCH or outcome.day.streams.day == days[-1]:
                 parts.append(build_tables(self.scenario, batch, self.keep))
                 parts.append({MONTH_PARTS: month_parts(self.scenario.meter, batch)})
-                batch, cells = [], 0
+                batch = []
+                cells = 0
         return concatenated(parts)
 
     def check(self) -> None:

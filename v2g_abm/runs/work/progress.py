@@ -20,7 +20,8 @@ class Progress:
     """Shows bars and notices if `shown`, and warnings always."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown, self._console = shown, Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self._shown = shown
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
 
     def say(self, notice: str) -> None:
         """Prints a notice, if progress is shown."""

@@ -17,7 +17,8 @@ _warmed: set[tuple[Any, ...]] = set()
 
 def warm_up(config: Config, audited: bool = False) -> None:
     """Plays a tiny day under the config's mechanism. A user's code is not run, as its errors would name that day."""
-    scheduler, payment = config.mechanism.scheduler, config.mechanism.payment
+    scheduler = config.mechanism.scheduler
+    payment = config.mechanism.payment
     if (key := (type(scheduler), type(payment), config.site.limited, audited)) in _warmed:
         return
     replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead | Rolling)

@@ -42,11 +42,15 @@ class Workers:
     def __init__(self, count: int | None = None, cluster: str | None = None) -> None:
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise InputError(f"workers is {count!r}. Give a whole number, 1 or more.")
-        self.count, self._address = int(count or loky.cpu_count()), cluster
+        self.count = int(count or loky.cpu_count())
+        self._address = cluster
         self._executor: Executor | None = None
         self._cluster: Cluster | None = None
         self._packer = Packer()
-        self._cleanup, self._seconds_here, self._restarts, self._users = ExitStack(), 0.0, 0, 0
+        self._cleanup = ExitStack()
+        self._seconds_here = 0.0
+        self._restarts = 0
+        self._users = 0
 
     def __enter__(self) -> Self:
         """May be nested, so that several studies share one pool."""
@@ -68,7 +72,8 @@ class Workers:
 
         While it goes on, the caller may add tasks to `sequels`. Those go first.
         """
-        waiting, urgent = iter(tasks), deque[Work]() if sequels is None else sequels
+        waiting = iter(tasks)
+        urgent = deque[Work]() if sequels is None else sequels
 
         def take() -> Work | None:
             return urgent.popleft() if urgent else next(waiting, None)
@@ -77,7 +82,8 @@ class Workers:
             if (task := take()) is None:
                 return
             with ctrl_c_kept():
-                began, result = time.perf_counter(), task()
+                began = time.perf_counter()
+                result = task()
             self._seconds_here += time.perf_counter() - began
             yield task, result
         running: dict[Future[Any], Work] = {}

@@ -9,7 +9,8 @@ from v2g_abm.behaviours.simple import Shift, Truthful
 from v2g_abm.config import Config
 from v2g_abm.server.controls.control import Changes, Control, written
 
-SHARE, KIND = "liars.share", "liars.kind"
+SHARE = "liars.share"
+KIND = "liars.kind"
 OWN_GROUPS = "as in the config"
 SHIFT_HOURS = 2
 
@@ -18,7 +19,8 @@ class Liars:
     """Scales a config's own groups of drivers, or puts one group of another kind in their place."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._own_share = config, float(sum(group.share for group in config.drivers.values()))
+        self._config = config
+        self._own_share = float(sum(group.share for group in config.drivers.values()))
         slots = config.resolution.slots(SHIFT_HOURS)
         hours = f"{slots * config.resolution.slot_hours:.3g} h"
         kinds: dict[str, dict[str, Any]] = {
@@ -44,7 +46,8 @@ class Liars:
         share, kind = (control.read() for control in self.controls(changes))
         if kind != OWN_GROUPS:
             return {"liars": {"share": share, "behaviour": self._kinds[kind]}}
-        groups, total = self._config.drivers, self._own_share
+        groups = self._config.drivers
+        total = self._own_share
         return {
             name: {"share": share * (group.share / total if total else 1 / len(groups)), "behaviour": group.behaviour}
             for name, group in groups.items()

@@ -17,14 +17,16 @@ from v2g_abm.server.controls.control import Changes, Control, written
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.markov import Markov
 
-SCHEDULER, PAYMENT = "mechanism.scheduler", "mechanism.payment"
+SCHEDULER = "mechanism.scheduler"
+PAYMENT = "mechanism.payment"
 
 
 class PartMenu:
     """Offers every registered kind of one family, and each part that a config or its sweep spells out."""
 
     def __init__(self, key: str, label: str, family: type[Part], configs: Sequence[Config]) -> None:
-        self.key, self._label = key, label
+        self.key = key
+        self._label = label
         self._own = [self.part_in(config) for config in configs]
         kinds = family.kinds | {part.title: type(part) for part in self._own}
         # Only numbers are asked for. A parameter of another type might name a file.
@@ -64,9 +66,11 @@ class PartMenu:
         values = [getattr(part, parameter) for part in self._own if type(part) is kind]
         suggest = None
         if issubclass(kind, Threshold) and parameter in Threshold.model_fields:
-            label, suggest = f"{parameter}, per {config.unit_kwh:g} kWh", _usual_thresholds
+            label = f"{parameter}, per {config.unit_kwh:g} kWh"
+            suggest = _usual_thresholds
         elif issubclass(kind, PeakShaving) and parameter == "target_kw":
-            label, suggest = "Target, kW", _usual_target
+            label = "Target, kW"
+            suggest = _usual_target
         if suggest and not values:
             if (key := (id(config), kind)) not in self._usual:
                 self._usual[key] = suggest(config)
@@ -83,7 +87,8 @@ def _usual_thresholds(config: Config) -> dict[str, float]:
         prices = Scenario(config).day(0).prices
     except InputError:  # The page reports it when it prepares this config.
         return {"low": 0, "high": 0}
-    low, high = np.nanquantile(prices["buy"], 0.25), np.nanquantile(prices["sell"], 0.75)
+    low = np.nanquantile(prices["buy"], 0.25)
+    high = np.nanquantile(prices["sell"], 0.75)
     return {"low": float(f"{low:.3g}"), "high": float(f"{max(low, high):.3g}")}
 
 

@@ -87,7 +87,8 @@ class Controls:
             keys["drivers"] = self._liars(changes).groups(changes)
         whose = ""
         try:
-            config, pinned = point.updated(keys | self._mechanism(point, changes)), None
+            config = point.updated(keys | self._mechanism(point, changes))
+            pinned = None
             if self._pinned_controls(changes)[0].value == "yes":
                 whose = "The pinned mechanism does not fit this setting, so unpin it. "
                 pinned = config.updated(self._mechanism(self._sweep.baseline or point, changes, f"{PINNED}."))
@@ -106,7 +107,8 @@ class Controls:
 
     def _pinned_controls(self, changes: Changes) -> list[Control]:
         """The page opens with the sweep's baseline pinned, if that has another mechanism."""
-        opening, baseline = self._sweep.point({}).config, self._sweep.baseline
+        opening = self._sweep.point({}).config
+        baseline = self._sweep.baseline
         usual = "yes" if baseline and baseline.mechanism != opening.mechanism else "no"
         config = baseline or self._sweep.point(changes).config
         parts = [control for menu in self._menus for control in menu.controls(config, changes, f"{PINNED}.")]

@@ -7,7 +7,8 @@ from v2g_abm.config.points import Point, points_of
 from v2g_abm.server.controls.control import Changes, Control, distinct
 from v2g_abm.server.controls.world import KEY_CONTROLS
 
-PREFIX, VARIANT = "sweep.", "variant"
+PREFIX = "sweep."
+VARIANT = "variant"
 _WHOLE_PART = re.compile(r"mechanism\.(scheduler|payment)(\.kind)?")
 _SHARE = re.compile(r"drivers\.(.+)\.share")
 
@@ -40,7 +41,8 @@ class SweepMenus:
 
     def controls(self, changes: Changes) -> list[Control]:
         """Returns a menu for each axis of the sweep."""
-        texts, hint = self._texts[self.point(changes).number], "From the config’s sweep."
+        texts = self._texts[self.point(changes).number]
+        hint = "From the config’s sweep."
         return [
             Control(PREFIX + key, _label(key), "select", texts[key], hint, values, "sweep")
             for key, values in self._axes.items()

@@ -6,9 +6,11 @@ from typing import Any
 from v2g_abm.config import Config
 from v2g_abm.server.controls.control import Changes, Control, written
 
-SHORTFALL, LIMITS = "shortfall_cost", ("site.import_kw", "site.export_kw")
+SHORTFALL = "shortfall_cost"
+LIMITS = ("site.import_kw", "site.export_kw")
 # These two change how a log is cut into days, so only a config that sets them has their controls.
-DEMAND_CHARGE, BAYS = "site.demand_charge_per_kw", "site.bays"
+DEMAND_CHARGE = "site.demand_charge_per_kw"
+BAYS = "site.bays"
 # For 3 kWh. A limit can cut a request, so it needs a finite cost of shortfall.
 USUAL_SHORTFALL_COST = 5
 
@@ -41,7 +43,8 @@ def key_controls(config: Config, changes: Changes) -> list[Control]:
         block, _, key = control.name.rpartition(".")
         holder = getattr(config, block) if block else config
         if key == "sell_ratio" and getattr(holder, "export_per_kwh", None) is not None:
-            control, key = EXPORT_PRICE, "export_per_kwh"
+            control = EXPORT_PRICE
+            key = "export_per_kwh"
         if control.name in (DEMAND_CHARGE, BAYS) and not getattr(holder, key):
             continue
         if field := type(holder).model_fields.get(key):

@@ -92,7 +92,9 @@ def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
 
 
 def _story(driver: Driver, snapshot: Snapshot) -> str:
-    car, number, resolution = driver.car, driver.number, driver.setting.scenario.config.resolution
+    car = driver.car
+    number = driver.number
+    resolution = driver.setting.scenario.config.resolution
     group = driver.setting.books.cars["group"][number]
     start = f"{figure(car.soc * resolution.unit_kwh)} of {energy(car.soc_max, resolution)}"
     if snapshot.gone[number]:
@@ -103,13 +105,15 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
 
 
 def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
-    setting, car = driver.setting, driver.car
+    setting = driver.setting
+    car = driver.car
     span = (car.arrival, max(column.lie.departure for column in columns if column.lie))
     charges = Plot(span, [car.soc_max], setting.scenario.config.unit_kwh, setting.clock, ticks=4)
     for lie, style in ((driver.told, "band"), (driver.tried, "tried-band")):
         if lie and (trajectory := driver.trajectories.get(lie)):
             for band in trajectory.bands:
-                lowest, highest = [(slot, low) for slot, low, _ in band], [(slot, high) for slot, _, high in band]
+                lowest = [(slot, low) for slot, low, _ in band]
+                highest = [(slot, high) for slot, _, high in band]
                 charges.area([*lowest, *reversed(highest)], style)
     for style, _, whose, lie in sorted(columns, key=lambda column: column.style == "tried"):  # that one on top
         if lie and (trajectory := whose.trajectories.get(lie)):
@@ -126,8 +130,12 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
 
 
 def _fields(driver: Driver) -> list[_Field]:
-    car, leaves, lie, moment = driver.car, driver.truth.departure, driver.on_trial, driver.setting.clock.moment
-    resolution, costs = driver.setting.scenario.config.resolution, driver.setting.scenario.mechanism.costs
+    car = driver.car
+    leaves = driver.truth.departure
+    lie = driver.on_trial
+    moment = driver.setting.clock.moment
+    resolution = driver.setting.scenario.config.resolution
+    costs = driver.setting.scenario.mechanism.costs
 
     def bounds(name: str) -> tuple[int, int, int]:
         """As far as this field can go while the others stay."""
@@ -191,7 +199,8 @@ def _fields(driver: Driver) -> list[_Field]:
 def _sliders(driver: Driver) -> list[dict[str, Any]]:
     sliders = []
     for field in _fields(driver):
-        value, (low, high, step) = field.value_in(driver.on_trial), field.bounds
+        value = field.value_in(driver.on_trial)
+        (low, high, step) = field.bounds
         slider = {"name": field.name, "label": field.label, "hint": field.hint, "folded": field.name not in REPORTED}
         slider |= {"value": value, "text": field.worded(value), "fixed": field.fixed_because if low == high else ""}
         sliders.append(slider | {"min": low, "max": high, "step": step})
@@ -213,8 +222,10 @@ def _report_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]
 
 
 def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
-    scenario, truth = driver.setting.scenario, driver.truth
-    mechanism, resolution = scenario.mechanism, scenario.config.resolution
+    scenario = driver.setting.scenario
+    truth = driver.truth
+    mechanism = scenario.mechanism
+    resolution = scenario.config.resolution
     trials = [whose.trials.get(lie) if lie else None for _, _, whose, lie in columns]
     known = [trial for trial in trials if trial]
 

@@ -15,11 +15,13 @@ MOST_CARS_DRAWN = 2000
 # Bays to a row, for each row, that make a bay wide enough for its number and its sign.
 BAYS_ASPECT = 2.2
 # Up to so many cars a bay has room for words, and for a number that can be read.
-ROOMY, NUMBERED = 12, 140
+ROOMY = 12
+NUMBERED = 140
 # Beyond so many cars their lines are drawn faintly.
 CROWD = 300
 # Charges are whole units, so lines would hide each other unless spread over this much of a unit.
-SPREAD, GOLDEN_RATIO = 0.36, 0.618034
+SPREAD = 0.36
+GOLDEN_RATIO = 0.618034
 
 ACCOUNTS = {
     "trade": ("Grid trade", "Sales to the grid less purchases. With a building or solar, what the cars change."),
@@ -68,7 +70,8 @@ def mechanism_name(setting: Setting) -> str:
 
 def price_plot(setting: Setting, span: tuple[int, int], until: int, ticks: int) -> Plot:
     """Draws the prices of a span, as far as the slot `until`."""
-    prices, unit = setting.books.prices[slice(*span)], setting.scenario.config.unit_kwh
+    prices = setting.books.prices[slice(*span)]
+    unit = setting.scenario.config.unit_kwh
     plot = Plot(span, np.r_[prices["buy"], prices["sell"]], 1 / unit, setting.clock, ticks)
     for side in ("buy", "sell"):
         plot.steps(span[0], prices[side][: until - span[0]], side)
@@ -76,9 +79,13 @@ def price_plot(setting: Setting, span: tuple[int, int], until: int, ticks: int) 
 
 
 def _headings(snapshot: Snapshot) -> dict[str, Any]:
-    setting, played, cars = snapshot.setting, snapshot.played, len(snapshot.setting.day.own_cars)
+    setting = snapshot.setting
+    played = snapshot.played
+    cars = len(snapshot.setting.day.own_cars)
     steps = played - setting.start
-    came, gone, liars = snapshot.came.sum(), snapshot.gone.sum(), setting.books.cars["lied"][snapshot.came].sum()
+    came = snapshot.came.sum()
+    gone = snapshot.gone.sum()
+    liars = setting.books.cars["lied"][snapshot.came].sum()
     census = f"{came - gone:,} parked, {gone:,} gone, {cars - came:,} to come; {liars:,} lied"
     if steps == 0:
         census = f"{counted(cars, 'car')} to come. Press Play or Step."
@@ -109,7 +116,8 @@ def _of_other_days(snapshot: Snapshot) -> list[int]:
 
 def _notes(snapshot: Snapshot) -> list[str]:
     """What a reader of the accounts must know."""
-    setting, notes = snapshot.setting, []
+    setting = snapshot.setting
+    notes = []
     shown = [one for one in (snapshot, snapshot.pinned) if one and not one.over]
     if any(one.setting.scenario.mechanism.payment.pays_after_day for one in shown):
         notes.append("Payments are pending until the day ends.")
@@ -121,7 +129,8 @@ def _notes(snapshot: Snapshot) -> list[str]:
 
 
 def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
-    scenario, totals = snapshot.setting.scenario, snapshot.totals()
+    scenario = snapshot.setting.scenario
+    totals = snapshot.totals()
     pinned = snapshot.pinned.totals() if snapshot.pinned else None
     bought, sold, short = (
         energy(totals[key] or 0, scenario.config.resolution) for key in ("bought", "sold", "shortfall")
@@ -147,8 +156,10 @@ def _accounts(snapshot: Snapshot) -> list[dict[str, Any]]:
 
 
 def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> dict[str, Any]:
-    setting, gone = snapshot.setting, snapshot.gone
-    cars, resolution = setting.books.cars, setting.scenario.config.resolution
+    setting = snapshot.setting
+    gone = snapshot.gone
+    cars = setting.books.cars
+    resolution = setting.scenario.config.resolution
     drawn = setting.day.own_cars[:MOST_CARS_DRAWN]
     count = len(drawn)
 
@@ -156,14 +167,17 @@ def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) 
         """Its CSS classes, how full it is, and its state in words."""
         if number not in charges:
             return "due", "0%", f"arrives at {setting.clock.moment(int(cars['arrival'][number]))}"
-        (before, now), size = charges[number][-2:], cars["soc_max"][number]
+        (before, now) = charges[number][-2:]
+        size = cars["soc_max"][number]
         state = "charging" if now > before else "discharging" if now < before else "idle"
         held = f"{figure(now * resolution.unit_kwh)} of {energy(size, resolution)}"
         status = f"{state}, {held}"
         if gone[number] and cars["stranded"][number]:
-            state, status = "stranded", f"stranded, {energy(cars['shortfall'][number], resolution)} short"
+            state = "stranded"
+            status = f"stranded, {energy(cars['shortfall'][number], resolution)} short"
         elif gone[number]:
-            state, status = "gone", f"left with {held}"
+            state = "gone"
+            status = f"left with {held}"
         return state + (" liar" if cars["lied"][number] else ""), f"{now / max(size, 1):.0%}", status
 
     rows = max(1, round(math.sqrt(count / BAYS_ASPECT)))
@@ -176,8 +190,10 @@ def _lot(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) 
 
 
 def _charges(snapshot: Snapshot, charges: dict[int, list[int]], chosen: int | None) -> str:
-    setting, cars = snapshot.setting, snapshot.setting.books.cars
-    count, stranded = len(setting.day.own_cars), cars["stranded"] & snapshot.gone
+    setting = snapshot.setting
+    cars = snapshot.setting.books.cars
+    count = len(setting.day.own_cars)
+    stranded = cars["stranded"] & snapshot.gone
     plot = Plot(
         (setting.start, setting.end), cars["soc_max"].tolist(), setting.scenario.config.unit_kwh, setting.clock, ticks=4
     )
@@ -218,7 +234,9 @@ def _levels(setting: Setting) -> list[tuple[str, float]]:
 
 
 def _flow(snapshot: Snapshot) -> str:
-    setting, played, levels = snapshot.setting, snapshot.played, _levels(snapshot.setting)
+    setting = snapshot.setting
+    played = snapshot.played
+    levels = _levels(snapshot.setting)
     start = setting.start
     flow = setting.meter[start:]
     pinned = setting.pinned.meter[start:] if setting.pinned else np.empty(0)

@@ -25,9 +25,14 @@ class Plot:
         self, span: tuple[int, int], values: Iterable[float], scale: float, clock: Clock, ticks: int = 3
     ) -> None:
         shown = [0.0, *(value for value in values if math.isfinite(value))]
-        lowest, highest = min(shown), max(shown) if any(shown) else 1.0
-        self._span, self._scale, self._clock, self._ticks = span, scale, clock, ticks
-        self._lowest, self._highest = lowest - HEADROOM * (highest - lowest), highest + HEADROOM * (highest - lowest)
+        lowest = min(shown)
+        highest = max(shown) if any(shown) else 1.0
+        self._span = span
+        self._scale = scale
+        self._clock = clock
+        self._ticks = ticks
+        self._lowest = lowest - HEADROOM * (highest - lowest)
+        self._highest = highest + HEADROOM * (highest - lowest)
         self._whole_units = all(isinstance(value, int) for value in shown[1:]) and highest <= FEW_UNITS
         self._shapes: list[str] = []
         self._marks: list[str] = []
@@ -69,7 +74,8 @@ class Plot:
 
     def html(self, time_labels: bool = False) -> str:
         """Writes the plot with its grid and its labels."""
-        values, slots = self._value_ticks(), self._time_ticks()
+        values = self._value_ticks()
+        slots = self._time_ticks()
         grid = [f"M0 {self._y(value):.2f}H100" for value in values] + [f"M{self._x(at):.2f} 0V100" for at in slots]
         labels = [
             f'<span class="value" style="top:{self._y(value):.2f}%">{figure(value * self._scale)}</span>'
@@ -98,14 +104,16 @@ class Plot:
         if self._whole_units:
             top = math.floor(self._highest)
             return list(range(0, top + 1, math.ceil(top / self._ticks)))
-        lowest, highest = self._lowest * self._scale, self._highest * self._scale
+        lowest = self._lowest * self._scale
+        highest = self._highest * self._scale
         least = (highest - lowest) / (self._ticks + 1.5)
         power = 10 ** math.floor(math.log10(least))
         step = next(power * factor for factor in (1, 2, 3, 5, 10) if power * factor >= least - TOLERANCE * power)
         return [count * step / self._scale for count in range(math.ceil(lowest / step), math.floor(highest / step) + 1)]
 
     def _time_ticks(self) -> range:
-        (first, last), minutes = self._span, self._clock.slot_minutes
+        (first, last) = self._span
+        minutes = self._clock.slot_minutes
         least = math.ceil((last - first) / MOST_TIME_TICKS)
         round_steps = (tick // minutes for tick in TICK_MINUTES if tick % minutes == 0)
         step = next((slots for slots in round_steps if slots >= least), least)

@@ -16,11 +16,13 @@ def notice(tab: Tab) -> dict[str, Any] | None:
     if tab.preparing.slow:
         text = f"Preparing the new setting; the faded figures are the old one’s. {tab.preparing.stage}"
         return {"tone": "busy", "text": text, "action": "stop"}
-    slow, paused = [job for job in tab.paying if job.slow], [job for job in tab.paying if job.paused]
+    slow = [job for job in tab.paying if job.slow]
+    paused = [job for job in tab.paying if job.paused]
     if not (slow or paused):
         return None
     behind = [park for park in parks if park.job.busy]
-    paid, due = sum(len(park.paid) for park in behind), sum(park.snapshot().gone.sum() for park in behind)
+    paid = sum(len(park.paid) for park in behind)
+    due = sum(park.snapshot().gone.sum() for park in behind)
     replays = sum(job.replays for job in slow + paused)
     progress = f"{paid:,} of {counted(due, 'driver')} paid, " * bool(due) + f"{counted(replays, 'replay')} so far."
     if slow:

@@ -11,7 +11,8 @@ from v2g_abm.world.numbers import TOLERANCE
 
 def gain_of(driver: Driver, lie: Lie) -> float | None:
     """Returns a lie's utility less the truth's, once both are worked out."""
-    trial, honest = driver.trials.get(lie), driver.trials.get(driver.truth)
+    trial = driver.trials.get(lie)
+    honest = driver.trials.get(driver.truth)
     if not (trial and honest):
         return None
     return 0.0 if trial.utility == honest.utility else trial.utility - honest.utility
@@ -47,7 +48,8 @@ def _subject(driver: Driver) -> str:
 
 
 def _judge_pair(pair: PairGain) -> tuple[str, str]:
-    gain, draws = pair.gain, ", on one of the rule’s draws" * pair.on_one_draw
+    gain = pair.gain
+    draws = ", on one of the rule’s draws" * pair.on_one_draw
     outcome = "gain nothing" if abs(gain) <= TOLERANCE else f"{'gain' if gain > 0 else 'lose'} {figure(abs(gain))}"
     return (
         "pays" if gain > TOLERANCE else "fails",
@@ -72,16 +74,23 @@ def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
 
 
 def _searched(driver: Driver) -> str:
-    reports, plugs = counted(driver.setting.books.report_count(driver.number), "report"), len(driver.plug_lies)
+    reports = counted(driver.setting.books.report_count(driver.number), "report")
+    plugs = len(driver.plug_lies)
     return f"{reports} and {counted(plugs, 'lie')} with the plug" if plugs else reports
 
 
 def _progress(driver: Driver) -> str:
-    job, opening = driver.searching, f"Trying {_searched(driver)}"
-    done, total, seconds = job.replays, driver.setting.books.report_count(driver.number), job.seconds
+    job = driver.searching
+    opening = f"Trying {_searched(driver)}"
+    done = job.replays
+    total = driver.setting.books.report_count(driver.number)
+    seconds = job.seconds
     what = "the reports"
     if progress := driver.plug_progress:
-        what, done, total, seconds = "the plug", progress[0], len(driver.plug_lies), seconds - progress[1]
+        what = "the plug"
+        done = progress[0]
+        total = len(driver.plug_lies)
+        seconds = seconds - progress[1]
     if done >= total:  # Each report is one replay, but the payment rule may ask for more.
         return f"{opening}. Paying for the reports has taken {counted(done - total, 'replay')} so far."
     left = f": {done:,} done, about {duration(seconds * (total / done - 1))} to go." if done else "…"

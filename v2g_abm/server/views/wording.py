@@ -5,7 +5,8 @@ import math
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
-MINUS, PENDING = "−", "…"
+MINUS = "−"
+PENDING = "…"
 
 
 def figure(value: float) -> str:
