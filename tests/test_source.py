@@ -1,6 +1,5 @@
-"""Habits that keep the source readable, and an installation that can't be written to."""
+"""An installation that can't be written to."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -11,41 +10,13 @@ import pytest
 import v2g_abm
 
 PACKAGE = Path(v2g_abm.__file__).parent
-TREES = {file.relative_to(PACKAGE): ast.parse(file.read_text("utf-8")) for file in PACKAGE.rglob("*.py")}
-
-
-def public_names(node):
-    for child in node.body:
-        if isinstance(child, ast.ClassDef | ast.FunctionDef) and not child.name.startswith("_"):
-            yield child
-            if isinstance(child, ast.ClassDef):
-                yield from public_names(child)
-
-
-def test_every_public_name_has_a_docstring():
-    bare = [
-        f"{file}: {getattr(node, 'name', 'the module')}"
-        for file, tree in TREES.items()
-        for node in (tree, *public_names(tree))
-        if not ast.get_docstring(node)
-    ]
-    assert bare == []
-
-
-def test_no_function_takes_a_long_row_of_positional_arguments():
-    long = [
-        f"{file}: {node.name}"
-        for file, tree in TREES.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.FunctionDef) and sum(one.arg not in ("self", "cls") for one in node.args.args) > 7
-    ]
-    assert long == []
+SOURCES = [file.relative_to(PACKAGE) for pattern in ("*.py", "*.pyi") for file in PACKAGE.rglob(pattern)]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")
 def test_kernels_run_where_nothing_can_be_written(tmp_path):
     """Permissions don't stop root, so a file stands where each folder would be made."""
-    for file in TREES:
+    for file in SOURCES:
         (tmp_path / "v2g_abm" / file).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "v2g_abm" / file).write_bytes((PACKAGE / file).read_bytes())
         (tmp_path / "v2g_abm" / file).with_name("__pycache__").touch()

@@ -27,11 +27,6 @@ class View(NamedTuple):
     statement: Statement | None  # what a log says that this driver stated
     memory: Memory  # kept from day to day, for a behaviour that learns
 
-    @property
-    def terms(self) -> Mechanism:
-        """Another name for `mechanism`."""
-        return self.mechanism
-
 
 class Behaviour(Part):
     """Turns a true type into a report. Define `report`, and for commuters who learn, `learn` too."""

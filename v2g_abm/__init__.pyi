@@ -1,0 +1,24 @@
+from .api import appraise as appraise
+from .api import audit as audit
+from .api import load as load
+from .api import run as run
+from .api import sweep as sweep
+from .base.errors import DataWarning as DataWarning
+from .base.errors import InputError as InputError
+from .behaviours import Behaviour as Behaviour
+from .commands.results import Results as Results
+from .config import Config as Config
+from .contracts import check_scheduler as check_scheduler
+from .mechanism.payments import Payment as Payment
+from .mechanism.payments import PaymentRule as PaymentRule
+from .mechanism.schedulers import Scheduler as Scheduler
+from .readers.public import read_power as read_power
+from .readers.public import read_prices as read_prices
+from .readers.public import read_sessions as read_sessions
+from .simulation.agents import EV as EV
+from .simulation.agents import Aggregator as Aggregator
+from .simulation.car_park import CarPark as CarPark
+from .world.cars import Report as Report
+from .world.stays import Strategy as Strategy
+
+__version__: str
