@@ -15,7 +15,7 @@ from v2g_abm.appraisal.savings import Bills
 from v2g_abm.appraisal.settings import appraised_site, charged
 from v2g_abm.appraisal.tables import Answer
 from v2g_abm.appraisal.year import Stretch, Year, sample_of, year_of
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.base.errors import InputError
 from v2g_abm.commands.study import Study
 from v2g_abm.config import Config, Point, stored_form

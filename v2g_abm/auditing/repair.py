@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.guarantee import ASSUMPTIONS, MONOTONE, breaches
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.config import Config, Point, stored_form

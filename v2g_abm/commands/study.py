@@ -11,16 +11,16 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from v2g_abm.auditing.counterexamples.choice import points_with_examples
-from v2g_abm.auditing.counterexamples.examples import example_tasks
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
+from v2g_abm.auditing.counterexamples.tasks import example_tasks
+from v2g_abm.auditing.counterexamples.which_points import points_with_examples
 from v2g_abm.auditing.repair import repair_table, repairs
 from v2g_abm.auditing.summary import summarise_audit
 from v2g_abm.auditing.verdict import judge
 from v2g_abm.auditing.worlds.one_car import Exhaustive
 from v2g_abm.auditing.worlds.sampled import Audit
 from v2g_abm.auditing.worlds.two_cars import TwoCars
-from v2g_abm.auditing.worlds.two_cars_world import has_two_cars
+from v2g_abm.auditing.worlds.two_cars_config import has_two_cars
 from v2g_abm.base.errors import DataWarning, InputError
 from v2g_abm.commands.results import Results
 from v2g_abm.config import Config, Point, points_of, stored_form

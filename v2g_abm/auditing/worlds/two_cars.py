@@ -12,10 +12,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from v2g_abm.auditing.worlds.meeting import Meeting
 from v2g_abm.auditing.worlds.one_car import Exhaustive, count_paths
 from v2g_abm.auditing.worlds.sampled import PROMISES, audit_table, searched_dimensions, searched_plug_lies
-from v2g_abm.auditing.worlds.two_cars_checks import Meeting
-from v2g_abm.auditing.worlds.two_cars_world import world_config, world_in_words
+from v2g_abm.auditing.worlds.two_cars_config import world_config, world_in_words
 from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
 from v2g_abm.lies.expected import as_slots

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.summary import BROKEN, LIE_PAYS, NO_CARS, hindsight_figures
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.lies.search import DIMENSIONS, KINDS, PLUG_LIES

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.summary import LIE_PAYS
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, only_if, percent

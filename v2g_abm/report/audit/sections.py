@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from v2g_abm.auditing.counterexamples.explanations import report_in_words
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.repair import NOT_NEEDED, REPAIRED
 from v2g_abm.auditing.summary import LIE_PAYS
 from v2g_abm.report.audit import tables

@@ -13,7 +13,7 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.path import Path
 
 from v2g_abm.auditing.counterexamples.explanations import kwh, report_in_words
-from v2g_abm.auditing.counterexamples.lies import Example
+from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.figures.estimates import add_series_legend, draw_lines
 from v2g_abm.report.figures.style import (

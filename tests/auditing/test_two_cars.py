@@ -10,8 +10,8 @@ import v2g_abm
 from v2g_abm import Config, InputError, PaymentRule, Scheduler
 from v2g_abm.api import plan
 from v2g_abm.auditing.counterexamples.cases import Case
-from v2g_abm.auditing.counterexamples.pairs import pair_counterexample
-from v2g_abm.auditing.worlds.two_cars_checks import Meeting
+from v2g_abm.auditing.counterexamples.two_drivers import pair_counterexample
+from v2g_abm.auditing.worlds.meeting import Meeting
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.implementability import check_car
 from v2g_abm.mechanism.context import Hindsight

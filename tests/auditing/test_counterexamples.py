@@ -3,7 +3,7 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.auditing.counterexamples import lies as counterexamples
+from v2g_abm.auditing.counterexamples import one_driver as counterexamples
 from v2g_abm.examples import EXAMPLES
 from v2g_abm.report.audit.findings import audit_findings, telling_counterexample
 from v2g_abm.report.figures.audit import _gains_by

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from v2g_abm.auditing.counterexamples.cases import Case
-from v2g_abm.auditing.counterexamples.lies import Example, counterexample, utility_surface
-from v2g_abm.auditing.counterexamples.pairs import pair_counterexample
+from v2g_abm.auditing.counterexamples.one_driver import Example, counterexample, utility_surface
+from v2g_abm.auditing.counterexamples.two_drivers import pair_counterexample
 from v2g_abm.auditing.worlds.one_car import Exhaustive
 from v2g_abm.auditing.worlds.sampled import schedule, searched_dimensions, searched_plug_lies
 from v2g_abm.auditing.worlds.two_cars import TwoCars

@@ -8,7 +8,7 @@ import numpy as np
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER, changes_in_words, report_in_words
-from v2g_abm.auditing.counterexamples.lies import DRAWS, NOT_REPLAYED, Example
+from v2g_abm.auditing.counterexamples.one_driver import DRAWS, NOT_REPLAYED, Example
 from v2g_abm.auditing.counterexamples.shrinking import LEAST_MEAN_GAIN_KEPT, Played, descend, play
 from v2g_abm.config import Config
 from v2g_abm.config.editing import Keys
