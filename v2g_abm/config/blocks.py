@@ -165,6 +165,7 @@ def _range(key: str, first: Any, last: Any, step: Any) -> list[Any]:
     numbers = all(type(value) in (int, float) and math.isfinite(value) for value in (first, last, step))
     if not numbers or step == 0 or (last - first) / step < 0:
         raise ValueError(f"{key} can't go from {first!r} to {last!r} in steps of {step!r}; correct these numbers")
-    if (steps := (last - first) / step + TOLERANCE) >= limits.SWEEP_POINTS:
+    steps = (last - first) / step + TOLERANCE
+    if steps >= limits.SWEEP_POINTS:
         raise ValueError(f"{key} would have over {limits.SWEEP_POINTS:,} values; raise its step")
     return [round(first + step * count, 12) for count in range(int(steps) + 1)]

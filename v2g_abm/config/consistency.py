@@ -86,7 +86,8 @@ def _check_names(config: "Config") -> None:
 
 
 def _check_drivers(config: "Config") -> None:
-    if (total := sum(group.share for group in config.drivers.values())) > 1 + TOLERANCE:
+    total = sum(group.share for group in config.drivers.values())
+    if total > 1 + TOLERANCE:
         raise KeyFault(("drivers",), f"the shares add up to {total:g}; lower them to at most 1")
     for name, group in config.drivers.items():
         behaviour = group.behaviour
@@ -129,9 +130,11 @@ def reports_of_a_car(config: "Config", joint: bool) -> int:
 
 def check_size(config: "Config", logged_cars: int = 0) -> None:
     """Refuses a study that is too large for any machine."""
-    if (days := (config.days or 1) * config.replications) > limits.DAYS:
+    days = (config.days or 1) * config.replications
+    if days > limits.DAYS:
         raise KeyFault(("replications",), f"they make {days:,} days, over the limit of {limits.DAYS:,}; use fewer")
-    if (cells := max(day_cells(config, logged_cars).values())) > limits.DAY_CELLS:
+    cells = max(day_cells(config, logged_cars).values())
+    if cells > limits.DAY_CELLS:
         raise KeyFault(
             ("cars",),
             f"a day's tables would have {cells:,.0f} cells, over the limit of {limits.DAY_CELLS:,}; "
@@ -144,7 +147,8 @@ def check_size(config: "Config", logged_cars: int = 0) -> None:
 
 def check_search_size(config: "Config", key: KeyPath, joint: bool) -> None:
     """Refuses, at `key`, a search of too many reports."""
-    if (reports := reports_of_a_car(config, joint)) > limits.REPORTS_OF_A_CAR:
+    reports = reports_of_a_car(config, joint)
+    if reports > limits.REPORTS_OF_A_CAR:
         raise KeyFault(
             key,
             f"a car would have up to {reports:,} reports to search, over the limit of {limits.REPORTS_OF_A_CAR:,}; "

@@ -83,8 +83,10 @@ def anchored(value: Any, folder: Path, key: str = "") -> Any:
         return [anchored(held, folder, key) for held in value]
     if key == "file" and isinstance(value, str | PathLike):
         return str((folder / Path(value).expanduser()).resolve())
-    if key in _KEYS_THAT_NAME_A_KIND and isinstance(value, str) and (plugin := PLUGIN_FILE.fullmatch(value)):
-        return f"{anchored(plugin['file'], folder, 'file')}:{plugin['name']}"
+    if key in _KEYS_THAT_NAME_A_KIND and isinstance(value, str):
+        plugin = PLUGIN_FILE.fullmatch(value)
+        if plugin:
+            return f"{anchored(plugin['file'], folder, 'file')}:{plugin['name']}"
     return value
 
 
@@ -107,7 +109,8 @@ def edited(keys: Keys, changes: Mapping[str, Any]) -> Keys:
 def overridden(keys: Keys, changes: Mapping[str, Any]) -> Keys:
     """`edited`, after which the sweep no longer varies what was set."""
     keys = anchored(edited(keys, changes), Path.cwd())
-    if isinstance(sweep := keys.get("sweep"), dict):
+    sweep = keys.get("sweep")
+    if isinstance(sweep, dict):
         for key in changes:
             _stop_sweeping(sweep, key)
             _warn_if_replaced(sweep, key, keys)
@@ -153,10 +156,10 @@ def _set(keys: Keys, path: list[str], value: Any) -> None:
 
 def _warn_if_replaced(sweep: Keys, key: str, keys: Keys) -> None:
     """A point that sets a whole block, or another kind, drops what was set inside it."""
-    grid, own, variants = (
-        block if isinstance(block := sweep.get(name), dict) else {} for name in ("grid", "points", "variants")
-    )
-    swept = [(axis, value) for axis, values in (grid | own).items() if isinstance(values, list) for value in values]
+    blocks = {name: block for name, block in sweep.items() if isinstance(block, dict)}
+    axes = blocks.get("grid", {}) | blocks.get("points", {})
+    variants = blocks.get("variants", {})
+    swept = [(axis, value) for axis, values in axes.items() if isinstance(values, list) for value in values]
     swept += [change for changes in variants.values() if isinstance(changes, dict) for change in changes.items()]
     for other, value in swept:
         if isinstance(other, str) and covers(other, key) and not _keeps_kind(keys, other, value):
@@ -183,12 +186,16 @@ def _stop_sweeping(sweep: Keys, key: str) -> None:
 
     for name in {"grid", "baseline"} & set(sweep):
         sweep[name] = others(sweep[name])
-    if isinstance(own := sweep.get("points"), dict | list) and own:
+    own = sweep.get("points")
+    if isinstance(own, dict | list) and own:
         left = others(own) if isinstance(own, dict) else list(map(others, own))
         sweep["points"] = left if any(left) else None
-    if isinstance(sample := sweep.get("sample"), dict) and sample.get("ranges"):
-        sweep["sample"] = sample | {"ranges": ranges} if (ranges := others(sample["ranges"])) else None
-    if not isinstance(variants := sweep.get("variants"), dict):
+    sample = sweep.get("sample")
+    if isinstance(sample, dict) and sample.get("ranges"):
+        ranges = others(sample["ranges"])
+        sweep["sample"] = sample | {"ranges": ranges} if ranges else None
+    variants = sweep.get("variants")
+    if not isinstance(variants, dict):
         return
     kept = {name: others(changes) for name, changes in variants.items()}
     if kept == variants:

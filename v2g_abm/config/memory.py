@@ -38,14 +38,17 @@ def bytes_to_spare() -> int:
     rooms = [psutil.virtual_memory().total - held.rss]
     with suppress(OSError, ValueError):
         rooms.append(int(CONTAINER_LIMIT.read_text()) - held.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        rooms.append(limit - held.vms)
+    if hasattr(psutil, "RLIMIT_AS"):
+        limit, _ = process.rlimit(psutil.RLIMIT_AS)
+        if limit > 0:
+            rooms.append(limit - held.vms)
     return min(rooms)
 
 
 def check_memory(need: float) -> None:
     """Refuses a day of so many bytes if it can't fit."""
-    if need > (room := bytes_to_spare()):
+    room = bytes_to_spare()
+    if need > room:
         raise InputError(
             f"One day would take about {need / 1e9:.1f} GB of memory, and there is room for {room / 1e9:.1f} GB. "
             "Use fewer cars or slots, or a larger unit_kwh, slot_minutes or costs.step."

@@ -97,7 +97,8 @@ def _follow(location: KeyPath, block: type[BaseModel], given: Any) -> tuple[KeyP
     path: list[str | int] = []
     expected: Any = block
     for step in location:
-        if isinstance(given, dict) and _container(expected) is None and (found := _block_in(expected)):
+        found = _block_in(expected) if _container(expected) is None else None
+        if found and isinstance(given, dict):
             block = find_kind(found, given.get("kind", found.default_kind)) if issubclass(found, Part) else found
             field = block.model_fields.get(str(step))
             expected = field.annotation if field else None

@@ -15,7 +15,7 @@ from v2g_abm.config.yaml_text import parse
 from v2g_abm.readers.cells import Kind, kind_of, tidy
 from v2g_abm.readers.reading import Findings, naming_the_file, quoted
 from v2g_abm.readers.table.numbers import read_numbers
-from v2g_abm.readers.table.table import Table, read_grid
+from v2g_abm.readers.table.table import FileTable, read_grid
 
 Columns = dict[str, list[Any]]
 
@@ -53,7 +53,7 @@ def read_points(file: Path, config: Mapping[str, Any]) -> Columns:
         return {name: _values(table, name) for name in table.names}
 
 
-def _table(file: Path, config: Mapping[str, Any]) -> Table:
+def _table(file: Path, config: Mapping[str, Any]) -> FileTable:
     grid = read_grid(file, None)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
     names = [str(name) for name in cells]
@@ -78,7 +78,7 @@ def _table(file: Path, config: Mapping[str, Any]) -> Table:
     if repeated := [name for name, count in Counter(filter(None, names)).items() if count > 1]:
         raise InputError(f"it has the column {quoted(repeated[0])} twice; keep one")
     cells = cells.iloc[:, kept].set_axis([names[place] for place in kept], axis=1)
-    return Table(cells, Findings(file), grid.row_word, [], grid.separator, {})
+    return FileTable(cells, Findings(file), grid.row_word, [], grid.separator, {})
 
 
 def _as_key(header: str, config: Any) -> str:
@@ -99,9 +99,10 @@ def _holds_values(column: pd.Series, place: int) -> bool:
     return bool((column != "").any()) and not (place == 0 and column.is_unique and column.str.isdecimal().all())
 
 
-def _values(table: Table, name: str) -> list[Any]:
+def _values(table: FileTable, name: str) -> list[Any]:
     cells = table.cells[name]
-    if (empty := cells == "").any():
+    empty = cells == ""
+    if empty.any():
         hint = "" if "." in name else ", or if the column holds remarks, head it `notes`"
         raise InputError(f"{table.row_word} {empty.idxmax()} has no value for {quoted(name)}; fill it in{hint}")
     numeric = cells.map(kind_of) == Kind.NUMBER
@@ -115,11 +116,11 @@ def _values(table: Table, name: str) -> list[Any]:
     return values
 
 
-def _numbers(table: Table, name: str, numeric: pd.Series) -> list[float]:
+def _numbers(table: FileTable, name: str, numeric: pd.Series) -> list[float]:
     """The column's numbers in the file's own spelling, and NaN for its other cells."""
     only = table.cells.assign(**{name: table.cells[name].where(numeric, "")})
     try:
-        found = read_numbers(Table(only, table.findings, table.row_word, [], table.separator, {}), name, None)
+        found = read_numbers(FileTable(only, table.findings, table.row_word, [], table.separator, {}), name, None)
     except InputError as error:
         problem = str(error).partition(". Set `")[0].partition(". Correct")[0].rstrip(".")
         raise InputError(f"{problem}; write plain numbers, such as 1234 or 1.2340") from None

@@ -215,7 +215,8 @@ def _baseline(sweep: SweepSettings) -> dict[str, Any]:
             raise KeyFault(("sweep", "baseline"), f"there is no variant {value}; {suggestion(str(value), names)}{cure}")
         else:
             values = [expand(held, key.split(".")) for held in sweep.grid.get(key, ())]
-            if (value := expand(value, key.split("."))) not in values:
+            value = expand(value, key.split("."))
+            if value not in values:
                 raise KeyFault(
                     ("sweep", "baseline", key), f"the grid has no such key with {value!r}; use one of its values"
                 )

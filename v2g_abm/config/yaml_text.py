@@ -65,7 +65,8 @@ def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
         _check_size(text)
         loader = _Loader(text)
         lines = dict[KeyPath, int]()
-        if (root := loader.get_single_node()) is None:
+        root = loader.get_single_node()
+        if root is None:
             return None, lines
         _note_lines(root, (), lines)
         return loader.construct_document(root), lines

@@ -151,7 +151,9 @@ def zone_named_in(text: str, local: str | None) -> NamedZone | None:
     # As a first word "Est" is hardly a zone, nor is the "et" of "Date et heure".
     later_words = plain(text).partition(" ")[2]
     for zone, _, _, _, either in _REGIONS:
-        if either and (found := re.search(rf"\b({either})\b", later_words)):
+        if not either:
+            continue
+        if found := re.search(rf"\b({either})\b", later_words):
             return NamedZone(zone_of(zone), found[0].upper())
     written = re.search(r"(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?", text, re.IGNORECASE)
     if not written and re.search(r"\b(utc|gmt)|(utc|(?<!m)gmt)\b", plain(text)):

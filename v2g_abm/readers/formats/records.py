@@ -150,7 +150,8 @@ def _is_a_group(item: Record, series: bool) -> bool:
 def _rows_within(group: Record, series: bool) -> list[Record]:
     if rows := _rows_from_columns(group):
         return rows
-    tables = {key: rows for key, value in group.items() if not says(key, STATED) and (rows := _records(value, series))}
+    found = {key: _records(value, series) for key, value in group.items() if not says(key, STATED)}
+    tables = {key: rows for key, rows in found.items() if rows}
     if not tables:
         return []
 

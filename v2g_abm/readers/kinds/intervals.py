@@ -10,7 +10,7 @@ from v2g_abm.readers.cells import Kind
 from v2g_abm.readers.kinds.series_times import SeriesTimes
 from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.readers.settings import PowerFile, SeriesFile
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.instants import MINUTE, in_zone
 from v2g_abm.readers.times.steps import infer_lengths, lengths_until_next
 
@@ -18,7 +18,7 @@ TIME = "%Y-%m-%d %H:%M%z"
 
 
 def read_intervals(
-    table: Table, spec: SeriesFile, times: SeriesTimes, columns: tuple[str, ...], values: np.ndarray
+    table: FileTable, spec: SeriesFile, times: SeriesTimes, columns: tuple[str, ...], values: np.ndarray
 ) -> pd.DataFrame:
     """The `start`, `end` and `value` of each row that has them, in order, in the zone of `times`."""
     timed = ~np.isnat(times.instant)
@@ -89,7 +89,7 @@ def _lengths(spec: SeriesFile, times: SeriesTimes, timed: np.ndarray) -> np.ndar
 
 
 def _refuse_overlaps(
-    table: Table, spec: SeriesFile, rows: pd.DataFrame, times: SeriesTimes, columns: tuple[str, ...]
+    table: FileTable, spec: SeriesFile, rows: pd.DataFrame, times: SeriesTimes, columns: tuple[str, ...]
 ) -> None:
     overlaps = np.flatnonzero(rows.start.to_numpy()[1:] < rows.end.to_numpy()[:-1])
     if not overlaps.size:
@@ -115,7 +115,7 @@ def _refuse_overlaps(
     )
 
 
-def _series_columns(table: Table, rows: pd.DataFrame, used: set[str]) -> list[str]:
+def _series_columns(table: FileTable, rows: pd.DataFrame, used: set[str]) -> list[str]:
     """The fewest columns, names before numbers, that tell apart the rows which share a start."""
     cells = table.cells.iloc[rows.index]
     candidates = [name for name in table.of_kind(Kind.TEXT) + table.of_kind(Kind.NUMBER) if name not in used]

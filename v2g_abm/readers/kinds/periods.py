@@ -13,8 +13,8 @@ from v2g_abm.readers.kinds.price_columns import names_a_price
 from v2g_abm.readers.reading import quoted
 from v2g_abm.readers.settings import SeriesFile
 from v2g_abm.readers.table.numbers import read_numbers
-from v2g_abm.readers.table.table import Table
-from v2g_abm.readers.times.clocks import Clock
+from v2g_abm.readers.table.table import FileTable
+from v2g_abm.readers.times.clocks import ColumnClock
 from v2g_abm.readers.times.instants import DAY, HOUR, MINUTE, NEVER
 from v2g_abm.readers.times.stamps import as_timedelta
 from v2g_abm.readers.times.time_columns import best_fits, only_fit
@@ -36,7 +36,7 @@ class Periods:
     # The rows whose number says that they are the second pass of autumn's repeated hour.
     second_pass: np.ndarray | None = None
 
-    def by_counting(self, table: Table, dates: np.ndarray, clock: Clock) -> np.ndarray:
+    def by_counting(self, table: FileTable, dates: np.ndarray, clock: ColumnClock) -> np.ndarray:
         """The starts on days whose periods are simply counted from midnight, and NaT on the others.
 
         On the day of a clock change some markets count to 23 or 25. Others follow the clock, and skip or repeat one.
@@ -46,7 +46,8 @@ class Periods:
         by_day = pd.Series(self.index).groupby(dates, dropna=False)
         last = by_day.transform("max").to_numpy()
         distinct = by_day.transform("nunique").to_numpy()
-        if (beyond := self.index >= np.maximum(periods_in_day, DAY / self.step)).any():
+        beyond = self.index >= np.maximum(periods_in_day, DAY / self.step)
+        if beyond.any():
             raise InputError(f"{table.cite(self.column, beyond)} is past the end of that day. Check `timezone`.")
         long_day = last >= DAY / self.step
         counted = long_day | ((last + 1 == periods_in_day) & (distinct == periods_in_day))
@@ -58,7 +59,7 @@ class Periods:
         return np.where(counted, midnight + as_timedelta(self.index * (self.step / np.timedelta64(1, "s"))), NEVER)
 
 
-def find_counter(table: Table, date_column: str) -> str | None:
+def find_counter(table: FileTable, date_column: str) -> str | None:
     """The column that numbers the hours or periods of each day, by its name or else by what it holds."""
     counters = [
         name
@@ -81,13 +82,14 @@ def _is_a_count(cell: str) -> bool:
     return float(cell).is_integer() if in_science else bool(re.fullmatch(_COUNT, cell))
 
 
-def read_periods(table: Table, name: str, spec: SeriesFile) -> Periods:
+def read_periods(table: FileTable, name: str, spec: SeriesFile) -> Periods:
     """Read a column that numbers the hours or periods of each day."""
     table.put(name, table.text(name).str.replace(_COUNT, r"\1", regex=True))
     numbers = read_numbers(table, name, spec.decimal).values
     if np.isnan(numbers).all():
         raise InputError(f"column {quoted(name)} has no numbers of hours or periods. Check `time_column`.")
-    if (odd := (numbers < 0) | (numbers % 1 > 0)).any():
+    odd = (numbers < 0) | (numbers % 1 > 0)
+    if odd.any():
         raise InputError(f"{table.cite(name, odd)} is not the number of an hour or period. Check `time_column`.")
     second_pass = None
     if table.layout.repeats_as_25 and (numbers == 25).any():
@@ -124,7 +126,9 @@ def _first_number(name: str, spec: SeriesFile, lowest: float, highest: float, is
     )
 
 
-def _within_hours(table: Table, name: str, hours: np.ndarray, spec: SeriesFile) -> tuple[np.ndarray, np.timedelta64]:
+def _within_hours(
+    table: FileTable, name: str, hours: np.ndarray, spec: SeriesFile
+) -> tuple[np.ndarray, np.timedelta64]:
     """Refine hours by a column that counts their quarters, or gives the minute."""
     for other in best_fits(
         [other for other in table.of_kind(Kind.NUMBER) if other != name], [rf"{words.PERIOD}|minut"]

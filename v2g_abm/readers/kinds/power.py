@@ -13,7 +13,7 @@ from v2g_abm.readers.kinds.series_times import SeriesTimes, find_time_columns, r
 from v2g_abm.readers.kinds.wide import stack_time_columns
 from v2g_abm.readers.reading import Reading, counted, in_kwh, naming_the_file, quoted
 from v2g_abm.readers.settings import PowerFile, Role
-from v2g_abm.readers.table.table import Table, read_table
+from v2g_abm.readers.table.table import FileTable, read_table
 from v2g_abm.readers.times.time_forms import join_date_parts
 from v2g_abm.readers.times.typical_years import add_year
 from v2g_abm.readers.units import KW_IN, KWH_IN_INTERVAL
@@ -76,7 +76,7 @@ def _named(gaps: pd.DataFrame) -> str:
 
 
 def _completed(
-    table: Table,
+    table: FileTable,
     spec: PowerFile,
     role: Role | None,
     rows: pd.DataFrame,
@@ -117,14 +117,14 @@ def _is_a_running_total(values: pd.Series, days: float) -> bool:
     return bool(days >= 1 and falls < days / 3 and rises > max(3, 10 * falls))
 
 
-def _check_year(table: Table, spec: PowerFile, added: int | None, rows: pd.DataFrame) -> None:
+def _check_year(table: FileTable, spec: PowerFile, added: int | None, rows: pd.DataFrame) -> None:
     if added:
         table.findings.facts["year"] = f"the file names none; {added} ({'as given' if spec.year else 'assumed'})"
     elif spec.year and spec.year not in rows.start.dt.year.to_numpy():
         raise InputError(f"`year` is {spec.year}, but its dates have their own, from {rows.start[0]:%Y}. Remove it.")
 
 
-def _record_totals(table: Table, rows: pd.DataFrame) -> None:
+def _record_totals(table: FileTable, rows: pd.DataFrame) -> None:
     peak = rows.loc[rows.kw.idxmax()]
     table.findings.facts |= {
         "period": f"{rows.start.iloc[0]:{TIME}} to {rows.end.iloc[-1]:{TIME}}",

@@ -10,7 +10,7 @@ from v2g_abm.readers.publishers import matching
 from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.readers.settings import PowerFile, Role
 from v2g_abm.readers.table.numbers import read_numbers, warn_of_placeholders
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.table.unit_labels import title_on_amounts, units_beside
 from v2g_abm.readers.times.time_columns import chosen_columns, missing_column
 from v2g_abm.readers.units import KW_IN, KWH_IN_INTERVAL, power_or_energy_unit
@@ -21,7 +21,7 @@ _SOMETHING_ELSE = rf"(?!tarif|rate)({words.PRICE})|{words.MONEY}|\b(c|ct|cents?|
 _CHANGEOVERS = 0.25
 
 
-def find_power_columns(table: Table, spec: PowerFile, times: tuple[str, ...], role: Role | None) -> tuple[str, ...]:
+def find_power_columns(table: FileTable, spec: PowerFile, times: tuple[str, ...], role: Role | None) -> tuple[str, ...]:
     """The columns that the user chose, or the publisher's, or else the only one that can be a power."""
     if chosen := chosen_columns(table, spec.column, "column"):
         if len(set(chosen)) < len(chosen):
@@ -53,7 +53,7 @@ def find_power_columns(table: Table, spec: PowerFile, times: tuple[str, ...], ro
 
 
 def read_power_values(
-    table: Table, names: tuple[str, ...], spec: PowerFile, role: Role | None
+    table: FileTable, names: tuple[str, ...], spec: PowerFile, role: Role | None
 ) -> tuple[np.ndarray, str]:
     """The sum of the columns, and its unit."""
     columns = [_read_column(table, name, spec) for name in names]
@@ -79,7 +79,7 @@ def _added_up(columns: np.ndarray, role: Role | None) -> np.ndarray:
     return np.where(whole, total, np.nan)
 
 
-def _read_column(table: Table, name: str, spec: PowerFile) -> tuple[np.ndarray, str]:
+def _read_column(table: FileTable, name: str, spec: PowerFile) -> tuple[np.ndarray, str]:
     if words.says(name, words.IRRADIANCE) and not power_or_energy_unit(name):
         raise _only_irradiance(name)
     numbers = read_numbers(table, name, spec.decimal)
@@ -92,11 +92,11 @@ def _read_column(table: Table, name: str, spec: PowerFile) -> tuple[np.ndarray, 
     return numbers.values, unit
 
 
-def _unit(table: Table, name: str, in_cells: str, spec: PowerFile) -> tuple[str, str]:
+def _unit(table: FileTable, name: str, in_cells: str, spec: PowerFile) -> tuple[str, str]:
     """A column's unit, and what shows it. Size never does, since kW and kWh are alike in size."""
     beside = units_beside(table, name, header_has_unit=bool(power_or_energy_unit(name)))
     labels = [name, in_cells, *(cell for cell in beside if not words.says(cell, words.MONEY))]
-    named = sorted({unit for label in labels if (unit := power_or_energy_unit(label))})
+    named = sorted({unit for unit in map(power_or_energy_unit, labels) if unit})
     if len(named) > 1:
         raise InputError(f"column {quoted(name)} mixes the units {listed(named)}. Convert them to one.")
     if named and spec.unit not in (None, *named):

@@ -11,7 +11,7 @@ from v2g_abm.readers.publishers import matching
 from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.readers.settings import PriceFile
 from v2g_abm.readers.table.numbers import read_numbers
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.table.unit_labels import units_beside
 from v2g_abm.readers.times.time_columns import missing_column, only_fit
 from v2g_abm.readers.units import KWH_IN, PriceUnit
@@ -22,7 +22,7 @@ _DOLLAR_LIKE = (None, "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$")
 _SOMETHING_ELSE = rf"{words.QUANTITY}|{words.NOT_PRICE}|{words.HOUR}|{words.PERIOD}"
 
 
-def find_price_column(table: Table, spec: PriceFile, time_columns: tuple[str, ...]) -> str:
+def find_price_column(table: FileTable, spec: PriceFile, time_columns: tuple[str, ...]) -> str:
     """The column that the user chose, or that the publisher uses, or else the only one that can be a price."""
     if spec.column is not None:
         return table.column(spec.column, "column")
@@ -49,7 +49,7 @@ def names_a_price(name: str) -> bool:
     return words.says(name, words.PRICE) or bool(unit.per and (unit.currency or unit.hundredths))
 
 
-def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
+def read_price_per_kwh(table: FileTable, name: str, spec: PriceFile) -> np.ndarray:
     """A column's prices for a kWh, by the unit that the file, the user or the publisher gives."""
     in_header = PriceUnit.named_in(name)
     given = PriceUnit.named_in(spec.unit or "")
@@ -73,7 +73,8 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
     if len(pers) > 1 or (given.hundredths and named_in_full):
         other = f"`unit` is {spec.unit}" if spec.unit else f"the file also says per {pers[1]}"
         raise InputError(f"column {quoted(name)} is priced per {pers[0]}, but {other}. Remove the wrong one.")
-    if len(titled := _units_in_notes(table)) == 1 and not named_in_full:
+    titled = _units_in_notes(table)
+    if len(titled) == 1 and not named_in_full:
         sources += [unit for unit in map(PriceUnit.named_in, titled) if unit.per == pers[0]]
     hundredths = any(unit.hundredths for unit in (*sources, given))
     currency = next((unit.currency for unit in (*sources, given) if unit.currency), None)
@@ -81,14 +82,15 @@ def read_price_per_kwh(table: Table, name: str, spec: PriceFile) -> np.ndarray:
 
     unit = f"{'cents ' if hundredths else ''}per {pers[0]}"
     table.findings.facts |= {"price column": name, "unit": f"{unit} ({source})", "currency": currency or "not named"}
-    if (sizes := np.abs(prices[np.abs(prices) > 0])).size:
+    sizes = np.abs(prices[np.abs(prices) > 0])
+    if sizes.size:
         typical = np.median(sizes)
         if typical < _TYPICAL_PRICE[0] or (typical > _TYPICAL_PRICE[1] and currency in _DOLLAR_LIKE):
             table.findings.warn(f"the typical price is {typical:.3g} a kWh. Is column {quoted(name)} really {unit}?")
     return prices
 
 
-def _unit_columns(table: Table, name: str, header_has_unit: bool) -> str:
+def _unit_columns(table: FileTable, name: str, header_has_unit: bool) -> str:
     """What columns such as "Currency" and "Unit" say."""
     said = units_beside(table, name, header_has_unit)
     units = [PriceUnit.named_in(cell) for cell in said]
@@ -99,7 +101,7 @@ def _unit_columns(table: Table, name: str, header_has_unit: bool) -> str:
     return " ".join(said)
 
 
-def _units_in_notes(table: Table) -> list[str]:
+def _units_in_notes(table: FileTable) -> list[str]:
     """Units such as "EUR/MWh" in a title. Only their own words count, since a title says much else."""
     pattern = r"[^\s(\[]+ ?(?:/|per |pro ) ?[km]wh|\bunit: [km]wh"
     return sorted({unit for note in table.notes for unit in re.findall(pattern, note[:1000], re.IGNORECASE)})

@@ -13,7 +13,7 @@ from v2g_abm.readers.kinds.wide import stack_time_columns
 from v2g_abm.readers.reading import Reading, counted, naming_the_file, quoted
 from v2g_abm.readers.settings import PriceFile
 from v2g_abm.readers.table.numbers import warn_of_placeholders
-from v2g_abm.readers.table.table import Table, read_table
+from v2g_abm.readers.table.table import FileTable, read_table
 from v2g_abm.readers.times.time_forms import join_date_parts
 from v2g_abm.readers.zones import other_clocks_advice
 
@@ -44,7 +44,7 @@ def load_prices(spec: PriceFile, default_timezone: str | None = None) -> PriceSe
     return PriceSeries(rows.rename(columns={"value": "price_per_kwh"}), table.findings.finish())
 
 
-def _record_totals(table: Table, spec: PriceFile, rows: pd.DataFrame, times: SeriesTimes) -> None:
+def _record_totals(table: FileTable, spec: PriceFile, rows: pd.DataFrame, times: SeriesTimes) -> None:
     price = rows.value
     hours = hours_of(rows)
     gaps = find_gaps(rows)

@@ -12,8 +12,8 @@ from v2g_abm.readers.kinds.periods import Periods, find_counter, read_periods
 from v2g_abm.readers.publishers import matching
 from v2g_abm.readers.reading import counted, quoted
 from v2g_abm.readers.settings import SeriesFile
-from v2g_abm.readers.table.table import Table
-from v2g_abm.readers.times.clocks import Clock, Clocks
+from v2g_abm.readers.table.table import FileTable
+from v2g_abm.readers.times.clocks import Clocks, ColumnClock
 from v2g_abm.readers.times.date_order import decide_order, long_gaps, needs_unswapping
 from v2g_abm.readers.times.instants import DAY, HOUR, MINUTE, NEVER
 from v2g_abm.readers.times.stamps import Stamps, read_stamps
@@ -50,7 +50,7 @@ class SeriesTimes:
     columns: tuple[str, ...]
 
 
-def find_time_columns(table: Table, spec: SeriesFile) -> tuple[Moment, Moment]:
+def find_time_columns(table: FileTable, spec: SeriesFile) -> tuple[Moment, Moment]:
     """The columns that give each row's time, and those that give its end if the first are its start."""
     chosen = chosen_columns(table, spec.time_column, "time_column")
     rewrite_times(table, spec.decimal, chosen)
@@ -84,12 +84,12 @@ def _says_end(name: str) -> bool:
     return words.says(name, words.INTERVAL_END) and not words.says(name, words.START)
 
 
-def _with_layout(table: Table, spec: SeriesFile, time: Moment) -> SeriesFile:
+def _with_layout(table: FileTable, spec: SeriesFile, time: Moment) -> SeriesFile:
     """`spec`, with the publisher's word on `stamps` unless the user has another."""
     return spec.with_defaults(stamps=lambda: table.layout.stamps if _is_publishers(table, time) else None)
 
 
-def _is_publishers(table: Table, time: Moment) -> bool:
+def _is_publishers(table: FileTable, time: Moment) -> bool:
     """Whether these are the publisher's own times, and not ones that a user added or reworked."""
     layout = table.layout
     in_shape = matching(time[1:], layout.hour) if layout.hour else table.kind(time[0]) is Kind.STAMP
@@ -97,7 +97,7 @@ def _is_publishers(table: Table, time: Moment) -> bool:
 
 
 def read_series_times(
-    table: Table,
+    table: FileTable,
     spec: SeriesFile,
     columns: tuple[Moment, Moment],
     values: np.ndarray,
@@ -154,7 +154,7 @@ def read_series_times(
     return SeriesTimes(instant, at_end, length, clock.instants(wall - shift).repeated, timezone, time + end)
 
 
-def _period_stamps(table: Table, date_column: str, periods: Periods) -> Stamps:
+def _period_stamps(table: FileTable, date_column: str, periods: Periods) -> Stamps:
     stamps = read_stamps(table, date_column)
     # The offset of a day's midnight doesn't hold for all its hours.
     return replace(
@@ -162,9 +162,10 @@ def _period_stamps(table: Table, date_column: str, periods: Periods) -> Stamps:
     )
 
 
-def _has_zone(table: Table, name: str, clock: Clock, wall: np.ndarray, needed: bool) -> bool:
+def _has_zone(table: FileTable, name: str, clock: ColumnClock, wall: np.ndarray, needed: bool) -> bool:
     known = clock.is_known(wall)
-    if (unknown := ~known & ~np.isnat(wall)).any() and (needed or known.any()):
+    unknown = ~known & ~np.isnat(wall)
+    if unknown.any() and (needed or known.any()):
         raise InputError(
             f"{table.cite(name, unknown)} names no time zone. Set `timezone` to the zone of the file's clock, "
             "such as Europe/Berlin."
@@ -173,7 +174,7 @@ def _has_zone(table: Table, name: str, clock: Clock, wall: np.ndarray, needed: b
 
 
 def _date_order(
-    table: Table, spec: SeriesFile, zones: Clocks, time: Moment, stamps: Stamps, end: Stamps | None
+    table: FileTable, spec: SeriesFile, zones: Clocks, time: Moment, stamps: Stamps, end: Stamps | None
 ) -> tuple[str | None, bool]:
     """The order of day and month, and whether to swap them back."""
 
@@ -193,7 +194,7 @@ def _date_order(
     return order, needs_unswapping(table, stamps, order, bool(spec.unswap_dates) if sparse else spec.unswap_dates)
 
 
-def _clock_faults(clock: Clock, wall: np.ndarray, second_pass: np.ndarray | None = None) -> int:
+def _clock_faults(clock: ColumnClock, wall: np.ndarray, second_pass: np.ndarray | None = None) -> int:
     """Times that the clock skips, and times that come twice though the clock shows them once."""
     found = clock.instants(wall)
     again = pd.Index(wall).duplicated() if second_pass is None else second_pass
@@ -205,7 +206,7 @@ def _usual_step(wall: np.ndarray) -> np.timedelta64:
     return pd.Series(steps).mode().to_numpy()[0] if steps.size else _NO_TIME
 
 
-def _stamps_are_ends(table: Table, spec: SeriesFile, name: str, stamps: Stamps, wall: np.ndarray) -> bool:
+def _stamps_are_ends(table: FileTable, spec: SeriesFile, name: str, stamps: Stamps, wall: np.ndarray) -> bool:
     if spec.stamps:
         return spec.stamps == "end"
     if words.says(name, words.START) or table.kind(name) is Kind.DATE:
@@ -224,11 +225,17 @@ def _stamps_are_ends(table: Table, spec: SeriesFile, name: str, stamps: Stamps, 
 
 
 def _instants(
-    table: Table, name: str, clock: Clock, wall: np.ndarray, values: np.ndarray, second_pass: np.ndarray | None
+    table: FileTable,
+    name: str,
+    clock: ColumnClock,
+    wall: np.ndarray,
+    values: np.ndarray,
+    second_pass: np.ndarray | None,
 ) -> np.ndarray:
     """In the hour that autumn has twice, the publisher's mark tells the passes apart, or else the order of the rows."""
     found = clock.instants(wall)
-    if (impossible := found.skipped & ~np.isnan(values)).any():
+    impossible = found.skipped & ~np.isnan(values)
+    if impossible.any():
         raise InputError(
             f"{table.cite(name, impossible)} has a value, but the clock change skips that time in {clock.zone}. "
             f"{clock.advice(wall[impossible])} If it is the local clock, remove the row."
@@ -258,7 +265,7 @@ def _pass_numbers(values: pd.Series) -> np.ndarray:
     return codes if len(distinct) == 2 else np.arange(len(values)) % 2
 
 
-def _lengths(start: np.ndarray, start_wall: np.ndarray, end_wall: np.ndarray, end_clock: Clock) -> np.ndarray:
+def _lengths(start: np.ndarray, start_wall: np.ndarray, end_wall: np.ndarray, end_clock: ColumnClock) -> np.ndarray:
     """Around a clock change an end has several readings, of which the soonest after the start is meant."""
     ends = end_clock.instants(end_wall)
     by_wall = end_wall - start_wall
@@ -270,7 +277,7 @@ def _lengths(start: np.ndarray, start_wall: np.ndarray, end_wall: np.ndarray, en
     return np.where(whole - lengths <= MINUTE, whole, lengths)
 
 
-def _without_slips(table: Table, name: str, start: np.ndarray, length: np.ndarray) -> np.ndarray:
+def _without_slips(table: FileTable, name: str, start: np.ndarray, length: np.ndarray) -> np.ndarray:
     """Give the length of its neighbours to the odd row that ends before it starts, or after the next row starts."""
     rows = pd.DataFrame({"start": start, "length": length}).dropna(subset="start").sort_values("start", kind="stable")
     room = rows.start.shift(-1) - rows.start

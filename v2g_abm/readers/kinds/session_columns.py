@@ -8,7 +8,7 @@ from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind
 from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.readers.settings import SessionFile
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.time_columns import (
     Moment,
     best_fits,
@@ -42,7 +42,7 @@ class SessionColumns:
     claimed: str | None
 
 
-def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
+def find_session_columns(table: FileTable, spec: SessionFile) -> SessionColumns:
     """The columns that the user chose, and for the other parts those whose names and contents fit."""
     arrival = chosen_columns(table, spec.arrival_column, "arrival_column")
     departure = chosen_columns(table, spec.departure_column, "departure_column")
@@ -94,7 +94,7 @@ def find_session_columns(table: Table, spec: SessionFile) -> SessionColumns:
 
 
 def _completed(
-    table: Table, chosen: Moment, side: int, names: list[str], patterns: tuple[str, ...], what: str
+    table: FileTable, chosen: Moment, side: int, names: list[str], patterns: tuple[str, ...], what: str
 ) -> Moment:
     """The user's choice, or else the best fit, with its date or its time of day if those are in another column."""
     if len(chosen) == 2:
@@ -135,13 +135,13 @@ def _completed(
     )
 
 
-def _is_a_length(table: Table, name: str) -> bool:
+def _is_a_length(table: FileTable, name: str) -> bool:
     has_stamps = any(words.says(other, words.START) for other in table.names if other != name)
     says_length = words.says(name, words.STAY[0]) or words.says(name, words.STAY[2])
     return has_stamps and says_length and not words.says(name, rf"{words.START}|{words.END}|{words.DEPARTURE[0]}")
 
 
-def _duration(table: Table, arrival: Moment) -> str | None:
+def _duration(table: FileTable, arrival: Moment) -> str | None:
     names = [name for name in table.of_kind(Kind.NUMBER, Kind.CLOCK, Kind.DURATION) if name not in arrival]
     fits = best_fits(names, words.STAY, words.NOT_STAY)
     name = only_fit(table, fits, "the length of the stay", "duration_column")
@@ -152,7 +152,9 @@ def _duration(table: Table, arrival: Moment) -> str | None:
     return name
 
 
-def _unnamed_times(table: Table, names: list[str], departure: Moment, duration: str | None) -> tuple[Moment, Moment]:
+def _unnamed_times(
+    table: FileTable, names: list[str], departure: Moment, duration: str | None
+) -> tuple[Moment, Moment]:
     """Where no name helps, a log with just the times that it needs can only mean one thing."""
     free = [name for name in names if name not in departure and name != duration]
     kinds = [table.kind(name) for name in free]
@@ -163,7 +165,7 @@ def _unnamed_times(table: Table, names: list[str], departure: Moment, duration: 
     return tuple(free[:size]), departure or tuple(free[size:])
 
 
-def _energy(table: Table) -> tuple[str, ...]:
+def _energy(table: FileTable) -> tuple[str, ...]:
     numbers = table.of_kind(Kind.NUMBER)
     # Where a record's own energy is blank, that of one of its parts is no stand-in.
     if any(not is_in_a_list(name) for name in best_fits(table.names, words.ENERGY, words.NOT_ENERGY)):
@@ -189,7 +191,7 @@ def _is_a_rate(name: str) -> bool:
     return not words.says(per_kwh[1], words.ENERGY[1]) if per_kwh else bool(re.search(r"(?i)wh ?/ ?(\d|km|mi)", name))
 
 
-def _first_statement(table: Table, fits: list[str], what: str) -> tuple[str, ...]:
+def _first_statement(table: FileTable, fits: list[str], what: str) -> tuple[str, ...]:
     """Of "inputs/0/kWh" and "inputs/1/kWh", the first."""
     if len({re.sub(r"\d+", "", name) for name in fits}) > 1:
         table.findings.warn(

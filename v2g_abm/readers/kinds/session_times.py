@@ -13,8 +13,8 @@ from v2g_abm.readers.publishers import matching
 from v2g_abm.readers.reading import Findings, counted, quoted
 from v2g_abm.readers.settings import SessionFile
 from v2g_abm.readers.table.numbers import read_seconds
-from v2g_abm.readers.table.table import Table
-from v2g_abm.readers.times.clocks import Clock, Clocks
+from v2g_abm.readers.table.table import FileTable
+from v2g_abm.readers.times.clocks import Clocks, ColumnClock
 from v2g_abm.readers.times.date_order import MONTH_LIKE, decide_order, long_gaps, needs_unswapping
 from v2g_abm.readers.times.instants import DAY, MINUTE
 from v2g_abm.readers.times.stamps import Stamps, as_timedelta
@@ -39,7 +39,7 @@ class SessionTimes:
     timezone: str | None
 
 
-def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns) -> SessionTimes:
+def read_session_times(table: FileTable, spec: SessionFile, columns: SessionColumns) -> SessionTimes:
     """Read each session's arrival, departure and stated departure."""
     moments = filter(None, (columns.arrival, columns.departure, columns.stated_departure))
     stamps = {moment: read_moment(table, moment) for moment in moments}
@@ -69,7 +69,8 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     def instants(moment: Moment, after: np.ndarray | None = None) -> np.ndarray:
         wall = walls[moment]
         name = moment[-1]
-        if exact and (unknown := ~clocks[moment].is_known(wall) & ~np.isnat(wall)).any():
+        unknown = ~clocks[moment].is_known(wall) & ~np.isnat(wall)
+        if exact and unknown.any():
             raise InputError(
                 f"{table.cite(name, unknown)} names no zone, though other times do. "
                 "Set `clock_timezone` to the zone of those that name none."
@@ -102,7 +103,7 @@ def read_session_times(table: Table, spec: SessionFile, columns: SessionColumns)
     return SessionTimes(arrival, departure, stated, exact, zones.local)
 
 
-def _refuse_half_named_zones(clocks: dict[Moment, Clock], walls: dict[Moment, np.ndarray]) -> None:
+def _refuse_half_named_zones(clocks: dict[Moment, ColumnClock], walls: dict[Moment, np.ndarray]) -> None:
     """In "Start (UTC), End", the end may be in UTC too, or on the local clock."""
     for named, other in permutations(clocks, 2):
         clock = clocks[other]
@@ -117,10 +118,11 @@ def _refuse_half_named_zones(clocks: dict[Moment, Clock], walls: dict[Moment, np
                 )
 
 
-def _wall(table: Table, stamps: Stamps, order: str | None, unswap: bool) -> np.ndarray:
+def _wall(table: FileTable, stamps: Stamps, order: str | None, unswap: bool) -> np.ndarray:
     wall = stamps.wall(order, unswap)
     table.report_unreadable(stamps.column, stamps.written & np.isnat(wall), "a date and time")
-    if (bare := stamps.date_only & ~np.isnat(wall)).any():
+    bare = stamps.date_only & ~np.isnat(wall)
+    if bare.any():
         table.findings.warn(
             f"{counted(bare.sum(), 'date')} without a time of day, first {table.cite(stamps.column, bare)}, "
             "counted as midnight."
@@ -131,7 +133,7 @@ def _wall(table: Table, stamps: Stamps, order: str | None, unswap: bool) -> np.n
 
 
 def _date_order(
-    table: Table, spec: SessionFile, arrival: Stamps, departure: Stamps | None, every: list[Stamps]
+    table: FileTable, spec: SessionFile, arrival: Stamps, departure: Stamps | None, every: list[Stamps]
 ) -> tuple[str | None, bool]:
     """The order of day and month, and whether to swap them back."""
 
@@ -153,13 +155,13 @@ def _date_order(
     return order, needs_unswapping(table, arrival, order, spec.unswap_dates, odd)
 
 
-def _warn_of_a_twelve_hour_clock(table: Table, columns: list[Stamps]) -> None:
+def _warn_of_a_twelve_hour_clock(table: FileTable, columns: list[Stamps]) -> None:
     hours = np.concatenate([stamps.seconds[~np.isnan(stamps.seconds)] for stamps in columns]) // SECONDS_IN["hours"]
     if len(hours) >= _TELLING_TIMES and hours.min() >= 1 and hours.max() <= 12:
         table.findings.warn("every time lies between 01:00 and 12:59. Has a 12-hour clock lost its AM and PM?")
 
 
-def _whole_stays(table: Table, spec: SessionFile, columns: SessionColumns, stay: np.ndarray) -> np.ndarray:
+def _whole_stays(table: FileTable, spec: SessionFile, columns: SessionColumns, stay: np.ndarray) -> np.ndarray:
     """A column that says how long cars were parked shows if the departure is really the end of charging."""
     end = columns.departure[-1]
     for name in best_fits(table.of_kind(Kind.NUMBER, Kind.CLOCK, Kind.DURATION), words.STAY[:1], words.NOT_STAY):

@@ -13,7 +13,7 @@ from v2g_abm.readers.publishers import matching
 from v2g_abm.readers.reading import Reading, counted, in_kwh, listed, naming_the_file, quoted
 from v2g_abm.readers.settings import SessionFile
 from v2g_abm.readers.table.numbers import read_numbers
-from v2g_abm.readers.table.table import Table, read_table
+from v2g_abm.readers.table.table import FileTable, read_table
 from v2g_abm.readers.table.unit_labels import title_on_amounts, units_beside
 from v2g_abm.readers.times.instants import in_zone
 
@@ -53,7 +53,8 @@ def load_sessions(spec: SessionFile) -> SessionLog:
             sessions["stated_departure"] = times.stated_departure
         if columns.stated_energy:
             sessions["stated_energy_kwh"] = _stated_kwh(table, columns.stated_energy, unit, spec)
-        if columns.claimed and (stated := list(sessions.columns[3:])):
+        stated = list(sessions.columns[3:])
+        if columns.claimed and stated:
             sessions.loc[~table.flags(columns.claimed), stated] = None
         sessions = _usable(table, sessions, spec.keep_duplicates).sort_values("arrival", kind="stable")
         if times.exact:
@@ -64,7 +65,7 @@ def load_sessions(spec: SessionFile) -> SessionLog:
     return SessionLog(sessions.reset_index(drop=True), times.timezone, table.findings.finish())
 
 
-def _record_columns(table: Table, columns: SessionColumns) -> None:
+def _record_columns(table: FileTable, columns: SessionColumns) -> None:
     for role, names in vars(columns).items():
         if names:
             parts = (names,) if isinstance(names, str) else names
@@ -72,7 +73,9 @@ def _record_columns(table: Table, columns: SessionColumns) -> None:
             table.findings.facts[f"{role.replace('_', ' ')} column"] = text
 
 
-def _in_named_unit(table: Table, name: str, spec: SessionFile, default: str | None) -> tuple[np.ndarray, str | None]:
+def _in_named_unit(
+    table: FileTable, name: str, spec: SessionFile, default: str | None
+) -> tuple[np.ndarray, str | None]:
     """A column's numbers, and the unit that its header or its cells name."""
     in_header = units.energy_unit(name)
     numbers = read_numbers(table, name, spec.decimal, below_thousand=(in_header or default) != "Wh")
@@ -82,7 +85,7 @@ def _in_named_unit(table: Table, name: str, spec: SessionFile, default: str | No
     return numbers.values, in_header or in_cells
 
 
-def _energy_kwh(table: Table, names: tuple[str, ...], spec: SessionFile) -> tuple[np.ndarray, str]:
+def _energy_kwh(table: FileTable, names: tuple[str, ...], spec: SessionFile) -> tuple[np.ndarray, str]:
     name = names[-1]
     values, named = _in_named_unit(table, name, spec, spec.energy_unit)
     if len(names) == 2:
@@ -117,24 +120,25 @@ def _to_kwh(values: np.ndarray, unit: str) -> np.ndarray:
     return values / 1000 if unit == "Wh" else values * units.KWH_IN[unit]
 
 
-def _unit_beside(table: Table, name: str) -> str | None:
+def _unit_beside(table: FileTable, name: str) -> str | None:
     """The unit in a column of units, or in the title."""
     cells = [cell for cell in units_beside(table, name) if not words.says(cell, words.MONEY)]
-    named = {unit for cell in cells if (unit := units.energy_unit(cell))}
+    named = {unit for unit in map(units.energy_unit, cells) if unit}
     if len(named) > 1:
         raise InputError(f"its rows mix the units {listed(sorted(named))}. Convert them to one.")
     return next(iter(named), None) or units.energy_unit(title_on_amounts(table))
 
 
-def _stated_kwh(table: Table, name: str, energy_unit: str, spec: SessionFile) -> np.ndarray:
+def _stated_kwh(table: FileTable, name: str, energy_unit: str, spec: SessionFile) -> np.ndarray:
     values, unit = _in_named_unit(table, name, spec, energy_unit)
     kwh = _to_kwh(values, unit or energy_unit)
-    if (odd := (kwh < 0) | (kwh > _MOST_KWH)).any():
+    odd = (kwh < 0) | (kwh > _MOST_KWH)
+    if odd.any():
         table.findings.warn(f"{counted(odd.sum(), 'request')} can't be right, first {table.cite(name, odd)}.")
     return np.where(kwh < 0, np.nan, kwh)
 
 
-def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.DataFrame:
+def _usable(table: FileTable, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.DataFrame:
     """Each dropped row is counted under the first reason that applies."""
     alike = sessions.duplicated(_IDENTITY, keep=False).to_numpy()
     copies = np.zeros(len(sessions), bool)
@@ -175,7 +179,7 @@ def _usable(table: Table, sessions: pd.DataFrame, keep_duplicates: bool) -> pd.D
     return sessions.set_axis(table.cells.index)[keep]
 
 
-def _warn_of_the_implausible(table: Table, sessions: pd.DataFrame) -> None:
+def _warn_of_the_implausible(table: FileTable, sessions: pd.DataFrame) -> None:
     stay = sessions.departure - sessions.arrival
     # Times cut to the minute can make a short stay look a minute shorter than it was.
     power = sessions.energy_kwh / (stay.dt.total_seconds() + 60) * 3600
@@ -196,7 +200,7 @@ def _warn_of_the_implausible(table: Table, sessions: pd.DataFrame) -> None:
         raise InputError("most cars leave before they arrive. Check `arrival_column` and `departure_column`.")
 
 
-def _record_totals(table: Table, sessions: pd.DataFrame, timezone: str | None) -> None:
+def _record_totals(table: FileTable, sessions: pd.DataFrame, timezone: str | None) -> None:
     facts = table.findings.facts
     stay = (sessions.departure - sessions.arrival).median() / pd.Timedelta(hours=1)
     facts["time zone"] = timezone or "unknown"
@@ -208,5 +212,8 @@ def _record_totals(table: Table, sessions: pd.DataFrame, timezone: str | None) -
         if name in sessions:
             facts[f"drivers who stated {what}"] = f"{sessions[name].notna().sum():,}"
     for name in table.names:
-        if words.says(name, words.SITE) and (sites := table.cells[name].nunique()) > 1:
+        if not words.says(name, words.SITE):
+            continue
+        sites = table.cells[name].nunique()
+        if sites > 1:
             facts["sites"] = f"{sites:,} in column {quoted(name)}, read as one car park; `where` picks one"

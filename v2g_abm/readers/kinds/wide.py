@@ -6,7 +6,7 @@ import pandas as pd
 
 from v2g_abm.readers import limits, words
 from v2g_abm.readers.cells import Kind, kind_of
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.time_columns import best_fits
 
 _FEWEST_COLUMNS = 23
@@ -17,7 +17,7 @@ _COUNTER = re.compile(r"(?:[a-z]+ ?){0,2}?(?P<number>\d{1,3})(?: ?[abhx])?(?: q 
 Times = dict[str, dict[str, str]]
 
 
-def stack_time_columns(table: Table, noun: str) -> None:
+def stack_time_columns(table: FileTable, noun: str) -> None:
     """Give each value a row of its own, in a column called `noun`."""
     labels = {name: label[0] for name, label in table.aliases.items() if label}
     times = max(_clocks(labels), _counters(labels), key=len)
@@ -40,9 +40,9 @@ def _clocks(labels: dict[str, str]) -> Times:
 
 
 def _counters(labels: dict[str, str]) -> Times:
-    found = {name: match for name, label in labels.items() if (match := _COUNTER.fullmatch(words.plain(label)))}
+    matches = {name: _COUNTER.fullmatch(words.plain(label)) for name, label in labels.items()}
     # Numbered zones or nodes are no hours.
-    found = {name: match for name, match in found.items() if words.says(match.string, words.NUMBERED_TIME)}
+    found = {name: match for name, match in matches.items() if match and words.says(match.string, words.NUMBERED_TIME)}
     counted = "hour" if len({match["number"] for match in found.values()}) <= _MOST_HOURS else "period"
     return {
         name: {counted: match["number"]} | ({"quarter": match["quarter"]} if match["quarter"] else {})

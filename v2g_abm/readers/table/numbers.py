@@ -9,7 +9,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.readers import units
 from v2g_abm.readers.cells import NUMBER, Kind, kind_of, match_duration
 from v2g_abm.readers.reading import listed, quoted
-from v2g_abm.readers.table.table import Table, rewritten
+from v2g_abm.readers.table.table import FileTable, rewritten
 from v2g_abm.readers.words import plain, says
 
 _WITH_POINT = r"[-+]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -29,7 +29,7 @@ class Numbers:
     unit: str
 
 
-def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: bool = False) -> Numbers:
+def read_numbers(table: FileTable, name: str, decimal: str | None, below_thousand: bool = False) -> Numbers:
     """`below_thousand` says that a whole column of values in the thousands is out of the question."""
     written = table.text(name)
     text, unit = _bare(written, name)
@@ -37,7 +37,8 @@ def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: b
     comma = text.str.fullmatch(_WITH_COMMA)
     either = point & comma & text.str.contains("[.,]")
     if decimal is not None:
-        if (contrary := (comma & ~point) if decimal == "." else (point & ~comma)).any():
+        contrary = (comma & ~point) if decimal == "." else (point & ~comma)
+        if contrary.any():
             raise InputError(f"`decimal` is {decimal!r}, which doesn't fit {table.cite(name, contrary)}.")
     elif either.any():
         decimal = _decimal_mark(table, name, text, either, below_thousand)
@@ -50,9 +51,10 @@ def read_numbers(table: Table, name: str, decimal: str | None, below_thousand: b
     return Numbers(values, unit)
 
 
-def warn_of_placeholders(table: Table, name: str, noun: str) -> None:
+def warn_of_placeholders(table: FileTable, name: str, noun: str) -> None:
     """Warn of numbers such as -9999."""
-    if (placeholders := table.text(name).str.fullmatch(_PLACEHOLDER)).any():
+    placeholders = table.text(name).str.fullmatch(_PLACEHOLDER)
+    if placeholders.any():
         table.findings.warn(f"{table.cite(name, placeholders)} was kept, but may stand for a missing {noun}.")
 
 
@@ -81,7 +83,7 @@ def _marks_shown(text: pd.Series) -> set[str]:
     return {mark for mark, proof in ((".", point & ~comma), (",", comma & ~point)) if proof.any()}
 
 
-def _decimal_mark(table: Table, name: str, text: pd.Series, either: pd.Series, below_thousand: bool) -> str:
+def _decimal_mark(table: FileTable, name: str, text: pd.Series, either: pd.Series, below_thousand: bool) -> str:
     """Decide whether 1.234 is about one or about a thousand: from its column, its size, or the other columns."""
     marks = _marks_shown(text)
     written = {mark for mark in ".," if text[either].str.contains(mark, regex=False).any()}
@@ -100,7 +102,7 @@ def _decimal_mark(table: Table, name: str, text: pd.Series, either: pd.Series, b
     return marks.pop()
 
 
-def read_seconds(table: Table, name: str, unit: str | None, decimal: str | None) -> np.ndarray:
+def read_seconds(table: FileTable, name: str, unit: str | None, decimal: str | None) -> np.ndarray:
     """A column of durations: "26:05:00", "1 h 20 min", "PT80M", or numbers in the unit of the header."""
     if table.kind(name) is Kind.NUMBER:
         unit = unit or units.time_unit(name)

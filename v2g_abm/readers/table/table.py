@@ -32,7 +32,7 @@ _MOST_UNREADABLE = 0.25
 
 
 @dataclass
-class Table:
+class FileTable:
     """`cells` is indexed by line, row or record number, and a cell without a value is ""."""
 
     cells: pd.DataFrame
@@ -154,7 +154,7 @@ def rewritten(cells: pd.Series, rows: pd.Series, rewrite: Callable[[str], str]) 
 
 def read_table(
     path: Path, sheet: str | int | None = None, where: Mapping[str, object] | None = None, series: bool = False
-) -> Table:
+) -> FileTable:
     """Read the rows that `where` picks. `series` says that a row is an interval of time, and not a session."""
     grid = read_grid(path, sheet, series)
     cells = grid.cells[(grid.cells != "").any(axis=1)]
@@ -162,7 +162,7 @@ def read_table(
         raise InputError("it is empty.")
     header = Header([(tidy(name),) for name in cells], [], None, 0) if grid.named else find_header(cells)
     names = _unique_names(header.labels)
-    table = Table(
+    table = FileTable(
         cells.iloc[header.first_data_row :].set_axis(names, axis=1),
         Findings(path, {"format": grid.format}),
         grid.row_word,
@@ -230,7 +230,7 @@ def _unique_names(labels: list[tuple[str, ...]]) -> list[str]:
     return list(names)
 
 
-def _drop_repeated_headers(table: Table, header: pd.Series) -> None:
+def _drop_repeated_headers(table: FileTable, header: pd.Series) -> None:
     """Files that were joined repeat their header. Under a different one, values would land in the wrong columns."""
     names = [name for name in header if kind_of(name) is Kind.TEXT]
     repeated = (table.cells == header.to_numpy()).all(axis=1)
@@ -244,7 +244,7 @@ def _drop_repeated_headers(table: Table, header: pd.Series) -> None:
     table.drop(repeated, "repeated header")
 
 
-def _drop_foot(table: Table) -> None:
+def _drop_foot(table: FileTable) -> None:
     """Drop totals and remarks under the last row that has a date."""
     foot = np.zeros(len(table.cells), bool)
     for back, row in enumerate(reversed(table.cells.tail(_FOOT_ROWS).to_numpy().tolist()), 1):
@@ -257,7 +257,7 @@ def _drop_foot(table: Table) -> None:
     table.drop(foot, "totals and remarks at the foot")
 
 
-def _check_widths(table: Table, widths: pd.Series, named_width: int) -> None:
+def _check_widths(table: FileTable, widths: pd.Series, named_width: int) -> None:
     """Values in a row with too many or too few fields may have slipped into the wrong columns."""
     widths = widths[table.cells.index]
     spills = (table.cells.iloc[:, named_width:] != "").any(axis=1)
@@ -265,21 +265,23 @@ def _check_widths(table: Table, widths: pd.Series, named_width: int) -> None:
     spills |= widths > max(named_width, widths.mode().max())
     spills &= (table.cells.iloc[:, named_width - 1 :] != "").sum(axis=1) > 0
     trailing_separator = (widths == named_width + 1) & (table.cells.iloc[:, named_width:] == "").all(axis=1)
-    if (long := spills & ~trailing_separator).any():
+    long = spills & ~trailing_separator
+    if long.any():
         message = f"{counted(long.sum(), 'row')} with more fields than the header, first line {long.idxmax()}"
         if long.mean() > _MOST_UNREADABLE:
             raise InputError(f"it has {message}. Quote values that contain the separator, such as decimal commas.")
         table.findings.warn(f"dropped {message}.")
         table.drop(long, "more fields than the header")
     widths = widths[table.cells.index]
-    if (short := widths < min(named_width, widths.mode().max())).any():
+    short = widths < min(named_width, widths.mode().max())
+    if short.any():
         table.findings.warn(
             f"it has {counted(short.sum(), 'row')} with fewer fields than the others, first line {short.idxmax()}. "
             "The missing fields were taken to be the last ones. Check that the file is complete."
         )
 
 
-def _keep_matching(table: Table, name: str, wanted: object) -> None:
+def _keep_matching(table: FileTable, name: str, wanted: object) -> None:
     cells = table.text(name)
     present = cells.unique().tolist()
     keep: list[str] = []

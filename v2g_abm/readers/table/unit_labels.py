@@ -4,7 +4,7 @@ import re
 
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 
 # A lone "W" is as often a status as a unit.
 _ONLY_A_UNIT = r"(?i)[\[(]?(?:\S{1,5} ?/ ?)?(?:[km]wh?|wh|kvar?h?)(?:/h)?[\])]?"
@@ -13,7 +13,7 @@ _A_FIGURE = r"(?i)\d ?[km]?wh?\b|\b[km]?wh?\W*\d+(?:[.,]\d+)?(?![-/.\d])"
 _ANOTHER_SUBJECT = rf"{words.PRICE}|{words.MONEY}|capacit|size|nominal|rated|install|peak|limit"
 
 
-def units_beside(table: Table, name: str, header_has_unit: bool = False) -> list[str]:
+def units_beside(table: FileTable, name: str, header_has_unit: bool = False) -> list[str]:
     """The distinct cells of the column that gives the unit of the numbers in column `name`, if there is one."""
     others = [other for other in table.of_kind(Kind.NUMBER) if other != name]
     position = table.names.index(name)
@@ -34,7 +34,7 @@ def units_beside(table: Table, name: str, header_has_unit: bool = False) -> list
     return [cell for column in columns for cell in table.text(column).unique() if cell]
 
 
-def title_on_amounts(table: Table) -> str:
+def title_on_amounts(table: FileTable) -> str:
     """The text above the table that may give the unit of its energy or power, such as "All values in kWh"."""
     notes = [note[:1000] for note in table.notes]
     return " ".join(note for note in notes if not re.search(_A_FIGURE, note) and not words.says(note, _ANOTHER_SUBJECT))

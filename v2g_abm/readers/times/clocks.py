@@ -12,7 +12,7 @@ from v2g_abm.readers import words, zones
 from v2g_abm.readers.cells import Kind
 from v2g_abm.readers.reading import listed, quoted
 from v2g_abm.readers.settings import TableFile
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.instants import DAY, HOUR, NEVER, Instants, in_zone, localize
 from v2g_abm.readers.times.stamps import Stamps, as_timedelta, read_stamps
 from v2g_abm.readers.times.time_columns import local_twin
@@ -22,7 +22,7 @@ _MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
-class Clock:
+class ColumnClock:
     """How one column's times become instants."""
 
     # Minutes east of UTC, for the rows that say so themselves.
@@ -52,7 +52,7 @@ class Clocks:
     """What the user and the file say about zones."""
 
     def __init__(
-        self, table: Table, spec: TableFile, fallback: str | None = None, customary: NamedZone | None = None
+        self, table: FileTable, spec: TableFile, fallback: str | None = None, customary: NamedZone | None = None
     ) -> None:
         """`customary` is the zone that such files have without saying so. `fallback` is the last resort."""
         self._table = table
@@ -70,24 +70,24 @@ class Clocks:
     def _places_in_file(self) -> list[str]:
         texts = [cell for name in self._zone_columns for cell in self._table.text(name).unique().tolist()]
         texts = texts or [text for note in self._table.notes for text in re.findall(r"[\w/]+", note)]
-        return sorted({zone for text in texts if (zone := zones.place_zone(text)) and not zone.startswith("Etc/")})
+        return sorted({zone for zone in map(zones.place_zone, texts) if zone and not zone.startswith("Etc/")})
 
-    def of(self, stamps: Stamps, columns: tuple[str, ...], wall: np.ndarray, other_end: str = "$^") -> Clock:
+    def of(self, stamps: Stamps, columns: tuple[str, ...], wall: np.ndarray, other_end: str = "$^") -> ColumnClock:
         """`other_end` matches the names of zone columns that belong to another column of times."""
         offset, region = self._label_offsets(stamps.label, stamps.column, wall)
         offset = np.where(np.isnan(stamps.offset), offset, stamps.offset)
         if not (np.isnan(offset) & ~np.isnat(wall)).any():
-            return Clock(offset, None, "the offsets in the file")
+            return ColumnClock(offset, None, "the offsets in the file")
         if twin := self._twin_that_shows_utc(stamps, wall):
-            return Clock(offset, dt.UTC, f"UTC, as column {quoted(twin)} shows", from_header=True)
+            return ColumnClock(offset, dt.UTC, f"UTC, as column {quoted(twin)} shows", from_header=True)
         if self._spec.clock_timezone:
-            return Clock(offset, zone_of(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
+            return ColumnClock(offset, zone_of(self._spec.clock_timezone), f"{self._spec.clock_timezone}, as given")
         if named := zones.zone_named_in(" ".join(columns), self.local):
             self._refuse_false_friend(named, columns[-1])
             self._warn_if_summer_time_is_likely(named, wall)
-            return Clock(offset, named.zone, f"{named.label}, as the header says", from_header=True)
+            return ColumnClock(offset, named.zone, f"{named.label}, as the header says", from_header=True)
         if self._customary:
-            return Clock(offset, self._customary.zone, self._customary.label)
+            return ColumnClock(offset, self._customary.zone, self._customary.label)
         source = ""
         for name in self._zone_columns:
             if self._table.kind(name) is Kind.NUMBER:
@@ -100,11 +100,11 @@ class Clocks:
                 source = f"the zones in column {quoted(name)}"
                 break
         if not (np.isnan(offset) & ~np.isnat(wall)).any():
-            return Clock(offset, None, source)
+            return ColumnClock(offset, None, source)
         named = None if region else self._zone_in_notes()
         if named and not (named.label == "UTC" and words.says(columns[-1], words.LOCAL)):
             self._warn_if_summer_time_is_likely(named, wall)
-            return Clock(offset, named.zone, f"{named.label}, as the text above the table says")
+            return ColumnClock(offset, named.zone, f"{named.label}, as the text above the table says")
         if (offset == 0).any() and not np.nan_to_num(offset).any() and not region:
             self._refuse_half_in_utc(stamps.column, np.isnan(offset) & ~np.isnat(wall))
         for zone, why in (
@@ -113,8 +113,8 @@ class Clocks:
             (self._fallback, "assumed from the session log, since the file names no zone"),
         ):
             if zone:
-                return Clock(offset, zone_of(zone), f"{zone}, {why}")
-        return Clock(offset, None, "wall clocks in an unknown zone")
+                return ColumnClock(offset, zone_of(zone), f"{zone}, {why}")
+        return ColumnClock(offset, None, "wall clocks in an unknown zone")
 
     def _twin_that_shows_utc(self, stamps: Stamps, wall: np.ndarray) -> str | None:
         """A column that gives the same times by the local clock, if they differ as those of UTC do."""
@@ -165,7 +165,9 @@ class Clocks:
         about_times = rf"{words.ZONE}|\b(times|timestamps?|hours|zeiten|tijden)\b|\bin (utc|gmt|cet)\b"
         for note in self._table.notes:
             telling = words.says(note, about_times) and not re.search(r"(?<![-+\d])\d\d?:\d\d", note)
-            if telling and (named := zones.zone_named_in(note, self.local)):
+            if not telling:
+                continue
+            if named := zones.zone_named_in(note, self.local):
                 return named
         return None
 

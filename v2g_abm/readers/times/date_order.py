@@ -6,7 +6,7 @@ import numpy as np
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.readers.reading import counted, listed
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.instants import DAY
 from v2g_abm.readers.times.stamps import Stamps
 
@@ -17,7 +17,9 @@ MONTH_LIKE = 20 * DAY
 Evidence = tuple[Callable[[str], float], str]
 
 
-def decide_order(table: Table, columns: Sequence[Stamps], given: str | None, clues: Sequence[Evidence]) -> str | None:
+def decide_order(
+    table: FileTable, columns: Sequence[Stamps], given: str | None, clues: Sequence[Evidence]
+) -> str | None:
     """The order of day and month in all these columns, or None if no date leaves it open."""
     unordered = [stamps for stamps in columns if stamps.unordered.any()]
     if not unordered:
@@ -36,7 +38,7 @@ def decide_order(table: Table, columns: Sequence[Stamps], given: str | None, clu
     return order
 
 
-def _proofs(table: Table, columns: Sequence[Stamps]) -> dict[str, str]:
+def _proofs(table: FileTable, columns: Sequence[Stamps]) -> dict[str, str]:
     """For each order, a cell that can only be read in it."""
     proofs: dict[str, str] = {}
     for stamps in columns:
@@ -48,7 +50,7 @@ def _proofs(table: Table, columns: Sequence[Stamps]) -> dict[str, str]:
 
 
 def _from_evidence(
-    table: Table, columns: Sequence[Stamps], proofs: dict[str, str], clues: Sequence[Evidence]
+    table: FileTable, columns: Sequence[Stamps], proofs: dict[str, str], clues: Sequence[Evidence]
 ) -> tuple[str, str]:
     if len(proofs) > 1:
         raise InputError(
@@ -75,7 +77,7 @@ def _from_evidence(
     )
 
 
-def _rule_out_year_first(table: Table, stamps: Stamps) -> None:
+def _rule_out_year_first(table: FileTable, stamps: Stamps) -> None:
     """24-03-15 may be 15 March 2024. The wrong reading spreads a few weeks over decades."""
     short = stamps.unordered & stamps.two_digit_year
     if not short.any():
@@ -97,7 +99,7 @@ def long_gaps(dates: np.ndarray) -> int:
 
 
 def needs_unswapping(
-    table: Table, stamps: Stamps, order: str | None, given: bool | None, odd_stays: tuple[int, int] = (0, 0)
+    table: FileTable, stamps: Stamps, order: str | None, given: bool | None, odd_stays: tuple[int, int] = (0, 0)
 ) -> bool:
     """Whether to swap days and months back: as the user says, or else where the file proves it.
 
@@ -109,7 +111,7 @@ def needs_unswapping(
     return unswap
 
 
-def _looks_swapped(table: Table, stamps: Stamps, order: str | None, odd_stays: tuple[int, int]) -> bool:
+def _looks_swapped(table: FileTable, stamps: Stamps, order: str | None, odd_stays: tuple[int, int]) -> bool:
     dates = stamps.dates(order)
     swapped = stamps.dates(order, unswap=True)
     changed = (dates != swapped) & ~np.isnat(dates)

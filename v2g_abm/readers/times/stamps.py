@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_abm.readers.cells import match_time, month_number
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.instants import NEVER
 from v2g_abm.readers.units import SECONDS_IN
 
@@ -96,9 +96,7 @@ class _Shapes:
         encoded = shapes.dictionary_encode()
         self.codes = encoded.indices.to_numpy()
         self._matches = [
-            match
-            if (match := match_time(shape)) and not any(mark.isdigit() and mark != "0" for mark in shape)
-            else None
+            None if any(mark.isdigit() and mark != "0" for mark in shape) else match_time(shape)
             for shape in encoded.dictionary.to_pylist()
         ]
 
@@ -132,7 +130,7 @@ def _one_array(text: pd.Series) -> pa.LargeStringArray:
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
-def read_stamps(table: Table, name: str) -> Stamps:
+def read_stamps(table: FileTable, name: str) -> Stamps:
     """Take a column of dates or times apart into its numbers."""
     text = table.text(name)
     shapes = _Shapes(text)

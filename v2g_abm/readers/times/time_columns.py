@@ -9,7 +9,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind, has_date
 from v2g_abm.readers.reading import listed, quoted
-from v2g_abm.readers.table.table import Table
+from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.stamps import Stamps, read_stamps
 from v2g_abm.readers.times.time_forms import dated_columns
 from v2g_abm.readers.zones import zone_named_in
@@ -18,7 +18,7 @@ from v2g_abm.readers.zones import zone_named_in
 Moment = tuple[str, ...]
 
 
-def chosen_columns(table: Table, chosen: str | int | tuple[str | int, ...] | None, key: str) -> tuple[str, ...]:
+def chosen_columns(table: FileTable, chosen: str | int | tuple[str | int, ...] | None, key: str) -> tuple[str, ...]:
     """The columns that the user named in `key`, if any."""
     if chosen is None:
         return ()
@@ -38,14 +38,14 @@ def is_in_a_list(name: str) -> bool:
     return re.search(r"\D/\d+/\D", name) is not None
 
 
-def only_fit(table: Table, fits: list[str], meaning: str, key: str) -> str | None:
+def only_fit(table: FileTable, fits: list[str], meaning: str, key: str) -> str | None:
     """The one column among `fits`. Copies of it don't count."""
     if any(not table.cells[name].equals(table.cells[fits[0]]) for name in fits[1:]):
         raise InputError(f"several columns could be {meaning}. Set `{key}` to one of {listed(fits)}.")
     return fits[0] if fits else None
 
 
-def only_time(table: Table, fits: list[str], meaning: str, key: str) -> str | None:
+def only_time(table: FileTable, fits: list[str], meaning: str, key: str) -> str | None:
     """As `only_fit`, but of a time given both in UTC and by the local clock, the one that needs no guess."""
 
     def is_exact(name: str) -> bool:
@@ -61,7 +61,7 @@ def only_time(table: Table, fits: list[str], meaning: str, key: str) -> str | No
     return only_fit(table, exact[:1] or checked or fits, meaning, key)
 
 
-def local_twin(table: Table, name: str) -> str | None:
+def local_twin(table: FileTable, name: str) -> str | None:
     """The column that gives the same times by the local clock, as "local_time" does beside "time"."""
 
     def subject(column: str) -> list[str]:
@@ -73,7 +73,7 @@ def local_twin(table: Table, name: str) -> str | None:
     return next((other for other in local if subject(other) == subject(name)), None)
 
 
-def read_moment(table: Table, columns: Moment) -> Stamps:
+def read_moment(table: FileTable, columns: Moment) -> Stamps:
     """The times in one column, or in a column of dates and one of times of day."""
     stamps = read_stamps(table, columns[0])
     if len(columns) == 1:
@@ -86,14 +86,14 @@ def read_moment(table: Table, columns: Moment) -> Stamps:
     return stamps.at(clock)
 
 
-def missing_column(table: Table, problem: str, keys: str, candidates: Sequence[str]) -> InputError:
+def missing_column(table: FileTable, problem: str, keys: str, candidates: Sequence[str]) -> InputError:
     """The error for a column that was not found. It advises `keys` only if some column could serve."""
     if candidates:
         return InputError(f"{problem}. If one does under another name, set {keys} to one of {listed(candidates, 40)}.")
     return InputError(f"{problem}. Add one to the file. Its columns are {listed(table.names, 40)}.")
 
 
-def missing_times(table: Table, problem: str, key: str) -> InputError:
+def missing_times(table: FileTable, problem: str, key: str) -> InputError:
     """As `missing_column`, for the column that dates the rows."""
     candidates = dated_columns(table)
     if candidates:

@@ -14,7 +14,7 @@ from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind, has_date, is_value, split_range
 from v2g_abm.readers.reading import Findings
 from v2g_abm.readers.table.numbers import read_numbers
-from v2g_abm.readers.table.table import Table, rewritten
+from v2g_abm.readers.table.table import FileTable, rewritten
 from v2g_abm.readers.times.stamps import FIRST_YEAR, LAST_YEAR
 from v2g_abm.readers.units import SECONDS_IN
 
@@ -38,14 +38,15 @@ def range_sides(name: str) -> tuple[str, str]:
     return f"{name}: start", f"{name}: end"
 
 
-def rewrite_times(table: Table, decimal: str | None, chosen: Iterable[str] = ()) -> None:
+def rewrite_times(table: FileTable, decimal: str | None, chosen: Iterable[str] = ()) -> None:
     """`chosen` are columns that the user said hold times, whatever they are called."""
     for name in table.of_kind(Kind.TEXT):
         dated = [re.fullmatch(_DATE_AND_HOUR, cell) for cell in table.sample(name)]
         if 2 * sum(bool(match and has_date(match[1])) for match in dated) > len(dated):
             table.put(name, table.text(name).str.replace(_DATE_AND_HOUR, r"\1 \2:00\3", regex=True))
     for name in table.of_kind(Kind.STAMP, Kind.RANGE):
-        if (marked := table.cells[name].str.contains(r"\d[AB]:")).any():
+        marked = table.cells[name].str.contains(r"\d[AB]:")
+        if marked.any():
             table.put(name, rewritten(table.cells[name], marked, lambda cell: re.sub(_MARKED_HOUR, r"\1\2", cell)))
     for name in table.of_kind(Kind.RANGE):
         codes, distinct = pd.factorize(table.text(name))
@@ -57,7 +58,7 @@ def rewrite_times(table: Table, decimal: str | None, chosen: Iterable[str] = ())
             _rewrite_numbers(table, name, decimal, name in chosen)
 
 
-def dated_columns(table: Table) -> list[str]:
+def dated_columns(table: FileTable) -> list[str]:
     """The columns that would give a date in most rows, if the user named them."""
     trial = replace(table, cells=table.cells.copy(), findings=Findings(table.findings.file), _kinds={})
     for name in trial.of_kind(Kind.NUMBER):
@@ -66,7 +67,7 @@ def dated_columns(table: Table) -> list[str]:
     return [name for name in trial.of_kind(Kind.STAMP, Kind.DATE) if (trial.cells[name] != "").mean() > 0.5]
 
 
-def _rewrite_numbers(table: Table, name: str, decimal: str | None, is_chosen: bool) -> None:
+def _rewrite_numbers(table: FileTable, name: str, decimal: str | None, is_chosen: bool) -> None:
     sample = pd.Series(table.sample(name))
     size = pd.to_numeric(sample.str.replace(",", "."), errors="coerce").dropna()
     if size.empty:
@@ -120,7 +121,7 @@ def _iso(seconds: np.ndarray) -> pd.Series:
     return whole.cast(pa.timestamp("s")).cast(pa.string()).to_pandas()
 
 
-def join_date_parts(table: Table) -> None:
+def join_date_parts(table: FileTable) -> None:
     """Add a column of dates to a table that has only a year, a month and a day."""
     if table.of_kind(Kind.STAMP, Kind.DATE):
         return

@@ -8,7 +8,7 @@ import pandas as pd
 from v2g_abm.base.errors import InputError
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind, month_number
-from v2g_abm.readers.table.table import Table, rewritten
+from v2g_abm.readers.table.table import FileTable, rewritten
 from v2g_abm.readers.times.stamps import FIRST_YEAR, LAST_YEAR
 from v2g_abm.readers.times.time_columns import best_fits
 
@@ -22,7 +22,7 @@ _YEARLESS = re.compile(
 _LEAP_DAY = r"0?2[-/.]29\b|29[-/.]0?2\b|(?i:fe[bv])\w*\.?[- ]29|29\.?[- ](?i:fe[bv])"
 
 
-def add_year(table: Table, year: int | None) -> int | None:
+def add_year(table: FileTable, year: int | None) -> int | None:
     """Give a year to dates that have none. Return that year, or None if the file has its own."""
     names = [name for name in table.of_kind(Kind.TEXT, Kind.STAMP, Kind.RANGE) if _lacks_years(table, name)]
     if any(name not in names for name in best_fits(table.of_kind(Kind.STAMP, Kind.DATE), [""], words.BOOKKEEPING)):
@@ -49,7 +49,7 @@ def _match(cell: str) -> re.Match[str] | None:
     return match if match and (match["mark"] or month_number(match["before"] or match["after"])) else None
 
 
-def _lacks_years(table: Table, name: str) -> bool:
+def _lacks_years(table: FileTable, name: str) -> bool:
     sample = table.sample(name)
     return 2 * sum(bool(_match(cell)) for cell in sample) > len(sample)
 
