@@ -30,7 +30,7 @@ from v2g_abm.sources.site_powers import along_timeline
 from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.timeline import Period
 from v2g_abm.sources.urdb import Urdb
-from v2g_abm.sources.windows import Clock, mean_prices
+from v2g_abm.sources.windows import TariffClock, mean_prices
 from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day, Window
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records
@@ -125,11 +125,11 @@ class Days:
         start = midnight(self.date_of(day), self.timezone or "UTC")
         return start + 60 * self.frame.resolution.slot_minutes * np.arange(slots)
 
-    def clock(self, instants: Ints) -> Clock:
+    def clock(self, instants: Ints) -> TariffClock:
         """Each minute of the slots that start at these instants, as the tariff sees it."""
         minutes = instants[:, None] + 60 * np.arange(self.frame.resolution.slot_minutes)
         walls = wall_clock(minutes.ravel(), self.timezone).reshape(minutes.shape)
-        return Clock.of(walls, self.prices.holidays if isinstance(self.prices, RealPrices) else None)
+        return TariffClock.of(walls, self.prices.holidays if isinstance(self.prices, RealPrices) else None)
 
     def day(self, streams: Streams) -> Day:
         """The day that these streams of chance belong to."""

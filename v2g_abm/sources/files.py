@@ -69,12 +69,14 @@ class Log(SessionFile, CarSource):
         if self.repeat_over and not 0 <= (self.repeat_over[1] - self.repeat_over[0]).days < MOST_REPEATED_DATES:
             raise ValueError(f"repeat_over must run forwards, over at most {MOST_REPEATED_DATES:,} dates")
         frame.resolution.charger(self.charger_kw)
-        if not 1 <= (units := self.battery_units(frame)) <= limits.BATTERY_UNITS:
+        units = self.battery_units(frame)
+        if not 1 <= units <= limits.BATTERY_UNITS:
             raise ValueError(
                 f"battery_kwh ({self.battery_kwh:g}) makes {units:,.12g} units, not 1 to {limits.BATTERY_UNITS:,}; "
                 "change it or unit_kwh"
             )
-        if (slots := self.extent(frame).slots) > limits.SLOTS:
+        slots = self.extent(frame).slots
+        if slots > limits.SLOTS:
             raise ValueError(
                 f"a day would have {slots:,.12g} slots, over the limit of {limits.SLOTS:,}; "
                 "lower join_days or max_stay_hours, or raise slot_minutes"

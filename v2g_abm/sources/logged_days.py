@@ -233,11 +233,12 @@ class LoggedDays:
         left_out = chosen.left_out
         kept = len(self.sessions)
         kwh = self._kwh_simulated()
-        changes = {
-            cause: f"{count:,} of {logged:,} sessions"
-            + (f", {in_kwh(abs(lost))}{' added' * (lost < 0)}" if (lost := self._kwh_lost[cause]) else "")
-            for cause, count in self._sessions_changed.items()
-        }
+        changes = {}
+        for cause, count in self._sessions_changed.items():
+            changes[cause] = f"{count:,} of {logged:,} sessions"
+            lost = self._kwh_lost[cause]
+            if lost:
+                changes[cause] += f", {in_kwh(lost)}" if lost > 0 else f", {in_kwh(-lost)} added"
         first = self.periods[0]
         final = self.periods[-1]
         span = (
@@ -260,7 +261,8 @@ class LoggedDays:
             f"{self.log.file.name}: {share:.0%} of the energy was dropped, capped or lost in rounding "
             f"({causes or 'rounding to whole units'}). Check the prices' dates, charger_kw, battery_kwh and unit_kwh."
         )
-        return Reading(facts, (warning,) * (share > NOTABLE_SHARE) + self._short_last_day() + self._reused_prices())
+        warnings = (warning,) if share > NOTABLE_SHARE else ()
+        return Reading(facts, warnings + self._short_last_day() + self._reused_prices())
 
     def _reused_prices(self) -> tuple[str, ...]:
         if not self.history:
@@ -272,7 +274,7 @@ class LoggedDays:
             f"{self.log.file.name}: its {count:,} days share the prices of only {priced:,}. Intervals take days as "
             "independent, so they are too narrow. A longer price file cures that."
         )
-        return (warning,) * (count > MOST_USES_OF_A_PRICE * priced)
+        return (warning,) if count > MOST_USES_OF_A_PRICE * priced else ()
 
     def _short_last_day(self) -> tuple[str, ...]:
         """A last day of fewer dates than the others pulls every mean down, but for months, whose means go by date."""
@@ -283,7 +285,8 @@ class LoggedDays:
             f"{self.log.file.name}: the last day joins only {dates} of {joined} dates, and would count as a whole one "
             f"in every mean. `days: {count - 1}` leaves it out."
         )
-        return (warning,) * (count > 1 and not self.log.by_month and joined - dates > NOTABLE_SHARE * joined * count)
+        is_short = joined - dates > NOTABLE_SHARE * joined * count
+        return (warning,) if is_short and count > 1 and not self.log.by_month else ()
 
 
 def _priced_until(priced: Flags, slots: Ints) -> Ints:

@@ -41,7 +41,8 @@ class Markov(PriceSource):
             raise ValueError("path can't be used with a session log, whose days vary in length; remove it")
         if self.path and len(self.path) != frame.slots:
             raise ValueError(f"path has {len(self.path)} states, but slots is {frame.slots}; leave slots out")
-        if self.path and max(self.path) >= (states := self.states):
+        if self.path and max(self.path) >= self.states:
+            states = self.states
             raise ValueError(f"path has the state {max(self.path)}; with {states} prices, use 0 to {states - 1}")
         return filled
 

@@ -14,7 +14,7 @@ from v2g_abm.sources.days import Days
 from v2g_abm.sources.local_time import wall_clock
 from v2g_abm.sources.months import MonthPart, months_of, slots_until
 from v2g_abm.sources.site import Site
-from v2g_abm.sources.windows import Clock, mean_prices
+from v2g_abm.sources.windows import TariffClock, mean_prices
 from v2g_abm.world.bill import MONTHS, Month, Peaks, Readings, Tiers, ratchet_kw
 from v2g_abm.world.numbers import Flags, Floats, Ints
 
@@ -118,7 +118,7 @@ class Meter:
     def seasons(self) -> list[list[int]]:
         """The months, from 1 for January, in groups that have the same prices, fees, tiers and demand charges."""
         sheet = self.sheet
-        clock = Clock.of_every_minute()
+        clock = TariffClock.of_every_minute()
         columns: list[Floats | Flags] = [
             mean_prices(periods, clock) for periods in (sheet.energy, sheet.fees, sheet.feed_in)
         ]
@@ -134,7 +134,7 @@ class Meter:
         """Whether exports may at some time earn more than imports cost."""
         if not self.sheet.feed_in:
             return False
-        clock = Clock.of_every_minute()
+        clock = TariffClock.of_every_minute()
         history = self.source.history
         lowest = history.per_kwh.min() if history else mean_prices(self.sheet.energy, clock)
         buy = lowest + self.source.prices.flat_fee + mean_prices(self.sheet.fees, clock)
@@ -160,7 +160,7 @@ class Meter:
             return self._hours(self.source.clock(self.instants(day, slots)))
         return np.ones((len(self.rates.demand), slots), bool), np.empty((0, slots))
 
-    def _hours(self, clock: Clock) -> tuple[Flags, Floats]:
+    def _hours(self, clock: TariffClock) -> tuple[Flags, Floats]:
         """A slot counts for a demand charge if any minute of it does."""
         demand = np.ones((len(self.sheet.demand_times), len(clock.second)), bool)
         for place, times in enumerate(self.sheet.demand_times):

@@ -50,7 +50,7 @@ class Site(Connection):
     @property
     def powers(self) -> dict[Role, Power]:
         """Those of `load` and `solar` that are given."""
-        return {role: block for role in ROLES if (block := getattr(self, role))}
+        return {role: getattr(self, role) for role in ROLES if getattr(self, role)}
 
     @property
     def demand_periods(self) -> list[DemandPeriod]:

@@ -13,7 +13,7 @@ from v2g_abm.readers.reading import Findings, Reading, counted, listed, naming_t
 from v2g_abm.sources.rate_sheet import Priced, RateSheet
 from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.urdb_record import DESCRIPTIVE, NOTES, Record, Tier, read_record
-from v2g_abm.sources.windows import SATURDAY, Clock, Times
+from v2g_abm.sources.windows import SATURDAY, TariffClock, Times
 from v2g_abm.world.bill import MONTHS, DemandRate, EnergyTiers, Rates, Tiers
 from v2g_abm.world.numbers import Flags
 from v2g_abm.world.resolution import Resolution
@@ -36,7 +36,7 @@ class Timetable(NamedTuple):
 
     hours: Flags  # [on a weekend, month, hour]
 
-    def fits(self, clock: Clock) -> Flags:
+    def fits(self, clock: TariffClock) -> Flags:
         """Which of these moments lie in the period."""
         return self.hours[(clock.weekday >= SATURDAY).astype(np.int64), clock.month, clock.second // 3600]
 

@@ -64,7 +64,7 @@ Hour = Annotated[Number, Field(ge=0, le=24), BeforeValidator(_as_hour)]
 Holidays = Annotated[str | tuple[datetime.date, ...], WrapValidator(_place_or_dates)]
 
 
-class Clock(NamedTuple):
+class TariffClock(NamedTuple):
     """Moments as a tariff sees them. The arrays have one shape, mostly [slot, minute]."""
 
     month: Ints  # from 0 for January
@@ -72,7 +72,7 @@ class Clock(NamedTuple):
     second: Ints  # of the day
 
     @classmethod
-    def of(cls, walls: Ints, holidays: str | tuple[datetime.date, ...] | None = None) -> "Clock":
+    def of(cls, walls: Ints, holidays: str | tuple[datetime.date, ...] | None = None) -> "TariffClock":
         """From the local clock, in seconds since 1970."""
         days, second = np.divmod(walls, DAY_SECONDS)
         first = days.min()
@@ -87,7 +87,7 @@ class Clock(NamedTuple):
         return cls(months[days - first] % MONTHS, weekdays[days - first], second)
 
     @classmethod
-    def of_every_minute(cls) -> "Clock":
+    def of_every_minute(cls) -> "TariffClock":
         """Each minute of each weekday of each month, as a slot of its own."""
         grids = np.meshgrid(np.arange(MONTHS), np.arange(len(WEEK)), np.arange(0, DAY_SECONDS, 60))
         return cls(*(grid.reshape(-1, 1) for grid in grids))
@@ -96,7 +96,7 @@ class Clock(NamedTuple):
 class Times(Protocol):
     """Some of the moments of a year."""
 
-    def fits(self, clock: Clock) -> Flags:
+    def fits(self, clock: TariffClock) -> Flags:
         """Which of these moments are among them."""
 
 
@@ -126,7 +126,7 @@ class Window(Settings):
         all_months = len(set(self.months or range(MONTHS))) == MONTHS
         return all_days and all_months and self.hours in (None, (0, 24))
 
-    def fits(self, clock: Clock) -> Flags:
+    def fits(self, clock: TariffClock) -> Flags:
         """Which of these moments lie in the window."""
         fits = np.ones(clock.second.shape, bool)
         if self.days:
@@ -148,7 +148,7 @@ class TariffPeriod(Window):
 Periods = Annotated[tuple[TariffPeriod, ...], Field(min_length=1, max_length=MOST_PERIODS)]
 
 
-def mean_prices(periods: Sequence[tuple[Times, float]], clock: Clock) -> Floats:
+def mean_prices(periods: Sequence[tuple[Times, float]], clock: TariffClock) -> Floats:
     """Each slot's mean price over its minutes. The first period that fits applies, and where none does it is 0."""
     means = np.zeros(len(clock.second))
     unpriced = np.ones(clock.second.shape, bool)
@@ -162,7 +162,7 @@ def mean_prices(periods: Sequence[tuple[Times, float]], clock: Clock) -> Floats:
 @lru_cache(maxsize=32)
 def first_unused(periods: tuple[Window, ...]) -> int | None:
     """The place of the first period that earlier ones leave no minute to."""
-    clock = Clock.of_every_minute()
+    clock = TariffClock.of_every_minute()
     free = np.ones(clock.second.shape, bool)
     for place, period in enumerate(periods):
         applies = free & period.fits(clock)
