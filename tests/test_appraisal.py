@@ -143,6 +143,9 @@ def test_a_sample_moves_energy_and_peaks_apart():
     sample = Saving(900, 0, True, demand=100)
     assert year.moved(sample, Saving(850, 0, True, demand=50), dearer=0.5).amount == approx(1000 + 150)
     assert year.moved(sample, Saving(-600, 0, True, demand=-1000), dearer=1).amount == approx(500 + 100)
+    bought = year.moved(sample, Saving(-1000, 0, True, demand=-3000), dearer=1)
+    assert bought.amount == approx(1000 + 100)
+    assert bought.verdict == "noise"
 
 
 def test_a_saving_of_one_step_of_the_peak_is_noise(site):

@@ -58,7 +58,7 @@ def show_appraisal(appraisal: Appraisal) -> None:
 
 
 def bill_table(appraisal: Appraisal) -> Table:
-    """The yearly bill, in its parts."""
+    """The yearly bill, in its parts. A fourth column of amounts would not fit a phone, so that is a note."""
     bills = appraisal.bills
     facts = appraisal.facts
     lines = {
@@ -70,23 +70,26 @@ def bill_table(appraisal: Appraisal) -> Table:
         "fees": "Drivers' fees, not in the total",
     }
     shown = {name: words for name, words in lines.items() if name in ("energy", "total") or bills[name].any()}
-    ways = _ways(appraisal)
     rows = [
-        [Cell(words), *(Cell(_whole(bills[name][way]), tone="proven" if name == "total" else "") for way in ways)]
+        [Cell(words), *(Cell(_whole(bills[name][way]), tone="proven" if name == "total" else "") for way in WAYS)]
         for name, words in shown.items()
     ]
     further = {
         SMART: _saving(facts.smart_saving, facts.smart_verdict),
         V2G: _saving(facts.v2g_saving, facts.v2g_verdict),
     }
-    rows.append([Cell("Further saving"), *(further.get(way, Cell("")) for way in ways)])
+    rows.append([Cell("Further saving"), *(further.get(way, Cell("")) for way in WAYS)])
     title = _in_currency(appraisal, "The bill for a year" + only_if(facts.extrapolated, ", extrapolated"))
-    return Table(title, _header(ways), rows, 1, _notes([facts.smart_verdict, facts.v2g_verdict]))
+    alone = bills.loc[NO_CARS]
+    demand = only_if(alone.demand_charge, f", of which {_whole(alone.demand_charge)} is the demand charge")
+    without = only_if(alone.total, f"Without cars it is {_whole(alone.total)}{demand}.")
+    note = f"{without} {_notes([facts.smart_verdict, facts.v2g_verdict])}".strip()
+    return Table(title, _header(WAYS), rows, 1, note)
 
 
 def power_table(appraisal: Appraisal) -> Table:
     """The peaks and the smallest connections."""
-    ways = _ways(appraisal)
+    ways = (NO_CARS, *WAYS) if appraisal.config.site.powers else WAYS
     lines = {"peak_kw": "Highest peak", "connection_kw": "Smallest connection"}
     rows = [[Cell(words), *(Cell(_whole(appraisal.bills[name][way])) for way in ways)] for name, words in lines.items()]
     return Table("Power, in kW", _header(ways), rows, 1)
@@ -204,13 +207,7 @@ def _add_sources(appraisal: Appraisal, page: Page) -> None:
         page.add(Words("code", config.read_text(encoding="utf-8-sig")))
 
 
-def _ways(appraisal: Appraisal) -> list[str]:
-    """With the site without cars, if that has a bill."""
-    has_a_bill = appraisal.config.site.powers or appraisal.bills.total[NO_CARS]
-    return [NO_CARS, *WAYS] if has_a_bill else list(WAYS)
-
-
-def _header(ways: list[str]) -> list[Cell]:
+def _header(ways: tuple[str, ...]) -> list[Cell]:
     return [Cell(""), *(Cell(SHORT_TITLES[way]) for way in ways)]
 
 

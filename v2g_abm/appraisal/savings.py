@@ -40,11 +40,17 @@ class Saving(NamedTuple):
     def moved(self, before: "Saving", after: "Saving", dearer: float) -> "Saving":
         """This saving, moved as an assumption that multiplies the demand charge by `dearer` moves a sample's.
 
-        Energy and peaks move apart. In so few days a higher peak is chance, so it counts as no gain, and not as a loss.
+        Energy and peaks move apart. In so few days a higher peak may be chance, so it counts only against any further
+        energy that it may have bought. The rest of it is noise.
         """
-        energy = _moved(self.amount - self.demand, before.amount - before.demand, after.amount - after.demand)
+        energy_before = before.amount - before.demand
+        energy_after = after.amount - after.demand
+        if after.demand < 0:
+            energy_after = max(after.amount, min(energy_before, energy_after))
+        energy = _moved(self.amount - self.demand, energy_before, energy_after)
         demand = dearer * _moved(self.demand, max(0.0, before.demand), max(0.0, after.demand / dearer))
-        return Saving(energy + demand, dearer * self.noise, self.comparable and after.comparable, demand)
+        noise = max(self.noise, dearer * self.noise, energy_after - after.amount)
+        return Saving(energy + demand, noise, self.comparable and after.comparable, demand)
 
 
 class Bills(NamedTuple):

@@ -244,6 +244,8 @@ def _drivers(appraisal: Appraisal) -> Iterator[str]:
 def _connection(appraisal: Appraisal) -> Iterator[str]:
     sizes = appraisal.bills.connection_kw.drop(NO_CARS)
     told = listed(f"{kw:,.0f} kW with {in_a_sentence(str(way))}" for way, kw in sizes.items())
+    if sizes.min() == sizes.max():
+        told = f"{sizes.min():,.0f} kW, with any way of charging"
     exports = -appraisal.meter.min()[sizes.index]
     over = exports[exports.round() > sizes]
     yield (
