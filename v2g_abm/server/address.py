@@ -14,7 +14,7 @@ CAR = "car"
 LIE = "lie."
 
 
-class View(NamedTuple):
+class Bookmark(NamedTuple):
     """What a visitor has chosen. Times are in slots and charges in units, as in a config."""
 
     changes: Changes
@@ -23,7 +23,7 @@ class View(NamedTuple):
     lie: Mapping[str, str]  # some fields of a `Lie`
 
     def query(self) -> str:
-        """Writes the view, without what goes without saying."""
+        """Writes the bookmark, without what goes without saying."""
         lie = {LIE + name: value for name, value in self.lie.items()}
         fields = {**self.changes, TIME: self.time or None, CAR: self.car, **lie}
         return urlencode({name: value for name, value in fields.items() if value is not None}, safe="(),")
@@ -34,8 +34,8 @@ def lie_fields(lie: Lie | None) -> dict[str, str]:
     return {name: written(value) for name, value in (lie._asdict() if lie else {}).items() if value is not None}
 
 
-def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:
-    """Returns the view that a query asks for, and the names that it sets as no control could. Those are ignored."""
+def read_query(query: str, controls: Controls) -> tuple[Bookmark, list[str]]:
+    """Returns what a query asks for, and the names that it sets as no control could. Those are ignored."""
     given = dict(parse_qsl(query, keep_blank_values=True))
     changes = controls.allowed(given)
     counts = dict[str, int]()
@@ -45,7 +45,9 @@ def read_query(query: str, controls: Controls) -> tuple[View, list[str]]:
             if name in (TIME, CAR) and text.isdecimal():
                 counts[name] = int(text)
             elif name.startswith(LIE):
-                Lie(0, 0, 0).edited(field := {name.removeprefix(LIE): text})
+                field = {name.removeprefix(LIE): text}
+                Lie(0, 0, 0).edited(field)  # raises if no lie can have it
                 lie |= field
     used = {*changes, *counts, *(LIE + name for name in lie)}
-    return View(changes, counts.get(TIME, 0), counts.get(CAR), lie), [name for name in given if name not in used]
+    ignored = [name for name in given if name not in used]
+    return Bookmark(changes, counts.get(TIME, 0), counts.get(CAR), lie), ignored

@@ -38,7 +38,7 @@ class Trajectory(NamedTuple):
     bands: list[list[tuple[int, int, int]]]
 
 
-class Books:
+class PageBooks:
     """A day that is scheduled to its end but not paid, since paying can take a thousand times as long.
 
     `cars`, `slots` and `trajectories` have the columns of `run`'s tables. Those that depend on payments mean nothing.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from v2g_abm.lies.twins import Trial
 from v2g_abm.server.books import Trajectory
-from v2g_abm.server.jobs import Job, Repaint, checkpoint
+from v2g_abm.server.jobs import BackgroundJob, Repaint, checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import PairGain, Setting
 from v2g_abm.world.numbers import TOLERANCE
@@ -45,8 +45,8 @@ class Driver:
         self.pair_gain: PairGain | None = None
         # How many plug lies the search has tried, and its age when it came to them.
         self.plug_progress: tuple[int, float] | None = None
-        self.trying = Job(repaint)
-        self.searching = Job(repaint)
+        self.trying = BackgroundJob(repaint)
+        self.searching = BackgroundJob(repaint)
 
     @property
     def on_trial(self) -> Lie:
@@ -74,7 +74,7 @@ class Driver:
     def find_best_lie(self) -> None:
         """Searches all lies, and puts the best on trial."""
         self.searching.cancel()
-        self.searching = Job(self._repaint)
+        self.searching = BackgroundJob(self._repaint)
         self.plug_progress = None
         self.searching.start(self._search)
 
@@ -93,7 +93,8 @@ class Driver:
         size = max(1, math.ceil(len(self.plug_lies) / BATCHES))
         for done in range(0, len(self.plug_lies), size):
             checkpoint()
-            self.plug_progress, lies = (done, since), self.plug_lies[done : done + size]
+            self.plug_progress = (done, since)
+            lies = self.plug_lies[done : done + size]
             for lie, gain in zip(lies, books.plug_gains(self.number, lies), strict=True):
                 if gain > best.gain + TOLERANCE:
                     best = BestLie(lie, gain)
@@ -103,8 +104,9 @@ class Driver:
 
     def _show(self, lie: Lie | None) -> None:
         self.trying.cancel()
-        self.meant, self.tried = lie, lie and self.made_valid(lie)
-        self.trying = Job(self._repaint)
+        self.meant = lie
+        self.tried = lie and self.made_valid(lie)
+        self.trying = BackgroundJob(self._repaint)
         self.trying.start(self._work_out)
         if self.pinned:
             self.pinned.try_out(self.tried)
@@ -115,7 +117,8 @@ class Driver:
         for lie in lies:
             if lie not in self.trajectories:
                 self.trajectories[lie] = books.trajectory(self.number, lie)
-        self.pair_gain, draws = self.setting.pair_gain, self.setting.scenario.mechanism.payment.draws_costs
+        self.pair_gain = self.setting.pair_gain
+        draws = self.setting.scenario.mechanism.payment.draws_costs
         for lie in lies:
             if lie not in self.trials:
                 if draws and not lie.strategy.uses_the_plug:

@@ -15,14 +15,14 @@ Repaint = Callable[[], None]
 PATIENCE = 0.3
 SECONDS_BETWEEN_REPAINTS = 0.5
 
-_current: ContextVar["Job | None"] = ContextVar("job", default=None)
+_current: ContextVar["BackgroundJob | None"] = ContextVar("job", default=None)
 
 
 class _Cancelled(BaseException):
     """Not an Exception, which would be reported as the fault of the plug-in that it passes through."""
 
 
-class Job:
+class BackgroundJob:
     """One piece of work on its own thread. A new job is idle until `start`."""
 
     def __init__(self, repaint: Repaint) -> None:
@@ -105,7 +105,8 @@ class Job:
             self._may_go_on.wait()
         if self._cancelled:
             raise _Cancelled
-        self.replays, self.stage = self.replays + replays, stage or self.stage
+        self.replays += replays
+        self.stage = stage or self.stage
         if time.monotonic() > self._repainted_at + SECONDS_BETWEEN_REPAINTS:
             self._repaint()
             self._repainted_at = time.monotonic()

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from copy import deepcopy
 
-from v2g_abm.server.jobs import PATIENCE, Job, Repaint, checkpoint
+from v2g_abm.server.jobs import PATIENCE, BackgroundJob, Repaint, checkpoint
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.simulation.car_park import CarPark
@@ -20,9 +20,10 @@ class LivePark(CarPark):
         self.setting = setting = current_setting()
         super().__init__(setting.scenario, setting.day.streams.day, memories=deepcopy(setting.memories))
         self.shown = setting.start
-        self.job = Job(repaint)
+        self.job = BackgroundJob(repaint)
         self._repaint = repaint
-        self.pinned = LivePark(lambda: pinned, repaint) if (pinned := setting.pinned) else None
+        pinned = setting.pinned
+        self.pinned = LivePark(lambda: pinned, repaint) if pinned else None
         self.paid: dict[int, float] = {}  # by car number
         self._pays_late = setting.scenario.mechanism.payment.pays_after_day
         self._payments_by = {} if self._pays_late else {setting.start: 0.0}
@@ -51,7 +52,7 @@ class LivePark(CarPark):
             idle = not self._catching_up
             self._catching_up = True
         if idle:
-            self.job = Job(self._repaint)
+            self.job = BackgroundJob(self._repaint)
             self.job.start(self._catch_up)
         if self.pinned:
             self.pinned.show(slot)
@@ -78,7 +79,8 @@ class LivePark(CarPark):
             super().step()
             if not (self._pays_late and self.running):
                 unpaid = sorted(self.evs.keys() - self.paid.keys())
-                self.paid |= {number: payment.total for number in unpaid if (payment := self.evs[number].payment)}
+                payments = {number: self.evs[number].payment for number in unpaid}
+                self.paid |= {number: payment.total for number, payment in payments.items() if payment}
                 self._payments_by[self.slot] = sum(self.paid.values())
 
     def _is_behind(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
-from v2g_abm.server.books import Books
+from v2g_abm.server.books import PageBooks
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
 from v2g_abm.server.lie import Lie
@@ -41,7 +41,7 @@ class Setting:
     scenario: Scenario
     day: Day
     memories: Memories  # what commuters have learnt before this day
-    books: Books
+    books: PageBooks
     pinned: "Setting | None" = None  # the same day under the pinned mechanism
 
     @classmethod
@@ -57,7 +57,7 @@ class Setting:
         for earlier in range(scenario.first_to_bear_on(day_number), day_number):
             checkpoint(stage=f"The log has been played up to {scenario.source.date_of(earlier)}.")
             schedule_day(scenario, scenario.day(earlier), memories)
-        return cls(scenario, day, memories, Books(scenario, day, deepcopy(memories)))
+        return cls(scenario, day, memories, PageBooks(scenario, day, deepcopy(memories)))
 
     @property
     def start(self) -> int:
@@ -122,7 +122,7 @@ class Setting:
             best = books.best_agreement()
             if [Lie(*report) for report in best.reports] == [books.told(car) for car in both]:
                 return PairGain(best.gain, on_one_draw=False)
-        honest = Books(scenario, replace(day, statements={}), Memories())
+        honest = PageBooks(scenario, replace(day, statements={}), Memories())
         lied, true = (sum(one.trial(car, one.told(car)).utility for car in both) for one in (books, honest))
         return PairGain(lied - true, on_one_draw=draws) if math.isfinite(lied - true) else None
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
-from v2g_abm.server.address import View, lie_fields, read_query
+from v2g_abm.server.address import Bookmark, lie_fields, read_query
 from v2g_abm.server.controls.control import Changes
 from v2g_abm.server.controls.panel import Choice, Controls
 from v2g_abm.server.driver import Driver
-from v2g_abm.server.jobs import Job, Repaint, checkpoint
+from v2g_abm.server.jobs import BackgroundJob, Repaint, checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.setting import Setting, day_number
@@ -48,7 +48,7 @@ class Tab:
         # What the controls say, and what the setting on show was made from.
         self.changes: Changes = {}
         self._applied: Changes = {}
-        self.preparing = Job(repaint)
+        self.preparing = BackgroundJob(repaint)
         self._refusal = ""
         self._switching = threading.Lock()
         self.park = LivePark(self.current_setting, repaint)
@@ -71,12 +71,14 @@ class Tab:
         """The address of the view on show. None while the one that opened the tab is still being prepared."""
         if self._linked and self.preparing.busy:
             return None
-        car, lie = (driver.name, driver.tried) if (driver := self.driver) else (None, None)
-        view = View(self._applied, self.park.shown - self.park.setting.start, car, lie_fields(lie))
-        return "" if view == View({}, 0, self.opening.car, {}) else view.query()
+        driver = self.driver
+        car = driver.name if driver else None
+        lie = driver.tried if driver else None
+        view = Bookmark(self._applied, self.park.shown - self.park.setting.start, car, lie_fields(lie))
+        return "" if view == Bookmark({}, 0, self.opening.car, {}) else view.query()
 
     @property
-    def paying(self) -> list[Job]:
+    def paying(self) -> list[BackgroundJob]:
         """The jobs that work out payments: the parks' and the chosen driver's."""
         parks = (self.park, self.park.pinned)
         drivers = (self.driver, self.driver and self.driver.pinned)
@@ -143,7 +145,10 @@ class Tab:
 
     def _apply(self, changes: Changes) -> None:
         self.preparing.cancel()
-        self.changes, self.preparing, self._refusal, self.remark = changes, Job(self.repaint), "", ""
+        self.changes = changes
+        self.preparing = BackgroundJob(self.repaint)
+        self._refusal = ""
+        self.remark = ""
         try:
             choice = self.controls.chosen(changes)
         except InputError as error:
@@ -172,17 +177,18 @@ class Tab:
     def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
         linked = self._linked
         driver = self.driver
-        if linked and (number := setting.number_of(linked.car)) is not None:
-            return number, setting.books.truth(number).edited(linked.lie) if linked.lie else None
-        if not linked and driver and (number := setting.number_of(driver.name)) is not None:
-            car = setting.day.car(number)
-            # The same driver, even if the losses or the wear have changed.
-            if (car.arrival, car.soc, setting.books.truth(number)) == (
-                driver.car.arrival,
-                driver.car.soc,
-                driver.truth,
-            ):
-                return number, driver.meant
+        if linked:
+            number = setting.number_of(linked.car)
+            if number is not None:
+                return number, setting.books.truth(number).edited(linked.lie) if linked.lie else None
+        elif driver:
+            number = setting.number_of(driver.name)
+            if number is not None:
+                car = setting.day.car(number)
+                # The same driver, even if the losses or the wear have changed.
+                same_start = car.arrival == driver.car.arrival and car.soc == driver.car.soc
+                if same_start and setting.books.truth(number) == driver.truth:
+                    return number, driver.meant
         return setting.opening_car(), None
 
 

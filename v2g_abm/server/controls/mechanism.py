@@ -72,7 +72,8 @@ class PartMenu:
             label = "Target, kW"
             suggest = _usual_target
         if suggest and not values:
-            if (key := (id(config), kind)) not in self._usual:
+            key = (id(config), kind)
+            if key not in self._usual:
                 self._usual[key] = suggest(config)
             values = [self._usual[key][parameter]]
         hint = kind.model_fields[parameter].description or ""
@@ -81,7 +82,8 @@ class PartMenu:
 
 def _usual_thresholds(config: Config) -> dict[str, float]:
     """Thresholds among the prices: a chain's middle state, or the quartiles of a file's first day."""
-    if isinstance(config.prices, Markov) and (states := config.prices.buy):
+    if isinstance(config.prices, Markov) and config.prices.buy:
+        states = config.prices.buy
         return dict.fromkeys(("low", "high"), sorted(states)[len(states) // 2])
     try:
         prices = Scenario(config).day(0).prices

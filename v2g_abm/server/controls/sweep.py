@@ -86,4 +86,5 @@ class SweepMenus:
 
 def _label(key: str) -> str:
     labels = {VARIANT: "Variant"} | {control.name: control.label for control in KEY_CONTROLS}
-    return f"Share of {group[1]}" if (group := _SHARE.fullmatch(key)) else labels.get(key, key)
+    group = _SHARE.fullmatch(key)
+    return f"Share of {group[1]}" if group else labels.get(key, key)

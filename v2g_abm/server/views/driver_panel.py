@@ -50,7 +50,8 @@ class _Field(NamedTuple):
 
     def value_in(self, lie: Lie) -> Any:
         """Returns where the slider stands for this lie."""
-        return self.unset if (value := getattr(lie, self.name)) is None else value
+        value = getattr(lie, self.name)
+        return self.unset if value is None else value
 
 
 def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
@@ -110,13 +111,15 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
     span = (car.arrival, max(column.lie.departure for column in columns if column.lie))
     charges = Plot(span, [car.soc_max], setting.scenario.config.unit_kwh, setting.clock, ticks=4)
     for lie, style in ((driver.told, "band"), (driver.tried, "tried-band")):
-        if lie and (trajectory := driver.trajectories.get(lie)):
+        trajectory = driver.trajectories.get(lie) if lie else None
+        if trajectory:
             for band in trajectory.bands:
                 lowest = [(slot, low) for slot, low, _ in band]
                 highest = [(slot, high) for slot, _, high in band]
                 charges.area([*lowest, *reversed(highest)], style)
     for style, _, whose, lie in sorted(columns, key=lambda column: column.style == "tried"):  # that one on top
-        if lie and (trajectory := whose.trajectories.get(lie)):
+        trajectory = whose.trajectories.get(lie) if lie else None
+        if lie and trajectory:
             charges.line(enumerate(trajectory.charges, car.arrival), style)
             for slot in filter(None, (lie.plug_in, lie.replug_slot)):
                 charges.mark(slot, trajectory.charges[slot - car.arrival], f"plug {style}")

@@ -228,7 +228,8 @@ def _levels(setting: Setting) -> list[tuple[str, float]]:
     """The bounds on the meter, each with its style, in units a slot."""
     config = setting.scenario.config
     levels = [("limit", config.site.import_kw), ("limit", -config.site.export_kw)]
-    if isinstance(scheduler := config.mechanism.scheduler, PeakShaving):
+    scheduler = config.mechanism.scheduler
+    if isinstance(scheduler, PeakShaving):
         levels.append(("target", scheduler.target_kw))
     return [(style, kw * config.resolution.units_per_slot(1)) for style, kw in levels if math.isfinite(kw)]
 

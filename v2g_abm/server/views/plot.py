@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
+
+from jinja2 import StrictUndefined, Template
+from matplotlib.ticker import MaxNLocator
 
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.views.wording import figure
-from v2g_abm.world.numbers import TOLERANCE, Floats
+from v2g_abm.world.numbers import Floats
 
 Point = tuple[float, float]
 
@@ -13,6 +17,11 @@ TICK_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, *(1440 * days for days in 
 MOST_TIME_TICKS = 8
 FEW_UNITS = 12
 HEADROOM = 0.07
+ROUND_STEPS = (1, 2, 3, 5, 10)
+
+_TEMPLATE = Template(
+    Path(__file__).with_suffix(".html").read_text("utf-8"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
 
 
 class Plot:
@@ -34,16 +43,16 @@ class Plot:
         self._lowest = lowest - HEADROOM * (highest - lowest)
         self._highest = highest + HEADROOM * (highest - lowest)
         self._whole_units = all(isinstance(value, int) for value in shown[1:]) and highest <= FEW_UNITS
-        self._shapes: list[str] = []
-        self._marks: list[str] = []
+        self._shapes: list[tuple[str, str, str]] = []
+        self._marks: list[tuple[str, float, float]] = []
 
     def line(self, points: Iterable[Point], style: str) -> None:
         """Draws a line through the points."""
-        self._shapes.append(f'<polyline class="{style}" points="{self._placed(points)}"/>')
+        self._shapes.append(("polyline", style, self._placed(points)))
 
     def area(self, points: Iterable[Point], style: str) -> None:
         """Fills the polygon of the points."""
-        self._shapes.append(f'<polygon class="{style}" points="{self._placed(points)}"/>')
+        self._shapes.append(("polygon", style, self._placed(points)))
 
     def steps(self, first: int, values: Floats, style: str) -> None:
         """Draws a value for each slot, with a gap where one is missing."""
@@ -70,49 +79,38 @@ class Plot:
 
     def mark(self, slot: int, value: float, style: str) -> None:
         """Puts a sign on a point."""
-        self._marks.append(f'<i class="{style}" style="left:{self._x(slot):.2f}%;top:{self._y(value):.2f}%"></i>')
+        self._marks.append((style, self._x(slot), self._y(value)))
 
     def html(self, time_labels: bool = False) -> str:
         """Writes the plot with its grid and its labels."""
-        values = self._value_ticks()
         slots = self._time_ticks()
-        grid = [f"M0 {self._y(value):.2f}H100" for value in values] + [f"M{self._x(at):.2f} 0V100" for at in slots]
-        labels = [
-            f'<span class="value" style="top:{self._y(value):.2f}%">{figure(value * self._scale)}</span>'
-            for value in values
-        ]
-        if time_labels:
-            labels += [
-                f'<span class="time" style="left:{self._x(slot):.2f}%">{self._clock.tick(slot, slots.step)}</span>'
-                for slot in slots
-            ]
-        return (
-            f'<svg viewBox="0 0 100 100" preserveAspectRatio="none"><path class="grid" d="{"".join(grid)}"/>'
-            f"{''.join(self._shapes)}</svg>{''.join(self._marks + labels)}"
+        return _TEMPLATE.render(
+            shapes=self._shapes,
+            marks=self._marks,
+            values=[(self._y(value), figure(value * self._scale)) for value in self._value_ticks()],
+            times=[(self._x(slot), self._clock.tick(slot, slots.step)) for slot in slots],
+            time_labels=time_labels,
         )
 
     def _x(self, slot: float) -> float:
-        return 100 * (slot - self._span[0]) / (self._span[1] - self._span[0])
+        return round(100 * (slot - self._span[0]) / (self._span[1] - self._span[0]), 2)
 
     def _y(self, value: float) -> float:
-        return 100 * (self._highest - value) / (self._highest - self._lowest)
+        return round(100 * (self._highest - value) / (self._highest - self._lowest), 2)
 
     def _placed(self, points: Iterable[Point]) -> str:
-        return " ".join(f"{self._x(slot):.2f},{self._y(value):.2f}" for slot, value in points)
+        return " ".join(f"{self._x(slot)},{self._y(value)}" for slot, value in points)
 
     def _value_ticks(self) -> list[float]:
-        if self._whole_units:
-            top = math.floor(self._highest)
-            return list(range(0, top + 1, math.ceil(top / self._ticks)))
-        lowest = self._lowest * self._scale
-        highest = self._highest * self._scale
-        least = (highest - lowest) / (self._ticks + 1.5)
-        power = 10 ** math.floor(math.log10(least))
-        step = next(power * factor for factor in (1, 2, 3, 5, 10) if power * factor >= least - TOLERANCE * power)
-        return [count * step / self._scale for count in range(math.ceil(lowest / step), math.floor(highest / step) + 1)]
+        """Round numbers on the axis, or whole units if those are few."""
+        scale = 1 if self._whole_units else self._scale
+        locator = MaxNLocator(self._ticks + 1, steps=ROUND_STEPS, integer=self._whole_units)
+        # Rounding keeps a zero from being written as 1e-17.
+        ticks = [round(tick, 12) / scale for tick in locator.tick_values(self._lowest * scale, self._highest * scale)]
+        return [tick for tick in ticks if self._lowest <= tick <= self._highest]
 
     def _time_ticks(self) -> range:
-        (first, last) = self._span
+        first, last = self._span
         minutes = self._clock.slot_minutes
         least = math.ceil((last - first) / MOST_TIME_TICKS)
         round_steps = (tick // minutes for tick in TICK_MINUTES if tick % minutes == 0)

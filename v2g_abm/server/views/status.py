@@ -24,7 +24,9 @@ def notice(tab: Tab) -> dict[str, Any] | None:
     paid = sum(len(park.paid) for park in behind)
     due = sum(park.snapshot().gone.sum() for park in behind)
     replays = sum(job.replays for job in slow + paused)
-    progress = f"{paid:,} of {counted(due, 'driver')} paid, " * bool(due) + f"{counted(replays, 'replay')} so far."
+    progress = f"{counted(replays, 'replay')} so far."
+    if due:
+        progress = f"{paid:,} of {counted(due, 'driver')} paid, {progress}"
     if slow:
         return {"tone": "busy", "text": f"Working out the payments: {progress}", "action": "stop"}
     advice = "Rules such as pay_as_bid need no replays."

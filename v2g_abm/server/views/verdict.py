@@ -25,11 +25,13 @@ def verdict(driver: Driver) -> tuple[str, str]:
     if driver.searching.busy:
         return "busy", _progress(driver)
     lie = driver.on_trial
-    if (gain := gain_of(driver, lie)) is None:
+    gain = gain_of(driver, lie)
+    if gain is None:
         return "busy", "The payments are stopped." if driver.trying.paused else "Working out the payments…"
     gain = driver.mean_gains.get(lie, gain)
     tone, sentence = _judge(driver, lie, gain)
-    if (pair := driver.pair_gain) and not driver.tried and abs(pair.gain - gain) > TOLERANCE:
+    pair = driver.pair_gain
+    if pair and not driver.tried and abs(pair.gain - gain) > TOLERANCE:
         tone, together = _judge_pair(pair)
         sentence = f"{together} {'This driver tells the truth.' if lie == driver.truth else sentence}"
     short = driver.truth.required - driver.trials[lie].charges[-1]
@@ -49,7 +51,7 @@ def _subject(driver: Driver) -> str:
 
 def _judge_pair(pair: PairGain) -> tuple[str, str]:
     gain = pair.gain
-    draws = ", on one of the rule’s draws" * pair.on_one_draw
+    draws = ", on one of the rule’s draws" if pair.on_one_draw else ""
     outcome = "gain nothing" if abs(gain) <= TOLERANCE else f"{'gain' if gain > 0 else 'lose'} {figure(abs(gain))}"
     return (
         "pays" if gain > TOLERANCE else "fails",
@@ -62,7 +64,8 @@ def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
     draws = " That is on one of the rule’s draws." if rule.draws_costs else ""
     if lie in driver.mean_gains:
         draws = " That is the mean over the rule’s draws; the table shows one."
-    if (best := driver.best) and best.lie == driver.tried:
+    best = driver.best
+    if best and best.lie == driver.tried:
         if best.gain:
             return "pays", f"The best of {_searched(driver)}, with hindsight, gains {figure(best.gain)}.{draws}"
         return "fails", f"No lie pays, among this driver’s {_searched(driver)}.{draws}"
