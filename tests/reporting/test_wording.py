@@ -80,6 +80,15 @@ def test_names_give_way_so_that_numbers_stay_whole(width):
     assert all(any(number.text in line.plain for line in lines) for number in numbers)
 
 
+@pytest.mark.parametrize("width", [20, 40, 60, 120])
+def test_a_terminal_breaks_no_heading_inside_a_word_and_reads_no_markup(width):
+    header = [Cell("Scheduler"), Cell("Counterexamples saved"), Cell("Gain", "(EUR/driver-day)")]
+    rows = [[Cell("[red]a[/red] :car:"), Cell("3"), Cell("-1,234.5 ± 67.8", tone="alarm")]]
+    text = "\n".join(line.plain for line in table_lines(Table("", header, rows, 1), width))
+    for whole in ("Scheduler", "Counterexamples", "(EUR/driver-day)", "[red]a[/red]", ":car:", "-1,234.5 ± 67.8"):
+        assert whole in text
+
+
 def test_latex_declares_and_heads_every_column():
     cells = [Cell(text) for text in "abcde"]
     lines = as_latex(Table("", cells, [cells], label_columns=2)).splitlines()

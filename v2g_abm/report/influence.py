@@ -115,7 +115,7 @@ def _what_matters(found: list[Effect], measure: Measure) -> str:
     keys = listed(one.axis.subject for one in telling)
     # In a small sample, chance has a hand in which keys stand out.
     opening = capital(only_if(found[0].axis.sampled, "in this sample, ") + keys)
-    opening += f" matter{'s' * (len(telling) == 1)} most. "
+    opening += " matters most. " if len(telling) == 1 else " matter most. "
     if len(telling) == len(found):
         opening = only_if(len(found) > 1, "Each key matters. ")
     return f"{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."

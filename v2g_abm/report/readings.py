@@ -48,5 +48,5 @@ def _values(fact: str, readings: list[dict[str, str]]) -> str:
     values = list(dict.fromkeys(facts[fact] for facts in readings if fact in facts))
     if len(values) == 1:
         return values[0] + ("" if all(fact in facts for facts in readings) else " (in some settings)")
-    others = [f"{len(values) - MOST_VALUES:,} other values"] * (len(values) > MOST_VALUES)
+    others = [f"{len(values) - MOST_VALUES:,} other values"] if len(values) > MOST_VALUES else []
     return "\nor ".join([*values[:MOST_VALUES], *others]) + " (by setting)"

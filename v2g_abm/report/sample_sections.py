@@ -36,7 +36,8 @@ def add_lying_map(view: View, page: Page) -> None:
 
 def add_sensitivity(view: View, page: Page, rows: pd.DataFrame, measures: Sequence[Measure]) -> None:
     """Sobol's indices of these measures, if the study has them."""
-    if not (tables := titled_indices(view, rows, measures)):
+    tables = titled_indices(view, rows, measures)
+    if not tables:
         return
     page.section("Which keys matter")
     page.say(
@@ -60,12 +61,15 @@ def _add_plane(view: View, page: Page, rows: pd.DataFrame, measure: Measure) -> 
         return
     facets, widest = max(parts, key=lambda pair: pair[1][measure.column].std())
     ranked = effects(widest, measure.column, view.keys, indices_for(view, widest, measure))
-    if len(plane := [effect.axis for effect in ranked if effect.axis.numeric][:2]) == 2:
+    plane = [effect.axis for effect in ranked if effect.axis.numeric][:2]
+    if len(plane) == 2:
         flat = [
             place_name(axes, part.iloc[0]) for axes, part in crossings(view, rows) if not varies(part[measure.column])
         ]
         caption = f"The settings, placed by {plane[0].subject} and {plane[1].subject}."
-        caption += " No other key matters more." * (len(ranked) > 2 and [one.axis for one in ranked[:2]] == plane)
-        caption += f" Left out, since it is the same throughout: {'; '.join(flat[:6])}." * bool(flat)
+        if len(ranked) > 2 and [one.axis for one in ranked[:2]] == plane:
+            caption += " No other key matters more."
+        if flat:
+            caption += f" Left out, since it is the same throughout: {'; '.join(flat[:6])}."
         drawing = plane_figure(pd.concat(part for _, part in parts), plane, facets, measure)
         page.figure("where_lying_pays", drawing, caption, view.basis(rows))

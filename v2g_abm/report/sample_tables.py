@@ -21,7 +21,8 @@ def ranges(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table
     body = []
     for measure in measures:
         for _, part in parts:
-            if len(values := part[measure.column].dropna()):
+            values = part[measure.column].dropna()
+            if not values.empty:
                 names = [
                     Cell(f"{measure.title}, {measure.unit}"),
                     *(Cell(value_text(part[axis.key].iloc[0])) for axis in axes),

@@ -91,4 +91,5 @@ def _decimals(value: float, digits: int) -> int:
 
 
 def _fixed(value: float, decimals: int, signed: bool) -> str:
-    return f"{value:{'+' * signed}z,.{decimals}f}"
+    sign = "+" if signed else ""
+    return f"{value:{sign}z,.{decimals}f}"

@@ -71,7 +71,8 @@ def utility_surface_figure(example: Example, unit_kwh: float) -> Drawing:
         (Line2D([], [], markeredgecolor=INK, **style), name)
         for (_, style), name in zip(marked, ("truth", "best lie"), strict=False)
     ]
-    add_legend(figure, entries + [(Patch(color=STRANDED), "stranded")] * bool(utility[column_of(truth)].isna().any()))
+    stranded = [(Patch(color=STRANDED), "stranded")] if utility[column_of(truth)].isna().any() else []
+    add_legend(figure, entries + stranded)
     return Drawing(figure)
 
 

@@ -177,7 +177,8 @@ def _each_series(frame: pd.DataFrame, series: Axis | None) -> Iterator[tuple[int
         yield 0, frame
         return
     for place, value in enumerate(series.values):
-        if len(rows := frame[frame[series.key] == value]):
+        rows = frame[frame[series.key] == value]
+        if not rows.empty:
             yield place, rows
 
 

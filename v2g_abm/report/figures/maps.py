@@ -126,7 +126,8 @@ def _draw_cells(panel: Axes, part: pd.DataFrame, plane: Sequence[Axis], measure:
     cells[y, x] = values
     edges = [np.arange(len(axis.values) + 1) - 0.5 for axis in plane]
     mesh = panel.pcolormesh(*edges, cells, rasterized=cells.size > 400, **colours)
-    if (unclear := _unclear(part, measure)).any():
+    unclear = _unclear(part, measure)
+    if unclear.any():
         marked = np.full_like(cells, np.nan)
         marked[y[unclear], x[unclear]] = 0
         panel.pcolor(*edges, np.ma.masked_invalid(marked), **UNCLEAR)

@@ -28,7 +28,8 @@ from v2g_abm.runs.store.table_files import whole_file
 WIDTH = 7.0
 DPI = 200
 PDF_FONT_TYPE = 42  # publishers refuse the default, Type 3
-INK, GREY = "#222222", "#8a8a8a"
+INK = "#222222"
+GREY = "#8a8a8a"
 _PALETTE = sns.color_palette("colorblind")
 # The faint colours come last.
 COLOURS = [*_PALETTE[:5], _PALETTE[9], INK, *_PALETTE[5:8]]
@@ -89,7 +90,8 @@ def save(figure: Figure, stem: Path) -> bytes | None:
         with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
             warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
             layout.execute(figure)
-            figure.savefig(text := io.BytesIO(), format="svg", metadata={"Date": None})
+            text = io.BytesIO()
+            figure.savefig(text, format="svg", metadata={"Date": None})
         # Without this family, a browser that lacks DejaVu would fall back on a serif.
         svg = text.getvalue().replace(b"'DejaVu Sans'", b"'DejaVu Sans', sans-serif")
         spell_out(figure, missing)
@@ -112,7 +114,8 @@ def label(text: str, width: int = 28, lines: int = 2) -> str:
     text = shortened(text, 10 * width * lines)
     width = max(8, width * len(text) // max(1, cell_len(text)))
     for room in range(width * lines, 0, -4):
-        if len(wrapped := textwrap.wrap(shortened(text, room), width)) <= lines:
+        wrapped = textwrap.wrap(shortened(text, room), width)
+        if len(wrapped) <= lines:
             break
     return "\n".join(wrapped)
 

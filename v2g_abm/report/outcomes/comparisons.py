@@ -120,7 +120,9 @@ def _ranges(view: View, measure: Measure) -> Iterator[str]:
         least = view.summary.nsmallest(1, view.unserved.column)
         shortfalls = _shortfalls(view, most, least, view.names(least.point))
         yield f"{subject} not compared, since drivers are served unequally.{shortfalls}"
-    elif view.sampled and not flattered.any() and (told := list(influences(view, rows, measure))):
+        return
+    told = list(influences(view, rows, measure)) if view.sampled and not flattered.any() else []
+    if told:
         yield from told
     else:
         low, high = rows.loc[[rows[measure.column].idxmin(), rows[measure.column].idxmax()]].to_dict("records")

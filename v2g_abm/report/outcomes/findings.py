@@ -230,9 +230,11 @@ def _site(view: View) -> Iterator[str]:
 def _caveats(view: View) -> Iterator[str]:
     if "share_of_optimum" in view.results.summary and view.summary.welfare_flattered.any():
         yield "No share of the optimum is given, since welfare does not rank these settings."
-    if len(offline := view.summary[~view.summary.online]):
+    offline = view.summary[~view.summary.online]
+    if not offline.empty:
         names = listed(map(_scheduler, offline.scheduler))
         yield f"{capital(names)} knows the whole day in advance. It is a yardstick, not online."
-    if len(lone := view.summary[view.summary.welfare_ci.isna()]) and not _is_one_case(view):
+    lone = view.summary[view.summary.welfare_ci.isna()]
+    if not lone.empty and not _is_one_case(view):
         unit = max(lone.sampling_unit).replace("day", view.day)
         yield f"One {unit} gives no intervals, so its numbers may be chance."

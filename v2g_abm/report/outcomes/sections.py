@@ -142,7 +142,8 @@ def _share_of_optimum(view: View, page: Page) -> None:
     if "share_of_optimum" not in view.summary or view.metrics:
         return
     # Smart charging gets 0 and the optimum everything, by definition.
-    if len(rows := view.summary[view.summary.online & (view.summary.scheduler != "no_v2g")]):
+    rows = view.summary[view.summary.online & (view.summary.scheduler != "no_v2g")]
+    if not rows.empty:
         caption = "How much of the optimum's gain in welfare over smart charging each scheduler gets."
         drawing = outcome_figure(rows, view.axes, view.measures("share_of_optimum"))
         page.figure("share_of_optimum", drawing, caption, view.basis(rows))
@@ -167,7 +168,10 @@ def _operator(view: View, page: Page) -> None:
 
 def _one_day(view: View, page: Page) -> None:
     """One day of one setting answers no sweep's question, so there it is folded. A sample has none."""
-    if view.sampled or (moves := view.labelled(view.results.table("sample_trajectories"))).empty:
+    if view.sampled:
+        return
+    moves = view.labelled(view.results.table("sample_trajectories"))
+    if moves.empty:
         return
     # A setting in which cars discharge shows most.
     point = int(moves.point.iloc[(moves.action < 0).argmax()])

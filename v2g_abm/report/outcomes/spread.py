@@ -20,9 +20,11 @@ class Drift(NamedTuple):
     def rests(self) -> list[tuple[float, float]]:
         """The ranges of shares at which no driver wants to switch. The least share above 0 stands for a first liar."""
         clear = [(share, lure) for share, lure in sorted(self.lures.items()) if lure]
-        found = [(0.0, 0.0)] * (self.lures[min(self.lures)] < 0)
+        found = [(0.0, 0.0)] if self.lures[min(self.lures)] < 0 else []
         found += [(low, high) for (low, below), (high, above) in pairwise(clear) if below != above]
-        return found + [(1.0, 1.0)] * (self.lures.get(1.0, 0) > 0)
+        if self.lures.get(1.0, 0) > 0:
+            found.append((1.0, 1.0))
+        return found
 
 
 def drifts(view: View) -> list[Drift]:

@@ -57,10 +57,9 @@ def _number(cell: Cell) -> str:
 
 
 def _heading(cell: Cell, side: str) -> str:
-    lines = [
-        *textwrap.wrap(cell.text, HEADING_WIDTH, break_long_words=False),
-        *[f"({cell.detail})"] * bool(cell.detail),
-    ]
+    lines = textwrap.wrap(cell.text, HEADING_WIDTH, break_long_words=False)
+    if cell.detail:
+        lines.append(f"({cell.detail})")
     stacked = r"\\".join(map(escaped, lines))
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}" if len(lines) > 1 else stacked
 

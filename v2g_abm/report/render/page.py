@@ -34,7 +34,7 @@ class Picture(NamedTuple):
     kind: str = "picture"
 
 
-class Grid(NamedTuple):
+class TableBlock(NamedTuple):
     """A table, with or without its title."""
 
     table: Table
@@ -50,7 +50,7 @@ class Fold(NamedTuple):
     kind: str = "fold"
 
 
-Block = Words | Picture | Grid | Fold
+Block = Words | Picture | TableBlock | Fold
 
 
 class Page:
@@ -96,9 +96,9 @@ class Page:
             return
         shown = table.cut_to(MOST_ROWS, "the CSV files")
         if folded or len(table.rows) > MOST_OPEN_ROWS * (1 if folded is None else 2):
-            self.add(Fold(f"Table: {table.title}", [Grid(shown, titled=False)]))
+            self.add(Fold(f"Table: {table.title}", [TableBlock(shown, titled=False)]))
         else:
-            self.add(Grid(shown, titled=True))
+            self.add(TableBlock(shown, titled=True))
 
     def figure(self, name: str, drawing: Drawing, caption: str, basis: str = "") -> None:
         """Adds a figure, and stores it in the folder of figures. `basis` says which sample it rests on."""
