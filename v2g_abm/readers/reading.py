@@ -64,8 +64,3 @@ def listed(values: Iterable[object], most: int = 25) -> str:
 def in_kwh(energy: float) -> str:
     """An energy to the Wh, so that an account can be added up."""
     return f"{energy:,.3f}".rstrip("0").rstrip(".") + " kWh"
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as "1 row" and "2,000 rows"."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

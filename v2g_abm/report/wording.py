@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from v2g_abm.base.wording import counted as counted
 from v2g_abm.runs.work.progress import printable
 from v2g_abm.world.numbers import TOLERANCE
 
@@ -38,11 +39,6 @@ def percent_range(shares: Iterable[float]) -> str:
     """From the lowest share to the highest, or one share if they round alike."""
     known = sorted(share for share in shares if not math.isnan(share)) or [math.nan]
     return " to ".join(dict.fromkeys([percent(known[0]), percent(known[-1])]))
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as "1 day" or "1,200 days"."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def listed(items: Iterable[str], most: int = 5) -> str:

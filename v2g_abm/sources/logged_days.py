@@ -10,7 +10,8 @@ import numpy as np
 
 from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
-from v2g_abm.readers.reading import Reading, counted, in_kwh
+from v2g_abm.base.wording import counted
+from v2g_abm.readers.reading import Reading, in_kwh
 from v2g_abm.sources.base import Arrivals, Frame, within
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import midnight

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.schema import DataPath
-from v2g_abm.readers.reading import Findings, Reading, counted, listed, naming_the_file, quoted
+from v2g_abm.base.wording import counted
+from v2g_abm.readers.reading import Findings, Reading, listed, naming_the_file, quoted
 from v2g_abm.sources.rate_sheet import Priced, RateSheet
 from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.urdb_record import DESCRIPTIVE, NOTES, Record, Tier, read_record

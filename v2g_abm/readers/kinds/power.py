@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers.kinds.intervals import TIME, find_gaps, hours_of, read_intervals
 from v2g_abm.readers.kinds.power_columns import find_power_columns, read_power_values
 from v2g_abm.readers.kinds.power_gaps import looks_solar, with_nights, with_repeated_hours, with_whole_dates
 from v2g_abm.readers.kinds.series_times import SeriesTimes, find_time_columns, read_series_times
 from v2g_abm.readers.kinds.wide import stack_time_columns
-from v2g_abm.readers.reading import Reading, counted, in_kwh, naming_the_file, quoted
+from v2g_abm.readers.reading import Reading, in_kwh, naming_the_file, quoted
 from v2g_abm.readers.settings import PowerFile, Role
 from v2g_abm.readers.table.table import FileTable, read_table
 from v2g_abm.readers.times.time_forms import join_date_parts

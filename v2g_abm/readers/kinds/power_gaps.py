@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers.kinds.intervals import TIME, autumn_gaps, keeps_summer_time
-from v2g_abm.readers.reading import Findings, counted
+from v2g_abm.readers.reading import Findings
 from v2g_abm.readers.zones import other_clocks_advice, standard_time
 
 # Panels give less than this share of their peak around dawn and dusk.

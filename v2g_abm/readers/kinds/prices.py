@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers.kinds.intervals import TIME, autumn_gaps, find_gaps, hours_of, keeps_summer_time, read_intervals
 from v2g_abm.readers.kinds.price_columns import find_price_column, read_price_per_kwh
 from v2g_abm.readers.kinds.series_times import SeriesTimes, find_time_columns, read_series_times
 from v2g_abm.readers.kinds.wide import stack_time_columns
-from v2g_abm.readers.reading import Reading, counted, naming_the_file, quoted
+from v2g_abm.readers.reading import Reading, naming_the_file, quoted
 from v2g_abm.readers.settings import PriceFile
 from v2g_abm.readers.table.numbers import warn_of_placeholders
 from v2g_abm.readers.table.table import FileTable, read_table

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind
 from v2g_abm.readers.kinds.periods import Periods, find_counter, read_periods
 from v2g_abm.readers.publishers import matching
-from v2g_abm.readers.reading import counted, quoted
+from v2g_abm.readers.reading import quoted
 from v2g_abm.readers.settings import SeriesFile
 from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.clocks import Clocks, ColumnClock

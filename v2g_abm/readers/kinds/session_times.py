@@ -6,11 +6,12 @@ from itertools import permutations
 import numpy as np
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import Kind
 from v2g_abm.readers.kinds.session_columns import SessionColumns
 from v2g_abm.readers.publishers import matching
-from v2g_abm.readers.reading import Findings, counted, quoted
+from v2g_abm.readers.reading import Findings, quoted
 from v2g_abm.readers.settings import SessionFile
 from v2g_abm.readers.table.numbers import read_seconds
 from v2g_abm.readers.table.table import FileTable

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers import units, words
 from v2g_abm.readers.kinds.session_columns import SessionColumns, find_session_columns
 from v2g_abm.readers.kinds.session_times import read_session_times
 from v2g_abm.readers.publishers import matching
-from v2g_abm.readers.reading import Reading, counted, in_kwh, listed, naming_the_file, quoted
+from v2g_abm.readers.reading import Reading, in_kwh, listed, naming_the_file, quoted
 from v2g_abm.readers.settings import SessionFile
 from v2g_abm.readers.table.numbers import read_numbers
 from v2g_abm.readers.table.table import FileTable, read_table

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.wording import counted
 from v2g_abm.readers import words
 from v2g_abm.readers.cells import MISSING, Kind, has_date, kind_of, tidy
 from v2g_abm.readers.formats.delimited import read_delimited
@@ -20,7 +21,7 @@ from v2g_abm.readers.formats.records import read_json, read_parquet
 from v2g_abm.readers.formats.web_pages import read_web_page
 from v2g_abm.readers.formats.workbooks import WORKBOOK_STARTS, read_workbook
 from v2g_abm.readers.publishers import UNKNOWN, Layout, layout_of
-from v2g_abm.readers.reading import Findings, counted, listed, quoted
+from v2g_abm.readers.reading import Findings, listed, quoted
 from v2g_abm.readers.table.headers import Header, find_header
 
 _SAMPLE_CELLS = 200

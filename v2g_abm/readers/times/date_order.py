@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from v2g_abm.base.errors import InputError
-from v2g_abm.readers.reading import counted, listed
+from v2g_abm.base.wording import counted
+from v2g_abm.readers.reading import listed
 from v2g_abm.readers.table.table import FileTable
 from v2g_abm.readers.times.instants import DAY
 from v2g_abm.readers.times.stamps import Stamps

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from v2g_abm.base.wording import counted
 from v2g_abm.mechanism.schedulers.peak_shaving import PeakShaving
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.server.views.plot import Plot
-from v2g_abm.server.views.wording import PENDING, counted, energy, figure, money
+from v2g_abm.server.views.wording import PENDING, energy, figure, money
 
 MOST_CARS_DRAWN = 2000
 # Bays to a row, for each row, that make a bay wide enough for its number and its sign.

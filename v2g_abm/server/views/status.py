@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from v2g_abm.base.wording import counted
 from v2g_abm.server.tab import Tab
-from v2g_abm.server.views.wording import counted
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
 

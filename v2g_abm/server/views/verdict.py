@@ -2,10 +2,11 @@
 
 import math
 
+from v2g_abm.base.wording import counted
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import PairGain
-from v2g_abm.server.views.wording import counted, duration, energy, figure
+from v2g_abm.server.views.wording import duration, energy, figure
 from v2g_abm.world.numbers import TOLERANCE
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from v2g_abm.base.wording import counted
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
@@ -28,11 +29,6 @@ def money(amount: float, decimals: int = 3, signed: bool = False) -> str:
         return f"{MINUS}∞" if amount < 0 else "∞"
     decimals = max(decimals, 1 - math.floor(math.log10(abs(amount)) + TOLERANCE))
     return f"{amount:{'+' if signed else ''},.{decimals}f}".replace("-", MINUS)
-
-
-def counted(count: int, noun: str) -> str:
-    """Writes a count with its noun."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
