@@ -4,7 +4,9 @@ import pytest
 import v2g_abm
 from v2g_abm import Config
 from v2g_abm.auditing.counterexamples import one_driver as counterexamples
+from v2g_abm.base.errors import BrokenContract
 from v2g_abm.examples import EXAMPLES
+from v2g_abm.mechanism.what_if.replays import Compiled
 from v2g_abm.report.audit.findings import audit_findings, telling_counterexample
 from v2g_abm.report.figures.audit import _gains_by
 from v2g_abm.report.view import View
@@ -57,6 +59,19 @@ def test_a_lie_found_among_other_cars_draws_replays_on_average():
     results = v2g_abm.audit(SMALL.updated(config), workers=1)
     assert len(results.counterexamples.config[0]["cars"]["items"]) > 1
     assert_all_replay(results)
+
+
+def test_a_counterexample_against_built_ins_is_confirmed_by_the_plain_replay(monkeypatch):
+    """The shortcut is broken, so that the audit and a run of its counterexample agree on a wrong gain."""
+    answer = Compiled._answer
+
+    def doubled(self, queries, costs, outcomes):
+        answer(self, queries, costs, outcomes)
+        outcomes["work"] *= 2
+
+    monkeypatch.setattr(Compiled, "_answer", doubled)
+    with pytest.raises(BrokenContract, match="Both are built in"):
+        v2g_abm.audit(listed(CASE_A, [3, 2]).updated({"audit.dimensions": "earlier"}), workers=1)
 
 
 @pytest.mark.parametrize("payment", ["window", "resampled"])

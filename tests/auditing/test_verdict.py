@@ -138,10 +138,12 @@ def test_an_exact_arrival_gain_fails_a_strict_audit_and_is_repaired(tmp_path):
     assert results.repairs.verdict.tolist() == ["repaired"]
 
 
-def test_a_gain_on_drawn_futures_counts_once_it_is_significant(tmp_path_factory):
+def test_a_gain_on_drawn_futures_is_one_with_hindsight_and_once_significant_one_on_arrival(tmp_path_factory):
     keys = ONLY_ON_ARRIVAL | {"mechanism": {"payment": "paper"}}
-    status, headline, _ = strict(tmp_path_factory.mktemp("one"), keys)
-    assert (status, headline) == (0, "No profitable lie was found, but a gain on arrival is not settled.")
+    status, headline, results = strict(tmp_path_factory.mktemp("one"), keys, "--repair")
+    assert (status, headline) == (3, "With hindsight, a lie pays on a day that could have come.")
+    assert {one.source for one in results.verdicts[0].evidence} == {"future"}
+    assert results.repairs.verdict.tolist() == ["repaired"]
     assert strict(tmp_path_factory.mktemp("five"), keys | {"days": 5})[:2] == (3, "Chosen on arrival, a lie pays.")
 
 
@@ -229,16 +231,12 @@ def test_the_headline_the_status_and_the_counterexamples_agree(tmp_path_factory,
     saved = list(results.folder.glob("counterexamples/*.yaml"))
     cars = results.audit
     in_hindsight = (cars.filter(regex="^hindsight_") > 0).any(axis=None) or (cars.implementable == 0).any()
-    on_arrival = cars.filter(regex="^arrival_gain") > 0
-    exactly = on_arrival[cars.arrival_exact == 1].any(axis=None)
+    on_arrival = (cars.filter(regex="^arrival_gain") > 0).any(axis=None)
 
     assert status in (0, 3)
     assert (status == 3) == ("lie pays" in headline or "gain together" in headline)
     assert (status == 0) == headline.startswith(("No profitable lie", "No cycle", "No car"))
-    if saved or in_hindsight or exactly:
-        assert status == 3
-    elif not on_arrival.any(axis=None):
-        assert status == 0
+    assert (status == 3) == bool(saved or in_hindsight or on_arrival)
     narrowed = keys["audit"]["dimensions"] != "all" and "--repair" not in flags and len(cars) > 0
     assert ("The search covered only" in headline) == narrowed
     if "--repair" in flags:

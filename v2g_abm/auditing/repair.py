@@ -93,8 +93,6 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
 def _why_not_needed(verdict: Verdict) -> str:
     if not verdict.n_cars:
         return "No car arrived"
-    if verdict.unsettled:
-        return "No lie was shown to pay"
     return "The audit found no lie of the kinds searched" if verdict.narrowed else "The audit found no lie"
 
 

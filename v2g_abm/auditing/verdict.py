@@ -24,7 +24,7 @@ from v2g_abm.lies.search import KINDS, SEARCHES
 from v2g_abm.runs.store.manifest import Manifest
 
 World = Literal["sampled", "one car", "two cars"]
-Source = Literal["hindsight", "arrival", "cycle", "counterexample"]
+Source = Literal["hindsight", "arrival", "future", "cycle", "counterexample"]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Evidence:
     source: Source
     # The `check` of its row in the summary, or the `dimension` of its counterexample.
     check: str
-    # The mean over all who were audited, or a counterexample's own. A cycle has none.
+    # The mean over all who were audited, or a counterexample's own. A cycle and a drawn future have none.
     gain: float | None
     # The share of drivers or types affected. A counterexample has none.
     share: float | None
@@ -51,8 +51,6 @@ class Verdict:
     searched: tuple[str, ...]
     not_searched: tuple[str, ...]
     evidence: tuple[Evidence, ...]
-    # The checks on arrival in which some drivers gained on the futures drawn, but not significantly.
-    unsettled: tuple[str, ...]
     # Whether the `payment` rule or the `scheduler` lets one driver's lie pay, if that was diagnosed.
     fault: str | None
     # Where a sample shows no lie, the 95% bound on the share of drivers who could have one in hindsight.
@@ -113,7 +111,6 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
         searched=searched,
         not_searched=tuple(search for search in possible if search not in searched),
         evidence=evidence,
-        unsettled=tuple(row["check"] for row in rows if row["verdict"] == NOT_SIGNIFICANT),
         fault=_fault(evidence, searched, lies),
         share_high=None if evidence else max(bounds, default=None),
     )
@@ -124,6 +121,9 @@ def _evidence(rows: list[Any], lies: list[Example]) -> Iterator[Evidence]:
         if row["verdict"] == LIE_PAYS:
             source: Source = "arrival" if row["check"] in ON_ARRIVAL else "hindsight"
             yield Evidence(source, row["check"], row["mean_gain"], row["share"])
+        elif row["verdict"] == NOT_SIGNIFICANT:
+            # The mean may be luck, but the lie gained on one of the futures, and that is a gain with hindsight.
+            yield Evidence("future", row["check"], None, row["share"])
         elif row["verdict"] == BROKEN and row["check"] == "implementable":
             yield Evidence("cycle", row["check"], None, row["share"])
     for lie in lies:

@@ -278,10 +278,13 @@ def _arrival(view: View) -> Iterator[str]:
             f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
             f"among {counted(best.n_cars, 'driver')}."
         )
-    if unsettled := [verdict for verdict in view.results.verdicts if verdict.unsettled and not verdict.lie_pays]:
+    verdicts = view.results.verdicts
+    unsettled = [one for one in verdicts if one.found("future") and not one.hindsight and not one.found("arrival")]
+    if unsettled:
         yield (
-            f"Some drivers did gain on arrival{view.where(_points(unsettled), rows.point)}, on the futures drawn. To "
-            "settle whether that is luck, raise `days` and audit.arrival_cars."
+            f"Some drivers gained on futures that were drawn for them{view.where(_points(unsettled), rows.point)}, "
+            "though none did on the days played. To settle whether they can expect that gain, raise `days` and "
+            "audit.arrival_cars."
         )
 
 

@@ -46,6 +46,8 @@ def _claim(verdict: Verdict) -> str:
         return "No payment rule can help the scheduler, so a lie pays"
     if verdict.pair_gains:
         return "Two drivers gain together by agreeing on their reports"
+    if verdict.found("future"):
+        return "With hindsight, a lie pays on a day that could have come"
     return A_LIE_PAYS
 
 
@@ -55,8 +57,7 @@ def _clean(audited: Sequence[Verdict]) -> str:
     outcome = "was found" if audited[0].world == "sampled" else "exists in the small world"
     if all(verdict.searched == ("implementable",) for verdict in audited):
         return f"No cycle of reports that gains {outcome}, but no lie was searched with hindsight."
-    doubt = only_if(any(verdict.unsettled for verdict in audited), ", but a gain on arrival is not settled")
-    return f"No profitable lie{kinds}{whose} {outcome}{doubt}."
+    return f"No profitable lie{kinds}{whose} {outcome}."
 
 
 def _scope(view: View, audited: Sequence[Verdict]) -> list[str]:
