@@ -12,7 +12,8 @@ from pathlib import Path
 
 from doc_tables import result, table
 
-SIZES, WORKERS, TARGET_POINTS, TARGET_SECONDS = (256, 1024, 2048), 2, 1024, 60
+SIZES = (256, 1024, 2048)
+WORKERS = 2
 STUDY = """
 days: 20
 engine: replay
@@ -40,10 +41,9 @@ def measure(points: int) -> list[str]:
         if status:
             raise SystemExit(f"The sweep of {points:,} points failed.")
         page = (out / "report.html").stat().st_size
-    target = f" (target: {TARGET_SECONDS})" * (points == TARGET_POINTS)
     processor = usage.ru_utime + usage.ru_stime
     sizes = f"{usage.ru_maxrss / 1024:,.0f}", f"{page / 2**20:.1f}"
-    return [f"{points:,}", f"{seconds:.0f}{target}", f"{1000 * seconds / points:.0f}", f"{processor:.0f}", *sizes]
+    return [f"{points:,}", f"{seconds:.0f}", f"{1000 * seconds / points:.0f}", f"{processor:.0f}", *sizes]
 
 
 @result("timing")

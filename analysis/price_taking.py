@@ -1,11 +1,11 @@
-"""The results of docs/price-taking.md. `tables.py` writes them, and fails if a claim of that page does not hold."""
+"""The results on `price_taking` and `vcg` in docs/findings.md. `tables.py` writes them, and fails if a claim does."""
 
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from doc_cells import affected, estimate, example, rows, verdicts
+from doc_cells import affected, estimate, example, rows
 from doc_tables import result, table
 
 import v2g_abm
@@ -17,7 +17,6 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.numbers import TOLERANCE
 
 LEAST_SHARE_KEPT = 0.8
-LIES = ["joint", "delay", "replug"]
 
 # A small park with dear wear, in which a car's cost matters and `lookahead` can still be replayed.
 SMALL_PARK = Config(
@@ -75,15 +74,6 @@ def price_taking_monotone() -> str:
     return "{:,} of {:,}".format(
         *rising_work(example("audit_coordinated_cost", {"mechanism.scheduler": "price_taking"}))
     )
-
-
-@result("slow")
-def price_taking_lies() -> str:
-    """Every kind of lie under `guarded`, on the paper's cars."""
-    keys = {"days": 40, "mechanism": {"scheduler": "price_taking", "payment": "guarded"}}
-    audit, sweep = {"arrival_cars": 0, "dimensions": "all"}, {"grid": {"prices.sell_ratio": [0.75, 0.25]}}
-    summary = v2g_abm.audit(keys | {"audit": audit, "sweep": sweep}).summary
-    return verdicts(summary[summary.check.isin([*LIES, "monotone_cost"])], ["`sell_ratio` 0.75", "`sell_ratio` 0.25"])
 
 
 def audited(scheduler: Any, days: int, payment: str, dimension: str) -> Any:

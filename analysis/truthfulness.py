@@ -1,4 +1,4 @@
-"""The results of docs/truthfulness.md and the README's headline. `tables.py` writes them."""
+"""The results of docs/findings.md on truthfulness, and the README's headline. `tables.py` writes them."""
 
 from functools import partial
 from pathlib import Path
@@ -41,7 +41,8 @@ def truthfulness() -> dict[str, object]:
     summary = v2g_abm.audit(example("paper", changes)).summary
     joint = summary.query("check == 'joint'").set_index("mechanism.payment")
     return {
-        "verdicts": verdicts(summary, [f"`{payment}`" for payment in payments]),
+        # The share of `joint` is the headline's to give.
+        "verdicts": verdicts(summary.query("check != 'joint'"), [f"`{payment}`" for payment in payments]),
         "gains": gains(summary),
         "bound": f"{joint.share_high[joint.n_affected == 0].max():.2%}",
     }
@@ -61,14 +62,15 @@ def headline() -> dict[str, object]:
     body = [
         (
             f"`{rule}`",
-            f"{found[rule, 'joint'].honest_utility:.4f}",
-            *(cell(found[rule, kind]) for kind in WAYS_TO_LIE),
+            affected(found[rule, "joint"]),
+            cell(found[rule, "delay"]),
+            cell(found[rule, "replug"]),
             estimate(found[rule, "arrival_replug"], "mean_gain", 4),
         )
         for rule in MENDED_RULES
     ]
     return {
-        "table": table(["payment", "honest utility", "`joint`", "`delay`", "`replug`", "`replug` on arrival"], body),
+        "table": table(["payment", "`joint`", "`delay`", "`replug`", "`replug` on arrival"], body),
         "cars": f"{summary.n_cars.max():,}",
         "bound": f"{found['guarded', 'joint'].share_high:.2%}",
         "paper": affected(found["paper", "joint"]),

@@ -10,7 +10,8 @@ import time
 
 from doc_tables import result, table
 
-WORKERS, TARGET_SECONDS = 2, {3: 60, 4: 300}
+WORKERS = 2
+LENGTHS = (3, 4)
 SETTINGS = {
     "`independent`, `guarded`": ("independent", "guarded", {}),
     "`coordinated`, `envelope`": ("coordinated", "envelope", {}),
@@ -37,7 +38,7 @@ def two_car_verdicts() -> str:
 
 
 @result("timing")
-def two_car_times(lengths: tuple[int, ...] = tuple(TARGET_SECONDS)) -> str:
+def two_car_times(lengths: tuple[int, ...] = LENGTHS) -> str:
     """The whole command with every check, from a cold start to the written report."""
     rows = []
     for slots in lengths:
@@ -47,9 +48,9 @@ def two_car_times(lengths: tuple[int, ...] = tuple(TARGET_SECONDS)) -> str:
             command = [sys.executable, "-m", "v2g_abm", "audit", "--exhaustive", "--workers", str(WORKERS), *flags]
             began = time.perf_counter()
             subprocess.run([*command, "--out", f"{folder}/out"], stdout=subprocess.DEVNULL, check=True)
-            rows.append([str(slots), f"{time.perf_counter() - began:.0f}", str(TARGET_SECONDS.get(slots, ""))])
-    return table(["slots", "seconds", "target"], rows)
+            rows.append([str(slots), f"{time.perf_counter() - began:.0f}"])
+    return table(["slots", "seconds"], rows)
 
 
 if __name__ == "__main__":
-    print(two_car_times(tuple(map(int, sys.argv[1:])) or tuple(TARGET_SECONDS)))
+    print(two_car_times(tuple(map(int, sys.argv[1:])) or LENGTHS))

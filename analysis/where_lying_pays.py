@@ -1,4 +1,4 @@
-"""The results of docs/where-lying-pays.md. `tables.py` writes them."""
+"""How the gains from lying vary with the setting, for docs/findings.md. `tables.py` writes them."""
 
 from functools import partial
 from pathlib import Path
@@ -55,7 +55,9 @@ def one_key_at_a_time() -> str:
         found, price = [lies.loc[name, rule] for rule in RULES], prices.loc[name]
         cells = [affected(row) + f" ({row.mean_gain:.4f})" * bool(row.n_affected) for row in found]
         extra = f"{price.payments_diff:+.2f} ± {price.payments_diff_ci:.2f} ({price.rise:+.1%})"
-        rows.append([name, *cells, f"{price.paper:.1f}", extra if price.paper else "0"])
+        paid = [f"{price.paper:.1f}", extra if price.paper else "0"]
+        # The payments of the paper's setting stand in `cost_of_truth`.
+        rows.append([name, *cells, *(paid if variants[name] else ["see above", "see above"])])
     return table(["setting", *(f"`{rule}`" for rule in RULES), "`paper` pays", "`guarded` adds"], rows)
 
 
@@ -82,7 +84,7 @@ def all_keys_at_once() -> dict[str, object]:
 
 
 def draw(view: Any, lies: pd.DataFrame, prices: pd.DataFrame) -> None:
-    """Saves the page's two pictures."""
+    """Saves the two pictures."""
     from v2g_abm.report.figures.samples import scatter_figure
     from v2g_abm.report.figures.style import paper_style
 
