@@ -8,8 +8,9 @@ from plug_worlds import PLUG_INS, RULES, doing, with_plug_lies
 from worlds import PAYMENTS, SCHEDULERS, SOLO, car, changed, close, finished_park, for_worlds, listed, played, scenario
 
 from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.plugs import search_plugs
-from v2g_abm.lies.search import PLUG_LIES, score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.lies.twins import try_report
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.what_if.replays import what_if

@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from v2g_abm.auditing.worlds.sampled import PROMISES
+from v2g_abm.auditing.checks import (
+    CHECKS,
+    LIE_PAYS,
+    NO_CARS,
+    NONE_FOUND,
+    NOT_SIGNIFICANT,
+    ON_ARRIVAL,
+    Check,
+    Gain,
+    Hindsight,
+    Implementable,
+    OnArrival,
+)
 from v2g_abm.config import Point
-from v2g_abm.lies.search import KINDS, PLUG_LIES
+from v2g_abm.lies.kinds import JOINT
 from v2g_abm.stats.intervals import column, nonnegative_interval, ratio, share_interval, units_of
 from v2g_abm.stats.significance import significant_signs
 from v2g_abm.stats.summary import Row, TableOf, mechanism_labels
 from v2g_abm.world.numbers import Flags, Floats, Ints
-
-LIE_PAYS = "lie pays"
-BROKEN = "broken"
-NONE_FOUND = "none found"
-NONE_EXISTS = "none exists"
-NOT_SIGNIFICANT = "not significant"
-HELD = "held in sample"
-ALWAYS_HOLDS = "always holds"
-NO_CARS = "no cars"
-# The checks of a lie chosen on arrival, each with its column.
-ON_ARRIVAL = {"arrival": "arrival_gain"} | {f"arrival_{kind}": f"arrival_gain_{kind}" for kind in PLUG_LIES}
-WITH_HINDSIGHT = (*KINDS, "pair")
 
 
 def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool) -> pd.DataFrame:
@@ -33,9 +33,10 @@ def summarise_audit(points: Sequence[Point], table_of: TableOf, exhaustive: bool
     rows = []
     for point in points:
         table = table_of(point, "audit")
-        for check in (*WITH_HINDSIGHT, *ON_ARRIVAL, *PROMISES, "never_loses", "implementable"):
-            if row := _check(point, table, check, exhaustive):
-                rows.append(mechanism_labels(point) | {"check": check} | row)
+        for check in CHECKS.values():
+            row = _row(point, table, check, exhaustive)
+            if row:
+                rows.append(mechanism_labels(point) | {"check": check.name} | row)
     return with_arrival_tested(pd.DataFrame(rows))
 
 
@@ -71,38 +72,39 @@ def _share(affected: Flags, weights: Floats, units: Ints, exhaustive: bool) -> R
     return {"n_affected": int(affected.sum()), "share": share, "share_low": low, "share_high": high}
 
 
-def _check(point: Point, table: pa.Table, check: str, exhaustive: bool) -> Row | None:
-    is_gain = check in (*WITH_HINDSIGHT, *ON_ARRIVAL)
-    values = column(table, f"hindsight_{check}" if check in WITH_HINDSIGHT else ON_ARRIVAL.get(check, check))
+def _row(point: Point, table: pa.Table, check: Check, exhaustive: bool) -> Row | None:
+    is_gain = isinstance(check, Gain)
+    values = column(table, check.column)
     made = ~np.isnan(values)
-    if not made.any() and (len(table) or check != "joint"):
+    # A point without cars keeps one row, which says so.
+    if not made.any() and (len(table) or check.name != JOINT):
         return None
     values = values[made]
     units = units_of(table, point.config)[made]
-    weights = column(table, "arrival_weight" if check in ON_ARRIVAL else "weight")[made]
+    weights = column(table, check.weight)[made]
 
     def weighted(amounts: Any, weights: Any = weights) -> Any:
         estimate = ratio(amounts * weights, weights, units)
         return estimate._replace(ci=np.nan) if exhaustive else estimate
 
-    affected = values > 0 if is_gain else values == 0
+    affected = check.fails(values)
     gain = weighted(values if is_gain else np.nan)
-    found, unseen, absent = (LIE_PAYS, NONE_FOUND, NONE_EXISTS) if is_gain else (BROKEN, HELD, ALWAYS_HOLDS)
+    found, unseen, absent = check.verdicts
     verdict = found if affected.any() else absent if exhaustive else unseen
-    exact = check in ON_ARRIVAL and bool(column(table, "arrival_exact")[made].all())
+    exact = isinstance(check, OnArrival) and bool(column(table, "arrival_exact")[made].all())
     gain_low = gain.value - gain.ci
     gain_high = gain.value + gain.ci
-    if check in KINDS and not exhaustive:
+    if isinstance(check, Hindsight) and not exhaustive:
         gain_low, gain_high = nonnegative_interval(values, weights, units)
     # Rents are compared on the cars that have a least one.
-    comparable = weights * (values == 1) * (check == "implementable")
+    comparable = weights * (values == 1) * isinstance(check, Implementable)
     rents = {name: weighted(np.nan_to_num(column(table, name)[made]), comparable) for name in ("rent", "least_rent")}
     return {
         "verdict": verdict if made.any() else NO_CARS,
         "arrival_exact": exact,
         "n_units": len(np.unique(units)),
         "n_cars": len(values),
-        "n_reports": int(column(table, f"searched_{check}").sum()) if check in WITH_HINDSIGHT else 0,
+        "n_reports": int(column(table, check.tried).sum()) if isinstance(check, Hindsight) else 0,
         **_share(affected, weights, units, exhaustive),
         **gain.named("mean_gain"),
         "mean_gain_low": gain_low,

@@ -7,24 +7,16 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, NOT_SIGNIFICANT, WITH_HINDSIGHT, Source
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.summary import (
-    BROKEN,
-    LIE_PAYS,
-    NO_CARS,
-    NOT_SIGNIFICANT,
-    ON_ARRIVAL,
-    WITH_HINDSIGHT,
-    with_arrival_tested,
-)
+from v2g_abm.auditing.summary import with_arrival_tested
 from v2g_abm.base.parts import Unloaded
 from v2g_abm.config import Config, Point
-from v2g_abm.lies.search import KINDS, SEARCHES
+from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR, SEARCHES
 from v2g_abm.runs.store.manifest import Manifest
 
 World = Literal["sampled", "one car", "two cars"]
-Source = Literal["hindsight", "arrival", "future", "cycle", "counterexample"]
 
 
 @dataclass(frozen=True)
@@ -64,18 +56,18 @@ class Verdict:
     @property
     def narrowed(self) -> bool:
         """Whether a kind of lie was left out that this audit could have searched."""
-        possible = WITH_HINDSIGHT if self.world == "two cars" else KINDS
+        possible = tuple(WITH_HINDSIGHT if self.world == "two cars" else KINDS)
         return self.n_cars > 0 and any(kind in self.not_searched for kind in possible)
 
     @property
     def hindsight(self) -> tuple[Evidence, ...]:
         """The hindsight gains of a driver who acts alone."""
-        return tuple(one for one in self.found("hindsight") if one.check != "pair")
+        return tuple(one for one in self.found("hindsight") if one.check != PAIR)
 
     @property
     def pair_gains(self) -> bool:
         """Whether two drivers gain by agreeing on their reports."""
-        return any(one.check == "pair" for one in self.evidence)
+        return any(one.check == PAIR for one in self.evidence)
 
     def found(self, source: Source) -> tuple[Evidence, ...]:
         """The evidence from one source."""
@@ -101,7 +93,7 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
     checks = {row["check"] for row in rows}
     searched = tuple(search for search in SEARCHES if search in checks)
     pairs_matter = world == "two cars" or _cars_may_meet(point.config)
-    possible = [search for search in SEARCHES if search != "pair" or pairs_matter]
+    possible = [search for search in SEARCHES if search != PAIR or pairs_matter]
     evidence = tuple(_evidence(rows, lies))
     bounds = [row["share_high"] for row in rows if row["check"] in KINDS and not math.isnan(row["share_high"])]
     return Verdict(
@@ -118,14 +110,13 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
 
 def _evidence(rows: list[Any], lies: list[Example]) -> Iterator[Evidence]:
     for row in rows:
-        if row["verdict"] == LIE_PAYS:
-            source: Source = "arrival" if row["check"] in ON_ARRIVAL else "hindsight"
-            yield Evidence(source, row["check"], row["mean_gain"], row["share"])
+        source = CHECKS[row["check"]].source if row["verdict"] in (LIE_PAYS, BROKEN) else None
+        if source:
+            gain = row["mean_gain"] if row["verdict"] == LIE_PAYS else None
+            yield Evidence(source, row["check"], gain, row["share"])
         elif row["verdict"] == NOT_SIGNIFICANT:
             # The mean may be luck, but the lie gained on one of the futures, and that is a gain with hindsight.
             yield Evidence("future", row["check"], None, row["share"])
-        elif row["verdict"] == BROKEN and row["check"] == "implementable":
-            yield Evidence("cycle", row["check"], None, row["share"])
     for lie in lies:
         # A lie has a config only once that has replayed to its gain.
         if "config" in lie:
@@ -133,12 +124,12 @@ def _evidence(rows: list[Any], lies: list[Example]) -> Iterator[Evidence]:
 
 
 def _fault(evidence: Sequence[Evidence], searched: Sequence[str], lies: list[Example]) -> str | None:
-    diagnoses = {lie.get("fault") for lie in lies if lie["dimension"] != "pair"}
+    diagnoses = {lie.get("fault") for lie in lies if lie["dimension"] != PAIR}
     if SCHEDULER in diagnoses or any(one.source == "cycle" for one in evidence):
         return SCHEDULER
     # `implementable` speaks of the days played, and so not of the futures behind an arrival gain.
-    on_days_played = any(one.source == "hindsight" and one.check != "pair" for one in evidence)
-    if PAYMENT in diagnoses or (on_days_played and "implementable" in searched):
+    on_days_played = any(one.source == "hindsight" and one.check != PAIR for one in evidence)
+    if PAYMENT in diagnoses or (on_days_played and IMPLEMENTABLE in searched):
         return PAYMENT
     return None
 

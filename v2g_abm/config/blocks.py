@@ -13,7 +13,7 @@ from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
 from v2g_abm.lies.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.lies.search import SEARCHES, AnySearch
+from v2g_abm.lies.kinds import SEARCHES, SearchOrAll
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.world.numbers import TOLERANCE
@@ -91,9 +91,7 @@ class AuditSettings(Settings):
         description=f"Futures on which a report is chosen: {SOLO_FUTURES}, or {PARK_FUTURES} where cars affect each "
         "other. Five times as many score it. None are drawn where the expectation is exact.",
     )
-    dimensions: Annotated[
-        tuple[Literal[AnySearch, "all"], ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)
-    ] = Field(
+    dimensions: Annotated[tuple[SearchOrAll, ...], BeforeValidator(_as_list), AfterValidator(_all_spelled_out)] = Field(
         SEARCHES,
         min_length=1,
         description="The kinds of lie to search, `implementable`, and with two cars `pair`; or `all`. "

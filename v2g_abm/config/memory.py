@@ -9,13 +9,13 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.config.consistency import day_cells, reports_of_a_car
 from v2g_abm.config.model import Config
+from v2g_abm.lies.kinds import ONE_FIELD
 
 # Measured at the peak of a run, so they include the copies that are made on the way.
 BYTES_OF_A_CELL = {"charges": 24, "values": 12, "forecast": 56}
 BYTES_OF_A_CAR = 3000
 BYTES_OF_A_PARKED_SLOT = 60
 BYTES_OF_A_REPORT = 160
-ONE_FIELD = {"cost", "earlier", "later", "charge"}
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -26,7 +26,7 @@ def bytes_of_a_day(config: Config, logged_cars: int = 0, audited: bool = False) 
     need += max(extent.cars, logged_cars) * (BYTES_OF_A_CAR + BYTES_OF_A_PARKED_SLOT * extent.stay)
     responds = any(isinstance(group.behaviour, BestResponse) for group in config.drivers.values())
     if audited or responds:
-        joint = responds or config.audit.arrival_cars > 0 or not set(config.audit.dimensions) <= ONE_FIELD
+        joint = responds or config.audit.arrival_cars > 0 or not set(config.audit.dimensions).issubset(ONE_FIELD)
         need += BYTES_OF_A_REPORT * reports_of_a_car(config, joint)
     return need
 

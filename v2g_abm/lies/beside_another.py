@@ -4,7 +4,7 @@ Scores here are those of a driver whom work costs nothing, and each true cost is
 other car's stay, the path, the car's own report and its reported cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from v2g_abm.mechanism.what_if.beside_another import BesideAnother, Worlds
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Cars, TrueType, valid_pairs
 from v2g_abm.world.numbers import Floats, Ints, Records
-from v2g_abm.world.stays import BOOKING, Booking
+from v2g_abm.world.stays import BOOKING, Booking, Strategy
 
 
 class Driver:
@@ -39,6 +39,8 @@ class Driver:
         honest = self._worlds.beside[: self.honest_others]
         self._beside_honest = Worlds(mechanism, context, cars, number, honest, paths) if early else self._worlds
         self._scores: dict[int, list[Scores]] = {}
+        self._twice: dict[int, Floats] = {}
+        self._rows = {pair: row for row, pair in enumerate(self.types)}
 
     @property
     def types(self) -> Iterator[tuple[int, int]]:
@@ -69,20 +71,31 @@ class Driver:
         queries = answers.everywhere(self.departures, self.required)
         return answers, queries[: self.honest_others * len(self.paths) * len(self.departures)]
 
-    def delayed(self, leaves: int, required: int) -> Floats:
-        """[honest other, path, start, true cost]: the utility of plugging in late, wherever the truth is then valid."""
-        car = self.car
+    def with_plug(self, true_type: TrueType, lies: Sequence[Strategy]) -> Floats:
+        """[honest other, path, lie, true cost]: the utility of each of these lies with the plug."""
+        leaves = true_type.departure
+        utility = np.empty((self.honest_others, len(self.paths), len(lies), len(self.costs)))
+        starts = {place: lie.plug_in for place, lie in enumerate(lies) if lie.plug_in and not lie.replug}
+        firsts = {place: self._rows[lie.replug] for place, lie in enumerate(lies) if lie.replug and not lie.plug_in}
+        assert len(starts) + len(firsts) == len(lies), "a lie plugs in either late or twice"
+        if starts:
+            utility[:, :, list(starts)] = self._delayed(leaves, true_type.required, list(starts.values()))
+        if firsts:
+            if leaves not in self._twice:
+                self._twice[leaves] = self._replugged(leaves)
+            every = self._twice[leaves][true_type.required - self.car.soc]
+            utility[:, :, list(firsts)] = every[:, :, list(firsts.values())]
+        return utility
+
+    def _delayed(self, leaves: int, required: int, starts: list[int]) -> Floats:
+        """[honest other, path, start, true cost]: the utility of plugging in late."""
         answers = BesideAnother(self._beside_honest, leaves)
-        later = range(car.arrival + 1, leaves)
-        starts = [start for start in later if required <= car._replace(arrival=start).most_charge(leaves)]
-        if not starts:
-            return np.empty((self.honest_others, len(self.paths), 0, len(self.costs)))
         queries = answers.everywhere(np.full(len(starts), leaves), np.full(len(starts), required))
         queries["start"] = np.resize(starts, len(queries))
         (scores,) = self._score(answers, queries, range(required, required + 1))
         return scores.utility(self.mechanism) - self.costs * (scores.work + scores.least_work)
 
-    def replugged(self, leaves: int) -> Floats:
+    def _replugged(self, leaves: int) -> Floats:
         """[required - charge, honest other, path, first stay, true cost]: the utility of plugging in again."""
         levels = np.arange(self.car.soc, self.car.most_charge(leaves) + 1)
         size = len(self.costs)

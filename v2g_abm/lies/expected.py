@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from v2g_abm.lies.kinds import JOINT, PLUG_LIES
 from v2g_abm.lies.plugs import PlugScores, PlugUtilities, plug_strategies, score_plugs
-from v2g_abm.lies.search import PLUG_LIES, Menu, PlugLie, Scores, draws_of_a_cost, score
+from v2g_abm.lies.search import Menu, Scores, draws_of_a_cost, score
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
@@ -66,7 +67,7 @@ class ExpectedUtility:
         return self._best_report(rng, risk, futures)[0]
 
     def best_plug_lie(
-        self, kind: PlugLie, rng: np.random.Generator, risk: float, futures: int | None = None
+        self, kind: str, rng: np.random.Generator, risk: float, futures: int | None = None
     ) -> tuple[Strategy, float]:
         """As `best_report`, among the lies of one kind with the plug. Also returns the gain on these futures."""
         stranding = risk >= 1 and bool(np.isfinite(self.mechanism.shortfall_cost))
@@ -81,7 +82,7 @@ class ExpectedUtility:
         return PlugUtilities(strategies, utility).best_lie()
 
     def best_strategy(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Strategy:
-        """The best report, delay or replug, all on the same futures. A tie goes to them in that order."""
+        """The best lie of any kind, all on the same futures. A tie goes to the kind that is declared first."""
         plug_lies = [self.best_plug_lie(kind, deepcopy(rng), risk, futures) for kind in PLUG_LIES]
         report, highest = self._best_report(rng, risk, futures)
         best = Strategy(report)
@@ -116,8 +117,8 @@ class ExpectedUtility:
 
     def _best_report(self, rng: np.random.Generator, risk: float, futures: int | None) -> tuple[Report, float]:
         menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
-        allowed = self._safe(menu) if risk == 0 else menu.cells("joint")
-        rows = allowed.any(axis=1) | menu.rows("cost")
+        allowed = self._safe(menu) if risk == 0 else menu.cells(JOINT)
+        rows = allowed.any(axis=1) | menu.true_row
         menu = menu.only(rows)
         allowed = allowed[rows]
         utility = np.zeros(allowed.shape)

@@ -104,7 +104,8 @@ class _Graph:
         rows, columns = np.divmod(self.firsts, len(menu.costs))
         self.departures = menu.departures[rows]
         self.required = menu.required[rows]
-        self.lowest_cost, self.highest_cost = menu.costs[columns], menu.costs[columns + self.sizes - 1]
+        self.lowest_cost = menu.costs[columns]
+        self.highest_cost = menu.costs[columns + self.sizes - 1]
         self.work = work[rows, columns]
         self.final_soc = final_soc[rows, columns]
         self.shortfall_cost = shortfall_cost
@@ -157,9 +158,12 @@ def _shortest_positive_cycle(edges: Floats) -> list[int]:
     """Of the positive cycles with the fewest nodes, the heaviest."""
     # walks[k][x, y] is the weight of the heaviest walk of k + 1 edges from x to y.
     walks = [edges]
-    while (closed := (walks[-1] + edges.T).max(axis=1)).max() <= TOLERANCE and len(walks) < len(edges):
+    closed = (edges + edges.T).max(axis=1)
+    while closed.max() <= TOLERANCE and len(walks) < len(edges):
         walks.append(np.array([(row[:, None] + edges).max(axis=0) for row in walks[-1]]))
-    backwards = [start := int(closed.argmax())]
+        closed = (walks[-1] + edges.T).max(axis=1)
+    start = int(closed.argmax())
+    backwards = [start]
     for walk in reversed(walks):
         backwards.append(int((walk[start] + edges[:, backwards[-1]]).argmax()))
     return [start, *reversed(backwards[1:])]

@@ -1,15 +1,12 @@
-"""Every lie that one car's driver can tell with the plug, scored on the prices that occurred.
-
-- `delay`: plug in at a later slot, and report the truth, where that is still valid.
-- `replug`: report any earlier departure with any valid charge, plug in again at that time, and report the truth.
-"""
+"""Every lie that one car's driver can tell with the plug, scored on the prices that occurred."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.lies.search import PlugLie, lottery_of
+from v2g_abm.lies.kinds import PLUG_LIES
+from v2g_abm.lies.search import lottery_of
 from v2g_abm.lies.twins import afresh
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
@@ -18,9 +15,9 @@ from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
-from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
+from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
-from v2g_abm.world.stays import Replug, Strategy
+from v2g_abm.world.stays import Strategy
 
 
 class PlugScores(NamedTuple):
@@ -46,20 +43,12 @@ class PlugUtilities(NamedTuple):
         return self.strategies[place], float(self.utility[place] - self.utility[0]) if place else 0.0
 
 
-def plug_strategies(car: Car, true_type: TrueType, kind: PlugLie, stranding: bool) -> list[Strategy]:
+def plug_strategies(car: Car, true_type: TrueType, kind: str, stranding: bool) -> list[Strategy]:
     """The truth, and then each lie of a kind. Without `stranding`, only those that keep the true charge in reach."""
-    truth = Report(*true_type)
-    (leaves, needed, _) = true_type
-    if kind == "delay":
-        spare = leaves - car.earliest_departure(needed)
-        return [Strategy(truth), *(Strategy(truth, car.arrival + wait) for wait in range(1, spare + 1))]
-    slots, charges = valid_pairs(car._replace(latest_departure=leaves - 1))
-    kept = stranding | (charges + car.max_charge * (leaves - slots) >= needed)
-    firsts = map(Replug, slots[kept].tolist(), charges[kept].tolist())
-    return [Strategy(truth), *(Strategy(truth, replug=first) for first in firsts)]
+    return [Strategy(Report(*true_type)), *PLUG_LIES[kind].lies(car, true_type, stranding)]
 
 
-def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: PlugLie) -> PlugUtilities:
+def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: str) -> PlugUtilities:
     """Scores one car's lies of a kind, but for those that are sure to bring an infinite loss."""
     car = Car._make(answers.cars[number].item())
     mechanism = answers.mechanism
@@ -94,7 +83,8 @@ def _imagine(
     answers: WhatIf, numbers: Ints, strategies: list[Strategy], bids: Ints, scheduled: Ints
 ) -> tuple[Floats, Ints]:
     """The money and the final charge by strategy, car and draw. Alone, a first stay gets what it asks for."""
-    answers, car = afresh(answers, int(numbers[0])), Car._make(answers.cars[numbers[0]].item())
+    car = Car._make(answers.cars[numbers[0]].item())
+    answers = afresh(answers, int(numbers[0]))
     leaves, needed, _ = strategies[0].report
 
     def visits(stays: list[tuple[int, int, int, int]]) -> Records:
@@ -110,8 +100,10 @@ def _imagine(
         first = visits([(car.arrival, car.soc, *replug) for replug in replugs])
         reach = [min(max(needed, soc), soc + car.max_charge * (leaves - slot)) for slot, soc in replugs]
         second = visits([(*replug, leaves, required) for replug, required in zip(replugs, reach, strict=True)])
-        first["left"], first["parked"] = first["departure"], first["departure"] - car.arrival
-        second["came_back"], second["parked"] = 1, leaves - second["arrival"]
+        first["left"] = first["departure"]
+        first["parked"] = first["departure"] - car.arrival
+        second["came_back"] = 1
+        second["parked"] = leaves - second["arrival"]
         stays = [first, second]
     else:
         stays = [visits([(strategy.plug_in or car.arrival, car.soc, leaves, needed) for strategy in strategies])]

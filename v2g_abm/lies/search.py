@@ -2,11 +2,12 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, Literal, NamedTuple, get_args
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2g_abm.lies.kinds import FALSE_REPORTS, JOINT
 from v2g_abm.lies.twins import afresh
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import PaymentRule
@@ -14,18 +15,6 @@ from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
-
-Dimension = Literal["cost", "earlier", "later", "charge", "joint"]
-DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
-PlugLie = Literal["delay", "replug"]
-PLUG_LIES: tuple[PlugLie, ...] = get_args(PlugLie)
-# A false report on arrival, or a lie with the plug.
-Kind = Literal[Dimension, PlugLie]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-# What `audit.dimensions` can ask for: a kind of lie, the check on the scheduler alone, or two drivers who agree.
-Search = Literal[Kind, "implementable"]
-AnySearch = Literal[Search, "pair"]
-SEARCHES: tuple[AnySearch, ...] = get_args(AnySearch)
 
 
 class Scores(NamedTuple):
@@ -91,42 +80,37 @@ class Menu:
     costs: Floats
 
     @classmethod
-    def of(cls, car: Car, true_type: TrueType, costs: Floats, dimensions: Collection[Dimension] = DIMENSIONS) -> "Menu":
+    def of(cls, car: Car, true_type: TrueType, costs: Floats, dimensions: Collection[str] = (JOINT,)) -> "Menu":
         """The car's valid reports that these kinds of lie need, and the truth."""
         whole = cls(true_type, *valid_pairs(car), costs)
-        return whole if "joint" in dimensions else whole.only(np.any([whole.rows(one) for one in dimensions], axis=0))
+        return whole if JOINT in dimensions else whole.only(np.any([whole.rows(one) for one in dimensions], axis=0))
 
     def only(self, rows: Flags) -> "Menu":
         """These rows, and the truth's."""
-        rows = rows | self.rows("cost")
+        rows = rows | self.true_row
         return Menu(self.true_type, self.departures[rows], self.required[rows], self.costs)
 
-    def rows(self, dimension: Dimension) -> Flags:
-        """Which rows hold the lies of one dimension."""
-        shift = self.departures - self.true_type.departure
-        same_charge = self.required == self.true_type.required
-        match dimension:
-            case "cost":
-                return same_charge & (shift == 0)
-            case "earlier":
-                return same_charge & (shift < 0)
-            case "later":
-                return same_charge & (shift > 0)
-            case "charge":
-                return ~same_charge & (shift == 0)
-        return np.ones(len(shift), bool)
+    @cached_property
+    def true_row(self) -> Flags:
+        """Which row has the true departure and charge."""
+        return (self.departures == self.true_type.departure) & (self.required == self.true_type.required)
 
-    def cells(self, dimension: Dimension) -> Flags:
+    def rows(self, dimension: str) -> Flags:
+        """Which rows hold the lies of one dimension."""
+        truth = self.true_type
+        return FALSE_REPORTS[dimension].rows(self.departures - truth.departure, self.required - truth.required)
+
+    def cells(self, dimension: str) -> Flags:
         """The lies of one dimension."""
         cells = np.zeros((len(self.departures), len(self.costs)), bool)
-        cells[self.rows(dimension), slice(None) if dimension in ("cost", "joint") else self.truth[1]] = True
+        cells[self.rows(dimension), slice(None) if FALSE_REPORTS[dimension].any_cost else self.truth[1]] = True
         cells[self.truth] = False
         return cells
 
-    @property
+    @cached_property
     def truth(self) -> tuple[int, int]:
         """The row and column of the true report."""
-        return int(self.rows("cost").argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
+        return int(self.true_row.argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
 
     def queries(self, answers: WhatIf, number: int) -> Records:
         """A what-if query for each row, about the car with this number."""
@@ -161,31 +145,9 @@ class Utilities(NamedTuple):
         """The utility of the true report."""
         return float(self.utility[self.menu.truth])
 
-    def best_lie(self, dimension: Dimension = "joint") -> tuple[Report, float]:
+    def best_lie(self, dimension: str = JOINT) -> tuple[Report, float]:
         """The best lie of this dimension and its gain, or the truth and 0 if none pays."""
         return self.menu.best(self.utility, self.menu.cells(dimension))
-
-    def loses(self) -> bool:
-        """Whether the honest driver ends below the cost of the least work, before fees, which buy a service."""
-        truth = self.menu.truth
-        floor = -self.menu.true_type.cost * self.scores.least_work[truth] - self.scores.fee[truth]
-        return bool(self.honest_utility < floor - TOLERANCE)
-
-    def work_is_monotone(self, dimension: Dimension) -> bool:
-        """Whether work never rises along this dimension's line through the truth."""
-        return bool(work_is_monotone(self.menu, self.scores.work, dimension)[self.menu.truth[1]])
-
-
-def work_is_monotone(menu: Menu, work: Floats, dimension: Dimension) -> Any:
-    """Theorems 2 to 4 along one line through the truth: work never rises with cost, haste or required charge.
-
-    `work` is [..., row, cost], and the answer [..., true cost].
-    """
-    line = work[..., menu.rows(dimension) | menu.rows("cost"), :]
-    if dimension == "cost":
-        return (np.diff(line[..., 0, :]) <= TOLERANCE).all(axis=-1, keepdims=True).repeat(len(menu.costs), axis=-1)
-    steps = np.diff(line, axis=-2)
-    return ((-steps if dimension == "earlier" else steps) <= TOLERANCE).all(axis=-2)
 
 
 def score_reports(
@@ -193,7 +155,7 @@ def score_reports(
     answers: WhatIf,
     number: int,
     true_type: TrueType,
-    dimensions: Collection[Dimension] = DIMENSIONS,
+    dimensions: Collection[str] = (JOINT,),
     only: Report | None = None,
 ) -> Utilities:
     """Scores one car's reports of these dimensions.

@@ -8,9 +8,10 @@ import numpy as np
 
 from v2g_abm.lies import beside_another as two_cars
 from v2g_abm.lies.expected import as_slots
+from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.pairs import Agreement, best_agreement
 from v2g_abm.lies.plugs import plug_strategies, score_plugs
-from v2g_abm.lies.search import PLUG_LIES, score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.lies.twins import Trial, try_report
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment

@@ -153,7 +153,8 @@ class Case:
         if units > 1:
             yield from (self._with_limit(name, 1)._with_only([other]) for other in others)
         for fewer in range(1, units, 1 + units // 8):
-            yield (smaller := self._with_limit(name, fewer))
+            smaller = self._with_limit(name, fewer)
+            yield smaller
             for turn in range(min(units, len(others))):
                 yield smaller._with_only([one for place, one in enumerate(others, turn) if place % units < fewer])
 

@@ -24,7 +24,8 @@ def report_in_words(report: Report, unit_kwh: float) -> str:
 
 def lie_in_words(gain: float, truth: Trial, lie: Trial, others: int, unit_kwh: float, averaged: bool) -> str:
     """Who gains how much by which lie, and where the gain comes from."""
-    company = f" who shares the park with {others} other car{'s' * (others > 1)}" if others else ""
+    cars = "cars" if others > 1 else "car"
+    company = f" who shares the park with {others} other {cars}" if others else ""
     opening = f"A driver{company} gains {gain:.4g}"
     told = _deed(truth, lie, unit_kwh)
     fee = [f"pays a fee of {lie.fee:.4g}{_instead_of(truth.fee, lie.fee)}"] if truth.fee or lie.fee else []
@@ -45,8 +46,9 @@ def diagnosis_in_words(cycle: Sequence[Step] | None, unit_kwh: float, fees: bool
         return "This car has too many reports to tell whether a payment rule could help."
     if not cycle:
         best = "choice, if the park can tell that it plugs in late or again" if with_plug else "report"
+        culprit = "The payment rule, with the fees," if fees else "The payment rule"
         return (
-            f"The payment rule{', with the fees,' * fees} is at fault: with the same schedules, other payments would "
+            f"{culprit} is at fault: with the same schedules, other payments would "
             f"make the truth this car's best {best}."
         )
     drivers = [

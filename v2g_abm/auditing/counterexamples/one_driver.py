@@ -9,7 +9,8 @@ from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER, diagnosis_in_words, lie_in_words
 from v2g_abm.auditing.counterexamples.shrinking import Lie, Played, play, shrink_cycle, shrink_lie
 from v2g_abm.config.editing import Keys
-from v2g_abm.lies.search import Search, Utilities
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT
+from v2g_abm.lies.search import Utilities
 from v2g_abm.lies.twins import Trial, try_report
 from v2g_abm.runs.work.jobs import play_on_agents
 from v2g_abm.simulation.outcome import Outcome
@@ -31,12 +32,12 @@ NOT_REPLAYED = (
 )
 
 
-def counterexample(case: Case, search: Search) -> Example:
+def counterexample(case: Case, search: str) -> Example:
     """The smallest case found that shows what this search found in the given one."""
     first = play(case)
-    if not first or not (first.cycle if search == "implementable" else first.best_lie(search).gain):
+    if not first or not (first.cycle if search == IMPLEMENTABLE else first.best_lie(search).gain):
         return {"sentence": NOT_REPLAYED}
-    if search == "implementable":
+    if search == IMPLEMENTABLE:
         small = shrink_cycle(first)
         played, lie = _liar_on_cycle(small)
     else:
@@ -95,7 +96,7 @@ def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
     """Of the cycle's drivers, the one who gains most by reporting as the next, under the payment rule in use."""
     reports = [step.report for step in played.cycle or ()]
     drivers = [Played(played.case.with_focus(**report._asdict())) for report in reports]
-    lies = [driver.best_lie("joint", told) for driver, told in zip(drivers, [*reports[1:], reports[0]], strict=True)]
+    lies = [driver.best_lie(JOINT, told) for driver, told in zip(drivers, [*reports[1:], reports[0]], strict=True)]
     return max(zip(drivers, lies, strict=True), key=lambda pair: pair[1].gain)
 
 

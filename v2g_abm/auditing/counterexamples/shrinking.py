@@ -10,8 +10,9 @@ import numpy as np
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.base.errors import InputError
 from v2g_abm.lies.implementability import Step, check_car, kept_reports
+from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.plugs import search_plugs
-from v2g_abm.lies.search import PLUG_LIES, Kind, Utilities, score_reports
+from v2g_abm.lies.search import Utilities, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
@@ -48,15 +49,16 @@ class Played:
         self.case = case
         self.scenario = Scenario(case.config())
         self.day = self.scenario.day(0)
-        self.car, self.true_type = self.day.car(case.focus), self.day.true_type(case.focus)
+        self.car = self.day.car(case.focus)
+        self.true_type = self.day.true_type(case.focus)
         self.ledger = schedule_day(self.scenario, self.day).ledger
         self._answers = what_if(self.ledger)
 
-    def best_lie(self, kind: Kind, only: Report | None = None) -> Lie:
+    def best_lie(self, kind: str, only: Report | None = None) -> Lie:
         """The focus car's best lie of a kind. `only` narrows a search of reports to one departure and charge."""
         mechanism = self.scenario.mechanism
         driver = (self._answers, self.case.focus, self.true_type)
-        if kind == "delay" or kind == "replug":
+        if kind in PLUG_LIES:
             return Lie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
         utilities = score_reports(mechanism, *driver, (kind,), only)
         report, gain = utilities.best_lie(kind)
@@ -80,7 +82,7 @@ def play(case: Case) -> Played | None:
         return None
 
 
-def shrink_lie(first: Played, kind: Kind) -> Played:
+def shrink_lie(first: Played, kind: str) -> Played:
     """A small case in which this kind of lie still pays, with the same diagnosis. A joint lie stays joint."""
     found = first.best_lie(kind)
     kept = LEAST_MEAN_GAIN_KEPT if first.scenario.mechanism.payment.draws_costs else LEAST_GAIN_KEPT

@@ -53,7 +53,10 @@ def pair_counterexample(case: Case, day: Day) -> Example:
     # A case keeps a rule from drawing the other car's cost, but here both drivers' draws count.
     true = [{"cost": day.true_type(number).cost, "wear": day.car(number).wear} for number in range(2)]
     played = play(replace(case, cars=tuple(car | own for car, own in zip(case.cars, true, strict=True))))
-    if not played or not (first := _Pair.of(played)).agreement.gain:
+    if not played:
+        return {"sentence": NOT_REPLAYED}
+    first = _Pair.of(played)
+    if not first.agreement.gain:
         return {"sentence": NOT_REPLAYED}
 
     def still_shows(smaller: Played) -> bool:
@@ -111,11 +114,14 @@ def _in_words(pair: _Pair) -> str:
         utility = f"{after} either way" if after == before else f"{after} instead of {before}"
         parts.append(f"Car {number} reports {told}, and its utility is {utility}.")
     averaged = config.mechanism.payment.draws_costs
+    on_average = ", on average over the draws" if averaged else ""
+    about = "about " if averaged else ""
+    a_day = " a day" if averaged else ""
     return (
-        f"Two drivers gain {agreement.gain:.4g} together{', on average over the draws' * averaged}. {' '.join(parts)} "
+        f"Two drivers gain {agreement.gain:.4g} together{on_average}. {' '.join(parts)} "
         f"To see it, run this config and add up `utility` in the table `cars`, which gives "
-        f"{'about ' * averaged}{_rounded(sum(agreement.utilities))}{' a day' * averaged}. Then delete each `report` "
-        f"and run it again, which gives {'about ' * averaged}{_rounded(sum(agreement.honest))}. "
+        f"{about}{_rounded(sum(agreement.utilities))}{a_day}. Then delete each `report` "
+        f"and run it again, which gives {about}{_rounded(sum(agreement.honest))}. "
         "The column `gain` counts one driver alone."
     )
 

@@ -1,73 +1,62 @@
 """The audit of sampled days: every lie of some cars with hindsight, and the best lie on arrival of a few."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from v2g_abm.base import limits
+from v2g_abm.auditing.checks import Found, examine, report_columns
+from v2g_abm.auditing.table import audit_table
 from v2g_abm.base.errors import InputError
 from v2g_abm.config.consistency import check_search_size
+from v2g_abm.lies.choices import BestLie, Choices, Prospect
 from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.lies.implementability import check_car
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, false_reports_in, searches_of
 from v2g_abm.lies.plugs import search_plugs
-from v2g_abm.lies.search import DIMENSIONS, KINDS, PLUG_LIES, Dimension, PlugLie, Utilities, score_reports
+from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.runs.work.jobs import Job, Tables
 from v2g_abm.simulation.checks import check_if_sampled
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.simulation.tables import Columns, car_columns, day_columns, rows_of
+from v2g_abm.simulation.tables import day_columns, rows_of
 from v2g_abm.stats.intervals import sampling_unit
 from v2g_abm.world.cars import CAR, TYPE, Report
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Records, join
+from v2g_abm.world.numbers import Floats, join
 from v2g_abm.world.streams import Purpose
 
-# Theorems 2 to 4, each with the line of reports along which it is checked.
-PROMISES: dict[str, Dimension] = {"monotone_cost": "cost", "monotone_departure": "earlier", "monotone_charge": "charge"}
-SCORING_FUTURES_FACTOR = 5
 FEWEST_ARRIVAL_CARS_A_DAY = 2
 SLOTS_FOUND = ("best_departure", "arrival_departure")
 
-# The columns of `audit` beyond the car's fields. A check that was not made leaves NaN.
-FINDINGS: dict[str, type] = {
-    "weight": float,
-    "utility": float,
-    "rent": float,
-    **{f"hindsight_{kind}": float for kind in (*KINDS, "pair")},
-    "best_departure": int,
-    "best_required": int,
-    "best_cost": float,
-    **{f"arrival_{name}": float for name in ("gain", "weight", "departure", "required", "cost", "exact")},
-    **{f"arrival_gain_{kind}": float for kind in PLUG_LIES},
-    **dict.fromkeys((*PROMISES, "never_loses", "implementable", "least_rent"), float),
-    **{f"searched_{kind}": int for kind in (*KINDS, "pair")},
-}
 
+class _OnTheDay(Choices):
+    """One driver's choices on a day that was played. The other drivers keep theirs."""
 
-def searched_dimensions(scenario: Scenario) -> tuple[Dimension, ...]:
-    """The kinds of false report that an audit searches. A joint search covers those of one field."""
-    asked = scenario.config.audit.dimensions
-    return tuple(dimension for dimension in DIMENSIONS if dimension in asked or "joint" in asked)
+    def __init__(
+        self, answers: WhatIf, day: Day, number: int, kinds: tuple[str, ...], prospect: Prospect | None
+    ) -> None:
+        self._answers = answers
+        self._number = number
+        self._prospect = prospect
+        menu, scores, _ = score_reports(answers.mechanism, answers, number, day.true_type(number), kinds)
+        super().__init__(answers.mechanism, menu, scores, every_cost=False)
 
+    def best_plug_lie(self, kind: str) -> BestLie:
+        lies = search_plugs(self._answers, self._number, self.menu.true_type, kind)
+        return BestLie.among(lies.utility[:, None])
 
-def searched_plug_lies(scenario: Scenario) -> tuple[PlugLie, ...]:
-    """The kinds of lie with the plug that an audit searches."""
-    return tuple(kind for kind in PLUG_LIES if kind in scenario.config.audit.dimensions)
+    def least_rents(self) -> Floats:
+        rent, _ = check_car(self._answers, self._number, self.menu.true_type, self.mechanism.shortfall_cost)
+        return np.array([rent])
 
-
-def audit_table(days: Columns, cars: Records, types: Records, findings: list[dict[str, Any]]) -> Columns:
-    """The table `audit`, from each car's day, fields, type and findings."""
-    stay = types["departure"] - cars["arrival"]
-    slack = stay + (cars["soc"] - types["required"]) // cars["max_charge"]
-    found: Columns = {
-        name: np.array([row.get(name, np.nan if kind is float else 0) for row in findings], kind)
-        for name, kind in FINDINGS.items()
-    }
-    return days | {"car": cars["number"]} | car_columns(cars, types) | {"stay": stay, "slack": slack} | found
+    @property
+    def prospect(self) -> Prospect | None:
+        return self._prospect
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +74,8 @@ class Audit(Job):
             raise InputError(
                 "The check `pair` needs a small world. Add --exhaustive, or take it from audit.dimensions."
             )
-        whole_menu = bool({"joint", "replug", "implementable"} & set(audit.dimensions)) or audit.arrival_cars > 0
+        wide = any(kind.wide for kind in KINDS.values() if kind.name in audit.dimensions)
+        whole_menu = wide or IMPLEMENTABLE in audit.dimensions or audit.arrival_cars > 0
         check_search_size(scenario.config, ("audit",), joint=whole_menu)
         return cls(scenario, _arrival_quotas(scenario))
 
@@ -108,16 +98,10 @@ class Audit(Job):
             chosen = chosen[: _sample_size(self.scenario, day)]
             quota = self._arrival_quota(replication, number)
             for car in sorted(chosen.tolist()):
-                utilities = score_reports(self.scenario.mechanism, answers, car, day.true_type(car), self._dimensions)
-                row = {"weight": len(own) / len(chosen), **self._hindsight(utilities)}
-                for kind in searched_plug_lies(self.scenario):
-                    lies = search_plugs(answers, car, day.true_type(car), kind)
-                    row |= {f"hindsight_{kind}": lies.best_lie()[1], f"searched_{kind}": len(lies.strategies) - 1}
-                if "implementable" in self.scenario.config.audit.dimensions:
-                    rent, cycle = check_car(answers, car, day.true_type(car), self.scenario.mechanism.shortfall_cost)
-                    row |= {"implementable": not cycle, "least_rent": rent}
-                if car in chosen[:quota]:
-                    row |= {"arrival_weight": len(own) / quota, **self._on_arrival(day, ledger.context, car)}
+                prospect = self._prospect(day, ledger.context, car) if car in chosen[:quota] else None
+                row = self._findings(answers, day, car, prospect) | {"weight": len(own) / len(chosen)}
+                if prospect:
+                    row["arrival_weight"] = len(own) / quota
                 findings.append(row | {name: row[name] - day.own_slots.start for name in SLOTS_FOUND if name in row})
             played.append(day)
             cars.append(day.cars.take(np.sort(chosen)))
@@ -138,39 +122,24 @@ class Audit(Job):
         place = day * sharing + replication
         return self.arrival_quotas[place] if replication < sharing and place < len(self.arrival_quotas) else 0
 
-    @cached_property
-    def _dimensions(self) -> tuple[Dimension, ...]:
-        return searched_dimensions(self.scenario)
+    def _findings(self, answers: WhatIf, day: Day, number: int, prospect: Prospect | None) -> Found:
+        searches = searches_of(self.scenario.config.audit.dimensions)
+        kinds = false_reports_in(searches)
+        choices = _OnTheDay(answers, day, number, kinds, prospect)
+        found = {name: np.asarray(value).item() for name, value in examine(choices, searches).items()}
+        lies = [choices.best_report([kind]) for kind in ([JOINT] if JOINT in kinds else kinds)]
+        best, _ = max(lies, key=lambda lie: lie[1], default=(Report(*day.true_type(number)), 0.0))
+        return found | report_columns("best", best)
 
-    def _hindsight(self, utilities: Utilities) -> dict[str, Any]:
-        menu = utilities.menu
-        row: dict[str, Any] = {"utility": utilities.honest_utility, "never_loses": not utilities.loses()}
-        row["rent"] = utilities.scores.rent(menu.true_type.cost)[menu.truth]
-        lies = {dimension: utilities.best_lie(dimension) for dimension in self._dimensions}
-        for dimension, (_, gain) in lies.items():
-            row[f"hindsight_{dimension}"] = gain
-            row[f"searched_{dimension}"] = menu.cells(dimension).sum()
-        best, _ = lies.get("joint") or max(lies.values(), key=lambda lie: lie[1], default=(Report(*menu.true_type), 0))
-        promises = {name: utilities.work_is_monotone(line) for name, line in PROMISES.items() if line in lies}
-        return row | promises | _named("best", best)
-
-    def _on_arrival(self, day: Day, context: Context, number: int) -> dict[str, Any]:
+    def _prospect(self, day: Day, context: Context, number: int) -> Prospect:
         scenario = self.scenario
         car = day.car(number)
         expected = ExpectedUtility(
             scenario.mechanism, context.for_other_cars(), car, day.true_type(number), day.price(car.arrival), exact=True
         )
-        # Every kind of lie is chosen on the same futures, and scored on the same others.
-        choosing, scoring = (partial(day.streams.stream, Purpose.AUDIT, number, stage) for stage in range(2))
-        futures = scenario.config.audit.futures or expected.default_futures
-        risk = 1.0 if np.isfinite(scenario.mechanism.shortfall_cost) else 0.0
-        new_futures = min(SCORING_FUTURES_FACTOR * futures, limits.FUTURES)
-        report = expected.best_report(choosing(), risk, futures)
-        row = {"arrival_gain": expected.expected_gain(report, scoring(), new_futures), **_named("arrival", report)}
-        for kind in searched_plug_lies(scenario):
-            lie, _ = expected.best_plug_lie(kind, choosing(), risk, futures)
-            row[f"arrival_gain_{kind}"] = expected.expected_plug_gain(lie, scoring(), new_futures)
-        return row | {"arrival_exact": expected.exact}
+        choosing = partial(day.streams.stream, Purpose.AUDIT, number, 0)
+        scoring = partial(day.streams.stream, Purpose.AUDIT, number, 1)
+        return Prospect(expected, choosing, scoring, scenario.config.audit.futures or expected.default_futures)
 
 
 def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
@@ -184,10 +153,6 @@ def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
     model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)
     outcome = model.finish()
     return Scheduled(outcome.groups, outcome.reports, model.aggregator.ledger, outcome.plugs)
-
-
-def _named(prefix: str, report: Report) -> dict[str, Any]:
-    return {f"{prefix}_{field}": value for field, value in report._asdict().items()}
 
 
 def _sample_size(scenario: Scenario, day: Day) -> int:

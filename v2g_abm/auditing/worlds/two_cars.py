@@ -5,33 +5,30 @@ beside any type of the other, on any path.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from v2g_abm.auditing.table import Totals, harm
 from v2g_abm.auditing.worlds.meeting import Meeting
 from v2g_abm.auditing.worlds.one_car import Exhaustive, count_paths
-from v2g_abm.auditing.worlds.sampled import PROMISES, audit_table, searched_dimensions, searched_plug_lies
 from v2g_abm.auditing.worlds.two_cars_config import world_config, world_in_words
 from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
 from v2g_abm.lies.expected import as_slots
-from v2g_abm.lies.search import DIMENSIONS, draws_of_a_cost
-from v2g_abm.runs.work.jobs import Tables
-from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.world.cars import CAR, TYPE, Car, Cars, Report, TrueType, TrueTypes, valid_pairs
+from v2g_abm.lies.kinds import false_reports_in
+from v2g_abm.lies.search import draws_of_a_cost
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.streams import Purpose, Streams
 
 CELLS_AT_ONCE = 500_000
 MOST_DAYS_DRAWN = 10_000
-MEANS = ("utility", "rent", "least_rent")
-# These hold for a type only if they hold beside every other driver on every path.
-FLAGS = (*PROMISES, "never_loses", "implementable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +41,8 @@ class TwoCars(Exhaustive):
     def of(cls, scenario: Scenario) -> "TwoCars":
         """The scenario's world of two cars, unless it can't be enumerated."""
         paths = count_paths(scenario.config.updated({"audit.small_world.cars": 2}))
-        job = cls(Scenario(config := world_config(scenario)))
+        config = world_config(scenario)
+        job = cls(Scenario(config))
         slots, battery = config.audit.small_world.size
         # Roughly the reports of all the world's cars, for all true departures.
         reports = slots**3 * (battery + 1) ** 3 * config.costs.size / 8
@@ -71,41 +69,14 @@ class TwoCars(Exhaustive):
         every = itertools.product(self.cars, repeat=2)
         return [(first, second._replace(number=1)) for first, second in every if first.arrival <= second.arrival]
 
-    def perform(self, replication: int, days: range, memories: Memories) -> Tables:
-        """Searches every type of the pairs with these numbers."""
-        numbers = []
-        cars = []
-        types = []
-        findings = []
-        for number in days:
-            totals = [_Totals(self._types(car)) for car in self.pairs[number]]
-            for meeting in self._meetings(number, self._searches):
-                for car, total in enumerate(totals):
-                    total.add(meeting, car)
-            for own, total in zip(self.pairs[number], totals, strict=True):
-                numbers += [number] * len(total.types)
-                cars += [own] * len(total.types)
-                types += total.types
-                findings += total.rows()
-        rows = np.array(numbers)
-        keys = {"replication": 0 * rows, "day": rows}
-        return {
-            "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
-            "audit": audit_table(keys, np.array(cars, CAR), np.array(types, TYPE), findings),
-        }
-
-    def day_of(self, row: dict[str, Any], search: str | None) -> Day:
+    def worst_day(self, row: dict[str, Any], search: str | None) -> Day:
         """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""
         pair = self.pairs[row["day"]]
         number = row["car"]
-        own = TrueType(row["departure"], row["required"], row["cost"])
-        searches: list[str] = [search] if search else [kind for kind in self._searches if kind in DIMENSIONS]
+        own = TrueType(*(row[field] for field in TrueType._fields))
+        searches = [search] if search else false_reports_in(self._searches)
         cell = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size)
-        parts = []
-        for meeting in self._meetings(row["day"], searches):
-            found = meeting.found(number)
-            gains = [~found[name] if name == "implementable" else found[f"hindsight_{name}"] for name in searches]
-            parts.append(np.max(gains, axis=0)[cell])
+        parts = [harm(meeting.found(number), searches)[cell] for meeting in self._meetings(row["day"], searches)]
         largest = np.concatenate(parts, axis=1)
         place, path = np.unravel_index(largest.argmax(), largest.shape)
         other = self._types(pair[1 - number])[place]
@@ -114,11 +85,15 @@ class TwoCars(Exhaustive):
         streams = self._streams_without_a_draw(1 - number, other.cost)
         return Day(streams, Cars(np.array(list(pair), CAR)), types, forecast.prices(self._paths[path]), forecast)
 
-    @cached_property
-    def _searches(self) -> list[str]:
-        asked = self.scenario.config.audit.dimensions
-        checks = [name for name in ("implementable", "pair") if name in asked]
-        return [*searched_dimensions(self.scenario), *searched_plug_lies(self.scenario), *checks]
+    def _search(self, number: int) -> Iterator[tuple[Car, Totals]]:
+        """The findings on every type of both cars of the pair with this number."""
+        pair = self.pairs[number]
+        both = [Totals(self._types(car), self._searches) for car in pair]
+        for meeting in self._meetings(number, self._searches):
+            for driver, totals in enumerate(both):
+                found = {name: values.reshape(len(totals.types), -1) for name, values in meeting.found(driver).items()}
+                totals.add(found, partial(meeting.best_report, driver))
+        return zip(pair, both, strict=True)
 
     @cached_property
     def _paths(self) -> Ints:
@@ -133,7 +108,7 @@ class TwoCars(Exhaustive):
             for cost in self.scenario.mechanism.costs.points.tolist()
         ]
 
-    def _meetings(self, number: int, searches: list[str]) -> Iterator[Meeting]:
+    def _meetings(self, number: int, searches: Collection[str]) -> Iterator[Meeting]:
         """The pair on all paths, a batch at a time."""
         pair = self.pairs[number]
         mechanism = self.scenario.mechanism
@@ -153,37 +128,3 @@ class TwoCars(Exhaustive):
         days = (Streams(self.scenario.config.seed, 0, day) for day in range(MOST_DAYS_DRAWN))
         kept = (one for one in days if rule.draw_cost(bid, grid.size, one.stream(Purpose.PAYMENT, number)) == bid)
         return next(kept, self._context.streams)
-
-
-class _Totals:
-    """One car's findings by type, over the batches of paths so far."""
-
-    def __init__(self, types: list[TrueType]) -> None:
-        self.types = types
-        self._worlds = 0
-        self._columns = dict[str, Floats]()
-        self._best = [(Report(*true_type), 0.0) for true_type in types]
-
-    def add(self, meeting: Meeting, number: int) -> None:
-        """Takes in a batch."""
-        found = {name: values.reshape(len(self.types), -1) for name, values in meeting.found(number).items()}
-        self._worlds += found["utility"].shape[1]
-        for name, values in found.items():
-            join = np.minimum if name in FLAGS else np.maximum if name.startswith("hindsight_") else np.add
-            joined = join.reduce(values, axis=1)
-            self._columns[name] = join(self._columns[name], joined) if name in self._columns else joined
-        if lies := [found[f"hindsight_{kind}"] for kind in DIMENSIONS if f"hindsight_{kind}" in found]:
-            for row, gains in enumerate(np.max(lies, axis=0)):
-                if gains.max() > self._best[row][1] + TOLERANCE:
-                    other, path = divmod(int(gains.argmax()), len(meeting.drivers[number].paths))
-                    self._best[row] = meeting.best_report(number, self.types[row], other, path)
-
-    def rows(self) -> list[dict[str, Any]]:
-        """A row of findings for each type."""
-        means = {name: self._columns[name] / self._worlds for name in MEANS if name in self._columns}
-        return [
-            {name: values[row] for name, values in (self._columns | means).items()}
-            | {f"best_{field}": value for field, value in report._asdict().items()}
-            | {"weight": 1.0}
-            for row, (report, _) in enumerate(self._best)
-        ]

@@ -33,7 +33,7 @@ def world_config(scenario: Scenario) -> Config:
     cars = scenario.config.cars
     given = scenario.config.audit.small_world
     assert isinstance(cars, Population) and cars.wear
-    (slots, battery) = given.model_copy(update={"cars": 2}).size
+    slots, battery = given.model_copy(update={"cars": 2}).size
     grid = config.costs
     most = given.costs or (COSTS if _is_compiled(scenario) else COSTS_IN_PYTHON)
     inward = _middle(cars.charge_efficiency)
@@ -69,11 +69,13 @@ def world_in_words(config: Config) -> str:
     efficiencies = "" if losses == (1, 1) else ", efficiencies {:.4g} in and {:.4g} out".format(*losses)
     ways = {"import": site.import_kw, "export": site.export_kw}
     limits = [f"one unit of {way} a slot" if kw else f"no {way}" for way, kw in ways.items() if kw < math.inf]
-    connection = f" The site allows {' and '.join(limits)}." * bool(limits)
+    connection = f" The site allows {' and '.join(limits)}." if limits else ""
+    slots = "1 slot" if world.slots == 1 else f"{world.slots} slots"
+    battery = "1 unit" if world.battery == 1 else f"{world.battery} units"
+    noun = "cost" if config.costs.size == 1 else "costs"
     return (
-        f"The small world has two cars, with every type and price path: {world.slots} slot{'s' * (world.slots != 1)}, "
-        f"batteries of up to {world.battery} unit{'s' * (world.battery != 1)}, the "
-        f"cost{'s' * (config.costs.size != 1)} {costs}, wear {cars.wear[0]:.4g}{efficiencies}.{connection}"
+        f"The small world has two cars, with every type and price path: {slots}, batteries of up to {battery}, "
+        f"the {noun} {costs}, wear {cars.wear[0]:.4g}{efficiencies}.{connection}"
     )
 
 

@@ -7,24 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, ON_ARRIVAL, PROMISES
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.summary import BROKEN, LIE_PAYS, NO_CARS, hindsight_figures
+from v2g_abm.auditing.summary import hindsight_figures
 from v2g_abm.auditing.verdict import Verdict
-from v2g_abm.lies.search import DIMENSIONS, KINDS, PLUG_LIES
-from v2g_abm.report.audit.headline import ARRIVAL_LIES, LIES, headline
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, PLUG_LIES
+from v2g_abm.report.audit.headline import headline
 from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
 from v2g_abm.report.audit.repairs import repair_findings
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
-
-PROMISES = {
-    "monotone_cost": "Work never rises with cost",
-    "monotone_departure": "Work never rises with haste",
-    "monotone_charge": "Work never rises with charge",
-    "never_loses": "Honest drivers never lose, fees aside",
-}
-IMPLEMENTABLE = "Some payment rule can be truthful"
 
 
 def audit_findings(view: View) -> list[str]:
@@ -60,7 +53,7 @@ def telling_counterexample(view: View) -> Example | None:
     gains = dict(zip(rows.point, rows.mean_gain, strict=True))
 
     def rank(one: Example) -> tuple[Any, ...]:
-        simple = one["dimension"] not in ("joint", "implementable", "pair")
+        simple = one["dimension"] not in (JOINT, IMPLEMENTABLE, PAIR)
         return gains.get(one["point"], 0), -one["point"], simple, one["found_gain"]
 
     return max(saved, key=rank, default=None)
@@ -88,7 +81,7 @@ def not_searched(view: View) -> str:
     missing = [kind for kind in KINDS if any(kind in verdict.not_searched for verdict in audited)]
     told = []
     if missing:
-        kinds = listed((LIES[kind] for kind in missing), len(missing))
+        kinds = listed((KINDS[kind].words for kind in missing), len(missing))
         told.append(f"Not searched{only_if(searched.intersection(missing), ' everywhere')}: {kinds}.")
         told.append("Add them with --set audit.dimensions=all.")
     if searched.intersection(PLUG_LIES):
@@ -98,13 +91,13 @@ def not_searched(view: View) -> str:
 
 def hindsight_rows(view: View) -> pd.DataFrame:
     """The summary's rows for the kinds of lie that were searched."""
-    return view.summary[view.summary.check.isin(KINDS) & (view.summary.verdict != NO_CARS)]
+    return view.summary[view.summary.check.isin(list(KINDS)) & (view.summary.verdict != NO_CARS)]
 
 
 def best_checks(view: View) -> pd.DataFrame:
     """For each point, the row of the kind of lie that gains most. A tie goes to `joint`, which holds other reports."""
     rows = hindsight_rows(view)
-    ranked = rows.assign(is_joint=rows.check == "joint").sort_values(["point", "mean_gain", "is_joint"])
+    ranked = rows.assign(is_joint=rows.check == JOINT).sort_values(["point", "mean_gain", "is_joint"])
     return ranked.groupby("point").tail(1)
 
 
@@ -119,12 +112,12 @@ def best_lies(view: View) -> pd.DataFrame:
 
 def arrival_rows(view: View) -> pd.DataFrame:
     """Each point's arrival gains, with a sign on those that pay."""
-    rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
+    rows = view.summary[view.summary.check.isin(list(ON_ARRIVAL))]
     return rows.assign(mean_gain_sign=(rows.verdict == LIE_PAYS).astype(int))
 
 
 def _of_any_kind(view: View, point: int, cars: pd.DataFrame) -> dict[str, float]:
-    gains = cars.filter([f"hindsight_{kind}" for kind in KINDS]).max(axis=1).to_numpy()
+    gains = cars.filter([CHECKS[kind].column for kind in KINDS]).max(axis=1).to_numpy()
     sample = (cars.weight.to_numpy(), view.units(cars, point))
     return hindsight_figures(gains, *sample, view.manifest.exhaustive)
 
@@ -137,7 +130,7 @@ def _hindsight(view: View) -> Iterator[str]:
     worst = caught.loc[caught.mean_gain.idxmax()]
     who = "types" if view.manifest.exhaustive else "drivers"
     opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
-    lie = "a false report" if worst.check == "joint" else LIES[worst.check]
+    lie = _one_lie(worst.check)
     yield (
         f"{opening}{percent(worst.share)} of {who} gain by {lie} ({worst.n_cars:,} audited). Over all of them the "
         f"best such lie gains {gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
@@ -183,30 +176,31 @@ def _nothing_found(view: View) -> Iterator[str]:
 
 def _dimensions(view: View) -> Iterator[str]:
     rows = hindsight_rows(view)
-    rows = rows[rows.check.isin(DIMENSIONS)]
-    single = rows[rows.check != "joint"]
+    single = rows[rows.check.isin(ONE_FIELD)]
     paying = single[single.verdict == LIE_PAYS].check.value_counts()
     if paying.empty:
         return
     told = (
-        LIES[check] + only_if(view.axes, f" in {counted(paying[check], 'setting')}")
-        for check in LIES
+        KINDS[check].words + only_if(view.axes, f" in {counted(paying[check], 'setting')}")
+        for check in ONE_FIELD
         if check in paying
     )
-    others = listed(LIES[check] for check in single.check if check not in paying).replace(" and ", " or ")
+    others = listed(KINDS[check].words for check in single.check if check not in paying).replace(" and ", " or ")
     yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
 
 
 def _plug_lies(view: View) -> Iterator[str]:
     rows = hindsight_rows(view)
     who = "types" if view.manifest.exhaustive else "drivers"
-    if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(PLUG_LIES).any():
+    if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(list(PLUG_LIES)).any():
         return
     told = []
     clean = []
-    for kind, name in (("joint", "a false report"), *((kind, LIES[kind]) for kind in PLUG_LIES)):
+    for kind in (JOINT, *PLUG_LIES):
+        name = _one_lie(kind)
         searched = rows[rows.check == kind]
-        if len(paying := searched[searched.verdict == LIE_PAYS]):
+        paying = searched[searched.verdict == LIE_PAYS]
+        if len(paying):
             share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {who}"
             told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
         elif len(searched):
@@ -222,7 +216,7 @@ def _diagnosis(view: View) -> Iterator[str]:
     curable = [verdict for verdict in verdicts if verdict.fault == PAYMENT]
 
     def all_checked(some: list[Verdict]) -> bool:
-        return all("implementable" in verdict.searched for verdict in some)
+        return all(IMPLEMENTABLE in verdict.searched for verdict in some)
 
     def where(some: list[Verdict]) -> str:
         # Only a few of a sample's points get counterexamples, so counting those would mislead.
@@ -242,12 +236,12 @@ def _diagnosis(view: View) -> Iterator[str]:
         cars = "the car of each counterexample. Other cars may differ: --set audit.dimensions=all checks every one"
         cars = "every car audited" if all_checked(curable) else cars
         yield f"The payment rule is at fault{where(curable)}: the schedules allow truthful payments for {cars}."
-    if hindsight_rows(view).empty and not hopeless and any("implementable" in one.searched for one in verdicts):
+    if hindsight_rows(view).empty and not hopeless and any(IMPLEMENTABLE in one.searched for one in verdicts):
         yield "Some payment rule would make the truth best for every car audited."
 
 
 def _least_rent(view: View) -> Iterator[str]:
-    rows = view.summary[view.summary.check == "implementable"]
+    rows = view.summary[view.summary.check == IMPLEMENTABLE]
     if len(rows) == 1 and not rows.n_affected.any() and not math.isnan(rows.least_rent.iloc[0]):
         yield (
             f"Honest drivers get a mean rent of {amount(rows.rent.iloc[0])}. The cheapest rule that stops every false "
@@ -274,7 +268,7 @@ def _arrival(view: View) -> Iterator[str]:
         where = _in_settings(view, some, rows[rows.check == check])
         how = "in exact expectation" if best.get("arrival_exact") else "significantly"
         yield (
-            f"{opening} {ARRIVAL_LIES[str(check)]} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
+            f"{opening} {ON_ARRIVAL[str(check)].words} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
             f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
             f"among {counted(best.n_cars, 'driver')}."
         )
@@ -293,12 +287,16 @@ def _promises(view: View) -> Iterator[str]:
         (view.summary.verdict == BROKEN) & view.summary.check.isin(list(PROMISES))
     ].check.value_counts()
     told = (
-        f'"{promise.lower()}"' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
+        f'"{promise.words.lower()}"' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
         for check, promise in PROMISES.items()
         if check in broken
     )
     if len(broken):
         yield f"Other promises that fail: {listed(told)}."
+
+
+def _one_lie(kind: str) -> str:
+    return "a false report" if kind == JOINT else KINDS[kind].words
 
 
 def _in_settings(view: View, some: pd.DataFrame, rows: pd.DataFrame) -> str:

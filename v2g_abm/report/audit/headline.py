@@ -2,23 +2,15 @@
 
 from collections.abc import Sequence
 
+from v2g_abm.auditing.checks import WITH_HINDSIGHT
 from v2g_abm.auditing.verdict import Verdict
-from v2g_abm.lies.search import DIMENSIONS, PLUG_LIES
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, ONE_FIELD, PAIR
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import counted, listed, only_if
 
-LIES = {
-    "cost": "another cost",
-    "earlier": "an earlier departure",
-    "later": "a later departure",
-    "charge": "another charge",
-    "joint": "any false report",
-    "delay": "plugging in late",
-    "replug": "plugging in again",
-}
-# The checks of a lie chosen on arrival.
-ARRIVAL_LIES = {"arrival": "a false report"} | {f"arrival_{kind}": LIES[kind] for kind in PLUG_LIES}
-SEARCHED = LIES | {"joint": "false reports", "implementable": "cycles of reports", "pair": "two drivers who agree"}
+# What follows "The search covered only".
+SEARCHED = {name: check.words for name, check in WITH_HINDSIGHT.items()}
+SEARCHED |= {JOINT: "false reports", IMPLEMENTABLE: "cycles of reports"}
 A_LIE_PAYS = "A lie pays"
 
 
@@ -53,9 +45,9 @@ def _claim(verdict: Verdict) -> str:
 
 def _clean(audited: Sequence[Verdict]) -> str:
     kinds = only_if(any(verdict.narrowed for verdict in audited), " of the kinds searched")
-    whose = only_if(any("pair" in verdict.not_searched for verdict in audited), " by one driver")
+    whose = only_if(any(PAIR in verdict.not_searched for verdict in audited), " by one driver")
     outcome = "was found" if audited[0].world == "sampled" else "exists in the small world"
-    if all(verdict.searched == ("implementable",) for verdict in audited):
+    if all(verdict.searched == (IMPLEMENTABLE,) for verdict in audited):
         return f"No cycle of reports that gains {outcome}, but no lie was searched with hindsight."
     return f"No profitable lie{kinds}{whose} {outcome}."
 
@@ -74,5 +66,5 @@ def _scope(view: View, audited: Sequence[Verdict]) -> list[str]:
 
 def _searched(verdict: Verdict) -> str:
     """A joint search holds those of one field."""
-    implied = set(DIMENSIONS) - {"joint"} if "joint" in verdict.searched else set()
+    implied = ONE_FIELD if JOINT in verdict.searched else ()
     return listed((SEARCHED[kind] for kind in verdict.searched if kind not in implied), len(SEARCHED))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from v2g_abm.auditing.summary import LIE_PAYS
+from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.report.audit.findings import best_lies
 from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.influence import crossings, influences

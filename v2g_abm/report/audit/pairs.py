@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.summary import LIE_PAYS
+from v2g_abm.lies.kinds import PAIR
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, only_if, percent
 
@@ -45,10 +46,10 @@ def pair_findings(view: View) -> Iterator[str]:
 def pair_not_searched(view: View) -> str:
     """How to search for two drivers who agree, if that was left out where cars may affect each other."""
     verdicts = view.results.verdicts
-    missing = [verdict for verdict in verdicts if verdict.n_cars and "pair" in verdict.not_searched]
+    missing = [verdict for verdict in verdicts if verdict.n_cars and PAIR in verdict.not_searched]
     if not missing:
         return ""
-    everywhere = only_if(any("pair" in verdict.searched for verdict in verdicts), " everywhere")
+    everywhere = only_if(any(PAIR in verdict.searched for verdict in verdicts), " everywhere")
     how = "Add them with --set audit.dimensions=all"
     if any(verdict.world != "two cars" for verdict in missing):
         how = "That takes a small world of two cars: --exhaustive --set audit.small_world.cars=2"
@@ -57,7 +58,8 @@ def pair_not_searched(view: View) -> str:
 
 def add_two_cars(view: View, page: "Page") -> None:
     """Adds a section on pairs, if they were searched."""
-    if (rows := _pair_rows(view)).empty:
+    rows = _pair_rows(view)
+    if rows.empty:
         return
     page.section("Two drivers who agree")
     page.say(
@@ -78,11 +80,11 @@ def add_two_cars(view: View, page: "Page") -> None:
 
 
 def _pair_rows(view: View) -> pd.DataFrame:
-    return view.summary[view.summary.check == "pair"]
+    return view.summary[view.summary.check == PAIR]
 
 
 def _examples(view: View) -> list[Example]:
-    return [example for example in view.results.examples if example.get("dimension") == "pair"]
+    return [example for example in view.results.examples if example.get("dimension") == PAIR]
 
 
 def _files(view: View, point: int) -> list[str]:
@@ -102,6 +104,9 @@ def _worlds(view: View) -> list[str]:
         for scope, numbers in points.items()
         if scope
     ]
-    rest = told[MOST_WORLDS:]
-    others = [f"manifest.json describes {counted(len(rest), 'other world')}."] * bool(rest)
-    return told[:MOST_WORLDS] + others + [LEFT_OUT] * bool(told)
+    if not told:
+        return []
+    sentences = told[:MOST_WORLDS]
+    if len(told) > MOST_WORLDS:
+        sentences.append(f"manifest.json describes {counted(len(told) - MOST_WORLDS, 'other world')}.")
+    return [*sentences, LEFT_OUT]

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.explanations import report_in_words
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.repair import NOT_NEEDED, REPAIRED
-from v2g_abm.auditing.summary import LIE_PAYS
+from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR
 from v2g_abm.report.audit import tables
 from v2g_abm.report.audit.findings import arrival_rows, best_lies, examples_of, hindsight_rows
-from v2g_abm.report.audit.headline import LIES
 from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows
 from v2g_abm.report.audit.pairs import add_two_cars
 from v2g_abm.report.audit.repairs import repair_prices, repairs_of
@@ -60,7 +60,7 @@ def _hindsight(view: View, page: Page) -> None:
 
 
 def _implementability(view: View, page: Page) -> None:
-    if "implementable" not in set(view.summary.check):
+    if IMPLEMENTABLE not in set(view.summary.check):
         return
     page.section("Scheduler or payment rule?")
     page.say(
@@ -151,7 +151,7 @@ def _is_flat(surface: Example) -> bool:
 
 
 def _counterexamples(view: View, page: Page) -> None:
-    examples = [one for one in examples_of(view, "counterexample") if one["dimension"] != "pair"]
+    examples = [one for one in examples_of(view, "counterexample") if one["dimension"] != PAIR]
     if not examples:
         return
     drawn = _varied(view, [example for example in examples if "truth" in example], MOST_COUNTEREXAMPLES)
@@ -179,7 +179,7 @@ def _counterexamples(view: View, page: Page) -> None:
 
 
 def _tell(view: View, page: Page, example: Example) -> None:
-    kind = LIES.get(example["dimension"], "a cycle of reports")
+    kind = KINDS[example["dimension"]].words if example["dimension"] in KINDS else "a cycle of reports"
     page.heading(f"{view.name(example['point'])}: {kind}")
     before = only_if(example["found_gain"] > 0, f" As found, the lie gained {amount(example['found_gain'])}.")
     page.say(example["sentence"] + before)

@@ -6,22 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm.auditing import summary as verdicts
-from v2g_abm.report.audit.findings import IMPLEMENTABLE, PROMISES, gain_and_interval, not_searched
-from v2g_abm.report.audit.headline import ARRIVAL_LIES
+from v2g_abm.auditing import checks
+from v2g_abm.lies.kinds import IMPLEMENTABLE, PAIR
+from v2g_abm.report.audit.findings import gain_and_interval, not_searched
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, only_if, percent
 
 TONES: dict[str, Tone] = {
-    verdicts.LIE_PAYS: "alarm",
-    verdicts.BROKEN: "alarm",
-    verdicts.NONE_EXISTS: "proven",
-    verdicts.ALWAYS_HOLDS: "proven",
+    checks.LIE_PAYS: "alarm",
+    checks.BROKEN: "alarm",
+    checks.NONE_EXISTS: "proven",
+    checks.ALWAYS_HOLDS: "proven",
 }
-BRIEF = {verdicts.NONE_FOUND: "-", verdicts.NONE_EXISTS: "never", verdicts.NOT_SIGNIFICANT: "n.s."}
-HINDSIGHT: dict[str, str] = {kind: kind.capitalize() for kind in verdicts.WITH_HINDSIGHT}
+BRIEF = {checks.NONE_FOUND: "-", checks.NONE_EXISTS: "never", checks.NOT_SIGNIFICANT: "n.s."}
+HINDSIGHT = {name: name.capitalize() for name in checks.WITH_HINDSIGHT}
+PROMISES = {name: check.words for name, check in checks.PROMISES.items()}
+ARRIVAL_LIES = {name: check.words for name, check in checks.ON_ARRIVAL.items()}
 
 
 def hindsight_verdicts(view: View) -> Table:
@@ -50,21 +52,21 @@ def brief_verdicts(view: View) -> Table:
     def cell(row: Any) -> Cell:
         verdict = row["verdict"]
         size = amount(row["mean_gain"], digits=2) if row["check"] == "arrival" else percent(row["share"])
-        return Cell(size if verdict == verdicts.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
+        return Cell(size if verdict == checks.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
 
     present = set(view.summary.verdict)
     notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
     if "arrival" in set(view.summary.check):
         notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
     title = f"Share of {_who(view)} with a lie that pays in hindsight"
-    if view.summary.check.isin(verdicts.WITH_HINDSIGHT).any():
+    if view.summary.check.isin(list(HINDSIGHT)).any():
         return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
     return implementability(view)
 
 
 def hindsight_numbers(view: View) -> Table:
     """The figures behind each verdict on a kind of lie."""
-    rows = view.summary[view.summary.check.isin(verdicts.WITH_HINDSIGHT)]
+    rows = view.summary[view.summary.check.isin(list(HINDSIGHT))]
     unit = view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
@@ -80,8 +82,8 @@ def hindsight_numbers(view: View) -> Table:
         if view.manifest.exhaustive
         else "Means are over all audited drivers, weighted by the size of their day. Intervals are 95%."
     )
-    note += only_if((rows.check == "pair").any(), " A pair's gain is that of both drivers together.")
-    axes = [*view.axes, Axis("check", verdicts.WITH_HINDSIGHT)]
+    note += only_if((rows.check == PAIR).any(), " A pair's gain is that of both drivers together.")
+    axes = [*view.axes, Axis("check", tuple(HINDSIGHT))]
     return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 
 
@@ -96,7 +98,9 @@ def arrival_numbers(view: View) -> Table:
     ]
     rows = view.summary[view.summary.check.isin(list(ARRIVAL_LIES))]
     rows = rows.assign(lie=rows.check.map(ARRIVAL_LIES))
-    axes = [*view.axes, *[Axis("lie", tuple(ARRIVAL_LIES.values()))] * (rows.lie.nunique() > 1)]
+    axes = list(view.axes)
+    if rows.lie.nunique() > 1:
+        axes.append(Axis("lie", tuple(ARRIVAL_LIES.values())))
     return tabulate("Does a lie chosen on arrival pay?", rows, axes, columns, "± gives a 95% interval.")
 
 
@@ -104,7 +108,7 @@ def implementability(view: View) -> Table:
     """For each point, whether any payment rule can be truthful, and how far the one in use is from the cheapest."""
     unit = view.measure("gain").unit
     columns = [
-        (Cell(IMPLEMENTABLE), _verdict),
+        (Cell(checks.CHECKS[IMPLEMENTABLE].words), _verdict),
         _estimate(Cell("Rent paid", unit), "rent"),
         _estimate(Cell("Least rent", unit), "least_rent"),
     ]
@@ -113,7 +117,7 @@ def implementability(view: View) -> Table:
         "paid above the cost of the work. The least rent stops every false report on arrival, and ignores fees. Both "
         f"are means over the {_who(view)} for whom some rule can be truthful."
     )
-    rows = view.summary[view.summary.check == "implementable"]
+    rows = view.summary[view.summary.check == IMPLEMENTABLE]
     return tabulate("Can any payment rule make the scheduler truthful?", rows, view.axes, columns, note)
 
 
@@ -138,7 +142,7 @@ def _bare_verdict(row: Any) -> Cell:
 
 
 def _verdict(row: Any) -> Cell:
-    if row["verdict"] in (verdicts.NONE_FOUND, verdicts.HELD):
+    if row["verdict"] in (checks.NONE_FOUND, checks.HELD):
         return _bare_verdict(row)._replace(detail=f"at most {percent(row['share_high'])}")
     return _bare_verdict(row)._replace(detail=percent(row["share"]) if row["n_affected"] else "")
 
