@@ -168,6 +168,33 @@ def test_a_file_that_any_parameter_or_the_code_names_is_watched_and_read_afresh(
     assert paid("my_rule.py:Rule", out="run", overwrite=True) == [9, 9]
 
 
+@pytest.mark.parametrize(
+    "reading",
+    [
+        "with open('rates.json') as file:\n    RATES = json.load(file)",
+        "NAME = 'rates.json'\nRATES = json.loads(Path(NAME).read_text())",
+        "def read(): return json.loads(Path('rates.json').read_text())\nRATES = read()",
+        "RATES = {'flat': 0}\nRATES.update(json.loads(Path('rates.json').read_text()))",
+        "from my_rates import TABLE as RATES",
+    ],
+    ids=["with", "name", "function", "update", "import"],
+)
+def test_a_file_that_is_read_on_import_is_watched_and_a_scripts_own_output_is_not(tmp_path, reading):
+    imports = "import json\nfrom pathlib import Path\n"
+    output = "log = Path('log.txt')\nwith log.open('a') as lines: lines.write('imported')\n"
+    table = f"{imports}TABLE = json.loads(Path('rates.json').read_text())"
+    write(tmp_path, {"my_rule": f"{HEAD}{imports}{output}{reading}\n{PAYS}return RATES['flat']", "my_rates": table})
+    (tmp_path / "rates.json").write_text('{"flat": 1}')
+    assert paid("my_rule.py:Rule", out="run") == [1, 1]
+    forget_imports()
+    assert paid("my_rule.py:Rule", 3, out="run") == [1, 1, 1]
+    (tmp_path / "rates.json").write_text('{"flat": 9}')
+    forget_imports()
+    with pytest.raises(InputError, match=r"rates\.json has changed"):
+        paid("my_rule.py:Rule", 4, out="run")
+    assert paid("my_rule.py:Rule", out="run", overwrite=True) == [9, 9]
+
+
 @pytest.mark.parametrize("caches", [True, False])
 def test_an_imported_class_is_stopped_only_if_it_may_hold_a_files_old_contents(tmp_path, caches):
     forgetful = WEIGHTS.replace("return known[self.weights]", "return known.pop(self.weights)")

@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from v2g_abm.base.top_level import texts_behind
+
 CACHED_FUNCTION: Any = type(cache(int))
 
 _INSTALLED = (Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1])
@@ -131,9 +133,11 @@ class OwnCode:
         return hashlib.sha256("\n".join(facts).encode()).hexdigest()
 
     def texts(self) -> list[str]:
-        """The texts and paths that are written in the code. Some may name files."""
+        """The texts and paths in the code, and in what made its globals on import. Some may name files."""
         values = [constant for code in self._codes for constant in code.co_consts]
         values += [held.value for held in self._held if held.name not in self._assigned]
+        names = {held.name for held in self._held}
+        values += texts_behind(names, [source for _, source in self.modules.values()])
         return [str(value) for value in values if isinstance(value, str | Path)]
 
     def stores(self) -> dict[tuple[int, str], int]:

@@ -1,0 +1,59 @@
+"""What a user's module does on import, when it may read a file into a global that a plug-in then uses."""
+
+import ast
+from functools import cache
+from typing import NamedTuple
+
+
+class _Statement(NamedTuple):
+    sets: set[str]
+    reads: set[str]
+    texts: list[str]
+
+
+def texts_behind(names: set[str], sources: list[bytes]) -> list[str]:
+    """The texts in the top-level statements that give these names their values, directly or through other names."""
+    waiting = [statement for source in sources for statement in _statements(source)]
+    wanted = set(names)
+    texts: list[str] = []
+    while found := [statement for statement in waiting if statement.sets & wanted]:
+        waiting = [statement for statement in waiting if not statement.sets & wanted]
+        for statement in found:
+            wanted |= statement.reads
+            texts += statement.texts
+    return texts
+
+
+@cache
+def _statements(source: bytes) -> list[_Statement]:
+    try:
+        body = ast.parse(source).body
+    except SyntaxError:
+        return []
+    # A script's main block makes no global of a plug-in, and names the files that it writes.
+    return [_statement(node) for node in body if not (isinstance(node, ast.If) and "__name__" in ast.dump(node.test))]
+
+
+def _statement(statement: ast.stmt) -> _Statement:
+    nodes = list(ast.walk(statement))
+    reads = {node.id for node in nodes if isinstance(node, ast.Name)}
+    reads |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    if isinstance(statement, ast.FunctionDef):
+        return _Statement({statement.name}, reads, texts)
+    if isinstance(statement, ast.ImportFrom):
+        return _Statement(
+            {one.asname for one in statement.names if one.asname}, {one.name for one in statement.names}, []
+        )
+    return _Statement({name for node in nodes for name in _set_by(node)}, reads, texts)
+
+
+def _set_by(node: ast.AST) -> list[str]:
+    """The name that a node assigns or may fill, as in `rates = ...`, `rates[key] = ...` and `rates.update(...)`."""
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call) and isinstance(node.value.func, ast.Attribute):
+        node = node.value.func
+    elif not isinstance(getattr(node, "ctx", None), ast.Store):
+        return []
+    while isinstance(node, ast.Attribute | ast.Subscript):
+        node = node.value
+    return [node.id] if isinstance(node, ast.Name) else []
