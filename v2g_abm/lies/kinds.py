@@ -22,7 +22,7 @@ class Kind:
     name: str
     # Follows "gains by".
     words: str
-    # Whether it has about as many lies as the car has reports, which limits the size of a car.
+    # Whether its lies differ in more than one number. They are then so many that they limit the size of a car.
     wide: bool
 
 
@@ -83,7 +83,7 @@ PLUG_LIES = _by_name(
     PlugLie("replug", "plugging in again", wide=True, lies=_replugs),
 )
 KINDS: dict[str, Kind] = _by_name(*FALSE_REPORTS.values(), *PLUG_LIES.values())
-ONE_FIELD = tuple(name for name in FALSE_REPORTS if name != JOINT)
+ONE_FIELD = tuple(name for name, kind in FALSE_REPORTS.items() if not kind.wide)
 
 # Beside kinds of lie, `audit.dimensions` can ask for the check on the scheduler alone, and for two drivers who agree.
 IMPLEMENTABLE = "implementable"
@@ -97,8 +97,8 @@ else:
 
 
 def searches_of(asked: Collection[str]) -> tuple[str, ...]:
-    """What is searched if `audit.dimensions` asks for these. A joint search covers those of one field."""
-    implied = ONE_FIELD if JOINT in asked else ()
+    """What is searched if `audit.dimensions` asks for these. A joint search covers every false report."""
+    implied = tuple(FALSE_REPORTS) if JOINT in asked else ()
     return tuple(search for search in SEARCHES if search in asked or search in implied)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from v2g_abm.auditing.checks import WITH_HINDSIGHT
 from v2g_abm.auditing.verdict import Verdict
-from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, ONE_FIELD, PAIR
+from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, JOINT, PAIR
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import counted, listed, only_if
 
@@ -65,6 +65,6 @@ def _scope(view: View, audited: Sequence[Verdict]) -> list[str]:
 
 
 def _searched(verdict: Verdict) -> str:
-    """A joint search holds those of one field."""
-    implied = ONE_FIELD if JOINT in verdict.searched else ()
+    """A joint search holds every other false report."""
+    implied = set(FALSE_REPORTS) - {JOINT} if JOINT in verdict.searched else set()
     return listed((SEARCHED[kind] for kind in verdict.searched if kind not in implied), len(SEARCHED))
