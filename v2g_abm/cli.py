@@ -3,16 +3,20 @@
 import io
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
 from v2g_abm.base.errors import DataWarning, InputError, RunStopped
 
 if TYPE_CHECKING:
-    from v2g_abm.runs.store.manifest import Command
+    from v2g_abm.commands.base import Command
+    from v2g_abm.config import Config
+    from v2g_abm.results import Results
 
 DONE = 0
 STOPPED = 1
@@ -65,14 +69,18 @@ class Options:
 @app.command(sort_key=1)
 def run(config: OptionalConfig = None, /, *, options: Options | None = None) -> int:
     """Simulate one setting on Mesa and SimPy, and keep every trajectory."""
-    _study("run", config, options or Options())
+    from v2g_abm.commands.simulate import RunCommand
+
+    _conduct(RunCommand, config, options or Options())
     return DONE
 
 
 @app.command(sort_key=2)
 def sweep(config: ConfigFile, /, *, options: Options | None = None, cluster: Cluster = None) -> int:
     """Run every point of the config's sweep block, in parallel. It resumes."""
-    _study("sweep", config, options or Options(), cluster)
+    from v2g_abm.commands.simulate import SweepCommand
+
+    _conduct(SweepCommand, config, options or Options(), cluster)
     return DONE
 
 
@@ -88,7 +96,10 @@ def audit(
     cluster: Cluster = None,
 ) -> int:
     """Search every kind of lie for one that pays, at every point of a sweep."""
-    results = _study("audit", config, options or Options(), cluster, exhaustive, repair)
+    from v2g_abm.commands.audit import AuditCommand
+
+    kind = partial(AuditCommand, exhaustive=exhaustive, repair=repair)
+    results = _conduct(kind, config, options or Options(), cluster)
     return LIE_FOUND if strict and any(verdict.lie_pays for verdict in results.verdicts) else DONE
 
 
@@ -104,12 +115,9 @@ def appraise(
     overwrite: Annotated[bool, Parameter(help="Replace another site's appraisal in the folder.")] = False,
 ) -> int:
     """Is V2G worth it here? Compare a site's yearly bill under plain charging, smart charging and V2G."""
-    from v2g_abm import api
-    from v2g_abm.config import read_config
+    from v2g_abm.commands.appraise import AppraiseCommand
 
-    study = api.plan_appraisal(read_config(config, settings or ()), api.name_of(config), currency)
-    folder = out or Path("runs", study.manifest.name, "appraise")
-    api.show(api.conduct(study, folder, api.Workers(workers), api.Progress(True), overwrite, csv=True))
+    _conduct(partial(AppraiseCommand, currency=currency), config, Options(settings, out, workers, overwrite, csv=True))
     return DONE
 
 
@@ -137,24 +145,28 @@ def serve(
 @app.command(sort_key=5)
 def report(folder: Annotated[Path, Parameter(name="RUN", help="A finished run folder.")], /) -> int:
     """Draw a finished run's figures and report again, without simulating."""
-    from v2g_abm.api import draw_report, load, locked, show
+    from v2g_abm.api import draw_report, load, locked
+    from v2g_abm.commands.registry import writeup_of
 
     results = load(folder)
     with locked(folder):
         draw_report(folder)
-    show(results)
+    writeup_of(results).show()
     return DONE
 
 
 @app.command(sort_key=6)
 def check(config: ConfigFile, /, *, settings: Settings = None) -> int:
     """Validate a config, and show what its data files were read as."""
-    from v2g_abm.api import name_of, plan
+    from v2g_abm.api import name_of
+    from v2g_abm.commands.simulate import RunCommand, SweepCommand
     from v2g_abm.config import read_config
     from v2g_abm.report.terminal import show_plan
 
     checked = read_config(config, settings or ())
-    show_plan(plan(checked, name_of(config), "sweep" if checked.sweep else "run"))
+    kind = SweepCommand if checked.sweep else RunCommand
+    command = kind(checked, name_of(config))
+    show_plan(command.manifest, sum(job.days * job.replications for job in command.jobs))
     return DONE
 
 
@@ -169,24 +181,18 @@ def init(folder: Annotated[Path, Parameter(help="Where to make configs/. Default
     return DONE
 
 
-def _study(
-    command: "Command",
-    config: Path | None,
-    options: Options,
-    cluster: str | None = None,
-    exhaustive: bool = False,
-    repair: bool = False,
-) -> Any:
+def _conduct(
+    kind: Callable[["Config", str], "Command"], config: Path | None, options: Options, cluster: str | None = None
+) -> "Results":
     from v2g_abm import api
+    from v2g_abm.commands.registry import writeup_of
     from v2g_abm.config import read_config
-    from v2g_abm.report.terminal import show_results
 
-    name = api.name_of(config)
     workers = api.Workers(options.workers, cluster)
-    study = api.plan(read_config(config, options.settings or ()), name, command, exhaustive, repair)
-    out = options.out or Path("runs", name, "-".join(["exhaustive"] * exhaustive + ["repair"] * repair) or command)
-    results = api.conduct(study, out, workers, api.Progress(True), options.overwrite, options.csv)
-    show_results(results)
+    command = kind(read_config(config, options.settings or ()), api.name_of(config))
+    folder = options.out or command.default_folder
+    results = api.conduct(command, folder, workers, api.Progress(True), options.overwrite, options.csv)
+    writeup_of(results).show()
     return results
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from v2g_abm.runs.work.jobs import Job, Simulation, Tables
+from v2g_abm.runs.work.warming import warm_up
 from v2g_abm.simulation.billing import MONTH_PARTS, Billing
 from v2g_abm.simulation.bound import least_cost
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -38,7 +39,7 @@ class _Once(Job):
         return [type(self).__name__, self.scenario.days]
 
     def warm_up(self) -> None:
-        Simulation(self.scenario, (), on_agents=False).warm_up()
+        warm_up(self.scenario.config)
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         return {"found": {name: np.array([value]) for name, value in ({"day": 0} | self.find()).items()}}

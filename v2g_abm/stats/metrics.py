@@ -8,18 +8,15 @@ from v2g_abm.stats.summary import LEVELS, PAIRED, yardsticks
 
 AUDIT_METRICS = ("share", "mean_gain", "largest_gain", "honest_utility")
 CHANGES = tuple(f"{name}_diff" for name in PAIRED)
-
-
-def is_metric(name: str) -> bool:
-    """Whether this column of a run's or a sweep's summary is an outcome, and no label, count or interval."""
-    return name in (*LEVELS, *CHANGES, "share_of_optimum")
+# The outcomes in a run's or a sweep's summary, without its labels, counts and intervals.
+METRICS = (*LEVELS, *CHANGES, "share_of_optimum")
 
 
 def check_metrics(config: Config, points: Sequence[Point]) -> None:
     """Refuses a metric that no summary of this config has. One config serves `sweep` and `audit`, so both count."""
+    known = [*METRICS, *AUDIT_METRICS]
     for name in config.report.metrics:
-        if not (is_metric(name) or name in AUDIT_METRICS):
-            known = [*LEVELS, *CHANGES, "share_of_optimum", *AUDIT_METRICS]
+        if name not in known:
             problem = f"the summary has no outcome {name}; {suggestion(name, known)}choose from {', '.join(known)}"
         elif config.sweep and name in CHANGES and points[0].baseline is None:
             problem = f"{name} is a change from a baseline; set sweep.baseline, or remove it"

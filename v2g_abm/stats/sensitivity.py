@@ -9,7 +9,6 @@ from scipy.special import stdtrit
 from v2g_abm.config import Config, Point
 from v2g_abm.config.points import sampled_keys
 from v2g_abm.stats.intervals import CONFIDENCE
-from v2g_abm.stats.metrics import AUDIT_METRICS, is_metric
 from v2g_abm.world.numbers import TOLERANCE, Floats
 
 INDICES = [f"{order}{end}" for order in ("first_order", "total") for end in ("", "_low", "_high")]
@@ -20,19 +19,20 @@ def has_sensitivity(config: Config) -> bool:
     return bool(config.sweep and config.sweep.sample and config.sweep.sample.kind == "sobol")
 
 
-def sensitivity(config: Config, points: Sequence[Point], summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each metric and sampled key, within each variant, value of the grid and check of an audit.
+def sensitivity(
+    config: Config, points: Sequence[Point], summary: pd.DataFrame, metrics: Sequence[str], within: Sequence[str] = ()
+) -> pd.DataFrame:
+    """A row for each metric and sampled key, for each variant, value of the grid and value of the columns `within`.
 
     A metric that some point lacks has no rows.
     """
     keys = sampled_keys(config)
-    is_audit = "check" in summary
-    crossed = [key for key in points[0].labels if key not in ("point", *keys)] + ["check"] * is_audit
-    metrics = [name for name in summary if (name in AUDIT_METRICS if is_audit else is_metric(name))]
+    crossed = [key for key in points[0].labels if key not in ("point", *keys)] + [*within]
+    present = [name for name in summary if name in metrics]
     rows = [
         [*labels, metric, *row]
         for labels, part in summary.groupby(crossed, sort=False)
-        for metric in metrics
+        for metric in present
         if (indices := indices_by_key(config, part[metric])) is not None
         for row in indices.itertuples(index=False)
     ]

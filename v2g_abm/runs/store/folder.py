@@ -24,9 +24,7 @@ LOCK = ".lock"
 CHUNKS = "chunks"
 CONFIG = "config.yaml"
 REPORT_DATA = "report_data"
-COUNTEREXAMPLES = "counterexamples"
 EXAMPLES = f"{REPORT_DATA}/examples.json"
-REPAIRS = "repairs"
 REPORT = "report.html"
 SHOWN_DIFFERENCES = 8
 _WRITTEN = f"{REPORT_DATA}/written.txt"
@@ -88,13 +86,15 @@ def refuse_if_foreign(folder: Path) -> None:
 
 
 def refuse_if_older(folder: Path) -> None:
-    """Refuses to go on from a folder of an older format, whose chunks can't be checked."""
+    """Refuses to go on from a folder of an older format, whose days were played by other rules."""
     if is_older_appraisal(folder):
         raise InputError(
             f"{folder} holds an appraisal by an earlier release. Give --overwrite to replace it, or --out for another "
             "folder."
         )
-    if (old := read_manifest(folder)) and old.format_version < FORMAT_VERSION and not read_manifest(folder / CHUNKS):
+    # An --overwrite that has begun in this format may go on.
+    old = read_manifest(folder / CHUNKS) or read_manifest(folder)
+    if old and old.format_version < FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {old.format_version}, and this release goes on only from version "
             f"{FORMAT_VERSION}. Give --overwrite to replace it, or --out for another folder. "
@@ -113,7 +113,8 @@ def begin(folder: Path, new: Manifest, config: str, files: list[str], overwrite:
     if finished and not overwrite and _holds(folder, finished, new, files):
         return False
     reported = finished and begun and finished.generation == begun.generation and (folder / REPORT).exists()
-    if begun and begun.overwriting and not reported and not differences(begun, new):
+    is_same_study = begun and begun.format_version == new.format_version and not differences(begun, new)
+    if begun and begun.overwriting and is_same_study and not reported:
         new.generation = begun.generation
         new.overwriting = True
     elif overwrite:
@@ -162,7 +163,8 @@ def staged(folder: Path, new: Manifest) -> Iterator[Path]:
         with ctrl_c_kept(deferred=True):
             _remove(folder, [*_claimed(folder), *_ALWAYS_WRITTEN])
             for path in (*files, *last):
-                (target := folder / path.relative_to(stage)).parent.mkdir(exist_ok=True)
+                target = folder / path.relative_to(stage)
+                target.parent.mkdir(exist_ok=True)
                 path.replace(target)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
@@ -199,8 +201,9 @@ def _holds(folder: Path, old: Manifest, new: Manifest, files: list[str]) -> bool
 
 
 def _refuse_if_different(folder: Path, old: Manifest, new: Manifest) -> None:
-    older = [f"it has format version {old.format_version}"] * (old.format_version < new.format_version)
-    if found := older or differences(old, new):
+    is_older = old.format_version < new.format_version
+    found = [f"it has format version {old.format_version}"] if is_older else differences(old, new)
+    if found:
         listed = "".join(f"\n  {difference}" for difference in found[:SHOWN_DIFFERENCES])
         raise InputError(
             f"{folder} holds another study:{listed}\nGive --overwrite to replace it, or --out for another folder."

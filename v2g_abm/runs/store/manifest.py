@@ -14,10 +14,8 @@ from v2g_abm.runs.store.identity import Identities, versions
 from v2g_abm.runs.store.table_files import checksum, write_text
 from v2g_abm.runs.work.jobs import Job
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE = "manifest.json"
-
-Command = Literal["run", "sweep", "audit", "appraise"]
 
 
 class StoredPoint(BaseModel):
@@ -42,7 +40,9 @@ class Manifest(BaseModel):
 
     product: Literal["v2g-abm"]
     format_version: int = FORMAT_VERSION
-    command: Command
+    command: str
+    # What the command makes. Older formats call it by the command's name.
+    makes: str = ""
     exhaustive: bool
     name: str
     finished: bool = False
@@ -65,7 +65,7 @@ class Manifest(BaseModel):
     @property
     def noun(self) -> str:
         """What the command makes, such as a sweep or an appraisal."""
-        return "appraisal" if self.command == "appraise" else self.command
+        return self.makes or self.command
 
     def write(self, folder: Path) -> None:
         """Stores it as the folder's manifest."""
@@ -79,13 +79,13 @@ class Manifest(BaseModel):
 
 def describe_study(
     name: str,
-    command: Command,
+    kind: dict[str, Any],
     stored: dict[str, Any],
     points: Sequence[Point],
     jobs: Sequence[Job],
     identities: Identities,
 ) -> Manifest:
-    """The manifest of a study that is still to run. `stored` is its config as plain data."""
+    """The manifest of a study that is still to run. `kind` tells of its command, and `stored` is its config."""
     readings = [(title, reading) for job in jobs for title, reading in job.scenario.source.readings.items()]
     distinct = {json.dumps([title, reading.facts]): (title, reading.facts) for title, reading in readings}
     stored_points = [
@@ -94,8 +94,7 @@ def describe_study(
     ]
     return Manifest(
         product="v2g-abm",
-        command=command,
-        exhaustive=jobs[0].plan() == "exhaustive",
+        **kind,
         name=name,
         versions=versions(),
         hashes=identities.hashes,
@@ -112,7 +111,8 @@ def read_manifest(folder: Path) -> Manifest | None:
         keys = json.loads((folder / FILE).read_text(encoding="utf-8-sig"))
         if not (isinstance(keys, dict) and keys.get("product") == "v2g-abm"):
             return None
-        if not (isinstance(found := keys.get("format_version"), int) and found > FORMAT_VERSION):
+        found = keys.get("format_version")
+        if not (isinstance(found, int) and found > FORMAT_VERSION):
             return Manifest.model_validate(keys)
     except (OSError, ValueError):
         return None
@@ -121,7 +121,7 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 def differences(old: Manifest, new: Manifest) -> list[str]:
     """What stops the new study from going on from the old. Only `days` may change, and a sweep may gain points."""
-    commands = [f"`{one.command}{' --exhaustive' * one.exhaustive}`" for one in (old, new)]
+    commands = [f"`{one.command}{' --exhaustive' if one.exhaustive else ''}`" for one in (old, new)]
     if commands[0] != commands[1]:
         return [f"it holds {commands[0]}, not {commands[1]}"]
     found = [

@@ -32,6 +32,8 @@ class Job:
 
     scenario: Scenario
     counts: ClassVar[str] = "Days"
+    # Whether it gives month parts, from which its days get their share of the monthly bill.
+    is_billed: ClassVar[bool] = False
 
     @property
     def days(self) -> int:
@@ -61,8 +63,8 @@ class Job:
         return self.days
 
     def warm_up(self) -> None:
-        """Compiles what the job needs."""
-        warm_up(self.scenario.config, audited=not isinstance(self, Simulation))
+        """Compiles all that a job may need."""
+        warm_up(self.scenario.config, expectations=True)
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Plays a range of days, and gives their rows. Learners and a log's days read and update `memories`."""
@@ -115,6 +117,11 @@ class Simulation(Job):
 
     keep: tuple[str, ...]
     on_agents: bool
+    is_billed: ClassVar[bool] = True
+
+    def warm_up(self) -> None:
+        """Compiles what a day needs."""
+        warm_up(self.scenario.config)
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Gives `days`, `groups`, the month parts and the tables in `keep`, and the very first day as a sample."""

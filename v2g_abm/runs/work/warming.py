@@ -15,11 +15,12 @@ from v2g_abm.simulation.tables import build_tables
 _warmed: set[tuple[Any, ...]] = set()
 
 
-def warm_up(config: Config, audited: bool = False) -> None:
+def warm_up(config: Config, expectations: bool = False) -> None:
     """Plays a tiny day under the config's mechanism. A user's code is not run, as its errors would name that day."""
     scheduler = config.mechanism.scheduler
     payment = config.mechanism.payment
-    if (key := (type(scheduler), type(payment), config.site.limited, audited)) in _warmed:
+    key = (type(scheduler), type(payment), config.site.limited, expectations)
+    if key in _warmed:
         return
     replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead | Rolling)
     mechanism = {
@@ -28,8 +29,9 @@ def warm_up(config: Config, audited: bool = False) -> None:
     }
     site = {"site": {"import_kw": 6}, "shortfall_cost": 5} if config.site.limited else {}
     scenario = Scenario(Config(cars={"per_day": 10}, slots=3, mechanism=mechanism, **site))
-    build_tables(scenario, [replay_day(scenario, day := scenario.day(0))], ())
-    if audited and replays_quickly:
+    day = scenario.day(0)
+    build_tables(scenario, [replay_day(scenario, day)], ())
+    if expectations and replays_quickly:
         expected = ExpectedUtility(
             scenario.mechanism, scenario.context(day), day.car(0), day.true_type(0), day.price(0)
         )

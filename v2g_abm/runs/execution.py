@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from statistics import median_low
 
 from v2g_abm.runs.store.chunks import Chunks
@@ -22,39 +23,52 @@ PATIENCE_SECONDS = 60
 TIMINGS_KEPT = 9
 
 
-def execute(jobs: Sequence[Job], chunks: Chunks, workers: Workers, progress: Progress, cure: str) -> None:
-    """Plays the days that `chunks` lacks. `cure` is the advice to give if that will take long.
+@dataclass(frozen=True)
+class Runner:
+    """Where a command's jobs are played, kept and told of."""
 
-    One day of each job goes first. It finds faults early, and its time sets the size of the job's next task.
-    """
-    distinct = {chunks.key(job): job for job in sorted(jobs, key=lambda job: job.days)}.values()
-    if damaged := sum(map(chunks.discard_damaged, distinct)):
-        progress.say(f"Damaged chunks: {damaged:,}. Their days are played again.")
-    backlog = Backlog({job: missing for job in distinct if (missing := chunks.missing(job))}, chunks, workers.count)
-    total = sum(job.days * job.replications for job in distinct)
-    left = sum(backlog.left.values())
-    if not left:
-        return
-    counts = jobs[0].counts.lower()
-    if left < total:
-        progress.say(f"Going on from {total - left:,} of {total:,} {counts}.")
-    with progress.bar(jobs[0].counts, total, total - left) as advance:
-        first = backlog.first_tasks()
-        patience = max(PATIENCE_SECONDS, LONG_SECONDS * len(first) / left)
-        slow = f"The start is slow. If all {left:,} {counts} are as slow, they will take over ten minutes. {cure}"
-        with progress.if_slow(patience, slow):
-            for task, result in workers.perform(first):
+    chunks: Chunks
+    workers: Workers
+    progress: Progress
+
+    def play(self, jobs: Sequence[Job], advice: str) -> None:
+        """Plays the days that `chunks` lacks. `advice` is given if that will take long.
+
+        One day of each job goes first. It finds faults early, and its time sets the size of the job's next task.
+        """
+        chunks = self.chunks
+        workers = self.workers
+        progress = self.progress
+        distinct = {chunks.key(job): job for job in sorted(jobs, key=lambda job: job.days)}.values()
+        if damaged := sum(map(chunks.discard_damaged, distinct)):
+            progress.say(f"Damaged chunks: {damaged:,}. Their days are played again.")
+        gaps = {job: chunks.missing(job) for job in distinct}
+        backlog = Backlog({job: missing for job, missing in gaps.items() if missing}, chunks, workers.count)
+        total = sum(job.days * job.replications for job in distinct)
+        left = sum(backlog.left.values())
+        if not left:
+            return
+        counts = jobs[0].counts.lower()
+        if left < total:
+            progress.say(f"Going on from {total - left:,} of {total:,} {counts}.")
+        with progress.bar(jobs[0].counts, total, total - left) as advance:
+            first = backlog.first_tasks()
+            patience = max(PATIENCE_SECONDS, LONG_SECONDS * len(first) / left)
+            slow = f"The start is slow. If all {left:,} {counts} are as slow, they will take over ten minutes. {advice}"
+            with progress.if_slow(patience, slow):
+                for task, result in workers.perform(first):
+                    backlog.record(task, result)
+                    advance(len(task.days))
+            next_estimate = time.monotonic() + WATCH_SECONDS
+            for task, result in workers.perform(backlog.other_tasks(), backlog.sequels):
                 backlog.record(task, result)
                 advance(len(task.days))
-        next_estimate = time.monotonic() + WATCH_SECONDS
-        for task, result in workers.perform(backlog.other_tasks(), backlog.sequels):
-            backlog.record(task, result)
-            advance(len(task.days))
-            if time.monotonic() >= next_estimate:
-                next_estimate = time.monotonic() + WATCH_SECONDS
-                if (seconds := backlog.seconds_left()) > LONG_SECONDS:
-                    progress.insist(f"This will take roughly {seconds / 60:,.0f} more minutes. {cure}")
-                    next_estimate = math.inf
+                if time.monotonic() >= next_estimate:
+                    next_estimate = time.monotonic() + WATCH_SECONDS
+                    seconds = backlog.seconds_left()
+                    if seconds > LONG_SECONDS:
+                        progress.insist(f"This will take roughly {seconds / 60:,.0f} more minutes. {advice}")
+                        next_estimate = math.inf
 
 
 class Backlog:

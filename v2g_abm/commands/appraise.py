@@ -1,12 +1,9 @@
 """The command `appraise`: its jobs, and the tables that are worked out from them."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G, WAYS, assumptions
 from v2g_abm.appraisal.bills import Bill, Played
@@ -15,17 +12,17 @@ from v2g_abm.appraisal.savings import Bills
 from v2g_abm.appraisal.settings import appraised_site, charged
 from v2g_abm.appraisal.tables import Answer
 from v2g_abm.appraisal.year import Stretch, Year, sample_of, year_of
-from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.base.errors import InputError
-from v2g_abm.commands.study import Study
+from v2g_abm.commands.base import Command, check_days_fit
 from v2g_abm.config import Config, Point, stored_form
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.report.appraisal.writeup import AppraisalWriteup
 from v2g_abm.report.readings import named_currency
-from v2g_abm.runs.store.chunks import Chunks
-from v2g_abm.runs.store.folder import claim
+from v2g_abm.runs.day_tables import DayTables
+from v2g_abm.runs.record import Examples, Readers
 from v2g_abm.runs.store.manifest import Manifest
-from v2g_abm.runs.store.table_files import write_text
+from v2g_abm.runs.store.stage import Stage
 from v2g_abm.runs.work.jobs import Job, Simulation
 from v2g_abm.simulation.scenario import Scenario
 
@@ -37,10 +34,14 @@ MOST_BOUNDED_DATES = 100
 Setting = dict[str, list[Point]]
 
 
-class Appraising(Study):
+class AppraiseCommand(Command):
     """Plays a site under each way of charging, over a year's stretches and under each assumption."""
 
-    def __init__(self, config: Config, name: str, currency: str) -> None:
+    verb = "appraise"
+    noun = "appraisal"
+    writeup = AppraisalWriteup
+
+    def __init__(self, config: Config, name: str, currency: str = "") -> None:
         self._currency = currency
         site = appraised_site(config)
         self._site = Scenario(site)
@@ -64,55 +65,61 @@ class Appraising(Study):
             # The bound is for honest drivers.
             if not site.drivers
         }
-        super().__init__(site, name, "appraise")
+        super().__init__(site, name)
 
-    def _points(self) -> list[Point]:
+    def plan_points(self) -> list[Point]:
+        """Each way of charging, on each stretch and under each assumption."""
         return [point for point, _ in self._planned.values()]
 
-    def _job(self, point: Point, exhaustive: bool) -> Job:
+    def job(self, point: Point) -> Job:
+        """A stretch's days, or the one search that the point is for."""
         _, kind = list(self._planned.values())[point.number]
         if kind is not Simulation:
             return kind(Scenario(point.config))
         is_metered = any(point in points for points in self._headline.values())
         return Simulation(Scenario(point.config, twins=False), ("slots",) if is_metered else (), on_agents=True)
 
-    def _describe(self, name: str) -> Manifest:
+    def describe(self) -> Manifest:
         """The files are told of as the user gave them, and not once more for each stretch."""
-        manifest = super()._describe(name)
+        manifest = super().describe()
         readings = self._site.source.readings
         manifest.readings = [(title, reading.facts) for title, reading in readings.items()]
         manifest.warnings = list(dict.fromkeys(text for reading in readings.values() for text in reading.warnings))
         manifest.config["currency"] = self._currency or named_currency(manifest)
         return manifest
 
-    def _cure(self) -> str:
+    def check(self) -> None:
+        """The stretches were chosen to be covered by the site's files."""
+        check_days_fit([job.scenario for job in self.jobs])
+
+    @property
+    def advice(self) -> str:
+        """How to appraise sooner."""
         if isinstance(self.config.mechanism.payment, RentRule):
             return "This payment rule replays the days for each car. pay_as_bid does not."
         fewer = "fewer dates (cars.first_date and cars.last_date)" if self._site.source.logged else "fewer `days`"
         return f"To shrink it, raise `slot_minutes`{'' if self._year.is_whole else f', or take {fewer}'}."
 
-    def _table_names(self) -> list[str]:
-        return []
-
-    def _summaries(self, chunks: Chunks, examples: Sequence[Example] = ()) -> dict[str, Callable[[], pd.DataFrame]]:
-        answer = cache(partial(self._answer, chunks))
+    def summaries(self, tables: DayTables, examples: Examples) -> Readers:
+        """The answer's tables."""
+        answer = cache(partial(self._answer, tables))
         return {name: partial(lambda name: getattr(answer(), name)(), name) for name in TABLES}
 
-    def _store_examples(self, folder: Path, examples: list[Example]) -> None:
+    def store_extras(self, stage: Stage, examples: Examples) -> None:
         """The configs that play smart charging and V2G on the site's own dates."""
         for way in (SMART, V2G):
-            write_text(claim(folder, f"{way}.yaml"), dump(stored_form(charged(self.config, way))))
+            stage.extra(f"{way}.yaml", dump(stored_form(charged(self.config, way))))
 
-    def _answer(self, chunks: Chunks) -> Answer:
+    def _answer(self, tables: DayTables) -> Answer:
         @cache
         def played(point: Point) -> Played:
-            return Played(self.jobs[point.number].scenario, partial(self._table_of, chunks, point))
+            return Played(self.jobs[point.number].scenario, partial(tables.of, point))
 
         def bills(year: Year, setting: Setting) -> Bills:
             return Bills._make(Bill(year, list(map(played, setting[way]))) for way in WAYS)
 
         def found(point: Point) -> dict[str, float]:
-            return chunks.table(self.jobs[point.number], "found").to_pylist()[0]
+            return tables.of(point, "found").to_pylist()[0]
 
         return Answer(
             scenario=self._site,

@@ -1,22 +1,33 @@
-"""Run folders of format 1 have no checksums, so a cut CSV table is told by what the other tables count."""
+"""All that `load` needs to know of run folders of format 1."""
 
-from collections.abc import Callable, Sequence
 from os import SEEK_END
 from pathlib import Path
 
 import pandas as pd
 
-from v2g_abm.config import Point
 from v2g_abm.config.consistency import HONEST
+from v2g_abm.runs.record import Record
 from v2g_abm.runs.store.manifest import Manifest
 
 _COUNTED_IN_DAYS = {"cars": "arrivals", "trajectories": "parked_slots", "audit": "audited"}
 
 
-def is_cut(
-    file: Path, table: pd.DataFrame, manifest: Manifest, points: Sequence[Point], other: Callable[[str], pd.DataFrame]
-) -> bool:
-    """Whether `table`, as read from the CSV `file`, lacks its end. `other` gives the folder's tables by name."""
+def converted(record: Record) -> Record:
+    """A record of format 1, with what later formats added."""
+    return record
+
+
+def examples_file(manifest: Manifest) -> str | None:
+    """Where a folder of format 1 has its examples, if it has any."""
+    return "report_data/exhibits.json" if manifest.format_version == 1 and manifest.command == "audit" else None
+
+
+def is_cut(file: Path, table: pd.DataFrame, record: Record) -> bool:
+    """Whether `table`, as read from `file`, lacks its end. Without checksums, what the other tables count must tell."""
+    manifest = record.manifest
+    if manifest.format_version > 1 or file.suffix != ".csv":
+        return False
+    points = record.points
     with file.open("rb") as text:
         text.seek(-1, SEEK_END)
         if text.read() != b"\n":
@@ -30,7 +41,7 @@ def is_cut(
         return not (last_point.check.eq("never_loses") | last_point.verdict.eq("no cars")).any()
     if name == "summary":
         return last_point.empty
-    days = other("days")
+    days = record.days
     if name == "group_summary":
         return HONEST not in set(last_point.group) or table.n_cars.sum() < days.arrivals.sum()
     if name in _COUNTED_IN_DAYS and not manifest.exhaustive:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G
-from v2g_abm.appraisal.results import Appraisal
+from v2g_abm.appraisal.record import Appraisal
 from v2g_abm.appraisal.savings import NOTHING
 from v2g_abm.appraisal.tables import NO_CARS, VISITS_A_MONTH
 from v2g_abm.appraisal.year import WEEK

@@ -4,18 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm.commands.results import Results
+from v2g_abm.runs.record import Record
 
 _INDEXES = {"bills": "way", "assumptions": "assumption", "months": ["replication", "month"], "meter": "time"}
 
 
-class Appraisal(Results):
+class Appraisal(Record):
     """Whether V2G is worth it at a site. `summary` has the decision, in one row."""
-
-    @classmethod
-    def of(cls, results: Results) -> "Appraisal":
-        """The same tables, under an appraisal's names."""
-        return cls(results.config, results.manifest, results._readers, results.examples, results.folder)
 
     def table(self, name: str) -> pd.DataFrame:
         """The table of this name, with the names of its rows as its index."""
@@ -46,6 +41,3 @@ class Appraisal(Results):
     def currency(self) -> str:
         """What the report calls the money, or nothing."""
         return self.manifest.config["currency"]
-
-    def _repr_html_(self) -> str:
-        return self.bills.to_html()

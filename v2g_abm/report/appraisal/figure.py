@@ -6,8 +6,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from v2g_abm.appraisal.assumptions import PLAIN, WAYS
-from v2g_abm.appraisal.results import Appraisal
-from v2g_abm.appraisal.words import TITLES
+from v2g_abm.appraisal.record import Appraisal
+from v2g_abm.report.appraisal.words import TITLES
 from v2g_abm.report.figures.style import BLUE, GREY, INK, ORANGE, Drawing, add_legend, new_figure
 from v2g_abm.report.wording import only_if
 

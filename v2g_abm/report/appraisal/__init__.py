@@ -1,0 +1,1 @@
+"""The report of `appraise`, which can go to a manager."""

@@ -1,0 +1,89 @@
+"""What `audit` has to say."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from v2g_abm.auditing.record import AuditRecord
+from v2g_abm.base.shell import command_line
+from v2g_abm.report.audit import tables
+from v2g_abm.report.audit.findings import audit_findings, best_lies, examples_of, telling_counterexample
+from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows, where_lying_pays
+from v2g_abm.report.audit.repairs import repair_prices, repairs_of
+from v2g_abm.report.render.table import Table
+from v2g_abm.report.sample_tables import indices_table, ranges, titled_indices
+from v2g_abm.report.terminal import Screen
+from v2g_abm.report.view import View
+from v2g_abm.report.wording import as_findings, only_if
+from v2g_abm.report.writeup import Writeup
+from v2g_abm.runs.record import Record
+
+if TYPE_CHECKING:
+    from v2g_abm.report.render.page import Page
+
+
+class AuditWriteup(Writeup):
+    """The verdicts, the counterexamples and the repairs."""
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        self.view = View(record if isinstance(record, AuditRecord) else AuditRecord.of(record))
+
+    def findings(self) -> list[str]:
+        """Whether a lie pays, where, and why."""
+        headline, *others = audit_findings(self.view)
+        return as_findings([headline, *where_lying_pays(self.view), *others])
+
+    def scope(self) -> str:
+        """The mechanism, what was varied, and on which days or world."""
+        return self.view.scope
+
+    def main_tables(self, narrow: bool = False) -> list[Table]:
+        """The verdicts, or a sample's ranges, and the prices of several cures."""
+        view = self.view
+        rows = best_lies(view)
+        repairs = repairs_of(view)
+        summed_up = view.sampled and len(rows)
+        made = [ranges(view, rows, mapped_measures(view)) if summed_up else tables.brief_verdicts(view)]
+        if view.axes and repairs is not None:
+            made.append(repair_prices(view, repairs))
+        return made
+
+    def add_sections(self, page: "Page") -> None:
+        """The map of where lying pays, and then each check."""
+        from v2g_abm.report.audit.sections import add_audit_sections
+        from v2g_abm.report.sample_sections import add_lying_map
+
+        add_lying_map(self.view, page)
+        add_audit_sections(self.view, page)
+
+    def latex_tables(self) -> dict[str, Table]:
+        """The hindsight gains, and a sample's indices."""
+        view = self.view
+        made = {"summary": tables.hindsight_numbers(view)}
+        rows = mapped_rows(view)
+        indices = titled_indices(view, rows, mapped_measures(view)) if len(rows) else []
+        if indices:
+            made["sensitivity"] = indices_table(view, indices)
+        return made
+
+    def flags(self) -> list[str]:
+        """Those that chose this kind of audit."""
+        given = {"--exhaustive": self.manifest.exhaustive, "--repair": "repairs" in self.manifest.tables}
+        return [flag for flag in given if given[flag]]
+
+    def show_details(self, screen: Screen) -> None:
+        """Also the most telling counterexample, and where the cures are."""
+        super().show_details(screen)
+        if self.record.folder:
+            self._show_files(screen, self.record.folder)
+
+    def _show_files(self, screen: Screen, folder: Path) -> None:
+        if lie := telling_counterexample(self.view):
+            screen.say(f"\nA counterexample{self.view.under(lie['point'])}", style="bold")
+            screen.say(" ".join(filter(None, [lie["sentence"], lie.get("diagnosis"), "Replay it, or watch it:"])))
+            for command in ("run", "serve"):
+                screen.say_unbroken(command_line(command, folder / lie["file"]))
+        cures = [one["file"] for one in examples_of(self.view, "repair") if "file" in one]
+        if cures:
+            others = only_if(cures[1:], f", and {len(cures) - 1} more")
+            screen.say_unbroken(f"\nRepaired config: {folder / cures[0]}{others}")
