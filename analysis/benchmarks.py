@@ -35,7 +35,7 @@ def seconds(work: Callable[[], Any]) -> float:
     """The wall time of some work, with the kernels already loaded."""
     for scheduler in ("independent", "coordinated"):
         for payment in ("paper", "guarded"):
-            warm_up(Config(mechanism={"scheduler": scheduler, "payment": payment}), audited=True)
+            warm_up(Config(mechanism={"scheduler": scheduler, "payment": payment}), expectations=True)
     began = time.perf_counter()
     work()
     return time.perf_counter() - began

@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 import v2g_abm
-from v2g_abm import api
 from v2g_abm.base.errors import InputError
+from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.config import read_config
 from v2g_abm.runs.store.folder import locked, refuse_if_foreign
 from v2g_abm.runs.work.progress import Progress
@@ -35,10 +35,11 @@ def run_sweep(name: str, workers: Workers, options: argparse.Namespace) -> bool:
     config = read_config(
         ROOT / "configs" / "figure1" / f"{name}.yaml", [f"days={options.days}"] if options.days else []
     )
-    study, folder = api.plan(config, name, "sweep"), options.out / name
+    command = SweepCommand(config, name)
+    folder = options.out / name
     refuse_if_foreign(folder)
     with locked(folder):
-        return study.in_folder(folder, workers, Progress(True), options.overwrite, csv=False)
+        return command.in_folder(folder, workers, Progress(True), options.overwrite, csv=False)
 
 
 def draw(out: Path, docs: bool) -> Path:

@@ -8,11 +8,11 @@ from pytest import approx
 import v2g_abm
 from v2g_abm.appraisal import year
 from v2g_abm.appraisal.savings import Saving
-from v2g_abm.appraisal.study import Appraising
-from v2g_abm.appraisal.words import findings, months_in_words
 from v2g_abm.cli import main
+from v2g_abm.commands.appraise import AppraiseCommand
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
+from v2g_abm.report.appraisal.words import findings, months_in_words
 from v2g_abm.runs.work.jobs import Simulation
 from v2g_abm.simulation.scenario import Scenario
 
@@ -364,7 +364,7 @@ def test_an_appraisal_resumes_and_its_folder_opens(site, worked, tmp_path, capsy
     assert main(command) == 130
     assert main(command) == 0
     assert "Going on from 3 of" in capsys.readouterr().err
-    assert sum(played) == 1 + sum(isinstance(job, Simulation) for job in Appraising(site, "site", "").jobs)
+    assert sum(played) == 1 + sum(isinstance(job, Simulation) for job in AppraiseCommand(site, "site", "").jobs)
     page = (out / "report.html").read_text("utf-8")
     assert "513 &lt;b&gt; a year" in page
     for table in ("summary", "bills", "assumptions", "months", "meter"):

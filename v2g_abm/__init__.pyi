@@ -6,7 +6,7 @@ from .api import sweep as sweep
 from .base.errors import DataWarning as DataWarning
 from .base.errors import InputError as InputError
 from .behaviours import Behaviour as Behaviour
-from .commands.results import Results as Results
+from .results import Results as Results
 from .config import Config as Config
 from .contracts import check_scheduler as check_scheduler
 from .mechanism.payments import Payment as Payment

@@ -5,7 +5,7 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, InputError
-from v2g_abm.api import plan
+from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.examples import EXAMPLES
 
 SMALL = Config(days=12, cars={"per_day": 20}, audit={"arrival_cars": 0, "dimensions": "joint"})
@@ -130,7 +130,7 @@ def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path():
         "cars": {"kind": "list", "items": items},
         "sweep": {"grid": {"prices.path": paths}},
     }
-    study = plan(Config(**config).updated({"audit.cars_per_day": "all", "audit.arrival_cars": 0}), "paths", "audit")
+    study = AuditCommand(Config(**config).updated({"audit.cars_per_day": "all", "audit.arrival_cars": 0}), "paths")
     sampled = [job.perform(0, range(1), {})["audit"] for job in study.jobs]
     for dimension in ("cost", "earlier", "later", "charge", "joint"):
         worst = np.max([table[f"hindsight_{dimension}"] for table in sampled], axis=0)

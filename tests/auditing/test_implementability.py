@@ -6,9 +6,9 @@ from scipy.optimize import linprog
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.api import plan
 from v2g_abm.auditing.repair import TRUTHFUL_RULE
 from v2g_abm.cli import main
+from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.lies.implementability import Allocation, implement
 from v2g_abm.lies.search import Menu
 from v2g_abm.world.cars import TrueType
@@ -167,7 +167,7 @@ def test_the_exhaustive_check_agrees_with_sampled_checks_of_every_path(shortfall
     paths = [list(path) for path in itertools.product(range(4), repeat=3) if np.abs(np.diff(path)).max() <= 1]
     cars = {"kind": "list", "items": types[list(CASE_A)].to_dict("records")}
     changes = {"days": 1, "cars": cars, "audit.cars_per_day": "all", "sweep": {"grid": {"prices.path": paths}}}
-    sampled = [job.perform(0, range(1), {})["audit"] for job in plan(tiny.updated(changes), "paths", "audit").jobs]
+    sampled = [job.perform(0, range(1), {})["audit"] for job in AuditCommand(tiny.updated(changes), "paths").jobs]
     for name in ("least_rent", "rent"):
         assert types[name].tolist() == pytest.approx(np.mean([one[name] for one in sampled], axis=0), nan_ok=True)
     assert types.implementable.tolist() == np.min([one["implementable"] for one in sampled], axis=0).tolist()

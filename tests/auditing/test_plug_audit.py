@@ -9,9 +9,9 @@ from worlds import car, close, listed
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.api import plan
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.shrinking import Played
+from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.report.audit.findings import audit_findings
 from v2g_abm.report.view import View
 from v2g_abm.simulation.replay import schedule_day
@@ -71,12 +71,12 @@ def test_arrival_gains_are_exact_on_known_prices_and_change_no_other():
 @pytest.mark.parametrize("payment", ["envelope", "resampled", "pass_through"])
 def test_the_exhaustive_audit_agrees_with_sampled_audits_of_every_path(payment):
     tiny = TINY.updated({"mechanism.payment": payment, "audit.dimensions": ["delay", "replug"]})
-    (job,) = plan(tiny, "world", "audit", exhaustive=True).jobs
+    (job,) = AuditCommand(tiny, "world", exhaustive=True).jobs
     numbers = [number for number, one in enumerate(job.cars) if one.arrival == 0 and one.soc_max == 2]
     types = pd.DataFrame(job.perform(0, range(numbers[0], numbers[-1] + 1), {})["audit"]).query("departure == 3")
     paths = [list(path) for path in itertools.product(range(4), repeat=3) if np.abs(np.diff(path)).max() <= 1]
     cars = {"kind": "list", "items": types[list(car(0, 0, 0, 0, 0))].to_dict("records")}
-    study = plan(tiny.updated({"days": 1, "cars": cars, "sweep": {"grid": {"prices.path": paths}}}), "paths", "audit")
+    study = AuditCommand(tiny.updated({"days": 1, "cars": cars, "sweep": {"grid": {"prices.path": paths}}}), "paths")
     sampled = [one.perform(0, range(1), {})["audit"] for one in study.jobs]
     for kind in ("delay", "replug"):
         worst = np.max([table[f"hindsight_{kind}"] for table in sampled], axis=0)

@@ -10,8 +10,7 @@ import v2g_abm
 from v2g_abm import Config
 from v2g_abm.auditing.guarantee import CONDITIONS, MONOTONE, breaches
 from v2g_abm.auditing.worlds import sampled as auditing
-from v2g_abm.report.overview import all_findings, main_tables
-from v2g_abm.report.view import View
+from v2g_abm.commands.registry import writeup_of
 from v2g_abm.runs.work import jobs
 from v2g_abm.schedulers import Independent
 from v2g_abm.simulation.scenario import Scenario
@@ -55,7 +54,7 @@ BREACHES = [
 
 
 def findings(results):
-    return " ".join(all_findings(View(results)))
+    return " ".join(writeup_of(results).findings())
 
 
 @pytest.mark.parametrize(("changes", "expected"), BREACHES)
@@ -104,7 +103,7 @@ def test_repaired_says_whether_the_proof_covers_the_setting(tmp_path):
     assert plain.proved and "The proof of guarded covers this setting" in plain.sentence
     assert not wasteful.proved and "does not cover losses at negative prices" in wasteful.sentence
     assert "covers 1 of 2 repaired settings. It does not cover losses at negative prices" in findings(results)
-    cells = [cell.text for row in main_tables(View(results))[1].rows for cell in row]
+    cells = [cell.text for row in writeup_of(results).main_tables()[1].rows for cell in row]
     assert cells.index("covers it") < cells.index("does not cover it")
 
 

@@ -2,8 +2,7 @@
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.report.overview import all_findings
-from v2g_abm.report.view import View
+from v2g_abm.commands.registry import writeup_of
 
 EVEN = Config(
     days=20,
@@ -30,7 +29,7 @@ def test_with_high_wear_a_later_departure_gains_on_arrival():
     assert checks(results).verdict["arrival"] == "lie pays"
     assert (gainers.arrival_departure > gainers.departure).all()
     assert results.audit.arrival_gain.min() == 0
-    assert "a false report gains in exact expectation" in " ".join(all_findings(View(results)))
+    assert "a false report gains in exact expectation" in " ".join(writeup_of(results).findings())
 
 
 def test_price_taking_is_the_cure_for_algorithm_3():

@@ -8,19 +8,17 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, InputError, PaymentRule, Scheduler
-from v2g_abm.api import plan
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.two_drivers import pair_counterexample
 from v2g_abm.auditing.worlds.meeting import Meeting
+from v2g_abm.commands.audit import AuditCommand
+from v2g_abm.commands.registry import writeup_of
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.implementability import check_car
 from v2g_abm.mechanism.context import Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.site import whole_room
 from v2g_abm.mechanism.what_if.replays import settle, what_if
-from v2g_abm.report.overview import all_findings
-from v2g_abm.report.report import write_report
-from v2g_abm.report.view import View
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import CAR, Report, TrueType, valid_pairs
@@ -62,7 +60,7 @@ class OffTheGrid(PaymentRule):
 
 
 def job_of(config):
-    return plan(config, "test", "audit", exhaustive=True).jobs[0]
+    return AuditCommand(config, "test", exhaustive=True).jobs[0]
 
 
 def brute_force(scenario, cars, states):
@@ -180,16 +178,16 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     assert total_utility(example.config) - total_utility(without_reports(example.config)) == pytest.approx(example.gain)
     (cure,) = results.repairs.itertuples()
     assert (cure.verdict, cure.scheduler, cure.config["audit"]["small_world"]["cars"]) == ("repaired", "independent", 2)
-    headline, *details = all_findings(View(results))
+    headline, *details = writeup_of(results).findings()
     assert headline.startswith("Two drivers gain together") and "the other driver is honest" in " ".join(details)
-    write_report(results, tmp_path)
+    writeup_of(results).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "The check <code>pair</code> asks" in page and "`" not in page and "both drivers together" in page
 
 
 def test_no_figure_is_drawn_of_a_driver_to_whom_no_report_matters(tmp_path):
     idle = {"mechanism.scheduler": "immediate", "audit.dimensions": ["cost", "pair"]}
-    write_report(v2g_abm.audit(TINY.updated(idle), exhaustive=True, workers=1, out=tmp_path), tmp_path)
+    writeup_of(v2g_abm.audit(TINY.updated(idle), exhaustive=True, workers=1, out=tmp_path)).write(tmp_path)
     assert "reports_0" not in (tmp_path / "report.html").read_text("utf-8")
 
 

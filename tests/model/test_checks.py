@@ -18,7 +18,7 @@ from v2g_abm.examples import EXAMPLES
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.what_if.futures import ActionTables
-from v2g_abm.runs.work import execution
+from v2g_abm.runs import execution
 from v2g_abm.schedulers import Independent, Optimum
 from v2g_abm.server.setting import Setting
 from v2g_abm.simulation import checks

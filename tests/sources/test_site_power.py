@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from v2g_abm import Config, InputError, run
-from v2g_abm.api import plan
+from v2g_abm.commands.simulate import RunCommand
 from v2g_abm.sources.local_time import generated_date
 from v2g_abm.sources.power import Power
 
@@ -164,8 +164,8 @@ def test_a_load_need_only_cover_the_time_played(tmp_path, dates, sessions, missi
 
 @pytest.mark.parametrize("keys", [{"sessions": [5, 10]}, {"days": 6}])
 def test_a_gap_or_a_date_that_would_stop_a_run_is_refused_before_it(tmp_path, keys):
-    plan(metered(tmp_path, 14, missing=["2023-06-12 03:00"], **keys), "", "run")
+    RunCommand(metered(tmp_path, 14, missing=["2023-06-12 03:00"], **keys), "")
     with pytest.raises(InputError, match=r"gap.*2023-06-08 03:00"):
-        plan(metered(tmp_path, 14, missing=["2023-06-08 03:00"], **keys), "", "run")
+        RunCommand(metered(tmp_path, 14, missing=["2023-06-08 03:00"], **keys), "")
     with pytest.raises(InputError, match="nothing for Saturday 2023-06-10"):
-        plan(metered(tmp_path, 5, **keys), "", "run")
+        RunCommand(metered(tmp_path, 5, **keys), "")

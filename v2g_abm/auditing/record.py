@@ -8,7 +8,7 @@ from v2g_abm.auditing.verdict import Verdict, judge
 from v2g_abm.runs.record import WHERE_TO_GET, MissingTable, Record, named_table
 
 WHERE_TO_GET["repairs"] = "`audit --repair` makes it."
-COUNTEREXAMPLE_COLUMNS = (
+_COLUMNS = (
     "point",
     "dimension",
     "found_gain",
@@ -30,7 +30,7 @@ class AuditRecord(Record):
     def counterexamples(self) -> pd.DataFrame:
         """A row for each shrunk lie. `run` replays its `config`."""
         found = [example for example in self.examples if example["kind"] == "counterexample"]
-        return pd.DataFrame(found, columns=COUNTEREXAMPLE_COLUMNS)
+        return pd.DataFrame(found, columns=_COLUMNS)
 
     @cached_property
     def verdicts(self) -> tuple[Verdict, ...]:

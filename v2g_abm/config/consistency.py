@@ -2,7 +2,6 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 from v2g_abm.base import limits
 from v2g_abm.base.parts import opens_a_stored_run
@@ -10,6 +9,7 @@ from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Stated
+from v2g_abm.config.fields import ConfigFields
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
@@ -22,15 +22,12 @@ from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.population import Commuters
 from v2g_abm.world.numbers import TOLERANCE
 
-if TYPE_CHECKING:
-    from v2g_abm.config.model import Config
-
 WITHOUT_TABLES = (Immediate, EarliestDeadlineFirst, LeastLaxity, Threshold)
 HONEST = "honest"
 LISTED = "listed"
 
 
-def check_consistency(config: "Config") -> None:
+def check_consistency(config: ConfigFields) -> None:
     """Raises a `KeyFault` if keys that are valid one by one don't fit together."""
     _check_finite(("shortfall_cost",), config.shortfall_cost)
     if config.site.limited and math.isinf(config.shortfall_cost):
@@ -59,7 +56,7 @@ def _check_finite(key: KeyPath, amount: float) -> None:
         raise KeyFault(key, f"{amount:g} is too large to compute with; use at most {LARGEST_NUMBER:g}, or .inf")
 
 
-def _check_cost_cap(config: "Config") -> None:
+def _check_cost_cap(config: ConfigFields) -> None:
     rule = config.mechanism.payment
     key = ("mechanism", "payment", "cost_cap")
     if not isinstance(rule, RentRule) or rule.cost_cap is None:
@@ -76,7 +73,7 @@ def _check_cost_cap(config: "Config") -> None:
         )
 
 
-def _check_names(config: "Config") -> None:
+def _check_names(config: ConfigFields) -> None:
     """Names go into tables, which hold UTF-8 alone."""
     variants = config.sweep.variants if config.sweep else {}
     for key, names in ((("drivers",), config.drivers), (("sweep", "variants"), variants)):
@@ -85,7 +82,7 @@ def _check_names(config: "Config") -> None:
                 raise KeyFault(key, f"the name {name!r} holds half of a character; write the character itself")
 
 
-def _check_drivers(config: "Config") -> None:
+def _check_drivers(config: ConfigFields) -> None:
     total = sum(group.share for group in config.drivers.values())
     if total > 1 + TOLERANCE:
         raise KeyFault(("drivers",), f"the shares add up to {total:g}; lower them to at most 1")
@@ -107,7 +104,7 @@ def _check_drivers(config: "Config") -> None:
             )
 
 
-def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
+def day_cells(config: ConfigFields, logged_cars: int = 0) -> dict[str, float]:
     """The sizes of a day's large arrays. `logged_cars` counts a log's fullest day, known only once the file is read."""
     count, slots, stay, levels, _ = config.cars.extent(config.frame)
     count = max(count, logged_cars)
@@ -120,7 +117,7 @@ def day_cells(config: "Config", logged_cars: int = 0) -> dict[str, float]:
     }
 
 
-def reports_of_a_car(config: "Config", joint: bool) -> int:
+def reports_of_a_car(config: ConfigFields, joint: bool) -> int:
     """A search holds all of one car's reports at once, each with every cost that the payment rule may draw."""
     extent = config.cars.extent(config.frame)
     costs = config.costs.size
@@ -128,7 +125,7 @@ def reports_of_a_car(config: "Config", joint: bool) -> int:
     return pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)
 
 
-def check_size(config: "Config", logged_cars: int = 0) -> None:
+def check_size(config: ConfigFields, logged_cars: int = 0) -> None:
     """Refuses a study that is too large for any machine."""
     days = (config.days or 1) * config.replications
     if days > limits.DAYS:
@@ -145,7 +142,7 @@ def check_size(config: "Config", logged_cars: int = 0) -> None:
             check_search_size(config, ("drivers", name, "behaviour"), joint=True)
 
 
-def check_search_size(config: "Config", key: KeyPath, joint: bool) -> None:
+def check_search_size(config: ConfigFields, key: KeyPath, joint: bool) -> None:
     """Refuses, at `key`, a search of too many reports."""
     reports = reports_of_a_car(config, joint)
     if reports > limits.REPORTS_OF_A_CAR:

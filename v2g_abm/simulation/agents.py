@@ -1,7 +1,7 @@
 """The Mesa agents: a car with its driver, and the aggregator."""
 
 from collections.abc import Generator
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 import mesa
 import numpy as np
@@ -14,13 +14,12 @@ from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.records import VISIT
 from v2g_abm.mechanism.what_if.replays import settle
+from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import Car, Cars, Report, TrueType
+from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import BOOKING, NEVER, Replug, Strategy
-
-if TYPE_CHECKING:
-    from v2g_abm.simulation.car_park import CarPark
 
 Process = Generator[simpy.Event, None, None]
 
@@ -68,10 +67,18 @@ class Aggregator(mesa.Agent):
         return visits.take(order), payments[:, order]
 
 
+class Park(Protocol):
+    """What a car needs of the model that it is in."""
+
+    scenario_: Scenario
+    day: Day
+    aggregator: Aggregator
+
+
 class EV(mesa.Agent):
     """A car and its driver, from arrival on. `payment` and `utility` are None until it is paid."""
 
-    model: "CarPark"
+    model: Park
 
     # What the driver does with the plug, if not simply plugging in on arrival and unplugging on leaving.
     plug_in: int | None = None
@@ -79,7 +86,7 @@ class EV(mesa.Agent):
     _gone = False
     _receipt: tuple[Records, Floats, int] | None = None
 
-    def __init__(self, model: "CarPark", car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
+    def __init__(self, model: Park, car: Car, true_type: TrueType, group: str, behaviour: Behaviour) -> None:
         super().__init__(model)
         self.car = car
         self.true_type = true_type

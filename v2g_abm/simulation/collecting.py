@@ -2,16 +2,23 @@
 
 from functools import partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import mesa
 
-from v2g_abm.simulation.agents import EV
-
-if TYPE_CHECKING:
-    from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.simulation.agents import EV, Park
 
 ACCOUNTS = ("welfare", "aggregator_utility", "trade", "wear_cost", "payments", "fees", "stranded", "liars")
+
+
+class Observed(Park, Protocol):
+    """What a collector reads of the model."""
+
+    slot: int
+    evs: dict[int, EV]
+
+    def accounts(self) -> dict[str, Any]:
+        """Each of `ACCOUNTS`, so far."""
 
 
 class Collector(mesa.DataCollector):
@@ -26,7 +33,7 @@ class Collector(mesa.DataCollector):
         super().__init__(model_reporters=park, agenttype_reporters={EV: each} if cars else None)
         self.latest: dict[str, Any] = {}
 
-    def collect(self, model: "CarPark") -> None:
+    def collect(self, model: Observed) -> None:
         """Adds a row for the slot just played."""
         slot = model.slot - 1
         price = model.day.price(model.slot - 1)
@@ -36,13 +43,12 @@ class Collector(mesa.DataCollector):
         self.latest |= model.accounts()
         super().collect(model)
 
-    def close_accounts(self, model: "CarPark") -> None:
+    def close_accounts(self, model: Observed) -> None:
         """Counts the cars that stayed to the end into the last row."""
         final = model.accounts()
         for name in ACCOUNTS:
             self.model_vars[name][-1] = final[name]
 
 
-def _read(name: str, model: "CarPark") -> Any:
-    assert model.datacollector
+def _read(name: str, model: mesa.Model) -> Any:
     return model.datacollector.latest[name]

@@ -22,7 +22,7 @@ def has_sensitivity(config: Config) -> bool:
 def sensitivity(
     config: Config, points: Sequence[Point], summary: pd.DataFrame, metrics: Sequence[str], within: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """A row for each metric and sampled key, for each variant, value of the grid and value of the columns `within`.
+    """A row for each metric and sampled key, for each variant, and each value of the grid and of `within`.
 
     A metric that some point lacks has no rows.
     """

@@ -89,5 +89,3 @@ def _notes(verdicts: list[str]) -> str:
 
 def _in_currency(appraisal: Appraisal, title: str) -> str:
     return title + only_if(appraisal.currency, f", in {appraisal.currency}")
-
-

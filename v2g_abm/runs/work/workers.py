@@ -57,7 +57,8 @@ class Workers:
         if self._address and not self._users:
             self._cluster = Cluster(self._address)
             self._cleanup.callback(self._cluster.close)
-            self.count, self._executor = max(self.count, self._cluster.threads), self._cluster.executor
+            self.count = max(self.count, self._cluster.threads)
+            self._executor = self._cluster.executor
         self._users += 1
         return self
 

@@ -14,12 +14,11 @@ from rich.cells import cell_len
 
 import v2g_abm
 from v2g_abm.cli import main
+from v2g_abm.commands.registry import writeup_of
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.figures.estimates import estimates_figure
 from v2g_abm.report.figures.style import label, paper_style
 from v2g_abm.report.measures import MEASURES
-from v2g_abm.report.report import write_report
-from v2g_abm.report.terminal import show_results
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 SMALL = {"days": 3, "slots": 6, "cars": {"per_day": 12}}
@@ -67,7 +66,7 @@ def test_each_figure_is_stored_twice_and_each_summary_as_latex(odd_folder):
 
 def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    show_results(v2g_abm.load(odd_folder))
+    writeup_of(v2g_abm.load(odd_folder)).show()
     *lines, last = capsys.readouterr().out.splitlines()
     assert max(map(cell_len, lines)) <= 80
     assert "[red]x" in "".join(lines) and "\x1b" not in "".join(lines)
@@ -77,8 +76,8 @@ def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys, monkeypatch):
 def test_a_plain_terminal_works_and_loads_no_plotting(odd_folder, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     code = (
-        "import sys, v2g_abm; from v2g_abm.report.terminal import show_results; "
-        "show_results(v2g_abm.load(sys.argv[1])); assert 'matplotlib' not in sys.modules"
+        "import sys, v2g_abm; from v2g_abm.commands.registry import writeup_of; "
+        "writeup_of(v2g_abm.load(sys.argv[1])).show(); assert 'matplotlib' not in sys.modules"
     )
     assert b" +- " in subprocess.run([sys.executable, "-c", code, odd_folder], capture_output=True, check=True).stdout
 
@@ -92,13 +91,13 @@ def test_a_report_needs_no_plugin_and_no_big_table(tmp_path):
     shutil.rmtree(folder / "figures")
     for path in (plugin, folder / "report.html", *folder.glob("*.parquet")):
         path.unlink()
-    write_report(v2g_abm.load(folder), folder)
+    writeup_of(v2g_abm.load(folder)).write(folder)
     assert page_in(folder) == first and "Dearer" in first
 
 
 @pytest.mark.parametrize("command", [v2g_abm.run, v2g_abm.audit])
 def test_no_cars(tmp_path, command, capsys):
-    show_results(command(SMALL | {"cars": {"per_day": 0}}, out=tmp_path, workers=1))
+    writeup_of(command(SMALL | {"cars": {"per_day": 0}}, out=tmp_path, workers=1)).show()
     assert "<h1>No car arrived" in page_in(tmp_path)
     assert capsys.readouterr().out.startswith("No car arrived")
 
@@ -120,7 +119,7 @@ def test_an_audits_command_replays_its_counterexample(tmp_path, capsys):
     assert found.sentence in page and "The search covered only an earlier departure." in page
     config = shlex.split(re.search(r"<pre>(v2g-abm run .*)</pre>", page)[1])[2]
     assert v2g_abm.run(config).cars.gain.max() == pytest.approx(found.gain)
-    show_results(results)
+    writeup_of(results).show()
     commands = [shlex.split(line) for line in capsys.readouterr().out.splitlines() if line.startswith("v2g-abm")]
     assert commands == [["v2g-abm", "run", config], ["v2g-abm", "serve", config]]
     assert shlex.split(re.search(r"<pre>(v2g-abm serve .*)</pre>", page)[1])[2] == config
@@ -130,8 +129,8 @@ def test_a_counterexample_that_no_day_replays_is_told_in_words(tmp_path, capsys)
     results = v2g_abm.audit(SMALL | {"audit": {"arrival_cars": 0, "dimensions": ["earlier"]}}, workers=1)
     found = {"kind": "counterexample", "point": 0, "dimension": "earlier", "found_gain": 0.25, "sentence": "No replay."}
     results.examples, results.folder = [found], tmp_path
-    write_report(results, tmp_path)
-    show_results(results)
+    writeup_of(results).write(tmp_path)
+    writeup_of(results).show()
     assert "No replay. As found, the lie gained 0.25." in page_in(tmp_path)
     assert "v2g-abm run" not in page_in(tmp_path) + capsys.readouterr().out
 

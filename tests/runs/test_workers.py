@@ -13,8 +13,10 @@ from pandas.testing import assert_frame_equal
 import v2g_abm
 from v2g_abm import Config, InputError, api
 from v2g_abm.base.errors import RunStopped
+from v2g_abm.commands.simulate import SweepCommand
+from v2g_abm.runs import execution
 from v2g_abm.runs.store import identity
-from v2g_abm.runs.work import cluster, execution, jobs, parcels, workers
+from v2g_abm.runs.work import cluster, jobs, parcels, workers
 
 UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -70,7 +72,7 @@ def local_cluster(count, **options):
 @UNTIDY
 def test_a_cluster_that_loses_a_worker_gives_the_tables_of_one_process(study, tmp_path):
     alone = v2g_abm.sweep(study, workers=1)
-    planned = api.plan(study, "study", "sweep")
+    planned = SweepCommand(study, "study")
     # The workers get the plug-in over the wire, not from the disk.
     (tmp_path / "fused.py").rename(tmp_path / "moved.py")
     (tmp_path / "fuse").touch()
@@ -154,7 +156,7 @@ def wait_until(condition):
 def test_a_killed_parent_takes_its_workers_along_and_the_sweep_resumes(tmp_path):
     config = {"days": 1500, "engine": "replay", "cars": {"per_day": 3}}
     script = (
-        "import v2g_abm, v2g_abm.runs.work.workers as w, v2g_abm.runs.work.execution as e\n"
+        "import v2g_abm, v2g_abm.runs.work.workers as w, v2g_abm.runs.execution as e\n"
         "w.SECONDS_BEFORE_POOL, e.MOST_DAYS = 0, 2\n"
         f"v2g_abm.sweep({config!r}, out={str(tmp_path)!r}, workers=2)"
     )

@@ -12,7 +12,7 @@ from v2g_abm import Config, InputError
 from v2g_abm.config import points_of, read_config
 from v2g_abm.config.samples import Sample
 from v2g_abm.runs.work.jobs import Simulation
-from v2g_abm.stats.metrics import is_metric
+from v2g_abm.stats.metrics import METRICS
 from v2g_abm.stats.sensitivity import sobol_indices
 
 SMALL = {"days": 2, "slots": 6, "engine": "replay", "cars": {"per_day": 8}}
@@ -62,7 +62,7 @@ def test_a_sampled_point_has_the_tables_of_that_config_run_alone():
         assert_frame_equal(table.drop(columns=["point", "variant", *keys]), alone.table(name), check_exact=True)
         assert (table[keys] == row[keys]).all(axis=None)
     assert results.summary.iloc[row.baseline][keys].tolist() == ["paper", *row[list(RANGES)]]
-    assert {name for name in results.summary if is_metric(name)} == {
+    assert {name for name in results.summary if name in METRICS} == {
         name
         for name in results.summary.select_dtypes(float)
         if not name.endswith("_ci") and name != "prices.sell_ratio"

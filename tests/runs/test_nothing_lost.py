@@ -14,7 +14,10 @@ from pandas.testing import assert_frame_equal
 import v2g_abm
 from v2g_abm import Config, InputError, api
 from v2g_abm.commands import study
-from v2g_abm.runs.work import execution, jobs, memories
+from v2g_abm.commands.audit import AuditCommand
+from v2g_abm.commands.simulate import SweepCommand
+from v2g_abm.runs import execution
+from v2g_abm.runs.work import jobs, memories
 from v2g_abm.runs.work.workers import Workers
 
 STUDY = Config(days=6, slots=6, cars={"per_day": 4}, sweep={"keep": ["cars", "slots", "trajectories"]})
@@ -68,7 +71,7 @@ def test_a_real_ctrl_c_leaves_the_old_tables_and_the_new_days(tmp_path, played):
     before, chunks = files_of(tmp_path), len(list(tmp_path.glob("chunks/*/0-*")))
     # A shell that starts tests in the background makes them ignore the signal.
     script = (
-        "import signal, sys, v2g_abm.cli, v2g_abm.runs.work.execution as e\n"
+        "import signal, sys, v2g_abm.cli, v2g_abm.runs.execution as e\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "e.MOST_DAYS = 2\n"
         "sys.exit(v2g_abm.cli.main())"
@@ -256,7 +259,7 @@ def test_only_a_damaged_chunks_days_are_played_again(tmp_path, played, monkeypat
 
 
 def in_one_piece(config, replication):
-    job = api.plan(config, "study", "sweep").jobs[0]
+    job = SweepCommand(config, "study").jobs[0]
     return job.perform(replication, range(job.days), {})["cars"]["utility"].tolist()
 
 
@@ -273,7 +276,7 @@ def test_learners_go_on_within_a_replication(tmp_path, played, interrupt):
 def test_an_audit_of_learners_is_the_same_in_chunks():
     config = LEARNERS.updated({"days": 9, "audit": {"arrival_cars": 0, "dimensions": "cost"}})
     config = config.updated({"site.import_kw": 3, "shortfall_cost": 5})
-    job = api.plan(config, "study", "audit").jobs[0]
+    job = AuditCommand(config, "study").jobs[0]
     whole = [utility for number in (0, 1) for utility in job.perform(number, range(9), {})["audit"]["utility"]]
     assert v2g_abm.audit(config).audit.utility.tolist() == whole
 

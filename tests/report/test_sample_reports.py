@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import v2g_abm
+from v2g_abm.commands.registry import writeup_of
 from v2g_abm.config.samples import Sample
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.figures import letters
@@ -16,10 +17,8 @@ from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.figures.style import Drawing, new_figure, paper_style
 from v2g_abm.report.influence import effects
 from v2g_abm.report.outcomes import tables as outcome_tables
-from v2g_abm.report.overview import all_findings
 from v2g_abm.report.render.latex import as_latex
 from v2g_abm.report.render.page import Page
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import percent_range
 from v2g_abm.stats.metrics import CHANGES
 from v2g_abm.stats.summary import LEVELS
@@ -33,7 +32,7 @@ def headings(table):
 
 def test_a_study_of_payment_rules_shows_payments_and_not_what_is_equal(view_of):
     view = view_of(sweep=PAYMENTS)
-    told, table = all_findings(view), outcome_tables.outcomes(view)
+    told, table = writeup_of(view.results).findings(), outcome_tables.outcomes(view)
     assert told[0] == "Against pay-as-bid, payments are significantly higher."
     assert len(told) == 2 and headings(table) == ["Payments", "Aggregator utility", "Change in payments"]
     assert "In every setting, welfare is" in table.note
@@ -45,13 +44,15 @@ def test_metrics_choose_the_findings_and_the_latex(view_of):
     latex = as_latex(outcome_tables.outcomes(view))
     assert headings(outcome_tables.outcomes(view)) == ["Sold", "Payments", "Change in payments"]
     assert "Sold" in latex and "Welfare" not in latex
-    assert all_findings(view)[0].startswith(f"The energy sold is {3 * view.results.summary.sold[0]:.1f} ")
+    assert (
+        writeup_of(view.results).findings()[0].startswith(f"The energy sold is {3 * view.results.summary.sold[0]:.1f} ")
+    )
 
 
 def test_every_metric_can_be_chosen(view_of):
     view = view_of(days=2, sweep=PAYMENTS, report={"metrics": [*LEVELS, *CHANGES]})
     assert len(headings(outcome_tables.outcomes(view))) == len(LEVELS) + len(CHANGES)
-    assert len(all_findings(view)) >= len(LEVELS)
+    assert len(writeup_of(view.results).findings()) >= len(LEVELS)
 
 
 @pytest.mark.parametrize("baseline", [{"site.import_kw": 300}, None])
@@ -59,7 +60,11 @@ def test_utility_is_not_ranked_where_cuts_inflate_it(view_of, baseline):
     sweep = {"grid": {"site.import_kw": [3, 6, 300]}, "baseline": baseline}
     view = view_of(shortfall_cost=5, mechanism={"scheduler": "immediate"}, sweep=sweep)
     assert view.summary.aggregator_utility.idxmax() == view.summary.stranded_share.idxmax() == 0
-    told = [sentence for sentence in all_findings(view) if sentence.startswith(("The aggregator", "Against"))]
+    told = [
+        sentence
+        for sentence in writeup_of(view.results).findings()
+        if sentence.startswith(("The aggregator", "Against"))
+    ]
     assert "welfare is significantly lower" in told[0] or not baseline
     assert told[-1].startswith("The aggregator's utility is not compared")
     assert [row[2].text.endswith("!") for row in outcome_tables.outcomes(view).rows] == [True, True, False]
@@ -110,13 +115,13 @@ def test_own_points_may_hold_names_and_infinities(tmp_path):
     config = {"days": 2, "slots": 6, "cars": {"per_day": 10}, "shortfall_cost": 5, "sweep": {"points": points}}
     results = v2g_abm.sweep(config, out=tmp_path, workers=1)
     assert "Over the 3 sampled settings" in (tmp_path / "report.html").read_text("utf-8")
-    assert all_findings(View(results))[0].startswith("The share of drivers stranded runs from 0% to")
+    assert writeup_of(results).findings()[0].startswith("The share of drivers stranded runs from 0% to")
 
 
 def test_a_notebook_shows_the_findings_as_text(view_of):
     view = view_of(days=2, sweep={"variants": {"<b>mine</b>": {}, "other": {"prices.sell_ratio": 0}}})
     shown = view.results._repr_html_()
-    assert "<b>mine" not in shown and all_findings(view)[0] in html.unescape(shown)
+    assert "<b>mine" not in shown and writeup_of(view.results).findings()[0] in html.unescape(shown)
     assert outcome_tables.outcomes(view).rows[1][1].text in shown
 
 
