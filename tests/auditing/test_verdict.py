@@ -16,8 +16,8 @@ from v2g_abm import Config, InputError
 from v2g_abm.auditing.summary import with_arrival_tested
 from v2g_abm.auditing.verdict import Evidence
 from v2g_abm.cli import main
+from v2g_abm.commands.registry import writeup_of
 from v2g_abm.report.audit.findings import best_lies
-from v2g_abm.report.overview import all_findings
 from v2g_abm.report.view import View
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -164,7 +164,7 @@ def test_the_highest_mean_gain_is_of_the_lie_that_gains_most():
     summary.loc[summary.check == "joint", "share"] = 0.5
     summary.loc[(summary.check == "joint") & (summary.point == 1), "mean_gain"] = 9.0
     view = View(results)
-    told = next(sentence for sentence in all_findings(view) if sentence.startswith("The mean gain"))
+    told = next(sentence for sentence in writeup_of(view.results).findings() if sentence.startswith("The mean gain"))
     assert told.startswith("The mean gain is highest under seed 1. There, 50% of drivers gain by a false report")
 
 

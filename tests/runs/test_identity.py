@@ -18,7 +18,7 @@ from v2g_abm import Config, InputError
 from v2g_abm.base.parts import Part
 from v2g_abm.config.editing import edited, family_at
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.runs.store.identity import Identities
+from v2g_abm.runs.work.identity import Identities
 from v2g_abm.runs.work.jobs import Job
 
 pytestmark = pytest.mark.filterwarnings("ignore::v2g_abm.DataWarning")

@@ -15,8 +15,7 @@ from v2g_abm import Config, InputError, api
 from v2g_abm.base.errors import RunStopped
 from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.runs import execution
-from v2g_abm.runs.store import identity
-from v2g_abm.runs.work import cluster, jobs, parcels, workers
+from v2g_abm.runs.work import cluster, identity, jobs, parcels, workers
 
 UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 

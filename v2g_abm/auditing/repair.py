@@ -11,7 +11,6 @@ from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.guarantee import ASSUMPTIONS, MONOTONE, breaches
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.config import Config, Point, stored_form
-from v2g_abm.runs.store.manifest import Command
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.stats.summary import serve_unequally
 
@@ -35,7 +34,7 @@ COLUMNS = (
 BECAUSE_OF_PAIRS = " The scheduler changes, as no rule on offer stops two drivers who can move each other's schedules."
 
 # Runs a command on a config, and returns its results.
-Runner = Callable[[Config, Command], Any]
+Runner = Callable[[Config, str], Any]
 
 
 def repairs(points: Sequence[Point], verdicts: Sequence[Verdict], run: Runner) -> Iterator[Example]:

@@ -16,9 +16,9 @@ from v2g_abm.runs.execution import Runner
 from v2g_abm.runs.record import Examples, Readers, Record
 from v2g_abm.runs.store import folder as folders
 from v2g_abm.runs.store.chunks import Chunks, DiskChunks
-from v2g_abm.runs.store.identity import Identities
 from v2g_abm.runs.store.manifest import Manifest, describe_study
 from v2g_abm.runs.store.stage import Stage
+from v2g_abm.runs.work.identity import Identities
 from v2g_abm.runs.work.jobs import SAMPLE, Job
 from v2g_abm.runs.work.progress import Progress
 from v2g_abm.runs.work.workers import Workers

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from v2g_abm.config import Config, Point
 from v2g_abm.config.consistency import HONEST
-from v2g_abm.runs.store.identity import digest
+from v2g_abm.runs.work.identity import digest
 from v2g_abm.simulation.tables import CAUSES, WAYS_TO_LIE
 from v2g_abm.sources.files import Log
 from v2g_abm.stats.intervals import account_units, column, ratio, sampling_unit, units_of

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Point
-from v2g_abm.runs.store.identity import Identities, versions
 from v2g_abm.runs.store.table_files import checksum, write_text
+from v2g_abm.runs.work.identity import Identities, versions
 from v2g_abm.runs.work.jobs import Job
 
 FORMAT_VERSION = 3

@@ -9,7 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from v2g_abm.base.errors import InputError, RunStopped
-from v2g_abm.runs.store.identity import versions
+from v2g_abm.runs.work.identity import versions
 
 WAIT_SECONDS = 30
 

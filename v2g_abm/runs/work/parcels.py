@@ -20,7 +20,7 @@ import cloudpickle
 from v2g_abm.base.errors import InputError, RunStopped
 from v2g_abm.base.own_code import CACHED_FUNCTION, OwnCode
 from v2g_abm.base.parts import Part
-from v2g_abm.runs.store.identity import file_hash
+from v2g_abm.runs.work.identity import file_hash
 
 # What ties a module to the machine on which it was imported.
 _LEFT_BEHIND = ("__builtins__", "__loader__", "__spec__")
