@@ -1,20 +1,51 @@
 """All that `load` needs to know of run folders of format 1."""
 
+from functools import partial
 from os import SEEK_END
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from v2g_abm.config.consistency import HONEST
-from v2g_abm.runs.record import Record
+from v2g_abm.runs.record import Readers, Record
 from v2g_abm.runs.store.manifest import Manifest
+from v2g_abm.stats.intervals import sampling_unit
 
+_WITH_HINDSIGHT = ("cost", "earlier", "later", "charge", "joint")
 _COUNTED_IN_DAYS = {"cars": "arrivals", "trajectories": "parked_slots", "audit": "audited"}
 
 
 def converted(record: Record) -> Record:
-    """A record of format 1, with what later formats added."""
-    return record
+    """A record of format 1, with the names and the columns that later formats have. Those go after the stored ones."""
+    readers: Readers = {name: partial(record.table, name) for name in record.manifest.tables}
+    if record.manifest.command == "audit":
+        readers["summary"] = partial(_audit_summary, record)
+    else:
+        readers["group_summary"] = partial(_group_summary, record)
+    examples = [one | {"kind": "utility_surface"} if one["kind"] == "landscape" else one for one in record.examples]
+    return Record(record.config, record.manifest, readers, examples, record.folder)
+
+
+def _audit_summary(record: Record) -> pd.DataFrame:
+    """It has only Student's interval for a hindsight gain, and no arrival gain in it is exact."""
+    summary = record.summary
+    gain = summary.mean_gain.where(summary.check.isin(_WITH_HINDSIGHT))
+    return summary.assign(
+        mean_gain_low=(gain - summary.mean_gain_ci).clip(lower=0),
+        mean_gain_high=gain + summary.mean_gain_ci,
+        arrival_exact=False,
+    )
+
+
+def _group_summary(record: Record) -> pd.DataFrame:
+    """It doesn't say in how many sampling units a group had cars. That is at most all, and at most one for each car."""
+    groups = record.group_summary
+    units = []
+    for point, days in zip(record.points, record.summary.n_days, strict=True):
+        runs = point.config.replications
+        units.append({"replication": runs, "date": days // runs}.get(sampling_unit(point.config), days))
+    return groups.assign(n_units=np.minimum(groups.n_cars, np.array(units)[groups.get("point", 0)]))
 
 
 def examples_file(manifest: Manifest) -> str | None:
