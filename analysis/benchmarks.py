@@ -1,4 +1,4 @@
-"""Speed and memory, as docs/benchmarks.md gives them. `tables.py` writes them; run it on a quiet machine."""
+"""Speed and memory, as docs/development.md gives them. `tables.py` writes them; run it on a quiet machine."""
 
 import os
 import re

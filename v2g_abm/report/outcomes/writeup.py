@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from v2g_abm.auditing.record import AuditRecord
 from v2g_abm.report.outcomes import tables
 from v2g_abm.report.outcomes.findings import findings
 from v2g_abm.report.render.table import Table
@@ -19,7 +20,7 @@ class OutcomeWriteup(Writeup):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self.view = View(record)
+        self.view = View(AuditRecord.of(record))
 
     def findings(self) -> list[str]:
         """Whether lying pays, and how the points compare."""
