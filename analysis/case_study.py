@@ -38,6 +38,7 @@ def case_study_site() -> dict[str, object]:
     amounts = {
         "days": facts.dates,
         "bays": facts.bays,
+        "no_cars": bills.total.no_cars,
         "smart": facts.smart_saving,
         "v2g": facts.v2g_saving,
         "noise": facts.v2g_noise,
@@ -117,12 +118,11 @@ def misreports(results: v2g_abm.Results) -> str:
 
 @result("slow")
 def case_study_audit() -> dict[str, object]:
-    """Every report of every car."""
+    """Every kind of lie, for four cars of each day."""
     payments = ["paper", "window", "envelope"]
-    changes = {"sweep": {"grid": {"mechanism.payment": payments}}, "audit": {"cars_per_day": "all", "arrival_cars": 0}}
+    changes = {"sweep": {"grid": {"mechanism.payment": payments}}, "audit": {"cars_per_day": 4, "arrival_cars": 0}}
     summary = v2g_abm.audit(study().updated(changes)).summary
     return {
         "verdicts": verdicts(summary, [f"`{payment}`" for payment in payments]),
         "gains": gains(summary),
-        "reports": f"{summary.n_reports.max() / 1e6:.0f}",
     }
