@@ -44,6 +44,20 @@ def test_counterexamples_replay_under_every_rule_and_source_of_prices(payment, p
     assert_all_replay(v2g_abm.audit(SMALL.updated(changes | small), workers=1))
 
 
+@pytest.mark.parametrize("pairing", ["date", "weekday"])
+def test_a_logs_counterexamples_replay_on_the_chain_that_was_fitted_for_their_week(pairing):
+    keys = {
+        "days": 3,
+        "costs": {"step": 1},
+        "cars": {"kind": "log", "file": EXAMPLES / "data" / "made_up_sessions.csv"},
+        "prices": SERIES | {"forecast": "markov", "pairing": pairing},
+        "audit": {"arrival_cars": 0, "dimensions": ["earlier", "replug"], "cars_per_day": 2},
+    }
+    results = v2g_abm.audit(keys, workers=1)
+    assert len(results.counterexamples) == 2
+    assert_all_replay(results)
+
+
 def test_a_lie_found_among_other_cars_draws_replays_on_average():
     config = {
         "seed": 2,

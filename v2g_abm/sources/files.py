@@ -116,6 +116,9 @@ class Series(PriceFile, RealPrices):
         "date", description="With `weekday`, a log of another period gets the prices of the same weekday and time."
     )
     first_date: datetime.date | None = Field(None, description="Prices before this date only train the forecast.")
+    train_until: datetime.date | None = Field(
+        None, description="Prices from this date on never train the forecast. The file's first week always does."
+    )
 
     @property
     def states(self) -> int:

@@ -50,8 +50,15 @@ class PriceHistory:
     @cached_property
     def first_usable_date(self) -> datetime.date:
         """The first date that is not kept for training the forecast."""
-        trained = self.first_date + datetime.timedelta(TRAINING_DAYS if self.series.forecast == "markov" else 0)
-        return max(trained, self.series.first_date or trained)
+        return max(self._trained, self.series.first_date or self._trained)
+
+    def weekly_fit(self, date: datetime.date) -> datetime.date:
+        """The date whose earlier prices make the chain for a date of a log.
+
+        A chain serves for a calendar week. Cars of the week before may plan with it, so it is fitted before that one.
+        """
+        paired = self.paired(date)
+        return self._fit_by(max(self.first_usable_date, paired - datetime.timedelta(7 + paired.weekday())))
 
     def per_unit(self, start: int, slots: int) -> Floats:
         """Each slot's mean over time, or NaN if any part of the slot has no price."""
@@ -74,7 +81,7 @@ class PriceHistory:
         if self.series.forecast == "known":
             return self.series.known(real, self.resolution)
         instants = start + self._slot_seconds * np.arange(slots)
-        return self._forecast(instants, real, np.full(slots, start))
+        return self._forecast(instants, real, np.full(slots, midnight(self._fit_by(date), self.timezone)))
 
     def paired(self, date: datetime.date) -> datetime.date:
         """The date whose prices a log's date gets: itself, or one of its weekday, cycling through the whole weeks."""
@@ -91,16 +98,19 @@ class PriceHistory:
         return np.concatenate([self._by_the_clock(piece) for piece in pieces])
 
     def window(self, instants: Ints, real: Floats) -> tuple[Records, Forecast]:
-        """Some slots of a timeline with their forecast, which is the same in any window that holds them.
-
-        A chain serves for a calendar week. Cars of the week before may plan with it, so it is fitted before that one.
-        """
+        """Some slots of a timeline with their forecast, which is the same in any window that holds them."""
         if self.series.forecast == "known":
             return self.series.known(real, self.resolution)
         days, place = np.unique(wall_clock(instants, self.timezone) // DAY_SECONDS, return_inverse=True)
-        dates = map(self.paired, days.astype("datetime64[D]").tolist())
-        fitted_on = (max(self.first_usable_date, date - datetime.timedelta(7 + date.weekday())) for date in dates)
+        fitted_on = map(self.weekly_fit, days.astype("datetime64[D]").tolist())
         return self._forecast(instants, real, np.array([midnight(date, self.timezone) for date in fitted_on])[place])
+
+    def _fit_by(self, date: datetime.date) -> datetime.date:
+        return max(self._trained, min(date, self.series.train_until or date))
+
+    @cached_property
+    def _trained(self) -> datetime.date:
+        return self.first_date + datetime.timedelta(TRAINING_DAYS if self.series.forecast == "markov" else 0)
 
     @property
     def _slot_seconds(self) -> int:

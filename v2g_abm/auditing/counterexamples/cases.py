@@ -49,7 +49,7 @@ class Case:
             plain.setdefault("site", {})["demand_charge_scale"] = config.site.demand_charge_scale * dates
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
-        setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day)}
+        setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day, focus)}
         cars = []
         for car, true_type, report in zip(day.car_list(), day.type_list(), scheduled.reports.tolist(), strict=True):
             fields = car._asdict() | true_type._asdict()
@@ -204,7 +204,7 @@ def _given(part: Any, keys: set[str] | None = None) -> Keys:
     return {"kind": part.reference()} | part.model_dump(mode="json", include=keys, exclude_defaults=True)
 
 
-def _prices(scenario: Scenario, day: Day) -> Keys:
+def _prices(scenario: Scenario, day: Day, focus: int) -> Keys:
     keys = _given(scenario.config.prices)
     source = scenario.source
     if isinstance(source.prices, Markov):
@@ -215,5 +215,10 @@ def _prices(scenario: Scenario, day: Day) -> Keys:
     clock = source.readings["Prices"].facts["times read as"] if source.history else ""
     if keys.get("timezone") != source.timezone and clock.startswith(f"{keys.get('timezone')},"):
         keys.setdefault("clock_timezone", keys["timezone"])
+    if source.logged and source.history and day.window and source.history.series.forecast == "markov":
+        # A log's chain is fitted once a week, and a listed day's on its own date.
+        timeline = source.logged.timeline
+        arrival = timeline.dates[timeline.date_at(day.window.first_slot + day.car(focus).arrival)]
+        keys["train_until"] = str(source.history.weekly_fit(arrival))
     date = dates[day.streams.day] if dates else source.date_of(day.streams.day)
     return keys | {"timezone": source.timezone, "first_date": str(date)}
