@@ -167,7 +167,7 @@ def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
     prices = day.keys["prices"]
     cars = day.keys["cars"]
     slots = day.model.day.slots
-    if not day.ledger.mechanism.scheduler.online or slots == 1:
+    if not day.ledger.mechanism.scheduler.tags.online or slots == 1:
         return
     slot = int(rng.integers(1, slots))
     path = prices["path"][:slot] + [len(prices["buy"]) - 1 - state for state in prices["path"][slot:]]

@@ -160,14 +160,11 @@ def test_code_that_numba_refuses_gets_its_line_and_the_way_out(line, tmp_path):
     assert len(str(refusal.value)) < 600
 
 
-def test_a_parameter_called_compiled_is_still_a_parameter():
-    class Old(Scheduler):
-        compiled: bool = True
+def test_a_declaration_is_not_taken_for_a_parameter():
+    with pytest.raises(InputError, match=r"`compiled` declares .* Remove its annotation"):
 
-        def action(self, slot, price, car):
-            return len({0, car.max_action}) - 1 if self.compiled and not slot else resting(car)
-
-    assert [played(with_scheduler(TWO_CARS, Old(compiled=flag))).actions[0][0] for flag in (True, False)] == [1, 0]
+        class Annotated(Scheduler):
+            compiled: bool = True
 
 
 @pytest.mark.parametrize("built_in", [Independent, Coordinated, Lookahead])

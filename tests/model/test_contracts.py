@@ -10,6 +10,7 @@ import yaml
 from worlds import played
 
 from v2g_abm import InputError, Scheduler, check_scheduler
+from v2g_abm.mechanism.offers import Offer
 
 BUILT_IN = [kind for kind, scheduler in Scheduler.kinds.items() if scheduler.built_in()]
 
@@ -85,8 +86,8 @@ class Stingy(Scheduler):
 
     def start(self, context):
         class Policy:
-            def promise(self, number):
-                return context.hindsight.cars["soc"][number]
+            def admit(self, slot, price, car, park):
+                return Offer(car.soc)
 
             def act(self, slot, price, parked):
                 return [0] * len(parked)

@@ -5,11 +5,10 @@ import pytest
 from oracle import Oracle
 from worlds import changed, close, finished_park, for_worlds, scenario
 
-from v2g_abm import Report
+from v2g_abm import PaymentRule, Report
 from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.lies.plugs import plug_strategies, search_plugs
 from v2g_abm.lies.search import score_reports
-from v2g_abm.mechanism.payments.window import Window
 from v2g_abm.mechanism.what_if.replays import what_if
 
 LINEAR = ("none", "pay_as_bid", "pass_through", "window", "window", "resampled", "vcg")
@@ -46,9 +45,9 @@ def test_an_exact_gain_is_the_mean_over_all_paths(keys):
         assert expected.expected_plug_gain(lie, rng, 1) == close(utility[-1] - utility[0])
 
 
-class Squared(Window):
+class Squared(PaymentRule):
     def pay(self, visit, what_if):
-        return super().pay(visit, what_if).total ** 2
+        return visit.work**2
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,10 @@ import pytest
 from hypothesis import assume
 from oracle import UNIT_KWH, Oracle, Plan
 from plug_worlds import with_plug_lies
-from worlds import TRADERS, assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played
+from worlds import TRADERS, car, changed, close, finished_park, for_worlds, listed, played
 
 from v2g_abm import Scheduler
 from v2g_abm.lies.twins import afresh, try_report
-from v2g_abm.mechanism.payments.guarded import Guarded
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.world.cars import Report, valid_pairs
@@ -82,17 +81,6 @@ def test_payments_and_fees_are_those_of_the_plain_restatement(keys):
     cars = played(keys).cars
     for number, paid in enumerate(zip(cars.payment, cars.fee, strict=True)):
         assert paid == close(PlainGuarded(keys, number).payment_and_fee())
-
-
-class MyGuarded(Guarded):
-    def pay(self, visit, what_if):
-        return super().pay(visit, what_if)
-
-
-@for_worlds(15, "independent", "guarded", ageing=0.3, limit=0.4)
-def test_a_subclass_that_calls_pay_keeps_the_guards(keys):
-    keys = with_plug_lies(keys)
-    assert_same_tables(played(changed(keys, "mechanism", payment=MyGuarded)), played(keys))
 
 
 @pytest.mark.parametrize(("payment", "gain"), [("envelope", 0.3), ("guarded", 0)])

@@ -22,7 +22,7 @@ from worlds import (
 from v2g_abm import Behaviour, CarPark, InputError, Payment, PaymentRule, Report, Scheduler
 from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.lies.search import score_reports
-from v2g_abm.mechanism.payments.envelope import Envelope
+from v2g_abm.mechanism.schedulers import Tags
 from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
 from v2g_abm.mechanism.what_if.replays import what_if
 
@@ -65,11 +65,6 @@ class MyWindow(PaymentRule):
         )
 
 
-class MyEnvelope(Envelope):
-    def pay(self, visit, what_if):
-        return super().pay(visit, what_if)
-
-
 def restated(keys):
     limits = {name: keys["mechanism"]["scheduler"][name] for name in ("low", "high")}
     return changed(keys, "mechanism", scheduler=(MyThreshold, MyThresholdForAll)[keys["seed"] % 2](**limits))
@@ -109,10 +104,9 @@ def test_a_built_in_scheduler_called_from_a_plug_in_acts_as_it_does_itself(keys)
     assert_same_tables(played(changed(keys, "mechanism", scheduler=wrapped)), played(keys))
 
 
-@pytest.mark.parametrize(("kind", "own"), [("window", MyWindow), ("envelope", MyEnvelope)])
 @for_worlds(15, TRADERS, "none", cars=2, slots=5, ageing=0.3)
-def test_a_payment_rule_restated_gives_the_same_tables_survey_and_prospects(kind, own, keys):
-    usual, mine = (changed(keys, "mechanism", payment=payment) for payment in (kind, own))
+def test_a_payment_rule_restated_gives_the_same_tables_survey_and_prospects(keys):
+    usual, mine = (changed(keys, "mechanism", payment=payment) for payment in ("window", MyWindow))
     assert_same_tables(played(mine), played(usual))
     assert utilities(mine) == close(utilities(usual))
     assert outlook(mine) == close(outlook(usual))
@@ -145,7 +139,7 @@ def test_cars_are_taken_one_by_one_only_if_no_class_above_sees_them_together():
         def action(self, slot, price, car):
             return 0
 
-    assert [one.one_by_one for one in (MyThreshold, MyThresholdForAll, Child, Idle)] == [True, False, False, True]
+    assert [one.tags.one_by_one for one in (MyThreshold, MyThresholdForAll, Child, Idle)] == [True, False, False, True]
 
 
 def test_no_v2g_refuses_a_car_that_it_would_have_to_discharge():
@@ -210,20 +204,26 @@ def test_only_a_scheduler_that_is_not_online_is_given_hindsight(is_online):
     assert (ledger.context.hindsight is None) == is_online
 
 
-@pytest.mark.parametrize(("promised", "shortfall_cost"), [(1, math.inf), (3, 5), (0, 5), (1.5, 5), (None, 5), (1, 5)])
-def test_a_promise_lies_between_the_charge_and_the_request_and_strands_nobody(promised, shortfall_cost):
-    class Promising(Scheduler):
-        online: ClassVar[bool] = False
-
-        def promise(self, number):
-            return promised
-
+def test_a_built_in_scheduler_finds_the_day_in_a_changed_price_too():
+    class Gloomy(Scheduler):
         def action(self, slot, price, car):
-            return car.max_action
+            return Independent().action(slot, price._replace(sell=0.0), car)
 
-    keys = listed([0, 0], [car(1, 2, 1, 3, 2)], Promising, shortfall_cost=shortfall_cost)
-    if (promised, shortfall_cost) == (1, 5):
-        assert played(keys).cars.utility[0] == -5
-    else:
-        with pytest.raises(InputError, match="Promising failed on day 0, slot 1, car 0: it promised"):
-            played(keys)
+    keys = listed([3, 0], [car(0, 2, 1, 1, 1)])
+    assert played(keys).actions == [[-1, 1]]
+    assert played(changed(keys, "mechanism", scheduler=Gloomy)).actions == [[0, 0]]
+
+
+def test_a_plug_in_may_declare_its_whole_record_but_inherits_no_proof():
+    class Declared(Wrapped):
+        tags = Tags(ignores_others=True)
+
+    class Child(Independent):
+        pass
+
+    assert Declared.tags.ignores_others
+    assert not Declared.tags.memoryless
+    assert not Declared.tags.one_by_one
+    assert Child.tags.one_by_one
+    assert Independent.tags.monotone
+    assert not Child.tags.monotone

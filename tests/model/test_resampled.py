@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pytest
 from oracle import Oracle, Plan
-from worlds import assert_same_tables, car, changed, close, finished_park, for_worlds, listed, played, reporting
+from worlds import car, changed, close, finished_park, for_worlds, listed, played, reporting
 
 from v2g_abm import Scheduler
 from v2g_abm.lies.search import score_reports
@@ -70,15 +70,6 @@ def test_twins_share_their_draws():
     honest = [played(TRADER, day).cars.utility[0] for day in range(30)]
     assert len(set(honest)) > 1
     assert [played(lying, day).cars.truthful_utility[0] for day in range(30)] == close(honest)
-
-
-def test_a_subclass_that_calls_the_built_in_rule_still_pays_the_bonus():
-    class Again(Resampled):
-        def pay(self, visit, what_if):
-            return super().pay(visit, what_if)
-
-    for day in range(20):
-        assert_same_tables(played(changed(TRADER, "mechanism", payment=Again(mu=0.5)), day), played(TRADER, day))
 
 
 def test_a_scheduler_with_hindsight_plans_with_the_drawn_costs():

@@ -10,9 +10,9 @@ import numpy as np
 from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.connection import promise, yield_to_limit
 from v2g_abm.mechanism.market import market, table_end
-from v2g_abm.mechanism.records import Books
+from v2g_abm.mechanism.records import NO_OFFER, Books
 from v2g_abm.mechanism.site import Limits
-from v2g_abm.world.battery import action_range, grid_energy, least_work, reachable, work
+from v2g_abm.world.battery import action_range, feasible, grid_energy, least_work, reachable, work
 from v2g_abm.world.numbers import Floats, Ints, Record, Records
 from v2g_abm.world.stays import NEVER
 
@@ -37,6 +37,9 @@ def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> N
     stay.departure = booking.departure
     stay.requested = booking.required
     stay.required = booking.required
+    stay.optional = 0
+    stay.offer = NO_OFFER
+    stay.parked_at = car.arrival
     stay.planned_to = -1
     stay.column = 0
 
@@ -82,6 +85,22 @@ def stand_at(stay: Record, slot: int, soc: int) -> None:
     """Gives a stay its charge before a slot, and the actions that are then open to it."""
     stay.soc = soc
     stay.min_action, stay.max_action = action_range(stay, slot, soc)
+    if stay.optional:
+        highest = feasible(stay, stay.required + stay.optional, stay.departure - slot - 1)[1]
+        stay.max_action = min(stay.max_charge, highest - soc)
+
+
+@inline
+def _admit(stay: Record) -> None:
+    """Promises a car that plugs in its request, as far as that is valid, or else what it was offered."""
+    most = reachable(stay, stay.soc, stay.departure - stay.arrival)[1]
+    request = min(max(stay.requested, stay.soc), most)
+    stay.arrival_soc = stay.soc
+    stay.required = request
+    stay.optional = 0
+    if stay.offer != NO_OFFER:
+        stay.required = stay.offered
+        stay.optional = 0 if stay.firm else max(0, request - stay.offered)
 
 
 @kernel
@@ -94,8 +113,8 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
         if stay.arrival <= slot < stay.left:
             stay.soc = charges[stay.number, slot]
             if stay.arrival == slot:
-                most = reachable(stay, stay.soc, stay.departure - slot)[1]
-                stay.arrival_soc, stay.required, admits = stay.soc, min(max(stay.requested, stay.soc), most), True
+                _admit(stay)
+                admits = True
             if slot < stay.departure:
                 place = count
                 count = count + 1
@@ -117,7 +136,9 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
 def make_plan(plan: Any, stay: Record, forecast: Floats, values: Floats) -> None:
     """Has a scheduler fill a stay's table, for its promise and its cost."""
     cost = np.empty(1)
-    cost[0], stay.planned_from, stay.planned_to = stay.cost, stay.arrival_soc, stay.required
+    cost[0] = stay.cost
+    stay.planned_from = stay.arrival_soc
+    stay.planned_to = stay.required
     plan(stay, cost, forecast, values)
 
 
@@ -187,13 +208,17 @@ def tally(car: Record, charges: Ints, slots: Records, start: int, end: int, outc
 
 @inline
 def unpaid_work(car: Record, visit: Record) -> float:
-    """A visit's W0: the least work for its promise, or for what an early leaver got."""
-    target = visit.promised if visit.left >= visit.departure else visit.final_soc
-    return (
-        0.0
-        if car.charging_wear == 0
-        else least_work(car, visit.soc, target, min(visit.left, visit.departure) - visit.arrival)
-    )
+    """A visit's W0: the least work for the charge with which the car left."""
+    if car.charging_wear == 0:
+        return 0.0
+    return least_work(car, visit.soc, visit.final_soc, min(visit.left, visit.departure) - visit.arrival)
+
+
+@inline
+def billed_units(visit: Record, optional: int) -> int:
+    """The units on which the fee is due: those promised, and the optional ones that the car left with."""
+    taken = min(max(0, visit.final_soc - visit.promised), optional)
+    return max(0, visit.promised + taken - visit.soc)
 
 
 @leaf
@@ -214,9 +239,10 @@ def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits:
             visit.came_back = turn
             visit.bid = stay.bid
             visit.scheduled = stay.scheduled
-            visit.billed = stay.required - stay.arrival_soc
+            visit.offer = stay.offer
             visit.requested = stay.requested
             visit.parked = stay.left - (stay.arrival if turn else cars[number].arrival)
             tally(stay, books.charges[number], books.slots, stay.arrival, stay.left, visit)
             visit.least_work = unpaid_work(stay, visit)
+            visit.billed = billed_units(visit, stay.optional)
     return count

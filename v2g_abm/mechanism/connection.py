@@ -15,6 +15,7 @@ import numpy as np
 from v2g_abm.base.compiler import inline, kernel
 from v2g_abm.mechanism.deliverability import undeliverable
 from v2g_abm.mechanism.market import net_energy
+from v2g_abm.mechanism.records import NO_OFFER
 from v2g_abm.mechanism.site import IN, OUT, Limits, room, whole_room
 from v2g_abm.world.battery import grid_energy, slots_needed
 from v2g_abm.world.numbers import TOLERANCE, Ints, Record, Records
@@ -54,7 +55,8 @@ def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: 
 @inline
 def _due_slot(stay: Record, slot: int, soc: int) -> int:
     """In how many slots, at the latest, a car at `soc` must make its first move towards its promise."""
-    return stay.departure - slot - slots_needed(stay, soc, stay.required)
+    nearest = stay.required if soc < stay.required else stay.required + stay.optional
+    return stay.departure - slot - slots_needed(stay, soc, nearest)
 
 
 @inline
@@ -63,11 +65,13 @@ def _move(debts: _Debts, place: int, soc: int, target: int) -> None:
     stay = debts.stays[debts.parked[place]]
     step = 1 if target > soc else -1
     for level in range(soc, target, step):
-        away = abs(level + step - stay.required) > abs(level - stay.required)
-        farther, change = (level + step, 1) if away else (level, -1)
-        side = IN if farther < stay.required else OUT
-        debts.due[side, _due_slot(stay, debts.now, farther)] += change
-        debts.owed[side, place] += change
+        lower = min(level, level + step)
+        if lower < stay.required:
+            debts.due[IN, _due_slot(stay, debts.now, lower)] -= step
+            debts.owed[IN, place] -= step
+        elif lower >= stay.required + stay.optional:
+            debts.due[OUT, _due_slot(stay, debts.now, lower + 1)] += step
+            debts.owed[OUT, place] += step
 
 
 @inline
@@ -112,7 +116,7 @@ def _is_safe(debts: _Debts, net: float) -> bool:
 
 @kernel
 def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints) -> None:
-    """Promises each car that plugs in, in order of number, as much of its request as stays deliverable."""
+    """Promises each car that plugs in, in order of number, as much of its request or offer as stays deliverable."""
     debts = _no_debts(limits, stays, slots, slot, parked)
     for arriving in (False, True):
         for place, row in enumerate(parked):
@@ -120,9 +124,20 @@ def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: I
             if (stay.arrival == slot) == arriving:
                 _move(debts, place, stay.required, stay.soc)
                 if arriving:
-                    cut = min(stay.required - stay.soc, _excess(debts, np.int64(IN), np.int64(0)))
-                    _move(debts, place, stay.soc, stay.soc + cut)
-                    stay.required -= cut
+                    _cut(debts, place)
+
+
+@inline
+def _cut(debts: _Debts, place: int) -> None:
+    """Moves a new promise towards the car's charge until it is deliverable. Only an offer can lie below that charge."""
+    stay = debts.stays[debts.parked[place]]
+    side = np.int64(IN if stay.required >= stay.soc else OUT)
+    units = min(debts.owed[side, place], _excess(debts, side, np.int64(0)))
+    cut = units if side == IN else -units
+    _move(debts, place, stay.soc, stay.soc + cut)
+    stay.required -= cut
+    if stay.offer != NO_OFFER and not stay.firm:
+        stay.optional += cut
 
 
 @kernel
@@ -185,7 +200,10 @@ def _serve_the_most_urgent(debts: _Debts, side: int, actions: Ints) -> None:
             can_move = -stay.max_discharge <= actions[place] + step <= stay.max_charge
             if debts.owed[side, place] and can_move and not skipped[place]:
                 due = _due_slot(stay, debts.now, soc)
-                soonest, chosen, charge = (due, place, soc) if due < soonest else (soonest, chosen, charge)
+                if due < soonest:
+                    soonest = due
+                    chosen = place
+                    charge = soc
         if chosen < 0:
             raise RuntimeError("a promise has become undeliverable")
         _move(debts, chosen, charge, charge + step)

@@ -8,6 +8,7 @@ import numpy as np
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.past import hold_to_course, restore
 from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books
 from v2g_abm.mechanism.schedulers import supervision
@@ -35,7 +36,10 @@ class Ledger:
         self.now = 0
         self._stays = 0
         self.policy = supervision.start(mechanism.scheduler, self._with_drawn_costs(context))
-        self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
+        self.offers = Offers()
+        self.supervisor = supervision.Supervisor(mechanism.scheduler, self.policy, context, self.offers)
+        # Offers are made in Python, so the slots are then played there too.
+        self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) and not self.makes_offers else None
         self.cars = np.zeros(room, CAR)
         self.left = np.zeros(room, np.int64)
         self.rows = np.empty((room, 2), np.int64)
@@ -72,6 +76,11 @@ class Ledger:
         return ledger
 
     @property
+    def makes_offers(self) -> bool:
+        """Whether the scheduler has a say in what cars are promised."""
+        return self.supervisor.admission is not None
+
+    @property
     def stays(self) -> Records:
         """The stays booked so far."""
         return self.books.stays[: self._stays]
@@ -89,7 +98,9 @@ class Ledger:
     def arrive(self, cars: Cars) -> None:
         """Enters cars that have parked, given in order of number."""
         if len(cars) and (needed := cars["number"].item(-1) + 1) > len(self.cars):
-            self.cars, self.left, self.rows = (_grown(rows, needed) for rows in (self.cars, self.left, self.rows))
+            self.cars = _grown(self.cars, needed)
+            self.left = _grown(self.left, needed)
+            self.rows = _grown(self.rows, needed)
             self.books = self.books._replace(charges=_grown(self.charges, needed))
         bookkeeping.park(self.cars, self.left, self.rows, self.charges, cars)
 
@@ -111,15 +122,6 @@ class Ledger:
                 if stay["number"] != self._undrawn:
                     stay["scheduled"] = self.scheduled_position(int(stay["number"]), int(stay["bid"]))
                     stay["cost"] = self.grid[stay["scheduled"]]
-        if self.context.hindsight and hasattr(self.policy, "promise"):
-            for stay in stays[first : self._stays]:
-                if stay["number"] < len(self.context.settled):
-                    stay["requested"] = self.context.past.promises[stay["number"], stay["arrival"]]
-                    continue
-                row = self.context.hindsight.row(stay["number"], stay["arrival"])
-                stay["requested"] = supervision.checked_promise(
-                    self.mechanism.scheduler, self.policy, self.context, row
-                )
 
     def act(self, price: Price) -> None:
         """Decides and applies the current slot's actions."""
@@ -160,14 +162,9 @@ class Ledger:
         if self.compiled:
             self.compiled.call(bookkeeping.play, self.books, self.mechanism.limits, self.now, until)
         else:
-            with self.supervisor() as supervisor:
-                for slot in range(self.now, until):
-                    supervisor.play(self.books, slot)
+            for slot in range(self.now, until):
+                self.supervisor.play(self.books, slot)
         self.now = until
-
-    def supervisor(self) -> supervision.Supervisor:
-        """What asks a scheduler that is not compiled."""
-        return supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context)
 
     def net(self, slot: int) -> float:
         """The cars' net flow from the grid."""

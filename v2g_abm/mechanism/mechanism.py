@@ -8,7 +8,6 @@ import numpy as np
 from v2g_abm.mechanism.payments.base import PaymentRule
 from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.schedulers.base import Scheduler
-from v2g_abm.mechanism.schedulers.planners.optimum import Optimum
 from v2g_abm.mechanism.site import Fees, Limits
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Floats, Records
@@ -27,13 +26,13 @@ class Mechanism:
 
     def __post_init__(self) -> None:
         # A payment that compares two solves would pay out whatever either of them missed.
-        if isinstance(self.scheduler, Optimum) and self.scheduler.gap and self.payment.replays:
-            object.__setattr__(self, "scheduler", self.scheduler.model_copy(update={"gap": 0.0}))
+        if self.payment.replays:
+            object.__setattr__(self, "scheduler", self.scheduler.exact())
 
     @property
     def cars_are_separate(self) -> bool:
         """Whether what happens to a car is the same whichever other cars are there."""
-        return self.scheduler.one_by_one and self.scheduler.online and self.limits is None and takes_shortcuts.get()
+        return self.scheduler.tags.one_by_one and self.limits is None and takes_shortcuts.get()
 
     def fee(self, visits: Records) -> Floats:
         """What the tariff charges for each visit."""

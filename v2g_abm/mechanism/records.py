@@ -29,9 +29,11 @@ class ParkedCar(NamedTuple):
     required: int  # the promise: the request, cut if the site can't deliver it
     cost: float  # the cost at which the car is scheduled
     soc: int
-    # The actions that respect the battery and the charger, and keep `required` in reach.
+    # The actions that respect the battery and the charger, and keep the promise in reach.
     min_action: int
     max_action: int
+    # The units above `required` with which it may also leave: 0, unless an offer promised less than the request.
+    optional: int = 0
 
 
 @inline
@@ -39,7 +41,7 @@ def as_parked(s: Record) -> ParkedCar:
     """A stay's record as a named tuple."""
     battery = s.number, s.arrival, s.latest_departure, s.arrival_soc, s.soc_min, s.soc_max, s.max_charge
     losses = s.max_discharge, s.wear, s.charge_efficiency, s.discharge_efficiency, s.charging_wear, s.depth_wear
-    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action
+    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action, s.optional
     return ParkedCar(*(battery + losses + state))
 
 
@@ -47,6 +49,10 @@ STAY = np.dtype(
     [
         *ParkedCar.__annotations__.items(),
         ("requested", int),
+        ("parked_at", int),  # when the car parked
+        ("offer", int),  # its number among the day's `Offers`
+        ("offered", int),  # the promise of that offer, before the site limit
+        ("firm", int),  # 1 if that offer allows no charge above its promise
         ("left", int),  # when it was unplugged, or NEVER
         ("bid", int),  # the grid position of the reported cost
         ("scheduled", int),  # the grid position of `cost`
@@ -60,6 +66,15 @@ STAY = np.dtype(
     ],
     align=True,
 )
+
+_SEEN = STAY[list(ParkedCar._fields)]
+NO_OFFER = 0
+
+
+def parked_cars(stays: Records, rows: Ints) -> list[ParkedCar]:
+    """What a scheduler in Python sees of these stays."""
+    return [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(rows).tolist()]
+
 
 # `drawn` and `supplied` are the grid-side units into and out of cars. Where cars trade with each other, somebody would
 # take one more unit at the price `floor`, or give one up at `ceiling`. `base` is known for the whole day.
@@ -82,7 +97,17 @@ class Books(NamedTuple):
 
 # A question to a what-if: the outcome of this stay of this car, at the costs first..stop-1.
 QUERY = np.dtype([(name, int) for name in ("car", "start", "soc", "departure", "required", "first", "stop")])
-OUTCOME = np.dtype([("work", float), ("own_trade", float), ("final_soc", int), ("promised", int)])
+OUTCOME = np.dtype(
+    [
+        ("work", float),
+        ("own_trade", float),
+        ("final_soc", int),
+        ("promised", int),
+        # Both stay 0 without an offer.
+        ("optional", np.int32),
+        ("offer", np.int32),
+    ]
+)
 
 # A finished stay, real or imagined, as a payment rule sees it. A car's visits stand next to each other.
 VISIT = np.dtype(
@@ -93,6 +118,7 @@ VISIT = np.dtype(
         ("billed", int),  # the units and the slots on which the fees are due
         ("parked", int),
         ("requested", int),
+        ("offer", int),
         ("came_back", int),  # 1 if it follows an earlier stay of the same car
     ]
 )

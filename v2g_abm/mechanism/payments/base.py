@@ -1,6 +1,7 @@
 """What a payment rule is, and what it sees."""
 
 import math
+from collections import namedtuple
 from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
@@ -9,11 +10,15 @@ import numpy as np
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part, explain, fault
+from v2g_abm.mechanism.offers import Offer
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.records import QUERY, VISIT
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records
+
+# A visit's record as a named tuple, which Python reads far sooner.
+_Row: Any = namedtuple("_Row", VISIT.names or ())  # type: ignore[misc]
 
 
 class Payment(NamedTuple):
@@ -41,6 +46,8 @@ class Visit(NamedTuple):
     least_work: float
     own_trade: float
     scheduled_cost: float  # the reported cost, unless the rule draws another
+    requested: int  # the charge that the report asked for
+    offer: Offer | None  # what the scheduler's `admit` answered
 
     @property
     def stayed(self) -> bool:
@@ -51,7 +58,7 @@ class Visit(NamedTuple):
 class _WholeDay:
     """The others' amounts for each car of some visits. They take replays, so they wait until they are asked for."""
 
-    def __init__(self, what_if: WhatIf, visits: Records) -> None:
+    def __init__(self, what_if: Answers, visits: Records) -> None:
         self._what_if = what_if
         self._visits = visits
 
@@ -67,7 +74,7 @@ class _WholeDay:
 class CarWhatIf:
     """What one car would have done under other reports, on the prices seen until it left."""
 
-    def __init__(self, what_if: WhatIf, number: int, start: int, soc: int, left: int) -> None:
+    def __init__(self, what_if: Answers, number: int, start: int, soc: int, left: int) -> None:
         self._what_if = what_if
         self._number = number
         self._left = left
@@ -133,11 +140,19 @@ class PaymentRule(Part):
     draws_costs: ClassVar[bool] = False
     # False for a rule that asks no what-if. It is not inherited.
     replays: ClassVar[bool] = True
+    # True for a rule that waits for the day's end, as one with `pay_after_day` does.
+    pays_after_day: ClassVar[bool] = False
+    # False for a rule that must see all of a car's stays together.
+    pays_each_stay: ClassVar[bool] = True
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
         cls.replays = vars(cls).get("replays", True)
+        if cls._is_users("pay_after_day"):
+            cls.pays_after_day = True
+        if cls.pays_after_day or cls._is_users("pay_all"):
+            cls.pays_each_stay = False
         if cls.draws_costs and cls._is_users("draw_cost") and not cls._is_users("lottery"):
             raise InputError(f"{cls.__name__}: it draws costs in its own way, so give their chances in `lottery`")
 
@@ -145,13 +160,6 @@ class PaymentRule(Part):
     def _is_users(cls, method: str) -> bool:
         author = next(base for base in cls.__mro__ if method in vars(base))
         return not (issubclass(author, Part) and author.built_in())
-
-    @property
-    def pays_after_day(self) -> bool:
-        """Whether the rule waits for the day's end. A user's `pay` takes the place of a built-in `pay_after_day`."""
-        if type(self).pay_after_day is PaymentRule.pay_after_day:
-            return False
-        return self._is_users("pay_after_day") or not self._is_users("pay")
 
     @property
     def pays_in_proportion(self) -> bool:
@@ -169,7 +177,7 @@ class PaymentRule(Part):
         """What the driver gets for all the car's stays, which `visit` holds as one."""
         raise NotImplementedError("define pay() or pay_after_day()")
 
-    def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
         """Payments for many visits, real or imagined. `compensation` is always an array."""
         parts = np.zeros((len(visits), len(Payment._fields)))
         day = None
@@ -179,12 +187,23 @@ class PaymentRule(Part):
             places = np.flatnonzero(visits["came_back"] == 0)
             visits = whole_visits(visits)
         views: dict[tuple[int, ...], CarWhatIf] = {}
-        for place, row in enumerate(visits.tolist()):
-            number, start, soc, departure, promised, bid, scheduled, left, *done, _, _, _, _ = row
-            stay = (number, start, soc, left)
-            view = views.get(stay) or views.setdefault(stay, CarWhatIf(what_if, *stay))
-            report = Report(departure, promised, view.costs[bid])
-            visit = Visit._make((view.car, report, left, *done, view.costs[scheduled]))
+        for place, row in enumerate(map(_Row._make, visits.tolist())):
+            stay = (row.car, row.arrival, row.soc, row.left)
+            if stay not in views:
+                views[stay] = CarWhatIf(what_if, *stay)
+            view = views[stay]
+            visit = Visit(
+                car=view.car,
+                report=Report(row.departure, row.promised, view.costs[row.bid]),
+                left=row.left,
+                final_soc=row.final_soc,
+                work=row.work,
+                least_work=row.least_work,
+                own_trade=row.own_trade,
+                scheduled_cost=view.costs[row.scheduled],
+                requested=row.requested,
+                offer=what_if.offers[row.offer],
+            )
             view._day = (day, place) if day else None
             parts[places[place]] = self._checked_payment(visit, view, what_if.day)
         return Payment(*parts.T)
@@ -210,26 +229,16 @@ class PaymentRule(Part):
 
 
 class BatchRule(PaymentRule):
-    """A rule written for arrays of visits. A user's subclass may still define `pay`, and call `super().pay`."""
+    """A rule written for arrays of visits, in `pay_all`."""
 
-    def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
-        """Payments for many visits, real or imagined."""
-        if type(self).pay is not BatchRule.pay or self.pays_after_day:
-            return super().pay_all(visits, what_if)
-        return self._pay_batch(visits, what_if)
-
-    def pay(self, visit: Visit, what_if: CarWhatIf) -> Payment:
-        """What the driver gets for one stay."""
-        car = visit.car
-        report = visit.report
-        batch = what_if._what_if
-        positions = map(batch.costs.position, (report.cost, visit.scheduled_cost))
-        row = (what_if._number, car.arrival, car.soc, report.departure, report.required, *positions, *visit[2:-1])
-        row += (report.required - car.soc, visit.left - car.arrival, report.required, False)
-        return Payment(*(float(np.sum(part)) for part in self._pay_batch(np.array([row], VISIT), batch)))
-
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        raise NotImplementedError
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if cls._is_users("pay") or cls._is_users("pay_after_day"):
+            raise InputError(
+                f"{cls.__name__}: a built-in payment rule would never ask its `pay` or `pay_after_day`. Derive it "
+                "from v2g_abm.PaymentRule"
+            )
 
 
 def extra_work(visits: Records) -> Floats:
@@ -242,7 +251,7 @@ def stayed(visits: Records) -> Any:
     return visits["left"] >= visits["departure"]
 
 
-def compensation(visits: Records, what_if: WhatIf) -> Floats:
+def compensation(visits: Records, what_if: Answers) -> Floats:
     """The reported cost of the extra work, or the lowest cost for a driver who left before the reported time."""
     points = what_if.costs.points
     return np.where(stayed(visits), points[visits["bid"]], points[0]) * extra_work(visits)

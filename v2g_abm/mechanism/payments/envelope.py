@@ -11,9 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from v2g_abm.base.compiler import kernel
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.window import Window
 from v2g_abm.mechanism.records import QUERY
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import reachable
 from v2g_abm.world.numbers import Floats, Ints, Records
 
@@ -27,7 +27,7 @@ class Envelope(Window):
     kind: ClassVar[str] = "envelope"
     _covers_later_starts: ClassVar[bool] = False
 
-    def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
+    def _rent_and_top_up(self, visits: Records, what_if: Answers) -> tuple[Floats, Floats]:
         rents = np.empty(len(visits))
         top_ups = np.empty(len(visits))
         first = 0

@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import Payment, stayed, whole_visits
 from v2g_abm.mechanism.payments.envelope import Envelope
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Cars, most_charge
 from v2g_abm.world.numbers import Floats, Ints, Records
@@ -21,23 +21,24 @@ class Guarded(Envelope):
     """`envelope`, also guarded against plugging in late, plugging in again, and skipping the fee by the kWh."""
 
     kind: ClassVar[str] = "guarded"
+    pays_each_stay: ClassVar[bool] = False
     _covers_later_starts: ClassVar[bool] = True
 
-    def pay_all(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
         """Pays each car once, with its first stay."""
-        if self.pays_after_day or not visits["came_back"].any():
-            return super().pay_all(visits, what_if)
+        if not visits["came_back"].any():
+            return self._pay_whole(visits, what_if)
         parts = np.zeros((len(Payment._fields), len(visits)))
         firsts = visits["came_back"] == 0
-        for part, amounts in zip(parts, super().pay_all(_as_early_leavers(visits, what_if), what_if), strict=True):
+        for part, amounts in zip(parts, self._pay_whole(_as_early_leavers(visits, what_if), what_if), strict=True):
             part[firsts] = amounts
         return Payment(*parts)
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
-        return super()._pay_batch(visits, what_if)._replace(energy=0 - _charge_for_energy(visits, what_if))
+    def _pay_whole(self, visits: Records, what_if: Answers) -> Payment:
+        return super().pay_all(visits, what_if)._replace(energy=0 - _charge_for_energy(visits, what_if))
 
 
-def _as_early_leavers(visits: Records, what_if: WhatIf) -> Records:
+def _as_early_leavers(visits: Records, what_if: Answers) -> Records:
     """One visit for each car. A car that came back left before its time, and was promised all it is billed."""
     whole = whole_visits(visits)
     back = whole["came_back"] == 1
@@ -54,7 +55,7 @@ def _as_early_leavers(visits: Records, what_if: WhatIf) -> Records:
     return whole
 
 
-def _charge_for_energy(visits: Records, what_if: WhatIf) -> Floats:
+def _charge_for_energy(visits: Records, what_if: Answers) -> Floats:
     """The fee on units that were never billed, and the shortfall's cost on those that no honest request would get."""
     mechanism = what_if.mechanism
     charge = np.zeros(len(visits))
@@ -68,7 +69,7 @@ def _charge_for_energy(visits: Records, what_if: WhatIf) -> Floats:
     return charge
 
 
-def _largest_promises(visits: Records, what_if: WhatIf) -> Ints:
+def _largest_promises(visits: Records, what_if: Answers) -> Ints:
     """What the largest valid request would have been promised, for the whole time that each car was parked."""
     asked, rows = np.unique(visits[["car", "left", "bid"]], return_inverse=True)
     numbers, left, bids = (asked[name] for name in ("car", "left", "bid"))

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import BatchRule, Payment
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Records
 
 
@@ -16,5 +16,6 @@ class NoPayment(BatchRule):
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
+        """Nothing."""
         return Payment(np.zeros(len(visits)))

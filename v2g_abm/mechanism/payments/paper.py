@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import Payment
 from v2g_abm.mechanism.payments.rent import RentRule, distinct_queries
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Records
 
 
@@ -20,7 +20,8 @@ class Paper(RentRule):
 
     kind: ClassVar[str] = "paper"
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
+        """The compensation and the rent of the stay that was seen."""
         # No report can ask for less than the charge on arrival.
         seen_departure = visits["left"].copy()
         seen_charge = np.maximum(visits["final_soc"], visits["soc"])

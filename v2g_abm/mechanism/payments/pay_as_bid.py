@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import BatchRule, Payment, extra_work
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Records
 
 
@@ -14,5 +14,6 @@ class PayAsBid(BatchRule):
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
+        """The compensation alone."""
         return Payment(what_if.costs.points[visits["bid"]] * extra_work(visits))

@@ -12,9 +12,9 @@ from v2g_abm.base import limits
 from v2g_abm.base.compiler import kernel
 from v2g_abm.base.parts import fault
 from v2g_abm.base.schema import UpToInfinity
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import BatchRule
 from v2g_abm.mechanism.records import QUERY
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
@@ -41,14 +41,14 @@ class RentRule(BatchRule):
             return self.cost_cap or 0
         return math.floor((self.cost_cap - costs.max + TOLERANCE) / costs.step)
 
-    def extra_work_and_rent(self, queries: Records, what_if: WhatIf) -> tuple[Floats, Floats]:
+    def extra_work_and_rent(self, queries: Records, what_if: Answers) -> tuple[Floats, Floats]:
         """W - W0, and the rent, by query and cost."""
         extra, rent = _curves(queries, what_if.costs.points, what_if)
         if self.points_above(what_if.costs):
             rent += self._rent_above_grid(queries, extra[:, -1], what_if)[:, None]
         return extra, rent
 
-    def _rent_above_grid(self, queries: Records, at_top: Floats, what_if: WhatIf) -> Floats:
+    def _rent_above_grid(self, queries: Records, at_top: Floats, what_if: Answers) -> Floats:
         costs = what_if.costs
         points = self.points_above(what_if.costs)
         endless = math.isinf(points)
@@ -65,18 +65,18 @@ class RentRule(BatchRule):
                 break
         return total
 
-    def _check_that_work_ends(self, queries: Records, last: Floats, what_if: WhatIf) -> None:
+    def _check_that_work_ends(self, queries: Records, last: Floats, what_if: Answers) -> None:
         working = queries["car"][_whole_curves(queries, last, what_if)[:, 0] > TOLERANCE]
         if len(working):
             problem = f"the car still works at a cost of {last[0]:g}, so its rent has no end; set a finite cost_cap"
             raise fault(self, problem, what_if.day, car=what_if.cars["number"][working[0]])
 
 
-def _curves(queries: Records, costs: Floats, what_if: WhatIf) -> tuple[Floats, Floats]:
+def _curves(queries: Records, costs: Floats, what_if: Answers) -> tuple[Floats, Floats]:
     return _sum_over_costs(what_if.cars, queries, what_if.outcomes(queries, costs), what_if.costs.step)
 
 
-def _whole_curves(queries: Records, costs: Floats, what_if: WhatIf) -> Floats:
+def _whole_curves(queries: Records, costs: Floats, what_if: Answers) -> Floats:
     queries["first"] = 0
     queries["stop"] = len(costs)
     return _curves(queries, costs, what_if)[0]

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from v2g_abm.base.schema import Divisor
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import BatchRule, Payment, compensation, extra_work, stayed
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Floats, Records
 
 
@@ -38,7 +38,8 @@ class Resampled(BatchRule):
             chances[bid] = (1 - self.mu) * chances[bid] + self.mu * chances[bid + 1 :].mean(axis=0)
         return chances
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
+        """The compensation, and the bonus after a draw."""
         grid = what_if.costs.points
         earned = (visits["scheduled"] != visits["bid"]) & stayed(visits)
         bonus = extra_work(visits) * (grid[-1] - grid[visits["bid"]]) / self.mu

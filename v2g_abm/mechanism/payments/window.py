@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from v2g_abm.mechanism.payments.answers import Answers
 from v2g_abm.mechanism.payments.base import Payment, compensation, stayed
 from v2g_abm.mechanism.payments.rent import RentRule, distinct_queries
-from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Floats, Records
 
 
@@ -20,7 +20,8 @@ class Window(RentRule):
     kind: ClassVar[str] = "window"
     _linear: ClassVar[bool] = True
 
-    def _pay_batch(self, visits: Records, what_if: WhatIf) -> Payment:
+    def pay_all(self, visits: Records, what_if: Answers) -> Payment:
+        """The compensation, and for those who stayed the rent and any top-up."""
         kept_word = stayed(visits)
         rent = np.zeros(len(visits))
         top_up = np.zeros(len(visits))
@@ -28,7 +29,7 @@ class Window(RentRule):
             rent[kept_word], top_up[kept_word] = self._rent_and_top_up(visits.compress(kept_word), what_if)
         return Payment(compensation(visits, what_if), rent, top_up)
 
-    def _rent_and_top_up(self, visits: Records, what_if: WhatIf) -> tuple[Floats, Floats | float]:
+    def _rent_and_top_up(self, visits: Records, what_if: Answers) -> tuple[Floats, Floats | float]:
         departures = visits["departure"].copy()
         promises = visits["promised"].copy()
         queries, rows = distinct_queries(visits, departures, promises, what_if.costs.size)

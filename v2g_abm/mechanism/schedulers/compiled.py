@@ -86,7 +86,8 @@ class CompiledPolicy(NamedTuple):
             return cast(Any, self.scheduler).act(slot, price, parked)
         if self.functions.memory:
             raise ValueError("a scheduler that looks back over the day can't be asked about one slot; wrap another")
-        if not self.functions.discharges and (full := [car for car in parked if car.soc > car.required]):
+        full = [car for car in parked if car.soc > car.required + car.optional]
+        if full and not self.functions.discharges:
             car = full[0]
             raise ValueError(f"a scheduler that never discharges can't bring the charge {car.soc} to {car.required}")
         forecast = self.context.forecast.packed
@@ -98,15 +99,19 @@ class CompiledPolicy(NamedTuple):
 
 
 def as_arriving(parked: Sequence[ParkedCar], slot: int) -> list[tuple[Any, ...]]:
-    """The cars as if they had only now plugged in."""
-    return [car._replace(arrival=slot, arrival_soc=car.soc) for car in parked]
+    """The cars as if they had only now plugged in. A table is for one final charge, so no optional unit is planned."""
+    return [car._replace(arrival=slot, arrival_soc=car.soc, required=_nearest_end(car)) for car in parked]
+
+
+def _nearest_end(car: ParkedCar) -> int:
+    return min(max(car.soc, car.required), car.required + car.optional)
 
 
 def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Floats, discharges: bool = True) -> Books:
     """New books with a stay for each car, numbered anew. Each is given as the fields of a `Car` and a `Report`."""
     count = len(parked)
     public = len(Car._fields)
-    (slots, states, _) = forecast.shape
+    slots, states, _ = forecast.shape
     cars = np.array([car[:public] for car in parked], CAR)
     stays = np.zeros(count, STAY)
     cars["number"] = range(count)

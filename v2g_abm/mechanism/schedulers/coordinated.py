@@ -24,6 +24,7 @@ from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
 from v2g_abm.mechanism.schedulers.independent import Independent
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.battery import grid_energy, is_plain
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records
 
@@ -143,5 +144,5 @@ class Coordinated(Planner):
     """Algorithm 3: changes the current slot's `independent` actions where cars gain by trading with each other."""
 
     kind: ClassVar[str] = "coordinated"
-    one_by_one: ClassVar[bool] = False
+    tags: ClassVar[Tags] = Tags(memoryless=True)
     _functions: ClassVar[Functions] = Independent._functions._replace(act=coordinate, clears=_clears)

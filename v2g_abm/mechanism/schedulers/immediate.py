@@ -5,7 +5,10 @@ from typing import ClassVar
 from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions, always
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.numbers import Address, Floats, Record
+
+_TAGS = Tags(ignores_others=True, memoryless=True, monotone=True, keeps_tables=False)
 
 
 @kernel
@@ -29,6 +32,7 @@ class Immediate(Planner):
     """Charges at full rate until the required charge is reached. Under a limit, first come, first served."""
 
     kind: ClassVar[str] = "immediate"
+    tags: ClassVar[Tags] = _TAGS
     _functions: ClassVar[Functions] = Functions(_first_come, monotone=always)
 
 
@@ -36,6 +40,7 @@ class EarliestDeadlineFirst(Planner):
     """Like `immediate`, but under a limit the earliest reported departure goes first."""
 
     kind: ClassVar[str] = "edf"
+    tags: ClassVar[Tags] = _TAGS
     _functions: ClassVar[Functions] = Functions(_earliest_deadline, monotone=always)
 
 
@@ -43,4 +48,5 @@ class LeastLaxity(Planner):
     """Like `immediate`, but under a limit the car with the fewest slots to spare goes first."""
 
     kind: ClassVar[str] = "least_laxity"
+    tags: ClassVar[Tags] = _TAGS
     _functions: ClassVar[Functions] = Functions(_least_laxity, monotone=always)

@@ -15,6 +15,7 @@ from v2g_abm.mechanism.market import action_value, market, table_end, table_row
 from v2g_abm.mechanism.records import as_parked
 from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.battery import action_range, charge_band, grid_energy, is_plain, work
 from v2g_abm.world.numbers import TOLERANCE, Address, Floats, Record, Records
 
@@ -112,6 +113,7 @@ class Independent(Planner):
     """Algorithm 2: the best policy for each car, as if it traded with the grid alone."""
 
     kind: ClassVar[str] = "independent"
+    tags: ClassVar[Tags] = Tags(ignores_others=True, memoryless=True, monotone=True)
     _functions: ClassVar[Functions] = Functions(best_action, backward_induction, monotone=all_plain)
 
 
@@ -123,4 +125,5 @@ class NoV2G(Planner):
     """Smart charging: `independent` with discharging forbidden."""
 
     kind: ClassVar[str] = "no_v2g"
+    tags: ClassVar[Tags] = Independent.tags
     _functions: ClassVar[Functions] = Independent._functions._replace(discharges=False, monotone=_charging_is_free)

@@ -27,6 +27,7 @@ from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.schedulers.base import Planner, Policy
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.independent import backward_induction
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.mechanism.site import UNLIMITED_UNITS
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records
@@ -249,7 +250,7 @@ class PeakShaving(Planner):
     """Holds the meter below a target, also by discharging into the building's peak, and otherwise follows prices."""
 
     kind: ClassVar[str] = "peak_shaving"
-    one_by_one: ClassVar[bool] = False
+    tags: ClassVar[Tags] = Tags(memoryless=True)
     _functions: ClassVar[Functions] = Functions(plan=backward_induction, act=_shave)
 
     target_kw: Number = Field(ge=0, description="The most that the meter should show. Promises come first.")

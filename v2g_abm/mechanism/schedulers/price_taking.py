@@ -20,6 +20,7 @@ from v2g_abm.mechanism.schedulers.base import Planner
 from v2g_abm.mechanism.schedulers.compiled import Functions
 from v2g_abm.mechanism.schedulers.coordinated import coordinate
 from v2g_abm.mechanism.schedulers.independent import Independent, best_action, is_preferred
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import TOLERANCE, Address, Floats, Ints, Record, Records
 
@@ -224,7 +225,7 @@ class PriceTaking(Planner):
     """Each car responds to the prices that `coordinated` would bring about among the other cars."""
 
     kind: ClassVar[str] = "price_taking"
-    one_by_one: ClassVar[bool] = False
+    tags: ClassVar[Tags] = Tags(monotone=True)
     _functions: ClassVar[Functions] = Independent._functions._replace(
         action=None, act=_act, memory=_memory, alone=_alone
     )

@@ -6,94 +6,77 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import repeat
 from numbers import Real
-from typing import Any, Self
+from typing import Any
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import explain, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.records import STAY, Books, ParkedCar
-from v2g_abm.mechanism.schedulers.base import Policy, Scheduler, today
+from v2g_abm.mechanism.offers import Offers
+from v2g_abm.mechanism.records import Books, ParkedCar, parked_cars
+from v2g_abm.mechanism.schedulers.admission import Admission
+from v2g_abm.mechanism.schedulers.base import Policy, PriceOfDay, Scheduler
 from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.prices import Price
 
-_SEEN = STAY[list(ParkedCar._fields)]
-
 
 def parked_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
     """What a scheduler sees of a car with this charge."""
-    return tuple.__new__(ParkedCar, (*car, *report, soc, *_action_range(car, report[:2], slot, soc)))
+    return tuple.__new__(ParkedCar, (*car, *report, soc, *_choices(car, report[:2], slot, soc)))
 
 
 @lru_cache(maxsize=4096)
-def _action_range(car: Car, pair: tuple[int, int], slot: int, soc: int) -> tuple[int, ...]:
-    return tuple(map(int, action_range(ParkedCar._make((*car, *pair, 0.0, soc, 0, 0)), slot, soc)))
+def _choices(car: Car, pair: tuple[int, int], slot: int, soc: int) -> tuple[int, int, int]:
+    """`min_action`, `max_action` and `optional`, for a car that got no offer."""
+    least, most = action_range(ParkedCar._make((*car, *pair, 0.0, soc, 0, 0, 0)), slot, soc)
+    return int(least), int(most), 0
 
 
 def start(scheduler: Scheduler, context: Context) -> Policy:
     """The scheduler's policy for a day."""
     try:
-        return scheduler.start(context)
+        policy = scheduler.start(context)
     except InputError:
         raise
     except Exception as error:
         raise fault(scheduler, f"start() raised {explain(error)}", context.day) from error
-
-
-def checked_promise(scheduler: Scheduler, policy: Any, context: Context, row: int) -> int:
-    """A request may be lowered only where a shortfall has a finite cost, or an honest driver would be stranded."""
-    assert context.hindsight is not None
-    car = context.hindsight.cars[row]
-    most = int(context.hindsight.reports["required"][row])
-    least = most if math.isinf(context.shortfall_cost) else int(car["soc"])
-    place = (context.day, car["arrival"], car["number"])
-    try:
-        promised = policy.promise(row)
-    except Exception as error:
-        raise fault(scheduler, f"promise() raised {explain(error)}", *place) from error
-    if promised not in range(least, most + 1):
-        problem = (
-            f"it promised {promised!r}; return a whole number from {least} to the {most} requested "
-            "(a request can be lowered only with a finite shortfall_cost)"
-        )
-        raise fault(scheduler, problem, *place)
-    return int(promised)
+    if scheduler.tags.one_by_one and hasattr(policy, "admit"):
+        problem = "its policy makes offers, so it is not one_by_one; declare `offers=True` in its tags"
+        raise fault(scheduler, problem, context.day)
+    return policy
 
 
 class Supervisor:
-    """Asks a policy for actions, inside a `with` block, and checks them."""
+    """Asks a policy for offers and actions, and checks them."""
 
-    def __init__(self, scheduler: Scheduler, policy: Policy, context: Context) -> None:
+    def __init__(self, scheduler: Scheduler, policy: Policy, context: Context, offers: Offers | None = None) -> None:
         self.scheduler = scheduler
         self.policy = policy
         self.context = context
-        self._action = (
-            scheduler.action if policy is scheduler and type(scheduler).act is Scheduler.act else self._only_action
-        )
-
-    def __enter__(self) -> Self:
-        self._token = today.set(self.context)
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        today.reset(self._token)
+        self._action = scheduler.action if scheduler.tags.methods == {"action"} else self._only_action
+        admit = getattr(policy, "admit", None) or getattr(scheduler, "admit", None)
+        self.admission = Admission(scheduler, admit, context, offers or Offers()) if admit else None
 
     def play(self, books: Books, slot: int) -> tuple[list[ParkedCar], list[int]]:
         """Plays one slot of these books. Returns the cars that were shown to the policy, and its answer."""
         stays = books.stays
         limits = self.context.limits
         price = Price._make(books.slots[slot].item()[:3])
-        parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
-        cars = [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(parked).tolist()]
-        actions = stays["action"][parked] = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
+        if self.admission:
+            parked = self.admission.open_slot(books, slot, PriceOfDay.of(price, self.context))
+        else:
+            parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
+        cars = parked_cars(stays, parked)
+        actions = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
+        stays["action"][parked] = actions
         bookkeeping.close_slot(stays, books.charges, limits, books.slots, slot, parked)
         return cars, actions
 
     def act(self, slot: int, price: Price, parked: list[ParkedCar], known: list[int] | None = None) -> list[int]:
         """An action for each parked car. An answer equal to the `known` one is not checked again."""
         try:
-            actions = list(self.policy.act(slot, price, list(parked)))
+            actions = list(self.policy.act(slot, PriceOfDay.of(price, self.context), list(parked)))
         except Exception as error:
             raise self._fault(f"it raised {explain(error)}", slot, _culprit(error, parked)) from error
         if len(actions) != len(parked):
@@ -105,23 +88,22 @@ class Supervisor:
         """For each cost, the charges of a car that reports this departure and charge, from its arrival on."""
         runs = []
         new = tuple.__new__
-        steps: list[Any] = [(slot, price, {}) for slot, price in enumerate(prices, car.arrival)]
+        steps: list[Any] = [
+            (slot, PriceOfDay.of(price, self.context), {}) for slot, price in enumerate(prices, car.arrival)
+        ]
         for cost in costs:
             soc = car.soc
             reported = (*car, *pair, cost)
             charges = [car.soc]
             for slot, price, states in steps:
-                state = states.get(soc) or states.setdefault(soc, (soc, *_action_range(car, pair, slot, soc)))
+                state = states.get(soc) or states.setdefault(soc, (soc, *_choices(car, pair, slot, soc)))
                 parked = new(ParkedCar, reported + state)
                 try:
                     action = self._action(slot, price, parked)
                 except Exception as error:
                     raise self._fault(f"it raised {explain(error)}", slot, car.number) from error
-                soc += (
-                    action
-                    if type(action) is int and state[1] <= action <= state[2]
-                    else self._whole(action, parked, slot)
-                )
+                is_plainly_right = type(action) is int and state[1] <= action <= state[2]
+                soc += action if is_plainly_right else self._whole(action, parked, slot)
                 charges.append(soc)
             runs.append(charges)
         return runs
@@ -134,6 +116,8 @@ class Supervisor:
         is_number = type(action) is int or isinstance(action, Real)
         if is_number and car.min_action <= action <= car.max_action and action % 1 == 0:
             return int(action)
+        if self.admission and self.admission.has_plan(car):
+            return car.min_action
         problem = (
             f"the action {action!r} is infeasible with charge {car.soc}, {car.required} required and departure "
             f"{car.departure}; return a whole number from {car.min_action} (min_action) to {car.max_action}"

@@ -15,6 +15,7 @@ from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.base import Policy, Scheduler
 from v2g_abm.mechanism.schedulers.compiled import always
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.battery import work
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.prices import Price
@@ -24,7 +25,7 @@ class Threshold(Scheduler):
     """Algorithm 1: charges when energy is cheap and discharges when it is dear, by the current price alone."""
 
     kind: ClassVar[str] = "threshold"
-    one_by_one: ClassVar[bool] = True
+    tags: ClassVar[Tags] = Tags(ignores_others=True, memoryless=True, monotone=True, keeps_tables=False)
 
     low: Number = Field(description="Charge when the buy price of a unit is at most this.")
     high: Number = Field(description="Discharge when the sell price of a unit, less its wear cost, is at least this.")

@@ -18,16 +18,12 @@ from v2g_abm.base.parts import Part
 from v2g_abm.mechanism.records import Books, as_parked
 from v2g_abm.mechanism.schedulers.compiled import SIGNATURES, ActionError, Functions
 from v2g_abm.mechanism.schedulers.sorting import stable_sorted
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.numbers import Address, Floats, Ints, Record
 from v2g_abm.world.prices import Price
 
 
-def is_ours(method: Any) -> bool:
-    """Whether a method is a built-in scheduler's. Its `__module__` won't tell, as `functools.wraps` copies that."""
-    return str(getattr(method, "__globals__", {}).get("__name__")).startswith("v2g_abm.")
-
-
-def translate(scheduler: Part, method: str) -> tuple[Functions, Floats]:
+def translate(scheduler: Part, tags: Tags) -> tuple[Functions, Floats]:
     """The compiled method, and the bytes of the parameters. Other values of them need no new code."""
     known = {name: value for base in scheduler.own_classes()[::-1] for name, value in vars(base).items()}
     plain = (bool, int, float, str, tuple, list)
@@ -39,7 +35,9 @@ def translate(scheduler: Part, method: str) -> tuple[Functions, Floats]:
     }
     arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "biufU" and array.nbytes}
     layout = np.dtype([("_", float), *((name, array.dtype, array.shape) for name, array in arrays.items())], align=True)
-    functions = _compile(getattr(type(scheduler), method), method, layout, getattr(scheduler, "one_by_one", False))
+    name = "act" if "act" in tags.methods else "action"
+    method = getattr(type(scheduler), name)
+    functions = _compile(method, name, layout, tags.one_by_one) if name in tags.methods else _built_in(method, layout)
     return functions, np.array([(0, *arrays.values())], layout).view(np.float64)
 
 
@@ -48,13 +46,17 @@ def _is_ragged(value: Any) -> bool:
 
 
 @cache
+def _built_in(action: Any, layout: np.dtype[Any]) -> Functions:
+    """A built-in scheduler's `action`, whose machine code is kept on disk."""
+    function: Any = _for_each_car(inline(action), layout)
+    # Machine code is found by name, so each function that is made here needs its own.
+    function.__qualname__ = f"{action.__qualname__}_{hashlib.sha256(str(layout).encode()).hexdigest()[:8]}"
+    return Functions(action=kernel(function))
+
+
+@cache
 def _compile(method: Any, name: str, layout: np.dtype[Any], one_by_one: bool) -> Functions:
     entrance = _for_each_car if name == "action" else _for_all_cars
-    if is_ours(method):
-        cached: Any = entrance(inline(method), layout)
-        # Machine code is found by name, so each function that is made here needs its own.
-        cached.__qualname__ = f"{method.__qualname__}_{hashlib.sha256(str(layout).encode()).hexdigest()[:8]}"
-        return Functions(**{name: kernel(cached)})
     compiled = _jit(method, {})
     function: Any = numba.njit(entrance(compiled, layout), boundscheck=True)
     try:

@@ -5,6 +5,7 @@ departure. No scheduler can know that a car will leave sooner, so that one repla
 """
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.market import trades
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.payments.none import NoPayment
 from v2g_abm.mechanism.what_if.beside_another_loops import Replays, play_days, read_outcomes
 from v2g_abm.mechanism.what_if.question import WhatIf
@@ -45,6 +47,9 @@ class Worlds:
         self._unpaid = replace(mechanism, payment=NoPayment())
         self._played: dict[Stays, tuple[Ints, Ints]] = {}
         self._ledgers: dict[int, Ledger] = {}
+        self.offers = Offers()
+        # [world, (optional units, number of the offer)], for the stays that got an offer in any world.
+        self.offered: dict[Stays, Ints] = {}
 
     def played(self, wanted: list[Stays]) -> tuple[Ints, Ints]:
         """For each of these, the charges by world and slot, and the last stay's promise by world."""
@@ -64,7 +69,7 @@ class Worlds:
     @cached_property
     def others_without(self) -> Floats:
         """The same, had the car never come."""
-        if self.mechanism.scheduler.online:
+        if self.mechanism.scheduler.tags.online:
             # It unplugs before its first slot.
             theirs = self._play([(Booking(self.number, 0, 1, 0, 0.0, 0),)], of_other=True)[0][0]
         else:
@@ -94,13 +99,21 @@ class Worlds:
         charges: Records = np.empty((len(days), len(self.paths), self.context.slots + 1), np.int16)
         promised: Records = np.empty(charges.shape[:2], np.int16)
         replays = Replays(self.cars, days, row, self.mechanism.costs.points, self.paths, self._forks, charges, promised)
-        ledger = self._ledger(count + 1) if self.mechanism.scheduler.online else None
+        tags = self.mechanism.scheduler.tags
+        ledger = self._ledger(count + 1) if tags.online else None
         if ledger and ledger.compiled:
             ledger.compiled.call(play_days, ledger.books, self.mechanism.limits, replays)
-        elif ledger and ledger.policy is self.mechanism.scheduler:
-            self._play_in_python(ledger, replays)
         else:
-            self._play_from_the_start(replays)
+            offered: Records = np.zeros((*promised.shape, 2), np.int32)
+            played = self._play_in_python(ledger, replays) if ledger and tags.memoryless else self._play_anew(replays)
+            for day, path, finished in played:
+                stay = finished.stays[row]
+                charges[day, path] = finished.charges[stay["number"]]
+                promised[day, path] = stay["required"]
+                if stay["offer"]:
+                    offered[day, path] = stay["optional"], self.offers.number(finished.offers[stay["offer"]])
+            if offered.any() and not of_other:
+                self.offered.update(zip(new, offered.reshape(len(new), self.size, 2), strict=True))
         return charges.reshape(len(new), self.size, -1), promised.reshape(len(new), self.size)
 
     def _ledger(self, stays: int) -> Ledger:
@@ -112,35 +125,30 @@ class Worlds:
             )
         return self._ledgers[stays]
 
-    def _play_in_python(self, ledger: Ledger, replays: Replays) -> None:
-        """As `play_days`, for a plug-in that is not compiled."""
+    def _play_in_python(self, ledger: Ledger, replays: Replays) -> Iterator[tuple[int, int, Ledger]]:
+        """As `play_days`, for a scheduler that is not compiled. Yields the books of each day on each path."""
         books = ledger.books
         forks = self._forks.tolist()
-        charges = books.charges[replays.days["car"][0, replays.row]]
-        promises = books.stays["required"]
         # Each path has its own slots, so that none need be copied.
         on_path = [books._replace(slots=prices) for prices in self.paths.copy()]
-        with ledger.supervisor() as supervisor:
-            for day, bookings in enumerate(replays.days):
-                bookkeeping.book(books.stays, 0, self.cars, ledger.rows, bookings, replays.grid, True)
-                books.charges[:2] = self.cars["soc"][:, None]
-                end = int(bookings["departure"][replays.row])
-                for path, fork in enumerate(forks):
-                    for slot in range(fork, end):
-                        supervisor.play(on_path[path], slot)
-                    replays.charges[day, path], replays.promised[day, path] = charges, promises[replays.row]
+        for day, bookings in enumerate(replays.days):
+            bookkeeping.book(books.stays, 0, self.cars, ledger.rows, bookings, replays.grid, True)
+            books.charges[:2] = self.cars["soc"][:, None]
+            end = int(bookings["departure"][replays.row])
+            for path, fork in enumerate(forks):
+                for slot in range(fork, end):
+                    ledger.supervisor.play(on_path[path], slot)
+                yield day, path, ledger
 
-    def _play_from_the_start(self, replays: Replays) -> None:
-        """For a policy that may remember earlier slots, or that sees the whole day."""
+    def _play_anew(self, replays: Replays) -> Iterator[tuple[int, int, Ledger]]:
+        """The same, for a policy that may remember earlier slots, or that sees the whole day."""
         for day, bookings in enumerate(replays.days):
             for path, prices in enumerate(self.paths):
-                ledger = self._whole_day(self.cars, bookings, prices)
-                replays.charges[day, path] = ledger.charges[bookings["car"][replays.row]]
-                replays.promised[day, path] = ledger.stays["required"][replays.row]
+                yield day, path, self._whole_day(self.cars, bookings, prices)
 
     def _whole_day(self, cars: Cars, bookings: Records, prices: Records) -> Ledger:
         context = self.context
-        if not self.mechanism.scheduler.online:
+        if not self.mechanism.scheduler.tags.online:
             context = replace(context, hindsight=Hindsight.of(cars, bookings, prices))
         return Ledger.played(self._unpaid, context, cars, bookings, prices)
 
@@ -164,6 +172,7 @@ class BesideAnother(WhatIf):
         cars = worlds.cars[worlds.number : worlds.number + 1].repeat(worlds.size)
         super().__init__(worlds.mechanism, cars, np.full(worlds.size, leaves), worlds.context.day)
         self.worlds = worlds
+        self.offers = worlds.offers
         self.leaves = leaves
         self.earlier = earlier
 
@@ -200,6 +209,12 @@ class BesideAnother(WhatIf):
         ends = np.minimum(queries["departure"], self.leaves)
         places = (asked.cumsum() - 1)[keys]
         read_outcomes(self.cars, self.worlds.paths, queries, ends, places, played, outcomes)
+        if self.worlds.offered:
+            none = np.zeros((self.worlds.size, 2), np.int32)
+            offered = np.array([self.worlds.offered.get(stays, none) for stays in wanted])
+            own = offered.reshape(-1, len(costs), *none.shape)[places, :, queries["car"]]
+            outcomes["optional"] = own[..., 0]
+            outcomes["offer"] = own[..., 1]
 
     def _stays(self, start: int, departure: int, required: int, cost: float) -> Stays:
         stay = Booking(self.worlds.number, start, departure, required, cost, departure)

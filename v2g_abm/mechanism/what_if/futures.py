@@ -40,6 +40,7 @@ class ActionTables:
         self.forecast = context.forecast.knowing(car.arrival, price)
         self.first_state = price.state
         self.policy = supervision.start(mechanism.scheduler, context)
+        self.supervisor = supervision.Supervisor(mechanism.scheduler, self.policy, context)
         self._asked: dict[tuple[Any, ...], Ints] = {}
 
     def table(self, car: Car, departure: int, required: int, costs: Floats) -> Ints:
@@ -57,12 +58,11 @@ class ActionTables:
             books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
             books.stays["number"] = car.number
             policy.call(_tabulate, books, costs, actions)
-            if policy.in_python and not self.mechanism.scheduler.built_in():
+            if policy.in_python and self.mechanism.scheduler.tags.compiled:
                 self._check_if_sampled(car, departure, required, costs, actions)
         else:
-            with supervision.Supervisor(self.mechanism.scheduler, policy, self.context) as supervisor:
-                for cost, table in zip(costs.tolist(), actions, strict=True):
-                    self._ask_policy(supervisor, car, Report(departure, required, cost), table)
+            for cost, table in zip(costs.tolist(), actions, strict=True):
+                self._ask_policy(car, Report(departure, required, cost), table)
             self._asked[key] = actions
         return actions
 
@@ -80,8 +80,7 @@ class ActionTables:
         report = Report(departure, required, float(costs[place]))
         plain = np.full_like(actions[place], UNREACHED)
         plain[0] = np.where(actions[place, 0] == UNREACHED, UNREACHED, 0)
-        with supervision.Supervisor(self.mechanism.scheduler, self.policy, self.context) as supervisor:
-            self._ask_policy(supervisor, car, report, plain)
+        self._ask_policy(car, report, plain)
         for since, state, level in np.argwhere(plain != actions[place])[:1].tolist():
             slot = car.arrival + since
             price = Price(state, float(self.forecast.buy[slot, state]), float(self.forecast.sell[slot, state]))
@@ -92,7 +91,7 @@ class ActionTables:
                 f"{plain[since, state, level]}. {MIND_NUMBA}\n\nA small case:\n\nslot {slot}\n{price}\n{parked}"
             )
 
-    def _ask_policy(self, supervisor: supervision.Supervisor, car: Car, report: Report, actions: Ints) -> None:
+    def _ask_policy(self, car: Car, report: Report, actions: Ints) -> None:
         forecast = self.forecast
         for since, slot in enumerate(range(car.arrival, car.arrival + len(actions))):
             for state, row in enumerate(actions[since].tolist()):
@@ -100,7 +99,8 @@ class ActionTables:
                 price = Price(state, float(forecast.buy[slot, state]), float(forecast.sell[slot, state]))
                 parked = [supervision.parked_car(car, report, slot, car.soc_min + level) for level in levels]
                 if parked:
-                    actions[since, state, levels] = chosen = supervisor.act(slot, price, parked)
+                    chosen = self.supervisor.act(slot, price, parked)
+                    actions[since, state, levels] = chosen
                     following = np.flatnonzero(forecast.moves[slot, state])[:, None]
                     actions[since + 1 : since + 2, following, np.add(levels, chosen)] = 0
 

@@ -5,15 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.records import OUTCOME, QUERY
 from v2g_abm.world.numbers import Floats, Ints, Records
-
-if TYPE_CHECKING:
-    from v2g_abm.mechanism.mechanism import Mechanism
 
 SECONDS_UNWATCHED = 0.005
 
@@ -26,12 +25,14 @@ class WhatIf(ABC):
     The stay that a query describes takes the place of all the car's stays, but for one that ended before it.
     """
 
-    def __init__(self, mechanism: "Mechanism", cars: Records, left: Ints, day: int) -> None:
+    def __init__(self, mechanism: Mechanism, cars: Records, left: Ints, day: int) -> None:
         self.mechanism = mechanism
         self.costs = mechanism.costs
         self.cars = cars
         self.left = left
         self.day = day
+        # What the numbers of offers in its outcomes and visits stand for.
+        self.offers = Offers()
         # Whether a stay's outcome is the same whatever that car did before, so that any start and charge may be asked.
         self.alone = mechanism.cars_are_separate
 
@@ -49,7 +50,7 @@ class WhatIf(ABC):
 
     def outcomes(self, queries: Records, costs: Floats) -> Records:
         """[query, cost]. Only the costs that a query asks for are filled in."""
-        outcomes = np.empty((len(queries), len(costs)), OUTCOME)
+        outcomes = np.zeros((len(queries), len(costs)), OUTCOME)
         done = 0
         size = 1
         watcher = _watcher.get()

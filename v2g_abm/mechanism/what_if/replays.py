@@ -39,9 +39,8 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
         return PlainReplay(ledger) if functions.memory else Compiled(ledger, trusting)
     if ledger.mechanism.cars_are_separate:
         return PythonAlone(ledger)
-    # An object from `start` might remember earlier slots, so it plays the whole day again.
-    resumes = ledger.policy is ledger.mechanism.scheduler and ledger.mechanism.scheduler.online
-    return PythonInPark(ledger) if resumes else PlainReplay(ledger)
+    tags = ledger.mechanism.scheduler.tags
+    return PythonInPark(ledger) if tags.memoryless and tags.online else PlainReplay(ledger)
 
 
 def settle(ledger: Ledger, numbers: Ints, *, pays: bool = True) -> tuple[Records, Floats]:
@@ -50,7 +49,8 @@ def settle(ledger: Ledger, numbers: Ints, *, pays: bool = True) -> tuple[Records
     rule = ledger.mechanism.payment
     payments = np.zeros((len(Payment._fields), len(visits)))
     if pays and len(numbers):
-        payments[0], payments[1], payments[2], payments[3] = rule.pay_all(visits, what_if(ledger, trusting=True))
+        for part, amounts in zip(payments, rule.pay_all(visits, what_if(ledger, trusting=True)), strict=True):
+            part[:] = amounts
     return (visits, payments) if len(visits) == len(numbers) else (whole_visits(visits), by_car(visits, payments))
 
 
@@ -60,6 +60,7 @@ class LedgerWhatIf(WhatIf):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger.mechanism, ledger.cars, ledger.left, ledger.context.day)
         self.ledger = ledger
+        self.offers = ledger.offers
 
     def others(self, visits: Records) -> Floats:
         """For each car, had it made these visits: the whole day's trade, less the other cars' reported costs."""
@@ -130,7 +131,8 @@ class CompiledAlone(Compiled):
 
     def __init__(self, ledger: Ledger, trusting: bool) -> None:
         super().__init__(ledger, trusting)
-        self.alone, self._known = True, np.zeros(len(self.cars), bool)
+        self.alone = True
+        self._known = np.zeros(len(self.cars), bool)
 
     def _replay(self, batch: Batch) -> None:
         books = self.ledger.books
@@ -161,70 +163,81 @@ class _OneAtATime(LedgerWhatIf):
             asked = costs[first:stop].tolist()
             end = min(stay[1], int(self.left[number]))
             if (key := (number, start, *stay, *asked)) not in self._answers:
-                found = np.empty(len(asked), OUTCOME)
+                found = np.zeros(len(asked), OUTCOME)
                 if asked:
-                    charges, found["promised"] = self._play(queries[row], asked, end)
+                    charges = self._play(queries[row], asked, end, found)
                     _tally_each(self.cars[number], np.array(charges), self.ledger.slots[start:end], found)
                 self._answers[key] = found
             outcomes[row, first:stop] = self._answers[key]
 
     @abstractmethod
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int | list[int]]:
-        """For each cost, the car's charges from the query's start to `end`, and its promise."""
+    def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
+        """For each cost, the car's charges from the query's start to `end`. Its promises are noted in `found`."""
 
 
 class PlainReplay(_OneAtATime):
     """Plays the whole day again."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], list[int]]:
-        (number, start, _, departure, required, *_) = query.item()
+    def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
+        number, start, _, departure, required, *_ = query.item()
         charges = []
-        promises = []
-        for cost in costs:
+        for cost, outcome in zip(costs, found, strict=True):
             show_life()
             twin = self.ledger.twin([Booking(number, start, departure, required, cost)], drawn=True, until=end)
+            stay = twin.stays[-1]
             charges.append(twin.charges[number, start : end + 1].copy())
-            promises.append(twin.stays["required"][-1])
-        return charges, promises
+            _note_promise(outcome, stay, self.offers.number(twin.offers[stay["offer"]]))
+        return charges
 
 
 class PythonInPark(_OneAtATime):
     """Plays the park again from the car's arrival. Each cost follows the run before it while the actions agree."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
+    def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
         books = self.ledger.books
-        (number, start, *_) = query.item()
+        supervisor = self.ledger.supervisor
+        number, start, *_ = query.item()
         charges = []
         stays = join([books.stays, np.zeros(1, STAY)], STAY)
         shown = list[Any]()
         twin = books._replace(stays=stays, charges=books.charges.copy(), slots=books.slots.copy())
         first = branch(books, twin, self.cars[number], query, end, True)
         bring_others(books, twin, query, first, end)
-        with self.ledger.supervisor() as supervisor:
-            for slot in range(first, start):
-                supervisor.play(twin, slot)
-            for cost in costs:
-                show_life()
-                stays["cost"][-1] = cost
-                same = 0
-                for price, (cars, actions) in zip(self._prices[start:], shown, strict=False):
-                    cars = [car._replace(cost=cost) if car.number == number else car for car in cars]
-                    if supervisor.act(start + same, price, cars, actions) != actions:
-                        break
-                    same += 1
-                shown[same:] = [supervisor.play(twin, slot) for slot in range(start + same, end)]
-                charges.append(twin.charges[number, start : end + 1].copy())
-        return charges, stays["required"][-1]
+        for slot in range(first, start):
+            supervisor.play(twin, slot)
+        for cost, outcome in zip(costs, found, strict=True):
+            show_life()
+            stays["cost"][-1] = cost
+            # Another cost may get another offer, and so change the day from the start.
+            same = 0 if self.ledger.makes_offers else self._slots_alike(shown, start, number, cost)
+            shown[same:] = [supervisor.play(twin, slot) for slot in range(start + same, end)]
+            charges.append(twin.charges[number, start : end + 1].copy())
+            _note_promise(outcome, stays[-1], stays["offer"][-1])
+        return charges
+
+    def _slots_alike(self, shown: list[Any], start: int, number: int, cost: float) -> int:
+        """For how many slots the scheduler would act as it did in the run before, if one car had this cost."""
+        for slot, (cars, actions) in enumerate(shown, start):
+            changed = [car._replace(cost=cost) if car.number == number else car for car in cars]
+            if self.ledger.supervisor.act(slot, self._prices[slot], changed, actions) != actions:
+                return slot - start
+        return len(shown)
 
 
 class PythonAlone(_OneAtATime):
     """Plays the car alone."""
 
-    def _play(self, query: Record, costs: list[float], end: int) -> tuple[list[Any], int]:
+    def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
         number, start, soc, departure, required, *_ = query.item()
         car = Car._make(self.cars[number].item())._replace(arrival=start, soc=soc)
-        with self.ledger.supervisor() as supervisor:
-            return supervisor.play_alone(car, (departure, required), costs, self._prices[start:end]), required
+        found["promised"] = required
+        return self.ledger.supervisor.play_alone(car, (departure, required), costs, self._prices[start:end])
+
+
+def _note_promise(outcome: Record, stay: Record, offer: int) -> None:
+    outcome["promised"] = stay["required"]
+    outcome["optional"] = stay["optional"]
+    outcome["offer"] = offer
 
 
 @kernel

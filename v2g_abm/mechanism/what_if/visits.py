@@ -3,7 +3,7 @@
 import numpy as np
 
 from v2g_abm.base.compiler import kernel
-from v2g_abm.mechanism.bookkeeping import unpaid_work
+from v2g_abm.mechanism.bookkeeping import billed_units, unpaid_work
 from v2g_abm.mechanism.records import VISIT
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.numbers import Ints, Records
@@ -24,7 +24,7 @@ def _fill(
     for row, query in enumerate(queries):
         car = cars[query.car]
         costs = row if len(bids) > 1 else 0
-        known = (-1, -1)
+        known = -1
         least = 0.0
         for column, visit in enumerate(visits[row]):
             visit.bid = bids[costs, column]
@@ -41,8 +41,10 @@ def _fill(
             visit.own_trade = outcome.own_trade
             visit.came_back = 0
             visit.requested = query.required
-            visit.billed, visit.parked = outcome.promised - query.soc, visit.left - car.arrival
-            if car.charging_wear > 0 and (visit.promised, visit.final_soc) != known:
-                known = (visit.promised, visit.final_soc)
+            visit.offer = outcome.offer
+            visit.billed = billed_units(visit, outcome.optional)
+            visit.parked = visit.left - car.arrival
+            if car.charging_wear > 0 and visit.final_soc != known:
+                known = visit.final_soc
                 least = unpaid_work(car, visit)
             visit.least_work = least

@@ -18,7 +18,8 @@ from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.base import Planner, Policy
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, as_arriving, books_of
 from v2g_abm.mechanism.schedulers.planners.rollouts import PARKED, plan_slot
-from v2g_abm.mechanism.site import NO_LIMITS, room
+from v2g_abm.mechanism.schedulers.tags import Tags
+from v2g_abm.mechanism.site import IN, NO_LIMITS, OUT, room
 from v2g_abm.world.cars import record_of
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, Price
@@ -33,8 +34,10 @@ class _Rollouts(NamedTuple):
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         if all(car.min_action == car.max_action for car in parked):
             return [car.min_action for car in parked]
-        context, horizon = self.context, max(car.departure for car in parked)
-        forecast, rng = context.forecast.knowing(slot, price), context.rng(slot)
+        context = self.context
+        horizon = max(car.departure for car in parked)
+        forecast = context.forecast.knowing(slot, price)
+        rng = context.rng(slot)
         fleets = [as_arriving(parked, slot), *(self._sample_fleet(rng, slot, horizon) for _ in range(self.fleets))]
         paths = forecast.sample_ahead(rng, slot, price.state, self.futures)[:, :horizon].copy()
 
@@ -52,11 +55,13 @@ class _Rollouts(NamedTuple):
 
     def _supplies(self, forecast: Forecast, slot: int) -> Records:
         """The limits are hard in this slot. Later, a unit too many is a unit cut from a request, or one unsold."""
-        site, base = self.context.limits or NO_LIMITS, self.context.base
+        site = self.context.limits or NO_LIMITS
         supplies = np.empty(forecast.buy.shape, record_of(Supply))
         supplies["dearest"] = supplies["buy"] = forecast.buy
         supplies["cheapest"] = supplies["sell"] = forecast.sell
-        supplies["import_limit"], supplies["export_limit"], supplies["base"] = *self.room[:, :, None], base[:, None]
+        supplies["import_limit"] = self.room[IN, :, None]
+        supplies["export_limit"] = self.room[OUT, :, None]
+        supplies["base"] = self.context.base[:, None]
         if math.isfinite(site.import_limit):
             supplies["dearest"] = np.maximum(forecast.buy, self.context.shortfall_cost)
             supplies["dearest"][slot] = math.inf
@@ -70,7 +75,7 @@ class Lookahead(Planner):
     """Plans each car against the prices that the whole site will face, with expected arrivals, base and limits."""
 
     kind: ClassVar[str] = "lookahead"
-    one_by_one: ClassVar[bool] = False
+    tags: ClassVar[Tags] = Tags(memoryless=True, solves=True)
 
     futures: Whole = Field(48, ge=1, le=limits.FUTURES, description="The price paths rolled out in each slot.")
     fleets: Whole = Field(2, ge=1, le=100, description="The samples of coming arrivals among which they are shared.")

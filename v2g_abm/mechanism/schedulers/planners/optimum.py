@@ -1,16 +1,18 @@
 """The yardstick: plays the best schedule in hindsight."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from v2g_abm.base.schema import Number, UpToInfinity
 from v2g_abm.mechanism.context import Context, Hindsight
+from v2g_abm.mechanism.offers import Offer, Park
 from v2g_abm.mechanism.schedulers.base import ParkedCar, Policy, Scheduler
 from v2g_abm.mechanism.schedulers.planners.hindsight import Schedule, best_schedule
-from v2g_abm.world.battery import grid_energy
+from v2g_abm.mechanism.schedulers.tags import Tags
+from v2g_abm.world.battery import grid_energy, reachable
 from v2g_abm.world.cars import Car, Cars, Reports
 from v2g_abm.world.numbers import Floats
 from v2g_abm.world.prices import Price
@@ -21,10 +23,15 @@ class Playback(NamedTuple):
 
     schedule: Schedule
     rows: dict[tuple[int, int], int]  # of each stay, by its car and its start
+    settled: dict[tuple[int, int], int]  # the promises that a log's earlier days have made
 
-    def promise(self, number: int) -> int:
+    def admit(self, slot: int, price: Price, car: ParkedCar, park: Park) -> Offer:
         """The charge that the schedule gives this car, which a site limit may put below its request."""
-        return int(self.schedule.promised[number])
+        stay = (car.number, slot)
+        planned = self.settled.get(stay, self.schedule.promised[self.rows[stay]])
+        # A second stay may start with another charge than the schedule expected.
+        _, most = reachable(car, car.soc, car.departure - slot)
+        return Offer(int(min(max(planned, car.soc), most)), firm=True)
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The actions that bring each car nearest to its planned charge."""
@@ -40,7 +47,7 @@ class Optimum(Scheduler):
     """The best schedule for the day's reports, with all arrivals and prices known. A yardstick: it is not online."""
 
     kind: ClassVar[str] = "optimum"
-    online: ClassVar[bool] = False
+    tags: ClassVar[Tags] = Tags(online=False, offers=True, solves=True)
 
     gap: Number = Field(
         0.0,
@@ -65,7 +72,11 @@ class Optimum(Scheduler):
         if not is_new.all():
             charges[~is_new] = context.settled[cars["number"][~is_new]]
         rows = {stay: row for row, stay in enumerate(cars[["number", "arrival"]].tolist())}
-        return Playback(best._replace(charges=charges), rows)
+        return Playback(best._replace(charges=charges), rows, context.past.promises)
+
+    def exact(self) -> Self:
+        """Without a gap."""
+        return self.model_copy(update={"gap": 0.0}) if self.gap else self
 
 
 def _really_priced(context: Context) -> Hindsight:

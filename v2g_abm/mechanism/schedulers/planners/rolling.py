@@ -19,6 +19,7 @@ from v2g_abm.mechanism.schedulers.planners.billing import Bill, Peak, peaks_of
 from v2g_abm.mechanism.schedulers.planners.fleet import Stays, stay_row
 from v2g_abm.mechanism.schedulers.planners.outlook import WEEK, Outlook, expected_prices
 from v2g_abm.mechanism.schedulers.planners.plan import PRECISION, arrivals_variance, pooled, rounded, solve
+from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.mechanism.site import NO_LIMITS, room
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import Floats, Ints
@@ -244,6 +245,7 @@ class Rolling(Scheduler):
     """Keeps the site's whole bill low, by planning ahead with forecasts that it makes from earlier data alone."""
 
     kind: ClassVar[str] = "rolling"
+    tags: ClassVar[Tags] = Tags(solves=True)
 
     caution: Number = Field(
         1.5,
