@@ -114,6 +114,17 @@ def test_a_constant_that_was_set_from_outside_is_part_of_the_identity(tmp_path):
         paid(module.Rule, 4, out="run")
 
 
+def test_so_is_a_table_that_was_changed_from_outside_but_not_one_that_the_code_fills(tmp_path):
+    tables = "RATES = {'flat': 1.0}\ncalls = [0]\n"
+    write(tmp_path, {"my_rule": f"{HEAD}{tables}{PAYS}calls[0] += 1; return RATES['flat']"})
+    module = importlib.import_module("my_rule")
+    paid(module.Rule, out="run")
+    assert paid(module.Rule, 3, out="run") == [1, 1, 1]
+    module.RATES["flat"] = 9.0
+    with pytest.raises(InputError, match="Rule in memory has changed"):
+        paid(module.Rule, 4, out="run")
+
+
 def test_a_notebooks_functions_count_and_its_caches_and_counters_do_not():
     cell = "known = {}\ncalls = 0\ndef rate():\n    global calls\n    calls += 1\n    return known.setdefault(0, 1.0)\n"
     notebook = {"__name__": "__main__"}

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from v2g_abm.base.top_level import texts_behind
+from v2g_abm.base.top_level import names_filled, texts_behind
 
 CACHED_FUNCTION: Any = type(cache(int))
 
@@ -123,11 +123,13 @@ class OwnCode:
     def fingerprint(self) -> str:
         """The SHA-256 of the functions and constants in memory. Caches and counters don't count."""
         facts = [_code_facts(code) for code in self._codes]
+        filled = {name for _, source in self.modules.values() for name in names_filled(source)}
         for held in self._held:
             if isinstance(held.value, _CONTAINERS) and not held.value:
                 _caches[id(held.value)] = held.value
-            # A file speaks for what its containers first held. A notebook has none.
-            is_store = isinstance(held.value, _CONTAINERS) and (held.has_file or id(held.value) in _caches)
+            # A file speaks for what a container first held that its functions fill. A notebook has none.
+            is_filled = held.has_file and held.name in filled
+            is_store = isinstance(held.value, _CONTAINERS) and (is_filled or id(held.value) in _caches)
             if held.name not in self._assigned and not is_store:
                 facts.append(f"{held.name}={_data_facts(held.value)}")
         return hashlib.sha256("\n".join(facts).encode()).hexdigest()

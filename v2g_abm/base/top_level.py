@@ -1,8 +1,10 @@
-"""What a user's module does on import, when it may read a file into a global that a plug-in then uses."""
+"""Where the globals of a user's module get their values: from files on import, or from its functions later."""
 
 import ast
 from functools import cache
 from typing import NamedTuple
+
+_FILLING_METHODS = {"add", "append", "clear", "discard", "extend", "insert", "pop", "remove", "setdefault", "update"}
 
 
 class _Statement(NamedTuple):
@@ -25,11 +27,27 @@ def texts_behind(names: set[str], sources: list[bytes]) -> list[str]:
 
 
 @cache
-def _statements(source: bytes) -> list[_Statement]:
+def names_filled(source: bytes) -> set[str]:
+    """The names of the containers that a module's functions change, as in `known[key] = ...` or `known.add(key)`."""
+    functions = (node for node in ast.walk(_parsed(source)) if isinstance(node, ast.FunctionDef | ast.Lambda))
+    names = set()
+    for node in (inner for function in functions for inner in ast.walk(function)):
+        is_stored_in = isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load)
+        if is_stored_in or (isinstance(node, ast.Attribute) and node.attr in _FILLING_METHODS):
+            names.add(ast.unparse(node.value).partition("[")[0].rpartition(".")[2])  # type: ignore[attr-defined]
+    return names
+
+
+def _parsed(source: bytes) -> ast.Module:
     try:
-        body = ast.parse(source).body
+        return ast.parse(source)
     except SyntaxError:
-        return []
+        return ast.Module([], [])
+
+
+@cache
+def _statements(source: bytes) -> list[_Statement]:
+    body = _parsed(source).body
     # A script's main block makes no global of a plug-in, and names the files that it writes.
     return [_statement(node) for node in body if not (isinstance(node, ast.If) and "__name__" in ast.dump(node.test))]
 
