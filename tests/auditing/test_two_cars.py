@@ -75,7 +75,9 @@ def brute_force(scenario, cars, states):
         stays = [one.stays(car, leaves) for one, car, leaves in zip(strategies, cars, leaving, strict=True)]
         stays = np.array([stays[0][0], stays[1][0], *stays[0][1:], *stays[1][1:]], BOOKING)
         seen = (
-            context if mechanism.scheduler.online else replace(context, hindsight=Hindsight.of(records, stays, prices))
+            context
+            if mechanism.scheduler.tags.online
+            else replace(context, hindsight=Hindsight.of(records, stays, prices))
         )
         ledger = Ledger.played(mechanism, seen, records, stays, prices)
         return ledger, *settle(ledger, np.arange(2))

@@ -111,7 +111,7 @@ def test_a_declaration_ends_where_a_subclass_replaces_what_it_was_about():
         def action(self, slot, price, car):
             return 0
 
-    assert [one.one_by_one for one in (Same, Other, Child, Fast)] == [True, False, False, True]
+    assert [one.tags.one_by_one for one in (Same, Other, Child, Fast)] == [True, False, False, True]
 
 
 def test_a_method_is_never_passed_over_for_its_parents():
@@ -120,13 +120,9 @@ def test_a_method_is_never_passed_over_for_its_parents():
         def action(self, slot, price, car):
             return resting(car)
 
-    class Flat(Vcg):
-        def pay(self, visit, what_if):
-            return 7
-
-    day = played(world(Wrapped, Flat))
-    assert day.actions == [[0, 0, 0]] * 2
-    assert day.cars.payment.tolist() == [7, 7]
+    assert played(world(Wrapped)).actions == [[0, 0, 0]] * 2
+    with pytest.raises(InputError, match="would never ask its `pay`"):
+        type("Flat", (Vcg,), {"__module__": __name__, "pay": lambda self, visit, what_if: 7})
     with pytest.raises(InputError, match="would never ask its `act`"):
         type("Deaf", (OneSeller, Optimum), {"__module__": __name__})
     with pytest.raises(InputError, match="give their chances in `lottery`"):

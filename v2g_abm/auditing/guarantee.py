@@ -7,12 +7,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
 from v2g_abm.world.day import Day
 
-# Under these, work never rises with cost. A user's subclass has another reference, and so no proof.
-MONOTONE = ("independent", "price_taking", "threshold", "no_v2g", "immediate", "edf", "least_laxity")
+# The kinds under which work never rises with cost.
+MONOTONE = sorted(kind for kind, scheduler in Scheduler.kinds.items() if scheduler.tags.monotone)
 
 # What the proof takes for granted, and no config can show.
 ASSUMPTIONS = ("the driver acts alone", "the park recognises a car that comes back")
@@ -66,7 +67,7 @@ CONDITIONS = (
     Condition(
         f"the scheduler is {', '.join(f'`{kind}`' for kind in MONOTONE[:-1])} or `{MONOTONE[-1]}`",
         "that scheduler",
-        lambda scenario: _scheduler(scenario) in MONOTONE,
+        lambda scenario: scenario.mechanism.scheduler.tags.monotone,
     ),
     Condition(
         "`cars.ageing` is not used",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.guarantee import ASSUMPTIONS, MONOTONE, breaches
+from v2g_abm.auditing.guarantee import ASSUMPTIONS, breaches
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.config import Config, Point, stored_form
 from v2g_abm.simulation.scenario import Scenario
@@ -99,18 +99,18 @@ def _changes(config: Config, verdict: Verdict) -> dict[str, str]:
     """The parts to replace. One that is already of the right kind keeps its parameters."""
     changes = {"mechanism.payment": TRUTHFUL_RULE}
     guarded = _kind(config, "mechanism.payment") == TRUTHFUL_RULE
-    suspect = guarded and verdict.fault is None and _kind(config, "mechanism.scheduler") not in MONOTONE
+    suspect = guarded and verdict.fault is None and not config.mechanism.scheduler.tags.monotone
     if _pairs_move_schedules(config, verdict):
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE
     elif verdict.fault == SCHEDULER or suspect:
         # Under a site limit, TRUTHFUL_TOGETHER has no more proof than TRUTHFUL_ALONE, and takes far longer to audit.
-        alone = config.mechanism.scheduler.one_by_one or config.site.limited
+        alone = config.mechanism.scheduler.tags.one_by_one or config.site.limited
         changes["mechanism.scheduler"] = TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER
     return {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
 
 
 def _pairs_move_schedules(config: Config, verdict: Verdict) -> bool:
-    return verdict.pair_gains and not config.mechanism.scheduler.one_by_one
+    return verdict.pair_gains and not config.mechanism.scheduler.tags.one_by_one
 
 
 def _no_cure(config: Config, verdict: Verdict, tried: bool, gaps: list[str]) -> str:

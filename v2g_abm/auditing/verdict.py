@@ -146,4 +146,4 @@ def _cars_may_meet(config: Config) -> bool:
     payment = config.mechanism.payment
     if any(isinstance(part, Unloaded) or not part.built_in() for part in (scheduler, payment)):
         return True
-    return config.site.limited or payment.pays_after_day or not (scheduler.one_by_one and scheduler.online)
+    return config.site.limited or payment.pays_after_day or not scheduler.tags.one_by_one

@@ -4,7 +4,7 @@ import math
 import re
 
 from v2g_abm.base import limits
-from v2g_abm.base.parts import opens_a_stored_run
+from v2g_abm.base.parts import Unloaded, opens_a_stored_run
 from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
@@ -14,15 +14,12 @@ from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
-from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
-from v2g_abm.mechanism.schedulers.threshold import Threshold
 from v2g_abm.sources.base import Ageing
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.population import Commuters
 from v2g_abm.world.numbers import TOLERANCE
 
-WITHOUT_TABLES = (Immediate, EarliestDeadlineFirst, LeastLaxity, Threshold)
 HONEST = "honest"
 LISTED = "listed"
 
@@ -109,7 +106,8 @@ def day_cells(config: ConfigFields, logged_cars: int = 0) -> dict[str, float]:
     count, slots, stay, levels, _ = config.cars.extent(config.frame)
     count = max(count, logged_cars)
     states = config.prices.states
-    plans = not isinstance(config.mechanism.scheduler, WITHOUT_TABLES)
+    scheduler = config.mechanism.scheduler
+    plans = isinstance(scheduler, Unloaded) or scheduler.tags.keeps_tables
     return {
         "charges": count * slots,
         "forecast": states * states * slots,

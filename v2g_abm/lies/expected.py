@@ -203,7 +203,7 @@ class ExpectedUtility:
         reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
         context = self.context
         stays = bookings(cars, reports, reports["departure"])
-        if not self.mechanism.scheduler.online:
+        if not self.mechanism.scheduler.tags.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
         ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)
         return what_if(ledger, trusting=True), np.array([number])

@@ -10,7 +10,6 @@ from v2g_abm.lies.search import lottery_of
 from v2g_abm.lies.twins import afresh
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.payments.base import BatchRule, PaymentRule
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
@@ -118,7 +117,7 @@ def _paid(answers: WhatIf, stays: list[Records]) -> Floats:
     def pay(visits: Records) -> Floats:
         return rule.pay_all(visits.ravel(), answers).total.reshape(visits.shape)
 
-    if len(stays) > 1 and (rule.pays_after_day or type(rule).pay_all not in (PaymentRule.pay_all, BatchRule.pay_all)):
+    if len(stays) > 1 and not rule.pays_each_stay:
         return pay(np.stack(stays, axis=-1, dtype=stays[0].dtype)).sum(axis=-1)
     # This rule pays each stay on its own, so stays that share their replays can stand together.
     return pay(stays[0].swapaxes(0, 1)).swapaxes(0, 1) + sum(map(pay, stays[1:]))
@@ -150,7 +149,7 @@ def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: In
     twin = None
     leaves = strategy.report.departure
     stays = strategy.stays(Car._make(answers.cars[number].item()), leaves)
-    resumes = answers.mechanism.scheduler.online and not isinstance(answers, PlainReplay)
+    resumes = answers.mechanism.scheduler.tags.online and not isinstance(answers, PlainReplay)
     for position in scheduled.tolist():
         cost = float(ledger.grid[position])
         if twin and resumes:

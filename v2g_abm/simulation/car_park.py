@@ -72,7 +72,7 @@ class CarPark(mesa.Model):
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = defaultdict(list)
         self._foreseen: dict[int, EV] = {}
-        context = self._context if scenario.mechanism.scheduler.online else self._with_hindsight()
+        context = self._context if scenario.mechanism.scheduler.tags.online else self._with_hindsight()
         self.aggregator = Aggregator(self, scenario.mechanism, context)
         # The engine, which passes a scenario, makes its tables once the day is over.
         collects = not isinstance(config, Scenario) if collect is None else collect
@@ -120,7 +120,7 @@ class CarPark(mesa.Model):
             )
         old[slot] = price
         # A scheduler with hindsight has planned for the old price, and in a replay it would know the new one.
-        self._can_be_replayed = self.scenario_.mechanism.scheduler.online
+        self._can_be_replayed = self.scenario_.mechanism.scheduler.tags.online
 
     def finish(self) -> Outcome:
         """Plays what is left of the day."""

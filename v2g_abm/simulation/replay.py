@@ -35,7 +35,7 @@ def schedule_day(scenario: Scenario, day: Day, memories: Memories | None = None)
     groups = scenario.draw_groups(day)
     reports, plugs = scenario.decisions(day, context, groups, memories, taken.strategies)
     stays = bookings(day.cars, reports, day.types["departure"], plugs)
-    if not scenario.mechanism.scheduler.online:
+    if not scenario.mechanism.scheduler.tags.online:
         context = replace(context, hindsight=Hindsight.of(day.cars, stays, day.prices))
     ledger = Ledger.played(scenario.mechanism, context, day.cars, stays, day.prices)
     scheduled = Scheduled(groups, reports, ledger, plugs)

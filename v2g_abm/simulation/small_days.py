@@ -54,7 +54,7 @@ class SmallDay(NamedTuple):
         cars = Cars(self.cars.copy())
         cars["number"] = np.arange(len(cars))
         stays = bookings(cars, Reports(self.reports), self.left)
-        hindsight = None if self.mechanism.scheduler.online else Hindsight.of(cars, stays, self.prices)
+        hindsight = None if self.mechanism.scheduler.tags.online else Hindsight.of(cars, stays, self.prices)
         context = replace(self.context.for_other_cars(), hindsight=hindsight)
         return Ledger.played(self.mechanism, context, cars, stays, self.prices)
 

@@ -85,7 +85,7 @@ def _levels(config: Config, days: pa.Table) -> Row:
     resolution = config.resolution
     dates = _counted_as(config, days)
     monthly = config.by_month or config.billed_monthly
-    row: Row = {"online": config.mechanism.scheduler.online, "n_days": int(dates.sum()), "n_cars": int(cars.sum())}
+    row: Row = {"online": config.mechanism.scheduler.tags.online, "n_days": int(dates.sum()), "n_cars": int(cars.sum())}
     row["sampling_unit"] = "replication" if sampling_unit(config) == "replication" else "month" if monthly else "day"
     row["n_units"] = len(np.unique(units))
     for name in MEANS:

@@ -86,6 +86,6 @@ def _middle(ends: tuple[float, float]) -> float:
 def _is_compiled(scenario: Scenario) -> bool:
     scheduler = scenario.mechanism.scheduler
     rule = scenario.mechanism.payment
-    if not rule.built_in() or not scheduler.online:
+    if not rule.built_in() or not scheduler.tags.online:
         return False
     return isinstance(supervision.start(scheduler, scenario.context(scenario.day(0))), CompiledPolicy)

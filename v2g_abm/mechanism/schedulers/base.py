@@ -70,11 +70,6 @@ class Scheduler(Part):
         if cls.tags.compiled and cls.tags.offers:
             raise InputError(f"{cls.__name__}: a scheduler that makes offers runs in Python. Remove `compiled = True`")
 
-    def __getattr__(self, name: str) -> Any:
-        if name in ("online", "one_by_one"):
-            return getattr(self.tags, name)
-        return super().__getattr__(name)  # type: ignore[misc]
-
     def start(self, context: Context) -> Policy:
         """The policy for one day."""
         if self.tags.methods <= {"start"}:

@@ -25,7 +25,8 @@ class Tags:
     offers: bool = False
     # numba runs a plug-in's `action` or `act`.
     compiled: bool = False
-    # A car's work is proved never to rise with its cost, on the conditions in `auditing/guarantee.py`.
+    # A car's work is proved never to rise with its cost, on the conditions in `auditing/guarantee.py`. The
+    # package has no such proof for a plug-in.
     monotone: bool = False
     # It may keep a table of values for each stay.
     keeps_tables: bool = True
@@ -61,7 +62,7 @@ def tags_of_plugin(kind: Any) -> Tags:
     if "one_by_one" in own:
         is_one_by_one = bool(own["one_by_one"])
         tags = replace(tags, ignores_others=is_one_by_one, memoryless=is_one_by_one or tags.memoryless)
-    return replace(tags, methods=methods, offers=tags.offers or hasattr(kind, "admit"))
+    return replace(tags, monotone=False, methods=methods, offers=tags.offers or hasattr(kind, "admit"))
 
 
 def _implied(kind: Any, parent: Any, own: dict[str, Any], methods: frozenset[str]) -> Tags:
@@ -69,7 +70,7 @@ def _implied(kind: Any, parent: Any, own: dict[str, Any], methods: frozenset[str
     replaced = {name for name, value in own.items() if hasattr(value, "__get__") and hasattr(parent, name)}
     # A new `action` sees one car, as the one that it replaces did.
     harmless = {"action", *(name for name in replaced if name.startswith("__"))}
-    tags: Tags = replace(parent.tags, monotone=False)
+    tags: Tags = parent.tags
     if "admit" in own:
         # It is shown the other cars. Where it is the only method, nothing else could remember.
         tags = replace(tags, ignores_others=False, memoryless=tags.memoryless or "family" in vars(parent))

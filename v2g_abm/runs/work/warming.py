@@ -6,8 +6,6 @@ import numpy as np
 
 from v2g_abm.config import Config
 from v2g_abm.lies.expected import ExpectedUtility
-from v2g_abm.mechanism.schedulers.planners.lookahead import Lookahead
-from v2g_abm.mechanism.schedulers.planners.rolling import Rolling
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
@@ -22,7 +20,7 @@ def warm_up(config: Config, expectations: bool = False) -> None:
     key = (type(scheduler), type(payment), config.site.limited, expectations)
     if key in _warmed:
         return
-    replays_quickly = scheduler.built_in() and scheduler.online and not isinstance(scheduler, Lookahead | Rolling)
+    replays_quickly = scheduler.built_in() and not scheduler.tags.solves
     mechanism = {
         "scheduler": scheduler if scheduler.built_in() else "immediate",
         "payment": type(payment) if payment.built_in() and replays_quickly else "none",

@@ -48,6 +48,6 @@ def config_facts(scenario: Scenario) -> list[str]:
     }
     if present := [feature for feature, holds in features.items() if holds]:
         facts.append(f"In force: {', '.join(present)}.")
-    if not scenario.mechanism.scheduler.online:
+    if not scenario.mechanism.scheduler.tags.online:
         facts.append("This scheduler knows the whole day in advance.")
     return facts
