@@ -1,5 +1,6 @@
-"""An installation that can't be written to."""
+"""Where kernels may live, and an installation that can't be written to."""
 
+import ast
 import os
 import subprocess
 import sys
@@ -8,9 +9,28 @@ from pathlib import Path
 import pytest
 
 import v2g_abm
+from v2g_abm.base.compiler import KERNEL_HOMES
 
 PACKAGE = Path(v2g_abm.__file__).parent
 SOURCES = [file.relative_to(PACKAGE) for pattern in ("*.py", "*.pyi") for file in PACKAGE.rglob(pattern)]
+
+
+def imported_names(file):
+    for node in ast.walk(ast.parse((PACKAGE / file).read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_kernels_live_only_where_an_edit_recompiles_them():
+    compiling = [
+        file
+        for file in SOURCES
+        if any(name.startswith(("numba", "v2g_abm.base.compiler")) for name in imported_names(file))
+    ]
+    compiling.remove(Path("base/compiler.py"))
+    assert {file.parts[0] for file in compiling} == set(KERNEL_HOMES)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")

@@ -17,8 +17,8 @@ from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.figures.style import Drawing, new_figure, paper_style
 from v2g_abm.report.influence import effects
 from v2g_abm.report.outcomes import tables as outcome_tables
+from v2g_abm.report.page import Page
 from v2g_abm.report.render.latex import as_latex
-from v2g_abm.report.render.page import Page
 from v2g_abm.report.wording import percent_range
 from v2g_abm.stats.metrics import CHANGES
 from v2g_abm.stats.summary import LEVELS

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from v2g_abm.report.axes import Axis
-from v2g_abm.report.outcomes.spread import Drift
+from v2g_abm.report.drift import Drift
 from v2g_abm.report.render.latex import as_latex, escaped
 from v2g_abm.report.render.table import Cell, Table
 from v2g_abm.report.render.text_table import table_lines

@@ -14,6 +14,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 PACKAGE = Path(__file__).parents[1]
+# An edit in these packages recompiles everything. A kernel anywhere else would go on running its old code.
+KERNEL_HOMES = ("world", "mechanism")
 
 
 def kernel(function: Function, allocates: bool = True) -> Function:
@@ -43,7 +45,7 @@ def _cache_folder() -> str:
 
     numba checks only a kernel's own file, and would miss a change in what it calls. So the folder is named by all.
     """
-    sources = (file.read_bytes() for part in ("world", "mechanism") for file in sorted((PACKAGE / part).rglob("*.py")))
+    sources = (file.read_bytes() for part in KERNEL_HOMES for file in sorted((PACKAGE / part).rglob("*.py")))
     name = f"v2g-abm-{hashlib.sha256(b''.join(sources)).hexdigest()[:12]}"
     own = PACKAGE / "__pycache__"
     for stale in set(own.glob("v2g-abm-*")) - {own / name}:

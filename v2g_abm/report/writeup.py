@@ -14,7 +14,7 @@ from v2g_abm.runs.store.folder import CONFIG, REPORT, claim
 from v2g_abm.runs.store.table_files import write_text
 
 if TYPE_CHECKING:
-    from v2g_abm.report.render.page import Page
+    from v2g_abm.report.page import Page
 
 ROWS_ON_A_SCREEN = 42
 ROWS_IN_A_NOTEBOOK = 24
@@ -88,7 +88,7 @@ class Writeup:
     def write(self, folder: Path) -> None:
         """Writes the report, its figures and its LaTeX tables. The page goes last, so a folder with one has all."""
         from v2g_abm.report.figures.style import paper_style
-        from v2g_abm.report.render.page import FIGURES, Page
+        from v2g_abm.report.page import FIGURES, Page
 
         page = Page(folder)
         with paper_style():
@@ -119,7 +119,7 @@ class Writeup:
 
     def add_config(self, page: "Page") -> None:
         """Shows the stored config, folded."""
-        from v2g_abm.report.render.page import Words
+        from v2g_abm.report.page import Words
 
         config = page.folder / CONFIG
         if config.is_file():

@@ -14,7 +14,7 @@ from v2g_abm.report.writeup import Writeup
 from v2g_abm.runs.record import Record
 
 if TYPE_CHECKING:
-    from v2g_abm.report.render.page import Page
+    from v2g_abm.report.page import Page
 
 
 class AppraisalWriteup(Writeup):

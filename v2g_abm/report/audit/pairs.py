@@ -13,7 +13,7 @@ from v2g_abm.report.wording import amount, counted, only_if, percent
 
 # The terminal uses this module too, and should not wait for the plotting that a page needs.
 if TYPE_CHECKING:
-    from v2g_abm.report.render.page import Page
+    from v2g_abm.report.page import Page
 
 MOST_WORLDS = 3
 MOST_PAIRS = 12

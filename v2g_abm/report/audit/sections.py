@@ -21,7 +21,7 @@ from v2g_abm.report.figures.audit import (
     who_gains_figure,
 )
 from v2g_abm.report.figures.choice import outcome_figure
-from v2g_abm.report.render.page import Page
+from v2g_abm.report.page import Page
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, only_if
 from v2g_abm.world.cars import Report

@@ -18,7 +18,7 @@ from v2g_abm.report.writeup import Writeup
 from v2g_abm.runs.record import Record
 
 if TYPE_CHECKING:
-    from v2g_abm.report.render.page import Page
+    from v2g_abm.report.page import Page
 
 
 class AuditWriteup(Writeup):
@@ -50,8 +50,8 @@ class AuditWriteup(Writeup):
 
     def add_sections(self, page: "Page") -> None:
         """The map of where lying pays, and then each check."""
+        from v2g_abm.report.audit.map_section import add_lying_map
         from v2g_abm.report.audit.sections import add_audit_sections
-        from v2g_abm.report.sample_sections import add_lying_map
 
         add_lying_map(self.view, page)
         add_audit_sections(self.view, page)

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.lines import Line2D
 
+from v2g_abm.report.drift import Drift
 from v2g_abm.report.figures.style import BLUE, GREY, INK, RED, Drawing, add_legend, label, new_figure
-from v2g_abm.report.outcomes.spread import Drift
 from v2g_abm.report.wording import only_if
 
 MOST_ROWS = 20

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from v2g_abm.report.axes import place_in_words
+from v2g_abm.report.drift import Drift, drifts
 from v2g_abm.report.influence import influences
 from v2g_abm.report.names import kind_in_words
 from v2g_abm.report.outcomes.comparisons import outcome_findings
 from v2g_abm.report.outcomes.learning import learning_curves
-from v2g_abm.report.outcomes.spread import Drift, drifts
 from v2g_abm.report.view import View
 from v2g_abm.report.wording import (
     amount,

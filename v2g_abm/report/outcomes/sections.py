@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from v2g_abm.report.axes import Axis
+from v2g_abm.report.drift import drifts
 from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.figures.days import day_figure, spread_of_days_figure
 from v2g_abm.report.figures.estimates import estimates_figure
@@ -11,8 +12,7 @@ from v2g_abm.report.figures.spread import drift_figure
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.outcomes import tables
 from v2g_abm.report.outcomes.learning import CURVES, learning_curves
-from v2g_abm.report.outcomes.spread import drifts
-from v2g_abm.report.render.page import Page
+from v2g_abm.report.page import Page
 from v2g_abm.report.sample_sections import add_sensitivity
 from v2g_abm.report.sample_tables import ranges
 from v2g_abm.report.view import View
