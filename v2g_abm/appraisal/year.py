@@ -64,8 +64,8 @@ class Year(NamedTuple):
     def weights(self) -> tuple[dict[int, float], dict[int, float]]:
         """For each month of the year: for how many dates, and for how many monthly bills, one played date stands."""
         played = Counter(date.month for date in self.dates)
-        dates = {}
-        bills = {}
+        dates: dict[int, float] = {}
+        bills: dict[int, float] = {}
         for season in self.seasons:
             count = sum(played[month] for month in season)
             dates |= dict.fromkeys(season, sum(calendar.mdays[month] for month in season) / count)
