@@ -29,7 +29,7 @@ def site_keys() -> dict[str, object]:
 @result("slow")
 def case_study_site() -> dict[str, object]:
     """Is V2G worth it at the JPL car park, beside an office and a solar array?"""
-    from v2g_abm.appraisal.report import assumption_table, bill_table, power_table
+    from v2g_abm.report.appraisal.tables import assumption_table, bill_table, power_table
 
     appraisal = v2g_abm.appraise(example("case_study_site", site_keys()), currency="dollars")
     bills = appraisal.bills

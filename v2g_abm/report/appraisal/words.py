@@ -49,8 +49,10 @@ def _decision(appraisal: Appraisal, investment: Investment) -> str:
     facts = appraisal.facts
     verdicts = {"pays": "pays here", "loses": "does not pay here", "close": "is too close to call here"}
     payback = "it never pays back"
-    if math.isfinite(facts.payback_years):
+    if facts.payback_years <= investment.years:
         payback = f"it pays back in {facts.payback_years:,.1f} years"
+    elif math.isfinite(facts.payback_years):
+        payback = f"it would need {facts.payback_years:,.1f} years to pay back"
     elif facts.decision == "close":
         payback = "no payback can be shown"
     return (
