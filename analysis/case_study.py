@@ -49,7 +49,6 @@ def case_study_site() -> dict[str, object]:
     return {
         **{name: in_markdown(make(appraisal)) for name, make in tables.items()},
         **{name: f"{amount:,.0f}" for name, amount in amounts.items()},
-        **{f"{way}_share": f"{bills.share_of_bound[way]:.0%}" for way in ("smart", "v2g")},
         "driver": f"{bills.driver_per_month.v2g:.2f}",
         "stranded": f"{appraisal.assumptions.stranded_share.max():.0%}",
     }
