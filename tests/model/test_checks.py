@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from contextlib import nullcontext
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,8 @@ from v2g_abm import Behaviour, CarPark, InputError, PaymentRule, Scheduler
 from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.base.errors import BrokenContract
 from v2g_abm.examples import EXAMPLES
+from v2g_abm.lies.beside_another import Driver
+from v2g_abm.lies.expected import as_slots
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.what_if.futures import ActionTables
@@ -301,3 +304,38 @@ def test_a_price_may_be_changed_under_a_scheduler_with_hindsight():
     park.set_price(0, state=0)
     park.run_model()
     assert park.evs[0].charges[:2] == [1, 0]
+
+
+class Sorts(Scheduler):
+    """It means the car that leaves first to sell."""
+
+    def act(self, slot, price, parked):
+        parked.sort(key=lambda car: car.departure)
+        return [car.min_action if car is parked[0] and price.sell > 1 else resting(car) for car in parked]
+
+
+def test_a_scheduler_that_sorts_the_parked_cars_in_place_is_stopped():
+    cars = [car(0, departure, 1, 2, 1, 2, wear=0.1) for departure in (3, 2)]
+    with pytest.raises(InputError, match="it rearranged `parked`"):
+        run(listed([3, 0, 0], cars, Sorts, "pay_as_bid"))
+
+
+class Halves(Scheduler):
+    """numba reads it otherwise, but only beside another car."""
+
+    compiled = True
+    exponent: int = -1
+
+    def act(self, slot, price, parked):
+        sells = len(parked) == 2 and 2**self.exponent > 0
+        return [car.min_action if sells else resting(car) for car in parked]
+
+
+@pytest.mark.parametrize("exponent", [-1, 1])
+def test_the_days_of_two_cars_are_held_to_the_plain_replay(monkeypatch, exponent):
+    monkeypatch.setattr("v2g_abm.mechanism.what_if.beside_another.DAYS_FOR_A_CHECK", 5)
+    ready = scenario(world(Halves(exponent=exponent)))
+    day = ready.day(0)
+    driver = Driver(ready.mechanism, ready.context(day), day.cars, 0, as_slots(day.prices[None]), early=True)
+    with pytest.raises(BrokenContract, match="in the small world of two cars") if exponent < 0 else nullcontext():
+        driver.scores(2, 1)

@@ -4,6 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+KEEP_NO_STATE = (
+    "Days and slots are played many times and in any order. Keep no state, and draw only from the generator that "
+    "you are given (see docs/extending.md)."
+)
 MIND_NUMBA = (
     "numba's `sort` puts ties in any order, it takes 2 ** -1 for 0, and a tuple in `self` is an array (see "
     "docs/extending.md). Avoid these, or remove `compiled = True`."

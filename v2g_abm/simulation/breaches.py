@@ -7,7 +7,7 @@ import numpy as np
 
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments.rent import RentRule
-from v2g_abm.mechanism.plain import MIND_NUMBA, in_python
+from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.replays import PlainReplay, what_if
 from v2g_abm.world.cars import Car, Cars, Report, valid_pairs
@@ -17,10 +17,6 @@ from v2g_abm.world.stays import BOOKING
 NOBODY = -1
 MOST_COSTS_ABOVE_GRID = 20
 
-KEEP_NO_STATE = (
-    "Days and slots are played many times and in any order. Keep no state, and draw only from the generator that "
-    "you are given (see docs/extending.md)."
-)
 NOT_ONE_BY_ONE = "Set `one_by_one = False`, and keep no state outside a policy that `start` makes."
 
 

@@ -16,9 +16,9 @@ from v2g_abm.behaviours.base import choose
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments.rent import RentRule
+from v2g_abm.mechanism.plain import KEEP_NO_STATE
 from v2g_abm.mechanism.what_if.replays import settle
 from v2g_abm.simulation.breaches import (
-    KEEP_NO_STATE,
     Breach,
     Question,
     breaches_of_a_day,

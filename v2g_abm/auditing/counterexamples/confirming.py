@@ -7,9 +7,8 @@ from v2g_abm.config.editing import Keys
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.lies.twins import try_report
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.plain import plainly
+from v2g_abm.mechanism.plain import KEEP_NO_STATE, plainly
 from v2g_abm.mechanism.what_if.replays import settle
-from v2g_abm.simulation.breaches import KEEP_NO_STATE
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import Report

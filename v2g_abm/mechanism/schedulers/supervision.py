@@ -75,10 +75,14 @@ class Supervisor:
 
     def act(self, slot: int, price: Price, parked: list[ParkedCar], known: list[int] | None = None) -> list[int]:
         """An action for each parked car. An answer equal to the `known` one is not checked again."""
+        shown = list(parked)
         try:
-            actions = list(self.policy.act(slot, PriceOfDay.of(price, self.context), list(parked)))
+            actions = list(self.policy.act(slot, PriceOfDay.of(price, self.context), shown))
         except Exception as error:
             raise self._fault(f"it raised {explain(error)}", slot, _culprit(error, parked)) from error
+        if shown != parked and len(shown) == len(parked):
+            problem = "it rearranged `parked`, so its actions could reach the wrong cars; sort a copy, with `sorted`"
+            raise self._fault(f"{problem}, and return the actions in the order given", slot)
         if len(actions) != len(parked):
             problem = f"it gave {len(actions)} actions for {len(parked)} parked cars; return one for each, in order"
             raise self._fault(problem, slot)

@@ -5,12 +5,14 @@ departure. No scheduler can know that a car will leave sooner, so that one repla
 """
 
 import itertools
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from v2g_abm.base.errors import BrokenContract
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
@@ -18,6 +20,7 @@ from v2g_abm.mechanism.market import trades
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.payments.none import NoPayment
+from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
 from v2g_abm.mechanism.what_if.beside_another_loops import Replays, play_days, read_outcomes
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import grid_energy, work
@@ -27,6 +30,8 @@ from v2g_abm.world.stays import BOOKING, Booking
 
 # A car's stays in one day. The last is the one in question.
 Stays = tuple[Booking, ...]
+# Of a user's scheduler, one day in so many is played again plainly.
+DAYS_FOR_A_CHECK = 10_000
 
 
 class Worlds:
@@ -114,7 +119,36 @@ class Worlds:
                     offered[day, path] = stay["optional"], self.offers.number(finished.offers[stay["offer"]])
             if offered.any() and not of_other:
                 self.offered.update(zip(new, offered.reshape(len(new), self.size, 2), strict=True))
+        if not self.mechanism.scheduler.built_in():
+            self._check_a_sample(replays)
         return charges.reshape(len(new), self.size, -1), promised.reshape(len(new), self.size)
+
+    def _check_a_sample(self, replays: Replays) -> None:
+        """Holds some of these days to the plain replay in Python. What was asked decides which."""
+        asked = [replays.days[field].tolist() for field in ("start", "departure", "required", "cost")]
+        mark = zlib.crc32(np.array(asked, float).tobytes() + str(self.cars.tolist()).encode())
+        rng = np.random.default_rng([self.context.streams.seed, mark])
+        size = replays.promised.size
+        for place in rng.choice(size, rng.binomial(size, 1 / DAYS_FOR_A_CHECK), replace=False).tolist():
+            day, path = divmod(place, len(self.paths))
+            bookings = replays.days[day]
+            number, start, departure, _, _, left = bookings[replays.row].item()
+            stay = slice(start, min(departure, left) + 1)
+            found = replays.charges[day, path, stay].tolist()
+            with in_python():
+                plain = self._whole_day(self.cars, bookings, self.paths[path]).charges[number, stay].tolist()
+            if found != plain:
+                raise self._broken(bookings, path, f"car {number} has the charges {found}, but {plain}")
+
+    def _broken(self, bookings: Records, path: int, difference: str) -> BrokenContract:
+        scheduler = self.mechanism.scheduler
+        cure = MIND_NUMBA if scheduler.tags.compiled else KEEP_NO_STATE
+        lines = [*map(Car._make, self.cars.tolist()), *map(Booking._make, bookings.tolist())]
+        case = "\n".join([*map(str, lines), f"price states {self.paths[path]['state'].tolist()}"])
+        return BrokenContract(
+            f"The scheduler {scheduler.title} failed in the small world of two cars: {difference} when the day is "
+            f"played again in Python. {cure}\n\nA small case:\n\n{case}"
+        )
 
     def _ledger(self, stays: int) -> Ledger:
         """Unplayed books, with room for so many stays of any length."""
