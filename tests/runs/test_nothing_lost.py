@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import v2g_abm
 from v2g_abm import Config, InputError, api
-from v2g_abm.commands import study
+from v2g_abm.commands import simulate
 from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.runs import execution
@@ -168,7 +168,7 @@ def test_an_overwrite_that_is_given_up_costs_the_old_study_nothing(tmp_path, pla
 def test_a_failure_among_the_new_tables_leaves_the_old_ones(tmp_path, monkeypatch):
     v2g_abm.sweep(STUDY, out=tmp_path)
     before = files_of(tmp_path)
-    monkeypatch.setattr(study, "summarise_groups", lambda *_: 1 / 0)
+    monkeypatch.setattr(simulate, "summarise_groups", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         v2g_abm.sweep(STUDY.updated({"days": 7}), out=tmp_path)
     assert files_of(tmp_path) == before

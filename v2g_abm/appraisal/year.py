@@ -24,6 +24,8 @@ Season = tuple[int, ...]
 ALL_MONTHS: Season = tuple(range(1, 13))
 LIGHT_MONTHS = range(4, 10)
 WEEK = 7
+# Any year without a leap day.
+COMMON_YEAR = 2001
 # Fewer of the site's own dates than this don't stand for a season.
 ENOUGH_DATES = 14
 # As many whole weeks as fit into any month.
@@ -68,7 +70,7 @@ class Year(NamedTuple):
         bills: dict[int, float] = {}
         for season in self.seasons:
             count = sum(played[month] for month in season)
-            dates |= dict.fromkeys(season, sum(calendar.mdays[month] for month in season) / count)
+            dates |= dict.fromkeys(season, sum(calendar.monthrange(COMMON_YEAR, month)[1] for month in season) / count)
             bills |= dict.fromkeys(season, len(season) / count)
         return dates, bills
 
