@@ -47,9 +47,9 @@ def draw(out: Path, docs: bool) -> Path:
     # Imported late, so that the sweeps' memory is their own.
     from v2g_abm.report.figures.estimates import draw_lines
     from v2g_abm.report.figures.style import new_figure, paper_style, save
-    from v2g_abm.report.view import View
+    from v2g_abm.report.outcome_view import OutcomeView
 
-    views = {name: View(v2g_abm.load(out / name)) for name in SWEEPS}
+    views = {name: OutcomeView(v2g_abm.load(out / name)) for name in SWEEPS}
     with paper_style():
         figure = new_figure(7.4)
         panels = figure.subplot_mosaic("ab;cd;ek")

@@ -11,7 +11,7 @@ from doc_tables import result, table
 import v2g_abm
 from v2g_abm.report.audit.findings import best_lies
 from v2g_abm.report.audit.lying_map import mapped_measures, where_lying_pays
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 
 RULES = ["paper", "window", "envelope"]
 RANGES = {
@@ -28,11 +28,11 @@ ONE_AT_A_TIME = {
 }
 
 
-def audited(days: int, **sweep: Any) -> View:
+def audited(days: int, **sweep: Any) -> AuditView:
     """The three rules' audits at each of these points, on five cars a day."""
     grid = {"mechanism.payment": RULES}
     audit = {"arrival_cars": 0, "dimensions": ["joint", "delay", "replug"]}
-    return View(v2g_abm.audit({"days": days, "audit": audit, "sweep": {"grid": grid, **sweep}}))
+    return AuditView(v2g_abm.audit({"days": days, "audit": audit, "sweep": {"grid": grid, **sweep}}))
 
 
 def priced(days: int, **sweep: Any) -> pd.DataFrame:

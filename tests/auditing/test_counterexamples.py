@@ -8,8 +8,8 @@ from v2g_abm.base.errors import BrokenContract
 from v2g_abm.examples import EXAMPLES
 from v2g_abm.mechanism.what_if.replays import Compiled
 from v2g_abm.report.audit.findings import audit_findings, telling_counterexample
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.figures.audit import _gains_by
-from v2g_abm.report.view import View
 
 SMALL = Config(
     days=2,
@@ -135,24 +135,24 @@ def test_the_counterexample_shown_is_from_the_point_named_as_worst(tmp_path):
     """One car in three gains twice as much, which is the largest gain but not the highest mean."""
     idle = CASE_A | {"max_discharge": 0}
     variants = {"one large": {"cars.items": [CASE_A | {"wear": 0.04}, idle, idle]}, "all small": {}}
-    view = View(v2g_abm.audit(listed(CASE_A, [3, 2], sweep={"variants": variants}), out=tmp_path, workers=1))
+    view = AuditView(v2g_abm.audit(listed(CASE_A, [3, 2], sweep={"variants": variants}), out=tmp_path, workers=1))
     assert view.results.counterexamples.found_gain.tolist() == pytest.approx([0.08, 0.04])
     assert 'The mean gain is highest under "all small"' in audit_findings(view)[1]
     assert telling_counterexample(view)["point"] == 1
 
 
 def test_a_band_in_which_everyone_gains_has_a_width():
-    (band,) = _gains_by(View(v2g_abm.audit(listed(CASE_A, [3, 2]).updated({"days": 5}), workers=1)), 0, "stay")
+    (band,) = _gains_by(AuditView(v2g_abm.audit(listed(CASE_A, [3, 2]).updated({"days": 5}), workers=1)), 0, "stay")
     assert (band["gainer_share_low"], band["gainer_share"]) == pytest.approx((0.05 ** (1 / 5), 1))
     assert 0 < band["hindsight_gain_low"] < band["hindsight_gain"] < band["hindsight_gain_high"]
 
 
 def test_a_verdict_of_none_names_what_was_not_searched():
     config = listed(CASE_A, [3, 2], mechanism={"payment": "envelope"}).updated({"audit.dimensions": ["cost", "later"]})
-    told = " ".join(audit_findings(View(v2g_abm.audit(config))))
+    told = " ".join(audit_findings(AuditView(v2g_abm.audit(config))))
     missing = "an earlier departure, another charge, any false report, plugging in late and plugging in again"
     assert f"Not searched: {missing}." in told
     assert "--set audit.dimensions=all" in told
     assert "Not searched" not in " ".join(
-        audit_findings(View(v2g_abm.audit(config.updated({"audit.dimensions": "all"}))))
+        audit_findings(AuditView(v2g_abm.audit(config.updated({"audit.dimensions": "all"}))))
     )

@@ -13,7 +13,7 @@ from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.shrinking import Played
 from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.report.audit.findings import audit_findings
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
 
@@ -34,7 +34,7 @@ def test_both_lies_are_found_shrunk_and_told():
     assert (row.hindsight_joint, row.hindsight_delay, row.searched_delay) == close((0, 0.02, 5))
     assert "waiting until slot" in found.sentence["delay"] and "plugging in again" in found.sentence["replug"]
     assert_all_replay(results)
-    assert results.verdicts[0].lie_pays and audit_findings(View(results))[0] == "With hindsight, a lie pays."
+    assert results.verdicts[0].lie_pays and audit_findings(AuditView(results))[0] == "With hindsight, a lie pays."
 
 
 def test_the_repair_of_envelope_is_guarded():

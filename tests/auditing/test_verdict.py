@@ -18,7 +18,7 @@ from v2g_abm.auditing.verdict import Evidence
 from v2g_abm.cli import main
 from v2g_abm.commands.registry import writeup_of
 from v2g_abm.report.audit.findings import best_lies
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PLUG_INS = """
@@ -163,7 +163,7 @@ def test_the_highest_mean_gain_is_of_the_lie_that_gains_most():
     summary.loc[summary.check == "replug", ["verdict", "share", "mean_gain"]] = "lie pays", 1.0, 0.001
     summary.loc[summary.check == "joint", "share"] = 0.5
     summary.loc[(summary.check == "joint") & (summary.point == 1), "mean_gain"] = 9.0
-    view = View(results)
+    view = AuditView(results)
     told = next(sentence for sentence in writeup_of(view.results).findings() if sentence.startswith("The mean gain"))
     assert told.startswith("The mean gain is highest under seed 1. There, 50% of drivers gain by a false report")
 
@@ -172,7 +172,7 @@ def test_the_figures_count_each_drivers_best_lie_of_any_kind():
     keys = ENVELOPE | {"days": 6, "costs": {"step": 1}, "tariff": {"per_kwh": 0.1}}
     results = v2g_abm.audit(keys, workers=1)
     gains = results.audit.filter(regex="^hindsight_").max(axis=1)
-    (row,) = best_lies(View(results)).itertuples()
+    (row,) = best_lies(AuditView(results)).itertuples()
     kinds = results.summary.query("check in ['joint', 'delay', 'replug']")
     assert row.mean_gain == pytest.approx(np.average(gains, weights=results.audit.weight))
     assert row.share == pytest.approx(np.average(gains > 0, weights=results.audit.weight))

@@ -1,7 +1,7 @@
 import pytest
 
 import v2g_abm
-from v2g_abm.report.view import View
+from v2g_abm.report.outcome_view import OutcomeView
 
 
 @pytest.fixture
@@ -10,6 +10,6 @@ def view_of():
 
     def make(**keys):
         config = {"days": 12, "slots": 10, "engine": "replay", "cars": {"per_day": 20}} | keys
-        return View(v2g_abm.sweep(config, workers=1))
+        return OutcomeView(v2g_abm.sweep(config, workers=1))
 
     return make

@@ -5,10 +5,11 @@ import pytest
 import v2g_abm
 from v2g_abm.report.audit import tables as audit_tables
 from v2g_abm.report.audit.findings import audit_findings
+from v2g_abm.report.audit_view import AuditView
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes import tables as outcome_tables
 from v2g_abm.report.outcomes.findings import findings
 from v2g_abm.report.outcomes.learning import learning_curves
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount
 
 EARLY = {"kind": "shift", "departure": -3, "keep_charge": True}
@@ -98,7 +99,7 @@ def test_the_welfare_of_an_old_format_names_no_winner_where_it_leaves_out_a_loss
     for name in summary.filter(like="unserved"):
         del summary[name]
     assert summary.welfare_diff.max() > 0
-    assert any(sentence.startswith("Welfare is not compared") for sentence in findings(View(results)))
+    assert any(sentence.startswith("Welfare is not compared") for sentence in findings(OutcomeView(results)))
 
 
 def test_welfare_is_compared_when_shortfall_has_a_price(view_of):
@@ -155,7 +156,7 @@ def test_learning_curves_add_up_the_groups_table(view_of):
 def test_none_found_is_not_none_exists():
     world = {"arrival_cars": 0, "small_world": {"slots": 2, "battery": 1}}
     config = {"days": 5, "slots": 6, "costs": {"step": 2}, "mechanism": {"payment": "guarded"}, "audit": world}
-    sampled, whole = (View(v2g_abm.audit(config, exhaustive=flag, workers=1)) for flag in (False, True))
+    sampled, whole = (AuditView(v2g_abm.audit(config, exhaustive=flag, workers=1)) for flag in (False, True))
     assert audit_findings(sampled)[0] == "No profitable lie was found."
     assert f"up to {1 - 0.05 ** (1 / 5):.0%} of drivers" in audit_findings(sampled)[1]
     assert audit_findings(whole)[0] == "No profitable lie exists in the small world."

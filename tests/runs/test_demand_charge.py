@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import v2g_abm
-from v2g_abm.report.view import View
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.simulation.scenario import Scenario
 
 PLAIN = {"scheduler": "immediate", "payment": "none"}
@@ -140,7 +140,7 @@ def test_a_log_on_a_shared_site_is_played_by_the_month(log, site):
 def test_a_months_figures_are_given_for_a_date(log):
     sweep = {"grid": {"mechanism.scheduler": ["immediate", "no_v2g"]}, "baseline": {"mechanism.scheduler": "immediate"}}
     results = v2g_abm.sweep(log.updated({"site.demand_charge_per_kw": 12, "sweep": sweep}), workers=1)
-    totals, summary, view = results.days.groupby("point").welfare.sum(), results.summary, View(results)
+    totals, summary, view = results.days.groupby("point").welfare.sum(), results.summary, OutcomeView(results)
     assert summary.welfare.tolist() == approx((totals / 9).tolist())
     assert summary.welfare_diff[1] * summary.n_paired_days[1] == approx(totals[1] - totals[0])
     assert view.measure("welfare").unit == "per day"

@@ -46,8 +46,7 @@ def with_arrival_tested(summary: pd.DataFrame) -> pd.DataFrame:
     It reads no verdict, so it also serves for stored summaries, in which each gain was tested on its own.
     """
     rows = summary[summary.check.isin(list(ON_ARRIVAL))]
-    # Folders of format 1 have no exact gains.
-    exact = rows.get("arrival_exact", pd.Series(False, rows.index))
+    exact = rows.arrival_exact
     significant = significant_signs(rows.mean_gain, rows.mean_gain_ci.where(~exact), rows.n_units) > 0
     tested = summary.copy()
     tested.loc[rows.index, "verdict"] = np.select(

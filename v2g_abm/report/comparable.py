@@ -30,16 +30,13 @@ def with_changes_tested(summary: pd.DataFrame, configs: Sequence[Config]) -> pd.
     return pd.concat([summary, pd.DataFrame(added)], axis=1)
 
 
-def with_gains_tested(groups: pd.DataFrame, summary: pd.DataFrame, configs: Sequence[Config]) -> pd.DataFrame:
+def with_gains_tested(groups: pd.DataFrame, configs: Sequence[Config]) -> pd.DataFrame:
     """The groups with cars. `lure` is 1 where a lie pays, -1 where it loses or risks an infinite loss, and else 0."""
     infinite = np.isinf([configs[point].shortfall_cost for point in groups.point])
     # Such a group's mean gain leaves out its stranded drivers.
     hides_loss = infinite & (groups.stranded_share > 0)
     tested = (groups.behaviour != "truthful") & ~hides_loss
-    # Folders of format 1 don't say on how many days a group had cars.
-    most_units = _sampling_units(summary, summary.n_days, configs)[groups.point]
-    units = groups.get("n_units", np.minimum(groups.n_cars, most_units))
-    signs = significant_signs(groups.gain, groups.gain_ci.where(tested), units)
+    signs = significant_signs(groups.gain, groups.gain_ci.where(tested), groups.n_units)
     lure = np.where(hides_loss, -1, signs)
     groups = groups.assign(hides_loss=hides_loss, lure=lure, gain_flattered=hides_loss, gain_sign=lure)
     return groups[groups.n_cars > 0]
@@ -47,7 +44,7 @@ def with_gains_tested(groups: pd.DataFrame, summary: pd.DataFrame, configs: Sequ
 
 def _tested_changes(summary: pd.DataFrame, configs: Sequence[Config]) -> dict[str, Any]:
     """A change is tested only where unequal service does not move it."""
-    units = _sampling_units(summary, summary.n_paired_days, configs)
+    units = _sampling_units(summary, configs)
     units = np.minimum(units, units[summary.baseline])
     others = summary.point != summary.baseline
     added: dict[str, Any] = {}
@@ -60,8 +57,9 @@ def _tested_changes(summary: pd.DataFrame, configs: Sequence[Config]) -> dict[st
     return added
 
 
-def _sampling_units(summary: pd.DataFrame, days: pd.Series, configs: Sequence[Config]) -> Any:
-    """How many each point has in so many days, which count every replication."""
+def _sampling_units(summary: pd.DataFrame, configs: Sequence[Config]) -> Any:
+    """How many each point has in its paired days, which count every replication."""
+    days = summary.n_paired_days
     runs = np.array([config.replications for config in configs])
     unit = np.array([sampling_unit(config) for config in configs])
     units = np.select([unit == "replication", unit == "date"], [runs, days // runs], days)

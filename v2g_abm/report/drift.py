@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from v2g_abm.report.axes import Axis, place_in_words, place_name
-from v2g_abm.report.view import View
+from v2g_abm.report.outcome_view import OutcomeView
 
 
 class Drift(NamedTuple):
@@ -27,7 +27,7 @@ class Drift(NamedTuple):
         return found
 
 
-def drifts(view: View) -> list[Drift]:
+def drifts(view: OutcomeView) -> list[Drift]:
     """One for each group whose share the grid varies, at each place on the other axes. A sample has none."""
     found = []
     for axis in [] if view.sampled else view.axes:

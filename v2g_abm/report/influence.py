@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from v2g_abm.report.axes import Axis, place_in_words
 from v2g_abm.report.measures import Measure
-from v2g_abm.report.view import View
+from v2g_abm.report.view import StudyView
 from v2g_abm.report.wording import capital, listed, only_if, varies
 from v2g_abm.stats.sensitivity import has_sensitivity, indices_by_key
 from v2g_abm.stats.significance import holm
@@ -71,20 +71,20 @@ def effects(rows: pd.DataFrame, column: str, keys: Sequence[Axis], indices: pd.D
     return sorted(found, key=lambda one: -one.share)
 
 
-def crossings(view: View, rows: pd.DataFrame) -> Iterator[tuple[list[Axis], pd.DataFrame]]:
+def crossings(view: StudyView, rows: pd.DataFrame) -> Iterator[tuple[list[Axis], pd.DataFrame]]:
     """The rows of each variant, scheduler or other name that is crossed with the keys, with the axes that name them."""
     axes = [axis for axis in view.axes if axis not in view.keys and len(axis.within(rows).values) > 1]
     parts = [part for _, part in rows.groupby([axis.key for axis in axes], sort=False)] if axes else [rows]
     yield from ((axes, part) for part in parts)
 
 
-def indices_for(view: View, rows: pd.DataFrame, measure: Measure) -> pd.DataFrame | None:
+def indices_for(view: StudyView, rows: pd.DataFrame, measure: Measure) -> pd.DataFrame | None:
     """Sobol's indices of a measure, by key, if these rows are a whole Sobol sample."""
     config = view.results.config
     return indices_by_key(config, rows.sort_values("point")[measure.column]) if has_sensitivity(config) else None
 
 
-def influences(view: View, rows: pd.DataFrame, measure: Measure, subject: str = "") -> Iterator[str]:
+def influences(view: StudyView, rows: pd.DataFrame, measure: Measure, subject: str = "") -> Iterator[str]:
     """For each crossing in which the measure varies: its range, and the keys and ranges that matter most.
 
     Of many crossings, only those in which it varies most are told.

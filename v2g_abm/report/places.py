@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from v2g_abm.auditing.record import AuditRecord
 from v2g_abm.config import Config
 from v2g_abm.config.points import sampled_keys
 from v2g_abm.report.axes import Axis, place_in_words, place_name
 from v2g_abm.report.names import NOT_ONLINE, kind_in_words
 from v2g_abm.report.wording import only_if
+from v2g_abm.runs.record import Record
 
 MOST_PLACES = 2
 
@@ -26,7 +26,7 @@ class Naming(NamedTuple):
 class Places:
     """The points of some results, with the axes along which they differ."""
 
-    def __init__(self, results: AuditRecord) -> None:
+    def __init__(self, results: Record) -> None:
         self.results = results
         self.manifest = results.manifest
         self.configs: list[Config] = [point.config for point in results.points]

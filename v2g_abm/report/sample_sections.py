@@ -8,10 +8,10 @@ from v2g_abm.report.figures.samples import sensitivity_figure
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.page import Page
 from v2g_abm.report.sample_tables import indices_table, titled_indices
-from v2g_abm.report.view import View
+from v2g_abm.report.view import StudyView
 
 
-def add_sensitivity(view: View, page: Page, rows: pd.DataFrame, measures: Sequence[Measure]) -> None:
+def add_sensitivity(view: StudyView, page: Page, rows: pd.DataFrame, measures: Sequence[Measure]) -> None:
     """Sobol's indices of these measures, if the study has them."""
     tables = titled_indices(view, rows, measures)
     if not tables:

@@ -8,13 +8,13 @@ from v2g_abm.report.axes import place_name, value_text
 from v2g_abm.report.influence import crossings, indices_for
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.render.table import Cell, Table
-from v2g_abm.report.view import View
+from v2g_abm.report.view import StudyView
 from v2g_abm.report.wording import only_if, varies
 
 Indices = list[tuple[str, pd.DataFrame]]
 
 
-def ranges(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table:
+def ranges(view: StudyView, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table:
     """The lowest, median and highest value of each measure, for each variant and value of the grid."""
     parts = list(crossings(view, rows))
     axes = parts[0][0]
@@ -35,7 +35,7 @@ def ranges(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Table
     return Table(f"Over the {len(parts[0][1]):,} sampled settings", header, body, 1 + len(axes), note)
 
 
-def titled_indices(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) -> Indices:
+def titled_indices(view: StudyView, rows: pd.DataFrame, measures: Sequence[Measure]) -> Indices:
     """Sobol's indices of each measure that varies. Variants and values of the grid that have the same share a table."""
     found = []
     for measure in measures:
@@ -54,7 +54,7 @@ def titled_indices(view: View, rows: pd.DataFrame, measures: Sequence[Measure]) 
     return found
 
 
-def indices_table(view: View, tables: Indices) -> Table:
+def indices_table(view: StudyView, tables: Indices) -> Table:
     """Sobol's indices with their intervals."""
     titles = {axis.key: axis.title for axis in view.sampled}
 

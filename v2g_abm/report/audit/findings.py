@@ -16,11 +16,11 @@ from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, PLU
 from v2g_abm.report.audit.headline import headline
 from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
 from v2g_abm.report.audit.repairs import repair_findings
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
 
 
-def audit_findings(view: View) -> list[str]:
+def audit_findings(view: AuditView) -> list[str]:
     """The findings, the most important first."""
     if not any(verdict.n_cars for verdict in view.results.verdicts):
         return [headline(view)]
@@ -41,12 +41,12 @@ def audit_findings(view: View) -> list[str]:
     return [headline(view), *(sentence for topic in topics for sentence in topic(view))]
 
 
-def examples_of(view: View, *kinds: str) -> list[Example]:
+def examples_of(view: AuditView, *kinds: str) -> list[Example]:
     """The audit's examples of these kinds."""
     return [example for example in view.results.examples if example["kind"] in kinds]
 
 
-def telling_counterexample(view: View) -> Example | None:
+def telling_counterexample(view: AuditView) -> Example | None:
     """The saved counterexample to show first: from the point named as worst, and in one field if there is one."""
     saved = [one for one in examples_of(view, "counterexample") if "file" in one]
     rows = best_checks(view)
@@ -61,9 +61,8 @@ def telling_counterexample(view: View) -> Example | None:
 
 def gain_and_interval(row: Any) -> tuple[str, str]:
     """A mean hindsight gain with its interval, which is lopsided, since no such gain is below 0."""
-    # Folders of format 1 have only Student's interval.
-    low = row.get("mean_gain_low", max(row["mean_gain"] - row["mean_gain_ci"], 0))
-    high = row.get("mean_gain_high", row["mean_gain"] + row["mean_gain_ci"])
+    low = row["mean_gain_low"]
+    high = row["mean_gain_high"]
     interval = only_if(high > low, f"{amount(low, digits=2)} to {amount(high, digits=2)}")
     return amount(row["mean_gain"], digits=2 if interval else 3), interval
 
@@ -74,7 +73,7 @@ def gain_in_words(row: Any) -> str:
     return gain + only_if(interval, f" ({interval})")
 
 
-def not_searched(view: View) -> str:
+def not_searched(view: AuditView) -> str:
     """What a verdict of "none" leaves open, and how to close it."""
     audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
     searched = {kind for verdict in audited for kind in verdict.searched}
@@ -89,12 +88,12 @@ def not_searched(view: View) -> str:
     return " ".join(filter(None, [*told, pair_not_searched(view)]))
 
 
-def hindsight_rows(view: View) -> pd.DataFrame:
+def hindsight_rows(view: AuditView) -> pd.DataFrame:
     """The summary's rows for the kinds of lie that were searched."""
     return view.summary[view.summary.check.isin(list(KINDS)) & (view.summary.verdict != NO_CARS)]
 
 
-def best_checks(view: View) -> pd.DataFrame:
+def best_checks(view: AuditView) -> pd.DataFrame:
     """For each point, the row of the kind of lie that gains most. A tie goes to `joint`, which holds other reports."""
     rows = hindsight_rows(view)
     ranked = rows.assign(is_joint=rows.check == JOINT).sort_values(["point", "mean_gain", "is_joint"])
@@ -102,7 +101,7 @@ def best_checks(view: View) -> pd.DataFrame:
 
 
 @lru_cache(maxsize=1)
-def best_lies(view: View) -> pd.DataFrame:
+def best_lies(view: AuditView) -> pd.DataFrame:
     """As `best_checks`, but each driver counts with the best lie of any kind."""
     rows = best_checks(view)
     cars = view.labelled(view.results.audit).groupby("point")
@@ -110,35 +109,34 @@ def best_lies(view: View) -> pd.DataFrame:
     return rows.assign(**{str(name): figures[name] for name in figures})
 
 
-def arrival_rows(view: View) -> pd.DataFrame:
+def arrival_rows(view: AuditView) -> pd.DataFrame:
     """Each point's arrival gains, with a sign on those that pay."""
     rows = view.summary[view.summary.check.isin(list(ON_ARRIVAL))]
     return rows.assign(mean_gain_sign=(rows.verdict == LIE_PAYS).astype(int))
 
 
-def _of_any_kind(view: View, point: int, cars: pd.DataFrame) -> dict[str, float]:
+def _of_any_kind(view: AuditView, point: int, cars: pd.DataFrame) -> dict[str, float]:
     gains = cars.filter([CHECKS[kind].column for kind in KINDS]).max(axis=1).to_numpy()
     sample = (cars.weight.to_numpy(), view.units(cars, point))
     return hindsight_figures(gains, *sample, view.manifest.exhaustive)
 
 
-def _hindsight(view: View) -> Iterator[str]:
+def _hindsight(view: AuditView) -> Iterator[str]:
     rows = best_checks(view)
     caught = rows[rows.point.isin([verdict.point for verdict in view.results.verdicts if verdict.hindsight])]
     if caught.empty:
         return
     worst = caught.loc[caught.mean_gain.idxmax()]
-    who = "types" if view.manifest.exhaustive else "drivers"
     opening = only_if(len(caught) > 1, f"The mean gain is highest{view.under(worst.point)}. There, ")
     lie = _one_lie(worst.check)
     yield (
-        f"{opening}{percent(worst.share)} of {who} gain by {lie} ({worst.n_cars:,} audited). Over all of them the "
+        f"{opening}{percent(worst.share)} of {view.who} gain by {lie} ({worst.n_cars:,} audited). Over all of them the "
         f"best such lie gains {gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
         f"beside an honest utility of {amount(worst.honest_utility, worst.honest_utility_ci)}."
     )
 
 
-def _not_in_the_sample(view: View) -> Iterator[str]:
+def _not_in_the_sample(view: AuditView) -> Iterator[str]:
     """A counterexample can give an audited car to a driver of another type."""
     unseen = [verdict for verdict in view.results.verdicts if not verdict.found("hindsight")]
     gains = [(one.gain or 0.0, verdict.point) for verdict in unseen for one in verdict.found("counterexample")]
@@ -150,7 +148,7 @@ def _not_in_the_sample(view: View) -> Iterator[str]:
         )
 
 
-def _nothing_found(view: View) -> Iterator[str]:
+def _nothing_found(view: AuditView) -> Iterator[str]:
     audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
     clean = [verdict for verdict in audited if not verdict.lie_pays and set(verdict.searched) & set(KINDS)]
     if not clean:
@@ -174,7 +172,7 @@ def _nothing_found(view: View) -> Iterator[str]:
         )
 
 
-def _dimensions(view: View) -> Iterator[str]:
+def _dimensions(view: AuditView) -> Iterator[str]:
     rows = hindsight_rows(view)
     single = rows[rows.check.isin(ONE_FIELD)]
     paying = single[single.verdict == LIE_PAYS].check.value_counts()
@@ -189,9 +187,8 @@ def _dimensions(view: View) -> Iterator[str]:
     yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
 
 
-def _plug_lies(view: View) -> Iterator[str]:
+def _plug_lies(view: AuditView) -> Iterator[str]:
     rows = hindsight_rows(view)
-    who = "types" if view.manifest.exhaustive else "drivers"
     if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(list(PLUG_LIES)).any():
         return
     told = []
@@ -201,7 +198,7 @@ def _plug_lies(view: View) -> Iterator[str]:
         searched = rows[rows.check == kind]
         paying = searched[searched.verdict == LIE_PAYS]
         if len(paying):
-            share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {who}"
+            share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {view.who}"
             told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
         elif len(searched):
             clean.append(name)
@@ -210,7 +207,7 @@ def _plug_lies(view: View) -> Iterator[str]:
         yield f"By kind, {listed(told)}.{nothing}"
 
 
-def _diagnosis(view: View) -> Iterator[str]:
+def _diagnosis(view: AuditView) -> Iterator[str]:
     verdicts = view.results.verdicts
     hopeless = [verdict for verdict in verdicts if verdict.fault == SCHEDULER]
     curable = [verdict for verdict in verdicts if verdict.fault == PAYMENT]
@@ -225,9 +222,8 @@ def _diagnosis(view: View) -> Iterator[str]:
         return view.where(_points(some), _points(verdicts))
 
     if hopeless:
-        who = "types" if view.manifest.exhaustive else "drivers"
         shares = [one.share or 0.0 for verdict in hopeless for one in verdict.found("cycle")]
-        share = f"for {only_if(len(shares) > 1, 'up to ')}{percent(max(shares))} of {who}, " if shares else ""
+        share = f"for {only_if(len(shares) > 1, 'up to ')}{percent(max(shares))} of {view.who}, " if shares else ""
         yield (
             f"No payment rule can help the scheduler{where(hopeless)}: {share}some reports form a cycle around which "
             "lying gains, whatever is paid."
@@ -240,7 +236,7 @@ def _diagnosis(view: View) -> Iterator[str]:
         yield "Some payment rule would make the truth best for every car audited."
 
 
-def _least_rent(view: View) -> Iterator[str]:
+def _least_rent(view: AuditView) -> Iterator[str]:
     rows = view.summary[view.summary.check == IMPLEMENTABLE]
     if len(rows) == 1 and not rows.n_affected.any() and not math.isnan(rows.least_rent.iloc[0]):
         yield (
@@ -249,14 +245,14 @@ def _least_rent(view: View) -> Iterator[str]:
         )
 
 
-def _not_searched(view: View) -> Iterator[str]:
+def _not_searched(view: AuditView) -> Iterator[str]:
     all_caught = all(verdict.lie_pays for verdict in view.results.verdicts)
     left_open = not_searched(view)
     if left_open and (not all_caught or hasattr(view.results, "repairs")):
         yield left_open
 
 
-def _arrival(view: View) -> Iterator[str]:
+def _arrival(view: AuditView) -> Iterator[str]:
     rows = arrival_rows(view)
     opening = "Chosen on arrival, without hindsight,"
     paying = rows[rows.verdict == LIE_PAYS]
@@ -282,7 +278,7 @@ def _arrival(view: View) -> Iterator[str]:
         )
 
 
-def _promises(view: View) -> Iterator[str]:
+def _promises(view: AuditView) -> Iterator[str]:
     broken = view.summary[
         (view.summary.verdict == BROKEN) & view.summary.check.isin(list(PROMISES))
     ].check.value_counts()
@@ -299,7 +295,7 @@ def _one_lie(kind: str) -> str:
     return "a false report" if kind == JOINT else KINDS[kind].words
 
 
-def _in_settings(view: View, some: pd.DataFrame, rows: pd.DataFrame) -> str:
+def _in_settings(view: AuditView, some: pd.DataFrame, rows: pd.DataFrame) -> str:
     return only_if(view.axes, f" in {len(some):,} of {counted(len(rows), 'setting')}")
 
 

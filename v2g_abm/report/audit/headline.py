@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from v2g_abm.auditing.checks import WITH_HINDSIGHT
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, JOINT, PAIR
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.wording import counted, listed, only_if
 
 # What follows "The search covered only".
@@ -14,7 +14,7 @@ SEARCHED |= {JOINT: "false reports", IMPLEMENTABLE: "cycles of reports"}
 A_LIE_PAYS = "A lie pays"
 
 
-def headline(view: View) -> str:
+def headline(view: AuditView) -> str:
     """Says that a lie pays exactly if some verdict does."""
     audited = [verdict for verdict in view.results.verdicts if verdict.n_cars]
     if not audited:
@@ -23,7 +23,7 @@ def headline(view: View) -> str:
     return " ".join([_caught(view, caught, audited) if caught else _clean(audited), *_scope(view, audited)])
 
 
-def _caught(view: View, caught: Sequence[Verdict], audited: Sequence[Verdict]) -> str:
+def _caught(view: AuditView, caught: Sequence[Verdict], audited: Sequence[Verdict]) -> str:
     claims = {_claim(verdict) for verdict in caught}
     claim = claims.pop() if len(claims) == 1 else A_LIE_PAYS
     return claim + only_if(view.axes, f" in {len(caught):,} of {counted(len(audited), 'setting')}") + "."
@@ -52,7 +52,7 @@ def _clean(audited: Sequence[Verdict]) -> str:
     return f"No profitable lie{kinds}{whose} {outcome}."
 
 
-def _scope(view: View, audited: Sequence[Verdict]) -> list[str]:
+def _scope(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
     points: dict[str, list[int]] = {}
     for verdict in audited:
         if verdict.narrowed:

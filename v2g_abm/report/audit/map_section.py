@@ -3,6 +3,7 @@
 import pandas as pd
 
 from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.axes import place_name
 from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.figures.maps import plane_figure
@@ -11,11 +12,10 @@ from v2g_abm.report.measures import Measure
 from v2g_abm.report.page import Page
 from v2g_abm.report.sample_sections import add_sensitivity
 from v2g_abm.report.sample_tables import ranges
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import varies
 
 
-def add_lying_map(view: View, page: Page) -> None:
+def add_lying_map(view: AuditView, page: Page) -> None:
     """An audit's gains over its sample, or over its grid of numbers."""
     rows = mapped_rows(view)
     measures = mapped_measures(view)
@@ -32,7 +32,7 @@ def add_lying_map(view: View, page: Page) -> None:
         add_sensitivity(view, page, rows, measures)
 
 
-def _add_plane(view: View, page: Page, rows: pd.DataFrame, measure: Measure) -> None:
+def _add_plane(view: AuditView, page: Page, rows: pd.DataFrame, measure: Measure) -> None:
     """Over the two numeric keys that matter most where the measure varies most."""
     parts = [(axes, part) for axes, part in crossings(view, rows) if varies(part[measure.column])]
     if not parts:

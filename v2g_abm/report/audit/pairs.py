@@ -8,7 +8,7 @@ import pandas as pd
 from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.lies.kinds import PAIR
-from v2g_abm.report.view import View
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.wording import amount, counted, only_if, percent
 
 # The terminal uses this module too, and should not wait for the plotting that a page needs.
@@ -23,7 +23,7 @@ LEFT_OUT = (
 )
 
 
-def pair_findings(view: View) -> Iterator[str]:
+def pair_findings(view: AuditView) -> Iterator[str]:
     """What two drivers gain together, and what their small world holds."""
     rows = _pair_rows(view)
     gaining = rows.point.isin([verdict.point for verdict in view.results.verdicts if verdict.pair_gains])
@@ -43,7 +43,7 @@ def pair_findings(view: View) -> Iterator[str]:
     yield from _worlds(view)
 
 
-def pair_not_searched(view: View) -> str:
+def pair_not_searched(view: AuditView) -> str:
     """How to search for two drivers who agree, if that was left out where cars may affect each other."""
     verdicts = view.results.verdicts
     missing = [verdict for verdict in verdicts if verdict.n_cars and PAIR in verdict.not_searched]
@@ -56,7 +56,7 @@ def pair_not_searched(view: View) -> str:
     return f"Two drivers who agree were not searched{everywhere}. {how}."
 
 
-def add_two_cars(view: View, page: "Page") -> None:
+def add_two_cars(view: AuditView, page: "Page") -> None:
     """Adds a section on pairs, if they were searched."""
     rows = _pair_rows(view)
     if rows.empty:
@@ -79,23 +79,23 @@ def add_two_cars(view: View, page: "Page") -> None:
         page.say(f"The folder `counterexamples` has the pairs of {counted(len(more), 'other setting')}.")
 
 
-def _pair_rows(view: View) -> pd.DataFrame:
+def _pair_rows(view: AuditView) -> pd.DataFrame:
     return view.summary[view.summary.check == PAIR]
 
 
-def _examples(view: View) -> list[Example]:
+def _examples(view: AuditView) -> list[Example]:
     return [example for example in view.results.examples if example.get("dimension") == PAIR]
 
 
-def _files(view: View, point: int) -> list[str]:
+def _files(view: AuditView, point: int) -> list[str]:
     return [example["file"] for example in _examples(view) if example["point"] == point and "file" in example]
 
 
-def _where(view: View, rows: pd.DataFrame) -> str:
+def _where(view: AuditView, rows: pd.DataFrame) -> str:
     return only_if(view.axes, f" under {view.names(rows.point, view.summary.point)}")
 
 
-def _worlds(view: View) -> list[str]:
+def _worlds(view: AuditView) -> list[str]:
     points: dict[str, list[int]] = {}
     for number, point in enumerate(view.manifest.points):
         points.setdefault(point.scope, []).append(number)

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from v2g_abm.auditing.repair import NO_CURE, NOT_NEEDED, PRICED, REPAIRED
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
 
 MOST_REASONS = 2
@@ -17,7 +17,7 @@ TONES: dict[str, Tone] = {NO_CURE: "alarm", NOT_TRIED: "alarm"}
 PROOFS = {True: "covers it", False: "does not cover it", None: "not checked"}
 
 
-def repairs_of(view: View) -> pd.DataFrame | None:
+def repairs_of(view: AuditView) -> pd.DataFrame | None:
     """The table `repairs` with its points' labels, or None if the audit was not asked to repair."""
     if not hasattr(view.results, "repairs"):
         return None
@@ -30,7 +30,7 @@ def repairs_of(view: View) -> pd.DataFrame | None:
     return rows
 
 
-def repair_findings(view: View) -> Iterator[str]:
+def repair_findings(view: AuditView) -> Iterator[str]:
     """What cures the mechanism and what that costs, or how to find out."""
     rows = repairs_of(view)
     if rows is None:
@@ -49,7 +49,7 @@ def repair_findings(view: View) -> Iterator[str]:
             yield _price(view, row)
 
 
-def repair_prices(view: View, rows: pd.DataFrame) -> Table:
+def repair_prices(view: AuditView, rows: pd.DataFrame) -> Table:
     """For each point the cure, whether the proof covers it, and how it changes the daily accounts."""
 
     def of_a_cure(heading: Cell, cell: Any) -> Column:
@@ -79,7 +79,7 @@ def repair_prices(view: View, rows: pd.DataFrame) -> Table:
     return tabulate("What the repair costs", rows, view.axes, columns, note)
 
 
-def _reservations(view: View, cures: list[Any]) -> Iterator[str]:
+def _reservations(view: AuditView, cures: list[Any]) -> Iterator[str]:
     if cures and "proved" in cures[0]:
         proved = sum(row["proved"] for row in cures)
         gaps = dict.fromkeys(gap for row in cures if not row["proved"] for gap in row["not_covered"].split("; "))
@@ -91,13 +91,13 @@ def _reservations(view: View, cures: list[Any]) -> Iterator[str]:
         yield f"The cure changes how far drivers are served{view.where(unequal, range(len(view.configs)))}."
 
 
-def _bound(view: View, row: Any) -> str:
+def _bound(view: AuditView, row: Any) -> str:
     if view.manifest.exhaustive or math.isnan(row.share_high):
         return "The audit speaks for the small world only."
     return f"At 95% confidence, up to {percent(row.share_high)} of drivers could have one."
 
 
-def _price(view: View, row: Any) -> str:
+def _price(view: AuditView, row: Any) -> str:
     days = "On the same days"
     if view.manifest.exhaustive:
         count = (view.configs[0].days or 0) * view.configs[0].replications
@@ -119,7 +119,7 @@ def _serves_unequally(row: Any) -> bool:
     return row["verdict"] == REPAIRED and not row.get("serves_equally", True)
 
 
-def _shortfalls(view: View, row: Any) -> tuple[str, str]:
+def _shortfalls(view: AuditView, row: Any) -> tuple[str, str]:
     unit_kwh = view.configs[row["point"]].unit_kwh
     return amount(row["unserved_before"] * unit_kwh), amount(row["unserved"] * unit_kwh)
 

@@ -13,6 +13,7 @@ from v2g_abm.report.audit.findings import arrival_rows, best_lies, examples_of, 
 from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows
 from v2g_abm.report.audit.pairs import add_two_cars
 from v2g_abm.report.audit.repairs import repair_prices, repairs_of
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.figures.audit import (
     counterexample_figure,
@@ -22,7 +23,6 @@ from v2g_abm.report.figures.audit import (
 )
 from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.page import Page
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, counted, only_if
 from v2g_abm.world.cars import Report
 
@@ -33,7 +33,7 @@ MOST_CURVES = 4
 MOST_REPAIRS = 24
 
 
-def add_audit_sections(view: View, page: Page) -> None:
+def add_audit_sections(view: AuditView, page: Page) -> None:
     """Adds each section for which the audit has something to show."""
     if len(hindsight_rows(view)):
         _hindsight(view, page)
@@ -41,7 +41,7 @@ def add_audit_sections(view: View, page: Page) -> None:
         add(view, page)
 
 
-def _hindsight(view: View, page: Page) -> None:
+def _hindsight(view: AuditView, page: Page) -> None:
     page.section("Verdicts")
     page.say(
         "A hindsight gain is the most that a driver could have gained by a kind of lie, on the prices that occurred. "
@@ -59,7 +59,7 @@ def _hindsight(view: View, page: Page) -> None:
     page.table(tables.promise_verdicts(view))
 
 
-def _implementability(view: View, page: Page) -> None:
+def _implementability(view: AuditView, page: Page) -> None:
     if IMPLEMENTABLE not in set(view.summary.check):
         return
     page.section("Scheduler or payment rule?")
@@ -71,7 +71,7 @@ def _implementability(view: View, page: Page) -> None:
     page.table(tables.implementability(view), folded=False)
 
 
-def _repairs(view: View, page: Page) -> None:
+def _repairs(view: AuditView, page: Page) -> None:
     rows = repairs_of(view)
     if rows is None:
         return
@@ -88,7 +88,7 @@ def _repairs(view: View, page: Page) -> None:
             page.command("run", page.folder / repair["file"])
 
 
-def _arrival(view: View, page: Page) -> None:
+def _arrival(view: AuditView, page: Page) -> None:
     rows = arrival_rows(view)
     if rows.empty:
         return
@@ -105,7 +105,7 @@ def _arrival(view: View, page: Page) -> None:
     page.table(tables.arrival_numbers(view))
 
 
-def _who_gains(view: View, page: Page) -> None:
+def _who_gains(view: AuditView, page: Page) -> None:
     rows = best_lies(view)
     caught = rows[rows.verdict == LIE_PAYS].sort_values("share", ascending=False, kind="stable").point.tolist()
     # Four of a sample's settings would stand for nothing.
@@ -122,9 +122,8 @@ def _who_gains(view: View, page: Page) -> None:
     page.figure("who_gains", who_gains_figure(view, points), caption, view.basis(rows[rows.point.isin(points)]))
 
 
-def _utility_surfaces(view: View, page: Page) -> None:
-    # Folders of format 1 call a surface a landscape.
-    examples = [one for one in examples_of(view, "utility_surface", "landscape") if not _is_flat(one)]
+def _utility_surfaces(view: AuditView, page: Page) -> None:
+    examples = [one for one in examples_of(view, "utility_surface") if not _is_flat(one)]
     if not examples:
         return
     chosen = _varied(view, examples, MOST_SURFACES)
@@ -150,7 +149,7 @@ def _is_flat(surface: Example) -> bool:
     return not any(surface["work_by_cost"]) and len({value for row in surface["utility"] for value in row}) == 1
 
 
-def _counterexamples(view: View, page: Page) -> None:
+def _counterexamples(view: AuditView, page: Page) -> None:
     examples = [one for one in examples_of(view, "counterexample") if one["dimension"] != PAIR]
     if not examples:
         return
@@ -178,7 +177,7 @@ def _counterexamples(view: View, page: Page) -> None:
                 _tell(view, page, example)
 
 
-def _tell(view: View, page: Page, example: Example) -> None:
+def _tell(view: AuditView, page: Page, example: Example) -> None:
     kind = KINDS[example["dimension"]].words if example["dimension"] in KINDS else "a cycle of reports"
     page.heading(f"{view.name(example['point'])}: {kind}")
     before = only_if(example["found_gain"] > 0, f" As found, the lie gained {amount(example['found_gain'])}.")
@@ -190,7 +189,7 @@ def _tell(view: View, page: Page, example: Example) -> None:
         page.command("serve", page.folder / example["file"])
 
 
-def _varied(view: View, examples: Sequence[Example], most: int) -> list[Example]:
+def _varied(view: AuditView, examples: Sequence[Example], most: int) -> list[Example]:
     """A few that differ as much as they can: in payment rule first, then in the kind of lie and the scheduler."""
 
     def traits(place: int) -> list[tuple[str, object]]:

@@ -9,9 +9,9 @@ import pandas as pd
 from v2g_abm.auditing import checks
 from v2g_abm.lies.kinds import IMPLEMENTABLE, PAIR
 from v2g_abm.report.audit.findings import gain_and_interval, not_searched
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount, only_if, percent
 
 TONES: dict[str, Tone] = {
@@ -26,11 +26,10 @@ PROMISES = {name: check.words for name, check in checks.PROMISES.items()}
 ARRIVAL_LIES = {name: check.words for name, check in checks.ON_ARRIVAL.items()}
 
 
-def hindsight_verdicts(view: View) -> Table:
+def hindsight_verdicts(view: AuditView) -> Table:
     """A verdict for each point and kind of lie."""
-    who = _who(view)
     note = (
-        f"Below each verdict is the share of {who} who gain. The joint search changes any fields of the report, "
+        f"Below each verdict is the share of {view.who} who gain. The joint search changes any fields of the report, "
         "and those before it one each. "
     ) + (
         '"None exists" holds for the small world only.'
@@ -40,13 +39,13 @@ def hindsight_verdicts(view: View) -> Table:
     return _by_check(view, "Does a lie pay with hindsight?", HINDSIGHT, _verdict, f"{note} {not_searched(view)}")
 
 
-def promise_verdicts(view: View) -> Table:
+def promise_verdicts(view: AuditView) -> Table:
     """A verdict for each point and each of the paper's other promises."""
-    note = f"Below each verdict is the share of {_who(view)} for whom the promise fails. Haste is an earlier departure."
+    note = f"Below each verdict is the share of {view.who} for whom the promise fails. Haste is an earlier departure."
     return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
 
 
-def brief_verdicts(view: View) -> Table:
+def brief_verdicts(view: AuditView) -> Table:
     """The verdicts, narrow enough for a terminal."""
 
     def cell(row: Any) -> Cell:
@@ -58,19 +57,19 @@ def brief_verdicts(view: View) -> Table:
     notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
     if "arrival" in set(view.summary.check):
         notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
-    title = f"Share of {_who(view)} with a lie that pays in hindsight"
+    title = f"Share of {view.who} with a lie that pays in hindsight"
     if view.summary.check.isin(list(HINDSIGHT)).any():
         return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
     return implementability(view)
 
 
-def hindsight_numbers(view: View) -> Table:
+def hindsight_numbers(view: AuditView) -> Table:
     """The figures behind each verdict on a kind of lie."""
     rows = view.summary[view.summary.check.isin(list(HINDSIGHT))]
     unit = view.measure("gain").unit
     columns = [
         (Cell("Verdict"), _bare_verdict),
-        _count(_who(view).capitalize(), "n_cars"),
+        _count(view.who.capitalize(), "n_cars"),
         _count("Reports", "n_reports"),
         (Cell("Share who gain", "" if view.manifest.exhaustive else "95% interval"), _share),
         (Cell("Mean gain", unit), lambda row: Cell(*gain_and_interval(row))),
@@ -87,7 +86,7 @@ def hindsight_numbers(view: View) -> Table:
     return tabulate("Hindsight gain in numbers", rows, axes, columns, f"{note} {not_searched(view)}")
 
 
-def arrival_numbers(view: View) -> Table:
+def arrival_numbers(view: AuditView) -> Table:
     """The arrival gains of each point."""
     unit = view.measure("gain").unit
     columns = [
@@ -104,7 +103,7 @@ def arrival_numbers(view: View) -> Table:
     return tabulate("Does a lie chosen on arrival pay?", rows, axes, columns, "± gives a 95% interval.")
 
 
-def implementability(view: View) -> Table:
+def implementability(view: AuditView) -> Table:
     """For each point, whether any payment rule can be truthful, and how far the one in use is from the cheapest."""
     unit = view.measure("gain").unit
     columns = [
@@ -113,19 +112,17 @@ def implementability(view: View) -> Table:
         _estimate(Cell("Least rent", unit), "least_rent"),
     ]
     note = (
-        f"Below each verdict is the share of {_who(view)} for whom no rule can. A rent is what an honest driver is "
+        f"Below each verdict is the share of {view.who} for whom no rule can. A rent is what an honest driver is "
         "paid above the cost of the work. The least rent stops every false report on arrival, and ignores fees. Both "
-        f"are means over the {_who(view)} for whom some rule can be truthful."
+        f"are means over the {view.who} for whom some rule can be truthful."
     )
     rows = view.summary[view.summary.check == IMPLEMENTABLE]
     return tabulate("Can any payment rule make the scheduler truthful?", rows, view.axes, columns, note)
 
 
-def _who(view: View) -> str:
-    return "types" if view.manifest.exhaustive else "drivers"
-
-
-def _by_check(view: View, title: str, headings: dict[str, str], cell_of: Callable[[Any], Cell], note: str) -> Table:
+def _by_check(
+    view: AuditView, title: str, headings: dict[str, str], cell_of: Callable[[Any], Cell], note: str
+) -> Table:
     rows = view.summary[view.summary.check.isin(list(headings))].to_dict("records")
     cells = {(row["point"], row["check"]): cell_of(row) for row in rows}
 

@@ -9,10 +9,10 @@ from v2g_abm.report.audit import tables
 from v2g_abm.report.audit.findings import audit_findings, best_lies, examples_of, telling_counterexample
 from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows, where_lying_pays
 from v2g_abm.report.audit.repairs import repair_prices, repairs_of
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.render.table import Table
 from v2g_abm.report.sample_tables import indices_table, ranges, titled_indices
 from v2g_abm.report.terminal import Screen
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import as_findings, only_if
 from v2g_abm.report.writeup import Writeup
 from v2g_abm.runs.record import Record
@@ -26,7 +26,7 @@ class AuditWriteup(Writeup):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self.view = View(record if isinstance(record, AuditRecord) else AuditRecord.of(record))
+        self.view = AuditView(record if isinstance(record, AuditRecord) else AuditRecord.of(record))
 
     def findings(self) -> list[str]:
         """Whether a lie pays, where, and why."""

@@ -14,6 +14,7 @@ from matplotlib.path import Path
 
 from v2g_abm.auditing.counterexamples.explanations import kwh, report_in_words
 from v2g_abm.auditing.counterexamples.one_driver import Example
+from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.figures.estimates import add_series_legend, draw_lines
 from v2g_abm.report.figures.style import (
@@ -28,7 +29,6 @@ from v2g_abm.report.figures.style import (
     whole_ticks,
 )
 from v2g_abm.report.measures import Measure
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import amount
 from v2g_abm.stats.intervals import nonnegative_interval, share_interval
 from v2g_abm.world.cars import Report
@@ -143,12 +143,11 @@ def cycle_figure(example: Example, unit_kwh: float) -> Drawing:
     return Drawing(figure)
 
 
-def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
+def who_gains_figure(view: AuditView, points: Sequence[int]) -> Drawing:
     """The share who gain and the mean gain, by stay and by slack, with a line for each point."""
     figure = new_figure(4.0)
     panels = figure.subplots(2, 2, sharex="col", sharey="row")
-    who = "types" if view.manifest.exhaustive else "drivers"
-    measures = [Measure("gainer_share", "Have a lie that pays", f"% of {who}"), view.measure("hindsight_gain")]
+    measures = [Measure("gainer_share", "Have a lie that pays", f"% of {view.who}"), view.measure("hindsight_gain")]
     series = Axis("setting", tuple(map(view.name, points)))
     for column, trait in zip(panels.T, ("stay", "slack"), strict=True):
         frame = pd.DataFrame([row for point in points for row in _gains_by(view, point, trait)])
@@ -162,7 +161,7 @@ def who_gains_figure(view: View, points: Sequence[int]) -> Drawing:
     return Drawing(figure)
 
 
-def _gains_by(view: View, point: int, trait: str) -> list[dict[str, Any]]:
+def _gains_by(view: AuditView, point: int, trait: str) -> list[dict[str, Any]]:
     """In bands of about as many drivers each, placed at their mean."""
     cars = view.rows("audit", point)
     gains = cars.filter(regex="^hindsight_").max(axis=1).to_numpy()

@@ -25,7 +25,7 @@ from v2g_abm.report.figures.style import (
     whole_ticks,
 )
 from v2g_abm.report.measures import Measure
-from v2g_abm.report.view import View
+from v2g_abm.report.view import StudyView
 from v2g_abm.report.wording import only_if
 
 TRACED_CARS = 4
@@ -34,7 +34,7 @@ IDLE = "#e2e2e2"
 FLOWS = LinearSegmentedColormap.from_list("flows", [ORANGE, IDLE, BLUE])
 
 
-def day_figure(view: View, point: int) -> Drawing:
+def day_figure(view: StudyView, point: int) -> Drawing:
     """The first day of a point: prices, the flow through the meter, each car's actions, and some charges."""
     config = view.configs[point]
     slots, moves, cars = (view.rows(f"sample_{name}", point) for name in ("slots", "trajectories", "cars"))
@@ -70,7 +70,7 @@ def day_figure(view: View, point: int) -> Drawing:
     return Drawing(figure, " ".join(filter(None, notes)))
 
 
-def spread_of_days_figure(view: View, measures: Sequence[Measure]) -> Drawing:
+def spread_of_days_figure(view: StudyView, measures: Sequence[Measure]) -> Drawing:
     """A histogram of the days for each of these measures of a lone point."""
     figure = new_figure(2.2)
     row = view.summary.iloc[0]

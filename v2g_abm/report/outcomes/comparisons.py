@@ -7,7 +7,7 @@ import pandas as pd
 from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.influence import influences
 from v2g_abm.report.measures import Measure
-from v2g_abm.report.view import View
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.wording import amount, capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
 from v2g_abm.world.numbers import TOLERANCE
@@ -15,7 +15,7 @@ from v2g_abm.world.numbers import TOLERANCE
 MOST_NAMED = 6
 
 
-def outcome_findings(view: View) -> Iterator[str]:
+def outcome_findings(view: OutcomeView) -> Iterator[str]:
     """A sentence or two for each outcome that varies, or that `report.metrics` names."""
     summary = view.summary
     changes = {change.column: change for change in view.changes}
@@ -38,7 +38,7 @@ def outcome_findings(view: View) -> Iterator[str]:
             yield f"{capital(measure.statement(summary.iloc[0]))} in every setting."
 
 
-def _changes(view: View, change: Measure) -> Iterator[str]:
+def _changes(view: OutcomeView, change: Measure) -> Iterator[str]:
     """A scheduler that is not online is left out, unless there is no other."""
     level = view.measure(change.column.removesuffix("_diff"))
     baseline = view.baseline_name
@@ -73,7 +73,7 @@ def _changes(view: View, change: Measure) -> Iterator[str]:
         yield f"Against {baseline}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
 
 
-def _shortfalls(view: View, ours: pd.DataFrame, theirs: pd.DataFrame, their_name: str) -> str:
+def _shortfalls(view: OutcomeView, ours: pd.DataFrame, theirs: pd.DataFrame, their_name: str) -> str:
     """A sentence with the unserved energy of both sides, where the results have it."""
     unserved = view.unserved
     if ours.empty or (unserved.source == "shortfall" and any(view.summary.get("turned_away", ()))):
@@ -88,7 +88,7 @@ def _shortfalls(view: View, ours: pd.DataFrame, theirs: pd.DataFrame, their_name
     )
 
 
-def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int, fair: str) -> str:
+def _where_it_differs(view: OutcomeView, sides: dict[str, pd.DataFrame], compared: int, fair: str) -> str:
     """A few settings are named, and many are counted."""
     if len(view.compared) == 1:
         return listed(sides)
@@ -98,7 +98,7 @@ def _where_it_differs(view: View, sides: dict[str, pd.DataFrame], compared: int,
     return f"{counts} of {counted(compared, 'setting')}{fair}"
 
 
-def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
+def _largest_change(view: OutcomeView, rows: pd.DataFrame, change: Measure) -> str:
     row = rows.loc[rows[change.column].abs().idxmax()]
     size = abs(row[change.column])
     config = view.configs[row.point]
@@ -110,7 +110,7 @@ def _largest_change(view: View, rows: pd.DataFrame, change: Measure) -> str:
     )
 
 
-def _ranges(view: View, measure: Measure) -> Iterator[str]:
+def _ranges(view: OutcomeView, measure: Measure) -> Iterator[str]:
     """Over the settings in which it does not gain from serving fewer."""
     flattered = measure.is_flattered(view.summary)
     rows = view.summary[~flattered]

@@ -9,9 +9,9 @@ from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.drift import Drift, drifts
 from v2g_abm.report.influence import influences
 from v2g_abm.report.names import kind_in_words
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes.comparisons import outcome_findings
 from v2g_abm.report.outcomes.learning import learning_curves
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import (
     amount,
     as_findings,
@@ -29,7 +29,7 @@ from v2g_abm.world.numbers import TOLERANCE
 MOST_TOLD = 4
 
 
-def findings(view: View) -> list[str]:
+def findings(view: OutcomeView) -> list[str]:
     """The findings, beginning with the answer to what the study is about."""
     if not view.summary.n_cars.any():
         return ["No car arrived, so there is nothing to measure."]
@@ -41,7 +41,7 @@ def findings(view: View) -> list[str]:
     return as_findings(told or ["No outcome differs between the settings."])
 
 
-def _lies(view: View) -> Iterator[str]:
+def _lies(view: OutcomeView) -> Iterator[str]:
     liars = view.liars
     gain = view.measure("gain")
     if liars.empty:
@@ -84,7 +84,7 @@ def _lies(view: View) -> Iterator[str]:
         yield f"Some reports strand the drivers who make them, which no gain makes up for: {told}."
 
 
-def _is_one_case(view: View) -> bool:
+def _is_one_case(view: OutcomeView) -> bool:
     """One day with given reports, such as a counterexample, is a case and not a sample."""
     liars = view.liars
     draws = getattr(view.configs[0].mechanism.payment, "draws_costs", False)
@@ -96,7 +96,7 @@ def _safely(risky: pd.DataFrame) -> str:
     return only_if(len(risky), " without stranding drivers")
 
 
-def _learning(view: View) -> Iterator[str]:
+def _learning(view: OutcomeView) -> Iterator[str]:
     curves = learning_curves(view)
     if curves.empty:
         return
@@ -112,7 +112,7 @@ def _learning(view: View) -> Iterator[str]:
         )
 
 
-def _spread(view: View) -> Iterator[str]:
+def _spread(view: OutcomeView) -> Iterator[str]:
     by_outcome: dict[str, list[str]] = {}
     for drift in drifts(view):
         by_outcome.setdefault(_rests(drift), []).append(drift.words)
@@ -129,7 +129,7 @@ def _rests(drift: Drift) -> str:
     return " or ".join(places) or "at no clear level"
 
 
-def _stranding(view: View) -> Iterator[str]:
+def _stranding(view: OutcomeView) -> Iterator[str]:
     summary = view.summary
     rows = summary[summary.stranded_share > 0]
     if rows.empty:
@@ -143,7 +143,7 @@ def _stranding(view: View) -> Iterator[str]:
     yield f"{where}{percent_range(rows.stranded_share)} of all drivers are stranded, short of {short}."
 
 
-def _optimum(view: View) -> Iterator[str]:
+def _optimum(view: OutcomeView) -> Iterator[str]:
     summary = view.summary
     if "share_of_optimum" in summary:
         rows = summary[summary.online & (summary.scheduler != "no_v2g")].dropna(subset="share_of_optimum")
@@ -156,7 +156,7 @@ def _scheduler(name: object) -> str:
     return kind_in_words("mechanism.scheduler", str(name))
 
 
-def _fees(view: View) -> Iterator[str]:
+def _fees(view: OutcomeView) -> Iterator[str]:
     if view.sampled or not view.summary.fees.any():
         return
     for name in ("per_kwh", "per_hour"):
@@ -177,7 +177,7 @@ def _fees(view: View) -> Iterator[str]:
             yield capital(only_if(flattered.any(), "where drivers are served best, ") + told)
 
 
-def _connection(view: View) -> Iterator[str]:
+def _connection(view: OutcomeView) -> Iterator[str]:
     """Each scheduler, or whatever else varies beside the limit, needs a connection of its own size."""
     limits = pd.Series([config.site.import_kw for config in view.configs])
     if limits.nunique() < 2 or view.sampled:
@@ -202,7 +202,7 @@ def _connection(view: View) -> Iterator[str]:
         yield "A limit is large enough if neither it nor a larger one strands a driver by a cut on these days."
 
 
-def _unserved(view: View) -> Iterator[str]:
+def _unserved(view: OutcomeView) -> Iterator[str]:
     """What welfare makes of the energy that drivers lack."""
     summary = view.summary
     if "unserved" not in summary:
@@ -214,7 +214,7 @@ def _unserved(view: View) -> Iterator[str]:
         yield f"Welfare counts the energy that drivers did not get, at {' or '.join(dict.fromkeys(prices))}."
 
 
-def _site(view: View) -> Iterator[str]:
+def _site(view: OutcomeView) -> Iterator[str]:
     """The demand charge and the bays."""
     summary = view.summary
     if any(config.billed_monthly for config in view.configs):
@@ -227,7 +227,7 @@ def _site(view: View) -> Iterator[str]:
         yield told if away.any() else "Every car finds a free bay."
 
 
-def _caveats(view: View) -> Iterator[str]:
+def _caveats(view: OutcomeView) -> Iterator[str]:
     if "share_of_optimum" in view.results.summary and view.summary.welfare_flattered.any():
         yield "No share of the optimum is given, since welfare does not rank these settings."
     offline = view.summary[~view.summary.online]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.base.parts import Unloaded
-from v2g_abm.report.view import View
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.stats.intervals import ratio
 
 STRETCHES = 20
@@ -18,7 +18,7 @@ CURVES = {
 }
 
 
-def learning_curves(view: View) -> pd.DataFrame:
+def learning_curves(view: OutcomeView) -> pd.DataFrame:
     """A row for each point, learning group and stretch of days. Empty if nobody learns, and for a sample."""
     if view.sampled:
         return pd.DataFrame()
@@ -40,7 +40,7 @@ def learning_curves(view: View) -> pd.DataFrame:
     return view.labelled(pd.DataFrame(rows)) if rows else pd.DataFrame()
 
 
-def _may_learn(view: View, point: int, group: str) -> bool:
+def _may_learn(view: OutcomeView, point: int, group: str) -> bool:
     """A stored plug-in can't be asked, so one that drives commuters is taken to learn."""
     config = view.configs[point]
     behaviour = config.drivers[group].behaviour if group in config.drivers else None

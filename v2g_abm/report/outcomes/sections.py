@@ -10,12 +10,12 @@ from v2g_abm.report.figures.days import day_figure, spread_of_days_figure
 from v2g_abm.report.figures.estimates import estimates_figure
 from v2g_abm.report.figures.spread import drift_figure
 from v2g_abm.report.measures import Measure
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes import tables
 from v2g_abm.report.outcomes.learning import CURVES, learning_curves
 from v2g_abm.report.page import Page
 from v2g_abm.report.sample_sections import add_sensitivity
 from v2g_abm.report.sample_tables import ranges
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import capital, listed, only_if, varies
 from v2g_abm.sources.files import Log
 from v2g_abm.stats.summary import DAILY
@@ -29,7 +29,7 @@ MEANINGS = {
 }
 
 
-def add_outcome_sections(view: View, page: Page) -> None:
+def add_outcome_sections(view: OutcomeView, page: Page) -> None:
     """Adds them, beginning with what the study is about."""
     lying = (_gains, _spread, _learning)
     operating = (_outcomes, _operator)
@@ -37,7 +37,7 @@ def add_outcome_sections(view: View, page: Page) -> None:
         add(view, page)
 
 
-def _gains(view: View, page: Page) -> None:
+def _gains(view: OutcomeView, page: Page) -> None:
     liars = view.liars
     if liars.empty:
         return
@@ -58,7 +58,7 @@ def _gains(view: View, page: Page) -> None:
     page.table(tables.behaviours(view), folded=True)
 
 
-def _spread(view: View, page: Page) -> None:
+def _spread(view: OutcomeView, page: Page) -> None:
     if found := drifts(view):
         page.section("When lying spreads")
         page.say(
@@ -69,7 +69,7 @@ def _spread(view: View, page: Page) -> None:
         page.figure("spread", drift_figure(found), caption, view.basis(view.liars))
 
 
-def _learning(view: View, page: Page) -> None:
+def _learning(view: OutcomeView, page: Page) -> None:
     curves = learning_curves(view)
     if curves.empty:
         return
@@ -84,7 +84,7 @@ def _learning(view: View, page: Page) -> None:
     page.figure("learning", estimates_figure(curves, axes, view.measures(*names)), caption, view.basis(view.liars))
 
 
-def _outcomes(view: View, page: Page) -> None:
+def _outcomes(view: OutcomeView, page: Page) -> None:
     summary = view.summary
     measures = view.outcomes
     page.section(capital(listed(measure.title.lower() for measure in measures[:2])))
@@ -112,7 +112,7 @@ def _outcomes(view: View, page: Page) -> None:
     add_sensitivity(view, page, summary, measures)
 
 
-def _draw(view: View, page: Page, name: str, measures: Sequence[Measure]) -> None:
+def _draw(view: OutcomeView, page: Page, name: str, measures: Sequence[Measure]) -> None:
     """Each measure is drawn over the axes that move it. Measures with the same axes share a figure."""
     alike: dict[tuple[str, ...], list[Measure]] = {}
     for measure in measures:
@@ -130,7 +130,7 @@ def _draw(view: View, page: Page, name: str, measures: Sequence[Measure]) -> Non
         page.figure(name + only_if(number > 1, f"_{number}"), drawing, caption, view.basis(rows))
 
 
-def _differences(view: View, page: Page) -> None:
+def _differences(view: OutcomeView, page: Page) -> None:
     rows = view.compared
     if changes := [change for change in view.changes if rows[change.column].notna().any()][:MOST_MEASURES]:
         caption = f"Changes from {view.baseline_name}, paired day by day, which cancels most of the chance."
@@ -138,7 +138,7 @@ def _differences(view: View, page: Page) -> None:
         page.figure("differences", drawing, caption, view.basis(rows))
 
 
-def _share_of_optimum(view: View, page: Page) -> None:
+def _share_of_optimum(view: OutcomeView, page: Page) -> None:
     if "share_of_optimum" not in view.summary or view.metrics:
         return
     # Smart charging gets 0 and the optimum everything, by definition.
@@ -149,12 +149,12 @@ def _share_of_optimum(view: View, page: Page) -> None:
         page.figure("share_of_optimum", drawing, caption, view.basis(rows))
 
 
-def _for_an_operator(view: View) -> bool:
+def _for_an_operator(view: OutcomeView) -> bool:
     real = any(config.site.limited or isinstance(config.cars, Log) for config in view.configs)
     return not (view.metrics or view.sampled) and bool(real or view.summary.fees.any() or not view.axes)
 
 
-def _operator(view: View, page: Page) -> None:
+def _operator(view: OutcomeView, page: Page) -> None:
     if not _for_an_operator(view):
         return
     page.section("For the operator")
@@ -166,7 +166,7 @@ def _operator(view: View, page: Page) -> None:
     page.table(tables.operations(view), folded=bool(view.sampled) or None)
 
 
-def _one_day(view: View, page: Page) -> None:
+def _one_day(view: OutcomeView, page: Page) -> None:
     """One day of one setting answers no sweep's question, so there it is folded. A sample has none."""
     if view.sampled:
         return

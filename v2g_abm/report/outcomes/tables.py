@@ -7,8 +7,8 @@ import pandas as pd
 
 from v2g_abm.report.axes import Axis, value_text
 from v2g_abm.report.measures import Measure
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.render.table import Cell, Column, Table, column_of, tabulate
-from v2g_abm.report.view import View
 from v2g_abm.report.wording import MISSING, amount, listed, only_if, percent, percent_range, varies
 from v2g_abm.simulation.tables import CAUSES
 
@@ -17,7 +17,7 @@ UNRANKED = "A figure marked ! ranks nothing, since drivers are served unequally.
 RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
 
 
-def outcomes(view: View) -> Table:
+def outcomes(view: OutcomeView) -> Table:
     """The study's outcomes, and their changes from the baseline."""
     optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
     measures = [*view.outcomes, *view.changes, *optimum]
@@ -30,7 +30,7 @@ def outcomes(view: View) -> Table:
     return tabulate("Outcomes", view.summary, view.axes, columns, f"{_outcome_note(view, measures)} {same}".strip())
 
 
-def brief_outcomes(view: View) -> Table:
+def brief_outcomes(view: OutcomeView) -> Table:
     """The outcomes, narrow enough for a terminal: the first four, with one change."""
     shown = view.outcomes[:4]
     changes = {change.column: change for change in view.changes[:1]}
@@ -48,7 +48,7 @@ def brief_outcomes(view: View) -> Table:
     )
 
 
-def accounts(view: View) -> Table:
+def accounts(view: OutcomeView) -> Table:
     """Where the money and the energy went."""
     money = view.summary.filter(["trade", "payments", "fees", "wear_cost", "unserved_cost"]).columns
     names = (*money, "bought_kwh", "sold_kwh", "internal_kwh", "surplus_kwh")
@@ -59,7 +59,7 @@ def accounts(view: View) -> Table:
     return _what_differs(view, "Money and energy", names, note)
 
 
-def operations(view: View) -> Table:
+def operations(view: OutcomeView) -> Table:
     """What an operator asks first."""
     names = ("break_even_per_kwh", "break_even_per_hour", "worst_days_utility", "peak_kw", "highest_peak_kw")
     note = (
@@ -74,7 +74,7 @@ def operations(view: View) -> Table:
     return _what_differs(view, "Fees, bad days and peaks", shown, note)
 
 
-def groups(view: View) -> Table:
+def groups(view: OutcomeView) -> Table:
     """What each group of drivers gains, and how many are stranded."""
     columns = [
         (Cell("Cars"), lambda row: Cell(f"{row['n_cars']:,}")),
@@ -85,7 +85,7 @@ def groups(view: View) -> Table:
     return tabulate("Each group of drivers", view.groups, axes, columns, only_if(_any_risky(view), RISKY_GAIN))
 
 
-def stranding(view: View) -> Table:
+def stranding(view: OutcomeView) -> Table:
     """The causes of stranding, by group."""
     rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
     names = ("stranded_share", *(f"stranded_{cause}_share" for cause in CAUSES), "driver_shortfall_kwh")
@@ -95,14 +95,14 @@ def stranding(view: View) -> Table:
     return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
 
 
-def behaviours(view: View) -> Table:
+def behaviours(view: OutcomeView) -> Table:
     """Each lying group's behaviour, as the config has it."""
     pairs = view.liars[["group", "behaviour"]].drop_duplicates().itertuples(index=False)
     rows = [[Cell(group), Cell(behaviour)] for group, behaviour in pairs]
     return Table("How each group reports", [Cell("Drivers"), Cell("Behaviour")], rows, label_columns=2)
 
 
-def brief_gains(view: View) -> Table:
+def brief_gains(view: OutcomeView) -> Table:
     """Groups by settings where that fits, and otherwise a row for each pair."""
     liars = view.liars
     title = f"Gain from lying, {view.measure('gain').unit}"
@@ -121,11 +121,11 @@ def brief_gains(view: View) -> Table:
     return Table(title, header, rows, 1, f"A gain marked * is significantly above 0. {risky}".strip())
 
 
-def _columns(view: View, *names: str) -> list[Column]:
+def _columns(view: OutcomeView, *names: str) -> list[Column]:
     return [column_of(measure) for measure in view.measures(*names)]
 
 
-def _what_differs(view: View, title: str, names: Sequence[str], note: str) -> Table:
+def _what_differs(view: OutcomeView, title: str, names: Sequence[str], note: str) -> Table:
     """A column that is the same throughout moves to the note, and one that is 0 throughout goes."""
     rows = view.summary
     measures = view.measures(*names)
@@ -157,7 +157,7 @@ def _marked(measure: Measure) -> Column:
     return heading, cell
 
 
-def _gain(view: View) -> Column:
+def _gain(view: OutcomeView) -> Column:
     heading, cell_of = column_of(view.measure("gain"))
 
     def cell(row: Any) -> Cell:
@@ -176,11 +176,11 @@ def _marked_gain(row: Any) -> Cell:
     return Cell(f"{text}*", tone="alarm") if row["lure"] > 0 else Cell(f"{text} ")
 
 
-def _any_risky(view: View) -> bool:
+def _any_risky(view: OutcomeView) -> bool:
     return bool(view.groups.hides_loss.any())
 
 
-def _outcome_note(view: View, measures: Sequence[Measure]) -> str:
+def _outcome_note(view: OutcomeView, measures: Sequence[Measure]) -> str:
     rows = view.summary
     columns = [measure.column for measure in measures]
     notes = [

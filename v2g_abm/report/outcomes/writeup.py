@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from v2g_abm.auditing.record import AuditRecord
+from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes import tables
 from v2g_abm.report.outcomes.findings import findings
 from v2g_abm.report.render.table import Table
 from v2g_abm.report.sample_tables import indices_table, ranges, titled_indices
-from v2g_abm.report.view import View
 from v2g_abm.report.writeup import Writeup
 from v2g_abm.runs.record import Record
 
@@ -20,7 +19,7 @@ class OutcomeWriteup(Writeup):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        self.view = View(AuditRecord.of(record))
+        self.view = OutcomeView(record)
 
     def findings(self) -> list[str]:
         """Whether lying pays, and how the points compare."""
