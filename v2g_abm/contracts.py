@@ -10,6 +10,7 @@ from v2g_abm.base.errors import BrokenContract, InputError
 from v2g_abm.config import Config
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.offers import EarlierOffer, offers_in
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.simulation.breaches import breaches_of_a_day, breaches_of_what_ifs, draw_questions
 from v2g_abm.simulation.car_park import CarPark
@@ -29,11 +30,13 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
     ends with the config of the world. The rules:
 
     - Actions respect the battery, the charger and the site limit, and the accounts balance.
-    - A driver who stays until the reported departure has the promised charge, which only a site limit may cut.
-    - The same day always gives the same actions, with agents or without.
+    - A driver who stays until the reported departure has the promised charge, which only a site limit or an offer
+      may cut. After an offer, the car may have more, up to its request.
+    - The same day always gives the same actions and offers, with agents or without.
     - If it is `compiled`, it acts as it would in Python.
-    - If it is `online`, later prices and arrivals change no earlier action.
+    - If it is `online`, later prices and arrivals change no earlier action or offer.
     - If it is `one_by_one`, a car's action depends on no other car, and on nothing that was asked before.
+    - Its other `tags` hold, as far as what-ifs rely on them.
     """
     if worlds < 1:
         raise InputError(f"worlds is {worlds}, so nothing would be checked. Use 1 or more.")
@@ -41,6 +44,9 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
     for number in range(worlds):
         rng = np.random.default_rng([seed, number])
         keys = _world(rng) | {"mechanism": {"scheduler": built, "payment": "pay_as_bid"}}
+        if built.tags.offers:
+            # An offer may leave a driver short.
+            keys["shortfall_cost"] = 5
         try:
             day = _Played.of(keys)
             problem = next((problem for check in _CHECKS for problem in check(day, rng)), None)
@@ -114,6 +120,9 @@ class _Played(NamedTuple):
     def ledger(self) -> Ledger:
         return self.model.aggregator.ledger
 
+    def offers_before(self, slot: int) -> list[EarlierOffer]:
+        return [made for made in offers_in(self.ledger.stays, self.ledger.offers) if made.start < slot]
+
     def differences(self, charges: Ints, until: int) -> Iterator[str]:
         """Where another run, given by its `charges[car, slot]`, acts otherwise before the slot `until`."""
         steps = self.tables["trajectories"]
@@ -141,9 +150,12 @@ def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]
     for number, ev in day.model.evs.items():
         promised = cars["promised"][number]
         requested = ev.report.required
-        if promised != requested and not day.ledger.mechanism.limits:
-            yield f"With no site limit, car {number} asked for the charge {requested} and was promised {promised}."
-        if ev.true_type.departure >= ev.report.departure and ev.soc != promised:
+        offer = day.ledger.offers[day.ledger.stays["offer"][day.ledger.rows[number, 1]]]
+        due = offer.promised if offer else requested
+        if promised != due and not day.ledger.mechanism.limits:
+            yield f"With no site limit, car {number} was due the charge {due} and was promised {promised}."
+        most = max(due, requested) if offer and not offer.firm and offer.plan is None else promised
+        if ev.true_type.departure >= ev.report.departure and not promised <= ev.soc <= most:
             yield f"Car {number} was promised the charge {promised}, and left with {ev.soc}."
 
 
@@ -177,8 +189,12 @@ def _is_online(day: _Played, rng: np.random.Generator) -> Iterator[str]:
         late["max_charge"] = 2
         changes[f"one more car, {late}"] = {"cars": cars | {"items": [*cars["items"], late]}}
     for what, change in changes.items():
-        for difference in day.differences(_Played.of(day.keys | change).ledger.charges, until=slot):
-            yield f"It claims to be online, but with {what}, which shows only from slot {slot} on, {difference}."
+        other = _Played.of(day.keys | change)
+        claim = f"It claims to be online, but with {what}, which shows only from slot {slot} on"
+        for difference in day.differences(other.ledger.charges, until=slot):
+            yield f"{claim}, {difference}."
+        if other.offers_before(slot) != day.offers_before(slot):
+            yield f"{claim}, an earlier offer changes."
 
 
 _CHECKS: tuple[Callable[[_Played, np.random.Generator], Iterator[str]], ...] = (

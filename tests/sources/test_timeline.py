@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import v2g_abm
-from v2g_abm import Config, InputError, Scheduler, api
+from v2g_abm import Config, InputError, Offer, PaymentRule, Scheduler, api
 from v2g_abm.runs.work.jobs import Simulation, Task
 from v2g_abm.runs.work.memories import is_plain_data
 from v2g_abm.simulation.replay import replay_day
@@ -171,6 +171,35 @@ def test_moving_the_log_across_a_months_end_changes_no_reading(log):
 def test_the_days_add_up_to_the_log_played_as_one(log, keys, on_agents):
     config = log(*busy(), zone=ZONE, prices=EVENINGS, **{"cars.join_days": 1, "costs": {"min": 1, "max": 3, "step": 1}})
     assert_as_uncut(config.updated(keys), on_agents)
+
+
+class Rationing(Scheduler):
+    """Each open offer makes the next one smaller and dearer. Every other one has a plan."""
+
+    def admit(self, slot, price, car, park):
+        promised = max(car.soc, park.deliverable - len(park.offers))
+        plan = np.diff(np.minimum(car.soc + np.arange(car.departure - slot + 1), promised)).tolist()
+        if len(park.offers) % 2 and car.soc + sum(plan) == promised:
+            return Offer(promised, plan, price=len(park.offers))
+        return Offer(promised, price=len(park.offers))
+
+    def action(self, slot, price, car):
+        return min(max(1, car.min_action), car.max_action)
+
+
+class AsOffered(PaymentRule):
+    def pay(self, visit, what_if):
+        return -visit.offer.price
+
+
+@pytest.mark.parametrize("on_agents", [True, False])
+def test_offers_reach_across_days_even_from_cars_that_have_left(log, on_agents):
+    drivers = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 20}}}
+    mechanism = {"scheduler": Rationing, "payment": AsOffered}
+    config = log(*busy()[::3], mechanism=mechanism, drivers=drivers, **LIMIT, **{"cars.join_days": 1})
+    assert not all(period.inherits for period in Scenario(config).source.logged.periods[1:])
+    assert_as_uncut(config, on_agents)
+    assert is_plain_data(Task(Simulation(Scenario(config), ("cars",), on_agents), 0, range(4))().memories)
 
 
 def test_lies_with_the_plug_reach_across_days(log):

@@ -155,7 +155,7 @@ class Ledger:
             slots = range(self.now, self.now + 1 if remembers else until)
             if remembers:
                 self._play(slots.stop)
-            restore(self.books, self.stays, self.context.past, slots)
+            restore(self.books, self.stays, self.offers, self.context.past, slots)
             self.now = slots.stop
 
     def _play(self, until: int) -> None:
@@ -181,16 +181,20 @@ class Ledger:
         streams = self.context.streams
         return rule.draw_cost(bid, len(self.grid), streams.of_car(Purpose.PAYMENT, number)) if rule.draws_costs else bid
 
-    def twin(self, stays: list[Booking], *, drawn: bool = False, until: int | None = None) -> "Ledger":
+    def twin(
+        self, stays: list[Booking], *, drawn: bool = False, until: int | None = None, alone: bool = False
+    ) -> "Ledger":
         """The day played again, by default until a car leaves, with these stays of it and all else as it was seen.
 
         With `drawn`, they are a what-if's: they follow any stay that ended before them, and their cost is not a bid
-        but the cost at which the car is scheduled.
+        but the cost at which the car is scheduled. With `alone`, no other car plugs in.
         """
         number = stays[0].car
         seen = self.stays
         context = self.context
         kept = seen[(seen["number"] != number) | (drawn & (seen["left"] <= stays[0].start))]
+        if alone:
+            kept = kept[kept["number"] == number]
         bookings = self._bookings(kept)
         if drawn:
             bookings["cost"] = np.where(kept["number"] == number, kept["cost"], bookings["cost"])

@@ -1,13 +1,14 @@
 """Offers: a scheduler's answer to a car that plugs in, and what it sees when it makes one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from v2g_abm.mechanism.records import NO_OFFER, Books, ParkedCar, parked_cars
-from v2g_abm.world.numbers import Ints, Record
+from v2g_abm.world.numbers import Ints, Record, Records
 from v2g_abm.world.prices import Price
 
 
@@ -48,17 +49,34 @@ class Offers:
 
 
 class EarlierOffer(NamedTuple):
-    """An offer, with the car that got it and the slot in which that car plugged in."""
+    """An offer, with the car that got it, the slot in which that car plugged in, and its reported departure."""
 
-    car: int
     start: int
+    car: int
+    departure: int
     offer: Offer
+
+
+def offers_in(stays: Records, offers: Offers) -> list[EarlierOffer]:
+    """The offers that these stays got, in the order in which they were made."""
+    # A stay that a what-if has replaced ends before it starts.
+    rows = np.flatnonzero((stays["offer"] != NO_OFFER) & (stays["arrival"] < stays["left"]))
+    made = sorted(stays[["arrival", "number", "departure", "offer"]][rows].tolist())
+    return [EarlierOffer(start, car, departure, cast(Offer, offers[entry])) for start, car, departure, entry in made]
+
+
+def enter(stay: Record, offer: Offer, offers: Offers) -> None:
+    """Notes an offer in its stay's record."""
+    stay["offer"] = offers.number(offer)
+    stay["offered"] = offer.promised
+    stay["firm"] = offer.firm or offer.plan is not None
 
 
 class Park:
     """The park as a car finds it on plugging in. The cars of one slot are admitted in order of number."""
 
-    def __init__(self, books: Books, offers: Offers, parked: Ints, stay: Record) -> None:
+    def __init__(self, books: Books, offers: Offers, parked: Ints, stay: Record, gone: Sequence[EarlierOffer]) -> None:
+        self._gone = gone
         self._stays = books.stays
         self._offers = offers
         self._parked = parked
@@ -78,13 +96,6 @@ class Park:
 
     @cached_property
     def offers(self) -> list[EarlierOffer]:
-        """The offers made so far, in order. Those to cars that have left are among them."""
-        stays = self._stays
-        # A stay that a what-if has replaced ends before it starts.
-        rows = np.flatnonzero((stays["offer"] != NO_OFFER) & (stays["arrival"] < stays["left"]))
-        made = sorted(stays[["arrival", "number", "offer"]][rows].tolist())
-        return [
-            EarlierOffer(number, start, offer)
-            for start, number, entry in made
-            if (start, number) < (self._slot, self._number) and (offer := self._offers[entry])
-        ]
+        """The earlier offers whose reported stays are not over, in order. Their cars may have left early."""
+        made = sorted([*self._gone, *offers_in(self._stays, self._offers)])
+        return [one for one in made if one.departure > self._slot and (one.start, one.car) < (self._slot, self._number)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism import bookkeeping
+from v2g_abm.mechanism.offers import EarlierOffer, Offers, enter
 from v2g_abm.mechanism.records import Books
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.numbers import Ints, Records
@@ -18,20 +19,26 @@ class Past(NamedTuple):
     cleared: int  # the slot by which they have all left
     charges: Ints  # [car, slot]
     promises: dict[tuple[int, int], int]  # by car and start of the stay
+    optional: dict[tuple[int, int], int]  # likewise, for the stays that got an offer
+    offers: tuple[EarlierOffer, ...]
 
 
-NO_PAST = Past(0, 0, np.zeros((0, 0), np.int64), {})
+NO_PAST = Past(0, 0, np.zeros((0, 0), np.int64), {}, {}, ())
 
 
-def restore(books: Books, stays: Records, past: Past, slots: range) -> None:
-    """Gives the books the charges and the promises of these slots, which lie before the opening."""
+def restore(books: Books, stays: Records, offers: Offers, past: Past, slots: range) -> None:
+    """Gives the books the charges, the promises and the offers of these slots, which lie before the opening."""
     cars = slice(min(len(past.charges), len(books.charges)))
     after = slice(slots.start + 1, slots.stop + 1)
     books.charges[cars, after] = past.charges[cars, after]
+    made = {(earlier.car, earlier.start): earlier.offer for earlier in past.offers}
     for row in np.flatnonzero((slots.start <= stays["arrival"]) & (stays["arrival"] < slots.stop)):
         number, start = stays[["number", "arrival"]][row].item()
         stays["arrival_soc"][row] = past.charges[number, start]
         stays["required"][row] = past.promises[number, start]
+        if (number, start) in made:
+            enter(stays[row], made[number, start], offers)
+            stays["optional"][row] = past.optional[number, start]
 
 
 def hold_to_course(books: Books, limits: Limits | None, past: Past, slot: int) -> None:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.offers import offers_in
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
 from v2g_abm.mechanism.records import QUERY
-from v2g_abm.mechanism.what_if.replays import PlainReplay, what_if
+from v2g_abm.mechanism.what_if.replays import PlainReplay, ReplayAlone, what_if
 from v2g_abm.world.cars import Car, Cars, Report, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Records
 from v2g_abm.world.stays import BOOKING
@@ -62,6 +63,7 @@ def breaches_of_a_day(ledger: Ledger) -> Iterator[Breach]:
         else:
             problem = f"compiled, its action is {was}, but in Python it is {now}. {MIND_NUMBA}"
         yield Breach(problem, number, slot)
+    yield from _changed_offers(ledger, plain)
     if ledger.mechanism.cars_are_separate:
         yield from _breaches_alone(ledger)
 
@@ -69,7 +71,7 @@ def breaches_of_a_day(ledger: Ledger) -> Iterator[Breach]:
 def breaches_of_what_ifs(ledger: Ledger, questions: Sequence[Question]) -> Iterator[Breach]:
     """Where the quickest what-if differs from the plain replay."""
     quickest = what_if(ledger, trusting=True)
-    if isinstance(quickest, PlainReplay) or ledger.context.hindsight:
+    if type(quickest) is PlainReplay or ledger.context.hindsight:
         return
     costs = _costs_asked(ledger)
     for number, departure, required, drawn in questions:
@@ -100,6 +102,16 @@ def first_change(one: Ledger, other: Ledger) -> tuple[int, int, int, int] | None
     for slot, row in np.argwhere(((first != second) & parked).T)[:1].tolist():
         return int(numbers[row]), slot, int(first[row, slot]), int(second[row, slot])
     return None
+
+
+def _changed_offers(ledger: Ledger, again: Ledger) -> Iterator[Breach]:
+    """An offer's price can change without any action showing it."""
+    offers = {(made.car, made.start): made.offer for made in offers_in(again.stays, again.offers)}
+    for start, number, _, offer in offers_in(ledger.stays, ledger.offers):
+        other = offers.get((number, start))
+        if other != offer:
+            problem = f"when the day is played again, its offer changes from {offer} to {other}. {KEEP_NO_STATE}"
+            yield Breach(problem, number, start)
 
 
 def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
@@ -136,7 +148,7 @@ def _costs_asked(ledger: Ledger) -> Floats:
 
 
 def _differ(one: Records, other: Records) -> Flags:
-    fields = ("work", "own_trade", "final_soc", "promised")
+    fields = ("work", "own_trade", "final_soc", "promised", "offer")
     return np.any([abs(one[name] - other[name]) > TOLERANCE for name in fields], axis=0)
 
 
@@ -144,6 +156,8 @@ def _what_if_in_words(ledger: Ledger, report: Report, found: Records, plain: Rec
     asked = f"if the car reports the departure {report.departure}, the charge {report.required} and the cost"
     asked += f" {report.cost:g}"
     quick, slow = (f"the work {one['work'][0]:g} and the trade {one['own_trade'][0]:g}" for one in (found, plain))
+    if found["offer"][0] != plain["offer"][0]:
+        quick, slow = (f"the offer {ledger.offers[one['offer'][0]]}" for one in (found, plain))
     if ledger.compiled and not _differ(found, as_run).any():
         return f"{asked}, it gives {quick} when compiled, but in Python it is {slow}. {MIND_NUMBA}"
     if ledger.mechanism.cars_are_separate:
@@ -151,4 +165,6 @@ def _what_if_in_words(ledger: Ledger, report: Report, found: Records, plain: Rec
             f"it is one_by_one, but {asked}, it gives {quick} alone, and {slow} when the whole day is played again. "
             f"So its actions depend on what it was asked before, or on other cars. {NOT_ONE_BY_ONE}"
         )
+    if isinstance(what_if(ledger), ReplayAlone):
+        return f"it declares `ignores_others`, but {asked}, it gives {quick} alone, and {slow} among the other cars."
     return f"{asked}, it gives {quick}, but {slow} when the whole day is played again. {KEEP_NO_STATE}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.offers import EarlierOffer, offers_in
 from v2g_abm.mechanism.past import Past
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.bill import Peaks
@@ -30,6 +31,8 @@ class Handover(NamedTuple):
     # What each driver chose who has arrived in an earlier window, unless of the group `honest`. Nobody decides twice.
     strategies: dict[int, Strategy]
     peaks: Peaks
+    # The offers to those cars, and to any that have left before their time, with the optional units of each stay.
+    offers: tuple[tuple[EarlierOffer, int], ...] = ()
 
     @classmethod
     def nothing(cls, day: Day) -> "Handover":
@@ -39,13 +42,15 @@ class Handover(NamedTuple):
     def context(self, scenario: Scenario, day: Day) -> Context:
         """What the day's scheduler starts from."""
         context = scenario.context(day, self.peaks)
-        if not day.own_slots.start:
+        if not (day.own_slots.start or self.offers):
             return context
         charges = np.empty((len(self.courses), day.slots + 1), np.int64)
         for number, course in enumerate(self.courses):
             charges[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
         cleared = int(day.types["departure"][: len(charges)].max(initial=0))
-        return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises))
+        optional = {(earlier.car, earlier.start): units for earlier, units in self.offers}
+        offers = tuple(earlier for earlier, _ in self.offers)
+        return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises, optional, offers))
 
 
 def hand_over(
@@ -70,4 +75,19 @@ def hand_over(
     }
     slots = ledger.slots[day.own_slots.start : day.own_slots.stop]
     peaks = scenario.meter.peaks_after(number, slots["base"] + slots["drawn"] - slots["supplied"], taken.peaks)
-    return Handover(day.streams.replication, number + 1, [one.tolist() for one in courses], promises, strategies, peaks)
+    offers = _open_offers(ledger, day, carried, shift)
+    charges = [course.tolist() for course in courses]
+    return Handover(day.streams.replication, number + 1, charges, promises, strategies, peaks, offers)
+
+
+def _open_offers(ledger: Ledger, day: Day, carried: range, shift: int) -> tuple[tuple[EarlierOffer, int], ...]:
+    """The offers that bear on the next day, in its slots and numbers. A car that is not carried gets a negative one."""
+    stays = ledger.stays[["number", "arrival", "optional"]].tolist()
+    optional = {(car, start): units for car, start, units in stays}
+    gone = [earlier for earlier in ledger.context.past.offers if earlier.car < 0]
+    kept = []
+    for start, car, departure, offer in (*gone, *offers_in(ledger.stays, ledger.offers)):
+        if car in carried or (car < carried.start and departure > day.own_slots.stop):
+            shifted = EarlierOffer(start + shift, car - carried.start, departure + shift, offer)
+            kept.append((shifted, optional.get((car, start), 0)))
+    return tuple(kept)

@@ -95,9 +95,13 @@ class Scenario:
         return self._with_bays(self.source.window(self.source.logged.whole(), streams))
 
     def first_to_bear_on(self, number: int) -> int:
-        """The earliest day from which a day inherits, by a chain of parked cars or by a ratchet. Or else that day."""
+        """The earliest day from which a day inherits, by parked cars, a ratchet or offers. Or else that day."""
         logged = self.source.logged
         if logged and any(any(rate.ratchet) for rate in self.meter.rates.demand):
+            return 0
+        tags = self.mechanism.scheduler.tags
+        # An offer to a car that left early stays in the books, even if the park is empty.
+        if logged and tags.offers and tags.online:
             return 0
         while logged and logged.periods[number].inherits:
             number -= 1

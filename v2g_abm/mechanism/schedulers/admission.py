@@ -14,7 +14,7 @@ import numpy as np
 from v2g_abm.base.parts import explain, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
-from v2g_abm.mechanism.offers import Offer, Offers, Park
+from v2g_abm.mechanism.offers import Offer, Offers, Park, enter
 from v2g_abm.mechanism.records import NO_OFFER, Books, ParkedCar, parked_cars
 from v2g_abm.mechanism.schedulers.base import Scheduler
 from v2g_abm.world.battery import action_range, reachable
@@ -32,6 +32,8 @@ class Admission:
         self.admit = admit
         self.context = context
         self.offers = offers
+        # Cars of a log's earlier days that are no longer in the books have negative numbers.
+        self._gone = [earlier for earlier in context.past.offers if earlier.car < 0]
         self._bound: set[int] = set()
 
     def open_slot(self, books: Books, slot: int, price: Price) -> Ints:
@@ -42,9 +44,10 @@ class Admission:
         parked = self._open(books, slot)
         for row in sorted(arriving.tolist(), key=stays["number"].item):
             (car,) = parked_cars(stays, np.array([row]))
-            offer = self._ask(slot, price, _as_requested(car, stays[row]), Park(books, self.offers, parked, stays[row]))
+            park = Park(books, self.offers, parked, stays[row], self._gone)
+            offer = self._ask(slot, price, _as_requested(car, stays[row]), park)
             if offer:
-                _enter(stays[row], offer, self.offers)
+                enter(stays[row], offer, self.offers)
                 self._open(books, slot)
         self._bind_to_plans(stays, parked, slot)
         return parked
@@ -80,12 +83,6 @@ class Admission:
                 stays["min_action"][row] = action
                 stays["max_action"][row] = action
                 self._bound.add(number)
-
-
-def _enter(stay: Record, offer: Offer, offers: Offers) -> None:
-    stay["offer"] = offers.number(offer)
-    stay["offered"] = offer.promised
-    stay["firm"] = offer.firm or offer.plan is not None
 
 
 def _as_requested(car: ParkedCar, stay: Record) -> ParkedCar:

@@ -40,6 +40,8 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
     if ledger.mechanism.cars_are_separate:
         return PythonAlone(ledger)
     tags = ledger.mechanism.scheduler.tags
+    if tags.ignores_others and tags.online and ledger.mechanism.limits is None:
+        return ReplayAlone(ledger)
     return PythonInPark(ledger) if tags.memoryless and tags.online else PlainReplay(ledger)
 
 
@@ -178,16 +180,26 @@ class _OneAtATime(LedgerWhatIf):
 class PlainReplay(_OneAtATime):
     """Plays the whole day again."""
 
+    without_others = False
+
     def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
         number, start, _, departure, required, *_ = query.item()
         charges = []
         for cost, outcome in zip(costs, found, strict=True):
             show_life()
-            twin = self.ledger.twin([Booking(number, start, departure, required, cost)], drawn=True, until=end)
+            twin = self.ledger.twin(
+                [Booking(number, start, departure, required, cost)], drawn=True, until=end, alone=self.without_others
+            )
             stay = twin.stays[-1]
             charges.append(twin.charges[number, start : end + 1].copy())
             _note_promise(outcome, stay, self.offers.number(twin.offers[stay["offer"]]))
         return charges
+
+
+class ReplayAlone(PlainReplay):
+    """Plays the day again without the other cars, for a scheduler that ignores them but remembers or makes offers."""
+
+    without_others = True
 
 
 class PythonInPark(_OneAtATime):

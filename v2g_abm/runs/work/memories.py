@@ -7,6 +7,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from v2g_abm.mechanism.offers import EarlierOffer, Offer
 from v2g_abm.simulation.handover import Handover
 from v2g_abm.simulation.scenario import Memories
 from v2g_abm.world.cars import Report, TrueType
@@ -14,7 +15,10 @@ from v2g_abm.world.stays import Replug, Strategy
 
 # What a stored memory may hold beside Python's plain values. Making one of these runs nobody's code.
 _DATA = {
-    *((kind.__module__, kind.__qualname__) for kind in (Report, TrueType, Strategy, Replug, Handover)),
+    *(
+        (kind.__module__, kind.__qualname__)
+        for kind in (Report, TrueType, Strategy, Replug, Handover, Offer, EarlierOffer)
+    ),
     *(("builtins", name) for name in ("int", "float", "list", "dict", "set")),
     *(("collections", name) for name in ("Counter", "OrderedDict", "defaultdict", "deque")),
     *(("numpy", name) for name in ("bool", "int64", "float64")),
