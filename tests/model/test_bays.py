@@ -45,7 +45,10 @@ def test_cars_turned_away_might_never_have_come(scheduler):
     items = [config.as_given()["cars"]["items"][number] for number in (1, 2, 3, 5)]
     full, without = (v2g_abm.run(one, workers=1) for one in (config, config.updated({"cars.items": items})))
     pd.testing.assert_frame_equal(full.cars.drop(columns="car"), without.cars.drop(columns="car"))
-    pd.testing.assert_frame_equal(full.days.drop(columns="turned_away"), without.days.drop(columns="turned_away"))
+    unserved = ["turned_away", "unserved", "unserved_cost", "welfare"]
+    pd.testing.assert_frame_equal(full.days.drop(columns=unserved), without.days.drop(columns=unserved))
+    # Two cars each lack a unit, at the dearest price of 3.
+    assert (full.days - without.days)[unserved].iloc[0].tolist() == pytest.approx([2, 2, 6, -6])
 
 
 def test_admission_agrees_with_counting_the_parked_cars():

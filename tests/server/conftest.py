@@ -16,7 +16,7 @@ OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTF
 DATA = Path(__file__).parents[2] / "configs" / "data"
 MARKUP = "<img src=x onerror=alert(1)>{{ 6 * 7 }}"
 PLUG_INS = f"""
-import pathlib, time, typing
+import pathlib, time, traceback, typing
 from v2g_abm import Scheduler
 
 class Mine(Scheduler.kinds["independent"]):
@@ -24,9 +24,10 @@ class Mine(Scheduler.kinds["independent"]):
     kind: typing.ClassVar[str] = {MARKUP!r}
 
 class Slow(Scheduler):
-    "Its payments take minutes, until the file `hurry` exists."
+    "Its payments take minutes, until the file `hurry` exists. The checks before its first use are spared."
     def act(self, slot, price, parked):
-        time.sleep(0 if pathlib.Path(__file__).with_name("hurry").exists() else 0.05)
+        on_trial = any(frame.f_code.co_name == "check_first_use" for frame, _ in traceback.walk_stack(None))
+        time.sleep(0 if on_trial or pathlib.Path(__file__).with_name("hurry").exists() else 0.05)
         return [car.max_action if price.buy < 1 else car.min_action for car in parked]
 """
 
