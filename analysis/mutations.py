@@ -30,8 +30,8 @@ MUTATIONS = (
     Mutation(
         "the rent counts the reported cost itself",
         "mechanism/payments/rent.py",
-        "outcomes[row, k].work - least, step * above",
-        "outcomes[row, k].work - least, step * (above + outcomes[row, k].work - least)",
+        "step * above",
+        "step * (above + extra[row, k])",
         "payments",
     ),
     Mutation(
@@ -70,6 +70,20 @@ MUTATIONS = (
         "accounts",
     ),
     Mutation(
+        "an offer is promised although the connection can't deliver it",
+        "mechanism/connection.py",
+        "if arriving:",
+        "if arriving and stay.offer == NO_OFFER:",
+        "offers",
+    ),
+    Mutation(
+        "optional units are not billed",
+        "mechanism/bookkeeping.py",
+        "visit.promised + taken - visit.soc",
+        "visit.promised - visit.soc",
+        "offers",
+    ),
+    Mutation(
         "the site limit is not enforced on export",
         "mechanism/connection.py",
         "-outward - TOLERANCE <= net <=",
@@ -79,8 +93,8 @@ MUTATIONS = (
     Mutation(
         "a replay keeps the other cars' promises from the replay before",
         "mechanism/what_if/shortcuts.py",
-        "= left, real.required,",
-        "= left, other.required,",
+        "other.required = real.required",
+        "pass",
         "shortcuts",
     ),
     Mutation(

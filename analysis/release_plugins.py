@@ -97,6 +97,13 @@ class _Seer:
         # Under a limit, nothing more than the charge on arrival is sure to be deliverable.
         return int(self.day.cars["soc"][number] if self.limited else self.day.reports["required"][number])
 
+    def admit(self, slot, price, car, park):
+        # A release asks `promise` instead, and has no `Offer`.
+        from v2g_abm import Offer  # noqa: PLC0415
+
+        promised = min(max(self.promise(self.day.row(car.number, slot)), car.soc), car.required)
+        return Offer(promised, firm=True)
+
     def act(self, slot, price, parked):
         best = [self.day.prices["buy"][slot : car.departure].min() for car in parked]
         return [feasible(car, 1 if price.buy <= low else -1) for car, low in zip(parked, best, strict=True)]
