@@ -21,8 +21,8 @@ from v2g_abm.mechanism.site import whole_room
 from v2g_abm.mechanism.what_if.replays import settle, what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import CAR, Report, TrueType, valid_pairs
-from v2g_abm.world.stays import BOOKING, Replug, Strategy
+from v2g_abm.world.cars import CAR, Report, TrueType, as_records, valid_pairs
+from v2g_abm.world.stays import Replug, Strategy, booking_records
 
 TINY = Config(
     mechanism={"scheduler": "coordinated", "payment": "envelope"},
@@ -73,7 +73,7 @@ def brute_force(scenario, cars, states):
     @cache
     def day(strategies, leaving):
         stays = [one.stays(car, leaves) for one, car, leaves in zip(strategies, cars, leaving, strict=True)]
-        stays = np.array([stays[0][0], stays[1][0], *stays[0][1:], *stays[1][1:]], BOOKING)
+        stays = booking_records([stays[0][0], stays[1][0], *stays[0][1:], *stays[1][1:]])
         seen = (
             context
             if mechanism.scheduler.tags.online
@@ -84,7 +84,7 @@ def brute_force(scenario, cars, states):
 
     def utilities(strategies, types):
         _, visits, parts = day(tuple(strategies), tuple(one.departure for one in types))
-        return mechanism.utility(visits, parts.sum(axis=0), *np.array(types).T[1:])
+        return mechanism.utility(visits, parts.sum(axis=0), as_records(types))
 
     found = [{name: np.zeros((len(reports[n]), len(reports[1 - n]))) for name in SEARCHES} for n in range(2)]
     for places in itertools.product(*(range(len(own)) for own in reports)):

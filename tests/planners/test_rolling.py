@@ -178,6 +178,6 @@ def test_a_twin_with_the_same_report_is_the_real_day_also_in_a_later_month(tmp_p
     ledger = schedule_day(scenario, day).ledger
     for number in day.own_cars[::3]:
         own = day.car(number)
-        twin = ledger.twin([Booking(number, own.arrival, *day.true_type(number))])
+        twin = ledger.twin([Booking(number, own.arrival, day.true_type(number).as_report())])
         stay = slice(own.arrival, day.true_type(number).departure + 1)
         assert twin.charges[number, stay].tolist() == ledger.charges[number, stay].tolist()

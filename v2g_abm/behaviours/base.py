@@ -9,8 +9,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part, explain, fault
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.world.cars import Car, Report, TrueType
-from v2g_abm.world.day import Statement
+from v2g_abm.world.cars import Car, Report, Statement, TrueType
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Replug, Strategy
 from v2g_abm.world.streams import Purpose
@@ -78,8 +77,12 @@ class _IllFormed(ValueError):
 def _made_valid(given: Any, car: Car, true_type: TrueType, view: View) -> Strategy:
     try:
         told, plug_in, replug = given if isinstance(given, Strategy) else (given, None, None)
-        strategy = Strategy(Report(*told), plug_in, replug and Replug(*replug))
-        whole = (*strategy.report[:2], plug_in or 0, *(replug or ()))
+        strategy = Strategy(
+            told.as_report() if isinstance(told, Report | TrueType) else Report(*told),
+            plug_in,
+            replug and Replug(*replug),
+        )
+        whole = (strategy.report.departure, strategy.report.required, plug_in or 0, *(replug or ()))
         fits = not math.isnan(strategy.report.cost) and all(math.isinf(one) or one == int(one) for one in whole)
     except (TypeError, ValueError):
         fits = False

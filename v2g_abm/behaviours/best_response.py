@@ -55,7 +55,7 @@ class BestResponse(Behaviour):
         # The best of many lies fits the futures on which it was chosen, so only new ones can show its gain.
         if expected.exact or _is_clear(expected.gains(best, rng, min(TRIAL_FACTOR * futures, limits.FUTURES))):
             return best
-        return Report(*true_type)
+        return true_type.as_report()
 
 
 def _is_clear(gains: Floats) -> bool:

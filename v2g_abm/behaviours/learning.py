@@ -36,7 +36,7 @@ class Learning(Behaviour):
         """Each choice once, and from then on mostly the best."""
         if not view.memory:
             lies = (make_valid(lie.told_by(car, true_type), car, view.mechanism.costs) for lie in self.menu)
-            view.memory["tally"] = dict.fromkeys((Report(*true_type), *lies), (0, 0.0))
+            view.memory["tally"] = dict.fromkeys((true_type.as_report(), *lies), (0, 0.0))
         tally: dict[Report, tuple[int, float]] = view.memory["tally"]
         choices = list(tally)
         days = sum(tries for tries, _ in tally.values())

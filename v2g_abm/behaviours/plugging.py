@@ -8,7 +8,7 @@ from pydantic import Field
 from v2g_abm.base.schema import Whole
 from v2g_abm.behaviours.base import Behaviour, View
 from v2g_abm.world.battery import feasible
-from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.cars import Car, TrueType
 from v2g_abm.world.stays import Replug, Strategy
 
 
@@ -23,7 +23,7 @@ class Delay(Behaviour):
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Strategy:
         """The truth, told at a later slot."""
         spare = true_type.departure - car.earliest_departure(true_type.required)
-        return Strategy(Report(*true_type), plug_in=car.arrival + min(self.slots, spare))
+        return Strategy(true_type.as_report(), plug_in=car.arrival + min(self.slots, spare))
 
 
 class Replugging(Behaviour):
@@ -38,5 +38,7 @@ class Replugging(Behaviour):
         """Two stays, of which the second is true."""
         slot = true_type.departure - self.before
         if slot <= car.arrival:
-            return Strategy(Report(*true_type))
-        return Strategy(Report(*true_type), replug=Replug(slot, int(feasible(car, true_type.required, self.before)[0])))
+            return Strategy(true_type.as_report())
+        return Strategy(
+            true_type.as_report(), replug=Replug(slot, int(feasible(car, true_type.required, self.before)[0]))
+        )

@@ -7,8 +7,7 @@ from pydantic import Field
 
 from v2g_abm.base.schema import Number, Settings, Whole
 from v2g_abm.behaviours.base import Behaviour, View
-from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
-from v2g_abm.world.day import Statement
+from v2g_abm.world.cars import Car, Report, Statement, TrueType, valid_pairs
 from v2g_abm.world.stays import Replug, Strategy
 
 
@@ -20,7 +19,7 @@ class Truthful(Behaviour):
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
         """The truth."""
-        return Report(*true_type)
+        return true_type.as_report()
 
 
 class AsListed(Behaviour):
@@ -93,6 +92,7 @@ class Stated(Behaviour):
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
         """The truth, but for the stated parts."""
         if view.statement is None:
-            return Report(*true_type)
-        departure, required, _ = view.statement
-        return Statement(departure if self.departure else None, required if self.energy else None).over(true_type)
+            return true_type.as_report()
+        departure = view.statement.departure if self.departure else None
+        required = view.statement.required if self.energy else None
+        return Statement(departure=departure, required=required).over(true_type)

@@ -14,12 +14,12 @@ from v2g_abm.lies.search import Menu, Scores, score
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
-from v2g_abm.mechanism.records import VISIT
+from v2g_abm.mechanism.records import VISIT, reports_made
 from v2g_abm.mechanism.what_if.beside_another import BesideAnother, Worlds
 from v2g_abm.mechanism.what_if.visits import imagined_visits
-from v2g_abm.world.cars import Car, Cars, TrueType, valid_pairs
+from v2g_abm.world.cars import Car, Cars, Report, TrueType, valid_pairs
 from v2g_abm.world.numbers import Floats, Ints, Records
-from v2g_abm.world.stays import BOOKING, Booking, Strategy
+from v2g_abm.world.stays import Booking, Strategy, booking_records
 
 
 class Driver:
@@ -104,7 +104,8 @@ class Driver:
         # Both stays share one draw of a cost.
         for (bid, scheduled), chance in np.ndenumerate(self._lottery):
             for place, (slot, asked) in enumerate(firsts if chance else ()):
-                first = Booking(self.car.number, self.car.arrival, slot, asked, float(self.costs[scheduled]), slot)
+                report = Report(slot, asked, float(self.costs[scheduled]))
+                first = Booking(self.car.number, self.car.arrival, report, slot)
                 answers = BesideAnother(self._beside_honest, leaves, first)
                 utility[:, :, place, bid] += chance * self._two_stays(answers, levels, bid, scheduled)
         return np.moveaxis(utility.reshape(self.honest_others, len(self.paths), *utility.shape[1:]), 2, 0)
@@ -124,7 +125,7 @@ class Driver:
             queries["stop"] = scheduled + 1
             return imagined_visits(answers, queries, np.array([[bid]]), np.array([[scheduled]])).ravel()
 
-        before = visits_of(answers.everywhere(np.array([first.departure]), np.array([first.required])))
+        before = visits_of(answers.everywhere(np.array([first.report.departure]), np.array([first.report.required])))
         before["left"] = first.left
         before["parked"] = first.left - first.start
         queries = answers.everywhere(np.full(len(levels), leaves), levels)
@@ -136,7 +137,8 @@ class Driver:
         visits["came_back"][1::2] = 1
         visits["parked"][1::2] = leaves - first.left
         paid = by_car(visits, self.mechanism.payment.pay_all(visits, answers).total)
-        utility = self.mechanism.utility(whole_visits(visits), paid, queries["required"], self.costs[bid])
+        types = reports_made(visits[1::2], self.costs[bid])
+        utility = self.mechanism.utility(whole_visits(visits), paid, types)
         return utility.reshape(-1, len(levels))
 
     def _score(self, answers: BesideAnother, queries: Records, levels: range) -> list[Scores]:
@@ -159,7 +161,8 @@ class Driver:
         stays = [(*report, report[0]) for report in reports]
         if early:
             stays += [(*report, left) for report in reports for left in range(other.arrival + 1, report[0])]
-        return np.array(
-            [(other.number, other.arrival, *report, cost, left) for *report, left in stays for cost in self.costs],
-            BOOKING,
+        return booking_records(
+            Booking(other.number, other.arrival, Report(departure, required, cost), left)
+            for departure, required, left in stays
+            for cost in self.costs.tolist()
         )

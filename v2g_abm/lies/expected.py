@@ -18,7 +18,7 @@ from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.world.battery import feasible, reachable
-from v2g_abm.world.cars import CAR, REPORT, Car, Cars, Report, Reports, TrueType
+from v2g_abm.world.cars import CAR, Car, Cars, Report, Reports, TrueType, as_records
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Strategy, bookings
@@ -153,7 +153,8 @@ class ExpectedUtility:
         safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
         if self.tables:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
-                safe[row] = self.tables.lowest_charges(int(menu.departures[row]), int(menu.required[row])) >= needed
+                report = Report(int(menu.departures[row]), int(menu.required[row]), 0.0)
+                safe[row] = self.tables.lowest_charges(report) >= needed
         if self.mechanism.payment.draws_costs:
             return ~(~safe @ (self.mechanism.payment.lottery(len(menu.costs)) > 0).T)
         return safe
@@ -200,7 +201,7 @@ class ExpectedUtility:
         number = int(rng.integers(first, last + 1))
         cars = Cars(np.insert(others, number, np.array(self.car, CAR)))
         cars["number"] = np.arange(len(cars))
-        reports = Reports(np.insert(told, number, np.array(tuple(self.true_type), REPORT)))
+        reports = Reports(np.insert(told, number, as_records([self.true_type])))
         context = self.context
         stays = bookings(cars, reports, reports["departure"])
         if not self.mechanism.scheduler.tags.online:

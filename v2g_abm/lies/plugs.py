@@ -14,7 +14,7 @@ from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
-from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.cars import Car, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.stays import Strategy
 
@@ -44,7 +44,7 @@ class PlugUtilities(NamedTuple):
 
 def plug_strategies(car: Car, true_type: TrueType, kind: str, stranding: bool) -> list[Strategy]:
     """The truth, and then each lie of a kind. Without `stranding`, only those that keep the true charge in reach."""
-    return [Strategy(Report(*true_type)), *PLUG_LIES[kind].lies(car, true_type, stranding)]
+    return [Strategy(true_type.as_report()), *PLUG_LIES[kind].lies(car, true_type, stranding)]
 
 
 def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: str) -> PlugUtilities:
@@ -162,5 +162,6 @@ def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: In
             twin.now = stays[0].start
             twin.advance(leaves)
         else:
-            twin = ledger.twin([stay._replace(cost=cost) for stay in stays], drawn=True)
+            at_cost = [stay._replace(report=stay.report._replace(cost=cost)) for stay in stays]
+            twin = ledger.twin(at_cost, drawn=True)
         yield twin

@@ -9,7 +9,7 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, settle, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
-from v2g_abm.world.cars import Car, Report, Reports, TrueType, TrueTypes
+from v2g_abm.world.cars import Car, Report, Reports, TrueType, TrueTypes, as_records
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.stays import Booking, Replug, Strategy
 
@@ -33,8 +33,8 @@ def twin_utilities(ledger: Ledger, numbers: Ints, reports: Reports, types: TrueT
     utilities = np.empty(len(numbers))
     bound = _bound_by_first_stay(ledger, numbers)
     for row in np.flatnonzero(bound).tolist():
-        true_type = TrueType._make(types[row].item())
-        report = Report._make(reports[row].item())
+        true_type = TrueType.of(types[row])
+        report = Report.of(reports[row])
         utilities[row] = try_report(ledger, int(numbers[row]), true_type, report).utility
     if not bound.all():
         utilities[~bound] = _imagined_utilities(ledger, numbers[~bound], reports[~bound], types[~bound])
@@ -47,7 +47,8 @@ def afresh(answers: WhatIf, number: int) -> WhatIf:
         return answers
     car = answers.cars[number]
     left = int(answers.left[number])
-    stay = Booking(number, int(car["arrival"]), left, int(car["soc"]), float(answers.costs.points[0]), left)
+    report = Report(left, int(car["soc"]), float(answers.costs.points[0]))
+    stay = Booking(number, int(car["arrival"]), report, left)
     return what_if(answers.ledger.twin([stay]))
 
 
@@ -64,7 +65,7 @@ def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: 
         scheduled = np.array(list(map(ledger.scheduled_position, numbers.tolist(), bids.tolist())))
     queries = answers.ask(numbers, reports["departure"], reports["required"], scheduled, scheduled + 1)
     visits = imagined_visits(answers, queries, bids.reshape(-1, 1), scheduled.reshape(-1, 1)).ravel()
-    return mechanism.utility(visits, mechanism.payment.pay_all(visits, answers).total, types["required"], types["cost"])
+    return mechanism.utility(visits, mechanism.payment.pay_all(visits, answers).total, types)
 
 
 def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | Strategy) -> Trial:
@@ -76,7 +77,7 @@ def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | 
     visits, parts = settle(twin, np.array([number]))
     payment = Payment(*parts[:, 0].tolist())
     charges = twin.charges[number, car.arrival : true_type.departure + 1]
-    utility = float(mechanism.utility(visits, payment.total, true_type.required, true_type.cost)[0])
+    utility = float(mechanism.utility(visits, payment.total, as_records([true_type]))[0])
     promised = int(visits["promised"][0])
     work = float(visits["work"][0])
     fee = float(mechanism.fee(visits)[0])

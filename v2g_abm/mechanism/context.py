@@ -9,12 +9,12 @@ import numpy as np
 
 from v2g_abm.mechanism.past import NO_PAST, Past
 from v2g_abm.mechanism.site import DemandCharge, Limits
-from v2g_abm.world.cars import REPORT, Cars, Report, Reports, most_charge
+from v2g_abm.world.cars import FIELDS, REPORT, Cars, Reports, most_charge
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.resolution import Resolution
-from v2g_abm.world.stays import BOOKING, NEVER, Booking, bookings
+from v2g_abm.world.stays import BOOKING, NEVER, Booking, booking_records, bookings, bookings_in
 from v2g_abm.world.streams import Purpose, Streams
 
 
@@ -29,7 +29,7 @@ class Hindsight(NamedTuple):
     def of(cls, cars: Cars, stays: Records, prices: Records) -> "Hindsight":
         """The day of these bookings. A second stay is expected to start with what the first asked for."""
         rows = cars[stays["car"]]
-        reports = stays[list(Report._fields)].astype(REPORT)
+        reports = stays[list(FIELDS)].astype(REPORT)
         second = slice(len(cars), None)
         rows["arrival"] = stays["start"]
         rows["soc"][second] = stays["required"][stays["car"][second]]
@@ -45,10 +45,10 @@ class Hindsight(NamedTuple):
         number = stays[0].car
         count = self.cars["number"].max() + 1
         old = bookings(self.cars, self.reports, NEVER)
-        own = [old[number].item(), *stays] if follows else stays
+        own = [*bookings_in(old[[number]]), *stays] if follows else stays
         others = old[(np.arange(len(old)) < count) | (old["car"] != number)]
-        others[number] = own[0]
-        return self.of(Cars(self.cars[:count]), join([others, np.array(own[1:], BOOKING)], BOOKING), self.prices)
+        others[number] = own[0].as_row()
+        return self.of(Cars(self.cars[:count]), join([others, booking_records(own[1:])], BOOKING), self.prices)
 
 
 class Earlier(NamedTuple):

@@ -10,13 +10,13 @@ from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.past import hold_to_course, restore
-from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books
+from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books, reports_made
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
 from v2g_abm.world.cars import CAR, Cars, Reports
 from v2g_abm.world.numbers import Ints, Records, join
 from v2g_abm.world.prices import Price
-from v2g_abm.world.stays import BOOKING, Booking
+from v2g_abm.world.stays import BOOKING, Booking, booked, booking_records
 from v2g_abm.world.streams import Purpose
 
 
@@ -202,7 +202,7 @@ class Ledger:
             context = replace(
                 context, hindsight=context.hindsight.with_stays(stays, follows=bool((kept["number"] == number).any()))
             )
-        bookings = join([bookings, np.array(stays, BOOKING)], BOOKING)
+        bookings = join([bookings, booking_records(stays)], BOOKING)
         cars = Cars(self.cars[self.left > 0])
         until = min(self.now, self.left[number] if until is None else until)
         undrawn = number if drawn else None
@@ -220,12 +220,7 @@ class Ledger:
         return Ledger.played(self.mechanism, context, cars, bookings, self.slots, is_twin=len(bookings) < self._stays)
 
     def _bookings(self, stays: Records) -> Records:
-        bookings = np.empty(len(stays), BOOKING)
-        bookings[["car", "start", "departure", "required", "left"]] = stays[
-            ["number", "arrival", "departure", "requested", "left"]
-        ]
-        bookings["cost"] = self.grid[stays["bid"]]
-        return bookings
+        return booked(stays["number"], stays["arrival"], reports_made(stays, self.grid[stays["bid"]]), stays["left"])
 
     def _with_drawn_costs(self, context: Context) -> Context:
         """A scheduler with hindsight must plan for the costs at which cars are scheduled, not for their bids."""

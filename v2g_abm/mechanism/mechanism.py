@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from v2g_abm.mechanism.payments.base import PaymentRule
 from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.schedulers.base import Scheduler
 from v2g_abm.mechanism.site import Fees, Limits
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Floats, Records
+from v2g_abm.world.utility import shortfall_loss, utility
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +39,14 @@ class Mechanism:
 
     def surplus(self, visits: Records, paid: Floats, true_cost: Any) -> Floats:
         """A driver's utility before any shortfall."""
-        surplus = paid - true_cost * visits["work"]
-        return surplus - self.fee(visits) if any(self.fees) else surplus
+        fee = self.fee(visits) if any(self.fees) else 0.0
+        return utility(paid, fee=fee, work=visits["work"], cost=true_cost)
 
     def shortfall_loss(self, short: Any) -> Floats:
         """What leaving so many units short costs a driver."""
-        return np.multiply(short, self.shortfall_cost, where=short > 0, out=np.zeros(short.shape))
+        return shortfall_loss(short, self.shortfall_cost)
 
-    def utility(self, visits: Records, paid: Floats, true_required: Any, true_cost: Any) -> Floats:
-        """Equation 1, for one visit of each driver."""
-        return self.surplus(visits, paid, true_cost) - self.shortfall_loss(true_required - visits["final_soc"])
+    def utility(self, visits: Records, paid: Floats, types: Records) -> Floats:
+        """For one visit of each of these drivers."""
+        short = types["required"] - visits["final_soc"]
+        return utility(self.surplus(visits, paid, types["cost"]), short=short, value=self.shortfall_cost)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.base.compiler import inline
+from v2g_abm.world.cars import FIELDS, REPORT, Report, Reports
 from v2g_abm.world.numbers import Floats, Ints, Record, Records
 
 
@@ -96,7 +97,8 @@ class Books(NamedTuple):
 
 
 # A question to a what-if: the outcome of this stay of this car, at the costs first..stop-1.
-QUERY = np.dtype([(name, int) for name in ("car", "start", "soc", "departure", "required", "first", "stop")])
+ASKED = {name: kind for name, kind in FIELDS.items() if name != "cost"}
+QUERY = np.dtype([("car", int), ("start", int), ("soc", int), *ASKED.items(), ("first", int), ("stop", int)])
 OUTCOME = np.dtype(
     [
         ("work", float),
@@ -122,3 +124,17 @@ VISIT = np.dtype(
         ("came_back", int),  # 1 if it follows an earlier stay of the same car
     ]
 )
+
+
+def report_asked(query: Record, cost: float = 0.0) -> Report:
+    """The report that a query asks about, at one cost."""
+    return Report(**{name: kind(query[name]) for name, kind in ASKED.items()}, cost=cost)
+
+
+def reports_made(stays: Records, costs: Floats) -> Reports:
+    """The reports of some stays or visits, at these costs: with what was requested, whatever was promised."""
+    reports = np.empty(len(stays), REPORT)
+    reports["cost"] = costs
+    for name in ASKED:
+        reports[name] = stays["requested" if name == "required" else name]
+    return Reports(reports)

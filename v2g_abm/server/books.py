@@ -84,11 +84,11 @@ class PageBooks:
 
     def truth(self, number: int) -> Lie:
         """Returns what an honest driver of this car would do."""
-        return Lie(*self._day.true_type(number))
+        return Lie.of(Strategy(self._day.true_type(number).as_report()))
 
     def told(self, number: int) -> Lie:
         """Returns what the driver really did."""
-        return Lie.of(self._plugs.get(number) or Strategy(Report(*self._reports[number].item())))
+        return Lie.of(self._plugs.get(number) or Strategy(Report.of(self._reports[number])))
 
     def charges(self, number: int) -> list[int]:
         """Returns the car's real charge at each time from its arrival to its departure."""
@@ -124,7 +124,7 @@ class PageBooks:
         """Returns the report that gains most with hindsight, and its gain: the truth and 0 if none pays."""
         scored = score_reports(self._mechanism, what_if(self._ledger), number, self._day.true_type(number))
         report, gain = scored.best_lie()
-        return Lie(*report), gain
+        return Lie.of(Strategy(report)), gain
 
     def plug_lies(self, number: int) -> list[Lie]:
         """Lists the ways to plug in late or again that an audit tries."""

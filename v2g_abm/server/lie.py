@@ -22,13 +22,14 @@ class Lie(NamedTuple):
     @classmethod
     def of(cls, strategy: Strategy) -> "Lie":
         """Lays a strategy flat."""
-        return cls(*strategy.report, strategy.plug_in, *strategy.replug or (None, None))
+        slot, required = strategy.replug or (None, None)
+        return cls(**strategy.report._asdict(), plug_in=strategy.plug_in, replug_slot=slot, replug_required=required)
 
     @property
     def strategy(self) -> Strategy:
         """The same as the model takes it."""
         replug = None if self.replug_slot is None else Replug(self.replug_slot, self.replug_required or 0)
-        return Strategy(Report(self.departure, self.required, self.cost), self.plug_in, replug)
+        return Strategy(Report.of(self._asdict()), self.plug_in, replug)
 
     def made_valid(self, car: Car, leaves: int, costs: CostGrid) -> "Lie":
         """Returns the nearest lie that this car's driver can tell, who really leaves at that slot."""

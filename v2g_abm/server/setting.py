@@ -14,13 +14,13 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.server.books import PageBooks
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
-from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.power import Role
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Flags, Floats
+from v2g_abm.world.stays import Strategy
 
 OPENING_CANDIDATES = 8
 # A car with up to so many reports is searched in moments.
@@ -120,7 +120,7 @@ class Setting:
         # The mean is known for what an audit saves: the best agreement in a small world.
         if draws and not self.powers and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
             best = books.best_agreement()
-            if [Lie(*report) for report in best.reports] == [books.told(car) for car in both]:
+            if list(map(Strategy, best.reports)) == [books.told(car).strategy for car in both]:
                 return PairGain(best.gain, on_one_draw=False)
         honest = PageBooks(scenario, replace(day, statements={}), Memories())
         lied, true = (sum(one.trial(car, one.told(car)).utility for car in both) for one in (books, honest))

@@ -15,11 +15,11 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.records import VISIT
 from v2g_abm.mechanism.what_if.replays import settle
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import Car, Cars, Report, TrueType
+from v2g_abm.world.cars import Car, Cars, Report, TrueType, as_records
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Price
-from v2g_abm.world.stays import BOOKING, NEVER, Replug, Strategy
+from v2g_abm.world.stays import NEVER, Replug, Strategy, booking_records
 
 Process = Generator[simpy.Event, None, None]
 
@@ -92,7 +92,7 @@ class EV(mesa.Agent):
         self.true_type = true_type
         self.group = group
         self.behaviour = behaviour
-        self.report = tuple.__new__(Report, true_type)
+        self.report = true_type.as_report()
 
     def make_report(self, view: View) -> Report | Strategy:
         """The driver's decision on arrival, which is made valid afterwards. By default, that of `behaviour`."""
@@ -106,7 +106,7 @@ class EV(mesa.Agent):
     @property
     def lies(self) -> bool:
         """Whether the driver does anything but plug in once, on arrival, and tell the truth."""
-        return self.strategy != Strategy(Report._make(self.true_type))
+        return self.strategy != Strategy(self.true_type.as_report())
 
     @property
     def parked(self) -> bool:
@@ -150,8 +150,8 @@ class EV(mesa.Agent):
             return None
         visits, payments, place = self._receipt
         paid = payments[:, place].sum()
-        (_, required, cost) = self.true_type
-        return float(self.model.scenario_.mechanism.utility(visits[place : place + 1], paid, required, cost)[0])
+        types = as_records([self.true_type])
+        return float(self.model.scenario_.mechanism.utility(visits[place : place + 1], paid, types)[0])
 
     def handle_plug(self, env: simpy.Environment) -> Process:
         """The SimPy process of a driver who plugs in late, or unplugs and plugs in again."""
@@ -161,7 +161,7 @@ class EV(mesa.Agent):
                 yield env.timeout(stay.start + PLUG - env.now)
                 if turn:
                     ledger.unplug(np.array([stay.car]))
-                ledger.plug_in(np.array([stay._replace(left=NEVER)], BOOKING))
+                ledger.plug_in(booking_records([stay._replace(left=NEVER)]))
 
     def leave(self, receipt: tuple[Records, Floats, int] | None, memory: Memory | None) -> None:
         """Takes the receipt: visits, payments, and this car's place in them. With a memory, learns from the day.

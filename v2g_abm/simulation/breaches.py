@@ -9,11 +9,11 @@ from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.offers import offers_in
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
-from v2g_abm.mechanism.records import QUERY
+from v2g_abm.mechanism.records import QUERY, reports_made
 from v2g_abm.mechanism.what_if.replays import PlainReplay, ReplayAlone, what_if
 from v2g_abm.world.cars import Car, Cars, Report, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Records
-from v2g_abm.world.stays import BOOKING
+from v2g_abm.world.stays import booked
 
 NOBODY = -1
 MOST_COSTS_ABOVE_GRID = 20
@@ -34,8 +34,7 @@ class Question(NamedTuple):
     """A what-if to try at every cost, and the costs at which to replay it plainly."""
 
     car: int
-    departure: int
-    required: int
+    report: Report
     costs: tuple[float, ...]
 
 
@@ -48,7 +47,8 @@ def draw_questions(ledger: Ledger, rng: np.random.Generator, count: int, costs: 
         departures, required = valid_pairs(Car._make(ledger.cars[number].item()))
         pair = rng.integers(len(departures))
         chosen = np.sort(rng.permutation(all_costs)[:costs])
-        questions.append(Question(number, int(departures[pair]), int(required[pair]), tuple(chosen.tolist())))
+        report = Report(int(departures[pair]), int(required[pair]), 0.0)
+        questions.append(Question(number, report, tuple(chosen.tolist())))
     return questions
 
 
@@ -74,8 +74,8 @@ def breaches_of_what_ifs(ledger: Ledger, questions: Sequence[Question]) -> Itera
     if type(quickest) is PlainReplay or ledger.context.hindsight:
         return
     costs = _costs_asked(ledger)
-    for number, departure, required, drawn in questions:
-        query = quickest.ask(number, np.array([departure]), np.array([required]), 0, len(costs))
+    for number, report, drawn in questions:
+        query = quickest.ask(number, np.array([report.departure]), np.array([report.required]), 0, len(costs))
         quick = quickest.outcomes(query, costs)[0]
         suspects = []
         if ledger.compiled and ledger.compiled.in_python:
@@ -90,8 +90,8 @@ def breaches_of_what_ifs(ledger: Ledger, questions: Sequence[Question]) -> Itera
                 plain = PlainReplay(ledger).outcomes(query, np.array([cost]))[0]
             if _differ(found, plain).any():
                 as_run = PlainReplay(ledger).outcomes(query, np.array([cost]))[0]
-                report = Report(departure, required, cost)
-                yield Breach(_what_if_in_words(ledger, report, found, plain, as_run), number, report=report)
+                told = report._replace(cost=cost)
+                yield Breach(_what_if_in_words(ledger, told, found, plain, as_run), number, report=told)
 
 
 def first_change(one: Ledger, other: Ledger) -> tuple[int, int, int, int] | None:
@@ -134,9 +134,9 @@ def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
 
 def _played_alone(ledger: Ledger, number: int) -> Ledger:
     stays = ledger.stays[ledger.stays["number"] == number]
-    booked = np.array(stays[["number", "arrival", "departure", "requested", "cost", "left"]].tolist(), BOOKING)
+    own = booked(stays["number"], stays["arrival"], reports_made(stays, stays["cost"]), stays["left"])
     car = Cars(ledger.cars[[number]])
-    return Ledger.played(ledger.mechanism, ledger.context, car, booked, ledger.slots, undrawn=number)
+    return Ledger.played(ledger.mechanism, ledger.context, car, own, ledger.slots, undrawn=number)
 
 
 def _costs_asked(ledger: Ledger) -> Floats:

@@ -26,7 +26,7 @@ from v2g_abm.simulation.tables import build_tables
 from v2g_abm.world.cars import Cars, honest_reports
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Price
-from v2g_abm.world.stays import NEVER, Plugs, bookings
+from v2g_abm.world.stays import NEVER, Booking, Plugs, bookings
 
 
 class CarPark(mesa.Model):
@@ -189,7 +189,7 @@ class CarPark(mesa.Model):
             chosen = as_strategy(ev.make_report(view), type(ev).__name__, car, true_type, view)
         if chosen:
             ev.report, ev.plug_in, ev.replug = chosen
-            self._reports[number] = ev.report
+            self._reports[number] = ev.report.as_row()
             if chosen.uses_the_plug:
                 self._plugs[number] = chosen
         return ev
@@ -217,7 +217,7 @@ class CarPark(mesa.Model):
             for number in numbers:
                 ev = self._welcome(number)
                 if ev.report != ev.true_type:
-                    stays[number] = (number, slot, *ev.report, NEVER)
+                    stays[number] = Booking(number, slot, ev.report).as_row()
             at_once = [number for number in numbers if number not in self._plugs] if self._plugs else numbers
             self.aggregator.admit(Cars(_rows(self.day.cars, numbers)), _rows(stays, at_once))
 

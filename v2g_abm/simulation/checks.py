@@ -168,7 +168,7 @@ def _small_case(whole: SmallDay, breach: Breach) -> tuple[SmallDay, Breach]:
 
     def shown(small: SmallDay, row: int) -> Breach | None:
         report = breach.report
-        questions = [Question(row, report.departure, report.required, (report.cost,))] if report else []
+        questions = [Question(row, report, (report.cost,))] if report else []
         with suppress(InputError):
             return _first_breach(small.played(), questions)
         return None
@@ -187,7 +187,7 @@ def _small_case(whole: SmallDay, breach: Breach) -> tuple[SmallDay, Breach]:
         found = breach
     if found.report and found.report.cost <= whole.mechanism.costs.max:
         small = small._replace(reports=small.reports.copy())
-        small.reports[found.car] = tuple(found.report)
+        small.reports[found.car] = found.report.as_row()
     return small, found
 
 
@@ -210,7 +210,7 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
                 if own:
                     view = scenario.view(day, context, number, {})
                     told = choose(scenario.behaviours[own[0]], day.car(number), day.true_type(number), view)
-                    rows[number] = np.array([*told.report[:3], told.plug_in or 0, *(told.replug or (0, 0))])
+                    rows[number] = np.array([*told.report.as_row(), told.plug_in or 0, *(told.replug or (0, 0))])
                 else:
                     rows[number] = settle(ledger, np.array([number]))[1].sum(axis=0)
     return answers

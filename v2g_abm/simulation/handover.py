@@ -69,7 +69,7 @@ def hand_over(
     stays = ledger.stays[["number", "arrival", "required"]].tolist()
     promises = {(car - first, start + shift): promised for car, start, promised in stays if car in carried}
     strategies = {
-        car - first: (plugs.get(car) or Strategy(Report(*reports[car].item()))).shifted(shift)
+        car - first: (plugs.get(car) or Strategy(Report.of(reports[car]))).shifted(shift)
         for car in range(first, len(day.cars))
         if groups[car] != scenario.honest_group
     }

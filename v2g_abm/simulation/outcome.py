@@ -7,7 +7,7 @@ import numpy as np
 
 from v2g_abm.lies.twins import twin_utilities
 from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.world.cars import Cars, Reports, TrueTypes, honest_reports
+from v2g_abm.world.cars import FIELDS, Cars, Reports, TrueTypes, honest_reports
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast
@@ -33,8 +33,7 @@ class Outcome(NamedTuple):
         """The rows of the drivers who misreported, or who lied with the plug."""
         told = self.reports
         true = self.day.types
-        lied = (told["departure"] != true["departure"]) | (told["required"] != true["required"])
-        lied |= told["cost"] != true["cost"]
+        lied = np.logical_or.reduce([told[name] != true[name] for name in FIELDS])
         return (lied | np.isin(self.day.cars["number"], list(self.plugs)) if self.plugs else lied).nonzero()[0]
 
 

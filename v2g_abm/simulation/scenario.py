@@ -186,7 +186,7 @@ class Scenario:
             view = self.view(day, context, number, memories)
             behaviour = self.behaviour(day, groups[number], number)
             chosen = made.get(number) or choose(behaviour, day.car(number), day.true_type(number), view)
-            reports[number] = chosen.report
+            reports[number] = chosen.report.as_row()
             if chosen.uses_the_plug:
                 plugs[number] = chosen
         return reports, plugs

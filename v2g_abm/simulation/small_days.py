@@ -12,6 +12,7 @@ from v2g_abm.config.editing import Keys
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
+from v2g_abm.mechanism.records import reports_made
 from v2g_abm.sources.listed import ListedCar
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.cars import Car, Cars, Report, Reports, honest_reports, valid_pairs
@@ -43,11 +44,7 @@ class SmallDay(NamedTuple):
         """A played day, with each car's last report."""
         whole = cls.honest(ledger.mechanism, ledger.context, day)
         stays = ledger.stays[ledger.rows[: len(day.cars), 1]]
-        reports = whole.reports.copy()
-        reports["departure"] = stays["departure"]
-        reports["required"] = stays["requested"]
-        reports["cost"] = ledger.grid[stays["bid"]]
-        return whole._replace(reports=reports)
+        return whole._replace(reports=reports_made(stays, ledger.grid[stays["bid"]]))
 
     def played(self) -> Ledger:
         """The books at the day's end."""
@@ -112,10 +109,10 @@ class SmallDay(NamedTuple):
 
     def _item(self, row: int) -> Keys:
         car = Car._make(self.cars[row].item())
-        report = Report(*self.reports[row].item())
+        report = Report.of(self.reports[row])
         left = int(self.left[row])
         required = min(report.required, car.most_charge(left))
-        fields = car._asdict() | {"departure": left, "required": required, "cost": report.cost}
+        fields = car._asdict() | report._replace(departure=left, required=required)._asdict()
         item = {name: fields[name] for name in ListedCar.model_fields if name in fields}
         item = {name: value for name, value in item.items() if value != 1 or "efficiency" not in name}
         if (report.departure, report.required) != (left, required):

@@ -12,7 +12,7 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.unserved import unserved
 from v2g_abm.sources.meter import Meter
 from v2g_abm.world.bill import metered, slot_costs
-from v2g_abm.world.cars import CAR, REPORT, TYPE, Cars, most_charge
+from v2g_abm.world.cars import CAR, FIELDS, REPORT, TYPE, Cars, most_charge
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
 
@@ -73,7 +73,7 @@ def car_columns(cars: Records, types: Records) -> Columns:
         "arrival": cars["arrival"],
         "departure": types["departure"],
         **{name: cars[name] for name in ("soc", "soc_min", "soc_max")},
-        **{name: types[name] for name in ("required", "cost")},
+        **{name: types[name] for name in FIELDS if name != "departure"},
         **{name: cars[name] for name in ("wear", *HARDWARE)},
     }
 
@@ -86,7 +86,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     visits = join([one.visits for one in outcomes], VISIT)
     payment = Payment(*np.hstack([one.payments for one in outcomes]))
     firsts = np.cumsum([0, *(len(one.groups) for one in outcomes[:-1])])
-    utility = mechanism.utility(visits, payment.total, types["required"], types["cost"])
+    utility = mechanism.utility(visits, payment.total, types)
     truthful = utility.copy()
     lied = np.zeros(len(cars), bool)
     for one, first in zip(outcomes, firsts, strict=True):
@@ -103,7 +103,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         "car": np.concatenate([one.day.known_as(one.day.cars["number"]) for one in outcomes]),
         "group": np.concatenate([one.groups for one in outcomes]),
         **car_columns(cars, types),
-        **{f"reported_{name}": reports[name] for name in ("departure", "required", "cost")},
+        **{f"reported_{name}": reports[name] for name in FIELDS},
         **plugging,
         "lied": lied,
         **{name: visits[name] for name in ("promised", "final_soc", "work", "least_work")},

@@ -11,9 +11,8 @@ from v2g_abm.base.parts import Part
 from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings
 from v2g_abm.sources.rate_sheet import RateSheet, priced
 from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
-from v2g_abm.world.cars import CAR, Cars, TrueTypes
+from v2g_abm.world.cars import CAR, Cars, Statement, TrueTypes
 from v2g_abm.world.costs import CostGrid
-from v2g_abm.world.day import Statement
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, buy_and_sell
 from v2g_abm.world.resolution import Resolution

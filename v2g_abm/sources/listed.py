@@ -10,8 +10,7 @@ from v2g_abm.base import limits
 from v2g_abm.base.schema import Number, Settings, Whole
 from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
 from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
-from v2g_abm.world.cars import TYPE, Car, TrueTypes
-from v2g_abm.world.day import Statement
+from v2g_abm.world.cars import FIELDS, TYPE, Car, Statement, TrueTypes
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.stays import Replug
 
@@ -139,6 +138,7 @@ class Listed(CarSource):
         self.vary_hardware(cars, hardware_rng)
         for field in ("charge_efficiency", "discharge_efficiency"):
             cars[field] = [getattr(item, field) or usual for item, usual in zip(items, cars[field], strict=True)]
-        types = np.array([(item.departure, item.required, frame.costs.snap(item.cost)) for item in items], TYPE)
+        types = np.array([tuple(getattr(item, name) for name in FIELDS) for item in items], TYPE)
+        types["cost"] = frame.costs.points[frame.costs.position(types["cost"])]
         told = {number: Statement(**dict(items[number].report or {})) for number in self.plugs()}
         return Arrivals(cars, TrueTypes(types), told)

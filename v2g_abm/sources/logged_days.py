@@ -18,8 +18,7 @@ from v2g_abm.sources.local_time import midnight
 from v2g_abm.sources.log_sessions import Chosen
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
 from v2g_abm.sources.timeline import HOURS_AHEAD, Period, Timeline
-from v2g_abm.world.cars import CAR, TYPE, Cars, TrueTypes
-from v2g_abm.world.day import Statement
+from v2g_abm.world.cars import CAR, TYPE, Cars, Statement, TrueTypes
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, join, nearest
 from v2g_abm.world.streams import Purpose, Streams
 

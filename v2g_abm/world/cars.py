@@ -3,8 +3,9 @@
 Each exists as a named tuple for one car, and as a numpy record with the same fields for a whole day.
 """
 
+from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import Any, NamedTuple, NewType
+from typing import Any, NamedTuple, NewType, Self
 
 import numpy as np
 
@@ -40,20 +41,53 @@ class Car(NamedTuple):
         return self.arrival + max(1, slots_needed(self, self.soc, max(required, self.soc)))
 
 
-class TrueType(NamedTuple):
+class TypeFields(NamedTuple):
+    """The fields of a type and of a report. Records, bookings, statements and table columns follow from these."""
+
+    departure: int
+    required: int
+    cost: float
+
+
+# Each field's name and Python type.
+FIELDS: dict[str, type] = TypeFields.__annotations__
+
+
+class _Type(TypeFields):
+    @classmethod
+    def of(cls, record: Any) -> Self:
+        """From a record or a table's row that has these fields."""
+        return cls(*(kind(record[name]) for name, kind in FIELDS.items()))
+
+    def as_row(self) -> tuple[Any, ...]:
+        """All the fields, in the order of a record."""
+        return tuple(self)
+
+    def as_report(self) -> "Report":
+        """The report that states just this."""
+        return Report(*self.as_row())
+
+
+class TrueType(_Type):
     """What only the driver knows."""
 
-    departure: int
-    required: int
-    cost: float
 
-
-class Report(NamedTuple):
+class Report(_Type):
     """What the driver tells the aggregator, true or not."""
 
-    departure: int
-    required: int
-    cost: float
+
+class Statement(_Type):
+    """The parts of a report that a list or a log gives for a car. The others are None."""
+
+    def __new__(cls, *parts: Any, **named: Any) -> Self:
+        """Any of the fields, in order or by name."""
+        given: dict[str, Any] = dict.fromkeys(FIELDS) | dict(zip(FIELDS, parts, strict=False)) | named
+        return super().__new__(cls, **given)
+
+    def over(self, true_type: TrueType) -> Report:
+        """The truth, but for the parts given here."""
+        given = {name: told for name, told in self._asdict().items() if told is not None}
+        return true_type.as_report()._replace(**given)
 
 
 def record_of(fields: type[Any]) -> np.dtype[Any]:
@@ -62,11 +96,16 @@ def record_of(fields: type[Any]) -> np.dtype[Any]:
 
 
 CAR = record_of(Car)
-TYPE = REPORT = record_of(Report)
+TYPE = REPORT = np.dtype(list(FIELDS.items()), align=True)
 
 Cars = NewType("Cars", Records)
 TrueTypes = NewType("TrueTypes", Records)
 Reports = NewType("Reports", Records)
+
+
+def as_records(types: Iterable[TrueType | Report]) -> Any:
+    """A record for each of these types or reports."""
+    return np.array([one.as_row() for one in types], TYPE)
 
 
 def honest_reports(types: TrueTypes) -> Reports:

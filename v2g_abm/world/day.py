@@ -3,27 +3,15 @@
 import datetime
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
+from itertools import repeat, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.world.cars import Car, Cars, Report, TrueType, TrueTypes
+from v2g_abm.world.cars import Car, Cars, Statement, TrueType, TrueTypes
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, Price
 from v2g_abm.world.streams import Streams
-
-
-class Statement(NamedTuple):
-    """The parts of a report that a list or a log gives for a car."""
-
-    departure: int | None = None
-    required: int | None = None
-    cost: float | None = None
-
-    def over(self, true_type: TrueType) -> Report:
-        """The truth, but for the parts given here."""
-        return Report._make(true if told is None else told for told, true in zip(self, true_type, strict=True))
 
 
 class Crowd(NamedTuple):
@@ -103,20 +91,16 @@ class Day:
 
     def true_type(self, number: int) -> TrueType:
         """The type of that car's driver."""
-        return TrueType._make(self.types.item(number))
+        return TrueType(*self.types.item(number))
 
     def car_list(self) -> list[Car]:
         """All the cars, by number."""
-        return _as_tuples(Car, self.cars)
+        return list(map(tuple.__new__, repeat(Car), self.cars.tolist()))  # type: ignore[arg-type]  # quicker than `_make`
 
     def type_list(self) -> list[TrueType]:
         """All the types, by car number."""
-        return _as_tuples(TrueType, self.types)
+        return list(starmap(TrueType, self.types.tolist()))
 
     def price(self, slot: int) -> Price:
         """The price in a slot."""
         return Price._make(self.prices.item(slot))
-
-
-def _as_tuples(kind: Any, records: Records) -> list[Any]:
-    return list(map(tuple.__new__, repeat(kind), records.tolist()))  # `_make` takes twice as long

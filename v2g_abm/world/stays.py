@@ -1,10 +1,11 @@
 """Stays. One runs from plugging in to unplugging, and has its own report. An honest driver makes just one."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.world.cars import Car, Cars, Report, Reports, make_valid, record_of
+from v2g_abm.world.cars import FIELDS, Car, Cars, Report, Reports, make_valid
 from v2g_abm.world.costs import CostGrid
 from v2g_abm.world.numbers import Ints, Records
 
@@ -16,13 +17,36 @@ class Booking(NamedTuple):
 
     car: int
     start: int
-    departure: int
-    required: int
-    cost: float
+    report: Report
     left: int = NEVER
 
+    def as_row(self) -> tuple[Any, ...]:
+        """The fields of a `BOOKING`."""
+        return (self.car, self.start, *self.report.as_row(), self.left)
 
-BOOKING = record_of(Booking)
+
+BOOKING = np.dtype([("car", int), ("start", int), *FIELDS.items(), ("left", int)], align=True)
+
+
+def booking_records(stays: Iterable[Booking]) -> Records:
+    """A record for each of these."""
+    return np.array([stay.as_row() for stay in stays], BOOKING)
+
+
+def booked(numbers: Ints, starts: Ints, reports: Records, left: Ints | int) -> Records:
+    """The records of bookings, from their columns."""
+    stays = np.empty(len(numbers), BOOKING)
+    stays["car"] = numbers
+    stays["start"] = starts
+    stays["left"] = left
+    for name in FIELDS:
+        stays[name] = reports[name]
+    return stays
+
+
+def bookings_in(records: Records) -> list[Booking]:
+    """The inverse of `booking_records`."""
+    return [Booking(car, start, Report(*told), left) for car, start, *told, left in records.tolist()]
 
 
 class Replug(NamedTuple):
@@ -30,6 +54,10 @@ class Replug(NamedTuple):
 
     slot: int
     required: int
+
+    def first_report(self, last: Report) -> Report:
+        """The report of the first stay, whose other fields are those of the last."""
+        return last._replace(departure=self.slot, required=self.required)
 
 
 class Strategy(NamedTuple):
@@ -51,7 +79,8 @@ class Strategy(NamedTuple):
         replug = None
         car = car._replace(arrival=start) if plug_in else car
         if self.replug and start < self.replug.slot < leaves:
-            replug = Replug(*make_valid(Report(*self.replug, self.report.cost), car, costs)[:2])
+            first = make_valid(self.replug.first_report(self.report), car, costs)
+            replug = Replug(first.departure, first.required)
             # The charge at that time is not yet known, so the ledger fits the request to it.
             car = car._replace(arrival=replug.slot, max_charge=car.soc_max)
         return Strategy(make_valid(self.report, car, costs), plug_in, replug)
@@ -68,9 +97,9 @@ class Strategy(NamedTuple):
         """The stays that a valid strategy makes."""
         start = self.plug_in or car.arrival
         if not self.replug:
-            return [Booking(car.number, start, *self.report, leaves)]
-        first = Booking(car.number, start, *self.replug, self.report.cost, self.replug.slot)
-        return [first, Booking(car.number, first.left, *self.report, leaves)]
+            return [Booking(car.number, start, self.report, leaves)]
+        first = Booking(car.number, start, self.replug.first_report(self.report), self.replug.slot)
+        return [first, Booking(car.number, first.left, self.report, leaves)]
 
 
 # The strategies of the cars whose drivers lie with the plug, by car number.
@@ -79,14 +108,10 @@ Plugs = dict[int, Strategy]
 
 def bookings(cars: Cars, reports: Reports, departures: Ints | int, plugs: Plugs | None = None) -> Records:
     """Each car's first stay, in the cars' order, and then the second stays. `plugs` needs all the day's cars."""
-    stays = np.empty(len(cars), BOOKING)
-    stays["car"] = cars["number"]
-    stays["start"] = cars["arrival"]
-    stays["left"] = departures
-    for field in Report._fields:
-        stays[field] = reports[field]
+    stays = booked(cars["number"], cars["arrival"], reports, departures)
     later = []
     for number, strategy in sorted((plugs or {}).items()):
-        stays[number], *second = strategy.stays(Car._make(cars[number].item()), int(stays["left"][number]))
+        first, *second = strategy.stays(Car._make(cars[number].item()), int(stays["left"][number]))
+        stays[number] = first.as_row()
         later += second
-    return np.concatenate([stays, np.array(later, BOOKING)], dtype=BOOKING) if later else stays
+    return np.concatenate([stays, booking_records(later)], dtype=BOOKING) if later else stays

@@ -11,7 +11,6 @@ from v2g_abm.mechanism.plain import KEEP_NO_STATE, plainly
 from v2g_abm.mechanism.what_if.replays import settle
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import Report
 from v2g_abm.world.numbers import TOLERANCE, Floats
 
 
@@ -45,5 +44,5 @@ def _utilities(scenario: Scenario, number: int) -> Floats:
     true_type = day.true_type(number)
     ledger = schedule_day(scenario, day).ledger
     visits, payments = settle(ledger, np.array([number]))
-    written = scenario.mechanism.utility(visits, payments.sum(axis=0), true_type.required, true_type.cost)
-    return np.append(written, try_report(ledger, number, true_type, Report(*true_type)).utility)
+    written = scenario.mechanism.utility(visits, payments.sum(axis=0), day.types[[number]])
+    return np.append(written, try_report(ledger, number, true_type, true_type.as_report()).utility)

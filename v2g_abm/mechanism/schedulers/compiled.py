@@ -18,7 +18,7 @@ from v2g_abm.base.parts import Part, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.records import SLOT, STAY, Books, ParkedCar
-from v2g_abm.world.cars import CAR, Car
+from v2g_abm.world.cars import CAR, FIELDS, Car
 from v2g_abm.world.numbers import Address, Floats, Ints, Record, Records
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import BOOKING, NEVER
@@ -115,7 +115,8 @@ def books_of(parked: Sequence[tuple[Any, ...]], forecast: Floats, parameters: Fl
     cars = np.array([car[:public] for car in parked], CAR)
     stays = np.zeros(count, STAY)
     cars["number"] = range(count)
-    booked = np.array([(row, car[1], *car[public : public + 3], NEVER) for row, car in enumerate(parked)], BOOKING)
+    told = slice(public, public + len(FIELDS))
+    booked = np.array([(row, cars["arrival"][row], *car[told], NEVER) for row, car in enumerate(parked)], BOOKING)
     rows = bookkeeping.book(stays, 0, cars, np.full((count, 2), -1), booked, NO_PARAMETERS, discharges)
     charges = cars["soc"][:, None].repeat(slots + 1, axis=1)
     return Books(stays, charges, np.zeros(slots, SLOT), forecast, np.empty((rows, states, 1)), parameters)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import repeat
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 from v2g_abm.base.errors import InputError
@@ -23,13 +24,16 @@ from v2g_abm.world.prices import Price
 
 def parked_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
     """What a scheduler sees of a car with this charge."""
-    return tuple.__new__(ParkedCar, (*car, *report, soc, *_choices(car, report[:2], slot, soc)))
+    return tuple.__new__(
+        ParkedCar, (*car, *report.as_row(), soc, *_choices(car, report.departure, report.required, slot, soc))
+    )
 
 
 @lru_cache(maxsize=4096)
-def _choices(car: Car, pair: tuple[int, int], slot: int, soc: int) -> tuple[int, int, int]:
+def _choices(car: Car, departure: int, required: int, slot: int, soc: int) -> tuple[int, int, int]:
     """`min_action`, `max_action` and `optional`, for a car that got no offer."""
-    least, most = action_range(ParkedCar._make((*car, *pair, 0.0, soc, 0, 0, 0)), slot, soc)
+    stay = SimpleNamespace(**car._asdict(), departure=departure, required=required, optional=0)
+    least, most = action_range(stay, slot, soc)
     return int(least), int(most), 0
 
 
@@ -88,19 +92,20 @@ class Supervisor:
             raise self._fault(problem, slot)
         return known if known and actions == known else list(map(self._whole, actions, parked, repeat(slot)))
 
-    def play_alone(self, car: Car, pair: tuple[int, int], costs: list[float], prices: list[Price]) -> list[list[int]]:
-        """For each cost, the charges of a car that reports this departure and charge, from its arrival on."""
+    def play_alone(self, car: Car, report: Report, costs: list[float], prices: list[Price]) -> list[list[int]]:
+        """For each cost, the charges of a car that makes this report at that cost, from its arrival on."""
         runs = []
         new = tuple.__new__
+        pair = (report.departure, report.required)
         steps: list[Any] = [
             (slot, PriceOfDay.of(price, self.context), {}) for slot, price in enumerate(prices, car.arrival)
         ]
         for cost in costs:
             soc = car.soc
-            reported = (*car, *pair, cost)
+            reported = (*car, *report._replace(cost=cost).as_row())
             charges = [car.soc]
             for slot, price, states in steps:
-                state = states.get(soc) or states.setdefault(soc, (soc, *_choices(car, pair, slot, soc)))
+                state = states.get(soc) or states.setdefault(soc, (soc, *_choices(car, *pair, slot, soc)))
                 parked = new(ParkedCar, reported + state)
                 try:
                     action = self._action(slot, price, parked)

@@ -21,12 +21,13 @@ from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.payments.none import NoPayment
 from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
+from v2g_abm.mechanism.records import ASKED, report_asked, reports_made
 from v2g_abm.mechanism.what_if.beside_another_loops import Replays, play_days, read_outcomes
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import grid_energy, work
-from v2g_abm.world.cars import Car, Cars
-from v2g_abm.world.numbers import Floats, Ints, Record, Records
-from v2g_abm.world.stays import BOOKING, Booking
+from v2g_abm.world.cars import FIELDS, Car, Cars, Report
+from v2g_abm.world.numbers import Floats, Ints, Record, Records, distinct
+from v2g_abm.world.stays import BOOKING, Booking, booking_records
 
 # A car's stays in one day. The last is the one in question.
 Stays = tuple[Booking, ...]
@@ -66,7 +67,7 @@ class Worlds:
 
     def others(self, stays: Stays, leaves: int) -> Floats:
         """By world, had the car made these stays: the whole day's trade, less the other car's cost of its work."""
-        end = min(leaves, stays[-1].departure)
+        end = min(leaves, stays[-1].report.departure)
         energy, _ = _flows(self.cars[self.number], self.played([stays])[0][0], np.array(end))
         theirs, _ = self._play([(*stays[:-1], stays[-1]._replace(left=end))], of_other=True)
         return self._amounts(theirs[0], energy)
@@ -76,7 +77,7 @@ class Worlds:
         """The same, had the car never come."""
         if self.mechanism.scheduler.tags.online:
             # It unplugs before its first slot.
-            theirs = self._play([(Booking(self.number, 0, 1, 0, 0.0, 0),)], of_other=True)[0][0]
+            theirs = self._play([(Booking(self.number, 0, self._blank(1), 0),)], of_other=True)[0][0]
         else:
             car = Cars(self.cars[[1 - self.number]])
             stays = self.beside.copy()
@@ -84,6 +85,10 @@ class Worlds:
             days = itertools.product(stays[:, None], self.paths)
             theirs = np.array([self._whole_day(car, stay, prices).charges[0] for stay, prices in days])
         return self._amounts(theirs, np.zeros(1))
+
+    def _blank(self, departure: int) -> Report:
+        """A report that only takes up room."""
+        return Report.of(self.beside[0])._replace(departure=departure, required=0, cost=0.0)
 
     def _amounts(self, theirs: Ints, own_energy: Floats) -> Floats:
         stays = self.beside.repeat(len(self.paths))
@@ -93,9 +98,9 @@ class Worlds:
         return trades(slots.ravel()).reshape(slots.shape).sum(axis=1) - stays["cost"] * done.sum(axis=1)
 
     def _play(self, new: list[Stays], of_other: bool = False) -> tuple[Ints, Ints]:
-        own = np.array([list(stays) for stays in new], BOOKING)
+        own: Records = booking_records(itertools.chain(*new)).reshape(len(new), -1)
         count = len(new[0])
-        days = np.empty((len(new), len(self.beside), count + 1), BOOKING)
+        days: Records = np.empty((len(new), len(self.beside), count + 1), BOOKING)
         days[:, :, 1 - self.number] = self.beside
         days[:, :, self.number] = own[:, :1]
         days[:, :, 2:] = own[:, None, 1:]
@@ -153,9 +158,9 @@ class Worlds:
     def _ledger(self, stays: int) -> Ledger:
         """Unplayed books, with room for so many stays of any length."""
         if stays not in self._ledgers:
-            longest = [Booking(number, 0, self.context.slots, 0, 0.0) for number in (0, 1, self.number)[:stays]]
+            longest = [Booking(number, 0, self._blank(self.context.slots)) for number in (0, 1, self.number)[:stays]]
             self._ledgers[stays] = Ledger.played(
-                self._unpaid, self.context, self.cars, np.array(longest, BOOKING), self.paths[0], until=0
+                self._unpaid, self.context, self.cars, booking_records(longest), self.paths[0], until=0
             )
         return self._ledgers[stays]
 
@@ -218,10 +223,9 @@ class BesideAnother(WhatIf):
     def others(self, visits: Records) -> Floats:
         """For each car, had it made these visits: the whole day's trade, less the other car's cost of its work."""
         last = visits[np.append(visits["came_back"][1:] == 0, True)]
-        told = [last[name] for name in ("arrival", "departure", "requested", "scheduled")]
-        keys = np.ravel_multi_index(tuple(told), [column.max() + 1 for column in told])
-        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-        stays = [self._stays(*report, self.costs.points[k]) for *report, k in np.transpose(told)[firsts].tolist()]  # type: ignore[call-arg]
+        told = reports_made(last, self.costs.points[last["scheduled"]])
+        firsts, places = distinct([last["arrival"], *(told[name] for name in FIELDS)])
+        stays = [self._stays(int(last["arrival"][row]), Report.of(told[row])) for row in firsts]
         return np.array([self.worlds.others(one, self.leaves) for one in stays])[places, last["car"]]
 
     def others_without(self, numbers: Ints) -> Floats:
@@ -229,19 +233,14 @@ class BesideAnother(WhatIf):
         return self.worlds.others_without[numbers]
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
-        times = self.worlds.context.slots + 1
-        keys = (queries["required"] * times + queries["departure"]) * times + queries["start"]
-        asked = np.bincount(keys) > 0
+        firsts, places = distinct([queries[name] for name in ("start", *ASKED)])
         # A cost that no query asks for is never read, so its neighbour stands in for it.
         needed = costs[np.arange(len(costs)).clip(queries["first"].min(), queries["stop"].max() - 1)].tolist()
         wanted = [
-            self._stays(key % times, key // times % times, key // times**2, cost)
-            for key in np.flatnonzero(asked).tolist()
-            for cost in needed
+            self._stays(int(query["start"]), report_asked(query, cost)) for query in queries[firsts] for cost in needed
         ]
         played = tuple(part.reshape(-1, len(costs), *part.shape[1:]) for part in self.worlds.played(wanted))
         ends = np.minimum(queries["departure"], self.leaves)
-        places = (asked.cumsum() - 1)[keys]
         read_outcomes(self.cars, self.worlds.paths, queries, ends, places, played, outcomes)
         if self.worlds.offered:
             none = np.zeros((self.worlds.size, 2), np.int32)
@@ -250,6 +249,6 @@ class BesideAnother(WhatIf):
             outcomes["optional"] = own[..., 0]
             outcomes["offer"] = own[..., 1]
 
-    def _stays(self, start: int, departure: int, required: int, cost: float) -> Stays:
-        stay = Booking(self.worlds.number, start, departure, required, cost, departure)
+    def _stays(self, start: int, report: Report) -> Stays:
+        stay = Booking(self.worlds.number, start, report, report.departure)
         return (self.earlier, stay) if self.earlier and self.earlier.left <= start else (stay,)

@@ -7,6 +7,7 @@ import numpy as np
 
 from v2g_abm.base.compiler import kernel
 from v2g_abm.mechanism.market import market
+from v2g_abm.mechanism.records import report_asked
 from v2g_abm.mechanism.what_if.futures import ActionTables, LoneCar
 from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.cars import CAR
@@ -45,10 +46,10 @@ class Expectation(LoneCar):
             asked["promised"] = query["required"]
 
     def _means(self, query: Record, costs: Floats) -> tuple[Floats, Floats, Floats]:
-        _, start, soc, departure, required, *_ = query.item()
+        start, soc = query[["start", "soc"]].item()
         tables = self.tables
         chances = self._chances[start - self.tables.car.arrival]
-        actions = tables.table(tables.car._replace(arrival=start, soc=soc), departure, required, costs)
+        actions = tables.table(tables.car._replace(arrival=start, soc=soc), report_asked(query), costs)
         return _push_forward(self.cars[0], actions, tables.forecast.packed[start:], chances, soc)
 
 

@@ -15,12 +15,12 @@ from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments.base import by_car
 from v2g_abm.mechanism.plain import MIND_NUMBA
-from v2g_abm.mechanism.records import Books
+from v2g_abm.mechanism.records import ASKED, Books, report_asked
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, books_of
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.cars import CAR, Car, Report
-from v2g_abm.world.numbers import Floats, Ints, Record, Records
+from v2g_abm.world.numbers import Floats, Ints, Record, Records, rows_alike
 from v2g_abm.world.prices import Price
 
 # Above any charge.
@@ -43,41 +43,41 @@ class ActionTables:
         self.supervisor = supervision.Supervisor(mechanism.scheduler, self.policy, context)
         self._asked: dict[tuple[Any, ...], Ints] = {}
 
-    def table(self, car: Car, departure: int, required: int, costs: Floats) -> Ints:
-        """[cost, slots since plugging in, price state, charge above the minimum], for the car as it plugs in."""
-        key = (car.arrival, car.soc, departure, required, costs.tobytes())
+    def table(self, car: Car, report: Report, costs: Floats) -> Ints:
+        """[cost, slots since plugging in, price state, charge above the minimum], for a report at these costs."""
+        key = (car.arrival, car.soc, report._replace(cost=0.0), costs.tobytes())
         policy = self.policy
         if key in self._asked:
             return self._asked[key]
-        stay = min(departure, self.leaves) - car.arrival
+        stay = min(report.departure, self.leaves) - car.arrival
         levels = car.soc_max - car.soc_min + 1
         actions: Records = np.full((len(costs), stay, self.forecast.states, levels), UNREACHED, np.int16)
         actions[:, 0, self.first_state if car.arrival == self.car.arrival else slice(None), car.soc - car.soc_min] = 0
         if isinstance(policy, CompiledPolicy) and not policy.functions.act:
-            parked = [(*car, departure, required, 0.0)]
+            parked = [(*car, *report.as_row())]
             books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
             books.stays["number"] = car.number
             policy.call(_tabulate, books, costs, actions)
             if policy.in_python and self.mechanism.scheduler.tags.compiled:
-                self._check_if_sampled(car, departure, required, costs, actions)
+                self._check_if_sampled(car, report, costs, actions)
         else:
             for cost, table in zip(costs.tolist(), actions, strict=True):
-                self._ask_policy(car, Report(departure, required, cost), table)
+                self._ask_policy(car, report._replace(cost=cost), table)
             self._asked[key] = actions
         return actions
 
-    def lowest_charges(self, departure: int, required: int) -> Ints:
+    def lowest_charges(self, report: Report) -> Ints:
         """For each cost of the grid, the lowest charge on leaving that any future gives."""
-        last = self.table(self.car, departure, required, self.mechanism.costs.points)[:, -1]
+        last = self.table(self.car, report, self.mechanism.costs.points)[:, -1]
         return self.car.soc_min + (last + np.arange(last.shape[2])).min(axis=(1, 2))
 
-    def _check_if_sampled(self, car: Car, departure: int, required: int, costs: Floats, actions: Ints) -> None:
+    def _check_if_sampled(self, car: Car, report: Report, costs: Floats, actions: Ints) -> None:
         """Holds a user's compiled table to Python at one cost. What is asked decides whether, and at which."""
-        asked = (self.context.streams.seed, self.context.day, *car, self.first_state, departure, required)
+        asked = (self.context.streams.seed, self.context.day, *car, self.first_state, report.departure, report.required)
         place = zlib.crc32(np.array(asked, float).tobytes()) % COSTS_FOR_A_CHECK
         if place >= len(costs):
             return
-        report = Report(departure, required, float(costs[place]))
+        report = report._replace(cost=float(costs[place]))
         plain = np.full_like(actions[place], UNREACHED)
         plain[0] = np.where(actions[place, 0] == UNREACHED, UNREACHED, 0)
         self._ask_policy(car, report, plain)
@@ -128,16 +128,12 @@ class ManyFutures(LoneCar):
         self.paths = paths
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
-        stays = np.array([queries[name] for name in ("start", "soc", "departure", "required")])
-        keys = np.ravel_multi_index(tuple(stays), tuple(stays.max(axis=1) + 1))
-        order = np.argsort(keys, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            start, soc, departure, required = stays[:, rows[0]].tolist()
+        for rows in rows_alike([queries[name] for name in ("start", "soc", *ASKED)]):
+            query = queries[rows[0]]
+            car = self.tables.car._replace(arrival=int(query["start"]), soc=int(query["soc"]))
             first = queries["first"][rows].min()
             stop = queries["stop"][rows].max()
-            table = self.tables.table(
-                self.tables.car._replace(arrival=start, soc=soc), departure, required, costs[first:stop]
-            )
+            table = self.tables.table(car, report_asked(query), costs[first:stop])
             _follow(self.cars[0], table, first, self.paths, queries, rows, outcomes)
 
 

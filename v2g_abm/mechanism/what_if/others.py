@@ -14,12 +14,13 @@ from v2g_abm.mechanism.bookkeeping import open_stay, play
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.market import table_size, trades
 from v2g_abm.mechanism.payments.base import by_car
-from v2g_abm.mechanism.records import STAY, VISIT, Books
+from v2g_abm.mechanism.records import STAY, VISIT, Books, reports_made
 from v2g_abm.mechanism.site import Limits
 from v2g_abm.mechanism.what_if.question import show_life
 from v2g_abm.world.battery import work
+from v2g_abm.world.cars import FIELDS
 from v2g_abm.world.numbers import Floats, Ints, Record, Records, join
-from v2g_abm.world.stays import Booking
+from v2g_abm.world.stays import booked, bookings_in
 
 DAYS_AT_ONCE = 256
 
@@ -57,9 +58,9 @@ class Others:
         if self._apart:
             return amounts - self._own_trade[days.numbers] + by_car(visits, visits["own_trade"])
         rows = self.ledger.rows[days.numbers]
-        told = self.ledger.stays[rows[:, 0]][["arrival", "departure", "requested", "bid"]]
+        told = self._bookings(self.ledger.stays[rows[:, 0]], days.numbers, "bid")
         imagined = (rows[:, 0] != rows[:, 1]) | (days.stops > firsts + 1)
-        imagined |= told != visits[firsts][list(told.dtype.names or ())]
+        imagined |= told[["start", *FIELDS]] != self._bookings(visits[firsts], days.numbers, "bid")[["start", *FIELDS]]
         amounts[imagined] = self._replay(days.only(imagined))
         return amounts
 
@@ -71,6 +72,10 @@ class Others:
         self._without[new] = self._replay(_Days(new, np.empty(0, VISIT), 0 * new, 0 * new))
         return self._without[numbers]
 
+    def _bookings(self, stays: Records, numbers: Ints, position: str) -> Records:
+        """The bookings of some stays or visits, at the cost of their `bid` or at that which was `scheduled`."""
+        return booked(numbers, stays["arrival"], reports_made(stays, self.ledger.grid[stays[position]]), stays["left"])
+
     def _replay(self, days: _Days) -> Floats:
         ledger = self.ledger
         amounts = self._real[days.numbers]
@@ -79,6 +84,7 @@ class Others:
         memory = ledger.compiled.functions.memory
         limits = ledger.mechanism.limits
         twin = self._twin_books()
+        days = days._replace(visits=self._bookings(days.visits, days.visits["car"], "scheduled"))
         for first in range(0, len(amounts), DAYS_AT_ONCE):
             show_life()
             rows = slice(first, first + DAYS_AT_ONCE)
@@ -110,8 +116,8 @@ class Others:
         show_life()
         ledger = self.ledger
         number = int(days.numbers[row])
-        told = days.visits[days.firsts[row] : days.stops[row]][["arrival", "departure", "requested", "bid", "left"]]
-        stays = [Booking(number, *report, ledger.grid[bid], left) for *report, bid, left in told.tolist()]  # type: ignore[call-arg]
+        visits = days.visits[days.firsts[row] : days.stops[row]]
+        stays = bookings_in(self._bookings(visits, visits["car"], "bid"))
         twin = ledger.twin(stays, until=ledger.now) if stays else ledger.without(number)
         return float(_others_of_each(twin, twin.visits(np.unique(twin.stays["number"])))[number])
 
@@ -134,12 +140,12 @@ class _Real(NamedTuple):
 
 @kernel
 def _add_changes(twin: Books, door: Any, limits: Limits | None, real: _Real, days: _Days, amounts: Floats) -> None:
-    """Adds to each amount what its day brings more than the real one."""
+    """Adds to each amount what its day brings more than the real one. The visits are given as bookings."""
     books = real.books
     for day, number in enumerate(days.numbers):
         car = real.cars[number]
-        visits = days.visits[days.firsts[day] : days.stops[day]]
-        _branch(books, twin, car, visits, real.grid, door.kernels.discharges)
+        bookings = days.visits[days.firsts[day] : days.stops[day]]
+        _branch(books, twin, car, bookings, door.kernels.discharges)
         for slot in range(car.arrival, len(books.slots)):
             play(twin, door, limits, slot, slot + 1)
             amounts[day] += trades(twin.slots[slot : slot + 1])[0] - trades(books.slots[slot : slot + 1])[0]
@@ -163,8 +169,8 @@ def _add_changes(twin: Books, door: Any, limits: Limits | None, real: _Real, day
 
 
 @kernel
-def _branch(books: Books, twin: Books, car: Record, visits: Records, grid: Floats, discharges: bool) -> None:
-    """Gives the twin the real day as it stood on a car's arrival, with these visits in place of that car's."""
+def _branch(books: Books, twin: Books, car: Record, bookings: Records, discharges: bool) -> None:
+    """Gives the twin the real day as it stood on a car's arrival, with these stays in place of that car's."""
     for row, stay in enumerate(books.stays):
         other = twin.stays[row]
         other.left = 0 if stay.number == car.number else stay.left
@@ -172,10 +178,10 @@ def _branch(books: Books, twin: Books, car: Record, visits: Records, grid: Float
         other.arrival_soc = stay.arrival_soc
         twin.charges[stay.number, car.arrival] = books.charges[stay.number, car.arrival]
     twin.stays[-2].left = twin.stays[-1].left = 0
-    for turn, visit in enumerate(visits):
+    for turn, booking in enumerate(bookings):
         stay = twin.stays[turn - 2]
-        open_stay(stay, car, Booking(car.number, visit.arrival, visit.departure, visit.requested, 0.0, 0), discharges)
-        stay.left = visit.left
-        stay.cost = grid[visit.scheduled]
-    if len(visits):
-        twin.charges[car.number, visits[0].arrival] = car.soc
+        open_stay(stay, car, booking, discharges)
+        stay.left = booking.left
+        stay.cost = booking.cost
+    if len(bookings):
+        twin.charges[car.number, bookings[0].start] = car.soc

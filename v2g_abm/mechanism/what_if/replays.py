@@ -13,7 +13,7 @@ from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
 from v2g_abm.mechanism.plain import takes_shortcuts
-from v2g_abm.mechanism.records import OUTCOME, STAY, Books
+from v2g_abm.mechanism.records import OUTCOME, STAY, Books, report_asked
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
@@ -163,7 +163,7 @@ class _OneAtATime(LedgerWhatIf):
             self._answers.clear()
         for row, (number, start, *stay, first, stop) in enumerate(queries.tolist()):
             asked = costs[first:stop].tolist()
-            end = min(stay[1], int(self.left[number]))
+            end = min(int(queries["departure"][row]), int(self.left[number]))
             if (key := (number, start, *stay, *asked)) not in self._answers:
                 found = np.zeros(len(asked), OUTCOME)
                 if asked:
@@ -183,12 +183,12 @@ class PlainReplay(_OneAtATime):
     without_others = False
 
     def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
-        number, start, _, departure, required, *_ = query.item()
+        number, start = query[["car", "start"]].item()
         charges = []
         for cost, outcome in zip(costs, found, strict=True):
             show_life()
             twin = self.ledger.twin(
-                [Booking(number, start, departure, required, cost)], drawn=True, until=end, alone=self.without_others
+                [Booking(number, start, report_asked(query, cost))], drawn=True, until=end, alone=self.without_others
             )
             stay = twin.stays[-1]
             charges.append(twin.charges[number, start : end + 1].copy())
@@ -240,10 +240,11 @@ class PythonAlone(_OneAtATime):
     """Plays the car alone."""
 
     def _play(self, query: Record, costs: list[float], end: int, found: Records) -> list[Any]:
-        number, start, soc, departure, required, *_ = query.item()
+        number, start, soc = query[["car", "start", "soc"]].item()
+        report = report_asked(query)
         car = Car._make(self.cars[number].item())._replace(arrival=start, soc=soc)
-        found["promised"] = required
-        return self.ledger.supervisor.play_alone(car, (departure, required), costs, self._prices[start:end])
+        found["promised"] = report.required
+        return self.ledger.supervisor.play_alone(car, report, costs, self._prices[start:end])
 
 
 def _note_promise(outcome: Record, stay: Record, offer: int) -> None:
