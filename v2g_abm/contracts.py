@@ -1,5 +1,6 @@
 """What every scheduler must do, as a test that users can run on their own. It needs no test framework."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any, NamedTuple
@@ -81,6 +82,8 @@ def _world(rng: np.random.Generator) -> Keys:
         cars["ageing"] = {name: _pick(rng, 0, 0.5) for name in ("charging", "depth", "rate")}
     if rng.random() < 0.3:
         keys |= {"site": {"import_kw": _pick(rng, 3, 4.5, 6, 9), "export_kw": _pick(rng, 0, 3, 6)}, "shortfall_cost": 5}
+    if rng.random() < 0.3:
+        keys |= {"values": {"min": 1, "max": 9, "step": 4}, "shortfall_cost": math.inf}
     prices = {"buy": buy, "path": rng.integers(len(buy), size=slots).tolist()}
     prices |= {"persistence": _pick(rng, 0, 0.5, 0.5, 1), "sell_ratio": _pick(rng, 0.25, 0.75, 1)}
     return keys | {"costs": {"min": 1, "max": 3, "step": 1}, "prices": prices, "cars": cars}

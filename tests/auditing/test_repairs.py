@@ -36,8 +36,8 @@ class Derived(Independent):
 
 
 BREACHES = [
-    ({"shortfall_cost": 5}, ["a finite shortfall_cost"]),
-    ({"shortfall_cost": 5, "site.export_kw": 6}, ["a finite shortfall_cost", "a site limit"]),
+    ({"shortfall_cost": 5}, ["a finite shortfall_cost or private values"]),
+    ({"shortfall_cost": 5, "site.export_kw": 6}, ["a finite shortfall_cost or private values", "a site limit"]),
     ({"tariff.per_kwh": -0.1}, ["a negative fee by the kWh"]),
     ({"mechanism.scheduler": "coordinated"}, ["that scheduler"]),
     ({"mechanism.scheduler": Hoarder}, ["that scheduler"]),

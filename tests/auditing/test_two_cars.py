@@ -68,7 +68,9 @@ def brute_force(scenario, cars, states):
     mechanism, context = scenario.mechanism, scenario.context(scenario.day(0))
     records, prices = np.array(list(cars), CAR), context.forecast.prices(np.array(states))
     pairs = [np.transpose(valid_pairs(car)).tolist() for car in cars]
-    reports = [[Report(*pair, cost) for pair in own for cost in mechanism.costs.points.tolist()] for own in pairs]
+    costs = mechanism.costs.points.tolist()
+    values = mechanism.value_points.tolist()
+    reports = [[Report(*pair, cost, value) for value in values for pair in own for cost in costs] for own in pairs]
 
     @cache
     def day(strategies, leaving):
@@ -99,21 +101,26 @@ def brute_force(scenario, cars, states):
                 found[n][kind][cell] = max([honest[n], *tried]) - honest[n]
             found[n]["pair"][cell] = together - honest.sum()
             answers = what_if(day(truths, tuple(one.departure for one in types))[0])
-            found[n]["implementable"][cell] = check_car(answers, n, TrueType(*truth), mechanism.shortfall_cost)[0]
+            found[n]["implementable"][cell] = check_car(answers, n, TrueType(*truth.as_row()))[0]
     return found
 
 
 def lies_of(car, truth, reports):
     leaves, required, cost = truth
+
+    def changing(name):
+        return [one for one in reports if set(one.false_parts(truth)) == {name}]
+
     lies = {
-        "cost": [one for one in reports if one[:2] == truth[:2]],
-        "earlier": [one for one in reports if one[1:] == truth[1:] and one.departure < leaves],
-        "later": [one for one in reports if one[1:] == truth[1:] and one.departure > leaves],
-        "charge": [one for one in reports if one[::2] == truth[::2]],
+        "cost": changing("cost"),
+        "earlier": [one for one in changing("departure") if one.departure < leaves],
+        "later": [one for one in changing("departure") if one.departure > leaves],
+        "charge": changing("required"),
+        "value": changing("value"),
         "joint": reports,
     }
     starts = [slot for slot in range(car.arrival + 1, leaves) if car.soc + leaves - slot >= required]
-    firsts = [one for one in reports if one.departure < leaves and one.cost == cost]
+    firsts = [one for one in reports if one.departure < leaves and (one.cost, one.value) == (cost, truth.value)]
     return {kind: list(map(Strategy, told)) for kind, told in lies.items()} | {
         "delay": [Strategy(truth, plug_in=slot) for slot in starts],
         "replug": [Strategy(truth, replug=Replug(*one[:2])) for one in firsts],

@@ -116,7 +116,7 @@ def every_strategy(car, leaves, costs):
 
 def work_never_rises_with_cost(park, car, leaves):
     queries = [
-        (car.number, start, car.soc, *pair, 0, len(park.grid))
+        (car.number, start, car.soc, *pair, np.inf, 0, len(park.grid))
         for start in range(car.arrival, leaves)
         for pair in zip(*valid_pairs(car._replace(arrival=start, latest_departure=leaves)), strict=True)
     ]

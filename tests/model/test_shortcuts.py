@@ -46,7 +46,18 @@ def questions(day, numbers, seed, pairs=4):
             departures, required = valid_pairs(own)
             pair = rng.integers(len(departures))
             first, stop = (0, len(COSTS)) if rng.random() < 0.7 else sorted(rng.integers(len(COSTS) + 1, size=2))
-            rows.append((number, own.arrival, own.soc, departures[pair], required[pair], first, stop))
+            rows.append(
+                (
+                    number,
+                    own.arrival,
+                    own.soc,
+                    departures[pair],
+                    required[pair],
+                    day.true_type(number).value,
+                    first,
+                    stop,
+                )
+            )
     return np.array(list(map(tuple, rng.permutation(rows))), QUERY)
 
 

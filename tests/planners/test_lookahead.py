@@ -12,7 +12,7 @@ from v2g_abm.mechanism.schedulers.planners.hindsight import best_schedule
 from v2g_abm.mechanism.schedulers.supervision import parked_car
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.stats.intervals import mean
-from v2g_abm.world.cars import Report, honest_reports
+from v2g_abm.world.cars import honest_reports
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.stays import bookings
 
@@ -68,7 +68,7 @@ def test_a_replay_can_start_at_any_slot():
     park, policy = play(ready, ready.context(day), day), ready.mechanism.scheduler.start(ready.context(day))
     for slot in (15, 9, 12, 9):
         here = np.flatnonzero((day.cars["arrival"] <= slot) & (slot < day.types["departure"]))
-        parked = [parked_car(day.car(n), Report(*day.true_type(n)), slot, park.charges[n, slot]) for n in here]
+        parked = [parked_car(day.car(n), day.true_type(n).as_report(), slot, park.charges[n, slot]) for n in here]
         assert policy.act(slot, day.price(slot), parked) == np.diff(park.charges)[here, slot].tolist()
 
 

@@ -82,7 +82,7 @@ class Connection(_Once):
     def _played(self, changes: dict[str, Any]) -> list[Tables]:
         """Each replication's tables."""
         config = self.scenario.config
-        cost = ANY_SHORTFALL_COST if math.isinf(config.shortfall_cost) else config.shortfall_cost
+        cost = ANY_SHORTFALL_COST if math.isinf(config.highest_value) else config.shortfall_cost
         quick = {"mechanism.payment": "pay_as_bid", "shortfall_cost": cost}
         scenario = Scenario(config.updated(quick | changes), twins=False)
         job = Simulation(scenario, (), on_agents=bool(scenario.learners))

@@ -10,8 +10,9 @@ import numpy as np
 from v2g_abm.base import limits
 from v2g_abm.lies.choices import BestLie, Choices
 from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, PAIR, PLUG_LIES
-from v2g_abm.world.cars import Report
+from v2g_abm.world.cars import FIELDS, Report
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats
+from v2g_abm.world.utility import utility
 
 # A check's verdicts, as the summary has them.
 LIE_PAYS = "lie pays"
@@ -151,7 +152,7 @@ class OnArrival(Gain):
     @property
     def columns(self) -> tuple[Finding, ...]:
         """The gain. Beside that of a report stand the weight, the report, and whether the expectation is exact."""
-        beside = () if self.search else ("weight", *Report._fields, "exact")
+        beside = () if self.search else ("weight", *FIELDS, "exact")
         return Finding(self.column), *(Finding(f"arrival_{name}") for name in beside)
 
     def test(self, choices: Choices) -> Found:
@@ -209,11 +210,20 @@ class MonotoneAlong(Promise):
 
 
 class NeverLoses(Promise):
-    """The honest driver bears no more than the cost of the least work, and the fees, which buy a service."""
+    """The honest driver fares no worse than by not plugging in, which saves no fee for parking.
+
+    At an infinite value that asks nothing. The driver must then bear no more than the least work and the fees.
+    """
 
     def test(self, choices: Choices) -> Found:
         """The honest utility against that floor."""
-        floor = -choices.true_costs * choices.truth.least_work - choices.truth.fee
+        car = choices.car
+        true_type = choices.menu.true_type
+        if np.isfinite(true_type.value):
+            fee = choices.mechanism.fees.per_slot * (true_type.departure - car.arrival)
+            floor = utility(0.0, fee=fee, short=true_type.required - car.soc, value=true_type.value)
+        else:
+            floor = utility(0.0, fee=choices.truth.fee, work=choices.truth.least_work, cost=choices.true_costs)
         return {self.column: choices.honest >= floor - TOLERANCE}
 
 
@@ -253,7 +263,7 @@ PROMISES: dict[str, Promise] = _by_name(
     MonotoneInCost("monotone_cost", "Work never rises with cost", "cost"),
     MonotoneAlong("monotone_departure", "Work never rises with haste", "earlier", direction=-1),
     MonotoneAlong("monotone_charge", "Work never rises with charge", "charge", direction=1),
-    NeverLoses("never_loses", "Honest drivers never lose, fees aside", None),
+    NeverLoses("never_loses", "Honest drivers never lose by plugging in", None),
 )
 CHECKS: dict[str, Check] = _by_name(
     *WITH_HINDSIGHT.values(),
@@ -281,4 +291,4 @@ def columns_of(checks: Iterable[Check]) -> list[Finding]:
 
 def report_columns(prefix: str, report: Report) -> Found:
     """A column for each field of a report."""
-    return {f"{prefix}_{field}": value for field, value in report._asdict().items()}
+    return {f"{prefix}_{field}": value for field, value in report.as_dict().items()}

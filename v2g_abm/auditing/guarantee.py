@@ -51,8 +51,8 @@ def _scheduler(scenario: Scenario) -> str:
 CONDITIONS = (
     Condition(
         "stranding is infinitely costly",
-        "a finite shortfall_cost",
-        lambda scenario: math.isinf(scenario.config.shortfall_cost),
+        "a finite shortfall_cost or private values",
+        lambda scenario: math.isinf(scenario.config.highest_value),
     ),
     Condition(
         "there is no site limit",

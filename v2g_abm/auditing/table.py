@@ -1,7 +1,7 @@
 """The table `audit`: a row for each sampled driver, or for each type of a small world."""
 
 from collections.abc import Callable, Collection
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from v2g_abm.auditing.checks import (
 )
 from v2g_abm.lies.kinds import false_reports_in
 from v2g_abm.simulation.tables import Columns, car_columns
-from v2g_abm.world.cars import Report, TrueType
+from v2g_abm.world.cars import FIELDS, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records
 
-_BEST_REPORT = [Finding(f"best_{field}", dtype=dtype) for field, dtype in get_type_hints(Report).items()]
+_BEST_REPORT = [Finding(f"best_{field}", dtype=dtype) for field, dtype in FIELDS.items()]
 _GAINS = [check.columns[0] for check in WITH_HINDSIGHT.values()]
 _COUNTS = [column for check in WITH_HINDSIGHT.values() for column in check.columns[1:]]
 _OTHERS = columns_of(check for check in CHECKS.values() if check.name not in WITH_HINDSIGHT)
@@ -55,7 +55,7 @@ class Totals:
         self._kinds = false_reports_in(searches)
         self._circumstances = 0
         self._columns = dict[str, Any]()
-        self._best = [Report(*true_type) for true_type in types]
+        self._best = [true_type.as_report() for true_type in types]
         self._highest = np.zeros(len(types))
 
     def add(self, found: Found, best_report: Callable[[tuple[str, ...], int, int], tuple[Report, float]]) -> None:

@@ -13,7 +13,7 @@ from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.summary import with_arrival_tested
 from v2g_abm.base.parts import Unloaded
 from v2g_abm.config import Config, Point
-from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR, SEARCHES
+from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR, SEARCHES, searches_of
 from v2g_abm.runs.store.manifest import Manifest
 
 World = Literal["sampled", "one car", "two cars"]
@@ -93,7 +93,7 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
     checks = {row["check"] for row in rows}
     searched = tuple(search for search in SEARCHES if search in checks)
     pairs_matter = world == "two cars" or _cars_may_meet(point.config)
-    possible = [search for search in SEARCHES if search != PAIR or pairs_matter]
+    possible = [search for search in searches_of(SEARCHES, bool(point.config.values)) if search != PAIR or pairs_matter]
     evidence = tuple(_evidence(rows, lies))
     bounds = [row["share_high"] for row in rows if row["check"] in KINDS and not math.isnan(row["share_high"])]
     return Verdict(

@@ -37,7 +37,7 @@ class Behaviour(Part):
     is_random: ClassVar[bool] = True
 
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report | Strategy:
-        """Any departure, charge and cost. The result is made valid afterwards."""
+        """Any departure, charge and cost, and a value if it is to be false. The result is made valid afterwards."""
         raise NotImplementedError("define report()")
 
     def learn(self, memory: Memory, report: Report, utility: float) -> None:
@@ -83,12 +83,13 @@ def _made_valid(given: Any, car: Car, true_type: TrueType, view: View) -> Strate
             replug and Replug(*replug),
         )
         whole = (strategy.report.departure, strategy.report.required, plug_in or 0, *(replug or ()))
-        fits = not math.isnan(strategy.report.cost) and all(math.isinf(one) or one == int(one) for one in whole)
+        amounts = (strategy.report.cost, strategy.report.completed(true_type).value)
+        fits = not any(map(math.isnan, amounts)) and all(math.isinf(one) or one == int(one) for one in whole)
     except (TypeError, ValueError):
         fits = False
     if not fits:
         raise _IllFormed(f"it returned {given}; give a Report of a whole departure, a whole required charge and a cost")
-    return strategy.made_valid(car, true_type.departure, view.mechanism.costs)
+    return strategy.made_valid(car, true_type, view.mechanism.costs, view.mechanism.values)
 
 
 def teach(behaviour: Behaviour, memory: Memory, report: Report, utility: float, place: tuple[int, int, int]) -> None:

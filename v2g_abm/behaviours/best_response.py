@@ -29,7 +29,7 @@ class BestResponse(Behaviour):
         None,
         ge=0,
         le=1,
-        description="The highest chance of being stranded that the driver accepts: any if `shortfall_cost` is finite, "
+        description="The highest chance of being stranded that the driver accepts: any if the value is finite, "
         "and otherwise none.",
     )
     futures: Whole | None = Field(
@@ -47,7 +47,7 @@ class BestResponse(Behaviour):
         futures = self.futures or expected.default_futures
         risk = self.risk
         if risk is None:
-            risk = 1.0 if math.isfinite(view.mechanism.shortfall_cost) else 0.0
+            risk = 1.0 if math.isfinite(true_type.value) else 0.0
         if self.plug:
             best = expected.best_strategy(rng, risk, futures)
         else:

@@ -15,6 +15,7 @@ SAFE_MENU = (
     *(Lie(departure=shift, keep_charge=True) for shift in (-1, -4, -16)),
     Lie(required=1),
     *(Lie(cost_factor=factor) for factor in (0.5, 2.0)),
+    *(Lie(value_factor=factor) for factor in (0.5, 2.0)),
 )
 
 
@@ -35,7 +36,8 @@ class Learning(Behaviour):
     def report(self, car: Car, true_type: TrueType, view: View, rng: np.random.Generator) -> Report:
         """Each choice once, and from then on mostly the best."""
         if not view.memory:
-            lies = (make_valid(lie.told_by(car, true_type), car, view.mechanism.costs) for lie in self.menu)
+            grids = (view.mechanism.costs, view.mechanism.values)
+            lies = (make_valid(lie.told_by(car, true_type), car, true_type, *grids) for lie in self.menu)
             view.memory["tally"] = dict.fromkeys((true_type.as_report(), *lies), (0, 0.0))
         tally: dict[Report, tuple[int, float]] = view.memory["tally"]
         choices = list(tally)

@@ -41,6 +41,7 @@ class Lie(Settings):
     departure: Whole = Field(0, description="Slots added to the true departure. Below 0, the driver claims less time.")
     required: Whole = Field(0, description="Units added to the true required charge.")
     cost_factor: Number = Field(1.0, ge=0, description="The true cost is multiplied by this.")
+    value_factor: Number = Field(1.0, ge=0, description="The true value is multiplied by this. It needs `values`.")
     keep_charge: bool = Field(False, description="Never claim a departure too early for the true required charge.")
 
     def told_by(self, car: Car, true_type: TrueType) -> Report:
@@ -48,16 +49,17 @@ class Lie(Settings):
         departure = true_type.departure + self.departure
         if self.keep_charge:
             departure = max(departure, car.earliest_departure(true_type.required))
-        return Report(departure, true_type.required + self.required, true_type.cost * self.cost_factor)
+        required = true_type.required + self.required
+        return Report(departure, required, true_type.cost * self.cost_factor, true_type.value * self.value_factor)
 
     @property
     def is_safe(self) -> bool:
-        """Whether it can never leave the driver short."""
+        """Whether it can never leave the driver short where the value is infinite."""
         return self.required >= 0 and (self.departure == 0 or (self.departure < 0 and self.keep_charge))
 
 
 class Shift(Lie, Behaviour):
-    """Shifts the departure, the required charge and the cost by fixed amounts."""
+    """Shifts the departure, the required charge, the cost and the value by fixed amounts."""
 
     kind: ClassVar[str] = "shift"
     is_random: ClassVar[bool] = False
@@ -77,7 +79,7 @@ class Random(Behaviour):
         (departures, required) = valid_pairs(car)
         costs = view.mechanism.costs.points
         pair, cost = divmod(int(rng.integers(len(departures) * len(costs))), len(costs))
-        return Report(departures[pair], required[pair], costs[cost])
+        return Report(departures[pair], required[pair], costs[cost], rng.choice(view.mechanism.value_points))
 
 
 class Stated(Behaviour):

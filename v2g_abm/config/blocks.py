@@ -13,7 +13,7 @@ from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
 from v2g_abm.config.samples import Sample
 from v2g_abm.lies.expected import PARK_FUTURES, SOLO_FUTURES
-from v2g_abm.lies.kinds import SEARCHES, SearchOrAll
+from v2g_abm.lies.kinds import SEARCHES, VALUE, SearchOrAll
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.world.numbers import TOLERANCE
@@ -67,7 +67,14 @@ class SmallWorld(Settings):
         None,
         ge=2,
         le=limits.COST_POINTS,
-        description="With two cars, how many costs from `costs.min` to `costs.max`: 5, or 3 for plain Python.",
+        description="With two cars, how many costs from `costs.min` to `costs.max`: 5, or 3 for plain Python. "
+        "If the mechanism reads values, 3 or 2.",
+    )
+    values: Whole | None = Field(
+        None,
+        ge=2,
+        le=limits.COST_POINTS,
+        description="With two cars, how many values from `values.min` to `values.max`: 3.",
     )
 
     @property
@@ -102,7 +109,7 @@ class AuditSettings(Settings):
     @property
     def names_pair(self) -> bool:
         """Whether `pair` is asked for by name. As a part of `all` it is searched only where there are two cars."""
-        return "pair" in self.dimensions and set(self.dimensions) != set(SEARCHES)
+        return "pair" in self.dimensions and {*self.dimensions, VALUE} != set(SEARCHES)
 
 
 class SweepSettings(Settings):

@@ -8,13 +8,14 @@ from v2g_abm.base.parts import Unloaded, opens_a_stored_run
 from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
-from v2g_abm.behaviours.simple import Stated
+from v2g_abm.behaviours.simple import Shift, Stated
 from v2g_abm.config.fields import ConfigFields
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
-from v2g_abm.sources.base import Ageing
+from v2g_abm.mechanism.values import reads_values
+from v2g_abm.sources.base import NO_VALUES, Ageing
 from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.population import Commuters
@@ -27,25 +28,39 @@ LISTED = "listed"
 def check_consistency(config: ConfigFields) -> None:
     """Raises a `KeyFault` if keys that are valid one by one don't fit together."""
     _check_finite(("shortfall_cost",), config.shortfall_cost)
-    if config.site.limited and math.isinf(config.shortfall_cost):
-        raise KeyFault(("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5")
+    if config.values and math.isfinite(config.shortfall_cost):
+        raise KeyFault(("values",), "they stand in place of shortfall_cost, which is the same for all; remove one")
+    if config.site.limited and math.isinf(config.highest_value):
+        raise KeyFault(
+            ("site",), "a limit can cut what a driver asks for; set a finite shortfall_cost, such as 5, or values"
+        )
     if isinstance(config.prices, Series) and config.prices.pairing == "weekday" and not isinstance(config.cars, Log):
         raise KeyFault(("prices", "pairing"), "only a session log has dates to pair; remove it")
     # In a stored run, `vcg` may have been the name of a user's own rule.
     is_vcg = isinstance(config.mechanism.payment, Vcg) and not opens_a_stored_run()
-    if is_vcg and (config.site.limited or config.billed_monthly):
-        absent = {"import_kw": math.inf, "export_kw": math.inf, "demand_charge_per_kw": 0, "demand_charges": ()}
-        keys = [f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none]
-        given = " and ".join([*keys, "the tariff file"] if config.prices.settles_months else keys)
-        raise KeyFault(
-            ("mechanism", "payment"),
-            "vcg does not price what a car takes of a site limit or adds to a demand charge; "
-            f"remove {given}, or choose another rule",
-        )
+    if is_vcg:
+        _check_vcg(config)
+    if not config.searches:
+        raise KeyFault(("audit", "dimensions"), NO_VALUES)
     _check_cost_cap(config)
     _check_names(config)
     _check_drivers(config)
     check_size(config)
+
+
+def _check_vcg(config: ConfigFields) -> None:
+    """With private values it counts what a limit cuts from others. It never counts a month's peak."""
+    if not (config.billed_monthly or (config.site.limited and not config.values)):
+        return
+    absent: dict[str, object] = {} if config.values else {"import_kw": math.inf, "export_kw": math.inf}
+    absent |= {"demand_charge_per_kw": 0, "demand_charges": ()}
+    keys = [f"site.{key}" for key, none in absent.items() if getattr(config.site, key) != none]
+    given = " and ".join([*keys, "the tariff file"] if config.prices.settles_months else keys)
+    raise KeyFault(
+        ("mechanism", "payment"),
+        "vcg does not price what a car adds to a demand charge, nor without `values` what it takes of a site limit; "
+        f"remove {given}, or choose another rule",
+    )
 
 
 def _check_finite(key: KeyPath, amount: float) -> None:
@@ -92,8 +107,10 @@ def _check_drivers(config: ConfigFields) -> None:
             raise KeyFault(key, "only a session log says what drivers stated; set cars.kind: log")
         if getattr(behaviour, "learns", False) and not isinstance(config.cars, Commuters):
             raise KeyFault(key, "drivers who learn must come back each day; set cars.kind: commuters")
+        if isinstance(behaviour, Shift) and behaviour.value_factor != 1 and not config.values:
+            raise KeyFault((*key, "value_factor"), NO_VALUES)
         risky = isinstance(behaviour, Learning) and not all(lie.is_safe for lie in behaviour.menu)
-        if risky and math.isinf(config.shortfall_cost):
+        if risky and math.isinf(config.highest_value):
             raise KeyFault(
                 (*key, "menu"),
                 "a lie here can strand the driver; set a finite shortfall_cost, or keep to a higher required charge, "
@@ -120,6 +137,9 @@ def reports_of_a_car(config: ConfigFields, joint: bool) -> int:
     extent = config.cars.extent(config.frame)
     costs = config.costs.size
     pairs = extent.departures * extent.levels if joint else extent.departures + extent.levels
+    if reads_values(config.mechanism.scheduler, config.mechanism.payment, config.values):
+        assert config.values
+        pairs = pairs * config.values.size if joint else pairs + config.values.size
     return pairs * costs * draws_of_a_cost(config.mechanism.payment, costs)
 
 
@@ -147,5 +167,5 @@ def check_search_size(config: ConfigFields, key: KeyPath, joint: bool) -> None:
         raise KeyFault(
             key,
             f"a car would have up to {reports:,} reports to search, over the limit of {limits.REPORTS_OF_A_CAR:,}; "
-            "raise costs.step, unit_kwh or slot_minutes",
+            f"raise costs.step, {'values.step, ' if config.values else ''}unit_kwh or slot_minutes",
         )

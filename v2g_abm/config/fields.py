@@ -19,11 +19,12 @@ from v2g_abm.config.blocks import (
     one_of,
 )
 from v2g_abm.config.investment import Investment
+from v2g_abm.lies.kinds import searches_of
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.sources.base import CarSource, Frame, PriceSource
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.site import Site
-from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.resolution import PAPER_UNIT_KWH, Resolution
 
 DEFAULT_DAYS = 100
@@ -52,6 +53,10 @@ class ConfigFields(Settings):
     shortfall_cost: UpToInfinity = Field(
         math.inf, description="A driver's loss for each unit below the required charge."
     )
+    values: ValueGrid | None = Field(
+        None,
+        description="In place of `shortfall_cost`: each driver has one of these as a private loss, and reports it.",
+    )
     engine: Literal["agents", "replay"] = Field(
         "agents", description="For sweeps. `replay` gives the same numbers without agents, faster."
     )
@@ -76,9 +81,19 @@ class ConfigFields(Settings):
         return Resolution(self.unit_kwh, self.slot_minutes)
 
     @property
+    def highest_value(self) -> float:
+        """The most that a driver can lose for each unit below the required charge."""
+        return self.values.max if self.values else self.shortfall_cost
+
+    @property
+    def searches(self) -> tuple[str, ...]:
+        """What an audit searches."""
+        return searches_of(self.audit.dimensions, private_values=bool(self.values))
+
+    @property
     def frame(self) -> Frame:
         """What the sources of cars and prices need to know of the rest."""
-        return Frame(self.resolution, self.costs, self.slots)
+        return Frame(self.resolution, self.costs, self.slots, self.highest_value, self.values)
 
     @property
     def parts(self) -> list[Part]:

@@ -12,7 +12,7 @@ from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.lies.kinds import FALSE_REPORTS
 from v2g_abm.lies.search import Menu, Scores
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.world.cars import Report
+from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.numbers import Floats
 
 
@@ -39,15 +39,16 @@ class Prospect(NamedTuple):
 
 
 class Choices(ABC):
-    """The choices of a driver with one true departure and charge, at one true cost or at each.
+    """The choices of a driver with one true departure, charge and value, at one true cost or at each.
 
     Leading axes, written `...`, hold the circumstances: none for a sampled car, price paths for a car alone, and the
     other driver's types and the paths for one of two cars.
     """
 
-    def __init__(self, mechanism: Mechanism, menu: Menu, scores: Scores, *, every_cost: bool) -> None:
+    def __init__(self, mechanism: Mechanism, car: Car, menu: Menu, scores: Scores, *, every_cost: bool) -> None:
         """`scores` go by [..., row, reported cost], and are those of a driver of the menu's true type."""
         self.mechanism = mechanism
+        self.car = car
         self.menu = menu
         self.scores = scores
         row, column = menu.truth
@@ -56,7 +57,7 @@ class Choices(ABC):
         self.true_columns = slice(None) if every_cost else slice(column, column + 1)
         self.truth = Scores(*(part[..., row, self.true_columns] for part in scores))
         self._unscored_costs = self.true_costs - menu.true_type.cost
-        self._utility = scores.utility(mechanism)
+        self._utility = scores.utility(menu.true_type.value)
         self._work = scores.work + scores.least_work
         self.honest = self._with_true_cost[..., row, :]
 
@@ -103,6 +104,6 @@ class Choices(ABC):
 
     @cached_property
     def _with_true_cost(self) -> Floats:
-        """[..., row, true cost]: the utility of each departure and charge, if the cost is told truly."""
+        """[..., row, true cost]: the utility of each row, if the cost is told truly."""
         columns = self.true_columns
         return self._utility[..., columns] - self._unscored_costs * self._work[..., columns]

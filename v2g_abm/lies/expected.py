@@ -1,5 +1,6 @@
 """What a driver can expect of each lie, from the own type, the slot and the price on arrival."""
 
+import math
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
@@ -70,7 +71,7 @@ class ExpectedUtility:
         self, kind: str, rng: np.random.Generator, risk: float, futures: int | None = None
     ) -> tuple[Strategy, float]:
         """As `best_report`, among the lies of one kind with the plug. Also returns the gain on these futures."""
-        stranding = risk >= 1 and bool(np.isfinite(self.mechanism.shortfall_cost))
+        stranding = risk >= 1 and math.isfinite(self.true_type.value)
         strategies = plug_strategies(self.car, self.true_type, kind, stranding)
         if len(strategies) == 1:
             return strategies[0], 0.0
@@ -102,21 +103,23 @@ class ExpectedUtility:
 
     def gains(self, strategy: Strategy, rng: np.random.Generator, futures: int) -> Floats:
         """A strategy's gain over the truth in each of some new futures. A gain that is certain stands once."""
-        report = strategy.report
+        report = strategy.report.completed(self.true_type)
         if strategy.uses_the_plug:
-            truth, lie = self._accepted_utility(self._plug_scores([Strategy(report), strategy], rng, futures))
+            truth, lie = self._accepted_utility(
+                self._plug_scores([Strategy(report), strategy._replace(report=report)], rng, futures)
+            )
             return lie - truth
         if report == self.true_type:
             return np.zeros(1)
-        pairs = np.array([self.true_type[:2], report[:2]]).T
-        menu = Menu(self.true_type, pairs[0], pairs[1], self.mechanism.costs.points)
+        both = as_records([self.true_type, report])
+        menu = Menu(self.true_type, both["departure"], both["required"], self.mechanism.costs.points, both["value"])
         true_cost = menu.truth[1]
         told_cost = self.mechanism.costs.position(report.cost)
         utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
         return utility[:, 1, told_cost] - utility[:, 0, true_cost]
 
     def _best_report(self, rng: np.random.Generator, risk: float, futures: int | None) -> tuple[Report, float]:
-        menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points)
+        menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points, values=self.mechanism.searched_values)
         allowed = self._safe(menu) if risk == 0 else menu.cells(JOINT)
         rows = allowed.any(axis=1) | menu.true_row
         menu = menu.only(rows)
@@ -141,20 +144,22 @@ class ExpectedUtility:
 
     def _accepted_utility(self, scores: Scores | PlugScores) -> Floats:
         """An infinite loss can't be weighed, so it is ruled out, or accepted, by `risk` instead."""
-        return scores.utility(self.mechanism) if np.isfinite(self.mechanism.shortfall_cost) else scores.money
+        return scores.utility(self.true_type.value) if math.isfinite(self.true_type.value) else scores.money
 
     def _safe(self, menu: Menu) -> Flags:
         """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
         car = self.car
-        (leaves, needed, _) = self.true_type
+        leaves = self.true_type.departure
+        needed = self.true_type.required
         # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
         in_reach = feasible(car, menu.required, np.maximum(menu.departures - leaves, 0))[0]
         floor = np.maximum(in_reach, reachable(car, car.soc, leaves - car.arrival)[0])
         safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
         if self.tables:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
-                report = Report(int(menu.departures[row]), int(menu.required[row]), 0.0)
-                safe[row] = self.tables.lowest_charges(report) >= needed
+                safe[row] = self.tables.lowest_charges(menu.report(row, 0)) >= needed
+        # A scheduler may promise less to a driver who states a lower value.
+        safe[menu.told_values < self.true_type.value] = False
         if self.mechanism.payment.draws_costs:
             return ~(~safe @ (self.mechanism.payment.lottery(len(menu.costs)) > 0).T)
         return safe
@@ -166,9 +171,9 @@ class ExpectedUtility:
         draws = draws_of_a_cost(self.mechanism.payment, costs)
         for answers, numbers in self._worlds(rng, futures, max(1, REPORTS_AT_ONCE // (rows * costs * draws))):
             count = len(numbers)
-            queries = answers.ask(numbers.repeat(rows), np.tile(menu.departures, count), np.tile(menu.required, count))
+            queries = menu.queries(answers, numbers)
             scores = score(self.mechanism, answers, queries, self.true_type)
-            if isinstance(answers, Expectation) and np.isfinite(self.mechanism.shortfall_cost):
+            if isinstance(answers, Expectation) and math.isfinite(self.true_type.value):
                 short = answers.shortfalls(queries, self.true_type.required)
                 scores = scores._replace(shortfall=short @ self.mechanism.payment.lottery(costs).T)
             yield Scores(*(part.reshape(count, rows, costs) for part in scores))

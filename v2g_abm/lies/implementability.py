@@ -2,8 +2,8 @@
 
 Each valid report x stands for the driver whose truth it is, and has an edge to each report y that ends no later:
 
-    edge(x, y) = value of y's outcome to x - value of x's own outcome to x
-    value of (work, final charge) to x = -cost(x) * work - shortfall_cost * max(0, required(x) - final charge)
+    edge(x, y) = worth of y's outcome to x - worth of x's own outcome to x
+    worth of (work, final charge) to x = -cost(x) * work - value(x) * max(0, required(x) - final charge)
 
 Truthful payments are those with p(x) >= p(y) + edge(x, y). They exist exactly if no cycle has a positive sum.
 """
@@ -17,6 +17,7 @@ from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
+from v2g_abm.world.utility import shortfall_loss, utility
 
 EDGES_AT_ONCE = 1_000_000
 
@@ -47,9 +48,9 @@ class Implementation(NamedTuple):
     cycle: list[Step]
 
 
-def kept_reports(car: Car, true_type: TrueType, costs: Floats) -> Menu:
+def kept_reports(car: Car, true_type: TrueType, costs: Floats, values: Floats | None = None) -> Menu:
     """Every valid report that ends by the true departure."""
-    whole = Menu.of(car, true_type, costs)
+    whole = Menu.of(car, true_type, costs, values=values)
     return whole.only(whole.departures <= true_type.departure)
 
 
@@ -60,16 +61,25 @@ def allocate(answers: WhatIf, queries: Records) -> Allocation:
     return Allocation(visits["work"], visits["final_soc"], visits["least_work"])
 
 
-def check_car(answers: WhatIf, number: int, true_type: TrueType, shortfall_cost: float) -> tuple[float, list[Step]]:
+def check_car(answers: WhatIf, number: int, true_type: TrueType) -> tuple[float, list[Step]]:
     """One car's least rent and no cycle, or NaN and a positive cycle."""
-    menu = kept_reports(Car._make(answers.cars[number].item()), true_type, answers.costs.points)
-    least_rents, cycle = implement(menu, allocate(answers, menu.queries(answers, number)), shortfall_cost)
+    mechanism = answers.mechanism
+    car = Car._make(answers.cars[number].item())
+    menu = kept_reports(car, true_type, answers.costs.points, mechanism.searched_values)
+    least_rents, cycle = implement(menu, allocate(answers, menu.queries(answers, number)), mechanism.value_points)
     return float(least_rents[menu.truth]), cycle
 
 
-def implement(menu: Menu, allocation: Allocation, shortfall_cost: float) -> Implementation:
+def implement(menu: Menu, allocation: Allocation, values: Floats | float) -> Implementation:
+    """If the menu tries no false value, each of its reports stands for a driver with any of these `values`."""
+    order = np.argsort(menu.departures, kind="stable")
+    rents, cycle = _implement_in_order(menu.take(order), Allocation._make(part[order] for part in allocation), values)
+    return Implementation(rents[np.argsort(order)], cycle)
+
+
+def _implement_in_order(menu: Menu, allocation: Allocation, values: Floats | float) -> Implementation:
     """Longest paths by Bellman and Ford, a departure at a time, since no edge leads to a later one."""
-    graph = _Graph(menu, allocation, shortfall_cost)
+    graph = _Graph(menu, allocation, values)
     floors = menu.costs * (allocation.work - allocation.least_work)
     payments = np.maximum.reduceat(floors.ravel(), graph.firsts)
     stops = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist()
@@ -95,7 +105,7 @@ def positive_cycle(edges: Floats) -> list[int]:
 class _Graph:
     """A node is a run of costs that have one outcome, since its reports must all be paid alike."""
 
-    def __init__(self, menu: Menu, allocation: Allocation, shortfall_cost: float) -> None:
+    def __init__(self, menu: Menu, allocation: Allocation, values: Floats | float) -> None:
         work, final_soc, _ = allocation
         begins = np.ones(work.shape, bool)
         begins[:, 1:] = (work[:, 1:] != work[:, :-1]) | (final_soc[:, 1:] != final_soc[:, :-1])
@@ -108,15 +118,21 @@ class _Graph:
         self.highest_cost = menu.costs[columns + self.sizes - 1]
         self.work = work[rows, columns]
         self.final_soc = final_soc[rows, columns]
-        self.shortfall_cost = shortfall_cost
-        self.own_loss = self._loss(self.required - self.final_soc)
+        # [end, node]: the lowest and the highest value of a node's drivers, or the only one.
+        ends = np.unique([np.min(values), np.max(values)])
+        self.values = ends[:, None].repeat(len(rows), axis=1) if menu.values is None else menu.values[None, rows]
+        self.own_loss = shortfall_loss(self.required - self.final_soc, self.values)
 
     def edges(self, sources: slice, targets: slice) -> Floats:
-        """From some nodes to others. An edge is linear in cost, so an end of the run has the heaviest."""
+        """From some nodes to others. An edge is linear in cost and in value, so their ends have the heaviest."""
+        return self._edges_by_value(sources, targets).max(axis=0)
+
+    def _edges_by_value(self, sources: slice, targets: slice) -> Floats:
         nodes = (sources, None)
         saved = self.work[nodes] - self.work[targets]
         cost = np.where(saved > 0, self.highest_cost[nodes], self.lowest_cost[nodes])
-        return cost * saved + self.own_loss[nodes] - self._loss(self.required[nodes] - self.final_soc[targets])
+        short = self.required[nodes] - self.final_soc[targets]
+        return utility(cost * saved + self.own_loss[:, *nodes], short=short, value=self.values[:, *nodes])
 
     def needed(self, sources: slice, payments: Floats) -> Floats:
         """What these nodes must be paid to envy none up to the last of them. A large car's edges come in batches."""
@@ -132,13 +148,12 @@ class _Graph:
         steps = []
         for node, following in zip(cycle, [*cycle[1:], cycle[0]], strict=True):
             cost = (self.highest_cost if self.work[node] > self.work[following] else self.lowest_cost)[node]
-            report = Report(int(self.departures[node]), int(self.required[node]), float(cost))
-            gain = self.edges(slice(node, node + 1), slice(following, following + 1)).item()
+            gains = self._edges_by_value(slice(node, node + 1), slice(following, following + 1)).ravel()
+            gain = gains.max()
+            value = self.values[gains.argmax(), node]
+            report = Report(int(self.departures[node]), int(self.required[node]), float(cost), float(value))
             steps.append(Step(report, float(self.work[node]), int(self.final_soc[node]), float(gain)))
         return steps
-
-    def _loss(self, short: Ints) -> Floats:
-        return np.where(short > 0, self.shortfall_cost, 0.0) * short
 
 
 def _longest_paths(edges: Floats, payments: Floats) -> Floats | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
-from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
+from v2g_abm.world.cars import Car, TrueType, valid_pairs
 from v2g_abm.world.numbers import Flags, Ints
 from v2g_abm.world.stays import Replug, Strategy
 
@@ -33,6 +33,7 @@ class FalseReport(Kind):
     # Which reports are of this kind, by how far their departure and their charge lie above the truth.
     rows: Callable[[Ints, Ints], Flags]
     any_cost: bool = False
+    any_value: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class PlugLie(Kind):
 def _delays(car: Car, true_type: TrueType, stranding: bool) -> list[Strategy]:
     """Plug in at a later slot, wherever the truth is then still valid."""
     spare = true_type.departure - car.earliest_departure(true_type.required)
-    return [Strategy(Report(*true_type), car.arrival + wait) for wait in range(1, spare + 1)]
+    return [Strategy(true_type.as_report(), car.arrival + wait) for wait in range(1, spare + 1)]
 
 
 def _replugs(car: Car, true_type: TrueType, stranding: bool) -> list[Strategy]:
     """Report any earlier departure with any valid charge, and plug in again at that time."""
     leaves = true_type.departure
-    truth = Report(*true_type)
+    truth = true_type.as_report()
     slots, charges = valid_pairs(car._replace(latest_departure=leaves - 1))
     kept = stranding | (charges + car.max_charge * (leaves - slots) >= true_type.required)
     firsts = map(Replug, slots[kept].tolist(), charges[kept].tolist())
@@ -68,6 +69,8 @@ def _by_name(*kinds: _K) -> dict[str, _K]:
 
 # Any fields of the report at once. It holds every other false report.
 JOINT = "joint"
+# There is such a lie only where values are private.
+VALUE = "value"
 
 FALSE_REPORTS = _by_name(
     FalseReport("cost", "another cost", wide=False, rows=lambda later, more: (later == 0) & (more == 0), any_cost=True),
@@ -75,7 +78,15 @@ FALSE_REPORTS = _by_name(
     FalseReport("later", "a later departure", wide=False, rows=lambda later, more: (later > 0) & (more == 0)),
     FalseReport("charge", "another charge", wide=False, rows=lambda later, more: (later == 0) & (more != 0)),
     FalseReport(
-        JOINT, "any false report", wide=True, rows=lambda later, more: np.ones(len(later), bool), any_cost=True
+        VALUE, "another value", wide=False, rows=lambda later, more: (later == 0) & (more == 0), any_value=True
+    ),
+    FalseReport(
+        JOINT,
+        "any false report",
+        wide=True,
+        rows=lambda later, more: np.ones(len(later), bool),
+        any_cost=True,
+        any_value=True,
     ),
 )
 PLUG_LIES = _by_name(
@@ -96,10 +107,10 @@ else:
     SearchOrAll = Literal[*SEARCHES, "all"]
 
 
-def searches_of(asked: Collection[str]) -> tuple[str, ...]:
-    """What is searched if `audit.dimensions` asks for these. A joint search covers every false report."""
-    implied = tuple(FALSE_REPORTS) if JOINT in asked else ()
-    return tuple(search for search in SEARCHES if search in asked or search in implied)
+def searches_of(asked: Collection[str], private_values: bool) -> tuple[str, ...]:
+    """What is searched if `audit.dimensions` asks for these. A joint search covers those of one field."""
+    wanted = {*asked, *(ONE_FIELD if JOINT in asked else ())}
+    return tuple(search for search in SEARCHES if search in wanted and (private_values or search != VALUE))
 
 
 def false_reports_in(searches: Collection[str]) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Every lie that one car's driver can tell with the plug, scored on the prices that occurred."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,6 @@ from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.search import lottery_of
 from v2g_abm.lies.twins import afresh
 from v2g_abm.mechanism.ledger import Ledger
-from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.records import QUERY
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
@@ -17,6 +17,7 @@ from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, TrueType
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.stays import Strategy
+from v2g_abm.world.utility import utility as utility_of
 
 
 class PlugScores(NamedTuple):
@@ -25,9 +26,9 @@ class PlugScores(NamedTuple):
     money: Floats  # utility before any shortfall
     shortfall: Floats
 
-    def utility(self, mechanism: Mechanism) -> Floats:
-        """The money, less the cost of any shortfall."""
-        return self.money - mechanism.shortfall_loss(self.shortfall)
+    def utility(self, true_value: float) -> Floats:
+        """The money, less the loss from any shortfall."""
+        return utility_of(self.money, short=self.shortfall, value=true_value)
 
 
 class PlugUtilities(NamedTuple):
@@ -51,9 +52,9 @@ def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: str) -
     """Scores one car's lies of a kind, but for those that are sure to bring an infinite loss."""
     car = Car._make(answers.cars[number].item())
     mechanism = answers.mechanism
-    strategies = plug_strategies(car, true_type, kind, bool(np.isfinite(mechanism.shortfall_cost)))
+    strategies = plug_strategies(car, true_type, kind, math.isfinite(true_type.value))
     scores = score_plugs(answers, np.array([number]), strategies, np.array([mechanism.costs.position(true_type.cost)]))
-    return PlugUtilities(strategies, scores.utility(mechanism).ravel())
+    return PlugUtilities(strategies, scores.utility(true_type.value).ravel())
 
 
 def score_plugs(answers: WhatIf, numbers: Ints, strategies: Sequence[Strategy], costs: Ints) -> PlugScores:
@@ -84,13 +85,16 @@ def _imagine(
     """The money and the final charge by strategy, car and draw. Alone, a first stay gets what it asks for."""
     car = Car._make(answers.cars[numbers[0]].item())
     answers = afresh(answers, int(numbers[0]))
-    leaves, needed, _ = strategies[0].report
+    truth = strategies[0].report
+    leaves = truth.departure
+    needed = truth.required
 
     def visits(stays: list[tuple[int, int, int, int]]) -> Records:
         queries = np.empty((len(stays), len(numbers)), QUERY)
         for field, values in zip(("start", "soc", "departure", "required"), np.array(stays).T, strict=True):
             queries[field] = values[:, None]
         queries["car"] = numbers
+        queries["value"] = truth.value
         queries["first"] = scheduled.min()
         queries["stop"] = scheduled.max() + 1
         return imagined_visits(answers, queries.ravel(), bids[None], scheduled[None]).reshape(*queries.shape, -1)

@@ -1,7 +1,7 @@
 """Every valid report of one car, scored on the prices that occurred. Nothing is assumed of the mechanism."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records
+from v2g_abm.world.utility import utility as utility_of
 
 
 class Scores(NamedTuple):
@@ -26,9 +27,9 @@ class Scores(NamedTuple):
     least_work: Floats
     fee: Floats
 
-    def utility(self, mechanism: Mechanism) -> Floats:
-        """The money, less the cost of any shortfall."""
-        return self.money - mechanism.shortfall_loss(self.shortfall)
+    def utility(self, true_value: float) -> Floats:
+        """The money, less the loss from any shortfall."""
+        return utility_of(self.money, short=self.shortfall, value=true_value)
 
     def rent(self, true_cost: Any) -> Floats:
         """The payment, less the true cost of the work above the least."""
@@ -72,33 +73,70 @@ def _draws(rule: PaymentRule | None, size: int) -> tuple[Ints, Ints, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """Some of a car's valid reports: a row for each (departure, required), and a column for each cost."""
+    """Some of a car's valid reports: a row for each departure, charge and value, and a column for each cost."""
 
     true_type: TrueType
     departures: Ints
     required: Ints
     costs: Floats
+    # None if no false value is tried, so that every row states the true one.
+    values: Floats | None = None
 
     @classmethod
-    def of(cls, car: Car, true_type: TrueType, costs: Floats, dimensions: Collection[str] = (JOINT,)) -> "Menu":
+    def of(
+        cls,
+        car: Car,
+        true_type: TrueType,
+        costs: Floats,
+        dimensions: Collection[str] = (JOINT,),
+        values: Floats | None = None,
+    ) -> "Menu":
         """The car's valid reports that these kinds of lie need, and the truth."""
-        whole = cls(true_type, *valid_pairs(car), costs)
+        whole = cls(true_type, *valid_pairs(car), costs).at_each(values)
         return whole if JOINT in dimensions else whole.only(np.any([whole.rows(one) for one in dimensions], axis=0))
+
+    def at_each(self, values: Floats | None) -> "Menu":
+        """All the rows at the first of these values, then at the second, and so on."""
+        if values is None:
+            return self
+        rows = len(self.departures)
+        return replace(self.take(np.tile(np.arange(rows), len(values))), values=values.repeat(rows))
+
+    def take(self, rows: Flags | Ints) -> "Menu":
+        """Just these rows."""
+        values = None if self.values is None else self.values[rows]
+        return Menu(self.true_type, self.departures[rows], self.required[rows], self.costs, values)
 
     def only(self, rows: Flags) -> "Menu":
         """These rows, and the truth's."""
-        rows = rows | self.true_row
-        return Menu(self.true_type, self.departures[rows], self.required[rows], self.costs)
+        return self.take(rows | self.true_row)
+
+    @cached_property
+    def told_values(self) -> Floats:
+        """The value that each row states."""
+        return np.full(len(self.departures), self.true_type.value, float) if self.values is None else self.values
 
     @cached_property
     def true_row(self) -> Flags:
-        """Which row has the true departure and charge."""
-        return (self.departures == self.true_type.departure) & (self.required == self.true_type.required)
+        """Which row has the true departure, charge and value."""
+        return self.row_of(self.true_type.as_report())
+
+    def row_of(self, report: Report) -> Flags:
+        """Which row holds a report."""
+        rows = (self.departures == report.departure) & (self.required == report.required)
+        return rows if self.values is None else rows & (self.values == report.completed(self.true_type).value)
+
+    def report(self, row: int, column: int) -> Report:
+        """The report in one cell."""
+        value = float(self.told_values[row])
+        return Report(int(self.departures[row]), int(self.required[row]), float(self.costs[column]), value)
 
     def rows(self, dimension: str) -> Flags:
         """Which rows hold the lies of one dimension."""
         truth = self.true_type
-        return FALSE_REPORTS[dimension].rows(self.departures - truth.departure, self.required - truth.required)
+        kind = FALSE_REPORTS[dimension]
+        rows = kind.rows(self.departures - truth.departure, self.required - truth.required)
+        return rows if kind.any_value or self.values is None else rows & (self.values == truth.value)
 
     def cells(self, dimension: str) -> Flags:
         """The lies of one dimension."""
@@ -112,9 +150,11 @@ class Menu:
         """The row and column of the true report."""
         return int(self.true_row.argmax()), int(np.abs(self.costs - self.true_type.cost).argmin())
 
-    def queries(self, answers: WhatIf, number: int) -> Records:
-        """A what-if query for each row, about the car with this number."""
-        return answers.ask(number, self.departures, self.required)
+    def queries(self, answers: WhatIf, numbers: int | Ints) -> Records:
+        """A what-if query for each of these cars and each row."""
+        rows = np.tile(np.arange(len(self.departures)), np.size(numbers))
+        cars = np.repeat(numbers, len(self.departures))
+        return answers.ask(cars, self.departures[rows], self.required[rows], values=self.told_values[rows])
 
     def best(self, utility: Floats, allowed: Flags) -> tuple[Report, float]:
         """The best allowed report and its gain. Ties go to the smallest lie, and so to the truth."""
@@ -122,15 +162,15 @@ class Menu:
         honest = utility[self.truth]
         highest = np.max(utility, where=allowed, initial=-np.inf)
         if not highest > honest + TOLERANCE:
-            return Report(*truth), 0.0
+            return truth.as_report(), 0.0
         rows, columns = np.nonzero(allowed & (utility >= highest - TOLERANCE))
         changes = np.abs([self.departures[rows] - truth.departure, self.required[rows] - truth.required])
         changes = np.vstack([changes, np.abs(columns - self.truth[1])])
+        if self.values is not None:
+            steps = np.searchsorted(np.unique(self.values), self.values)
+            changes = np.vstack([changes, np.abs(steps[rows] - steps[self.truth[0]])])
         place = np.lexsort((changes.sum(axis=0), (changes > 0).sum(axis=0)))[0]
-        row = rows[place]
-        column = columns[place]
-        report = Report(int(self.departures[row]), int(self.required[row]), float(self.costs[column]))
-        return report, float(highest - honest)
+        return self.report(rows[place], columns[place]), float(highest - honest)
 
 
 class Utilities(NamedTuple):
@@ -160,10 +200,11 @@ def score_reports(
 ) -> Utilities:
     """Scores one car's reports of these dimensions.
 
-    `only` narrows the search to that report's departure and charge, beside the true ones.
+    `only` narrows the search to that report's departure, charge and value, beside the true ones.
     """
-    menu = Menu.of(Car._make(answers.cars[number].item()), true_type, mechanism.costs.points, dimensions)
+    car = Car._make(answers.cars[number].item())
+    menu = Menu.of(car, true_type, mechanism.costs.points, dimensions, mechanism.searched_values)
     if only:
-        menu = menu.only((menu.departures == only.departure) & (menu.required == only.required))
+        menu = menu.only(menu.row_of(only))
     scores = score(mechanism, afresh(answers, number), menu.queries(answers, number), true_type)
-    return Utilities(menu, scores, scores.utility(mechanism))
+    return Utilities(menu, scores, scores.utility(true_type.value))

@@ -47,7 +47,7 @@ def afresh(answers: WhatIf, number: int) -> WhatIf:
         return answers
     car = answers.cars[number]
     left = int(answers.left[number])
-    report = Report(left, int(car["soc"]), float(answers.costs.points[0]))
+    report = Report(left, int(car["soc"]), float(answers.costs.points[0]), answers.mechanism.shortfall_cost)
     stay = Booking(number, int(car["arrival"]), report, left)
     return what_if(answers.ledger.twin([stay]))
 
@@ -63,7 +63,9 @@ def _imagined_utilities(ledger: Ledger, numbers: Ints, reports: Records, types: 
     bids = scheduled = mechanism.costs.position(reports["cost"])
     if mechanism.payment.draws_costs:
         scheduled = np.array(list(map(ledger.scheduled_position, numbers.tolist(), bids.tolist())))
-    queries = answers.ask(numbers, reports["departure"], reports["required"], scheduled, scheduled + 1)
+    queries = answers.ask(
+        numbers, reports["departure"], reports["required"], scheduled, scheduled + 1, values=reports["value"]
+    )
     visits = imagined_visits(answers, queries, bids.reshape(-1, 1), scheduled.reshape(-1, 1)).ravel()
     return mechanism.utility(visits, mechanism.payment.pay_all(visits, answers).total, types)
 
@@ -73,6 +75,7 @@ def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | 
     mechanism = ledger.mechanism
     car = Car._make(ledger.cars[number].item())
     strategy = told if isinstance(told, Strategy) else Strategy(told)
+    strategy = strategy._replace(report=strategy.report.as_report().completed(true_type))
     twin = ledger.twin(strategy.stays(car, true_type.departure))
     visits, parts = settle(twin, np.array([number]))
     payment = Payment(*parts[:, 0].tolist())

@@ -19,7 +19,7 @@ from v2g_abm.world.stays import NEVER
 
 @inline
 def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> None:
-    """Fills in a stay from its car, and from the start, departure and charge of a booking or a query."""
+    """Fills in a stay from its car, and from the start, departure, charge and value of a booking or a query."""
     stay.number = car.number
     stay.latest_departure = car.latest_departure
     stay.wear = car.wear
@@ -37,6 +37,7 @@ def open_stay(stay: Record, car: Record, booking: Record, discharges: bool) -> N
     stay.departure = booking.departure
     stay.requested = booking.required
     stay.required = booking.required
+    stay.value = booking.value
     stay.optional = 0
     stay.offer = NO_OFFER
     stay.parked_at = car.arrival
@@ -238,6 +239,7 @@ def close_visits(books: Books, cars: Records, rows: Ints, numbers: Ints, visits:
             visit.promised = stay.required
             visit.came_back = turn
             visit.bid = stay.bid
+            visit.value = stay.value
             visit.scheduled = stay.scheduled
             visit.offer = stay.offer
             visit.requested = stay.requested

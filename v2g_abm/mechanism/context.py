@@ -10,7 +10,7 @@ import numpy as np
 from v2g_abm.mechanism.past import NO_PAST, Past
 from v2g_abm.mechanism.site import DemandCharge, Limits
 from v2g_abm.world.cars import FIELDS, REPORT, Cars, Reports, most_charge
-from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Floats, Ints, Records, join
 from v2g_abm.world.prices import Forecast
 from v2g_abm.world.resolution import Resolution
@@ -76,8 +76,9 @@ class Context:
     sample_arrivals: Callable[..., tuple[Cars, Reports]]
     streams: Streams
     hindsight: Hindsight | None = None
-    # What a driver loses for each unit that a site limit cuts from a request.
+    # The most that a driver loses for each unit short. Without `values`, it is the same for all.
     shortfall_cost: float = math.inf
+    values: ValueGrid | None = field(default=None, kw_only=True)
     # The building's load less the solar output, in units for each slot. The meter sees this and the cars' net flow.
     base: Floats = field(kw_only=True)
     resolution: Resolution = field(kw_only=True)

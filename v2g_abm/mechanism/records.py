@@ -10,7 +10,7 @@ from v2g_abm.world.numbers import Floats, Ints, Record, Records
 
 
 class ParkedCar(NamedTuple):
-    """A car that awaits an action. `departure`, `required` and `cost` come from its report."""
+    """A car that awaits an action. `departure`, `required`, `cost` and `value` come from its report."""
 
     number: int
     arrival: int  # when it plugged in
@@ -29,6 +29,7 @@ class ParkedCar(NamedTuple):
     departure: int
     required: int  # the promise: the request, cut if the site can't deliver it
     cost: float  # the cost at which the car is scheduled
+    value: float
     soc: int
     # The actions that respect the battery and the charger, and keep the promise in reach.
     min_action: int
@@ -42,7 +43,7 @@ def as_parked(s: Record) -> ParkedCar:
     """A stay's record as a named tuple."""
     battery = s.number, s.arrival, s.latest_departure, s.arrival_soc, s.soc_min, s.soc_max, s.max_charge
     losses = s.max_discharge, s.wear, s.charge_efficiency, s.discharge_efficiency, s.charging_wear, s.depth_wear
-    state = s.rate_wear, s.departure, s.required, s.cost, s.soc, s.min_action, s.max_action, s.optional
+    state = s.rate_wear, s.departure, s.required, s.cost, s.value, s.soc, s.min_action, s.max_action, s.optional
     return ParkedCar(*(battery + losses + state))
 
 
@@ -122,6 +123,7 @@ VISIT = np.dtype(
         ("requested", int),
         ("offer", int),
         ("came_back", int),  # 1 if it follows an earlier stay of the same car
+        ("value", float),  # as reported
     ]
 )
 

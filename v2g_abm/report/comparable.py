@@ -32,7 +32,7 @@ def with_changes_tested(summary: pd.DataFrame, configs: Sequence[Config]) -> pd.
 
 def with_gains_tested(groups: pd.DataFrame, configs: Sequence[Config]) -> pd.DataFrame:
     """The groups with cars. `lure` is 1 where a lie pays, -1 where it loses or risks an infinite loss, and else 0."""
-    infinite = np.isinf([configs[point].shortfall_cost for point in groups.point])
+    infinite = np.isinf([configs[point].highest_value for point in groups.point])
     # Such a group's mean gain leaves out its stranded drivers.
     hides_loss = infinite & (groups.stranded_share > 0)
     tested = (groups.behaviour != "truthful") & ~hides_loss

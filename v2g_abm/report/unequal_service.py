@@ -48,7 +48,7 @@ def flattered_changes(summary: pd.DataFrame, configs: Sequence[Config], name: st
 
 def _undercharged(summary: pd.DataFrame, configs: Sequence[Config]) -> pd.Series:
     """The points whose welfare may charge less for unserved energy than not serving it saved."""
-    infinite = np.isinf([config.shortfall_cost for config in configs])
+    infinite = np.isinf([config.highest_value for config in configs])
     if "unserved" not in summary:  # formats 1 and 2 counted only the stranded, and only at a finite cost
         return (infinite & (summary.stranded_share > 0)) | (summary.get("turned_away", 0) > 0)
     # The price of energy stands in for an infinite cost. It covers neither a peak nor the wear of charging.

@@ -84,11 +84,11 @@ class PageBooks:
 
     def truth(self, number: int) -> Lie:
         """Returns what an honest driver of this car would do."""
-        return Lie.of(Strategy(self._day.true_type(number).as_report()))
+        return self._lie(number, Strategy(self._day.true_type(number).as_report()))
 
     def told(self, number: int) -> Lie:
         """Returns what the driver really did."""
-        return Lie.of(self._plugs.get(number) or Strategy(Report.of(self._reports[number])))
+        return self._lie(number, self._plugs.get(number) or Strategy(Report.of(self._reports[number])))
 
     def charges(self, number: int) -> list[int]:
         """Returns the car's real charge at each time from its arrival to its departure."""
@@ -96,7 +96,7 @@ class PageBooks:
 
     def trajectory(self, number: int, lie: Lie) -> Trajectory:
         """Schedules the car under a valid lie, which takes one replay at most."""
-        stays = lie.strategy.stays(self._day.car(number), self._day.true_type(number).departure)
+        stays = self._strategy(number, lie).stays(self._day.car(number), self._day.true_type(number).departure)
         ledger = self._ledger if lie == self.told(number) else self._ledger.twin(stays)
         bands = [
             [(slot, *charge_band(stay, slot)) for slot in range(stay.arrival, stay.departure + 1)]
@@ -113,33 +113,40 @@ class PageBooks:
         true_type = self._day.true_type(number)
         costs = self._mechanism.costs
         scored = score_reports(self._mechanism, what_if(self._ledger), number, true_type, only=lie.strategy.report)
-        row = ((scored.menu.departures == lie.departure) & (scored.menu.required == lie.required)).argmax()
+        row = scored.menu.row_of(lie.strategy.report).argmax()
         return float(scored.utility[row, costs.position(lie.cost)]) - scored.honest_utility
 
     def report_count(self, number: int) -> int:
         """Counts what `best_report` tries."""
-        return len(valid_pairs(self._day.car(number))[0]) * self._mechanism.costs.size
+        values = self._mechanism.searched_values
+        return (
+            len(valid_pairs(self._day.car(number))[0])
+            * self._mechanism.costs.size
+            * (1 if values is None else len(values))
+        )
 
     def best_report(self, number: int) -> tuple[Lie, float]:
         """Returns the report that gains most with hindsight, and its gain: the truth and 0 if none pays."""
         scored = score_reports(self._mechanism, what_if(self._ledger), number, self._day.true_type(number))
         report, gain = scored.best_lie()
-        return Lie.of(Strategy(report)), gain
+        return self._lie(number, Strategy(report)), gain
 
     def plug_lies(self, number: int) -> list[Lie]:
         """Lists the ways to plug in late or again that an audit tries."""
         car = self._day.car(number)
         true_type = self._day.true_type(number)
-        stranding = math.isfinite(self._mechanism.shortfall_cost)
-        return [Lie.of(lie) for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding)[1:]]
+        stranding = math.isfinite(true_type.value)
+        return [
+            self._lie(number, lie) for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding)[1:]
+        ]
 
     def plug_gains(self, number: int, lies: Sequence[Lie]) -> list[float]:
         """Scores some of `plug_lies` as an audit does: under a rule that draws costs, on average over the draws."""
         truth = self.truth(number)
-        strategies = [lie.strategy for lie in (truth, *lies)]
+        strategies = [self._strategy(number, lie) for lie in (truth, *lies)]
         cost = self._mechanism.costs.position(truth.cost)
         scores = score_plugs(what_if(self._ledger), np.array([number]), strategies, np.array([cost]))
-        utility = scores.utility(self._mechanism).ravel()
+        utility = scores.utility(self._day.true_type(number).value).ravel()
         return (utility[1:] - utility[0]).tolist()
 
     def best_agreement(self) -> Agreement:
@@ -149,6 +156,13 @@ class PageBooks:
         world = self._mechanism, self._scenario.context(day), day.cars
         first, second = (two_cars.Driver(*world, number, path, early=True) for number in (0, 1))
         return best_agreement((first, second), (day.true_type(0), day.true_type(1)))
+
+    def _lie(self, number: int, strategy: Strategy) -> Lie:
+        return Lie.of(strategy, self._day.true_type(number))
+
+    def _strategy(self, number: int, lie: Lie) -> Strategy:
+        """With the true value, if the lie tells no other."""
+        return lie.strategy._replace(report=lie.strategy.report.completed(self._day.true_type(number)))
 
     def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
         return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()

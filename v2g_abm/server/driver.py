@@ -32,6 +32,7 @@ class Driver:
         self._repaint = repaint
         self.car = setting.day.car(number)
         self.name = setting.names[number]
+        self.true_type = setting.day.true_type(number)
         self.truth = setting.books.truth(number)
         self.told = setting.books.told(number)
         self.pinned = Driver(setting.pinned, number, repaint) if setting.pinned else None
@@ -60,7 +61,7 @@ class Driver:
 
     def made_valid(self, lie: Lie) -> Lie:
         """Returns the nearest lie that this driver can tell."""
-        return lie.made_valid(self.car, self.truth.departure, self.setting.scenario.mechanism.costs)
+        return lie.made_valid(self.car, self.true_type, self.setting.scenario.mechanism)
 
     def edit(self, fields: Mapping[str, str]) -> None:
         """Changes some fields of the lie on trial."""

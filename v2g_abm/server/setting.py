@@ -14,6 +14,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.server.books import PageBooks
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.jobs import checkpoint
+from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.car_park import CarPark
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -120,7 +121,7 @@ class Setting:
         # The mean is known for what an audit saves: the best agreement in a small world.
         if draws and not self.powers and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
             best = books.best_agreement()
-            if list(map(Strategy, best.reports)) == [books.told(car).strategy for car in both]:
+            if all(Lie.of(Strategy(best.reports[car]), day.true_type(car)) == books.told(car) for car in both):
                 return PairGain(best.gain, on_one_draw=False)
         honest = PageBooks(scenario, replace(day, statements={}), Memories())
         lied, true = (sum(one.trial(car, one.told(car)).utility for car in both) for one in (books, honest))

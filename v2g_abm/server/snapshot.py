@@ -39,15 +39,12 @@ class Snapshot(NamedTuple):
         """Sums the columns of the table `days` over the slots played and the cars that have left."""
         books = self.setting.books
         gone = self.gone
-        price = self.setting.scenario.mechanism.shortfall_cost
         steps = self.played - self.setting.start
         net = books.slots["net"][:steps]
         trade = books.slots["trade"][:steps].sum()
         fees, shortfall, stranded = (books.cars[name][gone].sum() for name in ("fee", "shortfall", "stranded"))
         wear = (books.cars["cost"] * books.cars["work"])[gone].sum()
-        missing = unserved(
-            books.own.day, (books.cars["shortfall"] * gone)[self.setting.is_own], steps + self.over, price
-        )
+        missing = unserved(books.own.day, (books.cars["shortfall"] * gone)[self.setting.is_own], steps + self.over)
         demand, tiers = books.settled(None if self.over else steps)
         trade -= tiers
         return {

@@ -45,7 +45,7 @@ def with_only(day: Day, numbers: Ints) -> Day:
         cars=_renumbered(day.cars, numbers),
         types=TrueTypes(day.types[numbers]),
         statements=statements,
-        crowd=Crowd(day.cars["arrival"], numbers, away, needs),
+        crowd=Crowd(day.cars["arrival"], numbers, away, needs, day.types["value"][refused]),
     )
 
 

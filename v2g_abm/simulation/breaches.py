@@ -47,7 +47,8 @@ def draw_questions(ledger: Ledger, rng: np.random.Generator, count: int, costs: 
         departures, required = valid_pairs(Car._make(ledger.cars[number].item()))
         pair = rng.integers(len(departures))
         chosen = np.sort(rng.permutation(all_costs)[:costs])
-        report = Report(int(departures[pair]), int(required[pair]), 0.0)
+        value = float(rng.choice(ledger.mechanism.value_points))
+        report = Report(int(departures[pair]), int(required[pair]), 0.0, value)
         questions.append(Question(number, report, tuple(chosen.tolist())))
     return questions
 
@@ -75,7 +76,9 @@ def breaches_of_what_ifs(ledger: Ledger, questions: Sequence[Question]) -> Itera
         return
     costs = _costs_asked(ledger)
     for number, report, drawn in questions:
-        query = quickest.ask(number, np.array([report.departure]), np.array([report.required]), 0, len(costs))
+        query = quickest.ask(
+            number, np.array([report.departure]), np.array([report.required]), 0, len(costs), values=report.value
+        )
         quick = quickest.outcomes(query, costs)[0]
         suspects = []
         if ledger.compiled and ledger.compiled.in_python:
@@ -118,7 +121,7 @@ def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
     """A what-if replays the car alone. Asked for the report that was made, it must give what happened."""
     visits = ledger.visits(np.flatnonzero(ledger.left))
     visits = visits[visits["left"] == ledger.left[visits["car"]]]
-    fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "promised", "scheduled")]
+    fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "promised", "value", "scheduled")]
     queries = np.rec.fromarrays([*fields, visits["scheduled"] + 1], QUERY).view(QUERY, np.ndarray)
     outcomes = what_if(ledger).outcomes(queries, ledger.grid)[np.arange(len(visits)), visits["scheduled"]]
     for row in np.flatnonzero(_differ(outcomes, visits))[:1].tolist():
@@ -155,6 +158,8 @@ def _differ(one: Records, other: Records) -> Flags:
 def _what_if_in_words(ledger: Ledger, report: Report, found: Records, plain: Records, as_run: Records) -> str:
     asked = f"if the car reports the departure {report.departure}, the charge {report.required} and the cost"
     asked += f" {report.cost:g}"
+    if ledger.mechanism.values:
+        asked += f", with the value {report.value:g}"
     quick, slow = (f"the work {one['work'][0]:g} and the trade {one['own_trade'][0]:g}" for one in (found, plain))
     if found["offer"][0] != plain["offer"][0]:
         quick, slow = (f"the offer {ledger.offers[one['offer'][0]]}" for one in (found, plain))

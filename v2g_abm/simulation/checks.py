@@ -27,6 +27,7 @@ from v2g_abm.simulation.breaches import (
 )
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.small_days import MOST_CARS, SmallDay, as_given
+from v2g_abm.sources.listed import listed_keys
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints
@@ -210,7 +211,8 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
                 if own:
                     view = scenario.view(day, context, number, {})
                     told = choose(scenario.behaviours[own[0]], day.car(number), day.true_type(number), view)
-                    rows[number] = np.array([*told.report.as_row(), told.plug_in or 0, *(told.replug or (0, 0))])
+                    stated = listed_keys(told.report, scenario.mechanism.values)
+                    rows[number] = np.array([*stated.values(), told.plug_in or 0, *(told.replug or (0, 0))])
                 else:
                     rows[number] = settle(ledger, np.array([number]))[1].sum(axis=0)
     return answers

@@ -52,7 +52,8 @@ class Scenario:
             config.costs,
             config.site.limits(config.resolution, *config.cars.efficiency_bounds()),
             config.tariff.fees(config.resolution),
-            config.shortfall_cost,
+            config.highest_value,
+            config.values,
         )
         dates = self.source.price_dates
         self.days: int = config.days or len(dates or ())
@@ -136,6 +137,7 @@ class Scenario:
             arrivals,
             day.streams,
             shortfall_cost=mechanism.shortfall_cost,
+            values=mechanism.values,
             base=day.base,
             resolution=self.source.frame.resolution,
             demand_charges=tuple(one._replace(first=one.first + opening, stop=one.stop + opening) for one in charges),

@@ -13,7 +13,7 @@ from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.records import reports_made
-from v2g_abm.sources.listed import ListedCar
+from v2g_abm.sources.listed import ListedCar, listed_keys
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.cars import Car, Cars, Report, Reports, honest_reports, valid_pairs
 from v2g_abm.world.day import Day
@@ -21,7 +21,7 @@ from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.stays import bookings
 
 MOST_CARS = 5
-_KEPT = {"seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "site", "tariff"}
+_KEPT = {"seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "values", "site", "tariff"}
 
 
 class SmallDay(NamedTuple):
@@ -60,11 +60,13 @@ class SmallDay(NamedTuple):
         return self._replace(cars=self.cars[rows], reports=self.reports[rows], left=self.left[rows])
 
     def varied(self, rng: np.random.Generator, other_prices: bool) -> Self:
-        """A few cars that meet, with any costs and some false reports, and if wanted on another path of prices."""
+        """A few cars that meet, with any costs and values and some false reports, and if wanted on other prices."""
         slot = rng.choice(self.cars["arrival"])
         there = np.flatnonzero((self.cars["arrival"] <= slot) & (slot < self.left))
         few = self.only(np.sort(rng.choice(there, rng.integers(2, MOST_CARS + 1))))
         few.reports["cost"] = rng.choice(self.mechanism.costs.points, len(few.cars))
+        if self.mechanism.values:
+            few.reports["value"] = rng.choice(self.mechanism.value_points, len(few.cars))
         for row in np.flatnonzero(rng.random(len(few.cars)) < 0.5):
             departures, required = valid_pairs(Car._make(few.cars[row].item()))
             pair = rng.integers(len(departures))
@@ -112,7 +114,7 @@ class SmallDay(NamedTuple):
         report = Report.of(self.reports[row])
         left = int(self.left[row])
         required = min(report.required, car.most_charge(left))
-        fields = car._asdict() | report._replace(departure=left, required=required)._asdict()
+        fields = car._asdict() | listed_keys(report._replace(departure=left, required=required), self.mechanism.values)
         item = {name: fields[name] for name in ListedCar.model_fields if name in fields}
         item = {name: value for name, value in item.items() if value != 1 or "efficiency" not in name}
         if (report.departure, report.required) != (left, required):

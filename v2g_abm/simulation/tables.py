@@ -28,6 +28,8 @@ WAYS_TO_LIE = {
     "said_more_charge": ("reported_required", np.greater, "required"),
     "said_lower_cost": ("reported_cost", np.less, "cost"),
     "said_higher_cost": ("reported_cost", np.greater, "cost"),
+    "said_lower_value": ("reported_value", np.less, "value"),
+    "said_higher_value": ("reported_value", np.greater, "value"),
     "plugged_late": ("plug_in", np.greater, "arrival"),
     "replugged": ("replug_slot", np.greater, "arrival"),
 }
@@ -169,7 +171,7 @@ def _days(
     net = slots["net"]
     arrivals = np.bincount(car_day, minlength=count)
     missing = [
-        unserved(one.day, shortfalls, one.until, scenario.mechanism.shortfall_cost)
+        unserved(one.day, shortfalls, one.until)
         for one, shortfalls in zip(outcomes, np.split(cars["shortfall"], arrivals.cumsum()[:-1]), strict=True)
     ]
     unserved_cost = np.array([one.cost for one in missing])

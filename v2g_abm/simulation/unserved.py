@@ -1,6 +1,5 @@
 """The energy that drivers needed and did not get, and what welfare counts for it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,21 +15,24 @@ class Unserved(NamedTuple):
     cost: float
 
 
-def unserved(day: Day, shortfalls: Ints, slots: int, shortfall_cost: float) -> Unserved:
+def unserved(day: Day, shortfalls: Ints, slots: int) -> Unserved:
     """Of the day's cars with these shortfalls, and of the cars turned away in the first so many slots.
 
-    An infinite cost can't enter a sum. A unit then costs the most that charging it in the park could have cost.
+    A unit costs its driver's value. An infinite one can't enter a sum, so the unit then costs the most that
+    charging it in the park could have cost.
     """
     missing = shortfalls
+    values = day.types["value"]
     efficiencies = day.cars["charge_efficiency"]
     if day.crowd:
         came = day.crowd.away["arrival"] < slots
         missing = np.r_[missing, day.crowd.needs[came]]
+        values = np.r_[values, day.crowd.values[came]]
         efficiencies = np.r_[efficiencies, day.crowd.away["charge_efficiency"][came]]
     units = int(missing.sum())
     if units == 0:
         return Unserved(0, 0.0)
-    if math.isfinite(shortfall_cost):
-        return Unserved(units, units * shortfall_cost)
+    if np.isfinite(values).all():
+        return Unserved(units, float(missing @ values))
     dearest = max(0.0, np.nanmax(day.forecast.buy), np.nanmax(day.prices["buy"]))
     return Unserved(units, float(dearest * (missing / efficiencies).sum()))

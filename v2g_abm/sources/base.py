@@ -12,12 +12,13 @@ from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings
 from v2g_abm.sources.rate_sheet import RateSheet, priced
 from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
 from v2g_abm.world.cars import CAR, Cars, Statement, TrueTypes
-from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.prices import Forecast, buy_and_sell
 from v2g_abm.world.resolution import Resolution
 
 PAPER_WEAR = (0.01, 0.03)
+NO_VALUES = "drivers have no private values here; set values, such as {min: 1, max: 9, step: 2}"
 
 
 def _as_pair(value: Any) -> Any:
@@ -60,6 +61,14 @@ class Frame(NamedTuple):
     resolution: Resolution
     costs: CostGrid
     slots: int | None
+    highest_value: float
+    values: ValueGrid | None
+
+    def draw_values(self, draw: Callable[[], Floats]) -> Floats | float:
+        """Drivers' values, from a uniform draw for each. Those are made only if the values differ."""
+        if not self.values or self.values.size == 1:
+            return self.highest_value
+        return self.values.points[(draw() * self.values.size).astype(np.int64)]
 
 
 class Arrivals(NamedTuple):

@@ -151,7 +151,8 @@ class Days:
             prices, forecast = self._with_fees_and_feed_in(self.instants(streams.day, slots), prices, forecast)
         drivers = self.drivers_streams(streams)
         hardware = partial(drivers.stream, Purpose.HARDWARE)
-        cars, types, statements = self._arrivals(drivers.stream(Purpose.CARS), hardware)
+        values = partial(drivers.stream, Purpose.VALUES)
+        cars, types, statements = self._arrivals(drivers.stream(Purpose.CARS), hardware, values)
         base = _base(self._powers_of_a_date(streams.day, slots), slots)
         return Day(streams, cars, types, prices, forecast, date, statements, base=base)
 
@@ -217,7 +218,7 @@ class Days:
         cars = self.cars.blank_cars(0)
         types = TrueTypes(np.empty(0, TYPE))
         if isinstance(self.cars, Population):
-            cars, types, _ = self._arrivals(rng, lambda: rng)
+            cars, types, _ = self._arrivals(rng, lambda: rng, lambda: rng)
         elif self.logged and day.window:
             window = range(day.window.first_slot, day.window.first_slot + day.slots)
             now = window.start + (day.own_slots.start if slot is None else slot)
@@ -266,11 +267,16 @@ class Days:
             forecast = replace(forecast, sell=np.minimum(forecast.buy, feed_in[:, None]))
         return prices, forecast
 
-    def _arrivals(self, rng: np.random.Generator, hardware: Callable[[], np.random.Generator]) -> Arrivals:
+    def _arrivals(
+        self,
+        rng: np.random.Generator,
+        hardware: Callable[[], np.random.Generator],
+        values: Callable[[], np.random.Generator],
+    ) -> Arrivals:
         if isinstance(self.cars, Listed):
-            return self.cars.arrivals(self.frame, hardware)
+            return self.cars.arrivals(self.frame, hardware, values)
         assert isinstance(self.cars, Population)
-        arrivals = self.cars.draw(self.frame, rng)
+        arrivals = self.cars.draw(self.frame, rng, values)
         self.cars.vary_hardware(arrivals.cars, hardware)
         return arrivals
 

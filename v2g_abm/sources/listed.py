@@ -1,16 +1,17 @@
 """Cars written out one by one."""
 
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from v2g_abm.base import limits
 from v2g_abm.base.schema import Number, Settings, Whole
-from v2g_abm.sources.base import PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
+from v2g_abm.sources.base import NO_VALUES, PAPER_WEAR, Amount, Arrivals, CarSource, Efficiency, Extent, Frame
 from v2g_abm.sources.population import PAPER_CHARGER_KW, Charge
-from v2g_abm.world.cars import FIELDS, TYPE, Car, Statement, TrueTypes
+from v2g_abm.world.cars import FIELDS, TYPE, Car, Report, Statement, TrueType, TrueTypes
+from v2g_abm.world.costs import ValueGrid
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.stays import Replug
 
@@ -23,6 +24,7 @@ class ListedReport(Settings):
     departure: Whole | None = Field(None, description="The reported departure, if it is not the true one.")
     required: Whole | None = Field(None, description="The reported required charge.")
     cost: Number | None = Field(None, description="The reported cost.")
+    value: Number | None = Field(None, description="The reported value. It needs `values`.")
 
 
 class ListedReplug(Settings):
@@ -41,6 +43,7 @@ class ListedCar(Settings):
     soc_max: Charge = Field(description="The battery's size.")
     required: Charge = Field(description="The charge that the driver needs on leaving.")
     cost: Number = Field(description="What a unit of work costs the driver. It must lie on the cost grid.")
+    value: Number | None = Field(None, description="The loss for each unit short: one of `values`, by default drawn.")
     wear: Amount | None = Field(None, description="The work of discharging a unit: 0.02 for 3 kWh.")
     soc_min: Charge = Field(0, description="The lowest charge that the battery may have.")
     max_charge: Annotated[Charge, Field(ge=1)] | None = Field(None, description="Units in, a slot: 3 kW's worth.")
@@ -74,8 +77,16 @@ class ListedCar(Settings):
             )
         if abs(costs.snap(self.cost) - self.cost) > TOLERANCE:
             raise ValueError(f"cost ({self.cost:g}) is not on the cost grid; the nearest is {costs.snap(self.cost):g}")
+        self._check_values(frame.values)
         self._check_plugging()
         return car
+
+    def _check_values(self, values: ValueGrid | None) -> None:
+        if not values:
+            if self.value is not None or (self.report and self.report.value is not None):
+                raise ValueError(f"value is given, but {NO_VALUES}")
+        elif self.value is not None and abs(values.snap(self.value) - self.value) > TOLERANCE:
+            raise ValueError(f"value ({self.value:g}) is not one of values; the nearest is {values.snap(self.value):g}")
 
     def _check_plugging(self) -> None:
         start = self.arrival if self.plug_in is None else self.plug_in
@@ -88,6 +99,11 @@ class ListedCar(Settings):
                 f"replug.slot ({self.replug.slot}) must be after the car plugs in ({start}) and before departure "
                 f"({self.departure})"
             )
+
+
+def listed_keys(told: TrueType | Report, values: ValueGrid | None) -> dict[str, Any]:
+    """A type or a report as a listed car takes it: with its value only where that is private."""
+    return {name: given for name, given in told.as_dict().items() if values or name != "value"}
 
 
 class Listed(CarSource):
@@ -128,7 +144,12 @@ class Listed(CarSource):
             if item.report or item.replug or item.plug_in is not None
         }
 
-    def arrivals(self, frame: Frame, hardware_rng: Callable[[], np.random.Generator]) -> Arrivals:
+    def arrivals(
+        self,
+        frame: Frame,
+        hardware_rng: Callable[[], np.random.Generator],
+        values_rng: Callable[[], np.random.Generator],
+    ) -> Arrivals:
         """The listed cars, with a statement from each driver whose doings are listed."""
         cars = self.blank_cars(len(self.items))
         items = self.items
@@ -140,5 +161,10 @@ class Listed(CarSource):
             cars[field] = [getattr(item, field) or usual for item, usual in zip(items, cars[field], strict=True)]
         types = np.array([tuple(getattr(item, name) for name in FIELDS) for item in items], TYPE)
         types["cost"] = frame.costs.points[frame.costs.position(types["cost"])]
+        is_given = ~np.isnan(types["value"])
+        given = types["value"][is_given]
+        types["value"] = frame.draw_values(lambda: values_rng().random(len(items)))
+        if frame.values:
+            types["value"][is_given] = frame.values.points[frame.values.position(given)]
         told = {number: Statement(**dict(items[number].report or {})) for number in self.plugs()}
         return Arrivals(cars, TrueTypes(types), told)

@@ -98,7 +98,8 @@ class LoggedDays:
         """These sessions as cars, with their times counted from a slot of the timeline."""
         draws = partial(self.draws, sessions, streams)
         rows = self.sessions[sessions.start : sessions.stop]
-        return self._as_cars(rows, -first_slot, draws(Purpose.CARS, 2), partial(draws, Purpose.HARDWARE, 3))
+        hardware = partial(draws, Purpose.HARDWARE, 3)
+        return self._as_cars(rows, -first_slot, draws(Purpose.CARS, 2), hardware, partial(draws, Purpose.VALUES))
 
     def sample(self, window: range, now: int, near: range, rng: np.random.Generator) -> tuple[Cars, TrueTypes]:
         """A window's cars for each date of the slots `near`: those of a like date in the four weeks before `now`."""
@@ -116,7 +117,7 @@ class LoggedDays:
             rows = self.sessions[slice(*np.searchsorted(self.sessions["date"], [other, other + 1]))]
             shift = int(timeline.edges[date] - timeline.edges[other]) - window.start
             draws = own.random((len(rows), 5))
-            drawn.append(self._as_cars(rows, shift, draws[:, :2], draws[:, 2:].copy))
+            drawn.append(self._as_cars(rows, shift, draws[:, :2], draws[:, 2:].copy, partial(own.random, (len(rows),))))
         cars = join([one.cars for one in drawn], CAR)
         types = join([one.types for one in drawn], TYPE)
         ends = _priced_until(self.priced[window.start : window.stop], cars["arrival"].clip(0, len(window)))
@@ -130,7 +131,9 @@ class LoggedDays:
     def _is_weekend(self, date: int) -> bool:
         return self.timeline.dates[date].weekday() >= SATURDAY
 
-    def _as_cars(self, rows: Records, shift: int, draws: Floats, hardware: Callable[[], Floats]) -> Arrivals:
+    def _as_cars(
+        self, rows: Records, shift: int, draws: Floats, hardware: Callable[[], Floats], values: Callable[[], Floats]
+    ) -> Arrivals:
         """What the log does not know is drawn or assumed. Its energy was metered before the charger's losses."""
         log = self.log
         costs = self.frame.costs
@@ -153,6 +156,7 @@ class LoggedDays:
         types["departure"] = rows["departure"] + shift
         types["required"] = soc + units
         types["cost"] = costs.points[(draws[:, 1] * costs.size).astype(np.int64)]
+        types["value"] = self.frame.draw_values(values)
         statements = {}
         for number in np.flatnonzero(~np.isnan(rows["told_departure"]) | ~np.isnan(rows["told_kwh"])).tolist():
             leaves, kwh = rows[["told_departure", "told_kwh"]][number].item()

@@ -1,5 +1,6 @@
 """The paper's population: Poisson arrivals that peak in the morning, with uniform stays, batteries and costs."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
@@ -91,7 +92,7 @@ class Population(CarSource):
         """How many cars arrive in each slot."""
         raise NotImplementedError
 
-    def draw(self, frame: Frame, rng: np.random.Generator) -> Arrivals:
+    def draw(self, frame: Frame, rng: np.random.Generator, values_rng: Callable[[], np.random.Generator]) -> Arrivals:
         """One day's cars and their true types."""
         assert self.profile and self.battery and self.wear and self.max_stay and frame.slots
         arrival = np.arange(frame.slots).repeat(self.count_arrivals(_shares(self.profile), rng))
@@ -110,6 +111,7 @@ class Population(CarSource):
         types["departure"] = np.minimum(arrival + _whole(stay, 1, self.max_stay), frame.slots)
         types["required"] = _whole(need, cars["soc"], most_charge(cars, types["departure"]))
         types["cost"] = frame.costs.points[_whole(cost, 0, frame.costs.size - 1)]
+        types["value"] = frame.draw_values(lambda: values_rng().random(len(cars)))
         return Arrivals(cars, TrueTypes(types), {})
 
 

@@ -177,7 +177,7 @@ def _group(point: Point, table: pa.Table, members: Any) -> Row:
         return ratio(column(table, top)[members], column(table, bottom)[members], units)
 
     shares = {f"stranded_{cause}_share": f"stranded_{cause}" for cause in CAUSES} | {
-        f"{way}_share": way for way in WAYS_TO_LIE
+        f"{way}_share": way for way in WAYS_TO_LIE if way in table.column_names
     }
     return {
         "n_cars": int(column(table, "arrivals")[members].sum()),

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NewType, Self
 import numpy as np
 
 from v2g_abm.world.battery import reachable, slots_needed
-from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Ints, Records
 
 
@@ -41,31 +41,64 @@ class Car(NamedTuple):
         return self.arrival + max(1, slots_needed(self, self.soc, max(required, self.soc)))
 
 
-class TypeFields(NamedTuple):
-    """The fields of a type and of a report. Records, bookings, statements and table columns follow from these."""
-
+class _Unpacked(NamedTuple):
     departure: int
     required: int
     cost: float
 
 
-# Each field's name and Python type.
-FIELDS: dict[str, type] = TypeFields.__annotations__
+# The fields of a type and of a report. Records, bookings, statements and table columns follow from these.
+FIELDS: dict[str, type] = _Unpacked.__annotations__ | {"value": float}
 
 
-class _Type(TypeFields):
+class _Type(_Unpacked):
+    """As a tuple it is the paper's three fields. `value`, the loss for each unit short, is reached by name alone."""
+
+    _value: Any = None
+
+    def __new__(cls, departure: int, required: int, cost: float, value: float | None = None) -> Self:
+        made = tuple.__new__(cls, (departure, required, cost))
+        made._value = value
+        return made
+
     @classmethod
     def of(cls, record: Any) -> Self:
         """From a record or a table's row that has these fields."""
         return cls(*(kind(record[name]) for name, kind in FIELDS.items()))
 
+    @property
+    def value(self) -> float:
+        """It is None only where it was left out, which stands for the true one."""
+        return self._value
+
     def as_row(self) -> tuple[Any, ...]:
         """All the fields, in the order of a record."""
-        return tuple(self)
+        return (*self, float(self._value))
+
+    def as_dict(self) -> dict[str, Any]:
+        """All the fields, by name."""
+        return dict(zip(FIELDS, (*self, self._value), strict=True))
 
     def as_report(self) -> "Report":
         """The report that states just this."""
-        return Report(*self.as_row())
+        return Report(self.departure, self.required, self.cost, self._value)
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**self.as_dict() | changes)
+
+    def __eq__(self, other: object) -> bool:
+        """A value that is left out matches any, so a behaviour finds its own report again once it is made valid."""
+        values = (self._value, getattr(other, "_value", None))
+        return tuple.__eq__(self, other) is True and (None in values or values[0] == values[1])
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        given = (f"{name}={told!r}" for name, told in self.as_dict().items() if told is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
 
 
 class TrueType(_Type):
@@ -74,6 +107,15 @@ class TrueType(_Type):
 
 class Report(_Type):
     """What the driver tells the aggregator, true or not."""
+
+    def completed(self, true_type: TrueType) -> "Report":
+        """With the true value, if it states none."""
+        return self._replace(value=true_type.value) if self._value is None else self
+
+    def false_parts(self, true_type: TrueType) -> dict[str, Any]:
+        """The fields in which it differs from the truth, as it tells them."""
+        truth = true_type.as_dict()
+        return {name: told for name, told in self.completed(true_type).as_dict().items() if told != truth[name]}
 
 
 class Statement(_Type):
@@ -86,7 +128,7 @@ class Statement(_Type):
 
     def over(self, true_type: TrueType) -> Report:
         """The truth, but for the parts given here."""
-        given = {name: told for name, told in self._asdict().items() if told is not None}
+        given = {name: told for name, told in self.as_dict().items() if told is not None}
         return true_type.as_report()._replace(**given)
 
 
@@ -115,15 +157,28 @@ def honest_reports(types: TrueTypes) -> Reports:
 
 def most_charge(cars: Cars, departures: Ints) -> Ints:
     """`Car.most_charge` for a whole day."""
+    return _reach(cars, departures)[1]
+
+
+def least_charge(cars: Cars, departures: Ints) -> Ints:
+    """The lowest charge that each car can have on leaving then."""
+    return _reach(cars, departures)[0]
+
+
+def _reach(cars: Cars, departures: Ints) -> tuple[Ints, Ints]:
     batteries = SimpleNamespace(**{name: cars[name] for name in ("soc_min", "soc_max", "max_charge", "max_discharge")})
-    return reachable(batteries, cars["soc"], departures - cars["arrival"])[1]
+    return reachable(batteries, cars["soc"], departures - cars["arrival"])
 
 
-def make_valid(report: Report, car: Car, costs: CostGrid) -> Report:
-    """Clamp the departure, then the required charge, then move the cost onto the grid."""
+def make_valid(report: Report, car: Car, true_type: TrueType, costs: CostGrid, values: ValueGrid | None) -> Report:
+    """Clamp the departure, then the required charge, then move the cost and the value onto their grids.
+
+    Without `values` the value is known to all, so no report can change it.
+    """
     departure = min(max(report.departure, car.arrival + 1), car.latest_departure)
     required = min(max(report.required, car.soc), car.most_charge(departure))
-    return Report(int(departure), int(required), costs.snap(report.cost))
+    value = values.snap(report.completed(true_type).value) if values else true_type.value
+    return Report(int(departure), int(required), costs.snap(report.cost), value)
 
 
 def valid_pairs(car: Car) -> tuple[Ints, Ints]:

@@ -1,7 +1,7 @@
-"""The grid of costs that a driver can have or report."""
+"""The grids of costs and of values that a driver can have or report."""
 
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,6 +14,8 @@ from v2g_abm.world.numbers import TOLERANCE, Floats, nearest
 class CostGrid(Settings):
     """Evenly spaced costs, from `min` to `max`."""
 
+    noun: ClassVar[str] = "costs"
+
     min: Number = Field(1.0, ge=0, description="The lowest cost, in money per unit of work.")
     max: Number = Field(5.0, ge=0, description="The highest cost.")
     step: Number = Field(0.1, gt=0, description="The distance between neighbouring costs.")
@@ -24,7 +26,7 @@ class CostGrid(Settings):
         if steps < 0:
             raise ValueError(f"max ({self.max:g}) is below min ({self.min:g}); raise max")
         if steps >= limits.COST_POINTS:
-            raise ValueError(f"a step of {self.step:g} gives over {limits.COST_POINTS:,} costs; raise step")
+            raise ValueError(f"a step of {self.step:g} gives over {limits.COST_POINTS:,} {self.noun}; raise step")
         if abs(steps - round(steps)) * self.step > TOLERANCE:
             raise ValueError(f"steps of {self.step:g} from {self.min:g} miss max ({self.max:g}); change step or max")
         return self
@@ -52,6 +54,16 @@ class CostGrid(Settings):
     def snap(self, cost: float) -> float:
         """The grid's nearest cost."""
         return float(self.points[self.position(cost)])
+
+
+class ValueGrid(CostGrid):
+    """Evenly spaced values. A driver's value is the loss for each unit below the required charge."""
+
+    noun: ClassVar[str] = "values"
+
+    min: Number = Field(1.0, ge=0, description="The lowest value, in money per unit of energy.")
+    max: Number = Field(9.0, ge=0, description="The highest value.")
+    step: Number = Field(1.0, gt=0, description="The distance between neighbouring values.")
 
 
 @lru_cache(maxsize=256)

@@ -19,9 +19,10 @@ class Crowd(NamedTuple):
 
     arrivals: Ints
     admitted: Ints
-    # The day's own cars that are turned away, and the units that each came for.
+    # The day's own cars that are turned away, the units that each came for, and its value of one.
     away: Cars
     needs: Ints
+    values: Floats
 
 
 class Window(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.world.cars import FIELDS, Car, Cars, Report, Reports, make_valid
-from v2g_abm.world.costs import CostGrid
+from v2g_abm.world.cars import FIELDS, Car, Cars, Report, Reports, TrueType, make_valid
+from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Ints, Records
 
 NEVER = 2**40
@@ -72,18 +72,19 @@ class Strategy(NamedTuple):
         """Whether the driver plugs in late, or twice."""
         return self.plug_in is not None or self.replug is not None
 
-    def made_valid(self, car: Car, leaves: int, costs: CostGrid) -> "Strategy":
-        """Plugs in before the car `leaves`, drops a replug that falls outside the stay, and repairs the reports."""
+    def made_valid(self, car: Car, true_type: TrueType, costs: CostGrid, values: ValueGrid | None) -> "Strategy":
+        """Plugs in before the car leaves, drops a replug that falls outside the stay, and repairs the reports."""
+        leaves = true_type.departure
         start = int(min(max(self.plug_in or 0, car.arrival), leaves - 1))
         plug_in = start if start > car.arrival else None
         replug = None
         car = car._replace(arrival=start) if plug_in else car
         if self.replug and start < self.replug.slot < leaves:
-            first = make_valid(self.replug.first_report(self.report), car, costs)
+            first = make_valid(self.replug.first_report(self.report), car, true_type, costs, values)
             replug = Replug(first.departure, first.required)
             # The charge at that time is not yet known, so the ledger fits the request to it.
             car = car._replace(arrival=replug.slot, max_charge=car.soc_max)
-        return Strategy(make_valid(self.report, car, costs), plug_in, replug)
+        return Strategy(make_valid(self.report, car, true_type, costs, values), plug_in, replug)
 
     def shifted(self, slots: int) -> "Strategy":
         """The same, on a day whose slots are numbered higher by so many."""

@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     SCHEDULER = 5
     PAYMENT = 6
     AUDIT = 7
+    VALUES = 8
 
 
 class Dating(NamedTuple):

@@ -10,14 +10,14 @@ from v2g_abm.config.blocks import MechanismSettings
 from v2g_abm.config.editing import Keys
 from v2g_abm.simulation.replay import Scheduled
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.sources.listed import ListedCar
+from v2g_abm.sources.listed import ListedCar, listed_keys
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.power import HOURS, MINUTES
 from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
 
-_KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "mechanism", "site", "tariff")
+_KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "values", "mechanism", "site", "tariff")
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,9 @@ class Case:
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day, focus)}
         cars = []
-        for car, true_type, report in zip(day.car_list(), day.type_list(), scheduled.reports.tolist(), strict=True):
-            fields = car._asdict() | true_type._asdict()
+        reports = map(Report.of, scheduled.reports)
+        for car, true_type, report in zip(day.car_list(), day.type_list(), reports, strict=True):
+            fields = car._asdict() | listed_keys(true_type, config.values)
             item = {name: fields[name] for name in ListedCar.model_fields if name in fields}
             item = {
                 name: value
@@ -60,11 +61,11 @@ class Case:
                 if value != 1 or name in hardware or "efficiency" not in name
             }
             if car.number != focus and report != true_type:
-                item["report"] = Report(*report)._asdict()
+                item["report"] = listed_keys(report, config.values)
             if car.number != focus and car.number in scheduled.plugs:
                 item |= _plug_keys(scheduled.plugs[car.number])
             if car.number != focus and config.mechanism.payment.draws_costs:
-                drawn = scheduled.ledger.scheduled_position(car.number, config.costs.position(report[2]))
+                drawn = scheduled.ledger.scheduled_position(car.number, config.costs.position(report.cost))
                 item = _never_drawn(item, float(config.costs.points[drawn]), float(config.costs.points[-1]))
             cars.append(item)
         path = tuple(day.prices["state"].tolist()) if isinstance(config.prices, Markov) else None
@@ -74,16 +75,20 @@ class Case:
 
     def keys(self, lie: Strategy | None = None) -> Keys:
         """The case as plain data, in which the focus car's driver tells this lie."""
-        own = self.cars[self.focus]
         cars = self.cars
         if lie:
-            told = {field: value for field, value in lie.report._asdict().items() if value != own[field]}
+            told = self.false_parts(self.focus, lie.report)
             cars = self.with_focus(**({"report": told} if told else {}), **_plug_keys(lie)).cars
         keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
         if any(self.base_kw):
             keys["site"] = keys.get("site", {}) | _powers(self.base_kw, keys.get("slot_minutes", 60))
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
         return keys | {"prices": prices, "cars": keys["cars"] | {"items": list(cars)}}
+
+    def false_parts(self, number: int, report: Report) -> Keys:
+        """The keys of a car's `report`. A value is among its fields only where values are private."""
+        own = self.cars[number]
+        return {name: told for name, told in report.as_dict().items() if name in own and told not in (own[name], None)}
 
     def config(self, lie: Strategy | None = None) -> Config:
         """The case as a config. It raises InputError if a step has made it invalid."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from v2g_abm.lies.implementability import Step
 from v2g_abm.lies.twins import Trial
-from v2g_abm.world.cars import Report
+from v2g_abm.world.cars import Report, TrueType
 from v2g_abm.world.numbers import TOLERANCE
 
 # Whose fault a lie is.
@@ -18,8 +18,9 @@ def kwh(units: float, unit_kwh: float) -> str:
 
 
 def report_in_words(report: Report, unit_kwh: float) -> str:
-    """Such as `departure 2, 6 kWh, cost 1.5`."""
-    return f"departure {report.departure}, {kwh(report.required, unit_kwh)}, cost {report.cost:g}"
+    """Such as `departure 2, 6 kWh, cost 1.5`, with the value if it states one."""
+    value = "" if report.value is None else f", value {report.value:g}"
+    return f"departure {report.departure}, {kwh(report.required, unit_kwh)}, cost {report.cost:g}{value}"
 
 
 def lie_in_words(gain: float, truth: Trial, lie: Trial, others: int, unit_kwh: float, averaged: bool) -> str:
@@ -77,14 +78,15 @@ def _deed(truth: Trial, lie: Trial, unit_kwh: float) -> str:
     return f"reporting {changes_in_words(truth.report, lie.report, unit_kwh)}"
 
 
-def changes_in_words(truth: Report, lie: Report, unit_kwh: float) -> str:
+def changes_in_words(truth: Report | TrueType, lie: Report, unit_kwh: float) -> str:
     """Such as `cost 3 instead of 2`."""
-    phrases = (
-        f"departure {lie.departure} instead of {truth.departure}",
-        f"a required charge of {kwh(lie.required, unit_kwh)} instead of {kwh(truth.required, unit_kwh)}",
-        f"cost {lie.cost:g} instead of {truth.cost:g}",
-    )
-    return " and ".join(phrase for phrase, true, said in zip(phrases, truth, lie, strict=True) if true != said)
+    phrases = {
+        "departure": f"departure {lie.departure} instead of {truth.departure}",
+        "required": f"a required charge of {kwh(lie.required, unit_kwh)} instead of {kwh(truth.required, unit_kwh)}",
+        "cost": f"cost {lie.cost:g} instead of {truth.cost:g}",
+        "value": f"value {lie.value:g} instead of {truth.value:g}",
+    }
+    return " and ".join(phrases[name] for name in lie.false_parts(TrueType(*truth.as_row())))
 
 
 def _instead_of(true: float, told: float) -> str:

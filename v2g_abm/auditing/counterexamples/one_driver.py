@@ -17,8 +17,10 @@ from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
+from v2g_abm.sources.listed import listed_keys
 from v2g_abm.stats.intervals import mean
 from v2g_abm.world.cars import Car, Report
+from v2g_abm.world.costs import ValueGrid
 from v2g_abm.world.numbers import TOLERANCE
 
 # Plain data, so that a report can be drawn again without simulating.
@@ -71,19 +73,36 @@ def replaying_keys(case: Case, lie: Lie) -> Keys | None:
     return None
 
 
-def utility_surface(car: Car, utilities: Utilities) -> Example:
-    """One driver's utility over the reports that were searched."""
+def utility_surface(car: Car, utilities: Utilities, values: ValueGrid | None) -> Example:
+    """One driver's utility over the reports that were searched, at the true value and along the others."""
     menu = utilities.menu
+    truth = menu.true_type.as_report()
+    best, _ = menu.best(utilities.utility, np.isfinite(utilities.utility))
     utility = np.where(np.isfinite(utilities.utility), utilities.utility.round(12), None)  # type: ignore[call-overload]
-    return {
+    rows = menu.told_values == truth.value
+    surface = {
         "vehicle": car._asdict(),
-        "true_type": menu.true_type._asdict(),
-        "best": menu.best(utilities.utility, np.isfinite(utilities.utility))[0]._asdict(),
-        "departures": menu.departures.tolist(),
-        "required": menu.required.tolist(),
+        "true_type": listed_keys(truth, values),
+        "best": listed_keys(best, values),
+        "departures": menu.departures[rows].tolist(),
+        "required": menu.required[rows].tolist(),
         "costs": menu.costs.tolist(),
-        "utility": utility.tolist(),
+        "utility": utility[rows].tolist(),
         "work_by_cost": utilities.scores.work[menu.truth[0]].tolist(),
+    }
+    if menu.values is not None:
+        surface["lines"] = [_lines_through(report, utilities) for report in (truth, best)]
+    return surface
+
+
+def _lines_through(report: Report, utilities: Utilities) -> Example:
+    """The utility of a report at each cost, and at each value that was searched."""
+    menu = utilities.menu
+    rows = (menu.departures == report.departure) & (menu.required == report.required)
+    return {
+        "by_cost": utilities.utility[menu.row_of(report).argmax()].round(12).tolist(),
+        "values": menu.told_values[rows].tolist(),
+        "by_value": utilities.utility[rows, menu.costs.searchsorted(report.cost)].round(12).tolist(),
     }
 
 
@@ -95,18 +114,18 @@ def _gains(scenario: Scenario, outcomes: list[Outcome], number: int) -> list[flo
 def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
     """Of the cycle's drivers, the one who gains most by reporting as the next, under the payment rule in use."""
     reports = [step.report for step in played.cycle or ()]
-    drivers = [Played(played.case.with_focus(**report._asdict())) for report in reports]
+    drivers = [Played(played.case.with_focus(**played.keys_of(report))) for report in reports]
     lies = [driver.best_lie(JOINT, told) for driver, told in zip(drivers, [*reports[1:], reports[0]], strict=True)]
     return max(zip(drivers, lies, strict=True), key=lambda pair: pair[1].gain)
 
 
 def _diagnosis(played: Played, with_plug: bool) -> Example:
-    cycle = played.cycle
+    cycle = played.cycle and [step._replace(report=Report(**played.keys_of(step.report))) for step in played.cycle]
     scenario = played.scenario
     return {
         "fault": None if cycle is None else SCHEDULER if cycle else PAYMENT,
         "diagnosis": diagnosis_in_words(cycle, scenario.config.unit_kwh, any(scenario.mechanism.fees), with_plug),
-        "cycle": [step._asdict() | {"report": step.report._asdict()} for step in cycle or ()],
+        "cycle": [step._asdict() | {"report": played.keys_of(step.report)} for step in cycle or ()],
     }
 
 
@@ -115,7 +134,7 @@ def _truth_beside_lie(played: Played, found: Lie) -> Example:
     true_type = played.true_type
     averaged = played.scenario.mechanism.payment.draws_costs
     truth, lie = (
-        try_report(played.ledger, case.focus, true_type, told) for told in (Report(*true_type), found.strategy)
+        try_report(played.ledger, case.focus, true_type, told) for told in (true_type.as_report(), found.strategy)
     )
     stay = played.day.prices[played.car.arrival : true_type.departure]
     return {
@@ -125,16 +144,16 @@ def _truth_beside_lie(played: Played, found: Lie) -> Example:
         "cars": len(case.cars),
         "buy": stay["buy"].tolist(),
         "sell": stay["sell"].tolist(),
-        "truth": _trial(truth),
-        "lie": _trial(lie),
-        **utility_surface(played.car, found.utilities),
+        "truth": _trial(played, truth),
+        "lie": _trial(played, lie),
+        **utility_surface(played.car, found.utilities, played.scenario.config.values),
     }
 
 
-def _trial(trial: Trial) -> Example:
+def _trial(played: Played, trial: Trial) -> Example:
     paid_for = trial.payment.compensation / trial.report.cost if trial.report.cost else 0.0
     return trial._asdict() | {
-        "report": trial.report._asdict(),
+        "report": played.keys_of(trial.report),
         "replug": trial.replug and trial.replug._asdict(),
         "payment": trial.payment._asdict(),
         "work_paid_for": paid_for,

@@ -5,10 +5,9 @@ from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.base.errors import InputError
+from v2g_abm.config.editing import Keys
 from v2g_abm.lies.implementability import Step, check_car, kept_reports
 from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.plugs import search_plugs
@@ -16,6 +15,7 @@ from v2g_abm.lies.search import Utilities, score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.sources.listed import listed_keys
 from v2g_abm.world.cars import Report
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.stays import Strategy
@@ -39,7 +39,7 @@ class Lie(NamedTuple):
     @property
     def fields_changed(self) -> int:
         """In how many fields it differs from the truth."""
-        return int(np.not_equal(self.strategy.report, self.utilities.menu.true_type).sum())
+        return len(self.strategy.report.false_parts(self.utilities.menu.true_type))
 
 
 class Played:
@@ -55,7 +55,7 @@ class Played:
         self._answers = what_if(self.ledger)
 
     def best_lie(self, kind: str, only: Report | None = None) -> Lie:
-        """The focus car's best lie of a kind. `only` narrows a search of reports to one departure and charge."""
+        """The focus car's best lie of a kind. `only` narrows a search of reports to all costs of that one."""
         mechanism = self.scenario.mechanism
         driver = (self._answers, self.case.focus, self.true_type)
         if kind in PLUG_LIES:
@@ -67,11 +67,15 @@ class Played:
     @cached_property
     def cycle(self) -> list[Step] | None:
         """A positive cycle of the focus car's reports; empty if there is none, and None if they are too many."""
-        config = self.scenario.config
-        costs = self.scenario.mechanism.costs.points
-        if len(kept_reports(self.car, self.true_type, costs).departures) * len(costs) > MOST_REPORTS_DIAGNOSED:
+        mechanism = self.scenario.mechanism
+        menu = kept_reports(self.car, self.true_type, mechanism.costs.points, mechanism.searched_values)
+        if len(menu.departures) * len(menu.costs) > MOST_REPORTS_DIAGNOSED:
             return None
-        return check_car(self._answers, self.case.focus, self.true_type, config.shortfall_cost)[1]
+        return check_car(self._answers, self.case.focus, self.true_type)[1]
+
+    def keys_of(self, report: Report) -> Keys:
+        """A report as it is written down: with its value only where values are private."""
+        return listed_keys(report, self.scenario.config.values)
 
 
 def play(case: Case) -> Played | None:

@@ -13,7 +13,7 @@ from v2g_abm.auditing.counterexamples.one_driver import Example, counterexample,
 from v2g_abm.auditing.counterexamples.two_drivers import pair_counterexample
 from v2g_abm.auditing.worlds.one_car import Exhaustive
 from v2g_abm.auditing.worlds.sampled import schedule
-from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, false_reports_in, searches_of
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, false_reports_in
 from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.runs.work.jobs import Job
@@ -45,8 +45,8 @@ class ExampleTask:
             return score_reports(scenario.mechanism, answers, number, day.true_type(number), dimensions)
 
         if not self.search:
-            kinds = false_reports_in(searches_of(scenario.config.audit.dimensions))
-            surface = utility_surface(day.car(number), scored(*kinds))
+            kinds = false_reports_in(scenario.config.searches)
+            surface = utility_surface(day.car(number), scored(*kinds), scenario.config.values)
             return origin | {"kind": "utility_surface"} | surface
         case = Case.of(scenario, day, scheduled, number)
         gain = self.row[CHECKS[self.search].column] if self.search in WITH_HINDSIGHT else 0.0
@@ -80,7 +80,7 @@ def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask
 
     if len(audit) == 0:
         return
-    searches = searches_of(job.scenario.config.audit.dimensions)
+    searches = job.scenario.config.searches
     gains = {kind: column(audit, CHECKS[kind].column) for kind in KINDS if kind in searches}
     by_report = [gains[kind] for kind in false_reports_in(searches)]
     if by_report:
@@ -88,7 +88,7 @@ def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask
         yield task((largest if largest.any() else column(audit, "utility")).argmax(), None)
     if JOINT in gains:
         # Where one field does as well, that field's counterexample already shows the lie.
-        one_field = np.max([gains[kind] for kind in ONE_FIELD], axis=0)
+        one_field = np.max([gains[kind] for kind in ONE_FIELD if kind in gains], axis=0)
         gains[JOINT] = gains[JOINT] * (gains[JOINT] > one_field + TOLERANCE)
     for kind, values in gains.items():
         if values.any():

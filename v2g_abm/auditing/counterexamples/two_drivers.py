@@ -78,8 +78,8 @@ def _replaying_keys(case: Case, agreement: Agreement) -> Keys | None:
     """The config of the agreement, or None unless running it beside the honest one gives the gain."""
     honest = case.keys()
     items = []
-    for car, report in zip(case.cars, agreement.reports, strict=True):
-        told = {field: value for field, value in report._asdict().items() if value != car[field]}
+    for number, (car, report) in enumerate(zip(case.cars, agreement.reports, strict=True)):
+        told = case.false_parts(number, report)
         items.append(car | ({"report": told} if told else {}))
     liar = next(number for number, item in enumerate(items) if "report" in item)
     agreed = honest | {"cars": honest["cars"] | {"items": items}, "focus_car": liar}
@@ -108,7 +108,7 @@ def _in_words(pair: _Pair) -> str:
     config = pair.played.scenario.config
     parts = []
     for number, (truth, report) in enumerate(zip(pair.played.day.type_list(), agreement.reports, strict=True)):
-        told = "the truth" if report == truth else changes_in_words(Report(*truth), report, config.unit_kwh)
+        told = "the truth" if report == truth else changes_in_words(truth, report, config.unit_kwh)
         before = _rounded(agreement.honest[number])
         after = _rounded(agreement.utilities[number])
         utility = f"{after} either way" if after == before else f"{after} instead of {before}"
@@ -141,7 +141,8 @@ def _diagnosis(pair: _Pair) -> Example:
             "diagnosis": f"{opening} The payments are at fault: with the same schedules, payments that depend on both "
             "cars' reports could make the truth best for these two together.",
         }
-    pairs = "; ".join(" with ".join(f"({report_in_words(one, unit_kwh)})" for one in reports) for reports in cycle)
+    written = [[Report(**pair.played.keys_of(one)) for one in reports] for reports in cycle]
+    pairs = "; ".join(" with ".join(f"({report_in_words(one, unit_kwh)})" for one in reports) for reports in written)
     return {
         "fault": SCHEDULER,
         "diagnosis": f"{opening} No payment rule can stop every pair under this scheduler. Take {len(cycle)} honest "

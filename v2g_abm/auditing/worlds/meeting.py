@@ -14,7 +14,7 @@ from v2g_abm.lies.pairs import pair_gains
 from v2g_abm.lies.search import Scores
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.world.cars import Cars, Report, TrueType
+from v2g_abm.world.cars import Cars, Report
 from v2g_abm.world.numbers import Floats, Records
 
 
@@ -31,9 +31,9 @@ class Meeting:
         self._least_rents = dict[int, Floats]()
 
     def found(self, number: int) -> Found:
-        """What the checks find for one driver, by [true departure and charge, true cost, the other's type, path]."""
+        """What the checks find for one driver, by [own type but for its cost, true cost, the other's type, path]."""
         driver = self.drivers[number]
-        rows = len(driver.departures)
+        rows = len(driver.types)
         shape = (rows, driver.honest_others, len(driver.paths), len(driver.costs))
         found: Found = {}
         for row in range(rows):
@@ -53,8 +53,12 @@ class Meeting:
         """As `pair_gains` gives them."""
         return pair_gains(self.drivers)
 
+    def pair_gains_of(self, number: int) -> Floats:
+        """The same, with this driver's type and cost first."""
+        return self.pair_gains.transpose(2, 3, 0, 1, 4) if number else self.pair_gains
+
     def least_rents(self, number: int) -> Floats:
-        """One driver's, by [the other's type, path, true departure and charge, true cost]."""
+        """One driver's, by [the other's type, path, row of the true report, true cost]."""
         if number not in self._least_rents:
             self._least_rents[number] = _least_rents(self.drivers[number])
         return self._least_rents[number]
@@ -68,10 +72,12 @@ class _BesideAnother(Choices):
         self._number = number
         self._row = row
         self._driver = meeting.drivers[number]
-        true_type = TrueType(int(self._driver.departures[row]), int(self._driver.required[row]), 0.0)
+        true_type = self._driver.types[row]
         scores = self._driver.scores(true_type.departure, true_type.required)
         beside_honest = Scores(*(part[: self._driver.honest_others] for part in scores))
-        super().__init__(meeting.mechanism, self._driver.menu(true_type), beside_honest, every_cost=True)
+        super().__init__(
+            meeting.mechanism, self._driver.car, self._driver.menu(true_type), beside_honest, every_cost=True
+        )
 
     def best_plug_lie(self, kind: str) -> BestLie:
         lies = PLUG_LIES[kind].lies(self._driver.car, self.menu.true_type, True)
@@ -79,25 +85,27 @@ class _BesideAnother(Choices):
         return BestLie(utility.max(axis=2, initial=-np.inf), self.honest, len(lies))
 
     def least_rents(self) -> Floats:
-        return self._meeting.least_rents(self._number)[:, :, self._row]
+        return self._meeting.least_rents(self._number)[:, :, self.menu.truth[0]]
 
     def pair_gains(self) -> tuple[Floats, int]:
-        gains = self._meeting.pair_gains
-        own = (gains.transpose(2, 3, 0, 1, 4) if self._number else gains)[self._row]
-        return np.moveaxis(own, 0, -1).reshape(self.honest.shape), gains[..., 0].size - 1
+        own = self._meeting.pair_gains_of(self._number)[self._row]
+        # Where the mechanism ignores values, the other's count only here.
+        by_value = np.moveaxis(own, 0, -1).reshape(-1, *self.honest.shape)
+        first, second = self._meeting.drivers
+        return by_value.max(axis=0), first.honest_others * second.honest_others - 1
 
 
 def _least_rents(driver: Driver) -> Floats:
     """Those of one departure don't depend on later ones, so the graph of all reports serves every type."""
     size = len(driver.costs)
-    menu = driver.menu(TrueType(driver.car.latest_departure, driver.car.soc, 0.0))
-    parts = (part.reshape(-1, len(driver.departures), size) for part in allocate(*driver.kept()))
+    menu = driver.reports
+    parts = (part.reshape(-1, len(menu.departures), size) for part in allocate(*driver.kept()))
     rents = []
     known = dict[bytes, Floats]()
     for allocation in map(Allocation._make, zip(*parts, strict=True)):
         # Many circumstances give the same outcomes.
         key = b"".join(part.tobytes() for part in allocation)
         if key not in known:
-            known[key] = implement(menu, allocation, driver.mechanism.shortfall_cost).least_rents
+            known[key] = implement(menu, allocation, driver.mechanism.value_points).least_rents
         rents.append(known[key])
     return np.array(rents).reshape(driver.honest_others, len(driver.paths), -1, size)

@@ -4,6 +4,7 @@ Each car of the world stands in for a day. A row of the `audit` table is one typ
 """
 
 import itertools
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -19,8 +20,8 @@ from v2g_abm.config import Config
 from v2g_abm.lies.choices import BestLie, Choices
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.implementability import Allocation, allocate, implement, kept_reports
-from v2g_abm.lies.kinds import false_reports_in, searches_of
-from v2g_abm.lies.plugs import plug_strategies, score_plugs
+from v2g_abm.lies.kinds import false_reports_in
+from v2g_abm.lies.plugs import PlugScores, plug_strategies, score_plugs
 from v2g_abm.lies.search import Menu, Scores, score
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
@@ -28,7 +29,7 @@ from v2g_abm.runs.work.jobs import Job, Tables
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.markov import Markov
 from v2g_abm.sources.population import Population
-from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
+from v2g_abm.world.cars import CAR, Car, Cars, TrueType, TrueTypes, as_records, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Price
@@ -42,6 +43,8 @@ class _Batch(NamedTuple):
     paths: Ints  # [path, slot]
     answers: ManyFutures
     queries: Records
+    first: int  # how many paths came in earlier batches
+    plug_scores: dict[Any, PlugScores]  # those worked out so far
 
 
 def count_paths(config: Config) -> float:
@@ -71,10 +74,13 @@ class Exhaustive(Job):
         paths = count_paths(config)
         job = cls(Scenario(config.updated({"drivers": {}, "prices.path": None, "slots": config.slots})))
         size = paths * slots * (battery + 1) ** 4 * config.costs.size**2
+        values = len(scenario.mechanism.value_points)
+        size *= values if scenario.mechanism.searched_values is None else values**2
         if size > limits.SMALL_WORLD_CELLS:
             raise InputError(
                 f"The small world has {paths:,.0f} price paths and batteries of up to {battery} units, which is "
-                "too much to enumerate. Lower audit.small_world.slots or battery, or raise costs.step."
+                "too much to enumerate. Lower audit.small_world.slots or battery, or raise costs.step"
+                + (" or values.step." if config.values else ".")
             )
         return job
 
@@ -130,23 +136,23 @@ class Exhaustive(Job):
         keys = {"replication": np.zeros(len(numbers), int), "day": np.array(numbers)}
         return {
             "days": {"replication": np.zeros(len(days), int), "day": np.array(days)},
-            "audit": audit_table(keys, np.array(cars, CAR), np.array(types, TYPE), findings),
+            "audit": audit_table(keys, np.array(cars, CAR), as_records(types), findings),
         }
 
     def worst_day(self, row: dict[str, Any], search: str | None) -> Day:
         """The car of a row of the table, on the path on which this search, or else any report, finds most."""
         car = self.cars[row["day"]]
-        true_type = TrueType(*(row[field] for field in TrueType._fields))
+        true_type = TrueType.of(row)
         cost = self.scenario.mechanism.costs.position(true_type.cost)
         searches = [search] if search else false_reports_in(self._searches)
         paths = []
         harms = []
-        for choices in self._choices(car, true_type.departure, true_type.required):
+        for choices in self._choices(car, true_type.departure, true_type.required, [true_type.value]):
             paths.append(choices.paths)
             harms.append(harm(choices.found(searches), searches)[cost])
         worst = np.concatenate(paths)[np.concatenate(harms).argmax()]
         forecast = self._context.forecast
-        types = TrueTypes(np.array([true_type], TYPE))
+        types = TrueTypes(as_records([true_type]))
         return Day(self._context.streams, Cars(np.array([car], CAR)), types, forecast.prices(worst), forecast)
 
     @property
@@ -155,7 +161,7 @@ class Exhaustive(Job):
 
     @cached_property
     def _searches(self) -> tuple[str, ...]:
-        return searches_of(self.scenario.config.audit.dimensions)
+        return self.scenario.config.searches
 
     @cached_property
     def _context(self) -> Context:
@@ -167,20 +173,25 @@ class Exhaustive(Job):
     def _search(self, number: int) -> Iterator[tuple[Car, Totals]]:
         """The findings on every type of the car with this number."""
         car = self.cars[number]
-        departures, charges = valid_pairs(car)
-        for departure, required in zip(departures.tolist(), charges.tolist(), strict=True):
-            totals = Totals([TrueType(departure, required, cost) for cost in self._costs.tolist()], self._searches)
-            for choices in self._choices(car, departure, required):
-                totals.add(choices.found(self._searches), choices.best_report)
-            yield car, totals
+        costs = self._costs.tolist()
+        values = self.scenario.mechanism.value_points.tolist()
+        for departure, required in np.transpose(valid_pairs(car)).tolist():
+            types = {value: [TrueType(departure, required, cost, value) for cost in costs] for value in values}
+            totals = {value: Totals(types[value], self._searches) for value in values}
+            for choices in self._choices(car, departure, required, values):
+                totals[choices.menu.true_type.value].add(choices.found(self._searches), choices.best_report)
+            yield from ((car, one) for one in totals.values())
 
-    def _choices(self, car: Car, departure: int, required: int) -> Iterator["_Alone"]:
-        """A driver's choices on all paths, a batch at a time."""
-        menu = Menu.of(car, TrueType(departure, required, 0.0), self._costs, false_reports_in(self._searches))
-        first = 0
+    def _choices(self, car: Car, departure: int, required: int, values: list[float]) -> Iterator["_Alone"]:
+        """A driver's choices on all paths, a batch at a time, at each true value. Those share the batch's scores."""
+        mechanism = self.scenario.mechanism
+        anyone = TrueType(departure, required, 0.0, mechanism.shortfall_cost)
+        menu = Menu.of(car, anyone, self._costs, false_reports_in(self._searches)).at_each(mechanism.searched_values)
         for batch in self._futures(car, menu):
-            yield _Alone(self, car, menu, batch, first)
-            first += len(batch.paths)
+            scores = score(mechanism, batch.answers, batch.queries, anyone)
+            by_path = Scores(*(part.reshape(len(batch.paths), -1, len(menu.costs)) for part in scores))
+            for value in values:
+                yield _Alone(self, car, replace(menu, true_type=anyone._replace(value=value)), batch, by_path)
 
     def _futures(self, car: Car, menu: Menu) -> Iterator[_Batch]:
         """Every price path to the true departure, in batches."""
@@ -189,61 +200,70 @@ class Exhaustive(Job):
         rows = len(menu.departures)
         size = len(self._costs)
         at_once = max(1, CELLS_AT_ONCE // (rows * size * size))
+        first = 0
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
             tables = _action_tables(self, car, leaves, price)
             every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
-                departures = np.tile(menu.departures, len(paths))
-                required = np.tile(menu.required, len(paths))
                 answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
-                yield _Batch(paths, answers, answers.ask(np.arange(len(paths)).repeat(rows), departures, required))
+                yield _Batch(paths, answers, menu.queries(answers, np.arange(len(paths))), first, {})
+                first += len(paths)
 
 
 class _Alone(Choices):
-    """The choices of a driver who has the park alone, by path. `first` counts the paths of earlier batches."""
+    """The choices of a driver who has the park alone, by path."""
 
-    def __init__(self, job: Exhaustive, car: Car, menu: Menu, batch: _Batch, first: int) -> None:
+    def __init__(self, job: Exhaustive, car: Car, menu: Menu, batch: _Batch, scores: Scores) -> None:
         self.paths = batch.paths
         self._job = job
-        self._car = car
-        self._answers = batch.answers
-        self._first = first
-        mechanism = job.scenario.mechanism
-        scores = score(mechanism, batch.answers, batch.queries, menu.true_type)
-        by_path = Scores(*(part.reshape(len(self.paths), -1, len(menu.costs)) for part in scores))
-        super().__init__(mechanism, menu, by_path, every_cost=True)
+        self._batch = batch
+        super().__init__(job.scenario.mechanism, car, menu, scores, every_cost=True)
 
     def found(self, searches: Collection[str]) -> Found:
         """What the checks find, by [true cost, path]."""
         return {name: np.full(self.honest.shape, values).T for name, values in examine(self, searches).items()}
 
     def best_plug_lie(self, kind: str) -> BestLie:
-        stranding = bool(np.isfinite(self.mechanism.shortfall_cost))
-        strategies = plug_strategies(self._car, self.menu.true_type, kind, stranding)
-        scores = score_plugs(self._answers, np.arange(len(self.paths)), strategies, np.arange(len(self.true_costs)))
-        return BestLie.among(scores.utility(self.mechanism))
+        truth = self.menu.true_type
+        known = self._batch.plug_scores
+        key = (kind, self._value_position)
+        if key not in known:
+            strategies = plug_strategies(self.car, truth, kind, math.isfinite(truth.value))
+            paths = np.arange(len(self.paths))
+            known[key] = score_plugs(self._batch.answers, paths, strategies, np.arange(len(self.true_costs)))
+        return BestLie.among(known[key].utility(truth.value))
 
     def least_rents(self) -> Floats:
         truth = self.menu.true_type
-        rents = _least_rents(self._job, self._car, truth.departure)
-        return rents[self._first : self._first + len(self.paths), truth.required - self._car.soc]
+        paths = slice(self._batch.first, self._batch.first + len(self.paths))
+        rents = _least_rents(self._job, self.car, truth.departure)
+        return rents[paths, self._value_position, truth.required - self.car.soc]
+
+    @property
+    def _value_position(self) -> int:
+        """Where the true value stands among those that the mechanism tells apart."""
+        searched = self.mechanism.searched_values
+        return 0 if searched is None else int(searched.searchsorted(self.menu.true_type.value))
 
 
 @lru_cache(maxsize=1)
 def _least_rents(job: Exhaustive, car: Car, departure: int) -> Floats:
-    """By [path, required - charge, true cost]. One graph on each path serves all types with this true departure."""
-    menu = kept_reports(car, TrueType(departure, car.soc, 0.0), job._costs)
+    """By [path, value, required - charge, true cost]. One graph on each path serves all types with this departure."""
+    mechanism = job.scenario.mechanism
+    anyone = TrueType(departure, car.soc, 0.0, mechanism.shortfall_cost)
+    menu = kept_reports(car, anyone, job._costs, mechanism.searched_values)
+    levels = car.most_charge(departure) - car.soc + 1
     rents = []
     known = dict[bytes, Floats]()
-    for paths, answers, queries in job._futures(car, menu):
+    for paths, answers, queries, *_ in job._futures(car, menu):
         parts = (part.reshape(len(paths), -1, len(menu.costs)) for part in allocate(answers, queries))
         for allocation in map(Allocation._make, zip(*parts, strict=True)):
             # Many paths give the same outcomes.
             key = allocation.work.tobytes() + allocation.final_soc.tobytes()
             if key not in known:
-                least_rents, _ = implement(menu, allocation, job.scenario.mechanism.shortfall_cost)
-                known[key] = least_rents[menu.departures == departure]
+                least_rents, _ = implement(menu, allocation, mechanism.value_points)
+                known[key] = least_rents[menu.departures == departure].reshape(-1, levels, len(menu.costs))
             rents.append(known[key])
     return np.array(rents)
 

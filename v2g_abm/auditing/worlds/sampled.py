@@ -13,7 +13,7 @@ from v2g_abm.config.consistency import check_search_size
 from v2g_abm.lies.choices import BestLie, Choices, Prospect
 from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.lies.implementability import check_car
-from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, false_reports_in, searches_of
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, false_reports_in
 from v2g_abm.lies.plugs import search_plugs
 from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.context import Context
@@ -25,7 +25,7 @@ from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import day_columns, rows_of
 from v2g_abm.stats.intervals import sampling_unit
-from v2g_abm.world.cars import CAR, TYPE, Report
+from v2g_abm.world.cars import CAR, TYPE
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, join
 from v2g_abm.world.streams import Purpose
@@ -44,14 +44,14 @@ class _OnTheDay(Choices):
         self._number = number
         self._prospect = prospect
         menu, scores, _ = score_reports(answers.mechanism, answers, number, day.true_type(number), kinds)
-        super().__init__(answers.mechanism, menu, scores, every_cost=False)
+        super().__init__(answers.mechanism, day.car(number), menu, scores, every_cost=False)
 
     def best_plug_lie(self, kind: str) -> BestLie:
         lies = search_plugs(self._answers, self._number, self.menu.true_type, kind)
         return BestLie.among(lies.utility[:, None])
 
     def least_rents(self) -> Floats:
-        rent, _ = check_car(self._answers, self._number, self.menu.true_type, self.mechanism.shortfall_cost)
+        rent, _ = check_car(self._answers, self._number, self.menu.true_type)
         return np.array([rent])
 
     @property
@@ -123,12 +123,12 @@ class Audit(Job):
         return self.arrival_quotas[place] if replication < sharing and place < len(self.arrival_quotas) else 0
 
     def _findings(self, answers: WhatIf, day: Day, number: int, prospect: Prospect | None) -> Found:
-        searches = searches_of(self.scenario.config.audit.dimensions)
+        searches = self.scenario.config.searches
         kinds = false_reports_in(searches)
         choices = _OnTheDay(answers, day, number, kinds, prospect)
         found = {name: np.asarray(value).item() for name, value in examine(choices, searches).items()}
         lies = [choices.best_report([kind]) for kind in ([JOINT] if JOINT in kinds else kinds)]
-        best, _ = max(lies, key=lambda lie: lie[1], default=(Report(*day.true_type(number)), 0.0))
+        best, _ = max(lies, key=lambda lie: lie[1], default=(day.true_type(number).as_report(), 0.0))
         return found | report_columns("best", best)
 
     def _prospect(self, day: Day, context: Context, number: int) -> Prospect:

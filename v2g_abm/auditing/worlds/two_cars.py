@@ -18,11 +18,12 @@ from v2g_abm.auditing.worlds.one_car import Exhaustive, count_paths
 from v2g_abm.auditing.worlds.two_cars_config import world_config, world_in_words
 from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
+from v2g_abm.lies.beside_another import types_of
 from v2g_abm.lies.expected import as_slots
-from v2g_abm.lies.kinds import false_reports_in
+from v2g_abm.lies.kinds import PAIR, false_reports_in
 from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import CAR, TYPE, Car, Cars, TrueType, TrueTypes, valid_pairs
+from v2g_abm.world.cars import CAR, Car, Cars, TrueType, TrueTypes, as_records
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.streams import Purpose, Streams
@@ -46,10 +47,12 @@ class TwoCars(Exhaustive):
         slots, battery = config.audit.small_world.size
         # Roughly the reports of all the world's cars, for all true departures.
         reports = slots**3 * (battery + 1) ** 3 * config.costs.size / 8
+        if config.values and scenario.mechanism.searched_values is not None:
+            reports *= config.values.size
         if paths * reports**2 > limits.TWO_CAR_REPLAYS:
             raise InputError(
                 f"The small world has two cars, {paths:,.0f} price paths and batteries of up to {battery} units, which "
-                "is too much to enumerate. Lower audit.small_world.slots, battery or costs."
+                "is too much to enumerate. Lower audit.small_world.slots, battery, costs or values."
             )
         return job
 
@@ -73,15 +76,20 @@ class TwoCars(Exhaustive):
         """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""
         pair = self.pairs[row["day"]]
         number = row["car"]
-        own = TrueType(*(row[field] for field in TrueType._fields))
+        own = TrueType.of(row)
         searches = [search] if search else false_reports_in(self._searches)
         cell = divmod(self._types(pair[number]).index(own), self.scenario.mechanism.costs.size)
-        parts = [harm(meeting.found(number), searches)[cell] for meeting in self._meetings(row["day"], searches)]
+        meetings = self._meetings(row["day"], searches)
+        if search == PAIR:
+            parts = [meeting.pair_gains_of(number)[cell] for meeting in meetings]
+            parts = [part.reshape(-1, part.shape[-1]) for part in parts]
+        else:
+            parts = [harm(meeting.found(number), searches)[cell] for meeting in meetings]
         largest = np.concatenate(parts, axis=1)
         place, path = np.unravel_index(largest.argmax(), largest.shape)
         other = self._types(pair[1 - number])[place]
         forecast = self._context.forecast
-        types = TrueTypes(np.array([other, own] if number else [own, other], TYPE))
+        types = TrueTypes(as_records([other, own] if number else [own, other]))
         streams = self._streams_without_a_draw(1 - number, other.cost)
         return Day(streams, Cars(np.array(list(pair), CAR)), types, forecast.prices(self._paths[path]), forecast)
 
@@ -101,12 +109,9 @@ class TwoCars(Exhaustive):
         return np.concatenate([forecast.possible_paths(0, state, forecast.slots) for state in range(forecast.states)])
 
     def _types(self, car: Car) -> list[TrueType]:
-        pairs = zip(*(part.tolist() for part in valid_pairs(car)), strict=True)
-        return [
-            TrueType(leaves, needed, cost)
-            for leaves, needed in pairs
-            for cost in self.scenario.mechanism.costs.points.tolist()
-        ]
+        mechanism = self.scenario.mechanism
+        costs = mechanism.costs.points.tolist()
+        return [one._replace(cost=cost) for one in types_of(car, mechanism.value_points) for cost in costs]
 
     def _meetings(self, number: int, searches: Collection[str]) -> Iterator[Meeting]:
         """The pair on all paths, a batch at a time."""

@@ -10,8 +10,9 @@ from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.population import Population
 
-COSTS = 5
-COSTS_IN_PYTHON = 3
+# By whether the scheduler is compiled, and whether the mechanism reads values.
+COSTS = {(True, False): 5, (False, False): 3, (True, True): 3, (False, True): 2}
+VALUES = 3
 
 
 def has_two_cars(scenario: Scenario) -> bool:
@@ -35,7 +36,7 @@ def world_config(scenario: Scenario) -> Config:
     assert isinstance(cars, Population) and cars.wear
     slots, battery = given.model_copy(update={"cars": 2}).size
     grid = config.costs
-    most = given.costs or (COSTS if _is_compiled(scenario) else COSTS_IN_PYTHON)
+    most = given.costs or COSTS[_is_compiled(scenario), scenario.mechanism.searched_values is not None]
     inward = _middle(cars.charge_efficiency)
     outward = _middle(cars.discharge_efficiency)
     changes: dict[str, Any] = {
@@ -51,6 +52,11 @@ def world_config(scenario: Scenario) -> Config:
     }
     if most < grid.size:
         changes["costs.step"] = (grid.max - grid.min) / (most - 1)
+    if config.values:
+        count = given.values or VALUES
+        changes["audit.small_world"]["values"] = count
+        if count < config.values.size:
+            changes["values.step"] = (config.values.max - config.values.min) / (count - 1)
     # What one unit in a battery takes from the grid, or gives it. A connection that is closed one way stays so.
     unit_kw = 1 / config.resolution.units_per_slot(1.0)
     ways = {"import_kw": unit_kw / inward, "export_kw": unit_kw * outward}
@@ -73,6 +79,9 @@ def world_in_words(config: Config) -> str:
     slots = "1 slot" if world.slots == 1 else f"{world.slots} slots"
     battery = "1 unit" if world.battery == 1 else f"{world.battery} units"
     noun = "cost" if config.costs.size == 1 else "costs"
+    if config.values:
+        values = ", ".join(f"{value:.4g}" for value in config.values.points)
+        costs += f", the {'value' if config.values.size == 1 else 'values'} {values}"
     return (
         f"The small world has two cars, with every type and price path: {slots}, batteries of up to {battery}, "
         f"the {noun} {costs}, wear {cars.wear[0]:.4g}{efficiencies}.{connection}"

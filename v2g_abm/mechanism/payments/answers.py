@@ -19,8 +19,13 @@ class Terms(Protocol):
     def fees(self) -> Fees:
         """The tariff's fees."""
 
-    def shortfall_loss(self, short: Any) -> Floats:
-        """What leaving so many units short costs a driver."""
+    @property
+    def shortfall_cost(self) -> float:
+        """The most that a driver can lose for each unit short."""
+
+    @property
+    def value_points(self) -> Floats:
+        """The values that a driver can have or report."""
 
 
 class Answers(Protocol):
@@ -35,7 +40,9 @@ class Answers(Protocol):
     def mechanism(self) -> Terms:
         """The terms of the day."""
 
-    def ask(self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None) -> Records:
+    def ask(
+        self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None, *, values: Any = None
+    ) -> Records:
         """Queries about stays that start on arrival."""
 
     def outcomes(self, queries: Records, costs: Floats) -> Records:

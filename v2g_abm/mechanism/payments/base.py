@@ -12,7 +12,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part, explain, fault
 from v2g_abm.mechanism.offers import Offer
 from v2g_abm.mechanism.payments.answers import Answers
-from v2g_abm.mechanism.records import QUERY, VISIT
+from v2g_abm.mechanism.records import VISIT
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Report
 from v2g_abm.world.numbers import TOLERANCE, Floats, Records
@@ -72,35 +72,44 @@ class _WholeDay:
 
 
 class CarWhatIf:
-    """What one car would have done under other reports, on the prices seen until it left."""
+    """What one car would have done under other reports, on the prices seen until it left.
 
-    def __init__(self, what_if: Answers, number: int, start: int, soc: int, left: int) -> None:
+    A report that leaves out its value has the one that was reported.
+    """
+
+    def __init__(self, what_if: Answers, number: int, start: int, soc: int, left: int, value: float) -> None:
         self._what_if = what_if
         self._number = number
         self._left = left
-        self._curves: dict[tuple[int, int], list[float]] = {}
+        self._value = value
+        self._curves: dict[tuple[int, int, float | None], list[float]] = {}
         self.car = Car._make(what_if.cars[number].item())._replace(arrival=start, soc=soc)
         self.costs: list[float] = what_if.costs.points.tolist()
+        self.values: list[float] = what_if.mechanism.value_points.tolist()
         self._day: tuple[_WholeDay, int] | None = None
 
-    def work(self, departure: int, required: int, cost: float) -> float:
+    def work(self, departure: int, required: int, cost: float, value: float | None = None) -> float:
         """W: the work under this report."""
         position = self._what_if.costs.position(cost)
         if abs(self.costs[position] - cost) > TOLERANCE:
-            return self._replay(departure, required, np.array([float(cost)]))[0]
-        return self._curve(departure, required)[position]
+            return self._replay(departure, required, np.array([float(cost)]), value)["work"].item()
+        return self._curve(departure, required, value)[position]
+
+    def final_soc(self, departure: int, required: int, cost: float, value: float | None = None) -> int:
+        """The charge at the departure of this report."""
+        return self._replay(departure, required, np.array([float(cost)]), value)["final_soc"].item()
 
     def least_work(self, departure: int, required: int) -> float:
         """W0: the least work that reaches this charge by this departure."""
         return float(least_work(self.car, self.car.soc, required, departure - self.car.arrival))
 
-    def rent(self, departure: int, required: int, cost: float) -> float:
+    def rent(self, departure: int, required: int, cost: float, value: float | None = None) -> float:
         """The grid's step times the sum, over its higher costs, of the work above the least."""
-        higher = self._curve(departure, required)[self._what_if.costs.position(cost) + 1 :]
+        higher = self._curve(departure, required, value)[self._what_if.costs.position(cost) + 1 :]
         return self._what_if.costs.step * (sum(higher) - len(higher) * self.least_work(departure, required))
 
     def others(self) -> float:
-        """The day's trade, less every other car's reported cost times its work."""
+        """The day's trade, less the other cars' reported costs of work and, with `values`, of shortfalls."""
         day, place = self._whole_day()
         return day.with_car[place]
 
@@ -114,20 +123,26 @@ class CarWhatIf:
             raise ValueError("the day is not over when a car leaves; define pay_after_day in place of pay")
         return self._day
 
-    def _curve(self, departure: int, required: int) -> list[float]:
-        if (departure, required) not in self._curves:
-            self._curves[departure, required] = self._replay(departure, required, self._what_if.costs.points)
-        return self._curves[departure, required]
+    def _curve(self, departure: int, required: int, value: float | None) -> list[float]:
+        key = (departure, required, value)
+        if key not in self._curves:
+            self._curves[key] = self._replay(departure, required, self._what_if.costs.points, value)["work"].tolist()
+        return self._curves[key]
 
-    def _replay(self, departure: int, required: int, costs: Floats) -> list[float]:
+    def _replay(self, departure: int, required: int, costs: Floats, value: float | None) -> Records:
         car = self.car
         left = self._left
         if departure not in range(car.arrival + 1, left + 1):
             raise ValueError(f"the departure {departure} is not in the stay seen, {car.arrival + 1} to {left}")
         if required not in range(car.soc, car.most_charge(departure) + 1):
             raise ValueError(f"the charge {required} is not valid; use {car.soc} to {car.most_charge(departure)}")
-        queries = np.array([(self._number, car.arrival, car.soc, departure, required, 0, len(costs))], QUERY)
-        return self._what_if.outcomes(queries, costs)["work"][0].tolist()
+        told = self._value if value is None else value
+        queries = self._what_if.ask(
+            self._number, np.array([departure]), np.array([required]), 0, len(costs), values=told
+        )
+        queries["start"] = car.arrival
+        queries["soc"] = car.soc
+        return self._what_if.outcomes(queries, costs)[0]
 
 
 class PaymentRule(Part):
@@ -186,15 +201,15 @@ class PaymentRule(Part):
             day = _WholeDay(what_if, visits)
             places = np.flatnonzero(visits["came_back"] == 0)
             visits = whole_visits(visits)
-        views: dict[tuple[int, ...], CarWhatIf] = {}
+        views: dict[tuple[Any, ...], CarWhatIf] = {}
         for place, row in enumerate(map(_Row._make, visits.tolist())):
-            stay = (row.car, row.arrival, row.soc, row.left)
+            stay = (row.car, row.arrival, row.soc, row.left, row.value)
             if stay not in views:
                 views[stay] = CarWhatIf(what_if, *stay)
             view = views[stay]
             visit = Visit(
                 car=view.car,
-                report=Report(row.departure, row.promised, view.costs[row.bid]),
+                report=Report(row.departure, row.promised, view.costs[row.bid], row.value),
                 left=row.left,
                 final_soc=row.final_soc,
                 work=row.work,

@@ -57,9 +57,10 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
     count = 0
     first = 0
     while first < len(visits) and count < enough:
-        # Neighbouring visits of one car, with one charge on plugging in, share their stays.
+        # Neighbouring visits of one car, with one charge on plugging in and one value, share their stays.
         number = visits[first].car
         soc = visits[first].soc
+        value = visits[first].value
         earliest = visits[first].arrival
         stop = first
         car = cars[number]
@@ -69,6 +70,7 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
             if (
                 visit.car != number
                 or visit.soc != soc
+                or visit.value != value
                 or visit.arrival < earliest
                 or (visit.arrival > earliest and not later_starts)
             ):
@@ -90,6 +92,7 @@ def less_flexible(cars: Records, visits: Records, later_starts: bool, enough: in
                     query.car = number
                     query.start = earliest + start
                     query.soc = soc
+                    query.value = value
                     query.departure = earliest + end
                     query.required = lowest + level
                     neighbours[count, 0] = places[start + 1, end, level]

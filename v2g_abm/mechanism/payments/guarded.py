@@ -15,6 +15,7 @@ from v2g_abm.mechanism.payments.envelope import Envelope
 from v2g_abm.world.battery import least_work
 from v2g_abm.world.cars import Car, Cars, most_charge
 from v2g_abm.world.numbers import Floats, Ints, Records
+from v2g_abm.world.utility import shortfall_loss
 
 
 class Guarded(Envelope):
@@ -56,7 +57,7 @@ def _as_early_leavers(visits: Records, what_if: Answers) -> Records:
 
 
 def _charge_for_energy(visits: Records, what_if: Answers) -> Floats:
-    """The fee on units that were never billed, and the shortfall's cost on those that no honest request would get."""
+    """The fee on units that were never billed, and the highest value on those that no honest request would get."""
     mechanism = what_if.mechanism
     charge = np.zeros(len(visits))
     if mechanism.fees.per_unit:
@@ -65,13 +66,14 @@ def _charge_for_energy(visits: Records, what_if: Answers) -> Floats:
         late = visits["arrival"] > what_if.cars["arrival"][visits["car"]]
         if len(rows := np.flatnonzero((late | ~stayed(visits)) & (visits["final_soc"] > visits["soc"]))):
             undue = visits["final_soc"][rows] - _largest_promises(visits[rows], what_if)
-            charge[rows] += mechanism.shortfall_loss(undue)
+            charge[rows] += shortfall_loss(undue, mechanism.shortfall_cost)
     return charge
 
 
 def _largest_promises(visits: Records, what_if: Answers) -> Ints:
     """What the largest valid request would have been promised, for the whole time that each car was parked."""
-    asked, rows = np.unique(visits[["car", "left", "bid"]], return_inverse=True)
+    asked, rows = np.unique(visits[["car", "left", "bid", "value"]], return_inverse=True)
     numbers, left, bids = (asked[name] for name in ("car", "left", "bid"))
-    queries = what_if.ask(numbers, left, most_charge(Cars(what_if.cars[numbers]), left), bids, bids + 1)
+    most = most_charge(Cars(what_if.cars[numbers]), left)
+    queries = what_if.ask(numbers, left, most, bids, bids + 1, values=asked["value"])
     return what_if.outcomes(queries, what_if.costs.points)["promised"][rows, bids[rows]]

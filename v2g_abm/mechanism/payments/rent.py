@@ -110,7 +110,8 @@ def distinct_queries(visits: Records, departures: Ints, required: Ints, stop: in
     run = 0
     count = 0
     for place, visit in enumerate(visits):
-        if count and (visit.car, visit.arrival, visit.soc) != (queries[run].car, queries[run].start, queries[run].soc):
+        lead = queries[run]
+        if count and (visit.car, visit.arrival, visit.soc, visit.value) != (lead.car, lead.start, lead.soc, lead.value):
             run = count
         row = latest_row[departures[place], required[place]]
         if row < run:
@@ -120,6 +121,7 @@ def distinct_queries(visits: Records, departures: Ints, required: Ints, stop: in
             query.car = visit.car
             query.start = visit.arrival
             query.soc = visit.soc
+            query.value = visit.value
             query.first = stop
             query.stop = stop
             query.departure = departures[place]

@@ -2,6 +2,8 @@
 
 payment = others(the day) - others(the day without this car)
 others  = trade - sum over the other cars of reported cost * work
+
+With private values, `others` also counts their reported values of the units that they lack.
 """
 
 from typing import ClassVar

@@ -109,7 +109,7 @@ def _problem_with(offer: Any, car: ParkedCar, strands: bool) -> str | None:
     if strands and offer.promised < car.required:
         return (
             f"it promised {offer.promised} of the {car.required} requested, but a shortfall is infinitely costly; "
-            "promise the request, or set a finite `shortfall_cost`"
+            "promise the request, or set a finite `shortfall_cost` or `values`"
         )
     if not (isinstance(offer.price, Real) and math.isfinite(offer.price)):
         return f"its offer has the price {offer.price!r}; give a finite number"

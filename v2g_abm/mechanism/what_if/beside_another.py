@@ -28,6 +28,7 @@ from v2g_abm.world.battery import grid_energy, work
 from v2g_abm.world.cars import FIELDS, Car, Cars, Report
 from v2g_abm.world.numbers import Floats, Ints, Record, Records, distinct
 from v2g_abm.world.stays import BOOKING, Booking, booking_records
+from v2g_abm.world.utility import utility
 
 # A car's stays in one day. The last is the one in question.
 Stays = tuple[Booking, ...]
@@ -95,7 +96,9 @@ class Worlds:
         slots = np.tile(self.paths, (len(self.beside), 1))
         energy, done = _flows(self.cars[1 - self.number], theirs, stays["left"])
         slots["drawn"] = energy + own_energy
-        return trades(slots.ravel()).reshape(slots.shape).sum(axis=1) - stays["cost"] * done.sum(axis=1)
+        traded = trades(slots.ravel()).reshape(slots.shape).sum(axis=1)
+        short = stays["required"] - theirs[np.arange(len(stays)), stays["left"]] if self.mechanism.values else 0
+        return utility(traded, work=done.sum(axis=1), cost=stays["cost"], short=short, value=stays["value"])
 
     def _play(self, new: list[Stays], of_other: bool = False) -> tuple[Ints, Ints]:
         own: Records = booking_records(itertools.chain(*new)).reshape(len(new), -1)
@@ -215,10 +218,12 @@ class BesideAnother(WhatIf):
         self.leaves = leaves
         self.earlier = earlier
 
-    def everywhere(self, departures: Ints, required: Ints) -> Records:
+    def everywhere(self, departures: Ints, required: Ints, values: Floats | float) -> Records:
         """Queries about these reports in every world: by world, and then by report."""
-        size = self.worlds.size
-        return self.ask(np.arange(size).repeat(len(departures)), np.tile(departures, size), np.tile(required, size))
+        worlds = np.arange(self.worlds.size).repeat(len(departures))
+        rows = np.tile(np.arange(len(departures)), self.worlds.size)
+        told = np.broadcast_to(values, len(departures))
+        return self.ask(worlds, departures[rows], required[rows], values=told[rows])
 
     def others(self, visits: Records) -> Floats:
         """For each car, had it made these visits: the whole day's trade, less the other car's cost of its work."""

@@ -2,6 +2,8 @@
 
     others(day) = trade - sum over the other cars of reported cost * work
 
+With private values, each unit by which another car leaves below its request also costs its reported value.
+
 The park is played again from the car's arrival to the end of the day, or until it is back where the real day was.
 """
 
@@ -21,6 +23,7 @@ from v2g_abm.world.battery import work
 from v2g_abm.world.cars import FIELDS
 from v2g_abm.world.numbers import Floats, Ints, Record, Records, join
 from v2g_abm.world.stays import booked, bookings_in
+from v2g_abm.world.utility import shortfall_loss
 
 DAYS_AT_ONCE = 256
 
@@ -88,7 +91,9 @@ class Others:
         for first in range(0, len(amounts), DAYS_AT_ONCE):
             show_life()
             rows = slice(first, first + DAYS_AT_ONCE)
-            real = _Real(ledger.books, ledger.cars, ledger.left, ledger.grid, memory is None)
+            real = _Real(
+                ledger.books, ledger.cars, ledger.left, ledger.grid, memory is None, bool(ledger.mechanism.values)
+            )
             ledger.compiled.call(_add_changes, twin, limits, real, days.only(rows), amounts[rows])
         return amounts
 
@@ -124,7 +129,10 @@ class Others:
 
 def _others_of_each(ledger: Ledger, visits: Records) -> Floats:
     """By car number, on a finished day with these visits."""
-    costs = np.bincount(visits["car"], ledger.grid[visits["bid"]] * visits["work"], len(ledger.cars))
+    losses = ledger.grid[visits["bid"]] * visits["work"]
+    if ledger.mechanism.values:
+        losses += shortfall_loss(visits["requested"] - visits["final_soc"], visits["value"])
+    costs = np.bincount(visits["car"], losses, len(ledger.cars))
     return trades(ledger.slots).sum() - costs.sum() + costs
 
 
@@ -136,6 +144,7 @@ class _Real(NamedTuple):
     left: Ints
     grid: Floats
     forgets: bool  # whether the same charges and promises always lead on in the same way
+    counts_values: bool
 
 
 @kernel
@@ -158,6 +167,9 @@ def _add_changes(twin: Books, door: Any, limits: Limits | None, real: _Real, day
                     real_after = books.charges[stay.number, slot + 1]
                     more_work = work(stay, soc, after - soc) - work(stay, real_soc, real_after - real_soc)
                     amounts[day] -= real.grid[stay.bid] * more_work
+                    if real.counts_values and slot + 1 == stay.left:
+                        more_short = max(0, stay.requested - after) - max(0, stay.requested - real_after)
+                        amounts[day] -= stay.value * more_short
                     other = twin.stays[row]
                     rejoined &= after == real_after and other.required == stay.required
                     rejoined &= other.arrival_soc == stay.arrival_soc

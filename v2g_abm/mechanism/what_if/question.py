@@ -36,14 +36,17 @@ class WhatIf(ABC):
         # Whether a stay's outcome is the same whatever that car did before, so that any start and charge may be asked.
         self.alone = mechanism.cars_are_separate
 
-    def ask(self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None) -> Records:
-        """Queries about stays that start on arrival, by default at every cost of the grid."""
+    def ask(
+        self, numbers: Any, departures: Ints, required: Ints, first: Any = 0, stop: Any = None, *, values: Any = None
+    ) -> Records:
+        """Queries about stays that start on arrival, by default at every cost of the grid and the highest value."""
         queries = np.empty(len(departures), QUERY)
         queries["car"] = numbers
         queries["start"] = self.cars["arrival"][numbers]
         queries["soc"] = self.cars["soc"][numbers]
         queries["departure"] = departures
         queries["required"] = required
+        queries["value"] = self.mechanism.shortfall_cost if values is None else values
         queries["first"] = first
         queries["stop"] = self.costs.size if stop is None else stop
         return queries

@@ -98,7 +98,7 @@ class Compiled(LedgerWhatIf):
         if self.policy.functions.plan and len(set(queries["car"].tolist())) < len(queries):
             # Longest first, so that the stays after it can use its tables.
             keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
-            order = np.lexsort((*keys, queries["required"], queries["soc"], queries["car"]))
+            order = np.lexsort((*keys, queries["required"], queries["value"], queries["soc"], queries["car"]))
         # Solving all costs together takes about as long as solving a third of them one by one.
         together = self.alone and not self.bisects and (queries["stop"] - queries["first"]).mean() > len(costs) / 3
         columns = len(costs) if together else 1

@@ -195,6 +195,7 @@ def _keep_tables_if_they_serve(sweep: _Sweep, stationary: bool) -> None:
     stay = sweep.twin.stays[-1]
     other = sweep.before[0]
     same = stay.number == other.number and stay.arrival_soc == other.arrival_soc and stay.required == other.required
+    same = same and stay.value == other.value
     shorter = stay.departure - stay.arrival <= other.departure - other.arrival
     if not (same and shorter and (stationary or stay.departure == other.departure)):
         sweep.solved.fill(False)

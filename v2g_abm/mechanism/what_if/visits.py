@@ -40,6 +40,7 @@ def _fill(
             visit.work = outcome.work
             visit.own_trade = outcome.own_trade
             visit.came_back = 0
+            visit.value = query.value
             visit.requested = query.required
             visit.offer = outcome.offer
             visit.billed = billed_units(visit, outcome.optional)

@@ -129,9 +129,10 @@ def _utility_surfaces(view: AuditView, page: Page) -> None:
     chosen = _varied(view, examples, MOST_SURFACES)
     page.section("One driver's reports")
     page.say(
-        "Each figure shows the driver who gains most by a report, or else the one with the highest utility. Left: "
-        "utility for each departure and charge, orange above the truth's and blue below. Middle: utility for each "
-        "cost, at the marked departures and charges. Right: work for each cost, which should never rise."
+        "Each figure shows the driver who gains most by a report, or else the one with the highest utility. The "
+        "map gives the utility for each departure and charge, orange above the truth's and blue below. The lines give "
+        "it for each cost, and for each value if one can matter, at the marked reports. "
+        "Work should never rise with cost."
         + only_if(len(chosen) < len(examples), f" These are {len(chosen)} of {len(examples):,} settings.")
     )
     for example in chosen:
@@ -146,7 +147,8 @@ def _utility_surfaces(view: AuditView, page: Page) -> None:
 
 def _is_flat(surface: Example) -> bool:
     """Whether the car never works and every report brings the same, so that a figure would be blank."""
-    return not any(surface["work_by_cost"]) and len({value for row in surface["utility"] for value in row}) == 1
+    rows = [*surface["utility"], *(line["by_value"] for line in surface.get("lines", ()))]
+    return not any(surface["work_by_cost"]) and len({utility for row in rows for utility in row}) == 1
 
 
 def _counterexamples(view: AuditView, page: Page) -> None:

@@ -42,24 +42,33 @@ BANDS = 6
 
 
 def utility_surface_figure(example: Example, unit_kwh: float) -> Drawing:
-    """One driver's utility by departure and charge, utility by cost, and work by cost."""
+    """One driver's utility by departure and charge, utility by cost, work by cost, and perhaps utility by value."""
     truth = example["true_type"]
     best = example["best"]
     costs = np.array(example["costs"])
     pairs = pd.MultiIndex.from_arrays([example["required"], example["departures"]])
     utility = pd.DataFrame(np.array(example["utility"], float), pairs)
-    figure = new_figure(2.6)
-    reports, by_cost, work = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
+    lines = example.get("lines")
+    if lines:
+        figure = new_figure(4.4)
+        (reports, by_cost), (by_value, work) = figure.subplots(2, 2)
+    else:
+        figure = new_figure(2.6)
+        reports, by_cost, work = figure.subplots(1, 3, width_ratios=[1.5, 1, 1])
 
     def column_of(report: Example) -> int:
         return int(np.abs(costs - report["cost"]).argmin())
 
     marked = [(truth, TRUTH), (best, LIE)][: 1 + (best != truth)]
     _draw_heat_map(reports, utility[column_of(truth)], marked, unit_kwh)
-    for report, style in marked:
-        line = utility.loc[report["required"], report["departure"]].to_numpy()
+    for place, (report, style) in enumerate(marked):
+        line = lines[place]["by_cost"] if lines else utility.loc[report["required"], report["departure"]].to_numpy()
         by_cost.plot(costs, line, drawstyle="steps-mid", **style | {"marker": ""})
         by_cost.plot(report["cost"], line[column_of(report)], **style | MARK)
+        if lines:
+            by_value.plot(lines[place]["values"], lines[place]["by_value"], **style | {"markersize": 2.5})
+            by_value.plot(report["value"], line[column_of(report)], **style | MARK)
+            by_value.set(xlabel="Reported value", title="Utility")
     by_cost.set(xlabel="Reported cost", title="Utility")
     whole_ticks(by_cost.xaxis)
     whole_ticks(work.xaxis)
@@ -200,7 +209,7 @@ def _draw_heat_map(
     bar.ax.set_ylim(min(utility.min(), honest - reach / 20), max(utility.max(), honest + reach / 20))
     if utility.max() - utility.min() <= TOLERANCE:
         bar.set_ticks([honest], labels=[amount(honest)])
-    panel.set_title("Utility at the true cost")
+    panel.set_title("Utility at the true cost and value" if "value" in truth else "Utility at the true cost")
     panel.pcolormesh(stranded.where(stranded > 0).to_numpy(), cmap=ListedColormap([STRANDED]))
     # A lie about cost alone is in the truth's cell, so the truth goes on top.
     for report, style in reversed(marked):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from v2g_abm.config import Config
 from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.drift import Drift, drifts
 from v2g_abm.report.influence import influences
@@ -209,9 +210,14 @@ def _unserved(view: OutcomeView) -> Iterator[str]:
         if view.groups.hides_loss.any() or any(summary.get("turned_away", ())):
             yield "The welfare in this folder leaves out energy that drivers did not get. A new run counts it."
     elif summary.unserved.any():
-        costs = [view.configs[point].shortfall_cost for point in summary.point[summary.unserved > 0]]
-        prices = ("the day's dearest price" if math.isinf(cost) else "the shortfall cost" for cost in costs)
+        prices = (_price_of_a_unit_short(view.configs[point]) for point in summary.point[summary.unserved > 0])
         yield f"Welfare counts the energy that drivers did not get, at {' or '.join(dict.fromkeys(prices))}."
+
+
+def _price_of_a_unit_short(config: Config) -> str:
+    if config.values:
+        return "each driver's own value"
+    return "the day's dearest price" if math.isinf(config.shortfall_cost) else "the shortfall cost"
 
 
 def _site(view: OutcomeView) -> Iterator[str]:

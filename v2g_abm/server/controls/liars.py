@@ -28,6 +28,7 @@ class Liars:
             f"claim to leave {hours} later": {"kind": Shift.kind, "departure": slots},
             f"ask for {config.unit_kwh:g} kWh more": {"kind": Shift.kind, "required": 1},
             "double their cost": {"kind": Shift.kind, "cost_factor": 2},
+            "double their value": {"kind": Shift.kind, "value_factor": 2},
             f"plug in {hours} late": {"kind": Delay.kind, "slots": slots},
             f"plug in again, {hours} before leaving": {"kind": Replugging.kind, "before": slots},
         }

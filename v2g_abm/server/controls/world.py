@@ -47,6 +47,8 @@ def key_controls(config: Config, changes: Changes) -> list[Control]:
             key = "export_per_kwh"
         if control.name in (DEMAND_CHARGE, BAYS) and not getattr(holder, key):
             continue
+        if control.name == SHORTFALL and config.values:
+            continue
         if field := type(holder).model_fields.get(key):
             controls.append(control._replace(value=written(getattr(holder, key)), hint=field.description or ""))
     return [control.after({**_needed(config, controls, changes), **changes}) for control in controls]
@@ -60,6 +62,6 @@ def changed_keys(config: Config, changes: Changes) -> dict[str, Any]:
 
 def _needed(config: Config, controls: list[Control], changes: Changes) -> Changes:
     limited = any(control.after(changes).read() != math.inf for control in controls if control.name in LIMITS)
-    if limited and math.isinf(config.shortfall_cost):
+    if limited and math.isinf(config.highest_value):
         return {SHORTFALL: written(config.resolution.from_paper_unit(USUAL_SHORTFALL_COST))}
     return {}

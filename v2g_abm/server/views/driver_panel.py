@@ -1,9 +1,7 @@
 """One driver: the stays side by side, and the sliders of a lie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from v2g_abm.lies.twins import Trial
 from v2g_abm.server.driver import Driver
@@ -14,11 +12,12 @@ from v2g_abm.server.views.park_panel import MOST_CARS_DRAWN, price_plot
 from v2g_abm.server.views.plot import Plot
 from v2g_abm.server.views.verdict import gain_of, verdict
 from v2g_abm.server.views.wording import PENDING, energy, figure, money
-from v2g_abm.world.cars import Report
+from v2g_abm.world.cars import FIELDS
 from v2g_abm.world.stays import NEVER
+from v2g_abm.world.utility import shortfall_loss
 
 # These fields of a lie are always shown. Those of the plug are shown when they are used, or asked for.
-REPORTED = Report._fields
+REPORTED = tuple(FIELDS)
 # Each part of a payment: its label and its meaning. The last two are shown only where they are paid.
 PAYMENT_PARTS = {
     "compensation": ("for wear", "Compensation for the battery's work."),
@@ -46,7 +45,7 @@ class _Field(NamedTuple):
     worded: Callable[[Any], str]
     bounds: tuple[float, float, float]  # the lowest, the highest and the step
     fixed_because: str  # if the bounds meet
-    unset: int | None = None  # where the slider stands if the lie leaves this field out
+    unset: float | None = None  # where the slider stands if the lie leaves this field out
 
     def value_in(self, lie: Lie) -> Any:
         """Returns where the slider stands for this lie."""
@@ -170,6 +169,7 @@ def _fields(driver: Driver) -> list[_Field]:
             bounds=(costs.min, costs.max, costs.step),
             fixed_because="only one cost",
         ),
+        *_value_field(driver),
         _Field(
             name="plug_in",
             label="Plug in",
@@ -197,6 +197,20 @@ def _fields(driver: Driver) -> list[_Field]:
             fixed_because="arrives full" if lie.replug_slot else "plugs in once",
         ),
     ]
+
+
+def _value_field(driver: Driver) -> Iterator[_Field]:
+    """Only a private value can be misreported."""
+    if values := driver.setting.scenario.mechanism.values:
+        yield _Field(
+            name="value",
+            label="Value of charge",
+            hint=f"What the driver loses for each {driver.setting.scenario.config.unit_kwh:g} kWh that is missing.",
+            worded=lambda value: f"{value:.12g}",
+            bounds=(values.min, values.max, values.step),
+            fixed_because="only one value",
+            unset=driver.true_type.value,
+        )
 
 
 def _sliders(driver: Driver) -> list[dict[str, Any]]:
@@ -243,7 +257,7 @@ def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]
         return row(*PAYMENT_PARTS[part], lambda trial: money(getattr(trial.payment, part)), "part")
 
     def lost(trial: Trial) -> float:
-        return float(mechanism.shortfall_loss(np.array([truth.required - trial.charges[-1]]))[0])
+        return float(shortfall_loss(truth.required - trial.charges[-1], driver.true_type.value))
 
     trajectories = [whose.trajectories.get(lie) if lie else None for _, _, whose, lie in columns]
     final = cells(trajectories, lambda trajectory: energy(trajectory.charges[-1], resolution))

@@ -3,6 +3,7 @@
     minimise  what the cars add to the bill  +  sum over cars and slots of cost * work(soc, action)
 
 over whole actions that end each reported stay at the car's promise. The bill, with its demand charge, is in `billing`.
+With private values the promises are free too, and each unit by which one falls short adds its reported value.
 Under a site limit, before each slot t the cars that have arrived pass the park's test for every later slot D:
 
     sum over cars of max(0, promise - soc(t) - max_charge * max(0, departure - D))  <=  the room from t until D
@@ -31,7 +32,7 @@ from v2g_abm.mechanism.schedulers.planners.fleet import Fleet, Stays, stay_row
 from v2g_abm.mechanism.schedulers.planners.programme import LinearSum, Programme
 from v2g_abm.mechanism.site import IN, NO_LIMITS, OUT, DemandCharge, Limits, whole_room
 from v2g_abm.world.battery import grid_energy, work
-from v2g_abm.world.cars import Car
+from v2g_abm.world.cars import Car, Report, least_charge
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints
 
 # The cost of moving a unit with a tie weight of 1, as a share of the largest price: of energy, of wear or of a peak.
@@ -80,17 +81,26 @@ def best_schedule(
     *,
     base: Floats | None = None,
     demand_charges: tuple[DemandCharge, ...] = (),
+    weighs_values: bool = False,
 ) -> Schedule:
-    """The schedule of most welfare on these promises, or else among those that promise the most energy."""
+    """The schedule of most welfare on these promises, or else among those that promise the most energy.
+
+    With `weighs_values`, a car may end at any charge up to its request, and each unit short costs its value.
+    """
     if len(day.cars) == 0:
         return Schedule(np.zeros((0, len(day.prices) + 1), np.int64), 0.0)
     most = day.reports["required"] if promised is None else promised
-    may_cut = limits is not None and promised is None
+    may_cut = limits is not None and promised is None and not weighs_values
+    least = day.cars["soc"] if may_cut else most
+    if weighs_values:
+        least = least_charge(day.cars, day.reports["departure"])
     base = np.zeros(len(day.prices)) if base is None else base
     peaks = peaks_of(demand_charges, base)
     bill = Bill(day.prices["buy"], day.prices["sell"], base, limits or NO_LIMITS, peaks, whole_moves=True)
-    model = _Model(day, bill, day.cars["soc"] if may_cut else most, most, keeps_safe=limits is not None)
+    model = _Model(day, bill, least, most, keeps_safe=limits is not None)
     programme = model.programme
+    if weighs_values:
+        model.price_shortfalls()
     if may_cut:
         promises = [stay.charges[-1] for stay in model.stays]
         fullest = model.solve(partial(programme.minimise, -np.bincount(promises).astype(float), 0.0, seconds))
@@ -127,6 +137,12 @@ class _Model:
         self.tests = list(product(np.unique(self.fleet.block).tolist(), (IN, OUT))) if keeps_safe else []
         for slot, side in self.tests:
             self._keep_deliverable(slot, side)
+
+    def price_shortfalls(self) -> None:
+        """Adds the units by which each promise is below its request, at the reported value."""
+        for stay, report in zip(self.stays, map(Report.of, self.day.reports), strict=True):
+            short = self.programme.variable(0, report.required - stay.car.soc_min, report.value)
+            self.programme.require([(stay.charges[-1], 1), (short, 1)], report.required, report.required)
 
     def cost_in_trifles(self) -> Floats:
         """The cost with the tie weights added, in a unit so small that the solver's tolerances don't hide them."""

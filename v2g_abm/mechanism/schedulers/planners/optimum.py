@@ -24,14 +24,15 @@ class Playback(NamedTuple):
     schedule: Schedule
     rows: dict[tuple[int, int], int]  # of each stay, by its car and its start
     settled: dict[tuple[int, int], int]  # the promises that a log's earlier days have made
+    weighs_values: bool
 
     def admit(self, slot: int, price: Price, car: ParkedCar, park: Park) -> Offer:
-        """The charge that the schedule gives this car, which a site limit may put below its request."""
+        """The charge that the schedule gives this car, which a site limit or a low value may put below its request."""
         stay = (car.number, slot)
         planned = self.settled.get(stay, self.schedule.promised[self.rows[stay]])
         # A second stay may start with another charge than the schedule expected.
-        _, most = reachable(car, car.soc, car.departure - slot)
-        return Offer(int(min(max(planned, car.soc), most)), firm=True)
+        least, most = reachable(car, car.soc, car.departure - slot)
+        return Offer(int(min(max(planned, least if self.weighs_values else car.soc), most)), firm=True)
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The actions that bring each car nearest to its planned charge."""
@@ -53,7 +54,8 @@ class Optimum(Scheduler):
         0.0,
         ge=0,
         lt=1,
-        description="How far from the best a day's welfare before shortfalls may be, as a share of it. "
+        description="How far from the best a day's welfare may be, as a share of it. "
+        "Shortfalls count in that only with `values`. "
         "It is taken as 0 under a payment rule that replays the day.",
     )
     seconds: UpToInfinity = Field(
@@ -66,13 +68,15 @@ class Optimum(Scheduler):
         is_new = cars["number"] >= len(context.settled)
         new = Hindsight(Cars(cars[is_new]), Reports(reports[is_new]), prices)
         meter: dict[str, Any] = {"base": _with_settled(context, cars), "demand_charges": context.demand_charges}
-        best = best_schedule(new, context.limits, None, self.gap, self.seconds, **meter)
+        best = best_schedule(
+            new, context.limits, None, self.gap, self.seconds, weighs_values=bool(context.values), **meter
+        )
         charges = np.empty((len(cars), context.slots + 1), np.int64)
         charges[is_new] = best.charges
         if not is_new.all():
             charges[~is_new] = context.settled[cars["number"][~is_new]]
         rows = {stay: row for row, stay in enumerate(cars[["number", "arrival"]].tolist())}
-        return Playback(best._replace(charges=charges), rows, context.past.promises)
+        return Playback(best._replace(charges=charges), rows, context.past.promises, bool(context.values))
 
     def exact(self) -> Self:
         """Without a gap."""
