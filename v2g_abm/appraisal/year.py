@@ -22,6 +22,7 @@ from v2g_abm.sources.markov import Markov
 Season = tuple[int, ...]
 
 ALL_MONTHS: Season = tuple(range(1, 13))
+MONTH_DATES = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 LIGHT_MONTHS = range(4, 10)
 WEEK = 7
 # Any year without a leap day.
