@@ -45,7 +45,7 @@ def check_scheduler(scheduler: Scheduler | type[Scheduler] | str | Keys, *, worl
     for number in range(worlds):
         rng = np.random.default_rng([seed, number])
         keys = _world(rng) | {"mechanism": {"scheduler": built, "payment": "pay_as_bid"}}
-        if built.tags.offers:
+        if built.tags.offers and "values" not in keys:
             # An offer may leave a driver short.
             keys["shortfall_cost"] = 5
         try:

@@ -1,8 +1,10 @@
 """A scheduler's offers: what they bind, what they can't break, and that every what-if sees them."""
 
+import itertools
 import math
 import random
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from worlds import assert_same_tables, behind_a_meter, car, changed, close, fini
 from v2g_abm import Behaviour, InputError, Offer, PaymentRule, Report, Scheduler, Strategy, Tags, check_scheduler
 from v2g_abm.lies.plugs import search_plugs
 from v2g_abm.lies.search import score_reports
-from v2g_abm.mechanism.what_if.replays import PlainReplay, PythonInPark, what_if
+from v2g_abm.mechanism.what_if.replays import PlainReplay, PythonInPark, ReplayAlone, what_if
 from v2g_abm.schedulers import Independent, Optimum
 
 ONE_UNIT = {"site": {"import_kw": 3, "export_kw": 0}, "shortfall_cost": 5}
@@ -211,3 +213,69 @@ def test_no_shortcut_passes_over_an_offer():
 
 def test_the_contract_allows_any_valid_offer():
     assert check_scheduler(Reckless, worlds=20) is None
+
+
+class Drifting(NoPromise):
+    """Its actions never change, but its prices do."""
+
+    asked: ClassVar = itertools.count()
+
+    def admit(self, slot, price, car, park):
+        return Offer(car.soc, price=next(self.asked))
+
+
+class Prying(Scheduler):
+    tags = Tags(offers=True)
+
+    def start(self, context):
+        last = context.sample_arrivals.func.__self__.prices.path[-1]
+
+        class Policy(NoPromise):
+            def admit(self, slot, price, car, park):
+                return Offer(car.soc, price=last)
+
+        return Policy()
+
+
+class Crowded(NoPromise):
+    tags = Tags(ignores_others=True)
+
+    def admit(self, slot, price, car, park):
+        return Offer(car.soc, price=len(park.others))
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "complaint"),
+    [
+        (Drifting, "played again, its offer changes"),
+        (Prying, "an earlier offer changes"),
+        (Crowded, r"declares `ignores_others`, but .* the offer"),
+    ],
+)
+def test_a_fault_that_shows_only_in_offers_is_caught(scheduler, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        check_scheduler(scheduler)
+
+
+@for_worlds(10, "immediate", "pay_as_bid", cars=3, slots=5)
+def test_a_scheduler_that_remembers_but_ignores_others_is_replayed_alone(keys):
+    class SellsOnce(Scheduler):
+        tags = Tags(ignores_others=True)
+
+        def start(self, context):
+            sold = set()
+
+            class Policy(Scheduler):
+                def action(self, slot, price, car):
+                    if car.min_action < 0 and car.cost < 2 and car.number not in sold:
+                        sold.add(car.number)
+                        return car.min_action
+                    return car.max_action
+
+            return Policy()
+
+    park, day = finished_park(changed(keys, "mechanism", scheduler=SellsOnce))
+    assert isinstance(what_if(park), ReplayAlone)
+    alone = score_reports(park.mechanism, what_if(park), 0, day.true_type(0))
+    together = score_reports(park.mechanism, PlainReplay(park), 0, day.true_type(0))
+    assert alone.utility == close(together.utility)

@@ -46,7 +46,7 @@ class Visit(NamedTuple):
     least_work: float
     own_trade: float
     scheduled_cost: float  # the reported cost, unless the rule draws another
-    requested: int  # the charge that the report asked for
+    requested: int  # the charge that the report asked for, as far as the stay allowed
     offer: Offer | None  # what the scheduler's `admit` answered
 
     @property
@@ -216,7 +216,7 @@ class PaymentRule(Part):
                 least_work=row.least_work,
                 own_trade=row.own_trade,
                 scheduled_cost=view.costs[row.scheduled],
-                requested=row.requested,
+                requested=min(max(row.requested, row.soc), view.car.most_charge(row.departure)),
                 offer=what_if.offers[row.offer],
             )
             view._day = (day, place) if day else None

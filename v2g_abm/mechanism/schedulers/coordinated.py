@@ -144,5 +144,5 @@ class Coordinated(Planner):
     """Algorithm 3: changes the current slot's `independent` actions where cars gain by trading with each other."""
 
     kind: ClassVar[str] = "coordinated"
-    tags: ClassVar[Tags] = Tags(memoryless=True)
+    tags: ClassVar[Tags] = Tags(memoryless=True, reads_values=False)
     _functions: ClassVar[Functions] = Independent._functions._replace(act=coordinate, clears=_clears)

@@ -8,7 +8,7 @@ from v2g_abm.mechanism.schedulers.compiled import Functions, always
 from v2g_abm.mechanism.schedulers.tags import Tags
 from v2g_abm.world.numbers import Address, Floats, Record
 
-_TAGS = Tags(ignores_others=True, memoryless=True, monotone=True, keeps_tables=False)
+_TAGS = Tags(ignores_others=True, memoryless=True, monotone=True, keeps_tables=False, reads_values=False)
 
 
 @kernel

@@ -113,7 +113,7 @@ class Independent(Planner):
     """Algorithm 2: the best policy for each car, as if it traded with the grid alone."""
 
     kind: ClassVar[str] = "independent"
-    tags: ClassVar[Tags] = Tags(ignores_others=True, memoryless=True, monotone=True)
+    tags: ClassVar[Tags] = Tags(ignores_others=True, memoryless=True, monotone=True, reads_values=False)
     _functions: ClassVar[Functions] = Functions(best_action, backward_induction, monotone=all_plain)
 
 

@@ -250,7 +250,7 @@ class PeakShaving(Planner):
     """Holds the meter below a target, also by discharging into the building's peak, and otherwise follows prices."""
 
     kind: ClassVar[str] = "peak_shaving"
-    tags: ClassVar[Tags] = Tags(memoryless=True)
+    tags: ClassVar[Tags] = Tags(memoryless=True, reads_values=False)
     _functions: ClassVar[Functions] = Functions(plan=backward_induction, act=_shave)
 
     target_kw: Number = Field(ge=0, description="The most that the meter should show. Promises come first.")

@@ -225,7 +225,7 @@ class PriceTaking(Planner):
     """Each car responds to the prices that `coordinated` would bring about among the other cars."""
 
     kind: ClassVar[str] = "price_taking"
-    tags: ClassVar[Tags] = Tags(monotone=True)
+    tags: ClassVar[Tags] = Tags(monotone=True, reads_values=False)
     _functions: ClassVar[Functions] = Independent._functions._replace(
         action=None, act=_act, memory=_memory, alone=_alone
     )

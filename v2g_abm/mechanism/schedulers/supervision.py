@@ -45,8 +45,9 @@ def start(scheduler: Scheduler, context: Context) -> Policy:
         raise
     except Exception as error:
         raise fault(scheduler, f"start() raised {explain(error)}", context.day) from error
-    if scheduler.tags.one_by_one and hasattr(policy, "admit"):
-        problem = "its policy makes offers, so it is not one_by_one; declare `offers=True` in its tags"
+    # A yardstick gets no shortcut, so it may pass on the offers of `optimum` without a word.
+    if hasattr(policy, "admit") and scheduler.tags.online and not scheduler.tags.offers:
+        problem = "its policy makes offers; set `tags = v2g_abm.Tags(offers=True)` on its class"
         raise fault(scheduler, problem, context.day)
     return policy
 

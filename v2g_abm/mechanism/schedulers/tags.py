@@ -28,6 +28,8 @@ class Tags:
     # A car's work is proved never to rise with its cost, on the conditions in `auditing/guarantee.py`. The
     # package has no such proof for a plug-in.
     monotone: bool = False
+    # False if the reported value changes nothing, so that no audit need try a false one. A plug-in may always read it.
+    reads_values: bool = True
     # It may keep a table of values for each stay.
     keeps_tables: bool = True
     # It solves a programme or rolls out futures, so that a replay is slow.
@@ -43,7 +45,7 @@ class Tags:
 
 def tags_of_plugin(kind: Any) -> Tags:
     """A plug-in's record: the one that it gives, or else what its methods, its short forms and its parent imply."""
-    for name in ("tags", *SHORT_FORMS):
+    for name in ("tags", "admit", *SHORT_FORMS):
         if name in kind.model_fields:
             raise InputError(
                 f"{kind.__name__}: `{name}` declares what a scheduler is, so it can't be a parameter. Remove its "
@@ -62,7 +64,8 @@ def tags_of_plugin(kind: Any) -> Tags:
     if "one_by_one" in own:
         is_one_by_one = bool(own["one_by_one"])
         tags = replace(tags, ignores_others=is_one_by_one, memoryless=is_one_by_one or tags.memoryless)
-    return replace(tags, monotone=False, methods=methods, offers=tags.offers or hasattr(kind, "admit"))
+    offers = tags.offers or hasattr(kind, "admit")
+    return replace(tags, methods=methods, offers=offers, monotone=False, reads_values=True)
 
 
 def _implied(kind: Any, parent: Any, own: dict[str, Any], methods: frozenset[str]) -> Tags:

@@ -25,7 +25,9 @@ class Threshold(Scheduler):
     """Algorithm 1: charges when energy is cheap and discharges when it is dear, by the current price alone."""
 
     kind: ClassVar[str] = "threshold"
-    tags: ClassVar[Tags] = Tags(ignores_others=True, memoryless=True, monotone=True, keeps_tables=False)
+    tags: ClassVar[Tags] = Tags(
+        ignores_others=True, memoryless=True, monotone=True, keeps_tables=False, reads_values=False
+    )
 
     low: Number = Field(description="Charge when the buy price of a unit is at most this.")
     high: Number = Field(description="Discharge when the sell price of a unit, less its wear cost, is at least this.")

@@ -75,7 +75,7 @@ class Lookahead(Planner):
     """Plans each car against the prices that the whole site will face, with expected arrivals, base and limits."""
 
     kind: ClassVar[str] = "lookahead"
-    tags: ClassVar[Tags] = Tags(memoryless=True, solves=True)
+    tags: ClassVar[Tags] = Tags(memoryless=True, solves=True, reads_values=False)
 
     futures: Whole = Field(48, ge=1, le=limits.FUTURES, description="The price paths rolled out in each slot.")
     fleets: Whole = Field(2, ge=1, le=100, description="The samples of coming arrivals among which they are shared.")

@@ -245,7 +245,7 @@ class Rolling(Scheduler):
     """Keeps the site's whole bill low, by planning ahead with forecasts that it makes from earlier data alone."""
 
     kind: ClassVar[str] = "rolling"
-    tags: ClassVar[Tags] = Tags(solves=True)
+    tags: ClassVar[Tags] = Tags(solves=True, reads_values=False)
 
     caution: Number = Field(
         1.5,
