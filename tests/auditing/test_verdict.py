@@ -151,6 +151,7 @@ def test_arrival_gains_are_tested_together():
     """Each interval is just clear of 0, which some of many would be by chance."""
     row = {"check": "arrival", "verdict": "lie pays", "n_units": 50, "n_affected": 9, "mean_gain": 1.1}
     row["mean_gain_ci"] = 1.0
+    row["arrival_exact"] = False
     assert set(with_arrival_tested(pd.DataFrame([row])).verdict) == {"lie pays"}
     assert set(with_arrival_tested(pd.DataFrame([row] * 10)).verdict) == {"not significant"}
 
