@@ -67,6 +67,7 @@ class Plan(NamedTuple):
     departure: int
     required: int
     cost: float
+    value: float = math.inf
 
 
 def market(net, buy, sell):
@@ -91,7 +92,7 @@ def near_best(options, score):
 
 
 def part(block):
-    return {"kind": block} if isinstance(block, str) else block
+    return block if isinstance(block, dict) else {"kind": getattr(block, "__name__", block)}
 
 
 class Oracle:
@@ -107,7 +108,12 @@ class Oracle:
         self.grid = [lowest + self.step * k for k in range(round((keys["costs"]["max"] - lowest) / self.step) + 1)]
         ageing = {f"{name}_wear": value for name, value in cars.get("ageing", {}).items()}
         self.cars = [Car(**{k: v for k, v in item.items() if k in Car._fields}, **ageing) for item in cars["items"]]
-        self.types = [Plan(item["departure"], item["required"], item["cost"]) for item in cars["items"]]
+        values = keys.get("values")
+        self.values = range(values["min"], values["max"] + 1, values["step"]) if values else [keys["shortfall_cost"]]
+        self.types = [
+            Plan(item["departure"], item["required"], item["cost"], item.get("value", self.values[0]))
+            for item in cars["items"]
+        ]
         self.reports = tuple(
             self.valid(car, truth._replace(**item.get("report", {})))
             for car, truth, item in zip(self.cars, self.types, cars["items"], strict=True)
@@ -119,7 +125,10 @@ class Oracle:
     def valid(self, car, plan):
         departure = min(max(plan.departure, car.arrival + 1), self.slots)
         required = min(max(plan.required, car.soc), car.soc_max, car.soc + car.max_charge * (departure - car.arrival))
-        return Plan(departure, required, near_best(self.grid, lambda cost: -abs(cost - plan.cost))[-1])
+        cost = near_best(self.grid, lambda cost: -abs(cost - plan.cost))[-1]
+        if len(self.values) == 1:
+            return Plan(departure, required, cost, self.values[0])
+        return Plan(departure, required, cost, near_best(self.values, lambda value: -abs(value - plan.value))[-1])
 
     def pairs(self, number):
         car = self.cars[number]
@@ -175,6 +184,8 @@ class Oracle:
             return 0
         if kind in ("immediate", "edf", "least_laxity"):
             return min(car.max_charge, plan.required - soc)
+        if kind in ("Keen", "CompiledKeen"):
+            return min(options) if self.buy[state] > plan.value / 4 + plan.cost * car.wear else max(options)
         if kind != "threshold":
             best = near_best(options, lambda action: self.worth(car, plan, slot, soc, state, action))
             return min(best, key=lambda action: (abs(action), -action))
@@ -237,13 +248,13 @@ class Oracle:
             total, cost = total + self.step * work, cost + self.step
         return total
 
-    def top_up(self, number, pair):
+    def top_up(self, number, pair, value=math.inf):
         def rent(of, cost):
-            return self.rent(number, Plan(*of, cost))
+            return self.rent(number, Plan(*of, cost, value))
 
         stiffer = [other for other in self.pairs(number) if other != pair and other[0] <= pair[0]]
         needs = [
-            rent(other, cost) + self.top_up(number, other) - rent(pair, cost)
+            rent(other, cost) + self.top_up(number, other, value) - rent(pair, cost)
             for other in stiffer
             if other[1] >= pair[1]
             for cost in self.grid
@@ -253,7 +264,7 @@ class Oracle:
     def pay(self, number, plan):
         kind, car, left = self.payment["kind"], self.cars[number], self.leaves[number]
         actions = self.actions(number, plan, left)
-        seen = Plan(left, max(car.soc + sum(actions), car.soc), plan.cost)
+        seen = plan._replace(departure=left, required=max(car.soc + sum(actions), car.soc))
         stayed = left >= plan.departure
         work = car.total_work(actions) - car.least_work(*(plan if stayed else seen)[:2])
         if kind == "none":
@@ -266,7 +277,8 @@ class Oracle:
             return plan.cost * self.extra_work(number, seen) + self.rent(number, seen)
         if not stayed:
             return self.grid[0] * work
-        return plan.cost * work + self.rent(number, plan) + (self.top_up(number, plan[:2]) if kind == "envelope" else 0)
+        top_up = self.top_up(number, plan[:2], plan.value) if kind == "envelope" else 0
+        return plan.cost * work + self.rent(number, plan) + top_up
 
     # Accounts
 
@@ -279,7 +291,7 @@ class Oracle:
 
     def utility(self, number, plan):
         short = self.shortfall(number, plan)
-        loss = short * self.keys["shortfall_cost"] if short else 0.0
+        loss = short * self.types[number].value if short else 0.0
         return self.pay(number, plan) - self.wear_cost(number, plan) - loss
 
     def gain(self, number):
@@ -287,13 +299,14 @@ class Oracle:
 
     def accounts(self):
         """The day's trade, aggregator utility and welfare."""
-        nets, shortfall_cost = [0.0] * self.slots, self.keys["shortfall_cost"]
+        nets = [0.0] * self.slots
         for car, actions in zip(self.cars, self.play(self.reports, self.leaves), strict=True):
             for slot, action in enumerate(actions, car.arrival):
                 nets[slot] += car.grid(action)
         trade, told = sum(map(self.saving, nets, range(self.slots))), list(enumerate(self.reports))
         dearest = max(0, *self.buy)
-        values = [shortfall_cost if shortfall_cost < math.inf else dearest * car.grid(1) for car in self.cars]
+        drivers = zip(self.cars, self.types, strict=True)
+        values = [truth.value if truth.value < math.inf else dearest * car.grid(1) for car, truth in drivers]
         short = sum(self.shortfall(number, plan) * values[number] for number, plan in told)
         paid, worn = sum(self.pay(*each) for each in told), sum(self.wear_cost(*each) for each in told)
         return trade, trade - paid, trade - worn - short

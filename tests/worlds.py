@@ -150,10 +150,20 @@ def behind_a_meter(keys):
     return with_base(keys, [rng.choice([-3, -1.5, -1, -0.25, 0, 0, 0.5, 1, 1, 2.75]) for _ in keys["prices"]["path"]])
 
 
+def with_values(keys):
+    """The same world with private values, of which the liars misstate some."""
+    rng = random.Random(keys["seed"])
+    items = [item | {"value": rng.choice([0, 2, 4, 6])} for item in keys["cars"]["items"]]
+    for item in items:
+        if "report" in item and rng.random() < 0.7:
+            item["report"] = item["report"] | {"value": rng.randint(-1, 8)}
+    return changed(keys, "cars", items=items) | {"values": {"min": 0, "max": 6, "step": 2}, "shortfall_cost": math.inf}
+
+
 def reporting(keys, number, report):
     """The same world with another report from one car."""
     items = list(keys["cars"]["items"])
-    items[number] = items[number] | {"report": dict(zip(("departure", "required", "cost"), report, strict=True))}
+    items[number] = items[number] | {"report": dict(zip(("departure", "required", "cost"), report[:3], strict=True))}
     return changed(keys, "cars", items=items)
 
 

@@ -63,7 +63,7 @@ def job_of(config):
     return AuditCommand(config, "test", exhaustive=True).jobs[0]
 
 
-def brute_force(scenario, cars, states):
+def brute_force(scenario, cars, states, searches):
     """Each driver's gains by [own type, other's type], from whole days of the ledger."""
     mechanism, context = scenario.mechanism, scenario.context(scenario.day(0))
     records, prices = np.array(list(cars), CAR), context.forecast.prices(np.array(states))
@@ -88,7 +88,7 @@ def brute_force(scenario, cars, states):
         _, visits, parts = day(tuple(strategies), tuple(one.departure for one in types))
         return mechanism.utility(visits, parts.sum(axis=0), as_records(types))
 
-    found = [{name: np.zeros((len(reports[n]), len(reports[1 - n]))) for name in SEARCHES} for n in range(2)]
+    found = [{name: np.zeros((len(reports[n]), len(reports[1 - n]))) for name in searches} for n in range(2)]
     for places in itertools.product(*(range(len(own)) for own in reports)):
         types = [own[place] for own, place in zip(reports, places, strict=True)]
         truths = tuple(map(Strategy, types))
@@ -98,7 +98,8 @@ def brute_force(scenario, cars, states):
             cell = places[n], places[1 - n]
             for kind, lies in lies_of(car, truth, reports[n]).items():
                 tried = [utilities((lie, truths[1]) if n == 0 else (truths[0], lie), types)[n] for lie in lies]
-                found[n][kind][cell] = max([honest[n], *tried]) - honest[n]
+                if kind in searches:
+                    found[n][kind][cell] = max([honest[n], *tried]) - honest[n]
             found[n]["pair"][cell] = together - honest.sum()
             answers = what_if(day(truths, tuple(one.departure for one in types))[0])
             found[n]["implementable"][cell] = check_car(answers, n, TrueType(*truth.as_row()))[0]
@@ -127,17 +128,20 @@ def lies_of(car, truth, reports):
     }
 
 
-def check_against_brute_force(job, pair, paths):
+def check_against_brute_force(job, pair, paths, searches=SEARCHES):
     scenario, cars = job.scenario, job.pairs[pair]
     context = scenario.context(scenario.day(0))
     prices = as_slots(context.forecast.prices(np.array(paths)))
-    meeting = Meeting(scenario.mechanism, context, np.array(list(cars), CAR), prices, SEARCHES)
+    meeting = Meeting(scenario.mechanism, context, np.array(list(cars), CAR), prices, searches)
     quick, paying = [meeting.found(number) for number in range(2)], set()
     for place, states in enumerate(paths):
-        for found, expected in zip(quick, brute_force(scenario, cars, states), strict=True):
+        for found, expected in zip(quick, brute_force(scenario, cars, states, searches), strict=True):
             for name, gains in expected.items():
                 values = found["least_rent" if name == "implementable" else f"hindsight_{name}"][..., place]
-                np.testing.assert_allclose(values.reshape(gains.shape), gains, atol=1e-9, err_msg=name)
+                # Where the mechanism ignores values, the other driver's are not told apart.
+                values = values.reshape(len(gains), -1)
+                largest = gains.reshape(len(gains), -1, values.shape[1]).max(axis=1)
+                np.testing.assert_allclose(values, largest, atol=1e-9, err_msg=name)
                 paying |= {name} if (np.isnan(gains) if name == "implementable" else gains > 1e-9).any() else set()
     return paying
 
@@ -156,6 +160,26 @@ def check_against_brute_force(job, pair, paths):
 )
 def test_every_gain_agrees_with_whole_days_of_the_ledger(changes, pair, paying):
     assert paying <= check_against_brute_force(job_of(TINY.updated(changes)), pair, [[1, 0], [1, 1]])
+
+
+class Grudging(Scheduler):
+    """Promises nothing to a car of a high value."""
+
+    def admit(self, slot, price, car, park):
+        return v2g_abm.Offer(car.soc if car.value > 4 else car.required, firm=True)
+
+    def action(self, slot, price, car):
+        return car.max_action
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "payment", "paying"),
+    [("edf", "pass_through", {"joint"}), (Grudging, "none", {"value", "implementable"}), ("edf", "vcg", set())],
+)
+def test_with_private_values_every_gain_agrees_with_whole_days(scheduler, payment, paying):
+    changes = {"values": {"min": 0.1, "max": 5.1, "step": 5}, "costs": {"min": 2, "max": 2}, "site.import_kw": 3}
+    job = job_of(TINY.updated(changes | {"mechanism": {"scheduler": scheduler, "payment": payment}}))
+    assert paying <= check_against_brute_force(job, 0, [[1, 0]], (*SEARCHES, "value"))
 
 
 def total_utility(keys):

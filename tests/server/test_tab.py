@@ -259,6 +259,25 @@ def test_a_lie_is_made_valid():
     assert tab.driver.tried == Lie(2, 1, 2.0)
 
 
+def test_a_private_value_has_a_slider_and_the_search_finds_its_lie():
+    class Billed(PaymentRule):
+        def pay(self, visit, what_if):
+            return -visit.report.value
+
+    def sliders(tab):
+        return {one["name"]: one for one in driver_panel(tab.driver, tab.park.snapshot())["sliders"]}
+
+    assert "value" not in sliders(open_tab(CASE_A))
+    car = {"arrival": 0, "departure": 2, "soc": 0, "soc_max": 1, "required": 1, "cost": 2, "value": 7}
+    keys = {"cars": {"kind": "list", "items": [car]}, "values": {"step": 2}, "mechanism": {"payment": Billed}}
+    tab = open_tab(CASE_A | keys)
+    assert [sliders(tab)["value"][key] for key in ("min", "max", "step", "value")] == [1, 9, 2, 7]
+    tab.driver.edit({"value": "3.2", "required": "0"})
+    assert settled(tab).driver.trials[Lie(2, 0, 2.0, value=3.0)].utility == -3 - 7
+    tab.driver.find_best_lie()
+    assert settled(tab).driver.best == (Lie(2, 1, 2.0, value=1.0), 6)
+
+
 def test_the_page_opens_on_the_focus_car():
     assert open_tab(FEW | {"focus_car": 5}).driver.number == 5
 
