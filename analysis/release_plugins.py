@@ -99,7 +99,7 @@ class _Seer:
 
     def admit(self, slot, price, car, park):
         # A release asks `promise` instead, and has no `Offer`.
-        from v2g_abm import Offer  # noqa: PLC0415
+        from v2g_abm import Offer
 
         promised = min(max(self.promise(self.day.row(car.number, slot)), car.soc), car.required)
         return Offer(promised, firm=True)

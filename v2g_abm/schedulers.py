@@ -1,5 +1,6 @@
 """The built-in schedulers, to subclass or wrap."""
 
+from v2g_abm.mechanism.schedulers.booking.scheduler import Booking
 from v2g_abm.mechanism.schedulers.coordinated import Coordinated
 from v2g_abm.mechanism.schedulers.immediate import EarliestDeadlineFirst, Immediate, LeastLaxity
 from v2g_abm.mechanism.schedulers.independent import Independent, NoV2G
@@ -11,6 +12,7 @@ from v2g_abm.mechanism.schedulers.price_taking import PriceTaking
 from v2g_abm.mechanism.schedulers.threshold import Threshold
 
 __all__ = [
+    "Booking",
     "Coordinated",
     "EarliestDeadlineFirst",
     "Immediate",

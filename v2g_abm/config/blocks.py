@@ -15,7 +15,7 @@ from v2g_abm.config.samples import Sample
 from v2g_abm.lies.expected import PARK_FUTURES, SOLO_FUTURES
 from v2g_abm.lies.kinds import SEARCHES, VALUE, SearchOrAll
 from v2g_abm.mechanism.payments import PaymentRule
-from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.mechanism.schedulers import Booking, Scheduler
 from v2g_abm.world.numbers import TOLERANCE
 
 AS_CONFIG = PlainSerializer(lambda part: part.as_config())
@@ -39,11 +39,17 @@ def _all_spelled_out(searches: tuple[str, ...]) -> tuple[str, ...]:
     return SEARCHES if "all" in searches else searches
 
 
+def _usual_payment(mechanism: dict[str, Any]) -> Any:
+    return "quoted" if isinstance(mechanism.get("scheduler"), Booking) else {}
+
+
 class MechanismSettings(Settings):
     """The `mechanism` block: who schedules, and how drivers are paid."""
 
     scheduler: Annotated[Scheduler, one_of(Scheduler), AS_CONFIG] = default_part("Decides every action.")
-    payment: Annotated[PaymentRule, one_of(PaymentRule), AS_CONFIG] = default_part("Pays drivers as they leave.")
+    payment: Annotated[PaymentRule, one_of(PaymentRule), AS_CONFIG] = Field(
+        default_factory=_usual_payment, validate_default=True, description="Pays drivers as they leave."
+    )
 
 
 class Group(Settings):

@@ -9,11 +9,13 @@ from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
 from v2g_abm.behaviours.simple import Shift, Stated
-from v2g_abm.config.fields import ConfigFields
+from v2g_abm.config.fields import DEFAULT_HOURS, ConfigFields
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.lies.search import draws_of_a_cost
+from v2g_abm.mechanism.payments.quoted import Quoted
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
+from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.mechanism.values import reads_values
 from v2g_abm.sources.base import NO_VALUES, Ageing
 from v2g_abm.sources.files import Log, Series
@@ -42,6 +44,7 @@ def check_consistency(config: ConfigFields) -> None:
         _check_vcg(config)
     if not config.searches:
         raise KeyFault(("audit", "dimensions"), NO_VALUES)
+    _check_booking(config)
     _check_cost_cap(config)
     _check_names(config)
     _check_drivers(config)
@@ -66,6 +69,23 @@ def _check_vcg(config: ConfigFields) -> None:
 def _check_finite(key: KeyPath, amount: float) -> None:
     if LARGEST_NUMBER < amount < math.inf:
         raise KeyFault(key, f"{amount:g} is too large to compute with; use at most {LARGEST_NUMBER:g}, or .inf")
+
+
+def _check_booking(config: ConfigFields) -> None:
+    scheduler = config.mechanism.scheduler
+    # A user's scheduler may make quotes too, and in a stored run `quoted` may have been the name of a user's rule.
+    may_quote = isinstance(scheduler, Booking) or not scheduler.built_in() or opens_a_stored_run()
+    if isinstance(config.mechanism.payment, Quoted) and not may_quote:
+        raise KeyFault(
+            ("mechanism", "payment"),
+            "quoted pays the prices of booking; choose that scheduler, or another rule",
+        )
+    slots = config.slots or config.resolution.slots(DEFAULT_HOURS)
+    if isinstance(scheduler, Booking) and isinstance(scheduler.floor, tuple) and len(scheduler.floor) != slots:
+        raise KeyFault(
+            ("mechanism", "scheduler", "floor"),
+            f"it has {len(scheduler.floor)} values; give one number, or one for each of a day's {slots} slots",
+        )
 
 
 def _check_cost_cap(config: ConfigFields) -> None:

@@ -82,7 +82,7 @@ def score_plugs(answers: WhatIf, numbers: Ints, strategies: Sequence[Strategy], 
 def _imagine(
     answers: WhatIf, numbers: Ints, strategies: list[Strategy], bids: Ints, scheduled: Ints
 ) -> tuple[Floats, Ints]:
-    """The money and the final charge by strategy, car and draw. Alone, a first stay gets what it asks for."""
+    """The money and the final charge by strategy, car and draw. Without offers, a first stay gets its request."""
     car = Car._make(answers.cars[numbers[0]].item())
     answers = afresh(answers, int(numbers[0]))
     truth = strategies[0].report
@@ -99,10 +99,18 @@ def _imagine(
         queries["stop"] = scheduled.max() + 1
         return imagined_visits(answers, queries.ravel(), bids[None], scheduled[None]).reshape(*queries.shape, -1)
 
+    def rest(slot: int, soc: int) -> tuple[int, int, int, int]:
+        return slot, soc, leaves, min(max(needed, soc), soc + car.max_charge * (leaves - slot))
+
     if replugs := [strategy.replug for strategy in strategies if strategy.replug]:
         first = visits([(car.arrival, car.soc, *replug) for replug in replugs])
-        reach = [min(max(needed, soc), soc + car.max_charge * (leaves - slot)) for slot, soc in replugs]
-        second = visits([(*replug, leaves, required) for replug, required in zip(replugs, reach, strict=True)])
+        if answers.mechanism.scheduler.tags.offers:
+            second = np.empty_like(first)
+            for soc in np.unique(first["final_soc"]).tolist():
+                reached = first["final_soc"] == soc
+                second[reached] = visits([rest(replug.slot, soc) for replug in replugs])[reached]
+        else:
+            second = visits([rest(*replug) for replug in replugs])
         first["left"] = first["departure"]
         first["parked"] = first["departure"] - car.arrival
         second["came_back"] = 1

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2g_abm.mechanism.past import NO_PAST, Past
-from v2g_abm.mechanism.site import DemandCharge, Limits
+from v2g_abm.mechanism.premiums import Premiums
+from v2g_abm.mechanism.site import DemandCharge, Fees, Limits
 from v2g_abm.world.cars import FIELDS, REPORT, Cars, Reports, most_charge
 from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Floats, Ints, Records, join
@@ -93,6 +94,9 @@ class Context:
     # The slot at which the time played ends. In a log it may lie beyond this day.
     end: int = field(kw_only=True)
     earlier: Callable[[], Earlier] = field(kw_only=True)
+    fees: Fees = field(kw_only=True)
+    # For `booking`, in so many slots: the premiums that did best on other days.
+    tuned_premiums: Callable[[int], Premiums] = field(kw_only=True)
     past: Past = NO_PAST
 
     @property

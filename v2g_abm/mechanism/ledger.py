@@ -12,6 +12,7 @@ from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.past import hold_to_course, restore
 from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books, reports_made
 from v2g_abm.mechanism.schedulers import supervision
+from v2g_abm.mechanism.schedulers.booking.desk import Desk
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, Functions
 from v2g_abm.world.cars import CAR, Cars, Reports
 from v2g_abm.world.numbers import Ints, Records, join
@@ -40,6 +41,7 @@ class Ledger:
         self.supervisor = supervision.Supervisor(mechanism.scheduler, self.policy, context, self.offers)
         # Offers are made in Python, so the slots are then played there too.
         self.compiled = self.policy if isinstance(self.policy, CompiledPolicy) and not self.makes_offers else None
+        self.desk = self.policy if isinstance(self.policy, Desk) else None
         self.cars = np.zeros(room, CAR)
         self.left = np.zeros(room, np.int64)
         self.rows = np.empty((room, 2), np.int64)
@@ -78,7 +80,7 @@ class Ledger:
     @property
     def makes_offers(self) -> bool:
         """Whether the scheduler has a say in what cars are promised."""
-        return self.supervisor.admission is not None
+        return self.supervisor.admission is not None or isinstance(self.policy, Desk)
 
     @property
     def stays(self) -> Records:
@@ -117,6 +119,8 @@ class Ledger:
             self.books = self.books._replace(values=_grown(self.books.values, used, np.empty))
         if functions.memory and (needed := functions.memory(self.stays)) > len(self.books.parameters):
             self.books = self.books._replace(parameters=np.zeros(needed))
+        if self.desk:
+            self.desk.make_room(stays)
         if self.mechanism.payment.draws_costs:
             for stay in stays[first : self._stays]:
                 if stay["number"] != self._undrawn:
@@ -161,6 +165,8 @@ class Ledger:
     def _play(self, until: int) -> None:
         if self.compiled:
             self.compiled.call(bookkeeping.play, self.books, self.mechanism.limits, self.now, until)
+        elif self.desk:
+            self.desk.play(self.books, self.offers, self.now, until)
         else:
             for slot in range(self.now, until):
                 self.supervisor.play(self.books, slot)

@@ -16,6 +16,7 @@ from v2g_abm.config.consistency import HONEST, LISTED, check_size
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.simulation.bays import admitted, sample_with_bays, with_only
+from v2g_abm.simulation.rehearsals import Rehearsals
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.meter import Meter
@@ -55,6 +56,7 @@ class Scenario:
             config.highest_value,
             config.values,
         )
+        self.rehearsals = Rehearsals(self.source, self.meter, self.mechanism, config.seed, config.site.bays)
         dates = self.source.price_dates
         self.days: int = config.days or len(dates or ())
         if dates is not None and self.days > len(dates):
@@ -145,6 +147,8 @@ class Scenario:
             surcharge=surcharge if meter.rates.energy_tiers else None,
             exact_bill=meter.is_planned_exactly,
             end=end,
+            fees=mechanism.fees,
+            tuned_premiums=partial(self.rehearsals.premiums, day),
             earlier=partial(self.source.earlier, day, self._parks),
         )
 

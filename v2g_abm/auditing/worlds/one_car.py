@@ -24,7 +24,10 @@ from v2g_abm.lies.kinds import false_reports_in
 from v2g_abm.lies.plugs import PlugScores, plug_strategies, score_plugs
 from v2g_abm.lies.search import Menu, Scores, score
 from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.schedulers import Booking
+from v2g_abm.mechanism.what_if.at_quotes import QuotedFutures
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
+from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.runs.work.jobs import Job, Tables
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.sources.markov import Markov
@@ -41,7 +44,7 @@ class _Batch(NamedTuple):
     """Some price paths, their what-if, and a menu's queries by path."""
 
     paths: Ints  # [path, slot]
-    answers: ManyFutures
+    answers: WhatIf
     queries: Records
     first: int  # how many paths came in earlier batches
     plug_scores: dict[Any, PlugScores]  # those worked out so far
@@ -203,12 +206,17 @@ class Exhaustive(Job):
         first = 0
         for state in range(forecast.states):
             price = Price(state, forecast.buy[car.arrival, state], forecast.sell[car.arrival, state])
-            tables = _action_tables(self, car, leaves, price)
             every = forecast.possible_paths(car.arrival, state, leaves)
             for paths in np.split(every, range(at_once, len(every), at_once)):
-                answers = ManyFutures(tables, as_slots(forecast.prices(paths)))
+                answers = self._what_if(car, leaves, price, as_slots(forecast.prices(paths)))
                 yield _Batch(paths, answers, menu.queries(answers, np.arange(len(paths))), first, {})
                 first += len(paths)
+
+    def _what_if(self, car: Car, leaves: int, price: Price, paths: Records) -> WhatIf:
+        mechanism = self.scenario.mechanism
+        if isinstance(mechanism.scheduler, Booking):
+            return QuotedFutures(mechanism, self._context, car, leaves, paths)
+        return ManyFutures(_action_tables(self, car, leaves, price), paths)
 
 
 class _Alone(Choices):

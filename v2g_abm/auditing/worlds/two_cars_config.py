@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
-from v2g_abm.mechanism.schedulers import supervision
+from v2g_abm.mechanism.schedulers import Booking, supervision
+from v2g_abm.mechanism.schedulers.booking.desk import Desk
 from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.population import Population
@@ -20,7 +23,10 @@ def has_two_cars(scenario: Scenario) -> bool:
     config = scenario.config
     mechanism = scenario.mechanism
     cause = "the check `pair`" if config.audit.names_pair else ""
-    if not mechanism.cars_are_separate:
+    if isinstance(mechanism.scheduler, Booking):
+        # A limit sets a lone car's prices too, so one car may be asked for.
+        cause = cause or ("a site limit" if mechanism.limits and config.audit.small_world.cars != 1 else "")
+    elif not mechanism.cars_are_separate:
         cause = "a site limit" if mechanism.limits else f"the scheduler {config.mechanism.scheduler.title}"
     if cause and config.audit.small_world.cars == 1:
         raise InputError(f"audit.small_world.cars is 1, but {cause} needs a second car. Set it to 2, or leave it out.")
@@ -52,6 +58,12 @@ def world_config(scenario: Scenario) -> Config:
     }
     if most < grid.size:
         changes["costs.step"] = (grid.max - grid.min) / (most - 1)
+    if isinstance(config.mechanism.scheduler, Booking):
+        # Premiums that were tuned for a crowd would put these two off booking at all.
+        changes["cars.per_day"] = 2
+        floor = config.mechanism.scheduler.floor
+        if isinstance(floor, tuple):
+            changes["mechanism.scheduler.floor"] = np.resize(floor, slots).tolist()
     if config.values:
         count = given.values or VALUES
         changes["audit.small_world"]["values"] = count
@@ -97,4 +109,4 @@ def _is_compiled(scenario: Scenario) -> bool:
     rule = scenario.mechanism.payment
     if not rule.built_in() or not scheduler.tags.online:
         return False
-    return isinstance(supervision.start(scheduler, scenario.context(scenario.day(0))), CompiledPolicy)
+    return isinstance(supervision.start(scheduler, scenario.context(scenario.day(0))), CompiledPolicy | Desk)

@@ -22,6 +22,7 @@ from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.payments.none import NoPayment
 from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
 from v2g_abm.mechanism.records import ASKED, report_asked, reports_made
+from v2g_abm.mechanism.what_if.at_quotes import book_days
 from v2g_abm.mechanism.what_if.beside_another_loops import Replays, play_days, read_outcomes
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.world.battery import grid_energy, work
@@ -114,10 +115,12 @@ class Worlds:
         replays = Replays(self.cars, days, row, self.mechanism.costs.points, self.paths, self._forks, charges, promised)
         tags = self.mechanism.scheduler.tags
         ledger = self._ledger(count + 1) if tags.online else None
+        offered: Records = np.zeros((*promised.shape, 2), np.int32)
         if ledger and ledger.compiled:
             ledger.compiled.call(play_days, ledger.books, self.mechanism.limits, replays)
+        elif ledger and ledger.desk:
+            offered[..., 1] = book_days(ledger.desk, ledger.books, replays, self.offers)
         else:
-            offered: Records = np.zeros((*promised.shape, 2), np.int32)
             played = self._play_in_python(ledger, replays) if ledger and tags.memoryless else self._play_anew(replays)
             for day, path, finished in played:
                 stay = finished.stays[row]
@@ -125,8 +128,8 @@ class Worlds:
                 promised[day, path] = stay["required"]
                 if stay["offer"]:
                     offered[day, path] = stay["optional"], self.offers.number(finished.offers[stay["offer"]])
-            if offered.any() and not of_other:
-                self.offered.update(zip(new, offered.reshape(len(new), self.size, 2), strict=True))
+        if not of_other and offered.any():
+            self.offered.update(zip(new, offered.reshape(len(new), self.size, 2), strict=True))
         if not self.mechanism.scheduler.built_in():
             self._check_a_sample(replays)
         return charges.reshape(len(new), self.size, -1), promised.reshape(len(new), self.size)

@@ -14,11 +14,12 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import by_car, whole_visits
 from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.records import OUTCOME, STAY, Books, report_asked
+from v2g_abm.mechanism.what_if import at_quotes
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
 from v2g_abm.world.cars import Car
-from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records, join
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records, join, rows_alike
 from v2g_abm.world.prices import Price
 from v2g_abm.world.stays import Booking
 
@@ -37,6 +38,8 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
         if functions.alone and ledger.mechanism.limits is None:
             return CompiledAlone(ledger, trusting)
         return PlainReplay(ledger) if functions.memory else Compiled(ledger, trusting)
+    if ledger.desk:
+        return AtQuotes(ledger)
     if ledger.mechanism.cars_are_separate:
         return PythonAlone(ledger)
     tags = ledger.mechanism.scheduler.tags
@@ -148,6 +151,28 @@ class CompiledAlone(Compiled):
             self._functions, self._parameters = alone(books, self.cars[self._known], ends)
         own = self.policy._replace(functions=self._functions)
         own.call(replay_alone, books._replace(parameters=self._parameters), batch)
+
+
+class AtQuotes(LedgerWhatIf):
+    """For `booking`. Only a later start needs a replay, since others book in between."""
+
+    def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
+        assert self.ledger.desk
+        fee = self.ledger.desk.terms.fee
+        for rows in rows_alike([queries["car"], queries["start"]]):
+            found = outcomes[rows]
+            moves = self._price_list(queries[rows[0]], queries["departure"][rows].max())
+            at_quotes.answer(self, queries[rows], costs, moves, fee, self.ledger.slots[None], found)
+            outcomes[rows] = found
+
+    def _price_list(self, query: Record, stop: int) -> Records:
+        number, start = query[["car", "start"]].item()
+        ledger = self.ledger
+        if start > self.cars["arrival"][number]:
+            show_life()
+            ledger = ledger.twin([Booking(number, start, report_asked(query))], drawn=True, until=start + 1)
+        assert ledger.desk
+        return ledger.desk.price_list(ledger.books, at_quotes.stay_asked(self.cars[number], query), stop)
 
 
 class _OneAtATime(LedgerWhatIf):

@@ -8,6 +8,7 @@ import cloudpickle
 import numpy as np
 
 from v2g_abm.mechanism.offers import EarlierOffer, Offer
+from v2g_abm.mechanism.schedulers.booking.desk import Quote
 from v2g_abm.simulation.handover import Handover
 from v2g_abm.simulation.scenario import Memories
 from v2g_abm.world.cars import Report, TrueType
@@ -17,7 +18,7 @@ from v2g_abm.world.stays import Replug, Strategy
 _DATA = {
     *(
         (kind.__module__, kind.__qualname__)
-        for kind in (Report, TrueType, Strategy, Replug, Handover, Offer, EarlierOffer)
+        for kind in (Report, TrueType, Strategy, Replug, Handover, Offer, Quote, EarlierOffer)
     ),
     *(("builtins", name) for name in ("int", "float", "list", "dict", "set")),
     *(("collections", name) for name in ("Counter", "OrderedDict", "defaultdict", "deque")),

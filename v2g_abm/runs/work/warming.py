@@ -6,6 +6,7 @@ import numpy as np
 
 from v2g_abm.config import Config
 from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import build_tables
@@ -21,6 +22,9 @@ def warm_up(config: Config, expectations: bool = False) -> None:
     if key in _warmed:
         return
     replays_quickly = scheduler.built_in() and not scheduler.tags.solves
+    if isinstance(scheduler, Booking):
+        # Its floors may be for a longer day.
+        scheduler = Booking()
     mechanism = {
         "scheduler": scheduler if scheduler.built_in() else "immediate",
         "payment": type(payment) if payment.built_in() and replays_quickly else "none",
