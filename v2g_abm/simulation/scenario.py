@@ -17,6 +17,7 @@ from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.simulation.bays import admitted, sample_with_bays, with_only
 from v2g_abm.simulation.rehearsals import Rehearsals
+from v2g_abm.simulation.stages import staged
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.meter import Meter
@@ -188,7 +189,7 @@ class Scenario:
         """Every driver's report, and the strategies of those who lie with the plug. Some are `made` already."""
         reports = honest_reports(day.types)
         plugs = Plugs()
-        for number in np.flatnonzero(groups != self.honest_group).tolist():
+        for number in staged(np.flatnonzero(groups != self.honest_group).tolist(), "waiting for drivers to decide"):
             view = self.view(day, context, number, memories)
             behaviour = self.behaviour(day, groups[number], number)
             chosen = made.get(number) or choose(behaviour, day.car(number), day.true_type(number), view)
