@@ -1,10 +1,8 @@
 import pickle
-import re
 import signal
 import subprocess
 import sys
 import time
-from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -15,7 +13,7 @@ from v2g_abm import Config, InputError, api
 from v2g_abm.base.errors import RunStopped
 from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.runs import execution
-from v2g_abm.runs.work import cluster, identity, jobs, parcels, workers
+from v2g_abm.runs.work import cluster, identity, parcels, workers
 
 UNTIDY = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -112,28 +110,6 @@ def test_a_worker_with_another_version_of_any_library_is_refused_whenever_it_joi
         with workers.Workers(cluster=dask.scheduler_address) as connected, pytest.raises(RunStopped, match="scipy 0"):
             monkeypatch.setattr(cluster, "version", lambda name: "0")
             list(connected.perform([int]))
-
-
-@pytest.mark.parametrize(
-    ("days", "points", "first_seconds", "day_seconds", "minutes"),
-    [(100, 1, 30, 0.25, None), (10, 20, 15, 0.2, None), (100, 1, 12, 12, "20"), (10, 30, 4, 4, "18")],
-)
-def test_only_work_of_over_ten_minutes_is_announced(
-    monkeypatch, capsys, days, points, first_seconds, day_seconds, minutes
-):
-    """On a made-up clock. Each point's first day takes `first_seconds`, as if it had to be compiled."""
-    clock, call = [0.0], jobs.Task.__call__
-
-    def timed(task):
-        seconds = first_seconds if task.is_first else day_seconds * len(task.days)
-        clock[0] += seconds
-        return call(task)._replace(seconds=seconds)
-
-    monkeypatch.setattr(jobs.Task, "__call__", timed)
-    monkeypatch.setattr(execution, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    config = {"days": days, "slots": 2, "cars": {"per_day": 0}, "engine": "replay"}
-    v2g_abm.sweep(config | {"sweep": {"grid": {"seed": list(range(points))}}}, workers=1)
-    assert re.findall(r"roughly (\d+) more minutes", capsys.readouterr().err) == [minutes] * bool(minutes)
 
 
 def test_a_counterexample_made_by_a_worker_names_the_plugins_file(tmp_path, pool):

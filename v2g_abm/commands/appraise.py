@@ -16,10 +16,10 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.commands.base import Command, check_days_fit
 from v2g_abm.config import Config, Point, stored_form
 from v2g_abm.config.yaml_text import dump
-from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.report.appraisal.writeup import AppraisalWriteup
 from v2g_abm.report.readings import named_currency
 from v2g_abm.runs.day_tables import DayTables
+from v2g_abm.runs.execution import Runner
 from v2g_abm.runs.record import Examples, Readers
 from v2g_abm.runs.store.manifest import Manifest
 from v2g_abm.runs.store.stage import Stage
@@ -95,10 +95,14 @@ class AppraiseCommand(Command):
     @property
     def advice(self) -> str:
         """How to appraise sooner."""
-        if isinstance(self.config.mechanism.payment, RentRule):
-            return "This payment rule replays the days for each car. pay_as_bid does not."
         fewer = "fewer dates (cars.first_date and cars.last_date)" if self._site.source.logged else "fewer `days`"
-        return f"To shrink it, raise `slot_minutes`{'' if self._year.is_whole else f', or take {fewer}'}."
+        coarser = "To shrink it, raise `slot_minutes`" + ("" if self._year.is_whole else f", or take {fewer}")
+        return f"An appraisal plans each slot of {self.config.slot_minutes:g} minutes, in several ways. {coarser}."
+
+    def play(self, runner: Runner) -> Examples:
+        """The schedulers are the appraisal's own choice, and its advice speaks of the slots."""
+        runner.play(self.jobs, self.advice, fixed=("scheduler", "slot_minutes"))
+        return []
 
     def summaries(self, tables: DayTables, examples: Examples) -> Readers:
         """The answer's tables."""

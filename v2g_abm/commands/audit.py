@@ -67,7 +67,8 @@ class AuditCommand(Command):
         """How to audit less."""
         if self.exhaustive:
             return "To shrink it, lower audit.small_world.slots or audit.small_world.battery."
-        return f"{FEWER_DAYS}, audit.cars_per_day or audit.arrival_cars."
+        arrival = " `audit.arrival_cars: 0` skips the slowest check." if self.config.audit.arrival_cars else ""
+        return f"{FEWER_DAYS} or audit.cars_per_day.{arrival}"
 
     def job(self, point: Point) -> Job:
         """The point's world: its own days, or a small world of one car or two."""

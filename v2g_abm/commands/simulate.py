@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 from v2g_abm.base.errors import DataWarning, InputError
-from v2g_abm.commands.base import FEWER_DAYS, Command
+from v2g_abm.commands.base import Command
 from v2g_abm.config import Config, Point
-from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.report.outcomes.writeup import OutcomeWriteup
 from v2g_abm.runs.day_tables import DayTables
 from v2g_abm.runs.record import Examples, Readers
@@ -31,9 +30,8 @@ class _Simulating(Command):
 
     @property
     def advice(self) -> str:
-        mechanisms = [job.scenario.mechanism for job in self.jobs]
-        if any(isinstance(one.payment, RentRule) and not one.cars_are_separate for one in mechanisms):
-            return f"{FEWER_DAYS}, or use a payment rule that needs no replays, such as pay_as_bid or resampled."
+        if self.config.cars.title == "log":
+            return "To shrink it, play fewer dates (cars.last_date)."
         return super().advice
 
     def summaries(self, tables: DayTables, examples: Examples) -> Readers:

@@ -1,13 +1,15 @@
 """Cuts what is left of some jobs into tasks, and stores each task's tables as it ends."""
 
 import math
-import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from statistics import median_low
 
 from v2g_abm.runs.store.chunks import Chunks
+from v2g_abm.runs.work.estimates import Announcer, Estimator
 from v2g_abm.runs.work.jobs import SAMPLE, Job, Task, TaskResult
 from v2g_abm.runs.work.progress import Progress
 from v2g_abm.runs.work.workers import Workers
@@ -16,11 +18,12 @@ from v2g_abm.runs.work.workers import Workers
 TASK_SECONDS = 2.0
 MOST_DAYS = 1000
 MOST_ROWS = 400_000
-LONG_SECONDS = 600
-# How long work goes on before each estimate of the rest, and before a word on first days that don't end.
-WATCH_SECONDS = 10
-PATIENCE_SECONDS = 60
+LOOK_SECONDS = 1.0
+# With more jobs than this, the first of each kind is timed again before the others begin, for so many seconds.
+MANY_JOBS = 20
+RETIMING_SECONDS = 0.5
 TIMINGS_KEPT = 9
+MOST_CAUSES = 2
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,10 @@ class Runner:
     workers: Workers
     progress: Progress
 
-    def play(self, jobs: Sequence[Job], advice: str) -> None:
-        """Plays the days that `chunks` lacks. `advice` is given if that will take long.
+    def play(self, jobs: Sequence[Job], advice: str, fixed: Collection[str] = ()) -> None:
+        """Plays the days that `chunks` lacks. If that will take long it says why, and gives `advice`.
 
+        It blames no setting in `fixed`, which the user can't choose.
         One day of each job goes first. It finds faults early, and its time sets the size of the job's next task.
         """
         chunks = self.chunks
@@ -42,8 +46,8 @@ class Runner:
         distinct = {chunks.key(job): job for job in sorted(jobs, key=lambda job: job.days)}.values()
         if damaged := sum(map(chunks.discard_damaged, distinct)):
             progress.say(f"Damaged chunks: {damaged:,}. Their days are played again.")
-        gaps = {job: chunks.missing(job) for job in distinct}
-        backlog = Backlog({job: missing for job, missing in gaps.items() if missing}, chunks, workers.count)
+        gaps = {job: missing for job in distinct if (missing := chunks.missing(job))}
+        backlog = Backlog(gaps, chunks, workers.count)
         total = sum(job.days * job.replications for job in distinct)
         left = sum(backlog.left.values())
         if not left:
@@ -51,24 +55,23 @@ class Runner:
         counts = jobs[0].counts.lower()
         if left < total:
             progress.say(f"Going on from {total - left:,} of {total:,} {counts}.")
-        with progress.bar(jobs[0].counts, total, total - left) as advance:
-            first = backlog.first_tasks()
-            patience = max(PATIENCE_SECONDS, LONG_SECONDS * len(first) / left)
-            slow = f"The start is slow. If all {left:,} {counts} are as slow, they will take over ten minutes. {advice}"
-            with progress.if_slow(patience, slow):
-                for task, result in workers.perform(first):
-                    backlog.record(task, result)
-                    advance(len(task.days))
-            next_estimate = time.monotonic() + WATCH_SECONDS
-            for task, result in workers.perform(backlog.other_tasks(), backlog.sequels):
+        estimator = Estimator(gaps, workers.count)
+        announcer = Announcer(estimator, partial(_with_causes, advice, fixed), progress.insist)
+        workers.forget_readings()
+        with (
+            progress.bar(jobs[0].counts, total, total - left) as advance,
+            progress.meanwhile(LOOK_SECONDS, lambda: announcer.look(workers.readings())),
+        ):
+            first = workers.perform(backlog.first_tasks(), backlog.retimings)
+            for task, result in chain(first, workers.perform(backlog.other_tasks(), backlog.sequels)):
                 backlog.record(task, result)
+                estimator.record(task, result)
                 advance(len(task.days))
-                if time.monotonic() >= next_estimate:
-                    next_estimate = time.monotonic() + WATCH_SECONDS
-                    seconds = backlog.seconds_left()
-                    if seconds > LONG_SECONDS:
-                        progress.insist(f"This will take roughly {seconds / 60:,.0f} more minutes. {advice}")
-                        next_estimate = math.inf
+
+
+def _with_causes(advice: str, fixed: Collection[str], job: Job) -> str:
+    causes = [words for setting, words in job.causes.items() if setting not in fixed]
+    return " ".join([*causes[:MOST_CAUSES], advice])
 
 
 class Backlog:
@@ -78,6 +81,11 @@ class Backlog:
         self.left = {job: sum(len(days) for _, days in missing) for job, missing in gaps.items()}
         # Learners' next tasks, each of which had to wait for the memories of the one before.
         self.sequels = deque[Task]()
+        # A first day also pays for its tables, so these show by how much the later ones are quicker.
+        self.retimings = deque[Task]()
+        firsts = {job.kind: job for job in reversed(gaps)}
+        self._pilots = [job for job in gaps if firsts[job.kind] is job]
+        self._days_begun = dict.fromkeys(gaps, 1)
         self._gaps = gaps
         self._chunks = chunks
         self._workers = workers
@@ -85,16 +93,18 @@ class Backlog:
         self._day_seconds = {job: deque[float](maxlen=TIMINGS_KEPT) for job in gaps}
         self._day_rows: dict[Job, float] = {}
 
-    def first_tasks(self) -> list[Task]:
-        """The first missing day of each job."""
-        firsts = ((job, *missing[0]) for job, missing in self._gaps.items())
-        return [self._start(job, replication, days[:1])._replace(is_first=True) for job, replication, days in firsts]
+    def first_tasks(self) -> Iterator[Task]:
+        """The first missing day of each job. One of each kind goes ahead, the longest first, for an early estimate."""
+        ahead = sorted(self._pilots, key=lambda job: -self.left[job])
+        for job in dict.fromkeys([*ahead, *self._gaps]):
+            replication, days = self._gaps[job][0]
+            yield self._start(job, replication, days[:1])._replace(label=id(job))
 
     def other_tasks(self) -> Iterator[Task]:
         """The tasks that wait for no other, slowest job first. Each is sized when it is reached."""
         for job in sorted(self._gaps, key=self._pace, reverse=True):
             for place, (replication, gap) in enumerate(self._gaps[job]):
-                days = gap if place else gap[1:]
+                days = gap if place else gap[self._days_begun[job] :]
                 if place and not job.divisible:
                     yield self._start(job, replication, days[: self._size(job)])
                 while days and job.divisible:
@@ -111,23 +121,17 @@ class Backlog:
         self._day_seconds[job].append(result.seconds / len(days))
         self._day_rows[job] = rows / len(days)
         self.left[job] -= len(days)
+        if task.is_first and job.divisible and job in self._pilots and len(self._gaps) > MANY_JOBS:
+            size = min(self._size(job), int(RETIMING_SECONDS / self._pace(job)))
+            if again := self._gaps[job][0][1][1 : 1 + size]:
+                self._days_begun[job] += len(again)
+                self.retimings.append(Task(job, task.replication, again))
         if not job.divisible:
             gap = next(gap for number, gap in self._gaps[job] if number == task.replication and days.start in gap)
             if rest := range(days.stop, gap.stop):
                 # Without memories every task would play all earlier days again, so one task does the rest.
                 size = self._size(job) if result.memories else None
                 self.sequels.append(Task(job, task.replication, rest[:size], result.memories))
-
-    def seconds_left(self) -> float:
-        """An estimate of the time that the rest will take.
-
-        One timing may include imports or compiling. So a job that was timed only once counts as no slower than the
-        slowest that was timed again.
-        """
-        slowest = max((self._pace(job) for job, timings in self._day_seconds.items() if len(timings) > 1), default=0)
-        seconds = {job: min(self._pace(job), slowest) * days for job, days in self.left.items()}
-        in_a_row = [seconds[job] / job.replications for job in seconds if not job.divisible]
-        return max([sum(seconds.values()) / self._workers, *in_a_row])
 
     def _start(self, job: Job, replication: int, days: range) -> Task:
         memories = None if job.divisible or days.start == 0 else self._chunks.memories(job, replication, days.start)

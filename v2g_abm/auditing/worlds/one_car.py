@@ -38,6 +38,9 @@ from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Price
 
 CELLS_AT_ONCE = 1_000_000
+# For estimates of time alone.
+MOVES_OF_A_PRICE = 3
+STARTING_EFFORT = 100
 
 
 class _Batch(NamedTuple):
@@ -96,6 +99,27 @@ class Exhaustive(Job):
     def replications(self) -> int:
         """Always 1, as nothing is sampled."""
         return 1
+
+    @property
+    def causes(self) -> dict[str, str]:
+        """The size of the world."""
+        slots, battery = self.scenario.config.audit.small_world.size
+        return {"small_world": f"The small world has {slots} slots and batteries of up to {battery} units."}
+
+    def effort(self, days: range) -> float:
+        """Cars that come early, with room in their batteries, take far longer than the rest."""
+        return float(self._efforts[days.start : days.stop].sum())
+
+    @cached_property
+    def _efforts(self) -> Floats:
+        return np.array([self._car_effort(car) for car in self.cars])
+
+    def _car_effort(self, car: Car) -> float:
+        """Each true departure and charge meets every report on every path, after a start that is the same for all."""
+        departures, _ = valid_pairs(car)
+        states = self._context.forecast.states
+        paths = states * float(min(states, MOVES_OF_A_PRICE)) ** (departures - car.arrival - 1)
+        return float((STARTING_EFFORT + paths * len(departures)).sum())
 
     def plan(self) -> Any:
         """Sets these rows apart from a sampled audit's."""

@@ -9,6 +9,7 @@ import numpy as np
 from v2g_abm.auditing.checks import Found, examine, report_columns
 from v2g_abm.auditing.table import audit_table
 from v2g_abm.base.errors import InputError
+from v2g_abm.base.pace import paced
 from v2g_abm.config.consistency import check_search_size
 from v2g_abm.lies.choices import BestLie, Choices, Prospect
 from v2g_abm.lies.expected import ExpectedUtility
@@ -18,19 +19,23 @@ from v2g_abm.lies.plugs import search_plugs
 from v2g_abm.lies.search import score_reports
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.what_if.question import WhatIf
-from v2g_abm.mechanism.what_if.replays import what_if
+from v2g_abm.mechanism.what_if.replays import settle, what_if
+from v2g_abm.runs.work.effort import car_efforts, replays_slowly
 from v2g_abm.runs.work.jobs import Job, Tables
+from v2g_abm.runs.work.warming import warm_up
 from v2g_abm.simulation.checks import check_if_sampled
+from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.simulation.tables import day_columns, rows_of
+from v2g_abm.simulation.tables import Columns, build_tables, day_columns, rows_of
 from v2g_abm.stats.intervals import sampling_unit
 from v2g_abm.world.cars import CAR, TYPE
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Floats, join
+from v2g_abm.world.numbers import Floats, Ints, join
 from v2g_abm.world.streams import Purpose
 
 FEWEST_ARRIVAL_CARS_A_DAY = 2
+ARRIVAL_EFFORT = 4
 SLOTS_FOUND = ("best_departure", "arrival_departure")
 
 
@@ -83,27 +88,41 @@ class Audit(Job):
         """The quotas, which depend on the number of days."""
         return (super().plan(), self.arrival_quotas) if self.scenario.source.logged else self.arrival_quotas
 
+    def warm_up(self) -> None:
+        """Compiles what its days need."""
+        warm_up(self.scenario.config, expectations=any(self.arrival_quotas))
+
+    def effort(self, days: range) -> float:
+        """Only the first days have arrival gains, and each of those takes about as long as several searches."""
+        sharing = _sharing_replications(self.scenario)
+        on_arrival = sum(self.arrival_quotas[days.start * sharing : days.stop * sharing : sharing])
+        cars = self.scenario.config.audit.cars_per_day
+        return len(days) + (0 if cars == "all" else ARRIVAL_EFFORT * on_arrival / cars)
+
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
         """Searches a sample of the cars of these days."""
         played = []
         cars = []
         types = []
         findings = []
+        outcomes = []
         for number in days:
             day = self.scenario.day(number, replication)
-            ledger = schedule(self.scenario, day, memories).ledger
+            scheduled = schedule(self.scenario, day, memories)
+            ledger = scheduled.ledger
             answers = what_if(ledger)
             own = day.own_cars
             chosen = own.start + day.streams.stream(Purpose.AUDIT).permutation(len(own))
             chosen = chosen[: _sample_size(self.scenario, day)]
             quota = self._arrival_quota(replication, number)
-            for car in sorted(chosen.tolist()):
+            for car in paced(sorted(chosen.tolist()), partial(self._efforts, day, chosen, quota)):
                 prospect = self._prospect(day, ledger.context, car) if car in chosen[:quota] else None
                 row = self._findings(answers, day, car, prospect) | {"weight": len(own) / len(chosen)}
                 if prospect:
                     row["arrival_weight"] = len(own) / quota
                 findings.append(row | {name: row[name] - day.own_slots.start for name in SLOTS_FOUND if name in row})
             played.append(day)
+            outcomes.append(_paid(day, scheduled, np.sort(chosen)))
             cars.append(day.cars.take(np.sort(chosen)))
             cars[-1]["number"] = day.known_as(cars[-1]["number"])
             cars[-1]["arrival"] -= day.own_slots.start
@@ -112,10 +131,23 @@ class Audit(Job):
         dates = day_columns(played)
         counts = np.array([len(some) for some in cars])
         rows = rows_of(dates, np.arange(len(days)).repeat(counts))
+        arrivals = np.array([len(day.own_cars) for day in played])
         return {
-            "days": dates | {"arrivals": np.array([len(day.own_cars) for day in played]), "audited": counts},
+            "days": dates | {"arrivals": arrivals, "audited": counts} | self._accounts(outcomes),
             "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings),
         }
+
+    def _efforts(self, day: Day, chosen: Ints, quota: int) -> list[float]:
+        efforts = car_efforts(self.scenario.mechanism, day)
+        efforts[chosen[:quota]] *= 1 + ARRIVAL_EFFORT
+        return efforts[np.sort(chosen)].tolist()
+
+    def _accounts(self, outcomes: list[Outcome]) -> Columns:
+        """An audit draws up no monthly bill, and so has no welfare where there is one."""
+        days = build_tables(self.scenario, outcomes, ())["days"]
+        unknown = np.full(len(outcomes), np.nan)
+        accounts = {name: days[name] for name in ("welfare", "payments", "unserved", "dates") if name in days}
+        return accounts | ({"welfare": unknown} if self.scenario.config.billed_monthly else {})
 
     def _arrival_quota(self, replication: int, day: int) -> int:
         sharing = _sharing_replications(self.scenario)
@@ -153,6 +185,17 @@ def schedule(scenario: Scenario, day: Day, memories: Memories) -> Scheduled:
     model = CarPark(scenario, day.streams.day, replication=day.streams.replication, memories=memories)
     outcome = model.finish()
     return Scheduled(outcome.groups, outcome.reports, model.aggregator.ledger, outcome.plugs)
+
+
+def _paid(day: Day, scheduled: Scheduled, audited: Ints) -> Outcome:
+    """The day with its payments. Where those are slow, the audited cars' stand for all."""
+    groups, reports, ledger, plugs = scheduled
+    own = np.array(day.own_cars, np.int64)
+    is_slow = replays_slowly(ledger.mechanism)
+    visits, payments = settle(ledger, own, pays=not is_slow)
+    if is_slow and len(audited):
+        payments[:, audited - day.own_cars.start] = settle(ledger, audited)[1] * len(own) / len(audited)
+    return own_part(Outcome(day, groups, reports, visits, payments, ledger.slots, ledger.charges, plugs))
 
 
 def _sample_size(scenario: Scenario, day: Day) -> int:

@@ -23,9 +23,9 @@ from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.kinds import PAIR, false_reports_in
 from v2g_abm.lies.search import draws_of_a_cost
 from v2g_abm.simulation.scenario import Scenario
-from v2g_abm.world.cars import CAR, Car, Cars, TrueType, TrueTypes, as_records
+from v2g_abm.world.cars import CAR, Car, Cars, TrueType, TrueTypes, as_records, valid_pairs
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Ints, Records
+from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.streams import Purpose, Streams
 
 CELLS_AT_ONCE = 500_000
@@ -71,6 +71,11 @@ class TwoCars(Exhaustive):
         """Cars are numbered in order of arrival. Ties go by number, so two that come together come in both orders."""
         every = itertools.product(self.cars, repeat=2)
         return [(first, second._replace(number=1)) for first, second in every if first.arrival <= second.arrival]
+
+    @cached_property
+    def _efforts(self) -> Floats:
+        """Each report of one car meets each of the other."""
+        return np.array([len(valid_pairs(first)[0]) * len(valid_pairs(second)[0]) for first, second in self.pairs])
 
     def worst_day(self, row: dict[str, Any], search: str | None) -> Day:
         """The row's car, beside the driver and on the path with which this search, or else any report, finds most."""

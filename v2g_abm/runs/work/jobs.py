@@ -2,15 +2,18 @@
 
 import gc
 import pickle
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from v2g_abm.base.errors import RunStopped
+from v2g_abm.base.pace import clock, paced, timed
+from v2g_abm.mechanism.what_if.question import watching
+from v2g_abm.runs.work.effort import causes, slot_efforts
 from v2g_abm.runs.work.memories import pack
 from v2g_abm.runs.work.warming import warm_up
 from v2g_abm.simulation.billing import MONTH_PARTS, month_parts
@@ -55,6 +58,27 @@ class Job:
         """What the job covers, in words, where its config doesn't show that."""
         return ""
 
+    @property
+    def kind(self) -> Hashable:
+        """Jobs of one kind are taken to be about as fast, until each has been timed."""
+        config = self.scenario.config
+        parts = (type(config.mechanism.scheduler), type(config.mechanism.payment))
+        return type(self), *parts, config.site.limited, config.slot_minutes
+
+    @property
+    def causes(self) -> dict[str, str]:
+        """The settings that make it slow, each with a quicker one."""
+        return causes(self.scenario)
+
+    @property
+    def plays_of_the_first_day(self) -> int:
+        """How often its first task plays a day, with those of `check`."""
+        return 1
+
+    def effort(self, days: range) -> float:
+        """The work of these days, in any unit."""
+        return len(days)
+
     def plan(self) -> Any:
         """Whatever decides the rows beside the config: where a log ends, if a stay or a plan may reach past that."""
         logged = self.scenario.source.logged
@@ -89,17 +113,28 @@ class Task(NamedTuple):
     replication: int
     days: range
     memories: bytes | None = None
-    is_first: bool = False
+    # A job's first task has the label under which its progress can be read.
+    label: int | None = None
+
+    @property
+    def is_first(self) -> bool:
+        """Whether it is the first of its job to be played."""
+        return self.label is not None
 
     def __call__(self) -> TaskResult:
         """Plays the days, in whichever process has the task."""
         self.job.warm_up()
-        if self.is_first:
-            self.job.check()
         memories = self._recall()
-        began = time.perf_counter()
-        tables = self.job.perform(self.replication, self.days, memories)
-        return TaskResult(tables, time.perf_counter() - began, None if self.job.divisible else pack(memories))
+        with ExitStack() as watched:
+            if self.label is not None:
+                watched.enter_context(timed(self.label))
+                if not self.job.scenario.mechanism.cars_are_separate:
+                    # No other thread runs during a kernel. In bursts, the one that tells of a long wait gets its turn.
+                    watched.enter_context(watching(lambda replays: None))
+                self.job.check()
+            began = clock()
+            tables = self.job.perform(self.replication, self.days, memories)
+        return TaskResult(tables, clock() - began, None if self.job.divisible else pack(memories))
 
     def _recall(self) -> Memories:
         """Memories that could not be stored are learnt again."""
@@ -119,8 +154,14 @@ class Simulation(Job):
     on_agents: bool
     is_billed: ClassVar[bool] = True
 
+    @property
+    def plays_of_the_first_day(self) -> int:
+        """The replay is first checked against the agents."""
+        return 1 if self.on_agents else 3
+
     def warm_up(self) -> None:
-        """Compiles what a day needs."""
+        """Compiles and imports what a day needs."""
+        import_module("v2g_abm.simulation.car_park")
         warm_up(self.scenario.config)
 
     def perform(self, replication: int, days: range, memories: Memories) -> Tables:
@@ -171,7 +212,11 @@ def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Mem
     from v2g_abm.simulation.car_park import CarPark
 
     with _garbage_collected_once():
-        return CarPark(scenario, day, replication=replication, memories=memories).finish()
+        model = CarPark(scenario, day, replication=replication, memories=memories)
+        first = model.slot
+        for _ in paced(range(first, model.day.slots), lambda: slot_efforts(scenario, model.day)[first:].tolist()):
+            model.step()
+        return model.finish()
 
 
 @contextmanager

@@ -43,6 +43,23 @@ class Progress:
             timer.cancel()
 
     @contextmanager
+    def meanwhile(self, seconds: float, look: Callable[[], None]) -> Iterator[None]:
+        """Calls `look` at this interval during the block, on another thread."""
+        ended = threading.Event()
+
+        def repeat() -> None:
+            while not ended.wait(seconds):
+                look()
+
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+    @contextmanager
     def bar(self, what: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
         """Shows a bar during the block, and gives the function that advances it."""
         columns = (

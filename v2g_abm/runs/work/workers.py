@@ -8,14 +8,17 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from numbers import Integral
 from typing import Any, Protocol, Self, TypeVar
 
 import loky
 
 from v2g_abm.base.errors import InputError, RunStopped
+from v2g_abm.base.pace import Reading, readings
 from v2g_abm.runs.work.cluster import Cluster
 from v2g_abm.runs.work.interrupts import ctrl_c_kept
 from v2g_abm.runs.work.parcels import Packer
@@ -51,6 +54,8 @@ class Workers:
         self._seconds_here = 0.0
         self._restarts = 0
         self._users = 0
+        self._pipe: tuple[Connection, Connection] | None = None
+        self._heard: dict[int, Reading] = {}
 
     def __enter__(self) -> Self:
         """May be nested, so that several studies share one pool."""
@@ -67,6 +72,20 @@ class Workers:
         if not self._users:
             self._cleanup.close()
             self._executor = self._cluster = None
+            for end in self._pipe or ():
+                end.close()
+            self._pipe = None
+
+    def readings(self) -> list[Reading]:
+        """The last word of each timed task that runs in this process or its pool. A cluster sends none."""
+        while self._pipe and self._pipe[0].poll():
+            self._heard |= {reading.label: reading for reading in self._pipe[0].recv()}
+        return [*self._heard.values(), *readings()]
+
+    def forget_readings(self) -> None:
+        """Drops those of earlier tasks, whose labels may be used again."""
+        self.readings()
+        self._heard.clear()
 
     def perform(self, tasks: Iterable[Work], sequels: deque[Work] | None = None) -> Iterator[tuple[Work, Any]]:
         """Each task with its result, in any order. Only a few are under way at once, so memory stays flat.
@@ -118,7 +137,9 @@ class Workers:
 
     def _pool(self) -> Executor:
         if self._executor is None:
-            pool = loky.ProcessPoolExecutor(self.count, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+            self._pipe = self._pipe or Pipe(duplex=False)
+            parent = (os.getpid(), self._pipe[1])
+            pool = loky.ProcessPoolExecutor(self.count, initializer=_follow, initargs=parent, env=_ONE_THREAD)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
             self._executor = pool
         return self._executor
@@ -135,12 +156,15 @@ def _perform(packed: bytes) -> Any:
     return pickle.loads(packed)()
 
 
-def _follow(parent: int) -> None:
-    """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
+def _follow(parent: int, pipe: Connection) -> None:
+    """Leaves Ctrl-C to the parent, tells it how far a timed task has come, and ends this worker if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
+            if running := readings():
+                with suppress(BrokenPipeError):
+                    pipe.send(running)
             time.sleep(0.5)
         os._exit(1)
 
