@@ -199,7 +199,7 @@ def test_each_point_gets_the_cure_that_fits_or_the_reason_why_there_is_none():
     config = SMALL.updated({"days": 8, "mechanism.payment": TRUTHFUL_RULE}).updated({"sweep": {"variants": variants}})
     rows = v2g_abm.audit(config, repair=True, workers=1).repairs.set_index("variant")
     assert rows.verdict.tolist() == ["not needed", "repaired", "no cure", "no cure"]
-    assert rows.loc["plug-in", ["fault", "scheduler"]].tolist() == ["scheduler", "independent"]
+    assert rows.loc["plug-in", ["fault", "scheduler"]].tolist() == ["scheduler", "monotone(of=Trader)"]
     assert rows.config.notna().tolist() == [False, True, False, False]
     assert all("does not cover a finite shortfall_cost" in sentence for sentence in rows.sentence[2:])
 

@@ -35,6 +35,23 @@ class Derived(Independent):
     pass
 
 
+class Spiteful(v2g_abm.Scheduler):
+    """Trades only for those who call wear dear."""
+
+    def action(self, slot, price, car):
+        if car.cost < 3:
+            return min(max(0, car.min_action), car.max_action)
+        return car.min_action if price.buy > 1 else car.max_action
+
+
+class Fading(Spiteful):
+    """Stops trading again at a still higher cost, so that its rent has an end."""
+
+    def action(self, slot, price, car):
+        return super().action(slot, price, car._replace(cost=0) if car.cost > 5 else car)
+
+
+IRONED = {"mechanism.scheduler": {"kind": "monotone", "of": Hoarder}}
 BREACHES = [
     ({"shortfall_cost": 5}, ["a finite shortfall_cost or private values"]),
     ({"shortfall_cost": 5, "site.export_kw": 6}, ["a finite shortfall_cost or private values", "a site limit"]),
@@ -47,6 +64,9 @@ BREACHES = [
     (NEGATIVE | {"cars": {"kind": "list", "items": [CAR | {"charge_efficiency": 0.9}]}}, ["losses at negative prices"]),
     (LOSSES | {"mechanism.scheduler": "price_taking"}, ["losses under price_taking"]),
     ({"prices": FEED_IN}, ["a feed-in price above the buy price"]),
+    (LOSSES | NEGATIVE | IRONED, []),
+    (IRONED | {"prices": FEED_IN}, []),
+    (IRONED | {"cars.ageing.depth": 1}, ["ageing"]),
     (LOSSES, []),
     (NEGATIVE, []),
     (LOSSES | NEGATIVE | {"prices.import_fee_per_kwh": 1.5}, []),
@@ -107,14 +127,41 @@ def test_repaired_says_whether_the_proof_covers_the_setting(tmp_path):
     assert cells.index("covers it") < cells.index("does not cover it")
 
 
-def test_losses_at_negative_prices_do_beat_guarded():
+def test_losses_at_negative_prices_beat_guarded_until_the_scheduler_is_ironed():
     car = CAR | {"departure": 12, "soc": 4, "soc_max": 6, "required": 6, "cost": 3, "wear": 0.1}
     cars = {"kind": "list", "items": [car | {"max_charge": 2, "max_discharge": 2}]}
     config = Config(days=1, costs={"step": 1}, cars=cars, prices={"path": [1, 2, 1, 1, 0, 0, 0, 1, 2, 1, 1, 1]})
     changes = LOSSES | NEGATIVE | {"mechanism.payment": "guarded", "audit.arrival_cars": 0}
     results = v2g_abm.audit(config.updated(changes), repair=True, workers=1)
     assert results.audit.hindsight_cost.tolist() == pytest.approx([0.2])
-    assert results.repairs.verdict[0] == "no cure" and "losses at negative prices" in results.repairs.sentence[0]
+    (row,) = results.repairs.itertuples()
+    assert (row.verdict, row.scheduler, row.proved) == ("repaired", "monotone(of=independent)", True)
+
+
+def test_a_repair_irons_first_and_prices_that(tmp_path):
+    config = SMALL.updated({"mechanism": {"scheduler": Spiteful, "payment": "pay_as_bid"}})
+    results = v2g_abm.audit(config, repair=True, workers=1, out=tmp_path)
+    (row,) = results.repairs.itertuples()
+    assert (row.verdict, row.scheduler, row.payment, row.proved) == (
+        "repaired",
+        "monotone(of=Spiteful)",
+        "guarded",
+        True,
+    )
+    assert "It keeps Spiteful" in row.sentence and "decides for each car on its own" in row.sentence
+    ironed = config.updated({"mechanism.scheduler": {"kind": "monotone", "of": Spiteful}})
+    before, after = (v2g_abm.run(one, workers=1).days.welfare.mean() for one in (config, ironed))
+    assert row.welfare_diff == pytest.approx(after - before) and after < before
+    assert "the repair changes" in findings(results)
+
+
+def test_a_scheduler_that_cannot_be_ironed_is_said_to_be_replaced():
+    payment = {"kind": "guarded", "cost_cap": math.inf}
+    config = SMALL.updated({"mechanism": {"scheduler": Fading, "payment": payment}})
+    results = v2g_abm.audit(config, repair=True, workers=1)
+    assert results.repairs.loc[0, ["verdict", "scheduler"]].tolist() == ["replaced", "independent"]
+    assert "The replacement is the scheduler independent" in findings(results)
+    assert "the replacement changes" in findings(results) and "The cure is" not in findings(results)
 
 
 def test_a_repair_that_strands_drivers_says_so_and_claims_no_win():

@@ -43,5 +43,6 @@ def test_price_taking_is_the_cure_for_algorithm_3():
         "audit": {"arrival_cars": 0},
     }
     (row,) = v2g_abm.audit(config, repair=True, workers=1).repairs.itertuples()
-    assert (row.verdict, row.fault, row.scheduler, row.payment) == ("repaired", "scheduler", "price_taking", "guarded")
+    assert (row.verdict, row.fault, row.scheduler, row.payment) == ("replaced", "scheduler", "price_taking", "guarded")
+    assert "keeps the scheduler coordinated. The replacement is the scheduler price_taking" in row.sentence
     assert row.proved and "if the driver acts alone" in row.sentence

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from v2g_abm.base.parts import runs_a_plugin
 from v2g_abm.mechanism.schedulers import Scheduler
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
@@ -17,6 +18,8 @@ MONOTONE = sorted(kind for kind, scheduler in Scheduler.kinds.items() if schedul
 
 # What the proof takes for granted, and no config can show.
 ASSUMPTIONS = ("the driver acts alone", "the park recognises a car that comes back")
+# And of a plug-in inside `monotone`. Its checks are only a sample.
+PLUGIN_ASSUMPTION = "the ironed scheduler decides for each car on its own, with no state"
 
 
 class Condition(NamedTuple):
@@ -42,6 +45,11 @@ def _has_losses(day: Day) -> bool:
 def _losses_meet_negative_prices(day: Day) -> bool:
     """Wasting energy then earns money. A price that is only forecast moves the plans too."""
     return _has_losses(day) and bool(min(day.prices["buy"].min(), day.forecast.buy.min()) < 0)
+
+
+def _is_ironed(scenario: Scenario) -> bool:
+    """Then a car's discharging never rises with its cost, whatever the prices and the losses."""
+    return scenario.mechanism.scheduler.tags.irons
 
 
 def _scheduler(scenario: Scenario) -> str:
@@ -75,9 +83,9 @@ CONDITIONS = (
         lambda scenario: scenario.config.cars.ageing == Ageing(),
     ),
     Condition(
-        "no buy price can be negative where cars have losses",
+        "no buy price can be negative where cars have losses, except under `monotone`",
         "losses at negative prices",
-        lambda scenario: not any(map(_losses_meet_negative_prices, _days(scenario))),
+        lambda scenario: _is_ironed(scenario) or not any(map(_losses_meet_negative_prices, _days(scenario))),
     ),
     Condition(
         "cars have no losses under `price_taking`",
@@ -85,11 +93,17 @@ CONDITIONS = (
         lambda scenario: _scheduler(scenario) != "price_taking" or not any(map(_has_losses, _days(scenario))),
     ),
     Condition(
-        "no feed-in price is above the buy price",
+        "no feed-in price is above the buy price, except under `monotone`",
         "a feed-in price above the buy price",
-        lambda scenario: not scenario.meter.feed_in_above_buy,
+        lambda scenario: _is_ironed(scenario) or not scenario.meter.feed_in_above_buy,
     ),
 )
+
+
+def assumptions(scenario: Scenario) -> tuple[str, ...]:
+    """What the proof takes for granted in this setting."""
+    wraps_a_plugin = _is_ironed(scenario) and runs_a_plugin(scenario.mechanism.scheduler)
+    return (*ASSUMPTIONS, PLUGIN_ASSUMPTION) if wraps_a_plugin else ASSUMPTIONS
 
 
 def breaches(scenario: Scenario) -> list[str]:

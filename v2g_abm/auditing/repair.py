@@ -8,8 +8,9 @@ import pandas as pd
 
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.guarantee import ASSUMPTIONS, breaches
+from v2g_abm.auditing.guarantee import assumptions, breaches
 from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config, Point, stored_form
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.stats.summary import serve_unequally
@@ -19,7 +20,12 @@ TRUTHFUL_RULE = "guarded"
 TRUTHFUL_ALONE = "independent"
 TRUTHFUL_TOGETHER = "price_taking"
 
+SCHEDULER_KEY = "mechanism.scheduler"
+
 REPAIRED = "repaired"
+REPLACED = "replaced"
+# The verdicts of a cure that passed its audit.
+CURED = (REPAIRED, REPLACED)
 NO_CURE = "no cure"
 NOT_NEEDED = "not needed"
 PRICED = ("payments", "welfare", "aggregator_utility")
@@ -61,30 +67,37 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
     if not found.lie_pays:
         return {"verdict": NOT_NEEDED, "sentence": f"{_why_not_needed(found)}, so there is nothing to repair."}
     row: Example = {"fault": found.fault or PAYMENT}
-    changes: dict[str, str] = {}
+    changes: dict[str, Any] = {}
+    ironed = _ironed(config)
+    tries_ironing = ironed is not None
     cured = config
     verdict = found
     why = ""
     # One fault can hide another, so each cure's own verdict chooses the next.
-    while verdict.lie_pays and (step := _changes(cured, verdict)):
-        if "mechanism.scheduler" in step and _pairs_move_schedules(cured, verdict):
+    while verdict.lie_pays and (step := _changes(cured, verdict, ironed)):
+        if SCHEDULER_KEY in step and _pairs_move_schedules(cured, verdict):
             why = BECAUSE_OF_PAIRS
-        elif "mechanism.scheduler" in step:
+        elif SCHEDULER_KEY in step:
             row["fault"] = SCHEDULER
+        if SCHEDULER_KEY in step:
+            ironed = None
         changes |= step
         cured = config.updated(changes)
         verdict = audit(cured)
         row |= {"scheduler": str(cured.mechanism.scheduler), "payment": str(cured.mechanism.payment)}
-    gaps = breaches(Scenario(cured))
+    scenario = Scenario(cured)
+    gaps = breaches(scenario)
     row |= {"proved": not gaps and not verdict.lie_pays, "not_covered": "; ".join(gaps)}
     if verdict.lie_pays:
         return row | {"verdict": NO_CURE, "sentence": _no_cure(cured, verdict, bool(changes), gaps)}
+    is_replaced = isinstance(changes.get(SCHEDULER_KEY), str)
+    cure = _replacement(config, cured, tries_ironing) if is_replaced else _cure(config, cured)
     return row | {
-        "verdict": REPAIRED,
+        "verdict": REPLACED if is_replaced else REPAIRED,
         "n_cars": verdict.n_cars,
         "share_high": math.nan if verdict.share_high is None else verdict.share_high,
         **_price(config, changes, run),
-        "sentence": f"The cure is {_name(cured)}, under which the same audit finds no lie.{why} {_proof(gaps)}",
+        "sentence": f"{cure}{why} {_proof(scenario, gaps)}",
         "config": stored_form(cured),
     }
 
@@ -95,22 +108,53 @@ def _why_not_needed(verdict: Verdict) -> str:
     return "The audit found no lie of the kinds searched" if verdict.narrowed else "The audit found no lie"
 
 
-def _changes(config: Config, verdict: Verdict) -> dict[str, str]:
-    """The parts to replace. One that is already of the right kind keeps its parameters."""
-    changes = {"mechanism.payment": TRUTHFUL_RULE}
+def _ironed(config: Config) -> dict[str, Any] | None:
+    """The config's scheduler inside `monotone`, if it may go there and the proof then covers more."""
+    ironed = {"kind": "monotone", "of": config.mechanism.scheduler}
+    guarded = {} if _kind(config, "mechanism.payment") == TRUTHFUL_RULE else {"mechanism.payment": TRUTHFUL_RULE}
+    try:
+        candidate = config.updated(guarded | {SCHEDULER_KEY: ironed})
+    except InputError:
+        return None
+    # A site limit moves a car off its ironed course.
+    helps = not config.site.limited and set(breaches(Scenario(candidate))) < set(breaches(Scenario(config)))
+    return ironed if helps else None
+
+
+def _changes(config: Config, verdict: Verdict, ironed: dict[str, Any] | None) -> dict[str, Any]:
+    """The parts to change. One that is already of the right kind keeps its parameters."""
+    changes: dict[str, Any] = {"mechanism.payment": TRUTHFUL_RULE}
     guarded = _kind(config, "mechanism.payment") == TRUTHFUL_RULE
     suspect = guarded and verdict.fault is None and not config.mechanism.scheduler.tags.monotone
     if _pairs_move_schedules(config, verdict):
-        changes["mechanism.scheduler"] = TRUTHFUL_ALONE
+        changes[SCHEDULER_KEY] = TRUTHFUL_ALONE
     elif verdict.fault == SCHEDULER or suspect:
         # Under a site limit, TRUTHFUL_TOGETHER has no more proof than TRUTHFUL_ALONE, and takes far longer to audit.
-        alone = config.mechanism.scheduler.tags.one_by_one or config.site.limited
-        changes["mechanism.scheduler"] = TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER
+        alone = config.mechanism.scheduler.tags.keeps_cars_apart or config.site.limited
+        changes[SCHEDULER_KEY] = ironed or (TRUTHFUL_ALONE if alone else TRUTHFUL_TOGETHER)
     return {key: kind for key, kind in changes.items() if _kind(config, key) != kind}
 
 
 def _pairs_move_schedules(config: Config, verdict: Verdict) -> bool:
-    return verdict.pair_gains and not config.mechanism.scheduler.tags.one_by_one
+    return verdict.pair_gains and not config.mechanism.scheduler.tags.keeps_cars_apart
+
+
+def _cure(config: Config, cured: Config) -> str:
+    sentence = f"The cure is {_name(cured)}, under which the same audit finds no lie."
+    if cured.mechanism.scheduler.tags.irons and not config.mechanism.scheduler.tags.irons:
+        title = config.mechanism.scheduler.title
+        return (
+            f"{sentence} It keeps {title}, and overrules it only where a higher cost would commit a car to more work."
+        )
+    return sentence
+
+
+def _replacement(config: Config, cured: Config, tried_ironing: bool) -> str:
+    attempt = ", and a lie pays even if it is ironed" if tried_ironing else ""
+    return (
+        f"No cure was found that keeps the scheduler {config.mechanism.scheduler}{attempt}. The replacement is "
+        f"{_name(cured)}, under which the same audit finds no lie."
+    )
 
 
 def _no_cure(config: Config, verdict: Verdict, tried: bool, gaps: list[str]) -> str:
@@ -124,13 +168,13 @@ def _no_cure(config: Config, verdict: Verdict, tried: bool, gaps: list[str]) -> 
     return " ".join(sentences)
 
 
-def _proof(gaps: list[str]) -> str:
+def _proof(scenario: Scenario, gaps: list[str]) -> str:
     if gaps:
         return f"But the proof of {TRUTHFUL_RULE} does not cover {' or '.join(gaps)}, so a lie may still pay."
-    return f"The proof of {TRUTHFUL_RULE} covers this setting, if {' and '.join(ASSUMPTIONS)}."
+    return f"The proof of {TRUTHFUL_RULE} covers this setting, if {' and '.join(assumptions(scenario))}."
 
 
-def _price(config: Config, changes: dict[str, str], run: Runner) -> dict[str, Any]:
+def _price(config: Config, changes: dict[str, Any], run: Runner) -> dict[str, Any]:
     """The daily accounts before and after, with paired differences. Drivers behave as the config says."""
     sweep = {"variants": {"before": {}, "after": changes}, "baseline": "before"}
     engine = {} if config.has_learners else {"engine": "replay"}

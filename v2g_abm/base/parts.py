@@ -12,13 +12,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar
 
 import cloudpickle
-from pydantic import BaseModel, ConfigDict, PydanticSchemaGenerationError, TypeAdapter, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    PydanticSchemaGenerationError,
+    TypeAdapter,
+    ValidationError,
+)
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.own_code import OwnCode, note_imports
@@ -26,6 +34,8 @@ from v2g_abm.base.schema import Settings
 
 PLUGIN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)")
 PLUGIN_MODULE = re.compile(r"(?P<module>[\w.]+):(?P<name>\w+)")
+
+AS_CONFIG = PlainSerializer(lambda part: part.as_config())
 
 _plugins_allowed = ContextVar("plugins_allowed", default=True)
 # When each file that a parameter names was written, and how often that has made a plug-in's file load afresh.
@@ -139,6 +149,22 @@ class Unloaded(Part):
         return describe(self.title, self.model_extra or {})
 
 
+def parts_in(value: Any) -> Iterator[Part]:
+    """The parts in a config or in one of its blocks, also those that are parameters of other parts."""
+    if isinstance(value, Part):
+        yield value
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    if isinstance(value, dict | list | tuple):
+        for held in value.values() if isinstance(value, dict) else value:
+            yield from parts_in(held)
+
+
+def runs_a_plugin(part: Part) -> bool:
+    """Whether a part is a user's, or wraps one."""
+    return not all(one.built_in() for one in parts_in(part))
+
+
 @lru_cache(maxsize=256)
 def _texts_in_code(kind: type[Part]) -> list[str]:
     return OwnCode([*kind.own_classes()]).texts()
@@ -175,6 +201,11 @@ def plugins_left_unloaded() -> Iterator[None]:
 def opens_a_stored_run() -> bool:
     """Whether users' parts are being left unloaded."""
     return not _plugins_allowed.get()
+
+
+def one_of(family: type[Part]) -> PlainValidator:
+    """Validates a key that takes any kind of part from this family."""
+    return PlainValidator(partial(build_part, family))
 
 
 def build_part(family: type[Part], value: Any) -> Part:

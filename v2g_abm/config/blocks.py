@@ -1,13 +1,12 @@
 """The blocks of a config that are not parts themselves."""
 
 import math
-from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from v2g_abm.base import limits
-from v2g_abm.base.parts import Part, build_part
+from v2g_abm.base.parts import AS_CONFIG, one_of
 from v2g_abm.base.schema import AS_WHOLE, Number, Settings, Whole
 from v2g_abm.behaviours import Behaviour
 from v2g_abm.config.own_points import as_columns
@@ -17,13 +16,6 @@ from v2g_abm.lies.kinds import SEARCHES, VALUE, SearchOrAll
 from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.mechanism.schedulers import Booking, Scheduler
 from v2g_abm.world.numbers import TOLERANCE
-
-AS_CONFIG = PlainSerializer(lambda part: part.as_config())
-
-
-def one_of(family: type[Part]) -> PlainValidator:
-    """Validates a key that takes any kind of part from this family."""
-    return PlainValidator(partial(build_part, family))
 
 
 def default_part(description: str) -> Any:

@@ -23,7 +23,7 @@ from v2g_abm.sources.base import CarSource, PriceSource
 Keys = dict[str, Any]
 
 _OPTIONAL_BLOCKS = ("costs", "mechanism", "site", "tariff", "drivers", "audit", "report")
-_KEYS_THAT_NAME_A_KIND = ("kind", "scheduler", "payment", "behaviour")
+_KEYS_THAT_NAME_A_KIND = ("kind", "scheduler", "of", "payment", "behaviour")
 
 
 def family_at(path: list[str]) -> type[Part] | None:
@@ -33,7 +33,7 @@ def family_at(path: list[str]) -> type[Part] | None:
             return CarSource
         case ["prices"]:
             return PriceSource
-        case ["mechanism", "scheduler"]:
+        case ["mechanism", "scheduler"] | ["mechanism", "scheduler", "of"]:
             return Scheduler
         case ["mechanism", "payment"]:
             return PaymentRule

@@ -6,17 +6,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from v2g_abm.base import limits
-from v2g_abm.base.parts import Part
+from v2g_abm.base.parts import AS_CONFIG, Part, one_of, parts_in
 from v2g_abm.base.schema import Divisor, Settings, UpToInfinity, Whole
 from v2g_abm.config.blocks import (
-    AS_CONFIG,
     AuditSettings,
     Group,
     MechanismSettings,
     ReportSettings,
     SweepSettings,
     default_part,
-    one_of,
 )
 from v2g_abm.config.investment import Investment
 from v2g_abm.lies.kinds import searches_of
@@ -99,7 +97,7 @@ class ConfigFields(Settings):
     def parts(self) -> list[Part]:
         """Every block that has a `kind`."""
         behaviours = [group.behaviour for group in self.drivers.values()]
-        return [self.cars, self.prices, self.mechanism.scheduler, self.mechanism.payment, *behaviours]
+        return [self.cars, self.prices, *parts_in(self.mechanism), *behaviours]
 
     @property
     def has_learners(self) -> bool:

@@ -61,7 +61,9 @@ class ExpectedUtility:
         self._solo = self.tables if not rule.pays_after_day or (rule.pays_in_proportion and not spread) else None
         self.default_futures = SOLO_FUTURES if self._solo else PARK_FUTURES
         # If charging wears, an early leaver's least work is not linear in the final charge.
-        self.exact = bool(exact and self._solo and rule.pays_in_proportion and not car.charging_wear)
+        is_linear = rule.pays_in_proportion and not car.charging_wear
+        # Under `monotone`, the charge and the price state don't tell what happens next.
+        self.exact = bool(exact and self._solo and is_linear and not self._solo.irons)
 
     def best_report(self, rng: np.random.Generator, risk: float, futures: int | None = None) -> Report:
         """The report with the best mean utility among those that strand the driver with a chance of at most `risk`."""
@@ -155,7 +157,7 @@ class ExpectedUtility:
         in_reach = feasible(car, menu.required, np.maximum(menu.departures - leaves, 0))[0]
         floor = np.maximum(in_reach, reachable(car, car.soc, leaves - car.arrival)[0])
         safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
-        if self.tables:
+        if self.tables and not self.tables.irons:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
                 safe[row] = self.tables.lowest_charges(menu.report(row, 0)) >= needed
         # A scheduler may promise less to a driver who states a lower value.

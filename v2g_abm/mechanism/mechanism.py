@@ -35,7 +35,7 @@ class Mechanism:
     @property
     def cars_are_separate(self) -> bool:
         """Whether what happens to a car is the same whichever other cars are there."""
-        return self.scheduler.tags.one_by_one and self.limits is None and takes_shortcuts.get()
+        return self.scheduler.tags.keeps_cars_apart and self.limits is None and takes_shortcuts.get()
 
     @property
     def value_points(self) -> Floats:

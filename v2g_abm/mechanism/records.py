@@ -1,10 +1,11 @@
 """The records in which the books are kept."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.base.compiler import inline
+from v2g_abm.base.compiler import inline, kernel
 from v2g_abm.world.cars import FIELDS, REPORT, Report, Reports
 from v2g_abm.world.numbers import Floats, Ints, Record, Records
 
@@ -70,12 +71,34 @@ STAY = np.dtype(
 )
 
 _SEEN = STAY[list(ParkedCar._fields)]
+_SEEN_TYPES = [STAY[name] for name in ParkedCar._fields]
 NO_OFFER = 0
 
 
 def parked_cars(stays: Records, rows: Ints) -> list[ParkedCar]:
     """What a scheduler in Python sees of these stays."""
     return [tuple.__new__(ParkedCar, row) for row in stays.view(_SEEN).take(rows).tolist()]
+
+
+def parked_columns(stays: Records, rows: Ints) -> ParkedCar:
+    """The same, as one car of which each field is a new array."""
+    fields = _transposed(stays.view(np.int64).reshape(len(stays), len(STAY)), rows, len(_SEEN))
+    return ParkedCar._make(map(np.ndarray.view, fields, _SEEN_TYPES))
+
+
+def as_columns(cars: Sequence[ParkedCar]) -> ParkedCar:
+    """These cars in that form."""
+    columns = list(zip(*cars, strict=True)) or [()] * len(_SEEN)
+    return ParkedCar._make(map(np.array, columns, _SEEN_TYPES))
+
+
+@kernel
+def _transposed(table: Ints, rows: Ints, width: int) -> Ints:
+    columns = np.empty((width, len(rows)), np.int64)
+    for place, row in enumerate(rows):
+        for column in range(width):
+            columns[column, place] = table[row, column]
+    return columns
 
 
 # `drawn` and `supplied` are the grid-side units into and out of cars. Where cars trade with each other, somebody would

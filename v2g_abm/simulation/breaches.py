@@ -10,7 +10,7 @@ from v2g_abm.mechanism.offers import offers_in
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.plain import KEEP_NO_STATE, MIND_NUMBA, in_python
 from v2g_abm.mechanism.records import QUERY, reports_made
-from v2g_abm.mechanism.what_if.replays import PlainReplay, ReplayAlone, what_if
+from v2g_abm.mechanism.what_if.replays import InStep, PlainReplay, ReplayAlone, what_if
 from v2g_abm.world.cars import Car, Cars, Report, valid_pairs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Records
 from v2g_abm.world.stays import booked
@@ -19,6 +19,8 @@ NOBODY = -1
 MOST_COSTS_ABOVE_GRID = 20
 
 NOT_ONE_BY_ONE = "Set `one_by_one = False`, and keep no state outside a policy that `start` makes."
+EACH_ROW_ALONE = "Decide each row of `actions` on its own, with no state and no random numbers, or else define `act`."
+NOT_TO_BE_IRONED = "The scheduler inside `monotone` must decide for each car on its own, and keep no state."
 
 
 class Breach(NamedTuple):
@@ -123,16 +125,27 @@ def _breaches_alone(ledger: Ledger) -> Iterator[Breach]:
     visits = visits[visits["left"] == ledger.left[visits["car"]]]
     fields = [visits[name] for name in ("car", "arrival", "soc", "departure", "promised", "value", "scheduled")]
     queries = np.rec.fromarrays([*fields, visits["scheduled"] + 1], QUERY).view(QUERY, np.ndarray)
-    outcomes = what_if(ledger).outcomes(queries, ledger.grid)[np.arange(len(visits)), visits["scheduled"]]
+    answers = what_if(ledger)
+    # Played in step, the cars would meet again.
+    batches = np.array_split(queries, max(1, len(queries))) if isinstance(answers, InStep) else [queries]
+    found = np.concatenate([answers.outcomes(batch, ledger.grid) for batch in batches])
+    outcomes = found[np.arange(len(visits)), visits["scheduled"]]
     for row in np.flatnonzero(_differ(outcomes, visits))[:1].tolist():
         number = int(visits["car"][row])
         if change := first_change(ledger, _played_alone(ledger, number)):
             _, slot, was, now = change
             problem = f"it is one_by_one, but without the other cars, its action changes from {was} to {now}."
-            yield Breach(f"{problem} {NOT_ONE_BY_ONE}", number, slot)
+            yield Breach(f"{problem} {_how_to_keep_apart(ledger)}", number, slot)
         else:
             problem = "it is one_by_one, but its actions depend on what it was asked before."
-            yield Breach(f"{problem} {NOT_ONE_BY_ONE}", number)
+            yield Breach(f"{problem} {_how_to_keep_apart(ledger)}", number)
+
+
+def _how_to_keep_apart(ledger: Ledger) -> str:
+    tags = ledger.mechanism.scheduler.tags
+    if tags.irons:
+        return NOT_TO_BE_IRONED
+    return EACH_ROW_ALONE if tags.takes_arrays else NOT_ONE_BY_ONE
 
 
 def _played_alone(ledger: Ledger, number: int) -> Ledger:
@@ -168,7 +181,7 @@ def _what_if_in_words(ledger: Ledger, report: Report, found: Records, plain: Rec
     if ledger.mechanism.cars_are_separate:
         return (
             f"it is one_by_one, but {asked}, it gives {quick} alone, and {slow} when the whole day is played again. "
-            f"So its actions depend on what it was asked before, or on other cars. {NOT_ONE_BY_ONE}"
+            f"So its actions depend on what it was asked before, or on other cars. {_how_to_keep_apart(ledger)}"
         )
     if isinstance(what_if(ledger), ReplayAlone):
         return f"it declares `ignores_others`, but {asked}, it gives {quick} alone, and {slow} among the other cars."

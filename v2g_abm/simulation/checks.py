@@ -6,17 +6,20 @@ draw from a stream of their own, and change no result.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from v2g_abm.base.errors import BrokenContract, InputError
-from v2g_abm.base.parts import Part
+from v2g_abm.base.parts import Part, parts_in, runs_a_plugin
 from v2g_abm.behaviours.base import choose
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.plain import KEEP_NO_STATE
+from v2g_abm.mechanism.schedulers.monotone import Monotone
 from v2g_abm.mechanism.what_if.replays import settle
 from v2g_abm.simulation.breaches import (
     Breach,
@@ -58,7 +61,7 @@ def check_first_uses(scenarios: Iterable[Scenario], every: bool) -> None:
     tried: dict[tuple[Any, ...], set[str]] = {}
     for scenario in scenarios:
         plugins = _plugins(scenario)
-        known = tried.setdefault((*map(type, plugins), scenario.mechanism.cars_are_separate), set())
+        known = tried.setdefault((*map(type, parts_in(plugins)), scenario.mechanism.cars_are_separate), set())
         parameters = " ".join(map(str, plugins))
         if every or (parameters not in known and len(known) < PARAMETER_SETS_TRIED):
             known.add(parameters)
@@ -70,8 +73,8 @@ def check_first_use(scenario: Scenario) -> None:
     plugins = _plugins(scenario)
     if not plugins:
         return
-    written = [file.stat().st_mtime_ns for part in plugins for file in part.named_files()]
-    key = (*map(type, plugins), *written, repr(scenario.config.as_given() | {"days": None}))
+    written = [file.stat().st_mtime_ns for part in parts_in(plugins) for file in part.named_files()]
+    key = (*map(type, parts_in(plugins)), *written, repr(scenario.config.as_given() | {"days": None}))
     if key not in _first_uses:
         try:
             _first_uses[key] = _try_out(scenario)
@@ -112,7 +115,7 @@ def check_day(scenario: Scenario, day: Day, ledger: Ledger) -> None:
 
 def _plugins(scenario: Scenario) -> list[Part]:
     parts = (scenario.mechanism.scheduler, scenario.mechanism.payment, *scenario.behaviours)
-    return [part for part in parts if not part.built_in()]
+    return [part for part in parts if runs_a_plugin(part)]
 
 
 def _generator(streams: Streams) -> np.random.Generator:
@@ -121,6 +124,12 @@ def _generator(streams: Streams) -> np.random.Generator:
 
 def _try_out(scenario: Scenario) -> tuple[int, Answers]:
     """Returns the first day that has cars, and what the plug-ins answered on it."""
+    scheduler = scenario.mechanism.scheduler
+    if isinstance(scheduler, Monotone) and runs_a_plugin(scheduler):
+        # Without the ironing, a fault shows with its true cause.
+        bare = copy(scenario)
+        bare.mechanism = replace(scenario.mechanism, scheduler=scheduler.of)
+        _try_out(bare)
     for number in range(min(scenario.days, FIRST_DAYS)):
         day = scenario.day(number)
         if len(day.cars):
@@ -130,7 +139,7 @@ def _try_out(scenario: Scenario) -> tuple[int, Answers]:
     rng = _generator(day.streams)
     _check_scheduler(scenario, day, ledger, draw_questions(ledger, rng, count=1, costs=2))
     answers = _ask_twice(scenario, day, ledger)
-    trials = 0 if scenario.mechanism.scheduler.built_in() or not len(day.cars) else TRIAL_DAYS
+    trials = TRIAL_DAYS if runs_a_plugin(scheduler) and len(day.cars) else 0
     for trial in range(min(trials, max(2, TRIAL_SLOTS // day.slots))):
         small = whole.varied(rng, other_prices=trial % 2 == 1 and isinstance(scenario.config.prices, Markov))
         _check_trial(scenario, small, rng)
@@ -148,7 +157,7 @@ def _first_breach(ledger: Ledger, questions: list[Question]) -> Breach | None:
 
 def _check_scheduler(scenario: Scenario, day: Day, ledger: Ledger, questions: list[Question]) -> None:
     scheduler = scenario.mechanism.scheduler
-    breach = None if scheduler.built_in() else _first_breach(ledger, questions)
+    breach = _first_breach(ledger, questions) if runs_a_plugin(scheduler) else None
     if breach:
         small, _ = _small_case(SmallDay.of(ledger, day), breach)
         raise _broken(scenario, scheduler, f"day {day.streams.day}", breach, small)

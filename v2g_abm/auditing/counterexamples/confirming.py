@@ -3,6 +3,7 @@
 import numpy as np
 
 from v2g_abm.base.errors import BrokenContract
+from v2g_abm.base.parts import runs_a_plugin
 from v2g_abm.config.editing import Keys
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.lies.twins import try_report
@@ -31,7 +32,7 @@ def confirm(scenario: Scenario, number: int, keys: Keys) -> None:
 
 
 def _cure(mechanism: Mechanism) -> str:
-    if not mechanism.scheduler.built_in():
+    if runs_a_plugin(mechanism.scheduler):
         return f"Remove `compiled = True` and `one_by_one = True`. {KEEP_NO_STATE}"
     if not mechanism.payment.built_in():
         return KEEP_NO_STATE

@@ -1,16 +1,19 @@
 """What a scheduler is."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, cast
+
+import numpy as np
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.plain import compiles
-from v2g_abm.mechanism.records import ParkedCar
+from v2g_abm.mechanism.records import ParkedCar, as_columns
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.tags import Tags, tags_of_plugin
 from v2g_abm.mechanism.schedulers.translation import translate
+from v2g_abm.world.numbers import Floats
 from v2g_abm.world.prices import Price
 
 
@@ -38,9 +41,10 @@ class PriceOfDay(Price):
 
 
 class Scheduler(Part):
-    """Decides every parked car's action. Define one of three methods:
+    """Decides every parked car's action. Define one of four methods:
 
     - `action(slot, price, car)`, if a car's action depends on nothing else
+    - `actions(slot, price, cars)`, for the same on arrays: each field of `cars` has a row for each car or what-if
     - `act(slot, price, parked)`, to decide for all parked cars together
     - `start(context)`, to return an object with `act`, if you need the forecast, the site limit or random numbers
 
@@ -69,6 +73,8 @@ class Scheduler(Part):
             )
         if cls.tags.compiled and cls.tags.offers:
             raise InputError(f"{cls.__name__}: a scheduler that makes offers runs in Python. Remove `compiled = True`")
+        if cls.tags.compiled and cls.tags.takes_arrays:
+            raise InputError(f"{cls.__name__}: `actions` is given arrays, and runs as it is. Remove `compiled = True`")
 
     def start(self, context: Context) -> Policy:
         """The policy for one day."""
@@ -80,13 +86,17 @@ class Scheduler(Part):
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
+        if self.tags.takes_arrays and parked:
+            return actions_of(self, slot, price, as_columns(parked)).tolist()
         return [self.action(slot, price, car) for car in parked]
 
     def action(self, slot: int, price: Price, car: ParkedCar) -> int:
         """The units to add to one car in this slot. Where offers have plans, these leave no choice."""
+        if hasattr(self, "actions"):
+            return actions_of(self, slot, price, as_columns([car])).item()
         if self.tags.offers and car.min_action == car.max_action:
             return car.min_action
-        raise NotImplementedError("define action(), act() or start(), or give every offer a plan")
+        raise NotImplementedError("define action(), actions(), act() or start(), or give every offer a plan")
 
     def exact(self) -> Self:
         """The same scheduler without any allowance for error, for a payment rule that compares two replays."""
@@ -101,6 +111,17 @@ class Scheduler(Part):
         return CompiledPolicy(self, functions._replace(**declared), parameters, context, in_python=True)
 
 
+def actions_of(scheduler: Scheduler, slot: int, price: Price, cars: ParkedCar) -> Floats:
+    """What a scheduler's `actions` answers, as an array with a number for each row."""
+    actions = np.asarray(cast(Any, scheduler).actions(slot, price, cars))
+    if actions.shape != np.shape(cars.soc) or actions.dtype.kind not in "biuf":
+        raise ValueError(
+            f"`actions` gave {actions.dtype} in the shape {actions.shape}; return a number for each row, in the shape "
+            f"{np.shape(cars.soc)}"
+        )
+    return actions
+
+
 class Planner(Scheduler):
     """A built-in scheduler that needs the day's context. Plug-ins can call its `act` and `action` all the same."""
 
@@ -108,7 +129,7 @@ class Planner(Scheduler):
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
-        if "action" in self.tags.methods:
+        if "action" in self.tags.methods or self.tags.takes_arrays:
             return super().act(slot, price, parked)
         return self._policy_at(price).act(slot, price, parked)
 

@@ -80,6 +80,10 @@ class CompiledPolicy(NamedTuple):
                 )
             raise fault(self.scheduler, problem, self.context.day, slot, number if number >= 0 else None) from None
 
+    def decide(self, books: Books, slot: int, parked: Ints) -> None:
+        """Sets the `action` of these stays."""
+        self.call(_decide, books, slot, parked)
+
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car in this slot; negative to take them out."""
         if self.in_python:
@@ -94,7 +98,7 @@ class CompiledPolicy(NamedTuple):
         books = books_of(as_arriving(parked, slot), forecast, self.parameters, self.functions.discharges)
         books.slots[slot] = (*price, 0, 0, 0, 0, 0)
         books.slots["base"] = self.context.base
-        self.call(_decide, books, slot, np.arange(len(parked)))
+        self.decide(books, slot, np.arange(len(parked)))
         return books.stays["action"].tolist()
 
 

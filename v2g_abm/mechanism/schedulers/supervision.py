@@ -7,18 +7,21 @@ from functools import lru_cache
 from itertools import repeat
 from numbers import Real
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import explain, fault
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.offers import Offers
-from v2g_abm.mechanism.records import Books, ParkedCar, parked_cars
+from v2g_abm.mechanism.records import Books, ParkedCar, parked_cars, parked_columns
 from v2g_abm.mechanism.schedulers.admission import Admission
-from v2g_abm.mechanism.schedulers.base import Policy, PriceOfDay, Scheduler
+from v2g_abm.mechanism.schedulers.base import Policy, PriceOfDay, Scheduler, actions_of
 from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
+from v2g_abm.world.numbers import Ints, Records
 from v2g_abm.world.prices import Price
 
 
@@ -73,7 +76,12 @@ class Supervisor:
         else:
             parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
         cars = parked_cars(stays, parked)
-        actions = [0] * len(cars) if math.isnan(price.buy) else self.act(slot, price, cars)
+        if math.isnan(price.buy):
+            actions = [0] * len(cars)
+        elif self.scheduler.tags.irons:
+            actions = cast(Any, self.policy).follow(books, slot, parked)
+        else:
+            actions = self.act(slot, price, cars)
         stays["action"][parked] = actions
         bookkeeping.close_slot(stays, books.charges, limits, books.slots, slot, parked)
         return cars, actions
@@ -92,6 +100,24 @@ class Supervisor:
             problem = f"it gave {len(actions)} actions for {len(parked)} parked cars; return one for each, in order"
             raise self._fault(problem, slot)
         return known if known and actions == known else list(map(self._whole, actions, parked, repeat(slot)))
+
+    def act_on_rows(self, slot: int, price: Price, stays: Records, rows: Ints) -> Ints:
+        """An action for each of these stays, each on its own. A scheduler with `actions` is asked once."""
+        if not self.scheduler.tags.takes_arrays:
+            return np.array(self.act(slot, price, parked_cars(stays, rows)), np.int64)
+        cars = parked_columns(stays, rows)
+        # The scheduler may write into its arrays.
+        least = np.array(cars.min_action)
+        most = np.array(cars.max_action)
+        try:
+            actions = actions_of(self.scheduler, slot, PriceOfDay.of(price, self.context), cars)
+        except Exception as error:
+            raise self._fault(f"it raised {explain(error)}", slot) from error
+        is_allowed = (least <= actions) & (actions <= most) & (actions == np.rint(actions))
+        if not is_allowed.all():
+            place = is_allowed.argmin()
+            self._whole(actions[place].item(), parked_cars(stays, rows[[place]])[0], slot)
+        return actions.astype(np.int64)
 
     def play_alone(self, car: Car, report: Report, costs: list[float], prices: list[Price]) -> list[list[int]]:
         """For each cost, the charges of a car that makes this report at that cost, from its arrival on."""

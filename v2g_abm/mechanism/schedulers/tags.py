@@ -28,19 +28,31 @@ class Tags:
     # A car's work is proved never to rise with its cost, on the conditions in `auditing/guarantee.py`. The
     # package has no such proof for a plug-in.
     monotone: bool = False
+    # It is `monotone`, which goes by all the prices since a car plugged in.
+    irons: bool = False
     # False if the reported value changes nothing, so that no audit need try a false one. A plug-in may always read it.
     reads_values: bool = True
     # It may keep a table of values for each stay.
     keeps_tables: bool = True
     # It solves a programme or rolls out futures, so that a replay is slow.
     solves: bool = False
-    # Which of `start`, `act` and `action` a plug-in defines. This is filled in.
+    # Which of `start`, `act` and `action` a plug-in defines, or else `actions`. This is filled in.
     methods: frozenset[str] = field(default=frozenset(), repr=False)
 
     @property
     def one_by_one(self) -> bool:
         """Whether a car's action depends on that car, the slot and the current price alone."""
         return self.ignores_others and self.memoryless and self.online and not self.offers
+
+    @property
+    def keeps_cars_apart(self) -> bool:
+        """Whether what happens in a stay depends on that stay and the prices alone."""
+        return self.one_by_one or self.irons
+
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether it decides by `actions`."""
+        return "actions" in self.methods
 
 
 def tags_of_plugin(kind: Any) -> Tags:
@@ -57,6 +69,14 @@ def tags_of_plugin(kind: Any) -> Tags:
     for base in kind.__mro__[: kind.__mro__.index(parent)]:
         own = dict(vars(base)) | own
     methods = frozenset(name for name in DECIDING_METHODS if _is_users(kind, name))
+    if callable(getattr(kind, "actions", None)):
+        # Beside one of the others, a method of that name is the plug-in's own helper.
+        if "actions" in own and not hasattr(parent, "actions") and methods - own.keys():
+            raise InputError(
+                f"{kind.__name__}: its `actions` would never be asked, as {parent.__name__} decides by "
+                f"`{min(methods)}`. Derive it from Scheduler, or rename the method"
+            )
+        methods = methods or frozenset({"actions"})
     tags = own["tags"] if "tags" in own else _implied(kind, parent, own, methods)
     if not isinstance(tags, Tags):
         raise InputError(f"{kind.__name__}: `tags` is {tags!r}; set it to a v2g_abm.Tags, or choose another name")
@@ -65,7 +85,7 @@ def tags_of_plugin(kind: Any) -> Tags:
         is_one_by_one = bool(own["one_by_one"])
         tags = replace(tags, ignores_others=is_one_by_one, memoryless=is_one_by_one or tags.memoryless)
     offers = tags.offers or hasattr(kind, "admit")
-    return replace(tags, methods=methods, offers=offers, monotone=False, reads_values=True)
+    return replace(tags, methods=methods, offers=offers, monotone=False, irons=False, reads_values=True)
 
 
 def _implied(kind: Any, parent: Any, own: dict[str, Any], methods: frozenset[str]) -> Tags:
@@ -79,7 +99,8 @@ def _implied(kind: Any, parent: Any, own: dict[str, Any], methods: frozenset[str
         tags = replace(tags, ignores_others=False, memoryless=tags.memoryless or "family" in vars(parent))
     if methods == tags.methods and replaced <= harmless:
         return tags
-    sees_one_car = methods == {"action"} and getattr(kind, "one_by_one", True) and not hasattr(kind, "admit")
+    asked_singly = methods in ({"action"}, {"actions"})
+    sees_one_car = asked_singly and getattr(kind, "one_by_one", True) and not hasattr(kind, "admit")
     return replace(tags, ignores_others=sees_one_car, memoryless=bool(methods) and "start" not in methods)
 
 

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from v2g_abm.base.errors import BrokenContract
+from v2g_abm.base.parts import runs_a_plugin
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.ledger import Ledger
@@ -130,7 +131,7 @@ class Worlds:
                     offered[day, path] = stay["optional"], self.offers.number(finished.offers[stay["offer"]])
         if not of_other and offered.any():
             self.offered.update(zip(new, offered.reshape(len(new), self.size, 2), strict=True))
-        if not self.mechanism.scheduler.built_in():
+        if runs_a_plugin(self.mechanism.scheduler):
             self._check_a_sample(replays)
         return charges.reshape(len(new), self.size, -1), promised.reshape(len(new), self.size)
 

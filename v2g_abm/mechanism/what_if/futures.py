@@ -1,6 +1,7 @@
 """A what-if over many price futures of one car that no other car affects. Each future counts as a car.
 
-The scheduler's actions are tabulated once, and followed along each path.
+The scheduler's actions are tabulated once, and followed along each path. For `monotone` they are those of the
+scheduler inside, and are ironed on the way.
 """
 
 import zlib
@@ -15,10 +16,13 @@ from v2g_abm.mechanism.context import Context
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.payments.base import by_car
 from v2g_abm.mechanism.plain import MIND_NUMBA
-from v2g_abm.mechanism.records import ASKED, Books, report_asked
+from v2g_abm.mechanism.records import ASKED, STAY, Books, report_asked
 from v2g_abm.mechanism.schedulers import supervision
-from v2g_abm.mechanism.schedulers.compiled import CompiledPolicy, books_of
+from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, books_of
+from v2g_abm.mechanism.schedulers.copies import commits, ironed, rungs
+from v2g_abm.mechanism.schedulers.monotone import Monotone
 from v2g_abm.mechanism.what_if.question import WhatIf
+from v2g_abm.world.battery import charge_band
 from v2g_abm.world.cars import CAR, Car, Report
 from v2g_abm.world.numbers import Floats, Ints, Record, Records, rows_alike
 from v2g_abm.world.prices import Price
@@ -39,8 +43,11 @@ class ActionTables:
         self.leaves = leaves
         self.forecast = context.forecast.knowing(car.arrival, price)
         self.first_state = price.state
-        self.policy = supervision.start(mechanism.scheduler, context)
-        self.supervisor = supervision.Supervisor(mechanism.scheduler, self.policy, context)
+        scheduler = mechanism.scheduler
+        self.irons = scheduler.tags.irons
+        self.scheduler = scheduler.of if isinstance(scheduler, Monotone) else scheduler
+        self.policy = supervision.start(self.scheduler, context)
+        self.supervisor = supervision.Supervisor(self.scheduler, self.policy, context)
         self._asked: dict[tuple[Any, ...], Ints] = {}
 
     def table(self, car: Car, report: Report, costs: Floats) -> Ints:
@@ -53,23 +60,35 @@ class ActionTables:
         levels = car.soc_max - car.soc_min + 1
         actions: Records = np.full((len(costs), stay, self.forecast.states, levels), UNREACHED, np.int16)
         actions[:, 0, self.first_state if car.arrival == self.car.arrival else slice(None), car.soc - car.soc_min] = 0
+        if self.irons:
+            _mark_all_in_reach(self._books(car, report).stays, actions)
         if isinstance(policy, CompiledPolicy) and not policy.functions.act:
-            parked = [(*car, *report.as_row())]
-            books = books_of(parked, self.forecast.packed, policy.parameters, policy.functions.discharges)
-            books.stays["number"] = car.number
-            policy.call(_tabulate, books, costs, actions)
-            if policy.in_python and self.mechanism.scheduler.tags.compiled:
+            policy.call(_tabulate, self._books(car, report), costs, actions)
+            if policy.in_python and self.scheduler.tags.compiled:
                 self._check_if_sampled(car, report, costs, actions)
+            return actions
+        if self.scheduler.tags.takes_arrays:
+            self._ask_for_all_costs(car, report, costs, actions)
         else:
             for cost, table in zip(costs.tolist(), actions, strict=True):
                 self._ask_policy(car, report._replace(cost=cost), table)
-            self._asked[key] = actions
+        self._asked[key] = actions
         return actions
 
     def lowest_charges(self, report: Report) -> Ints:
-        """For each cost of the grid, the lowest charge on leaving that any future gives."""
+        """For each cost of the grid, the lowest charge on leaving that any future gives. Not under `monotone`."""
         last = self.table(self.car, report, self.mechanism.costs.points)[:, -1]
         return self.car.soc_min + (last + np.arange(last.shape[2])).min(axis=(1, 2))
+
+    def _books(self, car: Car, report: Report) -> Books:
+        parameters = NO_PARAMETERS
+        discharges = True
+        if isinstance(self.policy, CompiledPolicy):
+            parameters = self.policy.parameters
+            discharges = self.policy.functions.discharges
+        books = books_of([(*car, *report.as_row())], self.forecast.packed, parameters, discharges)
+        books.stays["number"] = car.number
+        return books
 
     def _check_if_sampled(self, car: Car, report: Report, costs: Floats, actions: Ints) -> None:
         """Holds a user's compiled table to Python at one cost. What is asked decides whether, and at which."""
@@ -78,15 +97,14 @@ class ActionTables:
         if place >= len(costs):
             return
         report = report._replace(cost=float(costs[place]))
-        plain = np.full_like(actions[place], UNREACHED)
-        plain[0] = np.where(actions[place, 0] == UNREACHED, UNREACHED, 0)
+        plain = np.where(actions[place] == UNREACHED, UNREACHED, 0)
         self._ask_policy(car, report, plain)
         for since, state, level in np.argwhere(plain != actions[place])[:1].tolist():
             slot = car.arrival + since
             price = Price(state, float(self.forecast.buy[slot, state]), float(self.forecast.sell[slot, state]))
             parked = supervision.parked_car(car, report, slot, car.soc_min + level)
             raise BrokenContract(
-                f"The scheduler {self.mechanism.scheduler.title} failed on a future of day {self.context.day}: "
+                f"The scheduler {self.scheduler.title} failed on a future of day {self.context.day}: "
                 f"compiled, its action is {actions[place, since, state, level]}, but in Python it is "
                 f"{plain[since, state, level]}. {MIND_NUMBA}\n\nA small case:\n\nslot {slot}\n{price}\n{parked}"
             )
@@ -103,6 +121,21 @@ class ActionTables:
                     actions[since, state, levels] = chosen
                     following = np.flatnonzero(forecast.moves[slot, state])[:, None]
                     actions[since + 1 : since + 2, following, np.add(levels, chosen)] = 0
+
+    def _ask_for_all_costs(self, car: Car, report: Report, costs: Floats, actions: Ints) -> None:
+        """As `_ask_policy`, with one question for each slot and price state."""
+        forecast = self.forecast
+        stay = self._books(car, report).stays
+        for since, slot in enumerate(range(car.arrival, car.arrival + actions.shape[1])):
+            for state in range(forecast.states):
+                places, levels = np.nonzero(actions[:, since, state] != UNREACHED)
+                if len(places):
+                    price = Price(state, float(forecast.buy[slot, state]), float(forecast.sell[slot, state]))
+                    stays = _standing(stay, slot, costs[places], car.soc_min + levels)
+                    chosen = self.supervisor.act_on_rows(slot, price, stays, np.arange(len(stays)))
+                    actions[places, since, state, levels] = chosen
+                    following = np.flatnonzero(forecast.moves[slot, state])[:, None]
+                    actions[places, since + 1 : since + 2, following, levels + chosen] = 0
 
 
 class LoneCar(WhatIf):
@@ -133,8 +166,37 @@ class ManyFutures(LoneCar):
             car = self.tables.car._replace(arrival=int(query["start"]), soc=int(query["soc"]))
             first = queries["first"][rows].min()
             stop = queries["stop"][rows].max()
-            table = self.tables.table(car, report_asked(query), costs[first:stop])
-            _follow(self.cars[0], table, first, self.paths, queries, rows, outcomes)
+            if self.tables.irons:
+                places = rungs(self.costs, costs)
+                played = self.costs.span(0, int(places[:stop].max(initial=0)) + 1)
+                table = self.tables.table(car, report_asked(query), played)
+                _follow_ironed(self.cars[0], table, places, self.paths, queries, rows, outcomes)
+            else:
+                table = self.tables.table(car, report_asked(query), costs[first:stop])
+                _follow(self.cars[0], table, first, self.paths, queries, rows, outcomes)
+
+
+@kernel
+def _mark_all_in_reach(stays: Records, actions: Ints) -> None:
+    """Ironing can take a car to charges at which the scheduler inside would never have it."""
+    stay = stays[0]
+    for since in range(1, actions.shape[1]):
+        lowest, highest = charge_band(stay, stay.arrival + since)
+        for k in range(actions.shape[0]):
+            for state in range(actions.shape[2]):
+                for soc in range(lowest, highest + 1):
+                    actions[k, since, state, soc - stay.soc_min] = 0
+
+
+@kernel
+def _standing(stay: Records, slot: int, costs: Floats, charges: Ints) -> Records:
+    """One stay before a slot, with each of these costs and charges."""
+    stays = np.empty(len(costs), STAY)
+    for row in range(len(costs)):
+        stays[row] = stay[0]
+        stays[row].cost = costs[row]
+        stand_at(stays[row], slot, charges[row])
+    return stays
 
 
 @kernel
@@ -188,3 +250,30 @@ def _follow(
             else:
                 tally(car, charges, path, query.start, end, outcomes[row, k])
                 outcomes[row, k].promised = query.required
+
+
+@kernel
+def _follow_ironed(
+    car: Record, actions: Ints, places: Ints, paths: Records, queries: Records, rows: Ints, outcomes: Records
+) -> None:
+    """As `_follow`, from the table of all costs from the lowest on. `places` has the place there of each cost asked."""
+    charges = np.empty((len(actions), paths.shape[1] + 1), np.int64)
+    committed = np.empty(len(actions), np.int64)
+    for row in rows:
+        query = queries[row]
+        path = paths[query.car]
+        end = query.start + actions.shape[1]
+        for k in range(len(actions)):
+            charges[k, query.start] = query.soc
+            committed[k] = 0
+        for slot in range(query.start, end):
+            for k in range(len(actions)):
+                soc = charges[k, slot]
+                action = actions[k, slot - query.start, path[slot].state, soc - car.soc_min]
+                if k > 0:
+                    action = ironed(action, soc - query.required, committed[k - 1] - committed[k])
+                committed[k] += commits(action, soc - query.required)
+                charges[k, slot + 1] = soc + action
+        for k in range(query.first, query.stop):
+            tally(car, charges[places[k]], path, query.start, end, outcomes[row, k])
+            outcomes[row, k].promised = query.required

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from v2g_abm.mechanism.payments.base import by_car, whole_visits
 from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.records import OUTCOME, STAY, Books, report_asked
 from v2g_abm.mechanism.what_if import at_quotes
+from v2g_abm.mechanism.what_if.in_step import play_in_step
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
@@ -40,9 +42,9 @@ def what_if(ledger: Ledger, *, trusting: bool = False) -> WhatIf:
         return PlainReplay(ledger) if functions.memory else Compiled(ledger, trusting)
     if ledger.desk:
         return AtQuotes(ledger)
-    if ledger.mechanism.cars_are_separate:
-        return PythonAlone(ledger)
     tags = ledger.mechanism.scheduler.tags
+    if ledger.mechanism.cars_are_separate:
+        return InStep(ledger) if tags.takes_arrays or tags.irons else PythonAlone(ledger)
     if tags.ignores_others and tags.online and ledger.mechanism.limits is None:
         return ReplayAlone(ledger)
     return PythonInPark(ledger) if tags.memoryless and tags.online else PlainReplay(ledger)
@@ -173,6 +175,27 @@ class AtQuotes(LedgerWhatIf):
             ledger = ledger.twin([Booking(number, start, report_asked(query))], drawn=True, until=start + 1)
         assert ledger.desk
         return ledger.desk.price_list(ledger.books, at_quotes.stay_asked(self.cars[number], query), stop)
+
+
+class InStep(LedgerWhatIf):
+    """Plays all the stays that are new to it together, each alone."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        self._answers: dict[tuple[bytes, tuple[Any, ...]], bytes] = {}
+
+    def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
+        if len(self._answers) * len(costs) > REMEMBERED_ANSWERS:
+            self._answers.clear()
+        rows = np.flatnonzero(queries["first"] < queries["stop"])
+        keys = list(zip(repeat(costs.tobytes()), queries[rows].tolist()))
+        new = {key: row for key, row in zip(keys, rows.tolist(), strict=True) if key not in self._answers}
+        if new:
+            found = np.zeros((len(new), len(costs)), OUTCOME)
+            play_in_step(self.ledger, queries.take(list(new.values())), costs, found)
+            self._answers |= {key: answer.tobytes() for key, answer in zip(new, found, strict=True)}
+        answers = b"".join(self._answers[key] for key in keys)
+        outcomes[rows] = np.frombuffer(answers, OUTCOME).reshape(len(rows), len(costs))
 
 
 class _OneAtATime(LedgerWhatIf):

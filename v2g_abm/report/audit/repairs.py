@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm.auditing.repair import NO_CURE, NOT_NEEDED, PRICED, REPAIRED
+from v2g_abm.auditing.repair import CURED, NO_CURE, NOT_NEEDED, PRICED, REPLACED
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
@@ -39,13 +39,13 @@ def repair_findings(view: AuditView) -> Iterator[str]:
     elif len(rows) > 1:
         counts = rows.verdict.value_counts()
         yield f"Repairs: {listed(f'{verdict} in ' + counted(count, 'setting') for verdict, count in counts.items())}."
-        yield from _reservations(view, rows[rows.verdict == REPAIRED].to_dict("records"))
+        yield from _reservations(view, rows[rows.verdict.isin(CURED)].to_dict("records"))
         for failed in rows[rows.verdict == NO_CURE].head(MOST_REASONS).itertuples():
             yield f"Under {view.names([failed.point])}: {failed.sentence}"
     else:
         row = rows.iloc[0]
-        yield row.sentence + only_if(row.verdict == REPAIRED and not row.get("proved"), f" {_bound(view, row)}")
-        if row.verdict == REPAIRED:
+        yield row.sentence + only_if(row.verdict in CURED and not row.get("proved"), f" {_bound(view, row)}")
+        if row.verdict in CURED:
             yield _price(view, row)
 
 
@@ -53,7 +53,7 @@ def repair_prices(view: AuditView, rows: pd.DataFrame) -> Table:
     """For each point the cure, whether the proof covers it, and how it changes the daily accounts."""
 
     def of_a_cure(heading: Cell, cell: Any) -> Column:
-        return heading, lambda row: cell(row) if row["verdict"] == REPAIRED else Cell("")
+        return heading, lambda row: cell(row) if row["verdict"] in CURED else Cell("")
 
     def change(name: str) -> Column:
         heading = Cell(view.measure(name).title, view.measure(name).unit)
@@ -70,8 +70,9 @@ def repair_prices(view: AuditView, rows: pd.DataFrame) -> Table:
         *map(change, PRICED),
     ]
     note = (
-        '"Repaired" means that the same audit finds no lie. Changes are paired on the same days of the config\'s own '
-        "car park, with 95% intervals, and drivers who behave as the config says."
+        '"Repaired" means that the same audit finds no lie, and "replaced" that this took another scheduler. Changes '
+        "are paired on the same days of the config's own car park, with 95% intervals, and drivers who behave as the "
+        "config says."
     )
     if any(map(_serves_unequally, rows.to_dict("records"))):
         columns.append(of_a_cure(Cell("Shortfall", f"kWh a {view.day}"), shortfall))
@@ -99,24 +100,25 @@ def _bound(view: AuditView, row: Any) -> str:
 
 def _price(view: AuditView, row: Any) -> str:
     days = "On the same days"
+    cure = "replacement" if row.verdict == REPLACED else "repair"
     if view.manifest.exhaustive:
         count = (view.configs[0].days or 0) * view.configs[0].replications
         days = f"Outside the small world, on {counted(count, 'day')} of the config's own car park,"
     if _serves_unequally(row):
         before, after = _shortfalls(view, row)
         return (
-            f"{days} the repair strands {percent(row.stranded_share)} of drivers, against "
+            f"{days} the {cure} strands {percent(row.stranded_share)} of drivers, against "
             f"{percent(row.stranded_share_before)} before. The shortfall is {after} kWh a {view.day}, against "
             f"{before}. Serving fewer drivers saves money, so neither mechanism is called the cheaper."
         )
     if math.isnan(row.welfare_diff):
-        return "The repair changes how far drivers are served, so neither mechanism is called the cheaper."
+        return f"The {cure} changes how far drivers are served, so neither mechanism is called the cheaper."
     changes = listed(f"{view.measure(name).title.lower()} by {_change(row, name)}" for name in PRICED)
-    return f"{days} the repair changes {changes}, {view.measure('welfare').unit}."
+    return f"{days} the {cure} changes {changes}, {view.measure('welfare').unit}."
 
 
 def _serves_unequally(row: Any) -> bool:
-    return row["verdict"] == REPAIRED and not row.get("serves_equally", True)
+    return row["verdict"] in CURED and not row.get("serves_equally", True)
 
 
 def _shortfalls(view: AuditView, row: Any) -> tuple[str, str]:

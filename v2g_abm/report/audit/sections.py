@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.explanations import report_in_words
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.repair import NOT_NEEDED, REPAIRED
+from v2g_abm.auditing.repair import CURED, NOT_NEEDED
 from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR
 from v2g_abm.report.audit import tables
 from v2g_abm.report.audit.findings import arrival_rows, best_lies, examples_of, hindsight_rows
@@ -77,10 +77,10 @@ def _repairs(view: AuditView, page: Page) -> None:
         return
     page.section("The repair")
     page.say(
-        "Where the payment rule is at fault, it is replaced. Where no rule can help, so is the scheduler. The cure is "
-        "audited on the same cars, and saved as a config if it passes."
+        "Where the payment rule is at fault, it is replaced. Where no rule can help, the scheduler is ironed if it "
+        "can be, and otherwise replaced. The cure is audited on the same cars, and saved as a config if it passes."
     )
-    if (rows.verdict == REPAIRED).any():
+    if rows.verdict.isin(CURED).any():
         page.table(repair_prices(view, rows), folded=False)
     for repair in sorted(rows.to_dict("records"), key=lambda one: one["verdict"] == NOT_NEEDED)[:MOST_REPAIRS]:
         page.say(only_if(view.axes, f"{view.name(repair['point'])}. ") + repair["sentence"])

@@ -5,17 +5,14 @@ import inspect
 import json
 import sys
 import uuid
-from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
-
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.own_code import OwnCode
-from v2g_abm.base.parts import Part
+from v2g_abm.base.parts import Part, parts_in
 from v2g_abm.runs.work.jobs import Job
 
 # Those that draw, compute or read a number. A folder and a cluster's workers must have the same versions of them.
@@ -80,7 +77,7 @@ class Identities:
         if job not in self._settings:
             config = job.scenario.config
             keys = {key: value for key, value in config.as_keys().items() if key not in _NOT_IN_A_SETTING}
-            parts = [[*self._sources(part), part.as_config()] for part in _parts_in(config)]
+            parts = [[*self._sources(part), part.as_config()] for part in parts_in(config)]
             self._settings[job] = digest(self._without_folders([keys, parts]))
         return self._settings[job]
 
@@ -150,17 +147,6 @@ class Identities:
         copies = sum(held == contents and Path(other).name == name for other, held in self.hashes.items())
         self.hashes[place] = contents
         self._stand_ins[place] = f"{name} {contents} {copies}"
-
-
-def _parts_in(value: Any) -> Iterator[Part]:
-    """Also those that are parameters of other parts."""
-    if isinstance(value, Part):
-        yield value
-    if isinstance(value, BaseModel):
-        value = dict(value)
-    if isinstance(value, dict | list | tuple):
-        for held in value.values() if isinstance(value, dict) else value:
-            yield from _parts_in(held)
 
 
 def _refuse_if_remembered(part: Part, file: Path, contents: str) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from v2g_abm.base.parts import runs_a_plugin
 from v2g_abm.config import Config
 from v2g_abm.lies.expected import ExpectedUtility
 from v2g_abm.mechanism.schedulers import Booking
@@ -21,12 +22,12 @@ def warm_up(config: Config, expectations: bool = False) -> None:
     key = (type(scheduler), type(payment), config.site.limited, expectations)
     if key in _warmed:
         return
-    replays_quickly = scheduler.built_in() and not scheduler.tags.solves
+    replays_quickly = not runs_a_plugin(scheduler) and not scheduler.tags.solves
     if isinstance(scheduler, Booking):
         # Its floors may be for a longer day.
         scheduler = Booking()
     mechanism = {
-        "scheduler": scheduler if scheduler.built_in() else "immediate",
+        "scheduler": "immediate" if runs_a_plugin(scheduler) else scheduler,
         "payment": type(payment) if payment.built_in() and replays_quickly else "none",
     }
     site = {"site": {"import_kw": 6}, "shortfall_cost": 5} if config.site.limited else {}
