@@ -7,6 +7,7 @@ from pytest import approx
 
 import v2g_abm
 from v2g_abm.appraisal import year
+from v2g_abm.appraisal.connection import smallest_connections
 from v2g_abm.appraisal.savings import Saving
 from v2g_abm.cli import main
 from v2g_abm.commands.appraise import AppraiseCommand
@@ -292,6 +293,42 @@ def test_billing_the_meter_again_gives_the_bills(tmp_path):
         assert billed == approx(energy + monthly @ [2 / 30, 1 / 31])
 
 
+def test_a_ratchet_carries_between_seasons_that_are_played_apart(tmp_path):
+    """In winter it pays to charge at 6 kW in two cheap hours. That peak is then billed in the other months too."""
+    load = power_file(tmp_path / "load.csv", "2023-06-05", np.full(48, 10))
+    behind = {"load": load, "demand_charges": [{"per_kw": 1, "ratchet": 1}]}
+    periods = [{"months": [12, 1, 2], "hours": [8, 10], "per_kwh": 0.01}, *FLAT]
+    appraisal = appraised(tmp_path, stays("2023-06-05", 2, 8, 9, 12), behind, periods)
+    assert appraisal.months.smart_peak_kw.tolist() == approx([13, 16])
+    assert appraisal.bills.demand_charge.smart == approx(12 * 16)
+
+
+def test_a_first_month_pays_the_ratchet_of_a_later_one(tmp_path):
+    load = power_file(tmp_path / "load.csv", "2023-06-30", [10] * 24 + [100] * 24)
+    behind = {"load": load, "demand_charges": [{"per_kw": 1, "ratchet": 0.8}]}
+    appraisal = appraised(tmp_path, stays("2023-06-30", 2, 8, 9, 12), behind)
+    assert appraisal.bills.demand_charge.tolist()[:2] == approx([6 * (80 + 100), 6 * 1.8 * 106])
+    assert appraisal.months.base_bill.iloc[0] == approx(240 * 0.2 + 80 / 30)
+
+
+def test_one_step_of_an_evening_peak_is_noise_beside_a_high_peak_at_noon(tmp_path):
+    behind = {"load": hourly(10, h10_12=200), "demand_charges": [{"per_kw": 20, "hours": [16, 21]}]}
+    facts = appraised(tmp_path, stays("2023-06-05", 1, 16, 5, 12), behind).facts
+    assert (facts.smart_saving, facts.smart_verdict) == (approx(3 * 240), "noise")
+
+
+def test_v2g_is_not_said_to_cost_money_where_the_control_was_unlucky(tmp_path):
+    """The first car sells in the dear hour, and must refill beside a second that nobody foresaw."""
+    sessions = pd.concat([stays("2023-06-05", 1, 8, 3, 6, cars=4), stays("2023-06-05", 1, 9, 2, 12, cars=4)])
+    periods = [{"hours": [8, 9], "per_kwh": 30}, *FLAT]
+    investment = {"cost_per_bay": 100}
+    behind = {"load": hourly(24), "demand_charge_per_kw": 4000}
+    facts = appraised(tmp_path, sessions, behind, periods, investment=investment).facts
+    assert facts.v2g_saving < -1000
+    assert (facts.v2g_verdict, facts.decision) == ("noise", "loses")
+    assert facts.net_present_value == approx(-800)
+
+
 def test_stated_departures_are_tried_without_a_replay_for_each_driver(tmp_path, monkeypatch):
     """The driver says 22:00 and leaves at 18:00, before the cheap hours."""
     monkeypatch.delattr("v2g_abm.simulation.outcome.twin_utilities")
@@ -332,6 +369,12 @@ def test_generated_cars_have_no_bound_under_a_demand_charge():
 def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(tmp_path):
     sessions = pd.concat([stays("2024-06-03", 1, 22, 6, 36), stays("2024-06-04", 1, 0, 4, 24)])
     assert appraised(tmp_path, sessions).bills.connection_kw.dropna().tolist() == [12, 12, 12]
+
+
+def test_the_smallest_connection_needs_no_foresight(tmp_path):
+    """Plain chargers don't know that the second car is in a hurry."""
+    sessions = pd.concat([stays("2024-06-03", 1, 8, 8, 12), stays("2024-06-03", 1, 8, 2, 12)])
+    assert smallest_connections(Scenario(config_of(tmp_path, sessions))) == {"plain_kw": 12, "managed_kw": 6}
 
 
 @pytest.mark.parametrize(

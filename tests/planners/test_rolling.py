@@ -90,6 +90,14 @@ def test_a_months_cheap_hours_can_pay_for_a_higher_peak(tmp_path):
     assert (3 * slots.net[24:]).tolist() == ([0] * 8 + [12, 12] + [0] * 14) * 9
 
 
+def test_a_first_dates_guess_sets_no_peak_for_the_month(tmp_path):
+    # The load seems to last into the dear hours, so stocking up looks good. But it is gone by then, on every date.
+    load = recorded(tmp_path, ([60] * 12 + [0] * 12) * 10, "2024-06-10")
+    prices = tariff(([12, 18], 0.6), export=0)
+    config = site(tmp_path, daily(10, 8, 10, 3, dates=10), prices, load=load, demand_charge_per_kw=12)
+    assert billed(config).months.peak_kw.item() <= billed(config.updated(ONE_WAY)).months.peak_kw.item()
+
+
 def test_it_makes_room_for_the_cars_that_came_on_earlier_dates_also_in_a_new_month(tmp_path):
     # The afternoon is cheaper, but the later cars need all of it.
     sessions = pd.concat([daily(2, 8, 8, 12, "2024-06-27", 6), daily(2, 12, 4, 12, "2024-06-27", 6)])

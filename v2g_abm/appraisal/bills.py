@@ -1,8 +1,8 @@
 """A site's bill for a year, from the stretches of dates that were played."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_abm.appraisal.year import Year, dates_of
-from v2g_abm.simulation.billing import WITH_CARS, WITHOUT_CARS, bill_readings
+from v2g_abm.simulation.billing import (
+    MONTH_PARTS,
+    WITH_CARS,
+    WITHOUT_CARS,
+    Billing,
+    YearPeaks,
+    bill_readings,
+    year_peaks,
+)
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.local_time import wall_clock
 from v2g_abm.stats.intervals import account_units
@@ -26,6 +34,18 @@ class Played:
 
     scenario: Scenario
     table: Callable[[str], pa.Table]
+    # What a ratchet looks back on before the first month, with cars and without.
+    last_year: Mapping[str, YearPeaks] = field(default_factory=dict)
+    # Added to each peak with cars, to learn what a kW costs.
+    raised_kw: float = 0.0
+
+    @cached_property
+    def parts(self) -> pa.Table:
+        """The meter's registers."""
+        parts = self.table(MONTH_PARTS).to_pandas()
+        peaks = parts.filter(like=f"{WITH_CARS}peak_kw")
+        parts[peaks.columns] = peaks + self.raised_kw * (peaks > 0)
+        return pa.table(parts)
 
     @cached_property
     def days(self) -> pd.DataFrame:
@@ -40,9 +60,15 @@ class Played:
     @cached_property
     def months(self) -> pd.DataFrame:
         """With `own_dates`, which leave out the hours in which the last cars stay on."""
-        months = self.table("months").to_pandas()
+        months = Billing.of(self.parts, self.scenario.meter.rates, self.last_year).months.to_pandas()
         own = Counter(f"{date:%Y-%m}" for date in dates_of(self.scenario))
         return months.assign(own_dates=months.month.map(own) if self.scenario.source.logged else months.dates)
+
+    @property
+    def cost(self) -> float:
+        """What the cars add to the bills of these dates, with the payments, in the mean replication."""
+        added = (self.months.bill - self.months.base_bill).sum()
+        return float(added) / self.scenario.config.replications + self.total("payments")
 
     def total(self, column: str) -> float:
         """Of the table `days`, in the mean replication."""
@@ -72,8 +98,12 @@ class Played:
         readings = self.readings()
         dates = wall_clock(readings.index.to_numpy(), source.timezone).astype("datetime64[s]").astype("datetime64[D]")
         readings = readings[np.isin(dates, np.array(dates_of(self.scenario), "datetime64[D]"))]
-        columns = (column.to_numpy() for column in (readings.index, readings.base, readings.buy, readings.sell))
-        months = bill_readings(self.scenario.meter, *columns).to_pandas()
+        instants, base, buy, sell = (
+            column.to_numpy() for column in (readings.index, readings.base, readings.buy, readings.sell)
+        )
+        months = bill_readings(
+            self.scenario.meter, instants, base, buy, sell, self.last_year.get(WITHOUT_CARS)
+        ).to_pandas()
         months = months.rename(columns={WITH_CARS + item: item for item in Items._fields} | {"dates": "own_dates"})
         # It is the same in every replication.
         return pd.concat([months] * self.scenario.config.replications, ignore_index=True)
@@ -90,6 +120,21 @@ class Bill:
 
     year: Year
     stretches: list[Played]
+
+    @classmethod
+    def of(cls, year: Year, stretches: list[Played]) -> "Bill":
+        """The year stands for every year, so a ratchet looks back on one that was just like it."""
+        parts = pa.concat_tables(played.parts for played in stretches)
+        rates = stretches[0].scenario.meter.rates
+        last_year = {side: year_peaks(parts, side, rates) for side in (WITH_CARS, WITHOUT_CARS)}
+        return cls(year, [replace(played, last_year=last_year) for played in stretches])
+
+    @cached_property
+    def step_cost(self) -> float:
+        """What the demand charges would rise by, if every peak were one unit a slot higher."""
+        step_kw = 1 / self.stretches[0].scenario.config.resolution.units_per_slot(1)
+        raised = Bill.of(self.year, [replace(played, raised_kw=step_kw) for played in self.stretches])
+        return raised.demand_charge - self.demand_charge
 
     @cached_property
     def added(self) -> Items:

@@ -37,6 +37,10 @@ class Saving(NamedTuple):
             return "noise"
         return "saves" if self.amount > 0 else "costs"
 
+    def with_loss_as_noise(self) -> "Saving":
+        """For a way of charging that could always do as the other does."""
+        return self._replace(noise=max(self.noise, -self.amount))
+
     def moved(self, before: "Saving", after: "Saving", dearer: float) -> "Saving":
         """This saving, moved as an assumption that multiplies the demand charge by `dearer` moves a sample's.
 
@@ -68,13 +72,25 @@ class Bills(NamedTuple):
 
     @property
     def smart_saving(self) -> Saving:
-        """Against plain charging."""
-        return _saving(self.plain, self.smart)
+        """Against plain charging, which smart chargers could always fall back on."""
+        return _saving(self.plain, self.smart).with_loss_as_noise()
 
     @property
     def v2g_saving(self) -> Saving:
-        """Against one-way charging, after the payments to drivers."""
-        return _saving(self.one_way, self.v2g)
+        """Against one-way charging, after the payments to drivers.
+
+        A two-way bay can be run one-way. So a loss is the control's bad luck, unless payments beyond the wear cause it.
+        """
+        saving = _saving(self.one_way, self.v2g)
+        is_by_payments = self.unpaid_wear < -NOTHING and saving.amount > self.unpaid_wear
+        return saving if is_by_payments else saving.with_loss_as_noise()
+
+    @property
+    def unpaid_wear(self) -> float:
+        """By how much V2G raises a year's wear more than the payments."""
+        worn = self.v2g.yearly("wear_cost") - self.one_way.yearly("wear_cost")
+        paid = self.v2g.yearly("payments") - self.one_way.yearly("payments")
+        return worn - paid
 
 
 def _saving(before: Bill, after: Bill) -> Saving:
@@ -95,11 +111,7 @@ def _serve_alike(one: Bill, other: Bill) -> bool:
 
 def _rounding(before: Bill, after: Bill) -> float:
     """Power moves in steps of one unit a slot. A change in the demand charge of less than one step may be rounding."""
-    if before.peak_kw <= 0:
-        return 0.0
-    step_kw = 1 / before.stretches[0].scenario.config.resolution.units_per_slot(1)
-    for_a_kw = before.demand_charge / before.peak_kw
-    return min(step_kw * for_a_kw, abs(before.added.demand_charge - after.added.demand_charge))
+    return min(before.step_cost, abs(before.added.demand_charge - after.added.demand_charge))
 
 
 def _chance(before: Bill, after: Bill) -> float:

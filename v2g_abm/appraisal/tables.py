@@ -10,6 +10,7 @@ import pandas as pd
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G
 from v2g_abm.appraisal.bills import Bill, Played
+from v2g_abm.appraisal.connection import timelines
 from v2g_abm.appraisal.savings import NOTHING, Bills, Saving
 from v2g_abm.appraisal.year import ALL_MONTHS, dates_of, partly_known
 from v2g_abm.config.investment import Investment
@@ -42,8 +43,6 @@ class Answer:
         ways = self.ways
         saving = ways.v2g_saving
         terms = self.scenario.config.investment or Investment(cost_per_bay=0)
-        worn = ways.v2g.yearly("wear_cost") - ways.one_way.yearly("wear_cost")
-        paid = ways.v2g.yearly("payments") - ways.one_way.yearly("payments")
         came = ways.plain.total("arrivals") + ways.plain.total("turned_away")
         row = {
             **self._worth(saving, self.scenario.config.investment),
@@ -51,8 +50,8 @@ class Answer:
             **_named(V2G, saving),
             **_named(SMART, ways.smart_saving),
             "against": PLAIN if ways.one_way is ways.plain else SMART,
-            "played_v2g_saving": ways.one_way.stretches[0].total("cost") - ways.v2g.stretches[0].total("cost"),
-            "unpaid_wear": worn - paid,
+            "played_v2g_saving": ways.one_way.stretches[0].cost - ways.v2g.stretches[0].cost,
+            "unpaid_wear": ways.unpaid_wear,
             "bays": self.bays,
             "turned_away_share": ways.plain.total("turned_away") / came,
             **self._coverage(),
@@ -73,7 +72,7 @@ class Answer:
                 "peak_kw": bill.peak_kw,
                 "saving": saving,
                 "saving_per_bay": saving / self.bays,
-                "played_saving": plain.stretches[0].total("cost") - bill.stretches[0].total("cost"),
+                "played_saving": plain.stretches[0].cost - bill.stretches[0].cost,
                 "fees": bill.yearly("fees"),
                 "driver_per_month": VISITS_A_MONTH * bill.yearly("payments") / bill.yearly("arrivals"),
                 "stranded_share": _stranded_share(bill),
@@ -138,7 +137,8 @@ class Answer:
             decision = "close"
         return {
             "decision": decision,
-            "net_present_value": investment.net_present_value(saving.amount, self.bays),
+            # Where V2G would lose, the bays are run one-way.
+            "net_present_value": investment.net_present_value(max(0.0, saving.amount), self.bays),
             "payback_years": investment.payback_years(saving.amount if saving.verdict == "saves" else 0, self.bays),
         }
 
@@ -148,10 +148,9 @@ class Answer:
             return bills.smart_saving, bills.v2g_saving
         scale = bills.v2g.stretches[0].scenario.config.site.demand_charge_scale
         dearer = scale / self.scenario.config.site.demand_charge_scale if scale else 1.0
-        return (
-            self.ways.smart_saving.moved(self.sample.smart_saving, bills.smart_saving, dearer),
-            self.ways.v2g_saving.moved(self.sample.v2g_saving, bills.v2g_saving, dearer),
-        )
+        smart = self.ways.smart_saving.moved(self.sample.smart_saving, bills.smart_saving, dearer)
+        v2g = self.ways.v2g_saving.moved(self.sample.v2g_saving, bills.v2g_saving, dearer)
+        return smart.with_loss_as_noise(), v2g if bills.v2g_saving.verdict == "costs" else v2g.with_loss_as_noise()
 
     def _assumed(self, words: str, bills: Bills, smart: Saving, v2g: Saving, investment: Investment | None) -> Row:
         return {
@@ -180,6 +179,7 @@ class Answer:
             "months": _numbers({date.month for date in own}),
             "played_dates": len(year.dates),
             "whole_year": year.is_whole,
+            "ratchet": any(any(rate.ratchet) for rate in self.scenario.meter.rates.demand),
             "borrowed_months": _numbers({month for season in borrowed for month in season}),
             "unpriced_months": _numbers({month for season in unpriced for month in season}),
             "partly_known": ",".join(partial),
@@ -187,10 +187,11 @@ class Answer:
         }
 
     def _connection_kw(self, way: str, bill: Bill, base_peak_kw: float) -> float:
-        """A control whose own peak is lower, and that leaves nobody short, needs no more than that."""
+        """A control whose own peak is lower, with no limit to help it and nobody short, needs no more than that."""
         found = self.connections["plain_kw" if way == PLAIN else "managed_kw"]
-        own = math.inf if bill.total("stranded") else math.ceil(max(bill.peak_kw, base_peak_kw) - TOLERANCE)
-        return min(found, own)
+        if bill.total("stranded") or math.isfinite(self.scenario.config.site.import_kw):
+            return found
+        return min(found, math.ceil(max(bill.peak_kw, base_peak_kw) - TOLERANCE))
 
     def _share_of_bound(self, way: str) -> float:
         """The bound is for drivers who all get their charge."""
@@ -231,13 +232,8 @@ def _numbers(months: set[int]) -> str:
 
 
 def _most_parked(scenario: Scenario) -> int:
-    if scenario.source.logged:
-        days = iter([scenario.whole()])
-    else:
-        numbers = np.ndindex(scenario.config.replications, scenario.days)
-        days = (scenario.day(number, replication) for replication, number in numbers)
     most = 0
-    for day in days:
+    for day in timelines(scenario):
         come = np.bincount(day.cars["arrival"], minlength=day.slots + 1)
         go = np.bincount(day.types["departure"], minlength=day.slots + 1)
         most = max(most, int((come - go).cumsum().max()))

@@ -27,8 +27,6 @@ from v2g_abm.runs.work.jobs import Job, Simulation
 from v2g_abm.simulation.scenario import Scenario
 
 TABLES = ("summary", "bills", "assumptions", "months", "meter")
-# The bound is one programme, so beyond this many dates it is for the first of the sample's stretches.
-MOST_BOUNDED_DATES = 100
 
 # For each way of charging, a point for each stretch of dates.
 Setting = dict[str, list[Point]]
@@ -57,8 +55,7 @@ class AppraiseCommand(Command):
         }
         first = self._year.stretches[0]
         self._connection = self._point("the connection", self._config(first, PLAIN), Connection)
-        is_short = len(first.dates) <= MOST_BOUNDED_DATES
-        self._bounded = {way: points[0] for way, points in (self._headline if is_short else self._as_assumed).items()}
+        self._bounded = {way: points[0] for way, points in self._headline.items()}
         self._bounds = {
             way: self._point(f"the bound of {way}", self._bounded[way].config, Bound)
             for way in (SMART, V2G)
@@ -120,7 +117,7 @@ class AppraiseCommand(Command):
             return Played(self.jobs[point.number].scenario, partial(tables.of, point))
 
         def bills(year: Year, setting: Setting) -> Bills:
-            return Bills._make(Bill(year, list(map(played, setting[way]))) for way in WAYS)
+            return Bills._make(Bill.of(year, list(map(played, setting[way]))) for way in WAYS)
 
         def found(point: Point) -> dict[str, float]:
             return tables.of(point, "found").to_pylist()[0]

@@ -89,8 +89,6 @@ class Context:
     feed_in: Floats | None = None
     # Under tiers of energy: for a site that imports so many units a date, what one more costs beyond each slot's price.
     surcharge: Callable[[float], Floats] | None = None
-    # False if the real bill has more to it than these charges, the prices, `feed_in` and curtailment.
-    exact_bill: bool = True
     # The slot at which the time played ends. In a log it may lie beyond this day.
     end: int = field(kw_only=True)
     earlier: Callable[[], Earlier] = field(kw_only=True)

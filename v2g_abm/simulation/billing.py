@@ -9,10 +9,12 @@ import pyarrow as pa
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.sources.meter import Meter
 from v2g_abm.sources.months import months_of
-from v2g_abm.world.bill import Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
+from v2g_abm.world.bill import MONTHS, Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
 from v2g_abm.world.numbers import Floats, Ints
 
 Columns = dict[str, Any]
+# By replication and month of the year, from 0 for January: the highest kW in the hours of each demand charge.
+YearPeaks = Mapping[tuple[int, int], tuple[float, ...]]
 
 MONTH_PARTS = "month_parts"
 YEAR_DATES = 365
@@ -62,8 +64,9 @@ class Billing(NamedTuple):
     first_months: Ints
 
     @classmethod
-    def of(cls, parts: pa.Table, rates: Rates) -> "Billing":
-        """From all of a point's month parts, in order of replication and day."""
+    def of(cls, parts: pa.Table, rates: Rates, last_year: Mapping[str, YearPeaks] | None = None) -> "Billing":
+        """From all of a point's month parts, in order of replication and day, and any earlier peaks of each side."""
+        last_year = last_year or {WITH_CARS: {}, WITHOUT_CARS: {}}
         held = {name: parts[name].to_numpy() for name in parts.column_names}
         replication = held["replication"]
         dates = held["dates"]
@@ -76,8 +79,10 @@ class Billing(NamedTuple):
         months = list(map(Month, held["month"][firsts].tolist(), covered.tolist(), held["month_dates"][firsts]))
         cars = _combined(held, WITH_CARS, place)
         base = _combined(held, WITHOUT_CARS, place)
-        table = {"replication": replication[firsts]} | _bills(months, cars, rates, replication[firsts])
-        without = _bills(months, base, rates, replication[firsts])
+        table = {"replication": replication[firsts]} | _bills(
+            months, cars, rates, replication[firsts], last_year[WITH_CARS]
+        )
+        without = _bills(months, base, rates, replication[firsts], last_year[WITHOUT_CARS])
         table["base_peak_kw"] = without["peak_kw"]
         table |= {WITHOUT_CARS + item: without[WITH_CARS + item] for item in Items._fields}
         table["base_bill"] = without["bill"]
@@ -114,11 +119,23 @@ def settled_alone(meter: Meter, outcome: Outcome) -> tuple[float, float]:
     return billing.charges.item(), billing.tiers.item()
 
 
-def bill_readings(meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats) -> pa.Table:
+def year_peaks(parts: pa.Table, side: str, rates: Rates) -> YearPeaks:
+    """One side's peaks in these month parts, which may be those of several runs."""
+    peaks: dict[tuple[int, int], tuple[float, ...]] = {}
+    for row in parts.to_pylist():
+        key = row["replication"], row["month"] % MONTHS
+        own = demand_peaks({name.removeprefix(side): value for name, value in row.items()}, rates)
+        peaks[key] = tuple(map(max, own, peaks.get(key, own)))
+    return peaks
+
+
+def bill_readings(
+    meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats, last_year: YearPeaks | None = None
+) -> pa.Table:
     """The bill of each month for any slots, in order of their starts in UTC seconds. Energy is in units."""
     starts, months = meter.months_at(instants)
     read = registers(meter.readings_at(instants, flow, buy, sell), starts, meter.export_limit, meter.resolution)
-    return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64)))
+    return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64), last_year or {}))
 
 
 def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
@@ -132,13 +149,16 @@ def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
     return combined
 
 
-def _bills(months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, replications: Ints) -> Columns:
+def _bills(
+    months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, replications: Ints, last_year: YearPeaks
+) -> Columns:
     """A row for each month. A ratchet looks back within a replication."""
     peaks: dict[int, dict[int, tuple[float, ...]]] = {}
     bills = []
     for row, month in enumerate(months):
         own = {name: float(values[row]) for name, values in read.items()}
-        earlier = peaks.setdefault(int(replications[row]), {})
+        replication = int(replications[row])
+        earlier = peaks.setdefault(replication, _year_before(month.number, replication, last_year))
         bills.append(bill(month, own, rates, earlier))
         earlier[month.number] = demand_peaks(own, rates)
     return {
@@ -149,6 +169,11 @@ def _bills(months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, re
         **{WITH_CARS + item: amounts for item, amounts in zip(Items._fields, np.array(bills).T, strict=True)},
         "bill": np.sum(bills, axis=1),
     }
+
+
+def _year_before(first: int, replication: int, last_year: YearPeaks) -> dict[int, tuple[float, ...]]:
+    keys = {month: (replication, month % MONTHS) for month in range(first - MONTHS, first)}
+    return {month: last_year[key] for month, key in keys.items() if key in last_year}
 
 
 def _names(months: Ints) -> Any:

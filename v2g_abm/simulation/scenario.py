@@ -146,7 +146,6 @@ class Scenario:
             demand_charges=tuple(one._replace(first=one.first + opening, stop=one.stop + opening) for one in charges),
             feed_in=feed_in() if meter.feed_in_above_buy else None,
             surcharge=surcharge if meter.rates.energy_tiers else None,
-            exact_bill=meter.is_planned_exactly,
             end=end,
             fees=mechanism.fees,
             tuned_premiums=partial(self.rehearsals.premiums, day),

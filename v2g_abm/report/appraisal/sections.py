@@ -65,9 +65,9 @@ def _add_meter(appraisal: Appraisal, page: Page) -> None:
     page.figure("week", week_figure(appraisal), "The week in which plain charging has its highest peak.")
     page.table(power_table(appraisal))
     page.say(
-        "The smallest connection was found by search, and is never below the peak without cars. It can be below the "
-        "highest peak, since the chargers then slow down to keep within it. That may raise the bill, which is given "
-        "above for the site's present connection."
+        "The smallest connection is never below the peak without cars. It can be below the highest peak, since the "
+        "chargers then share the room that is left: evenly for plain charging, and otherwise by who must leave first. "
+        "They need no forecast for that. It may raise the bill, which is given above for the site's present connection."
     )
     months = appraisal.months.loc[0]
     if len(months) > 1:

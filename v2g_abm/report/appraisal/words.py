@@ -194,7 +194,6 @@ def _bills(appraisal: Appraisal) -> Iterator[str]:
     each = f"{money(appraisal, amount)}: {money(appraisal, amount / facts.bays)} a bay"
     smart = {
         "saves": f"Smart charging, which needs no two-way chargers, saves {each}.",
-        "costs": f"Smart charging adds {each}.",
         "nothing": "Smart charging saves nothing.",
         "noise": f"With smart charging the bill is {_noise(appraisal, facts.smart_saving, facts.smart_noise, 'that')}.",
         "unequal": "Smart charging serves drivers differently, so its bill is no measure of a saving.",
@@ -252,7 +251,7 @@ def _connection(appraisal: Appraisal) -> Iterator[str]:
     over = exports[exports.round() > sizes]
     yield (
         f"The smallest grid connection found to cut no driver's charge on these days is {told}. That has no margin, "
-        "and needs chargers that slow down to keep within it, even for plain charging."
+        "and needs chargers that slow down to share it, even for plain charging."
         + only_if(len(over), f" It is for imports alone, and the site exports more: up to {over.max():,.0f} kW.")
     )
 
@@ -297,6 +296,16 @@ def doubts(appraisal: Appraisal) -> Iterator[str]:
         )
         if not facts.whole_year and appraisal.months.dates.max() < 4 * WEEK:
             yield "No month is covered in full. A whole month has more chances of a high peak."
+    if facts.ratchet:
+        yield (
+            "The ratchet is billed as if the year before had gone just like this one. The control is not told that "
+            "year's peak, nor what a new one costs in later months, so a better control could save more."
+        )
+    if config.site.limited and any(block.file for block in config.site.powers.values()):
+        yield (
+            "To keep promises within the site's limits, the simulated park looks ahead at the real load and solar "
+            "output. Where a limit is tight, a real site would leave more drivers short, or would save less."
+        )
     if isinstance(config.cars, Log) and facts.dates % WEEK and not facts.whole_year:
         yield "The days don't make whole weeks, so working days and weekends are not in a year's proportion."
     if config.slots and config.slots * config.slot_minutes < 1440:

@@ -1,7 +1,8 @@
 """Model-predictive control of the whole site: plan the hours ahead on forecasts, act, and plan again on any news.
 
 A plan sees hours, and a demand charge is for a month. So from time to time a review plans a whole week, as if the last
-one came again, and the peaks that it finds best count as paid for.
+one came again, and the peaks that it finds best count as paid for. Any peak beyond them bears the whole charge,
+since it can't be undone.
 """
 
 import math
@@ -214,12 +215,8 @@ class Controller:
     def _peaks(self, now: int, base: Floats, margin: Floats, overrun: float) -> list[Peak]:
         """The demand charges as expected, and then these and the import limit on a bad day."""
         stop = now + len(base)
-        per_unit = self.per_unit
-        if self.outlook.date(now) == 0:
-            # No review has weighed the rest of the month yet. A peak can't be undone, so count on half of it alone.
-            per_unit = per_unit * (2 * self._shares(now, max(stop, self.outlook.midnight(1)))).clip(max=1)
         paid = np.maximum(self.paid, self.foreseen)
-        peaks = [Peak(self.windows[n, now:stop], per_unit[n], paid[n], base) for n in self._active(now, stop)]
+        peaks = [Peak(self.windows[n, now:stop], self.per_unit[n], paid[n], base) for n in self._active(now, stop)]
         if not margin.any():
             return peaks
         at_risk = list(peaks)
