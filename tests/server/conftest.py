@@ -85,7 +85,17 @@ def site(tmp_path_factory):
             "cars": {"per_day": 16, "max_stay": 5},
             "site": {"bays": 3, "load": {"kw": [6] * 24}, "solar": {"kw": [2] * 24}, "demand_charge_per_kw": 9},
         },
-        "long": {"slots": 400, "cars.per_day": 20, "cars.max_stay": 8},
+        "long": {"slots": 400, "costs.step": 1, "cars": {"kind": "list", "items": [car | {"departure": 400}] * 9}},
+        "month": {
+            "cars": {"kind": "log", "file": str(DATA / "made_up_sessions.csv"), "last_date": "2024-06-12"},
+            "site": {"bays": 30, "demand_charge_per_kw": 12},
+            "mechanism": {"scheduler": "immediate", "payment": "pay_as_bid"},
+        },
+        "learners": {
+            "days": 11,
+            "cars": {"kind": "commuters", "count": 8},
+            "drivers": {"learners": {"share": 1, "behaviour": "learning"}},
+        },
         "paper": {},
     }
     file = folder / "{{ 6 * 7 }}&amp;.yaml"

@@ -9,7 +9,7 @@ import v2g_abm
 
 expect = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed").expect
 
-ACCOUNTS = ("trade", "payments", "aggregator_utility", "wear_cost", "welfare", "stranded")
+ACCOUNTS = ("trade", "payments", "aggregator_utility", "wear_cost", "welfare", "liars", "stranded")
 LATE = {"late": {"share": 0.5, "behaviour": {"kind": "shift", "departure": 2}}}
 
 # Text that lies outside its card or the window, or over other text. Unless `whole`, the page may scroll down.
@@ -85,13 +85,18 @@ def expect_played(page, slots):
     expect(page.locator(".v2g-dashboard")).to_have_attribute("data-played", str(slots))
 
 
+def expect_play_and_step(page, enabled):
+    expect(page.locator(".v-navigation-drawer .v-btn[inert]")).to_have_count(0 if enabled else 2)
+    expect(page.locator(".v-navigation-drawer")).to_contain_text("▶")
+
+
 def row(page, label):
     return page.locator("tr", has=page.locator(f"th:text-is('{label}')")).locator("td")
 
 
 def expect_accounts(page, totals, which="account"):
     for key in ACCOUNTS:
-        text = f"{totals[key]:,.{0 if key == 'stranded' else 2}f}".replace("-", "−")
+        text = f"{totals[key]:,.{0 if key in ('liars', 'stranded') else 2}f}".replace("-", "−")
         expect(page.locator(f"[data-{which}={key}]")).to_have_text(text)
 
 
@@ -117,7 +122,7 @@ def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_ta
     expect_played(page, 22)
     press(page, "▶")
     expect_played(page, 24)
-    expect(page.get_by_role("button", name="Step")).to_be_disabled()
+    expect_play_and_step(page, enabled=False)
 
     config = {
         "seed": 5,
@@ -130,9 +135,12 @@ def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_ta
     }
     results = v2g_abm.run(config | {"mechanism": {"scheduler": "coordinated", "payment": "window"}}, workers=1)
     expect_accounts(page, results.days.iloc[2])
-    expect_accounts(
-        page, v2g_abm.run(config | {"mechanism": {"scheduler": "no_v2g"}}, workers=1).days.iloc[2], "pinned"
-    )
+    pinned = v2g_abm.run(config | {"mechanism": {"scheduler": "no_v2g"}}, workers=1).days.iloc[2]
+    expect_accounts(page, pinned, "pinned")
+    difference = f"{results.days.welfare[2] - pinned.welfare:+.2f}".replace("-", "−")
+    expect(page.locator("[data-difference=welfare]")).to_have_text(difference)
+    expect(page.locator("[data-pinned=shortfall]")).to_have_text(f"{3 * pinned.shortfall:g}")
+    expect(page.locator(".flow .label")).to_have_text("limit 12 kW")
     for line in (".flow polyline.pinned", ".flow polyline.limit", ".driver polyline.pinned"):
         expect(page.locator(line)).to_have_count(1)
 
@@ -144,7 +152,9 @@ def test_a_day_with_liars_marks_the_stranded_has_the_totals_of_run_and_can_be_ta
         re.search(r"\d+", text)[0] for text in page.locator("option", has_text="stranded").all_inner_texts()
     ] == stranded
 
-    expect_accounts(page, v2g_abm.run(download(page, "Download config", tmp_path), workers=1).days.iloc[-1])
+    file = download(page, "Download config", tmp_path)
+    assert file.name.endswith("-coordinated-window-day_2.yaml")
+    expect_accounts(page, v2g_abm.run(file, workers=1).days.iloc[-1])
     table, columns = pd.read_csv(download(page, "Download CSV", tmp_path)), ["day", "slot", "car", "soc", "action"]
     assert table[columns].to_numpy().tolist() == results.trajectories.query("day == 2")[columns].to_numpy().tolist()
 
@@ -188,6 +198,12 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
     drag(page, "Plug in", 0.2)
     expect(row(page, "Plug in")).to_have_text(["06:00", "06:00", "09:00"])
     expect(page.locator(".driver .plot .plug")).to_have_count(1)
+    page.set_viewport_size({"width": 1366, "height": 650})
+    expect(page.locator(verdict)).to_be_in_viewport(ratio=1)
+    assert page.evaluate(LAYOUT_FAULTS, True) == []
+    assert page.locator(".driver .plot.tall").bounding_box()["height"] > 90
+    expect(page.locator(".plot .time").first).to_have_css("font-size", re.compile(r"^1[2-9]"))
+    page.set_viewport_size({"width": 1280, "height": 720})
     choose(page, "Payment rule", "guarded")
     press(page, "Find the best lie")
     expect(page.locator(verdict)).to_contain_text("No lie pays")
@@ -201,7 +217,7 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
 
 
 def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit):
-    page = visit("sweep.variant=long")  # so that Play does not end by itself
+    page = visit("sweep.variant=long&time=1")  # so that Play does not end by itself
     for key in ("Tab", "End", "Tab", "Tab", "Enter"):  # End gives the longest interval of play
         page.keyboard.press(key)
     expect(page.get_by_role("button", name="❚❚")).to_be_focused()
@@ -230,8 +246,12 @@ def test_no_click_or_key_is_lost_during_play_and_reset_returns_to_midnight(visit
 
 def test_a_bad_value_is_refused_by_its_label_and_an_address_sets_only_what_controls_can(visit, site):
     plug_in = site.hurry.with_name("rules.py")
-    first, second = visit(f"mechanism.scheduler={plug_in}:Slow&cars.file={plug_in}&time=2"), visit(new_tab=True)
+    first, second = (
+        visit(f"mechanism.scheduler={plug_in}:Slow&cars.file={plug_in}&time=2&car=9999"),
+        visit(new_tab=True),
+    )
     expect(first.get_by_role("alert")).to_contain_text("No control can set 'mechanism.scheduler', 'cars.file'")
+    expect(first.get_by_role("alert")).to_contain_text("No car 9999 parks on this day")
     expect(first.get_by_label("Scheduler", exact=True)).to_have_value("independent")
     enter(first, "Arrivals a day, on average", "seven")
     expect(first.get_by_role("alert")).to_contain_text("Arrivals a day, on average: 'seven' is refused; expected a")
@@ -283,6 +303,7 @@ def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_s
     choose(page, "Variant", "listed")
     expect(page.get_by_label("Driver")).to_have_value("1")
     expect(row(page, "Driver’s utility")).to_have_text(["0.060", "0.100", ""])
+    expect(page.locator(".verdict.pays")).to_contain_text("This driver’s lie gains 0.04")
     choose(page, "Driver", "0")
     expect(page.locator(".story")).to_contain_text(site.markup)
     drag(page, "Departure", 0)
@@ -293,6 +314,34 @@ def test_a_log_has_dates_and_a_currency_and_a_listed_lie_opens_with_names_that_s
     expect(page.locator(".v-toolbar__title")).to_contain_text(site.name)
     expect(page.locator(".hint").first).to_have_text(site.markup)
     expect(page.locator("img[src=x]")).to_have_count(0)
+
+
+def test_a_month_has_bays_dates_and_a_clock_that_turns_back_and_learners_show_what_they_learn(visit):
+    page = visit("sweep.variant=month&time=11")
+    expect(page.locator(".lot .bay")).to_have_count(30)
+    choose(page, "Date shown", "Wed 5 Jun")
+    expect(page.locator(".clock")).to_contain_text(re.compile(r"2024-06-05\s*11:00"))
+    expect(page.locator(".flow .time").first).to_have_text("5 Jun")
+    bay = page.locator(".lot .bay:not(.nameless)").last
+    bay.click()
+    expect(page.get_by_label("Driver")).to_have_value(bay.get_attribute("data-car"))
+    press(page, "week")
+    expect(page.locator(".flow .time")).to_have_text([f"{date} Jun" for date in range(3, 11)])
+    assert page.evaluate(LAYOUT_FAULTS, True) == []
+    press(page, "To the end")
+    expect_play_and_step(page, enabled=False)
+    page.get_by_label("Time", exact=True).press("Home")
+    expect_play_and_step(page, enabled=True)
+    press(page, "Step")
+    expect_played(page, 7 * 24 + 2)
+
+    choose(page, "Variant", "learners")
+    expect(page.locator(".clock")).to_contain_text("day 10")
+    expect(page.locator(".ways")).to_contain_text("earlier departure")
+    expect(page.locator(".choices")).to_contain_text("the truth")
+    assert page.evaluate(LAYOUT_FAULTS, True) == []
+    press(page, "Show the day’s charts")
+    expect(page.locator(".flow")).to_be_visible()
 
 
 def test_a_slow_setting_keeps_the_time_and_its_payments_fill_in(visit, site):

@@ -58,7 +58,7 @@ def test_a_shipped_config_opens_on_a_point_of_its_sweep_and_its_controls_reach_t
 def test_shipped_configs_open_showing_their_point():
     assert opening("connection").config.site.import_kw == 60
     assert opening("learning").config.has_learners
-    assert (opening("learning").day, opening("paper").day) == ("20", "0")
+    assert (opening("learning").day, opening("paper").day) == ("150", "0")
     assert opening("fee").config.tariff != Config().tariff
     assert opening("spread").config.drivers["liars"].share > 0
     assert opening("losses").config.cars.charge_efficiency[0] < 1

@@ -8,9 +8,11 @@ from urllib.parse import parse_qsl, urlencode
 from v2g_abm.server.controls.control import Changes, written
 from v2g_abm.server.controls.panel import Controls
 from v2g_abm.server.lie import Lie
+from v2g_abm.server.spans import USUAL_ZOOM, ZOOMS
 
 TIME = "time"
 CAR = "car"
+ZOOM = "zoom"
 LIE = "lie."
 
 
@@ -21,11 +23,13 @@ class Bookmark(NamedTuple):
     time: int
     car: int | None
     lie: Mapping[str, str]  # some fields of a `Lie`
+    zoom: str = USUAL_ZOOM
 
     def query(self) -> str:
         """Writes the bookmark, without what goes without saying."""
         lie = {LIE + name: value for name, value in self.lie.items()}
-        fields = {**self.changes, TIME: self.time or None, CAR: self.car, **lie}
+        zoom = None if self.zoom == USUAL_ZOOM else self.zoom
+        fields = {**self.changes, TIME: self.time or None, ZOOM: zoom, CAR: self.car, **lie}
         return urlencode({name: value for name, value in fields.items() if value is not None}, safe="(),")
 
 
@@ -48,6 +52,7 @@ def read_query(query: str, controls: Controls) -> tuple[Bookmark, list[str]]:
                 field = {name.removeprefix(LIE): text}
                 Lie(0, 0, 0).edited(field)  # raises if no lie can have it
                 lie |= field
-    used = {*changes, *counts, *(LIE + name for name in lie)}
+    zoom = {ZOOM: given[ZOOM]} if given.get(ZOOM) in ZOOMS else {}
+    used = {*changes, *counts, *zoom, *(LIE + name for name in lie)}
     ignored = [name for name in given if name not in used]
-    return Bookmark(changes, counts.get(TIME, 0), counts.get(CAR), lie), ignored
+    return Bookmark(changes, counts.get(TIME, 0), counts.get(CAR), lie, zoom.get(ZOOM, USUAL_ZOOM)), ignored

@@ -23,12 +23,15 @@ from v2g_abm.simulation.checks import check_day, check_first_use
 from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.simulation.stages import stage
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
 from v2g_abm.world.battery import charge_band
 from v2g_abm.world.bill import metered
-from v2g_abm.world.cars import Report, valid_pairs
+from v2g_abm.world.cars import Report, make_valid, valid_pairs
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
+
+CHECKING = "checking the plug-ins"
 
 
 class Trajectory(NamedTuple):
@@ -37,6 +40,7 @@ class Trajectory(NamedTuple):
     charges: list[int]  # until it really leaves
     # For each stay, the time with the lowest and highest feasible charge, until the reported departure.
     bands: list[list[tuple[int, int, int]]]
+    request: int  # the last stay's, as the aggregator takes it
 
 
 class PageBooks:
@@ -48,9 +52,12 @@ class PageBooks:
     """
 
     def __init__(self, scenario: Scenario, day: Day, memories: Memories) -> None:
-        check_first_use(scenario)
-        groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
-        check_day(scenario, day, ledger)
+        with stage(CHECKING):
+            check_first_use(scenario)
+        with stage("scheduling the day"):
+            groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
+        with stage(CHECKING):
+            check_day(scenario, day, ledger)
         self._day = day
         self._mechanism = scenario.mechanism
         self._ledger = ledger
@@ -88,7 +95,11 @@ class PageBooks:
 
     def told(self, number: int) -> Lie:
         """Returns what the driver really did."""
-        return self._lie(number, self._plugs.get(number) or Strategy(Report.of(self._reports[number])))
+        return self._lie(number, self.strategy(number))
+
+    def strategy(self, number: int) -> Strategy:
+        """Returns the same as the model takes it."""
+        return self._plugs.get(number) or Strategy(Report.of(self._reports[number]))
 
     def charges(self, number: int) -> list[int]:
         """Returns the car's real charge at each time from its arrival to its departure."""
@@ -102,7 +113,11 @@ class PageBooks:
             [(slot, *charge_band(stay, slot)) for slot in range(stay.arrival, stay.departure + 1)]
             for stay in ledger.stays[np.unique(ledger.rows[number])].view(np.recarray)
         ]
-        return Trajectory(self._charges_in(ledger, number), bands)
+        # A second stay's request is fitted to the charge with which it starts.
+        last = stays[-1]
+        car = self._day.car(number)._replace(arrival=last.start, soc=int(ledger.charges[number, last.start]))
+        used = make_valid(last.report, car, self._day.true_type(number), self._mechanism.costs, self._mechanism.values)
+        return Trajectory(self._charges_in(ledger, number), bands, used.required)
 
     def trial(self, number: int, lie: Lie) -> Trial:
         """Schedules and pays the car under a valid lie."""

@@ -1,5 +1,7 @@
 """The files that a visitor can take away."""
 
+import re
+
 import pandas as pd
 
 from v2g_abm.config.yaml_text import dump
@@ -7,6 +9,15 @@ from v2g_abm.server.setting import Setting
 
 # These keys do nothing in `run`.
 OTHER_COMMANDS = ("sweep", "audit", "engine")
+# File systems limit the length of a name.
+LONGEST_PART = 80
+
+
+def file_stem(name: str, setting: Setting) -> str:
+    """Names a download by its config, its mechanism and its day."""
+    mechanism = setting.scenario.config.mechanism
+    parts = [re.sub(r"[^\w.-]+", "_", str(part)).strip("_") for part in (mechanism.scheduler, mechanism.payment)]
+    return "-".join([name, *(part[:LONGEST_PART] for part in parts), f"day_{setting.day.streams.day}"])
 
 
 def config_text(setting: Setting, car: int | None) -> str:

@@ -8,12 +8,13 @@ from contextvars import ContextVar
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.mechanism.what_if.question import watching
+from v2g_abm.simulation.stages import Stage, following
 
 Repaint = Callable[[], None]
 
 # Work that ends within this many seconds is shown at once, with no notice of waiting.
 PATIENCE = 0.3
-SECONDS_BETWEEN_REPAINTS = 0.5
+SECONDS_BETWEEN_REPAINTS = 1.0
 
 _current: ContextVar["BackgroundJob | None"] = ContextVar("job", default=None)
 
@@ -27,10 +28,10 @@ class BackgroundJob:
 
     def __init__(self, repaint: Repaint) -> None:
         self.error = ""
-        self.stage = ""
+        self.stages: list[Stage] = []
         self.replays = 0
         self._repaint = repaint
-        self._started_at = self._repainted_at = time.monotonic()
+        self._started_at = time.monotonic()
         self._working = self._waited_for = self._cancelled = False
         self._thread: threading.Thread | None = None
         self._may_go_on = threading.Event()
@@ -64,6 +65,8 @@ class BackgroundJob:
         self._thread = thread
         self.wait(PATIENCE)
         self._waited_for = False
+        if self.busy:
+            threading.Thread(target=self._repaint_meanwhile, daemon=True).start()
 
     def wait(self, seconds: float | None = None) -> None:
         """Returns when the work has ended, or after so many seconds."""
@@ -86,7 +89,7 @@ class BackgroundJob:
     def _run(self, work: Callable[[], None]) -> None:
         _current.set(self)
         try:
-            with watching(checkpoint):
+            with watching(checkpoint), following(self.stages):
                 work()
         except _Cancelled:
             return
@@ -100,19 +103,22 @@ class BackgroundJob:
         if not (self._waited_for or self._cancelled):
             self._repaint()
 
-    def _pass_checkpoint(self, replays: int, stage: str) -> None:
+    def _repaint_meanwhile(self) -> None:
+        """Not left to the checkpoints, since a slow plug-in may pass none for minutes."""
+        while self.busy:
+            self.wait(SECONDS_BETWEEN_REPAINTS)
+            if self.slow:
+                self._repaint()
+
+    def _pass_checkpoint(self, replays: int) -> None:
         if not self._cancelled:
             self._may_go_on.wait()
         if self._cancelled:
             raise _Cancelled
         self.replays += replays
-        self.stage = stage or self.stage
-        if time.monotonic() > self._repainted_at + SECONDS_BETWEEN_REPAINTS:
-            self._repaint()
-            self._repainted_at = time.monotonic()
 
 
-def checkpoint(replays: int = 0, stage: str = "") -> None:
-    """Lets the calling job be paused or ended here, and shows its progress now and then."""
+def checkpoint(replays: int = 0) -> None:
+    """Lets the calling job be paused or ended here, and counts its replays."""
     if job := _current.get():
-        job._pass_checkpoint(replays, stage)
+        job._pass_checkpoint(replays)

@@ -7,6 +7,7 @@ import os
 import socket
 import sys
 import threading
+import time
 import warnings
 import webbrowser
 from contextlib import suppress
@@ -15,10 +16,14 @@ import uvicorn
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
+from v2g_abm.mechanism.what_if.question import watching
 from v2g_abm.server.guard import Guard
 from v2g_abm.server.tab import Opening, Tab
+from v2g_abm.server.views.wording import progress
+from v2g_abm.simulation.stages import Stage, following
 
 HIGHEST_PORT = 65_535
+SECONDS_BETWEEN_LINES = 5
 
 # Solara reads these when it is first imported.
 SOLARA_ENVIRONMENT = {
@@ -40,7 +45,7 @@ def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, 
     """Serves the page until Ctrl-C. Port 0 picks a free one."""
     with suppress(KeyboardInterrupt), _listen(host, port) as listener:
         print("Preparing the page. The first start compiles the model, which can take a minute.", file=sys.stderr)
-        opening = Opening.of(config, name)
+        opening = _prepared_aloud(config, name)
         _warm_kernels()
         private = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
         server = _server_of(opening, [host] if private else None)
@@ -53,6 +58,20 @@ def serve(config: Config, name: str, host: str = "127.0.0.1", port: int = 8765, 
         # What is loaded by now lives to the end. Scanning it would delay steps, and the exit by seconds.
         gc.freeze()
         server.run(sockets=[listener])
+
+
+def _prepared_aloud(config: Config, name: str) -> Opening:
+    stages: list[Stage] = []
+    said_at = time.monotonic()
+
+    def say_progress(_: int) -> None:
+        nonlocal said_at
+        if stages and time.monotonic() > said_at + SECONDS_BETWEEN_LINES:
+            print(progress(stages), file=sys.stderr)
+            said_at = time.monotonic()
+
+    with watching(say_progress), following(stages):
+        return Opening.of(config, name)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -7,6 +7,7 @@ from copy import deepcopy
 from v2g_abm.server.jobs import PATIENCE, BackgroundJob, Repaint, checkpoint
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
+from v2g_abm.simulation.agents import EV
 from v2g_abm.simulation.car_park import CarPark
 
 
@@ -15,6 +16,8 @@ class LivePark(CarPark):
 
     SolaraViz resets by calling the class with its first arguments again, so the setting comes from a function.
     """
+
+    closed = False
 
     def __init__(self, current_setting: Callable[[], Setting], repaint: Repaint, reset: bool = False) -> None:
         self.setting = setting = current_setting()
@@ -36,6 +39,15 @@ class LivePark(CarPark):
         self.drawn = threading.Event()
         self.drawn.set()
 
+    @property
+    def running(self) -> bool:
+        """True until the tab is closed. Mesa would else disable Play for good, though the clock can be turned back."""
+        return not self.closed
+
+    @running.setter
+    def running(self, _: bool) -> None:
+        pass
+
     def step(self) -> None:
         """Moves the clock on by a slot."""
         if threading.current_thread() in self.old_threads:
@@ -46,9 +58,9 @@ class LivePark(CarPark):
             self.show(self.shown + 1)
 
     def show(self, slot: int) -> None:
-        """Moves the clock on to a slot at once, and lets the model catch up in the background."""
+        """Moves the clock to a slot at once, and lets the model catch up in the background."""
         with self._lock:
-            self.shown = min(slot, self.setting.end)
+            self.shown = min(max(slot, self.setting.start), self.setting.end)
             idle = not self._catching_up
             self._catching_up = True
         if idle:
@@ -70,6 +82,13 @@ class LivePark(CarPark):
         if self.pinned:
             self.pinned.abandon()
 
+    def _new_ev(self, number: int) -> EV:
+        """Spares a driver a second slow decision. A learner must make it, as that may change the memory."""
+        scenario = self.scenario_
+        if self._groups[number] != scenario.honest_group and not scenario.learners:
+            self._taken.strategies[number] = self.setting.books.strategy(number)
+        return super()._new_ev(number)
+
     def _goal(self, shown: int) -> int:
         return self.day.slots if shown == self.setting.end else shown
 
@@ -77,7 +96,7 @@ class LivePark(CarPark):
         while self._is_behind():
             checkpoint()
             super().step()
-            if not (self._pays_late and self.running):
+            if not (self._pays_late and self.slot < self.day.slots):
                 unpaid = sorted(self.evs.keys() - self.paid.keys())
                 payments = {number: self.evs[number].payment for number in unpaid}
                 self.paid |= {number: payment.total for number, payment in payments.items() if payment}
@@ -85,5 +104,5 @@ class LivePark(CarPark):
 
     def _is_behind(self) -> bool:
         with self._lock:
-            self._catching_up = self.running and not self._abandoned and self.slot < self._goal(self.shown)
+            self._catching_up = not self._abandoned and self.slot < self._goal(self.shown)
             return self._catching_up

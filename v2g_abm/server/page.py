@@ -8,11 +8,12 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from v2g_abm.server.downloads import config_text, trajectories_text
+from v2g_abm.server.downloads import config_text, file_stem, trajectories_text
 from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.setting import dates_of
 from v2g_abm.server.tab import Opening, Tab
 from v2g_abm.server.views.driver_panel import car_options, driver_panel
+from v2g_abm.server.views.learning import learning_panel
 from v2g_abm.server.views.park_panel import park_panel
 from v2g_abm.server.views.status import config_facts, notice
 
@@ -28,8 +29,10 @@ _tab: Any = solara.create_context(None)
 
 @solara.component_vue("assets/dashboard.vue")
 def DashboardView(
+    *,
     panel: dict[str, Any],
     park: dict[str, Any],
+    learning: dict[str, Any] | None,
     cars: list[tuple[int, str]],
     driver: dict[str, Any] | None,
     status: dict[str, Any],
@@ -53,6 +56,8 @@ def Dashboard(model: LivePark) -> None:
     batch = done.current
     setting = model.setting
     snapshot = model.snapshot()
+    zoom = tab.zoom
+    span = setting.dates.span(snapshot.played, zoom)
     # A change of setting may reach the driver and the model in different repaints.
     driver = tab.driver if tab.driver and tab.driver.setting is setting else None
     number = driver.number if driver else None
@@ -79,8 +84,9 @@ def Dashboard(model: LivePark) -> None:
     DashboardView(
         panel={"controls": controls, "refusal": tab.refusal, "remark": tab.remark}
         | {"facts": config_facts(setting.scenario)},
-        park=solara.use_memo(lambda: park_panel(snapshot, number), [snapshot, number]),
-        cars=solara.use_memo(lambda: car_options(setting, number), [setting, number]),
+        park=solara.use_memo(lambda: park_panel(snapshot, number, zoom), [snapshot, number, zoom]),
+        learning=solara.use_memo(lambda: learning_panel(setting, number), [setting, number]),
+        cars=solara.use_memo(lambda: car_options(setting, number, span), [setting, number, span]),
         driver=driver_panel(driver, snapshot) if driver else None,
         status={"notice": notice(tab), "stale": tab.preparing.slow, "query": tab.query, "done": batch},
         file=file.current,
@@ -128,6 +134,9 @@ def _perform(tab: Tab, name: str, *arguments: Any) -> None:
         "pin": tab.pin,
         "pick": lambda car: tab.pick(int(car)),
         "finish": tab.finish_day,
+        "time": lambda time: tab.go_to(int(time)),
+        "date": lambda number: tab.go_to_date(int(number)),
+        "zoom": tab.set_zoom,
         "stop": tab.stop,
         "resume": tab.resume,
     }
@@ -143,7 +152,7 @@ def _perform(tab: Tab, name: str, *arguments: Any) -> None:
 
 
 def _file(tab: Tab, kind: str) -> dict[str, Any]:
-    stem = f"{tab.opening.name}_day_{tab.setting.day.streams.day}"
+    stem = file_stem(tab.opening.name, tab.setting)
     if kind == "config":
         return {"name": f"{stem}.yaml", "text": config_text(tab.setting, tab.driver.name if tab.driver else None)}
-    return {"name": f"{stem}_trajectories.csv", "text": trajectories_text(tab.setting)}
+    return {"name": f"{stem}-trajectories.csv", "text": trajectories_text(tab.setting)}

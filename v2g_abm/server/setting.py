@@ -1,5 +1,6 @@
 """One day of one config, scheduled ahead so that any time and any driver's whole stay can be shown at once."""
 
+import heapq
 import math
 import reprlib
 from copy import deepcopy
@@ -13,11 +14,12 @@ from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
 from v2g_abm.server.books import PageBooks
 from v2g_abm.server.clock import Clock
-from v2g_abm.server.jobs import checkpoint
+from v2g_abm.server.lessons import Lessons
 from v2g_abm.server.lie import Lie
-from v2g_abm.simulation.car_park import CarPark
+from v2g_abm.server.spans import LONGEST_WHOLE, Dates
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
+from v2g_abm.simulation.stages import staged
 from v2g_abm.sources.power import Role
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Flags, Floats
@@ -41,7 +43,8 @@ class Setting:
 
     scenario: Scenario
     day: Day
-    memories: Memories  # what commuters have learnt before this day
+    memories: Memories  # what the earlier days hand over
+    lessons: Lessons
     books: PageBooks
     pinned: "Setting | None" = None  # the same day under the pinned mechanism
 
@@ -49,16 +52,12 @@ class Setting:
     def prepare(cls, scenario: Scenario, day_number: int) -> "Setting":
         """Schedules the day, after playing all earlier ones if drivers learn from them, or if they bear on it."""
         day = scenario.day(day_number)
-        memories = Memories()
-        for earlier in range(day_number if scenario.learners else 0):
-            checkpoint(stage=f"The drivers have learnt from {earlier:,} of {day_number:,} days.")
-            park = CarPark(scenario, earlier, memories=memories)
-            while park.running:
-                park.step()
-        for earlier in range(scenario.first_to_bear_on(day_number), day_number):
-            checkpoint(stage=f"The log has been played up to {scenario.source.date_of(earlier)}.")
+        lessons = Lessons.before(scenario, day_number)
+        memories = dict(lessons.memories)
+        earlier_days = range(scenario.first_to_bear_on(day_number), day_number)
+        for earlier in staged(earlier_days, "playing the log’s earlier days"):
             schedule_day(scenario, scenario.day(earlier), memories)
-        return cls(scenario, day, memories, PageBooks(scenario, day, deepcopy(memories)))
+        return cls(scenario, day, memories, lessons, PageBooks(scenario, day, deepcopy(memories)))
 
     @property
     def start(self) -> int:
@@ -73,6 +72,35 @@ class Setting:
         if not (self.day.window and self.day.own_cars):
             return closing
         return int(max(departures[self.is_own].max(), min(closing, departures.max())))
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the day is drawn by bay, and a part at a time."""
+        return (self.end - self.start) * self.scenario.config.slot_minutes > LONGEST_WHOLE
+
+    @cached_property
+    def dates(self) -> Dates:
+        """The parts in which the day is drawn: its dates if it is long, and else the whole."""
+        return Dates(self.clock.date_starts(range(self.start, self.end)) if self.is_long else [self.start], self.end)
+
+    @cached_property
+    def bays(self) -> list[int]:
+        """Each car's bay. The model only counts bays, so a car is given the first that is free."""
+        cars = self.books.cars
+        bays = [0] * len(cars["arrival"])
+        free = list(range(len(bays)))
+        held_until: list[tuple[int, int]] = []
+        for number in np.argsort(cars["arrival"], kind="stable").tolist():
+            while held_until and held_until[0][0] <= cars["arrival"][number]:
+                heapq.heappush(free, heapq.heappop(held_until)[1])
+            bays[number] = heapq.heappop(free)
+            heapq.heappush(held_until, (cars["departure"][number], bays[number]))
+        return bays
+
+    def cars_within(self, span: tuple[int, int]) -> list[int]:
+        """Lists the day's own cars that are parked at some time of a span."""
+        cars = self.books.cars
+        return np.flatnonzero(self.is_own & (cars["arrival"] < span[1]) & (cars["departure"] > span[0])).tolist()
 
     @cached_property
     def is_own(self) -> Flags:
@@ -142,7 +170,8 @@ class Setting:
         if day.statements and not self.scenario.source.logged:
             return min(day.statements)
         stays = books.cars["departure"] - books.cars["arrival"]
-        longest = (day.own_cars.start + np.argsort(-stays[self.is_own], kind="stable")[:OPENING_CANDIDATES]).tolist()
+        on_show = self.cars_within(self.dates.span(self.start)) or day.own_cars
+        longest = sorted(on_show, key=lambda number: -stays[number])[:OPENING_CANDIDATES]
         if books.quick and all(books.report_count(number) <= FEW_REPORTS for number in longest):
             longest.sort(key=lambda number: -books.best_report(number)[1])
         return longest[0] if longest else None

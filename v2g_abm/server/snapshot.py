@@ -57,6 +57,7 @@ class Snapshot(NamedTuple):
             "aggregator_utility": None if self.payments is None else trade - demand - self.payments + fees,
             "wear_cost": wear,
             "welfare": trade - demand - wear - missing.cost,
+            "liars": books.cars["lied"][self.came].sum(),
             "stranded": stranded,
             "shortfall": shortfall,
         }

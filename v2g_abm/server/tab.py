@@ -17,7 +17,9 @@ from v2g_abm.server.jobs import BackgroundJob, Repaint, checkpoint
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.setting import Setting, day_number
+from v2g_abm.server.spans import ZOOMS
 from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.simulation.stages import stage
 
 
 class Opening(NamedTuple):
@@ -55,11 +57,14 @@ class Tab:
         self.driver: Driver | None = None
         linked, ignored = read_query(query, self.controls)
         self._linked = linked if query else None  # until it is on show
+        self.zoom = linked.zoom
+        names = ", ".join(map(reprlib.repr, ignored[:5]))
+        self.remark = f"No control can set {names} as the address asks, so that was ignored." if ignored else ""
         self.pick(opening.car)
         if query:
             self._apply(linked.changes)
-        names = ", ".join(map(reprlib.repr, ignored[:5]))
-        self.remark = f"No control can set {names} as the address asks, so that was ignored." if ignored else ""
+        else:
+            self._remark_if_absent(self.setting.scenario.config.focus_car)
 
     @property
     def refusal(self) -> str:
@@ -74,7 +79,7 @@ class Tab:
         driver = self.driver
         car = driver.name if driver else None
         lie = driver.tried if driver else None
-        view = Bookmark(self._applied, self.park.shown - self.park.setting.start, car, lie_fields(lie))
+        view = Bookmark(self._applied, self.park.shown - self.park.setting.start, car, lie_fields(lie), self.zoom)
         return "" if view == Bookmark({}, 0, self.opening.car, {}) else view.query()
 
     @property
@@ -90,11 +95,19 @@ class Tab:
 
     def change(self, name: str, value: str) -> None:
         """Applies a control at once, and keeps the time of day, the driver and the lie where they still exist."""
+        self.remark = ""
         self._apply(self.controls.changed(self.changes, name, value))
 
     def pin(self, pinned: bool) -> None:
-        """Pins the mechanism on show, or unpins."""
-        self._apply(self.controls.with_pin(self._applied if self.refusal else self.changes, pinned))
+        """Pins the mechanism on show, or unpins. While a value is refused, the other controls keep what they say."""
+        self.remark = ""
+        shown = self._applied if self.refusal else self.changes
+        changes = self.controls.with_pin(self.changes, pinned, shown)
+        self._apply(changes)
+        if refusal := self._refusal:
+            self._apply(self.controls.with_pin(self._applied, pinned))
+            self.changes = changes
+            self._refusal = refusal
 
     def pick(self, name: int | None, lie: Lie | None = None) -> None:
         """Chooses a driver by the car's name, with a lie on trial."""
@@ -105,6 +118,19 @@ class Tab:
     def finish_day(self) -> None:
         """Moves the clock to the end of the day."""
         self.park.show(self.park.setting.end)
+
+    def go_to(self, time: int) -> None:
+        """Sets the clock, forwards or back, to so many slots after the day's start."""
+        self.park.show(self.park.setting.start + time)
+
+    def go_to_date(self, number: int) -> None:
+        """Moves the clock to another date of a long day."""
+        self.park.show(self.park.setting.dates.same_time_on(number, self.park.shown))
+
+    def set_zoom(self, zoom: str) -> None:
+        """Chooses how much of a long day is drawn."""
+        if zoom in ZOOMS:
+            self.zoom = zoom
 
     def stop(self) -> None:
         """Gives up a setting that is being prepared, or else pauses the payments."""
@@ -133,7 +159,7 @@ class Tab:
         self.preparing.cancel()
         self.park.abandon()
         # Ends Mesa's play loop, which would outlive the tab.
-        self.park.running = False
+        self.park.closed = True
         self._follow(None)
 
     def _follow(self, number: int | None, lie: Lie | None = None) -> None:
@@ -148,7 +174,6 @@ class Tab:
         self.changes = changes
         self.preparing = BackgroundJob(self.repaint)
         self._refusal = ""
-        self.remark = ""
         try:
             choice = self.controls.chosen(changes)
         except InputError as error:
@@ -164,7 +189,7 @@ class Tab:
             checkpoint()
             before = self.park
             park.old_threads = before.old_threads
-            # Mesa enables Step and Play only on Reset, so a day must stay finished, or stay unfinished.
+            # A day stays finished, or stays unfinished.
             time = min(setting.start + before.shown - before.setting.start, setting.end - 1)
             time = setting.end if before.shown == before.setting.end else time
             park.show(setting.start + self._linked.time if self._linked else time)
@@ -172,7 +197,14 @@ class Tab:
             self._applied = changes
             self.adopt(park)
             self._follow(number, lie)
+            if self._linked:
+                self._remark_if_absent(self._linked.car)
             self._linked = None
+
+    def _remark_if_absent(self, name: int | None) -> None:
+        if name is not None and self.setting.number_of(name) is None:
+            instead = f", so car {self.driver.name} is shown" if self.driver else ""
+            self.remark = f"{self.remark} No car {reprlib.repr(name)} parks on this day{instead}.".lstrip()
 
     def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
         linked = self._linked
@@ -196,11 +228,13 @@ def _prepare(choice: Choice, known: Sequence[Setting | None]) -> Setting:
     """The chosen day with its pinned twin. Either is taken from `known` if it is there."""
 
     def setting_of(config: Config) -> Setting:
-        scenario = Scenario(config)
+        scenario = Scenario(config, twins=False)
         number = day_number(choice.day, scenario)
         for setting in known:
             if setting and setting.day.streams.day == number and setting.scenario.config == config:
                 return replace(setting, pinned=None)
         return Setting.prepare(scenario, number)
 
-    return replace(setting_of(choice.config), pinned=setting_of(choice.pinned) if choice.pinned else None)
+    shown = setting_of(choice.config)
+    with stage("for the pinned mechanism"):
+        return replace(shown, pinned=setting_of(choice.pinned) if choice.pinned else None)

@@ -1,6 +1,6 @@
 <template>
   <!-- Mesa's grid would take a press on a slider for the start of a drag. -->
-  <div class="v2g v2g-dashboard" :class="{ stale: status.stale }" :data-played="park.played" :aria-busy="String(busy)"
+  <div class="v2g v2g-dashboard" :class="{ stale: status.stale, long: park.calendar }" :data-played="park.played" :aria-busy="String(busy)"
        @pointerdown.stop @mousedown.stop @touchstart.stop>
     <aside class="v2g-controls" aria-label="Setting">
       <component v-for="group in groups" :is="group.folded ? 'details' : 'div'" :key="group.place" :class="'group-' + group.place">
@@ -38,15 +38,21 @@
     </aside>
 
     <section class="card books">
-      <div class="accounts">
+      <div :class="['accounts', { tight: park.pinned || park.accounts.length > 8 }]">
         <div class="clock">
-          <span>{{ park.date }}</span><b>{{ park.clock }}</b> <small>{{ park.progress }}</small>
-          <em v-if="park.pinned"><i class="key pinned"></i> pinned</em>
+          <span>{{ park.date }}</span><b>{{ park.clock }} <small>{{ park.progress }}</small></b>
+          <template v-if="park.pinned">
+            <em><i class="key pinned"></i> pinned</em>
+            <em class="difference" title="The first row less the pinned one.">difference</em>
+          </template>
         </div>
-        <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.note }">
+        <div v-for="account in park.accounts" :key="account.key" :title="account.hint" :class="{ alarm: account.alarm }">
           <span>{{ account.label }}</span>
-          <b :data-account="account.key">{{ account.text }}</b> <small>{{ account.note }}</small>
-          <em v-if="park.pinned" :data-pinned="account.key">{{ account.pinned }}</em>
+          <b :data-account="account.key">{{ account.text }}</b>
+          <template v-if="park.pinned">
+            <em :data-pinned="account.key">{{ account.pinned }}</em>
+            <em class="difference" :data-difference="account.key">{{ account.difference }}</em>
+          </template>
         </div>
       </div>
       <p v-if="park.pinned || park.notes.length" class="aside footnote">
@@ -61,14 +67,14 @@
 
     <section class="card car-park">
       <header>
-        <h2>Car park</h2><span class="aside census">{{ park.census }}</span>
-        <button title="Play the rest of the day at once." :aria-disabled="String(park.over)" @click="send('finish')">To the end</button>
+        <h2>{{ park.calendar ? 'Bays' : 'Car park' }}</h2><span class="aside census">{{ park.census }}</span>
+        <button title="Play all that is left at once." :aria-disabled="String(park.over)" @click="send('finish')">To the end</button>
       </header>
       <!-- The bays outlive a step. A click on one that was replaced between press and release would be lost. -->
       <div class="bays">
         <div :class="['lot', park.lot.size]" :style="park.lot.shape">
-          <div v-for="([state, full, words, number], place) in park.lot.bays" :key="place" :class="['bay', state, { chosen: number === park.lot.chosen }]"
-               :style="{ '--full': full }" :data-car="number" :title="`Car ${number}: ${words}`" @click="send('pick', number)">
+          <div v-for="([state, full, words, number], place) in park.lot.bays" :key="place" :class="['bay', state, { chosen: number !== null && number === park.lot.chosen, nameless: number === null }]"
+               :style="{ '--full': full }" :data-car="number" :title="tileTitle(place, number, words)" @click="number === null || send('pick', number)">
             <b>{{ number }}<small v-if="park.lot.size === 'roomy'">{{ words }}</small></b>
           </div>
         </div>
@@ -78,14 +84,50 @@
         <li><i class="bay discharging"></i>discharging</li>
         <li><i class="bay idle"></i>idle</li>
         <li><i class="bay gone"></i>gone</li>
-        <li><i class="bay due"></i>to come</li>
+        <li><i class="bay due"></i>{{ park.calendar ? 'free' : 'to come' }}</li>
         <li><i class="bay liar"></i>lied</li>
         <li v-if="park.strands"><i class="bay stranded"></i>stranded</li>
         <li v-else class="aside">fill shows charge; click a car</li>
       </ul>
     </section>
 
-    <section class="card timeline">
+    <section v-if="learning && showsLearning" class="card learning">
+      <header>
+        <h2>What the drivers learn</h2>
+        <button @click="showsLearning = false">Show the day’s charts</button>
+      </header>
+      <h3>Learners who lie, %</h3>
+      <div class="plot timed" v-html="learning.curves"></div>
+      <div class="tables">
+        <table class="ways">
+          <thead><tr><td>{{ learning.lately }}</td><th>Share</th><th v-if="park.pinned" class="pinned">Pinned</th></tr></thead>
+          <tbody>
+            <tr v-for="way in learning.ways" :key="way.name">
+              <th><i :class="['key', way.style]"></i> {{ way.name }}</th>
+              <td v-for="(share, column) in way.shares" :key="column">{{ share }}</td>
+            </tr>
+          </tbody>
+        </table>
+        <table v-if="driver && learning.choices.length" class="choices">
+          <thead><tr><td>Car {{ driver.number }} has said</td><th>Days</th><th>Mean utility</th></tr></thead>
+          <tbody>
+            <tr v-for="choice in learning.choices" :key="choice.name" :class="{ strong: choice.today }">
+              <th>{{ choice.name }}{{ choice.today ? ' (today)' : '' }}</th><td>{{ choice.days }}</td><td>{{ choice.mean }}</td>
+            </tr>
+          </tbody>
+        </table>
+      </div>
+    </section>
+    <section v-else class="card timeline">
+      <header v-if="park.calendar" class="calendar">
+        <select aria-label="Date shown" @change="set('date', '', $event)">
+          <option v-for="(date, number) in park.calendar.dates" :key="number" :value="number" :selected="number == held('date', '', park.calendar.date)">{{ date }}</option>
+        </select>
+        <button v-for="zoom in park.calendar.zooms" :key="zoom" :aria-pressed="String(zoom === park.calendar.zoom)" @click="send('zoom', zoom)">{{ zoom }}</button>
+        <!-- Its lowest value is one slot in, since midnight belongs to the date before. -->
+        <input type="range" aria-label="Time" title="Move the clock." :min="park.calendar.times[0] + 1" :max="park.calendar.times[1]"
+               :value="held('time', '', park.played)" :aria-valuetext="park.clock" @input="set('time', '', $event)">
+      </header>
       <header>
         <h3>Charge of each car, kWh</h3>
         <ul class="legend">
@@ -94,6 +136,7 @@
           <li v-if="park.strands"><i class="key short"></i><i class="cross"></i>stranded</li>
           <li><i class="key followed"></i>chosen driver</li>
         </ul>
+        <button v-if="learning" @click="showsLearning = true">Show learning</button>
       </header>
       <div class="plot tall" v-html="park.charges"></div>
       <header>
@@ -138,20 +181,22 @@
       </header>
       <div class="plot timed low" v-html="driver.prices"></div>
 
-      <table>
-        <thead>
-          <tr>
-            <td></td>
-            <th v-for="column in driver.columns" :key="column.style" :class="{ unused: !column.used }"><i :class="['key', column.style]"></i>{{ column.title }}</th>
-          </tr>
-        </thead>
-        <tbody>
-          <tr v-for="row in driver.rows" :key="row.label" :class="row.style" :title="row.hint">
-            <th>{{ row.label }}</th>
-            <td v-for="(cell, column) in row.cells" :key="column"><span :class="{ untrue: row.untrue && row.untrue[column] }">{{ cell }}</span></td>
-          </tr>
-        </tbody>
-      </table>
+      <div class="stays">
+        <table>
+          <thead>
+            <tr>
+              <td></td>
+              <th v-for="column in driver.columns" :key="column.style" :class="{ unused: !column.used }"><i :class="['key', column.style]"></i>{{ column.title }}</th>
+            </tr>
+          </thead>
+          <component v-for="(rows, part) in { tbody: driver.rows.slice(0, -2), tfoot: driver.rows.slice(-2) }" :is="part" :key="part">
+            <tr v-for="row in rows" :key="row.label" :class="row.style" :title="row.hint">
+              <th>{{ row.label }}</th>
+              <td v-for="(cell, column) in row.cells" :key="column"><span :class="{ untrue: row.untrue && row.untrue[column] }">{{ cell }}</span></td>
+            </tr>
+          </component>
+        </table>
+      </div>
 
       <div class="try">
         <header>
@@ -185,7 +230,7 @@
 // A control follows the hand, not the server's answers to where it was a moment ago. So actions go out in numbered
 // batches, and a control shows its draft until the server has done the last batch.
 module.exports = {
-  data: () => ({ drafts: {}, typed: {}, queue: [], sent: 0, plugOpen: false }),
+  data: () => ({ drafts: {}, typed: {}, queue: [], sent: 0, plugOpen: false, showsLearning: true }),
   computed: {
     groups() {
       return ['sweep', 'mechanism', 'main', 'folded']
@@ -209,6 +254,7 @@ module.exports = {
         if (used) this.plugOpen = true;
       },
     },
+    'park.over': 'gateTransport',
     status() {
       if (this.answered && this.queue.length) this.flush();
       else if (this.answered) this.drafts = {};
@@ -222,6 +268,7 @@ module.exports = {
     },
   },
   mounted() {
+    this.gateTransport();
     this.showAddress();
   },
   methods: {
@@ -261,6 +308,17 @@ module.exports = {
           this.showAddress(2000); // Some browsers limit how often it may change.
         }
       }, delay);
+    },
+    // Mesa hears of the day's end only from its own steps, and never of a clock that is turned back.
+    gateTransport() {
+      const [, play, step] = document.querySelectorAll('.v-navigation-drawer .v-btn');
+      if (!step) return setTimeout(this.gateTransport, 100); // The drawer is drawn apart from this component.
+      if (this.park.over && step.disabled) play.click(); // pauses
+      for (const button of [play, step]) button.toggleAttribute('inert', this.park.over);
+    },
+    tileTitle(place, number, words) {
+      const names = [this.park.calendar && `Bay ${place + 1}`, number !== null && `Car ${number}`];
+      return `${names.filter(Boolean).join(', ')}: ${words}`;
     },
     percent: (share) => `${Number((100 * share).toPrecision(6))}%`,
     isHalf: (control) => control.widget === 'text' && (control.place !== 'main' || control.name === 'day'),

@@ -19,8 +19,8 @@ from v2g_abm.server.controls.world import changed_keys, key_controls
 DAY = "day"
 # A switch, and with a dot the start of the names of the pinned mechanism's controls. The page draws none of them.
 PINNED = "pinned"
-# Drivers who learn start out honest, so their page opens after so many days.
-DAYS_TO_LEARN = 20
+# Learners first choose at random. By this day, with their default settings, about four in five choose their best.
+DAYS_TO_LEARN = 150
 
 
 class Choice(NamedTuple):
@@ -42,14 +42,12 @@ class Controls:
             PartMenu(PAYMENT, "Payment rule", PaymentRule, configs),
         )
         self._liars_by_point: dict[int, Liars] = {}
-        opening = self._sweep.point({}).config
-        self._usual_day = {DAY: str(min(DAYS_TO_LEARN, (opening.days or 1) - 1) if opening.has_learners else 0)}
 
     def listed(self, changes: Changes, dates: Sequence[str] = ()) -> list[Control]:
         """Returns every control with its present value. With `dates`, the day is chosen among them."""
         config = self._sweep.point(changes).config
         mechanism = [control for menu in self._menus for control in menu.controls(config, changes)]
-        day = _day({**self._usual_day, **changes}, dates)
+        day = _day({DAY: self._usual_day(changes), **changes}, dates, "Month from" if config.by_month else "Date")
         ordinary = [*self._liars(changes).controls(changes), *key_controls(config, changes), day]
         return [
             *self._sweep_controls(changes),
@@ -71,12 +69,13 @@ class Controls:
             kept.pop(DAY, None)  # a date means nothing to another kind of source
         return self.allowed(kept | {name: value})
 
-    def with_pin(self, changes: Changes, pinned: bool) -> dict[str, str]:
-        """Pins the present mechanism, or unpins."""
+    def with_pin(self, changes: Changes, pinned: bool, shown: Changes | None = None) -> dict[str, str]:
+        """Pins the mechanism of `shown`, which by default is that of the changes, or unpins."""
         kept = {name: value for name, value in changes.items() if not name.startswith(PINNED)}
         if not pinned:
             return kept | ({PINNED: "no"} if self._pinned_controls({})[0].value == "yes" else {})
-        mechanism = [control for control in self.listed(changes) if control.place == "mechanism"]
+        listed = self.listed(changes if shown is None else shown)
+        mechanism = [control for control in listed if control.place == "mechanism"]
         return kept | {PINNED: "yes"} | {f"{PINNED}.{control.name}": control.value for control in mechanism}
 
     def chosen(self, changes: Changes) -> Choice:
@@ -94,7 +93,14 @@ class Controls:
                 pinned = config.updated(self._mechanism(self._sweep.baseline or point, changes, f"{PINNED}."))
         except KeyFault as fault:
             raise InputError(whose + _in_labels(fault, self.listed(changes))) from None
-        return Choice(config, pinned, changes.get(DAY, self._usual_day[DAY]))
+        return Choice(config, pinned, changes.get(DAY, self._usual_day(changes)))
+
+    def _usual_day(self, changes: Changes) -> str:
+        """A sweep that opens on learners keeps their day for its other points, so that those can be compared."""
+        for config in (self._sweep.point({}).config, self._sweep.point(changes).config):
+            if config.has_learners:
+                return str(min(DAYS_TO_LEARN, (config.days or 1) - 1))
+        return "0"
 
     def _liars(self, changes: Changes) -> Liars:
         point = self._sweep.point(changes)
@@ -128,12 +134,12 @@ class Controls:
         return any(covers(key, own) or covers(own, key) for key in self._sweep.keys_set_by(menu))
 
 
-def _day(changes: Changes, dates: Sequence[str]) -> Control:
+def _day(changes: Changes, dates: Sequence[str], label: str) -> Control:
     day = Control(DAY, "Day", "text", "0", "Days are numbered from 0, as in the tables.").after(changes)
     if not dates:
         return day
     by_number = {str(number): date for number, date in enumerate(dates)}
-    return Control(DAY, "Date", "select", by_number.get(day.value, day.value), options=tuple(dates))
+    return Control(DAY, label, "select", by_number.get(day.value, day.value), options=tuple(dates))
 
 
 def _in_labels(fault: KeyFault, controls: Sequence[Control]) -> str:

@@ -1,6 +1,7 @@
 """One driver: the stays side by side, and the sliders of a lie."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from v2g_abm.lies.twins import Trial
@@ -8,7 +9,8 @@ from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
-from v2g_abm.server.views.park_panel import MOST_CARS_DRAWN, price_plot
+from v2g_abm.server.views.lot import MOST_CARS_DRAWN
+from v2g_abm.server.views.park_panel import price_plot
 from v2g_abm.server.views.plot import Plot
 from v2g_abm.server.views.verdict import gain_of, verdict
 from v2g_abm.server.views.wording import PENDING, energy, figure, money
@@ -53,16 +55,21 @@ class _Field(NamedTuple):
         return self.unset if value is None else value
 
 
-def car_options(setting: Setting, chosen: int | None) -> list[tuple[int, str]]:
-    """Lists the drivers for the menu, and says who lies and who ends up stranded."""
+def car_options(setting: Setting, chosen: int | None, span: tuple[int, int] | None = None) -> list[tuple[int, str]]:
+    """Lists the drivers of a span, or of the whole day, for the menu, and says who lies and who ends up stranded."""
     cars = setting.books.cars
 
     def text(number: int) -> str:
-        stay = " to ".join(setting.clock.moment(int(cars[end][number])) for end in ("arrival", "departure"))
+        arrival = int(cars["arrival"][number])
+        moment = _moments(setting, arrival)
+        stay = f"{moment(arrival)} to {moment(int(cars['departure'][number]))}"
+        if setting.is_long and setting.day.date:
+            stay = f"{setting.clock.date_name(arrival)} {stay}"
         marks = [word for word, column in (("lies", "lied"), ("stranded", "stranded")) if cars[column][number]]
         return ", ".join([f"Car {setting.names[number]}", stay, *marks])
 
-    numbers = {*setting.day.own_cars[:MOST_CARS_DRAWN], *([] if chosen is None else [chosen])}
+    parked = setting.cars_within(span or (setting.start, setting.end))
+    numbers = {*parked[:MOST_CARS_DRAWN], *([] if chosen is None else [chosen])}
     return [(setting.names[number], text(number)) for number in sorted(numbers)]
 
 
@@ -89,6 +96,11 @@ def driver_panel(driver: Driver, snapshot: Snapshot) -> dict[str, Any]:
         "tone": tone,
         "verdict": sentence,
     }
+
+
+def _moments(setting: Setting, arrival: int) -> Callable[[int], str]:
+    """Words the times of a stay. On a long day, `+1d` is the date after its arrival."""
+    return partial(setting.clock.moment, since=arrival if setting.is_long else None)
 
 
 def _story(driver: Driver, snapshot: Snapshot) -> str:
@@ -135,7 +147,7 @@ def _fields(driver: Driver) -> list[_Field]:
     car = driver.car
     leaves = driver.truth.departure
     lie = driver.on_trial
-    moment = driver.setting.clock.moment
+    moment = _moments(driver.setting, car.arrival)
     resolution = driver.setting.scenario.config.resolution
     costs = driver.setting.scenario.mechanism.costs
 
@@ -156,7 +168,7 @@ def _fields(driver: Driver) -> list[_Field]:
         _Field(
             name="required",
             label="Charge needed",
-            hint="The charge needed on leaving.",
+            hint="The charge needed on leaving. After a replug, at least the charge then, and at most what fits.",
             worded=lambda units: energy(units, resolution),
             bounds=bounds("required"),
             fixed_because="arrives full",
@@ -213,13 +225,22 @@ def _value_field(driver: Driver) -> Iterator[_Field]:
         )
 
 
+def _as_used(field: _Field, driver: Driver, lie: Lie) -> str:
+    """Words a field of a lie. The request that follows a replug is known only once the first stay is scheduled."""
+    if field.name != "required" or lie.replug_slot is None:
+        return field.worded(field.value_in(lie))
+    trajectory = driver.trajectories.get(lie)
+    return field.worded(trajectory.request) if trajectory else PENDING
+
+
 def _sliders(driver: Driver) -> list[dict[str, Any]]:
     sliders = []
     for field in _fields(driver):
         value = field.value_in(driver.on_trial)
+        text = _as_used(field, driver, driver.on_trial)
         (low, high, step) = field.bounds
         slider = {"name": field.name, "label": field.label, "hint": field.hint, "folded": field.name not in REPORTED}
-        slider |= {"value": value, "text": field.worded(value), "fixed": field.fixed_because if low == high else ""}
+        slider |= {"value": value, "text": text, "fixed": field.fixed_because if low == high else ""}
         sliders.append(slider | {"min": low, "max": high, "step": step})
     return sliders
 
@@ -231,7 +252,7 @@ def _row(label: str, hint: str, cells: list[str], style: str = "") -> dict[str, 
 def _report_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
     rows = []
     for field in _fields(driver):
-        cells = [field.worded(field.value_in(column.lie)) if column.lie else "" for column in columns]
+        cells = [_as_used(field, column.driver, column.lie) if column.lie else "" for column in columns]
         untrue = [cell not in ("", cells[0]) for cell in cells]
         if field.name in REPORTED or any(untrue):
             rows.append(_row(field.label, field.hint, cells) | {"untrue": untrue})

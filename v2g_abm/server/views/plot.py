@@ -7,14 +7,12 @@ from pathlib import Path
 from jinja2 import StrictUndefined, Template
 from matplotlib.ticker import MaxNLocator
 
-from v2g_abm.server.clock import Clock
+from v2g_abm.server.clock import MOST_TICKS, Clock
 from v2g_abm.server.views.wording import figure
 from v2g_abm.world.numbers import Floats
 
 Point = tuple[float, float]
 
-TICK_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, *(1440 * days for days in (1, 2, 4, 7, 14)))
-MOST_TIME_TICKS = 8
 FEW_UNITS = 12
 HEADROOM = 0.07
 ROUND_STEPS = (1, 2, 3, 5, 10)
@@ -24,6 +22,19 @@ _TEMPLATE = Template(
 )
 
 
+class DayNumbers:
+    """Takes the place of a clock, on an axis that counts days."""
+
+    def ticks(self, first: int, last: int) -> range:
+        """Returns round numbers."""
+        ticks = MaxNLocator(MOST_TICKS // 2, steps=(1, 2, 5, 10), integer=True).tick_values(first, last)
+        return range(first, last + 1, round(ticks[1] - ticks[0]))
+
+    def tick(self, day: int, step: int) -> str:
+        """Labels a day."""
+        return f"day {day:,}"
+
+
 class Plot:
     """Collects shapes, and writes them as HTML. Time is in slots.
 
@@ -31,7 +42,7 @@ class Plot:
     """
 
     def __init__(
-        self, span: tuple[int, int], values: Iterable[float], scale: float, clock: Clock, ticks: int = 3
+        self, span: tuple[int, int], values: Iterable[float], scale: float, clock: Clock | DayNumbers, ticks: int = 3
     ) -> None:
         shown = [0.0, *(value for value in values if math.isfinite(value))]
         lowest = min(shown)
@@ -45,6 +56,7 @@ class Plot:
         self._whole_units = all(isinstance(value, int) for value in shown[1:]) and highest <= FEW_UNITS
         self._shapes: list[tuple[str, str, str]] = []
         self._marks: list[tuple[str, float, float]] = []
+        self._labels: list[tuple[str, float, str]] = []
 
     def line(self, points: Iterable[Point], style: str) -> None:
         """Draws a line through the points."""
@@ -68,9 +80,11 @@ class Plot:
         """Fills a rectangle."""
         self.area([(start, bottom), (start, top), (end, top), (end, bottom)], style)
 
-    def level(self, value: float, style: str) -> None:
-        """Draws a horizontal line."""
+    def level(self, value: float, style: str, label: str = "") -> None:
+        """Draws a horizontal line, and writes a label on it."""
         self.line([(slot, value) for slot in self._span], style)
+        if label:
+            self._labels.append((f"{style} below" if value < 0 else style, self._y(value), label))
 
     def moment(self, slot: int, style: str) -> None:
         """Draws a vertical line, if that time is on the plot."""
@@ -83,10 +97,11 @@ class Plot:
 
     def html(self, time_labels: bool = False) -> str:
         """Writes the plot with its grid and its labels."""
-        slots = self._time_ticks()
+        slots = self._clock.ticks(*self._span)
         return _TEMPLATE.render(
             shapes=self._shapes,
             marks=self._marks,
+            labels=self._labels,
             values=[(self._y(value), figure(value * self._scale)) for value in self._value_ticks()],
             times=[(self._x(slot), self._clock.tick(slot, slots.step)) for slot in slots],
             time_labels=time_labels,
@@ -108,11 +123,3 @@ class Plot:
         # Rounding keeps a zero from being written as 1e-17.
         ticks = [round(tick, 12) / scale for tick in locator.tick_values(self._lowest * scale, self._highest * scale)]
         return [tick for tick in ticks if self._lowest <= tick <= self._highest]
-
-    def _time_ticks(self) -> range:
-        first, last = self._span
-        minutes = self._clock.slot_minutes
-        least = math.ceil((last - first) / MOST_TIME_TICKS)
-        round_steps = (tick // minutes for tick in TICK_MINUTES if tick % minutes == 0)
-        step = next((slots for slots in round_steps if slots >= least), least)
-        return range(math.ceil(first / step) * step, last + 1, step)

@@ -4,6 +4,7 @@ from typing import Any
 
 from v2g_abm.base.wording import counted
 from v2g_abm.server.tab import Tab
+from v2g_abm.server.views.wording import duration, progress
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
 
@@ -14,7 +15,8 @@ def notice(tab: Tab) -> dict[str, Any] | None:
     if error := next((park.job.error for park in parks if park.job.error), ""):
         return {"tone": "error", "text": error}
     if tab.preparing.slow:
-        text = f"Preparing the new setting; the faded figures are the old one’s. {tab.preparing.stage}"
+        job = tab.preparing
+        text = f"Preparing the new setting, for {duration(job.seconds)} so far. {progress(job.stages)}"
         return {"tone": "busy", "text": text, "action": "stop"}
     slow = [job for job in tab.paying if job.slow]
     paused = [job for job in tab.paying if job.paused]
@@ -24,13 +26,13 @@ def notice(tab: Tab) -> dict[str, Any] | None:
     paid = sum(len(park.paid) for park in behind)
     due = sum(park.snapshot().gone.sum() for park in behind)
     replays = sum(job.replays for job in slow + paused)
-    progress = f"{counted(replays, 'replay')} so far."
+    so_far = f"{counted(replays, 'replay')} so far."
     if due:
-        progress = f"{paid:,} of {counted(due, 'driver')} paid, {progress}"
+        so_far = f"{paid:,} of {counted(due, 'driver')} paid, {so_far}"
     if slow:
-        return {"tone": "busy", "text": f"Working out the payments: {progress}", "action": "stop"}
+        return {"tone": "busy", "text": f"Working out the payments: {so_far}", "action": "stop"}
     advice = "Rules such as pay_as_bid need no replays."
-    return {"tone": "busy", "text": f"Payments stopped: {progress} {advice}", "action": "resume"}
+    return {"tone": "busy", "text": f"Payments stopped: {so_far} {advice}", "action": "resume"}
 
 
 def config_facts(scenario: Scenario) -> list[str]:

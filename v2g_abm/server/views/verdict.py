@@ -31,10 +31,8 @@ def verdict(driver: Driver) -> tuple[str, str]:
         return "busy", "The payments are stopped." if driver.trying.paused else "Working out the payments…"
     gain = driver.mean_gains.get(lie, gain)
     tone, sentence = _judge(driver, lie, gain)
-    pair = driver.pair_gain
-    if pair and not driver.tried and abs(pair.gain - gain) > TOLERANCE:
-        tone, together = _judge_pair(pair)
-        sentence = f"{together} {'This driver tells the truth.' if lie == driver.truth else sentence}"
+    if driver.pair_gain and not driver.tried:
+        tone, sentence = _with_pair(driver, driver.pair_gain, gain, tone, sentence)
     short = driver.truth.required - driver.trials[lie].charges[-1]
     if short <= 0:
         return tone, sentence
@@ -50,14 +48,21 @@ def _subject(driver: Driver) -> str:
     return "Your lie" if driver.tried else "This driver’s lie"
 
 
-def _judge_pair(pair: PairGain) -> tuple[str, str]:
-    gain = pair.gain
+def _with_pair(driver: Driver, pair: PairGain, gain: float, tone: str, sentence: str) -> tuple[str, str]:
+    """Adds the pair's gain if both lie, or if this driver's lie profits the other. One who gains alone shows so."""
+    books = driver.setting.books
+    other = 1 - driver.number
+    both_lie = books.told(other) != books.truth(other)
+    pays = pair.gain > TOLERANCE
+    if driver.told == driver.truth or not (both_lie or (pays and pair.gain > gain + TOLERANCE)):
+        return tone, sentence
     draws = ", on one of the rule’s draws" if pair.on_one_draw else ""
-    outcome = "gain nothing" if abs(gain) <= TOLERANCE else f"{'gain' if gain > 0 else 'lose'} {figure(abs(gain))}"
-    return (
-        "pays" if gain > TOLERANCE else "fails",
-        f"The two drivers {outcome} together, against both being honest{draws}.",
-    )
+    amount = f"{'gain' if pays else 'lose'} {figure(abs(pair.gain))}"
+    outcome = amount if abs(pair.gain) > TOLERANCE else "gain nothing"
+    together = f"The two drivers {outcome} together, against both being honest{draws}."
+    if pays and (both_lie or tone != "pays"):
+        return "pays", f"{together} {sentence}"
+    return tone, f"{sentence} {together}"
 
 
 def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:

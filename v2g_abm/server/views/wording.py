@@ -1,8 +1,10 @@
 """The model's units and money, as a visitor reads them."""
 
 import math
+from collections.abc import Sequence
 
 from v2g_abm.base.wording import counted
+from v2g_abm.simulation.stages import Stage
 from v2g_abm.world.numbers import TOLERANCE
 from v2g_abm.world.resolution import Resolution
 
@@ -36,3 +38,16 @@ def duration(seconds: float) -> str:
     if seconds < 90:
         return counted(math.ceil(seconds), "second")
     return counted(round(seconds / 60), "minute") if seconds < 90 * 60 else counted(round(seconds / 3600), "hour")
+
+
+def progress(stages: Sequence[Stage]) -> str:
+    """Says what is under way, as far down as the first stage that counts its steps."""
+    names = []
+    for stage in list(stages):  # Another thread changes them.
+        names.append(stage.what)
+        if stage.total:
+            left = stage.seconds_left
+            names[-1] += f": {stage.done:,} of {stage.total:,} done"
+            names += [f"about {duration(left)} to go"] if left else []
+            break
+    return f"Now {', '.join(names)}." if names else ""
