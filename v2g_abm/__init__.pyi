@@ -1,5 +1,6 @@
 from .api import appraise as appraise
 from .api import audit as audit
+from .api import equilibrium as equilibrium
 from .api import load as load
 from .api import run as run
 from .api import sweep as sweep

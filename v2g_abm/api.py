@@ -1,4 +1,4 @@
-"""`run`, `sweep`, `audit` and `appraise`, for Python and the command line alike."""
+"""`run`, `sweep`, `audit`, `equilibrium` and `appraise`, for Python and the command line alike."""
 
 from os import PathLike
 from pathlib import Path
@@ -6,11 +6,12 @@ from pathlib import Path
 from v2g_abm.commands.appraise import AppraiseCommand
 from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.commands.base import Command
+from v2g_abm.commands.equilibrium import EquilibriumCommand
 from v2g_abm.commands.loading import load_record
 from v2g_abm.commands.registry import writeup_of
 from v2g_abm.commands.simulate import RunCommand, SweepCommand
 from v2g_abm.config import ConfigLike, as_config
-from v2g_abm.results import AppraisalResults, Results, as_results
+from v2g_abm.results import AppraisalResults, EquilibriumResults, Results, as_results
 from v2g_abm.runs.store.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
 from v2g_abm.runs.work.progress import Progress
 from v2g_abm.runs.work.workers import Workers
@@ -65,6 +66,21 @@ def audit(
     """
     command = AuditCommand(as_config(config), name_of(config), exhaustive, repair)
     return conduct(command, out, Workers(workers, cluster), Progress(progress), overwrite, csv)
+
+
+def equilibrium(
+    config: ConfigLike = None,
+    *,
+    out: Folder = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    overwrite: bool = False,
+    csv: bool = False,
+    progress: bool = False,
+) -> EquilibriumResults:
+    """Finds, at every point, where lying ends if all drivers may lie, and what that costs."""
+    command = EquilibriumCommand(as_config(config), name_of(config))
+    return EquilibriumResults.of(conduct(command, out, Workers(workers, cluster), Progress(progress), overwrite, csv))
 
 
 def appraise(

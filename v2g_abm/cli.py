@@ -57,7 +57,7 @@ Cluster = Annotated[str | None, Parameter(help="The address of a Dask scheduler 
 @Parameter(name="*")
 @dataclass
 class Options:
-    """The flags that `run`, `sweep` and `audit` share."""
+    """The flags that `run`, `sweep`, `audit` and `equilibrium` share."""
 
     settings: Settings = None
     out: Annotated[Path | None, Parameter(help="The run folder. Default: runs/<config's name>/<command>.")] = None
@@ -101,6 +101,15 @@ def audit(
     kind = partial(AuditCommand, exhaustive=exhaustive, repair=repair)
     results = _conduct(kind, config, options or Options(), cluster)
     return LIE_FOUND if strict and any(verdict.lie_pays for verdict in results.verdicts) else DONE
+
+
+@app.command(sort_key=3.2)
+def equilibrium(config: OptionalConfig = None, /, *, options: Options | None = None, cluster: Cluster = None) -> int:
+    """Find where lying ends if all drivers may lie, and what that costs, at every point of a sweep."""
+    from v2g_abm.commands.equilibrium import EquilibriumCommand
+
+    _conduct(EquilibriumCommand, config, options or Options(), cluster)
+    return DONE
 
 
 @app.command(sort_key=3.5)

@@ -1,8 +1,9 @@
-"""What `run`, `sweep`, `audit`, `appraise` and `load` return."""
+"""What `run`, `sweep`, `audit`, `equilibrium`, `appraise` and `load` return."""
 
 from v2g_abm.appraisal.record import Appraisal
 from v2g_abm.auditing.record import AuditRecord
 from v2g_abm.commands.registry import writeup_of
+from v2g_abm.equilibria.record import EquilibriumRecord
 from v2g_abm.runs.record import Record
 
 
@@ -22,8 +23,12 @@ class AppraisalResults(Appraisal, Results):
     """Whether V2G is worth it at a site. `summary` has the decision, in one row."""
 
 
+class EquilibriumResults(EquilibriumRecord, Results):
+    """Where lying ends. `summary` has a row for each point."""
+
+
 # The commands that have their own names for their tables.
-_CLASSES: dict[str, type[Results]] = {"appraise": AppraisalResults}
+_CLASSES: dict[str, type[Results]] = {"appraise": AppraisalResults, "equilibrium": EquilibriumResults}
 
 
 def as_results(record: Record) -> Results:

@@ -9,6 +9,7 @@ import numpy as np
 
 from v2g_abm.base import limits
 from v2g_abm.lies.choices import BestLie, Choices
+from v2g_abm.lies.expected import SCORING_FUTURES_FACTOR
 from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, PAIR, PLUG_LIES
 from v2g_abm.world.cars import FIELDS, Report
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats
@@ -23,8 +24,6 @@ BROKEN = "broken"
 HELD = "held in sample"
 ALWAYS_HOLDS = "always holds"
 NO_CARS = "no cars"
-
-SCORING_FUTURES_FACTOR = 5
 
 # Values for some columns, each by [..., true cost] as in `Choices`, or one value for all.
 Found = dict[str, Any]

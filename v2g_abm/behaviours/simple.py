@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from v2g_abm.base.schema import Number, Settings, Whole
+from v2g_abm.base.wording import counted
 from v2g_abm.behaviours.base import Behaviour, View
 from v2g_abm.world.cars import Car, Report, Statement, TrueType, valid_pairs
 from v2g_abm.world.stays import Replug, Strategy
@@ -51,6 +52,26 @@ class Lie(Settings):
             departure = max(departure, car.earliest_departure(true_type.required))
         required = true_type.required + self.required
         return Report(departure, required, true_type.cost * self.cost_factor, true_type.value * self.value_factor)
+
+    def in_words(self) -> str:
+        """Such as `claim to leave 4 slots earlier, cost times 2`."""
+        changes = []
+        if self.departure:
+            changes.append(
+                f"claim to leave {counted(abs(self.departure), 'slot')} {'later' if self.departure > 0 else 'earlier'}"
+            )
+        if self.departure < 0 and not self.keep_charge:
+            changes.append("even if short")
+        if self.required:
+            changes.append(f"ask for {counted(abs(self.required), 'unit')} {'more' if self.required > 0 else 'less'}")
+        factors = {"cost": self.cost_factor, "value": self.value_factor}
+        changes += [f"{name} times {factor:g}" for name, factor in factors.items() if factor != 1]
+        return ", ".join(changes) or "no change"
+
+    @property
+    def alters_more_than_the_value(self) -> bool:
+        """Whether it is a lie even where values are not private."""
+        return bool(self.departure or self.required or self.cost_factor != 1)
 
     @property
     def is_safe(self) -> bool:

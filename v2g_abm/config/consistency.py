@@ -8,7 +8,8 @@ from v2g_abm.base.parts import Unloaded, opens_a_stored_run
 from v2g_abm.base.schema import LARGEST_NUMBER
 from v2g_abm.behaviours.best_response import BestResponse
 from v2g_abm.behaviours.learning import Learning
-from v2g_abm.behaviours.simple import Shift, Stated
+from v2g_abm.behaviours.mixed import Mixed
+from v2g_abm.behaviours.simple import Lie, Shift, Stated
 from v2g_abm.config.fields import DEFAULT_HOURS, ConfigFields
 from v2g_abm.config.messages import KeyFault, KeyPath
 from v2g_abm.lies.search import draws_of_a_cost
@@ -48,6 +49,8 @@ def check_consistency(config: ConfigFields) -> None:
     _check_cost_cap(config)
     _check_names(config)
     _check_drivers(config)
+    if config.equilibrium:
+        _check_menu(config, ("equilibrium", "menu"), config.equilibrium.menu)
     check_size(config)
 
 
@@ -129,13 +132,17 @@ def _check_drivers(config: ConfigFields) -> None:
             raise KeyFault(key, "drivers who learn must come back each day; set cars.kind: commuters")
         if isinstance(behaviour, Shift) and behaviour.value_factor != 1 and not config.values:
             raise KeyFault((*key, "value_factor"), NO_VALUES)
-        risky = isinstance(behaviour, Learning) and not all(lie.is_safe for lie in behaviour.menu)
-        if risky and math.isinf(config.highest_value):
-            raise KeyFault(
-                (*key, "menu"),
-                "a lie here can strand the driver; set a finite shortfall_cost, or keep to a higher required charge, "
-                "other costs, and earlier departures with keep_charge: true",
-            )
+        if isinstance(behaviour, Learning | Mixed):
+            _check_menu(config, (*key, "menu"), behaviour.menu)
+
+
+def _check_menu(config: ConfigFields, key: KeyPath, menu: tuple[Lie, ...]) -> None:
+    if math.isinf(config.highest_value) and not all(lie.is_safe for lie in menu):
+        raise KeyFault(
+            key,
+            "a lie here can strand the driver; set a finite shortfall_cost, or keep to a higher required charge, "
+            "other costs, and earlier departures with keep_charge: true",
+        )
 
 
 def day_cells(config: ConfigFields, logged_cars: int = 0) -> dict[str, float]:

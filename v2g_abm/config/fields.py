@@ -16,6 +16,7 @@ from v2g_abm.config.blocks import (
     SweepSettings,
     default_part,
 )
+from v2g_abm.config.equilibrium import EquilibriumSettings
 from v2g_abm.config.investment import Investment
 from v2g_abm.lies.kinds import searches_of
 from v2g_abm.mechanism.site import Tariff
@@ -69,7 +70,8 @@ class ConfigFields(Settings):
     drivers: dict[str, Group] = Field({}, description="Named groups of drivers. The rest are the group `honest`.")
     focus_car: Whole | None = Field(None, ge=0, description="The car on which the page opens.")
     audit: AuditSettings = Field(AuditSettings(), description="How `audit` searches.")
-    sweep: SweepSettings | None = Field(None, description="The points that `sweep` and `audit` run.")
+    equilibrium: EquilibriumSettings | None = Field(None, description="How `equilibrium` searches.")
+    sweep: SweepSettings | None = Field(None, description="The points that `sweep`, `audit` and `equilibrium` run.")
     # Left out of `as_keys`, which names a point's stored days.
     report: ReportSettings = Field(ReportSettings(), exclude=True, description="What the report shows.")
 

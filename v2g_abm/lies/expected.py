@@ -1,7 +1,7 @@
 """What a driver can expect of each lie, from the own type, the slot and the price on arrival."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import replace
 
@@ -28,11 +28,14 @@ from v2g_abm.world.stays import Strategy, bookings
 SOLO_FUTURES = 40
 PARK_FUTURES = 8
 REPORTS_AT_ONCE = 200_000
+# A lie is scored on so many times the futures on which it was chosen.
+SCORING_FUTURES_FACTOR = 5
 
 
 class ExpectedUtility:
-    """Futures are drawn from the price model. Where other cars matter, they are drawn too, and are honest.
+    """Futures are drawn from the price model. Where other cars matter, they are drawn too.
 
+    Their drivers are honest, unless `others` gives each one's valid report.
     With `exact`, all futures are weighed instead, if no other car matters and the payment allows it.
     """
 
@@ -45,7 +48,9 @@ class ExpectedUtility:
         price: Price,
         *,
         exact: bool = False,
+        others: Callable[[Car, TrueType, np.random.Generator], Report] | None = None,
     ) -> None:
+        self._others = others
         self.mechanism = mechanism
         self.context = context
         self.car = car
@@ -210,7 +215,11 @@ class ExpectedUtility:
         cars["number"] = np.arange(len(cars))
         reports = Reports(np.insert(told, number, as_records([self.true_type])))
         context = self.context
-        stays = bookings(cars, reports, reports["departure"])
+        departures = reports["departure"].copy()
+        if self._others:
+            for other in np.delete(cars["number"], number).tolist():
+                reports[other] = self._others(Car._make(cars.item(other)), TrueType.of(reports[other]), rng).as_row()
+        stays = bookings(cars, reports, departures)
         if not self.mechanism.scheduler.tags.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
         ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)
