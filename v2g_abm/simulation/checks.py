@@ -30,6 +30,7 @@ from v2g_abm.simulation.breaches import (
 )
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.small_days import MOST_CARS, SmallDay, as_given
+from v2g_abm.simulation.stages import staged
 from v2g_abm.sources.listed import listed_keys
 from v2g_abm.sources.markov import Markov
 from v2g_abm.world.day import Day
@@ -140,7 +141,7 @@ def _try_out(scenario: Scenario) -> tuple[int, Answers]:
     _check_scheduler(scenario, day, ledger, draw_questions(ledger, rng, count=1, costs=2))
     answers = _ask_twice(scenario, day, ledger)
     trials = TRIAL_DAYS if runs_a_plugin(scheduler) and len(day.cars) else 0
-    for trial in range(min(trials, max(2, TRIAL_SLOTS // day.slots))):
+    for trial in staged(range(min(trials, max(2, TRIAL_SLOTS // day.slots))), "playing trial days"):
         small = whole.varied(rng, other_prices=trial % 2 == 1 and isinstance(scenario.config.prices, Markov))
         _check_trial(scenario, small, rng)
     _compare_with_first_answers(scenario, number, answers)
