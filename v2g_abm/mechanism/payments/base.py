@@ -202,7 +202,8 @@ class PaymentRule(Part):
             places = np.flatnonzero(visits["came_back"] == 0)
             visits = whole_visits(visits)
         views: dict[tuple[Any, ...], CarWhatIf] = {}
-        for place, row in enumerate(map(_Row._make, visits.tolist())):
+        rows: list[Any] = list(map(_Row._make, visits.tolist()))
+        for place, row in enumerate(rows):
             stay = (row.car, row.arrival, row.soc, row.left, row.value)
             if stay not in views:
                 views[stay] = CarWhatIf(what_if, *stay)

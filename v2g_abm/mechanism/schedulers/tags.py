@@ -80,7 +80,7 @@ def tags_of_plugin(kind: Any) -> Tags:
     tags = own["tags"] if "tags" in own else _implied(kind, parent, own, methods)
     if not isinstance(tags, Tags):
         raise InputError(f"{kind.__name__}: `tags` is {tags!r}; set it to a v2g_abm.Tags, or choose another name")
-    tags = replace(tags, **{name: bool(own[name]) for name in ("online", "compiled") if name in own})
+    tags = replace(tags, online=bool(own.get("online", tags.online)), compiled=bool(own.get("compiled", tags.compiled)))
     if "one_by_one" in own:
         is_one_by_one = bool(own["one_by_one"])
         tags = replace(tags, ignores_others=is_one_by_one, memoryless=is_one_by_one or tags.memoryless)

@@ -137,14 +137,14 @@ class Worlds:
 
     def _check_a_sample(self, replays: Replays) -> None:
         """Holds some of these days to the plain replay in Python. What was asked decides which."""
-        asked = [replays.days[field].tolist() for field in ("start", "departure", "required", "cost")]
+        asked = [replays.days[field].tolist() for field in ("start", "departure", "required", "cost", "value")]
         mark = zlib.crc32(np.array(asked, float).tobytes() + str(self.cars.tolist()).encode())
         rng = np.random.default_rng([self.context.streams.seed, mark])
         size = replays.promised.size
         for place in rng.choice(size, rng.binomial(size, 1 / DAYS_FOR_A_CHECK), replace=False).tolist():
             day, path = divmod(place, len(self.paths))
             bookings = replays.days[day]
-            number, start, departure, _, _, left = bookings[replays.row].item()
+            number, start, departure, left = bookings[["car", "start", "departure", "left"]][replays.row].item()
             stay = slice(start, min(departure, left) + 1)
             found = replays.charges[day, path, stay].tolist()
             with in_python():
@@ -155,7 +155,8 @@ class Worlds:
     def _broken(self, bookings: Records, path: int, difference: str) -> BrokenContract:
         scheduler = self.mechanism.scheduler
         cure = MIND_NUMBA if scheduler.tags.compiled else KEEP_NO_STATE
-        lines = [*map(Car._make, self.cars.tolist()), *map(Booking._make, bookings.tolist())]
+        stays = [Booking(int(one["car"]), int(one["start"]), Report.of(one), int(one["left"])) for one in bookings]
+        lines = [*map(Car._make, self.cars.tolist()), *stays]
         case = "\n".join([*map(str, lines), f"price states {self.paths[path]['state'].tolist()}"])
         return BrokenContract(
             f"The scheduler {scheduler.title} failed in the small world of two cars: {difference} when the day is "
