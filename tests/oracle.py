@@ -109,7 +109,8 @@ class Oracle:
         ageing = {f"{name}_wear": value for name, value in cars.get("ageing", {}).items()}
         self.cars = [Car(**{k: v for k, v in item.items() if k in Car._fields}, **ageing) for item in cars["items"]]
         values = keys.get("values")
-        self.values = range(values["min"], values["max"] + 1, values["step"]) if values else [keys["shortfall_cost"]]
+        shared = [keys.get("shortfall_cost", math.inf)]
+        self.values = range(values["min"], values["max"] + 1, values["step"]) if values else shared
         self.types = [
             Plan(item["departure"], item["required"], item["cost"], item.get("value", self.values[0]))
             for item in cars["items"]

@@ -99,7 +99,7 @@ def test_a_cycle_of_three_is_found_where_no_pair_gains():
     found = 0
     for _ in range(3000):
         allocation = Allocation(
-            np.sort(rng.random((3, 2)))[:, ::-1], np.sort(rng.integers(3, size=6)).reshape(3, 2), 0.0
+            np.sort(rng.random((3, 2)))[:, ::-1], np.sort(rng.integers(3, size=6)).reshape(3, 2), np.zeros((3, 2))
         )
         cycle = implement(menu, allocation, 0.6).cycle
         if len(cycle) != 2:

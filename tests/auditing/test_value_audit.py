@@ -69,6 +69,18 @@ def test_a_scheduler_that_serves_low_values_first_is_blamed_by_a_cycle_of_values
     assert "value 9" in example.diagnosis and "value 1" in example.diagnosis
 
 
+class Choosy(Serving):
+    """Serves only values from 5 up."""
+
+    def admit(self, slot, price, car, park):
+        return Offer(car.required if car.value >= 5 else car.soc, firm=True)
+
+
+@pytest.mark.parametrize(("scheduler", "price"), [(Choosy, 5), ("immediate", 1)])
+def test_the_cheapest_truthful_rule_charges_the_least_value_that_is_served(scheduler, price):
+    assert audited(ONE_CAR, scheduler, "none").audit.least_rent.tolist() == [-price]
+
+
 def test_a_mechanism_that_ignores_values_is_searched_no_further_and_without_values_there_is_no_such_check():
     private = audited(ONE_CAR, "independent", "window")
     public = audited(listed([0, 0], [car(0, 2, 0, 1, 1)], days=1, costs=ONE_COST), "independent", "window")

@@ -52,7 +52,7 @@ def test_a_shift_is_applied_and_then_made_valid(lie, report):
 
 @for_worlds(30, "immediate", "none", lies=1)
 def test_listed_reports_are_made_valid(keys):
-    assert reports(played(keys)) == list(Oracle(keys).reports)
+    assert reports(played(keys)) == [plan[:3] for plan in Oracle(keys).reports]
 
 
 def test_random_reports_are_uniform_over_the_valid_ones():

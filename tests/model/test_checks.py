@@ -234,9 +234,9 @@ def test_a_counterexample_and_a_table_of_futures_are_held_to_the_plain_replay(mo
     monkeypatch.setattr("v2g_abm.mechanism.what_if.futures.COSTS_FOR_A_CHECK", 1)
     day = ready.day(0)
     tables = ActionTables(ready.mechanism, ready.context(day), day.car(0), 3, day.price(0))
-    tables.table(day.car(0), 3, 1, np.array([3.0]))
+    tables.table(day.car(0), v2g_abm.Report(3, 1, 0.0, np.inf), np.array([3.0]))
     with pytest.raises(BrokenContract, match="its action is 0, but in Python it is -1"):
-        tables.table(day.car(0), 3, 1, np.array([4.0]))
+        tables.table(day.car(0), v2g_abm.Report(3, 1, 0.0, np.inf), np.array([4.0]))
 
 
 class Cached(Scheduler):

@@ -240,4 +240,6 @@ def test_the_lowest_charge_is_the_lowest_on_any_path(keys):
     futures = oracle.futures()
     for pair in oracle.pairs(0)[::-3]:
         added = [[sum(f.actions(0, Plan(*pair, cost), f.leaves[0])) for f, _ in futures] for cost in oracle.grid]
-        assert tables.lowest_charges(*pair).tolist() == [oracle.cars[0].soc + min(each) for each in added]
+        assert tables.lowest_charges(Report(*pair, 0.0, np.inf)).tolist() == [
+            oracle.cars[0].soc + min(each) for each in added
+        ]

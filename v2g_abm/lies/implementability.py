@@ -16,6 +16,7 @@ from v2g_abm.lies.search import Menu
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, Report, TrueType
+from v2g_abm.world.costs import ValueGrid
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.utility import shortfall_loss, utility
 
@@ -66,21 +67,27 @@ def check_car(answers: WhatIf, number: int, true_type: TrueType) -> tuple[float,
     mechanism = answers.mechanism
     car = Car._make(answers.cars[number].item())
     menu = kept_reports(car, true_type, answers.costs.points, mechanism.searched_values)
-    least_rents, cycle = implement(menu, allocate(answers, menu.queries(answers, number)), mechanism.value_points)
+    least_rents, cycle = implement(
+        menu, allocate(answers, menu.queries(answers, number)), mechanism.values or mechanism.shortfall_cost
+    )
     return float(least_rents[menu.truth]), cycle
 
 
-def implement(menu: Menu, allocation: Allocation, values: Floats | float) -> Implementation:
-    """If the menu tries no false value, each of its reports stands for a driver with any of these `values`."""
+def implement(menu: Menu, allocation: Allocation, values: ValueGrid | float) -> Implementation:
+    """`values` are the private ones, or else the value that all drivers share.
+
+    If the menu tries no false value, each of its reports stands for a driver with any value.
+    """
     order = np.argsort(menu.departures, kind="stable")
     rents, cycle = _implement_in_order(menu.take(order), Allocation._make(part[order] for part in allocation), values)
     return Implementation(rents[np.argsort(order)], cycle)
 
 
-def _implement_in_order(menu: Menu, allocation: Allocation, values: Floats | float) -> Implementation:
+def _implement_in_order(menu: Menu, allocation: Allocation, values: ValueGrid | float) -> Implementation:
     """Longest paths by Bellman and Ford, a departure at a time, since no edge leads to a later one."""
-    graph = _Graph(menu, allocation, values)
-    floors = menu.costs * (allocation.work - allocation.least_work)
+    graph = _Graph(menu, allocation, values.points if isinstance(values, ValueGrid) else values)
+    wear = menu.costs * (allocation.work - allocation.least_work)
+    floors = _as_well_as_unplugged(menu, allocation, values) if isinstance(values, ValueGrid) else wear
     payments = np.maximum.reduceat(floors.ravel(), graph.firsts)
     stops = np.searchsorted(graph.departures, np.unique(graph.departures), side="right").tolist()
     cycle = []
@@ -93,8 +100,16 @@ def _implement_in_order(menu: Menu, allocation: Allocation, values: Floats | flo
             cycle = graph.steps([first + node for node in _shortest_positive_cycle(edges)])
             break
         payments[first:stop] = least
-    rents = payments.repeat(graph.sizes).reshape(floors.shape) - floors
-    return Implementation(np.where(rents <= TOLERANCE, 0.0, rents), cycle)
+    rents = payments.repeat(graph.sizes).reshape(floors.shape) - wear
+    return Implementation(np.where(np.abs(rents) <= TOLERANCE, 0.0, rents), cycle)
+
+
+def _as_well_as_unplugged(menu: Menu, allocation: Allocation, values: ValueGrid) -> Floats:
+    """The payment at which no honest driver loses by plugging in. It is below 0 if the charge is worth paying for."""
+    soc = menu.required.min()
+    gained = np.minimum(allocation.final_soc, menu.required[:, None]) - soc
+    value = np.where(gained > 0, values.min, values.max) if menu.values is None else menu.values[:, None]
+    return menu.costs * allocation.work - value * gained
 
 
 def positive_cycle(edges: Floats) -> list[int]:

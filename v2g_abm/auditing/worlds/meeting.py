@@ -98,6 +98,7 @@ class _BesideAnother(Choices):
 def _least_rents(driver: Driver) -> Floats:
     """Those of one departure don't depend on later ones, so the graph of all reports serves every type."""
     size = len(driver.costs)
+    values = driver.mechanism.values or driver.mechanism.shortfall_cost
     menu = driver.reports
     parts = (part.reshape(-1, len(menu.departures), size) for part in allocate(*driver.kept()))
     rents = []
@@ -106,6 +107,6 @@ def _least_rents(driver: Driver) -> Floats:
         # Many circumstances give the same outcomes.
         key = b"".join(part.tobytes() for part in allocation)
         if key not in known:
-            known[key] = implement(menu, allocation, driver.mechanism.value_points).least_rents
+            known[key] = implement(menu, allocation, values).least_rents
         rents.append(known[key])
     return np.array(rents).reshape(driver.honest_others, len(driver.paths), -1, size)

@@ -294,7 +294,7 @@ def _least_rents(job: Exhaustive, car: Car, departure: int) -> Floats:
             # Many paths give the same outcomes.
             key = allocation.work.tobytes() + allocation.final_soc.tobytes()
             if key not in known:
-                least_rents, _ = implement(menu, allocation, mechanism.value_points)
+                least_rents, _ = implement(menu, allocation, mechanism.values or mechanism.shortfall_cost)
                 known[key] = least_rents[menu.departures == departure].reshape(-1, levels, len(menu.costs))
             rents.append(known[key])
     return np.array(rents)
