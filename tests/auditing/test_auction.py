@@ -41,6 +41,8 @@ def test_under_the_critical_value_nobody_gains(auction):
     assert found.searched_value.tolist() == [4, 4, 4]
     assert (found[LIES] == 0).all(axis=None)
     assert found.never_loses.all()
+    # No truthful rule can charge more.
+    assert found.least_rent.tolist() == [-60, -60, 0]
 
 
 @pytest.mark.parametrize(("rule", "gain"), [("SecondPrice", 80), ("CriticalValue", 0)])
