@@ -41,7 +41,8 @@ def coordinate(books: Books, slot: int, parked: Ints) -> None:
         stays[row].preferred = stays[row].action
         if not is_plain(stays[row]):
             _search_locally(stays, books.values, slot, price, parked)
-            price.floor = price.ceiling = np.nan
+            price.floor = np.nan
+            price.ceiling = np.nan
             return
     supply = open_supply(price)
     bids, _ = merit_order(books, slot, price.state, supply, parked)
@@ -49,7 +50,8 @@ def coordinate(books: Books, slot: int, parked: Ints) -> None:
     grant_bids(stays, supply, parked, bids)
 
     net = net_energy(stays, parked)
-    price.floor, price.ceiling = last_unit_price(net, price), last_unit_price(net + 1, price)
+    price.floor = last_unit_price(net, price)
+    price.ceiling = last_unit_price(net + 1, price)
     for bid in bids:
         if bid.owner != GRID and bid.end <= stays[bid.owner].action:
             price.ceiling = min(price.ceiling, bid.price)
@@ -69,7 +71,8 @@ def _order_ties(stays: Records, bids: Records) -> None:
             turn = 1 if behind.end > stays[behind.owner].preferred else -1
             if turn * stays[ahead.owner].number <= turn * stays[behind.owner].number:
                 break
-            ahead.owner, behind.owner, ahead.start, behind.start = behind.owner, ahead.owner, behind.start, ahead.start
+            ahead.owner, behind.owner = behind.owner, ahead.owner
+            ahead.start, behind.start = behind.start, ahead.start
             ahead.end, behind.end = behind.end, ahead.end
 
 

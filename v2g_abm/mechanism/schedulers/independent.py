@@ -25,12 +25,13 @@ BUY, SELL, MOVES = range(3)
 
 @inline
 def _induct(stay: Record, costs: Floats, forecast: Floats, values: Floats, states: int, columns: int) -> None:
-    car, best = as_parked(stay), np.uint64(table_end(stay) - 1)  # a tuple stays in registers
+    car = as_parked(stay)  # a tuple stays in registers
+    best = np.uint64(table_end(stay) - 1)
     values[table_row(stay, car.departure - 1, car.required)].fill(0)
     for slot in range(car.departure - 1, car.arrival, -1):
         prices = forecast[slot]
         moves = forecast[slot - 1]
-        (lowest, highest) = charge_band(car, slot)
+        lowest, highest = charge_band(car, slot)
         for soc in range(lowest, highest + 1):
             least, most = action_range(car, slot, soc)
             after = table_row(stay, slot, soc + least)

@@ -121,7 +121,11 @@ def _plan_for(park: _Park, level: float) -> bool:
     for place in park.by_wear:
         stay = park.stays[park.parked[place]]
         end = park.ends[place]
-        earmarked, stock, later, sooner = 0, 0, 0, 0  # the last two count what it can take after and before a slot
+        earmarked = 0
+        stock = 0
+        # What it can take after a slot, and before it.
+        later = 0
+        sooner = 0
         for ahead in range(end):
             later += min(park.room[ahead], stay.max_charge)
         for ahead in range(end):
@@ -146,7 +150,8 @@ def _lowest_level(park: _Park, target: float) -> float:
     """The target, or else the lowest level under which the parked cars can be served. The plan is left at it."""
     if _plan_for(park, target):
         return target
-    low = high = target
+    low = target
+    high = target
     for slot in park.slots:
         high = max(high, slot.base + park.rates.sum() / park.efficiency)
     for _ in range(int(np.log2(1 + (high - low) / FINE)) + 1):
