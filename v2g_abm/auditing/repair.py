@@ -19,6 +19,7 @@ TRUTHFUL_RULE = "guarded"
 # In place of a scheduler that treats cars one by one, and of one that plans them together.
 TRUTHFUL_ALONE = "independent"
 TRUTHFUL_TOGETHER = "price_taking"
+IRONING = "monotone"
 
 SCHEDULER_KEY = "mechanism.scheduler"
 
@@ -90,7 +91,7 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
     row |= {"proved": not gaps and not verdict.lie_pays, "not_covered": "; ".join(gaps)}
     if verdict.lie_pays:
         return row | {"verdict": NO_CURE, "sentence": _no_cure(cured, verdict, bool(changes), gaps)}
-    is_replaced = isinstance(changes.get(SCHEDULER_KEY), str)
+    is_replaced = _kind(cured, SCHEDULER_KEY) not in (_kind(config, SCHEDULER_KEY), IRONING)
     cure = _replacement(config, cured, tries_ironing) if is_replaced else _cure(config, cured)
     return row | {
         "verdict": REPLACED if is_replaced else REPAIRED,
@@ -110,7 +111,7 @@ def _why_not_needed(verdict: Verdict) -> str:
 
 def _ironed(config: Config) -> dict[str, Any] | None:
     """The config's scheduler inside `monotone`, if it may go there and the proof then covers more."""
-    ironed = {"kind": "monotone", "of": config.mechanism.scheduler}
+    ironed = {"kind": IRONING, "of": config.mechanism.scheduler}
     guarded = {} if _kind(config, "mechanism.payment") == TRUTHFUL_RULE else {"mechanism.payment": TRUTHFUL_RULE}
     try:
         candidate = config.updated(guarded | {SCHEDULER_KEY: ironed})
