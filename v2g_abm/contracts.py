@@ -158,7 +158,7 @@ def _keeps_its_promises(day: _Played, rng: np.random.Generator) -> Iterator[str]
         if promised != due and not day.ledger.mechanism.limits:
             yield f"With no site limit, car {number} was due the charge {due} and was promised {promised}."
         most = max(due, requested) if offer and not offer.firm and offer.plan is None else promised
-        if ev.true_type.departure >= ev.report.departure and not promised <= ev.soc <= most:
+        if ev.departure >= ev.report.departure and not promised <= ev.soc <= most:
             yield f"Car {number} was promised the charge {promised}, and left with {ev.soc}."
 
 

@@ -41,7 +41,7 @@ def timelines(scenario: Scenario) -> Iterator[Day]:
 def _serves_all(day: Day, limit: float, by_hurry: bool) -> bool:
     """Each slot's room goes, a unit at a time, to the car with the least time to spare, or else to each in turn."""
     cars = day.car_list()
-    departures = day.types["departure"].tolist()
+    departures = day.departures.tolist()
     owed = (day.types["required"] - day.cars["soc"]).clip(0).tolist()
     draws = [grid_energy(car, 1) for car in cars]
     arriving = defaultdict(list)

@@ -235,6 +235,6 @@ def _most_parked(scenario: Scenario) -> int:
     most = 0
     for day in timelines(scenario):
         come = np.bincount(day.cars["arrival"], minlength=day.slots + 1)
-        go = np.bincount(day.types["departure"], minlength=day.slots + 1)
+        go = np.bincount(day.departures, minlength=day.slots + 1)
         most = max(most, int((come - go).cumsum().max()))
     return most

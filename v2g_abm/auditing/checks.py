@@ -10,7 +10,7 @@ import numpy as np
 from v2g_abm.base import limits
 from v2g_abm.lies.choices import BestLie, Choices
 from v2g_abm.lies.expected import SCORING_FUTURES_FACTOR
-from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, PAIR, PLUG_LIES
+from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, KINDS, PAIR, PLUG_LIES
 from v2g_abm.world.cars import FIELDS, Report
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats
 from v2g_abm.world.utility import utility
@@ -24,6 +24,7 @@ BROKEN = "broken"
 HELD = "held in sample"
 ALWAYS_HOLDS = "always holds"
 NO_CARS = "no cars"
+WOULD_CHANGE = "would change"
 
 # Values for some columns, each by [..., true cost] as in `Choices`, or one value for all.
 Found = dict[str, Any]
@@ -169,6 +170,46 @@ class OnArrival(Gain):
         return {self.column: gain, "arrival_exact": expected.exact} | report_columns("arrival", report)
 
 
+@dataclass(frozen=True)
+class Regret(Gain):
+    """What is the most that a driver gains by changing what they do now, to the truth or to any lie searched?"""
+
+    # The checks whose gains over the truth are open to the driver.
+    among: tuple[Check, ...]
+    # The column with the gain over the truth of what the driver does now.
+    now: str
+
+    verdicts = (WOULD_CHANGE, NONE_FOUND, NONE_EXISTS)
+
+    @property
+    def columns(self) -> tuple[Finding, ...]:
+        """The regret, and the present gain."""
+        return Finding(self.column), Finding(self.now)
+
+    def test(self, choices: Choices) -> Found:
+        """It needs no search of its own."""
+        return {}
+
+    def of(self, found: Found) -> Floats:
+        """From the other checks' columns."""
+        regret = np.fmax.reduce([found[check.column] for check in self.among]) - found[self.now]
+        return np.where(np.abs(regret) <= TOLERANCE, 0, regret)
+
+
+class HindsightRegret(Regret):
+    """On the day that occurred."""
+
+    def of(self, found: Found) -> Floats:
+        """It is never below 0, since a driver may keep a lie that the search left out."""
+        return super().of(found).clip(0)
+
+
+class ArrivalRegret(Regret):
+    """In expectation on arrival. Futures hold other drivers as honest, so it is found only where they don't matter."""
+
+    weight = "arrival_weight"
+
+
 class Promise(Check):
     """Does something hold for the driver? The answer is 1 or 0."""
 
@@ -188,7 +229,9 @@ class MonotoneInCost(Promise):
     """Theorem 2, at the true departure and charge."""
 
     def test(self, choices: Choices) -> Found:
-        """One answer serves every true cost."""
+        """One answer serves every true cost. The theorems are about stays that are kept."""
+        if choices.leaves < choices.menu.true_type.departure:
+            return {}
         work = choices.scores.work[..., choices.menu.truth[0], :]
         return {self.column: (np.diff(work) <= TOLERANCE).all(axis=-1, keepdims=True)}
 
@@ -203,6 +246,8 @@ class MonotoneAlong(Promise):
 
     def test(self, choices: Choices) -> Found:
         """At each true cost."""
+        if choices.leaves < choices.menu.true_type.departure:
+            return {}
         line = choices.menu.rows(self.search) | choices.menu.true_row
         steps = np.diff(choices.scores.work[..., line, choices.true_columns], axis=-2)
         return {self.column: (self.direction * steps <= TOLERANCE).all(axis=-2)}
@@ -219,7 +264,7 @@ class NeverLoses(Promise):
         car = choices.car
         true_type = choices.menu.true_type
         if np.isfinite(true_type.value):
-            fee = choices.mechanism.fees.per_slot * (true_type.departure - car.arrival)
+            fee = choices.mechanism.fees.per_slot * (choices.leaves - car.arrival)
             floor = utility(0.0, fee=fee, short=true_type.required - car.soc, value=true_type.value)
         else:
             floor = utility(0.0, fee=choices.truth.fee, work=choices.truth.least_work, cost=choices.true_costs)
@@ -264,11 +309,15 @@ PROMISES: dict[str, Promise] = _by_name(
     MonotoneAlong("monotone_charge", "Work never rises with charge", "charge", direction=1),
     NeverLoses("never_loses", "Honest drivers never lose by plugging in", None),
 )
+REGRET = HindsightRegret("regret", "with hindsight", None, tuple(WITH_HINDSIGHT[kind] for kind in KINDS), "played_gain")
+ARRIVAL_REGRET = ArrivalRegret("arrival_regret", "on arrival", None, tuple(ON_ARRIVAL.values()), "arrival_played_gain")
+REGRETS = (REGRET, ARRIVAL_REGRET)
 CHECKS: dict[str, Check] = _by_name(
     *WITH_HINDSIGHT.values(),
     *ON_ARRIVAL.values(),
     *PROMISES.values(),
     Implementable(IMPLEMENTABLE, "Some payment rule can be truthful", IMPLEMENTABLE),
+    *REGRETS,
 )
 # What is noted of every driver, whichever checks are made.
 OF_THE_TRUTH = (Finding("utility", "mean"), Finding("rent", "mean"))

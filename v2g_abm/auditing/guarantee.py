@@ -63,6 +63,11 @@ CONDITIONS = (
         lambda scenario: math.isinf(scenario.config.highest_value),
     ),
     Condition(
+        "drivers know when they will leave",
+        "drivers who are unsure when they will leave",
+        lambda scenario: not scenario.mechanism.drivers_are_unsure,
+    ),
+    Condition(
         "there is no site limit",
         "a site limit",
         lambda scenario: not scenario.config.site.limited,

@@ -8,17 +8,20 @@ import pandas as pd
 import pyarrow as pa
 
 from v2g_abm.auditing.checks import (
+    ARRIVAL_REGRET,
     CHECKS,
     LIE_PAYS,
     NO_CARS,
     NONE_FOUND,
     NOT_SIGNIFICANT,
     ON_ARRIVAL,
+    REGRET,
     Check,
     Gain,
     Hindsight,
     Implementable,
     OnArrival,
+    Regret,
 )
 from v2g_abm.config import Point
 from v2g_abm.lies.kinds import JOINT
@@ -78,6 +81,9 @@ def _row(point: Point, table: pa.Table, check: Check, exhaustive: bool) -> Row |
     # A point without cars keeps one row, which says so.
     if not made.any() and (len(table) or check.name != JOINT):
         return None
+    # Among honest drivers, a regret is just the gain from lying.
+    if isinstance(check, Regret) and not any(table["lied"].to_pylist()):
+        return None
     values = values[made]
     units = units_of(table, point.config)[made]
     weights = column(table, check.weight)[made]
@@ -87,14 +93,17 @@ def _row(point: Point, table: pa.Table, check: Check, exhaustive: bool) -> Row |
         return estimate._replace(ci=np.nan) if exhaustive else estimate
 
     affected = check.fails(values)
-    gain = weighted(values if is_gain else np.nan)
+    gain = weighted(np.nan_to_num(values, posinf=0) if is_gain else np.nan)
     found, unseen, absent = check.verdicts
     verdict = found if affected.any() else absent if exhaustive else unseen
-    exact = isinstance(check, OnArrival) and bool(column(table, "arrival_exact")[made].all())
+    on_arrival = isinstance(check, OnArrival) or check is ARRIVAL_REGRET
+    exact = on_arrival and bool(column(table, "arrival_exact")[made].all())
     gain_low = gain.value - gain.ci
     gain_high = gain.value + gain.ci
-    if isinstance(check, Hindsight) and not exhaustive:
-        gain_low, gain_high = nonnegative_interval(values, weights, units)
+    if check is ARRIVAL_REGRET and affected.any() and not (exact or gain_low > 0 or np.isinf(values).any()):
+        verdict = NOT_SIGNIFICANT
+    if (isinstance(check, Hindsight) or check is REGRET) and not exhaustive:
+        gain_low, gain_high = nonnegative_interval(np.nan_to_num(values, posinf=0), weights, units)
     # Rents are compared on the cars that have a least one.
     comparable = weights * (values == 1) * isinstance(check, Implementable)
     rents = {name: weighted(np.nan_to_num(column(table, name)[made]), comparable) for name in ("rent", "least_rent")}

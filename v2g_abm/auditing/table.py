@@ -8,6 +8,8 @@ import numpy as np
 from v2g_abm.auditing.checks import (
     CHECKS,
     OF_THE_TRUTH,
+    REGRET,
+    REGRETS,
     WITH_HINDSIGHT,
     Finding,
     Found,
@@ -17,27 +19,33 @@ from v2g_abm.auditing.checks import (
 from v2g_abm.lies.kinds import false_reports_in
 from v2g_abm.simulation.tables import Columns, car_columns
 from v2g_abm.world.cars import FIELDS, Report, TrueType
-from v2g_abm.world.numbers import TOLERANCE, Floats, Records
+from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 
 _BEST_REPORT = [Finding(f"best_{field}", dtype=dtype) for field, dtype in FIELDS.items()]
 _GAINS = [check.columns[0] for check in WITH_HINDSIGHT.values()]
 _COUNTS = [column for check in WITH_HINDSIGHT.values() for column in check.columns[1:]]
 _OTHERS = columns_of(check for check in CHECKS.values() if check.name not in WITH_HINDSIGHT)
 # The columns beyond the car's fields.
-FINDINGS = {one.name: one for one in (Finding("weight"), *OF_THE_TRUTH, *_GAINS, *_BEST_REPORT, *_OTHERS, *_COUNTS)}
+_OF_THE_DRIVER = (Finding("weight"), Finding("lied", dtype=bool))
+FINDINGS = {one.name: one for one in (*_OF_THE_DRIVER, *OF_THE_TRUTH, *_GAINS, *_BEST_REPORT, *_OTHERS, *_COUNTS)}
 
 _JOINS: dict[str | None, np.ufunc] = {"largest": np.maximum, "least": np.minimum, "mean": np.add, "sum": np.add}
 
 
-def audit_table(days: Columns, cars: Records, types: Records, findings: list[Found]) -> Columns:
-    """The table, from each car's day, fields, type and findings."""
+def audit_table(
+    days: Columns, cars: Records, types: Records, findings: list[Found], departures: Ints | None = None
+) -> Columns:
+    """The table, from each car's day, fields, type and findings. `departures` are those of unsure drivers."""
     stay = types["departure"] - cars["arrival"]
     slack = stay + (cars["soc"] - types["required"]) // cars["max_charge"]
     found: Columns = {}
     for name, column in FINDINGS.items():
         not_made = np.nan if column.dtype is float else 0
         found[name] = np.array([row.get(name, not_made) for row in findings], column.dtype)
-    return days | {"car": cars["number"]} | car_columns(cars, types) | {"stay": stay, "slack": slack} | found
+    found[REGRET.now][~found["lied"]] = 0
+    found |= {check.column: check.of(found) for check in REGRETS}
+    own = car_columns(cars, types, types["departure"] if departures is None else departures)
+    return days | {"car": cars["number"]} | own | {"stay": stay, "slack": slack} | found
 
 
 def harm(found: Found, searches: Collection[str]) -> Floats:

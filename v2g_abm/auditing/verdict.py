@@ -7,7 +7,19 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, NOT_SIGNIFICANT, WITH_HINDSIGHT, Source
+from v2g_abm.auditing.checks import (
+    ARRIVAL_REGRET,
+    BROKEN,
+    CHECKS,
+    LIE_PAYS,
+    NO_CARS,
+    NOT_SIGNIFICANT,
+    ON_ARRIVAL,
+    REGRET,
+    WITH_HINDSIGHT,
+    WOULD_CHANGE,
+    Source,
+)
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.summary import with_arrival_tested
@@ -47,6 +59,9 @@ class Verdict:
     fault: str | None
     # Where a sample shows no lie, the 95% bound on the share of drivers who could have one in hindsight.
     share_high: float | None
+    # Where drivers already lie: whether any gains by changing, with hindsight and in expectation. None if not tested.
+    would_change: bool | None = None
+    would_change_on_arrival: bool | None = None
 
     @property
     def lie_pays(self) -> bool:
@@ -96,6 +111,7 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
     possible = [search for search in searches_of(SEARCHES, bool(point.config.values)) if search != PAIR or pairs_matter]
     evidence = tuple(_evidence(rows, lies))
     bounds = [row["share_high"] for row in rows if row["check"] in KINDS and not math.isnan(row["share_high"])]
+    changes = {row["check"]: row["verdict"] == WOULD_CHANGE for row in rows}
     return Verdict(
         point=point.number,
         world=world,
@@ -105,6 +121,8 @@ def _verdict(point: Point, world: World, rows: list[Any], lies: list[Example]) -
         evidence=evidence,
         fault=_fault(evidence, searched, lies),
         share_high=None if evidence else max(bounds, default=None),
+        would_change=changes.get(REGRET.name),
+        would_change_on_arrival=changes.get(ARRIVAL_REGRET.name),
     )
 
 
@@ -114,7 +132,7 @@ def _evidence(rows: list[Any], lies: list[Example]) -> Iterator[Evidence]:
         if source:
             gain = row["mean_gain"] if row["verdict"] == LIE_PAYS else None
             yield Evidence(source, row["check"], gain, row["share"])
-        elif row["verdict"] == NOT_SIGNIFICANT:
+        elif row["verdict"] == NOT_SIGNIFICANT and row["check"] in ON_ARRIVAL:
             # The mean may be luck, but the lie gained on one of the futures, and that is a gain with hindsight.
             yield Evidence("future", row["check"], None, row["share"])
     for lie in lies:

@@ -89,7 +89,8 @@ def _made_valid(given: Any, car: Car, true_type: TrueType, view: View) -> Strate
         fits = False
     if not fits:
         raise _IllFormed(f"it returned {given}; give a Report of a whole departure, a whole required charge and a cost")
-    return strategy.made_valid(car, true_type, view.mechanism.costs, view.mechanism.values)
+    mechanism = view.mechanism
+    return strategy.made_valid(car, true_type, mechanism.costs, mechanism.values, mechanism.departure_noise)
 
 
 def teach(behaviour: Behaviour, memory: Memory, report: Report, utility: float, place: tuple[int, int, int]) -> None:

@@ -20,7 +20,7 @@ from v2g_abm.auditing.worlds.one_car import Exhaustive
 from v2g_abm.auditing.worlds.sampled import Audit
 from v2g_abm.auditing.worlds.two_cars import TwoCars
 from v2g_abm.auditing.worlds.two_cars_config import has_two_cars
-from v2g_abm.base.errors import DataWarning
+from v2g_abm.base.errors import DataWarning, InputError
 from v2g_abm.commands.base import FEWER_DAYS, Command, check_days_fit, check_powers
 from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.config import Config, Point
@@ -75,6 +75,10 @@ class AuditCommand(Command):
         scenario = Scenario(point.config)
         if not self.exhaustive:
             return Audit.of(scenario)
+        if scenario.mechanism.drivers_are_unsure:
+            raise InputError(
+                "A small world's drivers know when they leave. Drop --exhaustive, or cars.departure_noise."
+            )
         return TwoCars.of(scenario) if has_two_cars(scenario) else Exhaustive.of(scenario)
 
     def check(self) -> None:

@@ -43,6 +43,7 @@ def check_consistency(config: ConfigFields) -> None:
     is_vcg = isinstance(config.mechanism.payment, Vcg) and not opens_a_stored_run()
     if is_vcg:
         _check_vcg(config)
+    _check_departure_noise(config)
     if not config.searches:
         raise KeyFault(("audit", "dimensions"), NO_VALUES)
     _check_booking(config)
@@ -52,6 +53,25 @@ def check_consistency(config: ConfigFields) -> None:
     if config.equilibrium:
         _check_menu(config, ("equilibrium", "menu"), config.equilibrium.menu)
     check_size(config)
+
+
+def _check_departure_noise(config: ConfigFields) -> None:
+    noise = config.cars.departure_noise
+    key = ("cars", "departure_noise")
+    if not noise:
+        return
+    if isinstance(config.cars, Log) and noise != "stated":
+        raise KeyFault(
+            key, "a log's departures are the real ones; write `stated`, for drivers who expect what they stated"
+        )
+    if noise == "stated" and not isinstance(config.cars, Log):
+        raise KeyFault(key, "only a session log says what drivers stated; give a number of slots")
+    if math.isinf(config.highest_value):
+        raise KeyFault(
+            key, "a driver who leaves too soon can be stranded; set a finite shortfall_cost, such as 5, or values"
+        )
+    if not config.searches:
+        raise KeyFault(("audit", "dimensions"), "none of these can be searched for unsure drivers; add a kind of lie")
 
 
 def _check_vcg(config: ConfigFields) -> None:

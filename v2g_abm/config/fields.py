@@ -18,7 +18,7 @@ from v2g_abm.config.blocks import (
 )
 from v2g_abm.config.equilibrium import EquilibriumSettings
 from v2g_abm.config.investment import Investment
-from v2g_abm.lies.kinds import searches_of
+from v2g_abm.lies.kinds import IMPLEMENTABLE, searches_of
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.sources.base import CarSource, Frame, PriceSource
 from v2g_abm.sources.files import Log
@@ -87,8 +87,9 @@ class ConfigFields(Settings):
 
     @property
     def searches(self) -> tuple[str, ...]:
-        """What an audit searches."""
-        return searches_of(self.audit.dimensions, private_values=bool(self.values))
+        """What an audit searches. The test of cycles is for drivers who know when they leave."""
+        searches = searches_of(self.audit.dimensions, private_values=bool(self.values))
+        return tuple(search for search in searches if not (search == IMPLEMENTABLE and self.cars.departure_noise))
 
     @property
     def frame(self) -> Frame:

@@ -37,6 +37,7 @@ def outcome_of(point: Point, search: Search, judging: Judging, runs: Sequence[Jo
         "tolerance": tolerance,
         "n_rounds": len(search.rounds),
         "at_rest": search.is_at_rest,
+        **scores.mean_gain(search.chances).named("gain"),
         **regret._asdict(),
         **ratio(column(beyond, "regret") * weights, weights, units_of(beyond, config)).named("full_regret"),
         "n_full_cars": len(beyond),

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import stdtrit
 
-from v2g_abm.stats.intervals import CONFIDENCE, column, ratio
+from v2g_abm.stats.intervals import CONFIDENCE, Estimate, column, ratio
 from v2g_abm.stats.significance import significant_signs
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints
 
@@ -51,6 +51,10 @@ class Scores(NamedTuple):
     def liar_share(self, chances: Floats) -> float:
         """The share of drivers whose report is false."""
         return ratio((self.liars * chances).sum(axis=(1, 2)), self._everybody, np.arange(len(self.gain))).value
+
+    def mean_gain(self, chances: Floats) -> Estimate:
+        """What a driver gains by the mix, over telling the truth alone."""
+        return ratio((self.gain * chances).sum(axis=(1, 2)), self._everybody, np.arange(len(self.gain)))
 
     def class_shares(self) -> Floats:
         """Each class's share of the drivers."""

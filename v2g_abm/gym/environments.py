@@ -171,7 +171,7 @@ def _all_days(scenario: Scenario) -> Iterator[Day]:
 
 def _most_parked(day: Day) -> int:
     came = np.bincount(day.cars["arrival"], minlength=day.slots + 1)
-    left = np.bincount(day.types["departure"], minlength=day.slots + 1)
+    left = np.bincount(day.departures, minlength=day.slots + 1)
     return int((came - left).cumsum().max())
 
 

@@ -41,7 +41,7 @@ class Told(NamedTuple):
         context = taken.context(scenario, day)
         groups = scenario.draw_groups(day)
         reports, plugs = scenario.decisions(day, context, groups, memories, taken.strategies)
-        return cls(day, context, groups, reports, plugs, bookings(day.cars, reports, day.types["departure"], plugs))
+        return cls(day, context, groups, reports, plugs, bookings(day.cars, reports, day.departures, plugs))
 
 
 class Episode:

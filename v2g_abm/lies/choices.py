@@ -51,6 +51,8 @@ class Choices(ABC):
         self.car = car
         self.menu = menu
         self.scores = scores
+        # When the car really leaves.
+        self.leaves = menu.true_type.departure
         row, column = menu.truth
         self.true_costs = menu.costs if every_cost else np.array([menu.true_type.cost])
         # Where the true costs stand among the reported ones.

@@ -36,6 +36,8 @@ class ExpectedUtility:
     """Futures are drawn from the price model. Where other cars matter, they are drawn too.
 
     Their drivers are honest, unless `others` gives each one's valid report.
+    An unsure driver meets each future once for each departure that may come.
+
     With `exact`, all futures are weighed instead, if no other car matters and the payment allows it.
     """
 
@@ -56,9 +58,10 @@ class ExpectedUtility:
         self.car = car
         self.true_type = true_type
         self.price = price
-        self.tables = (
-            ActionTables(mechanism, context, car, true_type.departure, price) if mechanism.cars_are_separate else None
-        )
+        self._departures = mechanism.departure_noise.departures(car, true_type.departure)
+        apart = dict.fromkeys(self._departures if mechanism.cars_are_separate else ())
+        self._tables = {leaves: ActionTables(mechanism, context, car, leaves, price) for leaves in apart}
+        self.tables = self._tables.get(self._departures[-1])
         self.forecast = self.tables.forecast if self.tables else context.forecast.knowing(car.arrival, price)
         rule = mechanism.payment
         spread = (self.forecast.buy > self.forecast.sell).any()
@@ -79,7 +82,7 @@ class ExpectedUtility:
     ) -> tuple[Strategy, float]:
         """As `best_report`, among the lies of one kind with the plug. Also returns the gain on these futures."""
         stranding = risk >= 1 and math.isfinite(self.true_type.value)
-        strategies = plug_strategies(self.car, self.true_type, kind, stranding)
+        strategies = plug_strategies(self.car, self.true_type, kind, stranding, self.mechanism.departure_noise)
         if len(strategies) == 1:
             return strategies[0], 0.0
         scores = self._plug_scores(strategies, rng, futures or self.default_futures)
@@ -115,15 +118,31 @@ class ExpectedUtility:
             truth, lie = self._accepted_utility(
                 self._plug_scores([Strategy(report), strategy._replace(report=report)], rng, futures)
             )
-            return lie - truth
+            return self._over_departures(lie - truth)
         if report == self.true_type:
             return np.zeros(1)
-        both = as_records([self.true_type, report])
-        menu = Menu(self.true_type, both["departure"], both["required"], self.mechanism.costs.points, both["value"])
+        menu = self._beside_the_truth(report)
         true_cost = menu.truth[1]
         told_cost = self.mechanism.costs.position(report.cost)
         utility = np.concatenate([self._accepted_utility(scores) for scores in self._scores(menu, rng, futures)])
-        return utility[:, 1, told_cost] - utility[:, 0, true_cost]
+        return self._over_departures(utility[:, 1, told_cost] - utility[:, 0, true_cost])
+
+    def is_safe(self, report: Report) -> bool:
+        """Whether no future can leave a driver who makes this report below the required charge."""
+        return bool(self._safe(self._beside_the_truth(report))[1, self.mechanism.costs.position(report.cost)])
+
+    @property
+    def others_matter(self) -> bool:
+        """Whether the futures hold other cars."""
+        return not self._solo
+
+    def _beside_the_truth(self, report: Report) -> Menu:
+        both = as_records([self.true_type, report])
+        return Menu(self.true_type, both["departure"], both["required"], self.mechanism.costs.points, both["value"])
+
+    def _over_departures(self, gains: Floats) -> Floats:
+        """One mean for each future."""
+        return gains.reshape(len(self._departures), -1).mean(axis=0)
 
     def _best_report(self, rng: np.random.Generator, risk: float, futures: int | None) -> tuple[Report, float]:
         menu = Menu.of(self.car, self.true_type, self.mechanism.costs.points, values=self.mechanism.searched_values)
@@ -144,9 +163,8 @@ class ExpectedUtility:
         return menu.best(utility / count, allowed)
 
     def _exact_chances_of_stranding(self, menu: Menu) -> Floats:
-        assert self._solo
-        answers = Expectation(self._solo)
-        chances = answers.chances_below(menu.queries(answers, 0), self.true_type.required)
+        worlds = (Expectation(self._tables[leaves]) for leaves in self._departures)
+        chances = np.mean([one.chances_below(menu.queries(one, 0), self.true_type.required) for one in worlds], axis=0)
         return chances @ self.mechanism.payment.lottery(len(menu.costs)).T
 
     def _accepted_utility(self, scores: Scores | PlugScores) -> Floats:
@@ -155,8 +173,10 @@ class ExpectedUtility:
 
     def _safe(self, menu: Menu) -> Flags:
         """The reports under which no future, and no drawn cost, leaves the driver below the required charge."""
+        return np.logical_and.reduce([self._safe_until(leaves, menu) for leaves in set(self._departures)])
+
+    def _safe_until(self, leaves: int, menu: Menu) -> Flags:
         car = self.car
-        leaves = self.true_type.departure
         needed = self.true_type.required
         # Whatever the scheduler does, it must keep the report in reach and can only discharge so fast.
         in_reach = feasible(car, menu.required, np.maximum(menu.departures - leaves, 0))[0]
@@ -164,7 +184,7 @@ class ExpectedUtility:
         safe = np.repeat((floor >= needed)[:, None], len(menu.costs), axis=1)
         if self.tables and not self.tables.irons:
             for row in np.flatnonzero((floor < needed) & (menu.departures > leaves)).tolist():
-                safe[row] = self.tables.lowest_charges(menu.report(row, 0)) >= needed
+                safe[row] = self._tables[leaves].lowest_charges(menu.report(row, 0)) >= needed
         # A scheduler may promise less to a driver who states a lower value.
         safe[menu.told_values < self.true_type.value] = False
         if self.mechanism.payment.draws_costs:
@@ -194,19 +214,27 @@ class ExpectedUtility:
         return PlugScores(*(np.concatenate(parts, axis=1)[..., 0] for parts in zip(*batches, strict=True)))
 
     def _worlds(self, rng: np.random.Generator, futures: int, at_once: int) -> Iterator[tuple[WhatIf, Ints]]:
+        """The same futures for each departure in turn."""
+        for leaves in self._departures[:-1]:
+            yield from self._worlds_until(leaves, deepcopy(rng), futures, at_once)
+        yield from self._worlds_until(self._departures[-1], rng, futures, at_once)
+
+    def _worlds_until(
+        self, leaves: int, rng: np.random.Generator, futures: int, at_once: int
+    ) -> Iterator[tuple[WhatIf, Ints]]:
         if not self._solo:
-            yield from (self._park_future(rng) for _ in range(futures))
+            yield from (self._park_future(leaves, rng) for _ in range(futures))
             return
         if self.exact:
-            yield Expectation(self._solo), np.arange(1)
+            yield Expectation(self._tables[leaves]), np.arange(1)
             return
         states = self.forecast.sample_ahead(rng, self.car.arrival, self.price.state, futures)
         states = states[:1] if self.forecast.states == 1 else states
         for first in range(0, len(states), at_once):
             paths = as_slots(self.forecast.prices(states[first : first + at_once]))
-            yield ManyFutures(self._solo, paths), np.arange(len(paths))
+            yield ManyFutures(self._tables[leaves], paths), np.arange(len(paths))
 
-    def _park_future(self, rng: np.random.Generator) -> tuple[WhatIf, Ints]:
+    def _park_future(self, leaves: int, rng: np.random.Generator) -> tuple[WhatIf, Ints]:
         prices = self.forecast.prices(self.forecast.sample(rng, self.car.arrival, self.price.state))
         others, told = self.context.sample_arrivals(rng, self.car.arrival)
         first, last = np.searchsorted(others["arrival"], [self.car.arrival, self.car.arrival + 1])
@@ -216,13 +244,16 @@ class ExpectedUtility:
         reports = Reports(np.insert(told, number, as_records([self.true_type])))
         context = self.context
         departures = reports["departure"].copy()
+        if self.mechanism.drivers_are_unsure:
+            departures = self.mechanism.departure_noise.drawn(cars, departures, rng.random(len(cars)))
+            departures[number] = leaves
         if self._others:
             for other in np.delete(cars["number"], number).tolist():
                 reports[other] = self._others(Car._make(cars.item(other)), TrueType.of(reports[other]), rng).as_row()
         stays = bookings(cars, reports, departures)
         if not self.mechanism.scheduler.tags.online:
             context = replace(context, hindsight=Hindsight(cars, reports, prices))
-        ledger = Ledger.played(self.mechanism, context, cars, stays, prices, self.true_type.departure)
+        ledger = Ledger.played(self.mechanism, context, cars, stays, prices, leaves)
         return what_if(ledger, trusting=True), np.array([number])
 
 

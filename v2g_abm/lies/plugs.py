@@ -15,6 +15,7 @@ from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.replays import LedgerWhatIf, PlainReplay, what_if
 from v2g_abm.mechanism.what_if.visits import imagined_visits
 from v2g_abm.world.cars import Car, TrueType
+from v2g_abm.world.departures import SURE, DepartureNoise
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Records
 from v2g_abm.world.stays import Strategy
 from v2g_abm.world.utility import utility as utility_of
@@ -43,16 +44,21 @@ class PlugUtilities(NamedTuple):
         return self.strategies[place], float(self.utility[place] - self.utility[0]) if place else 0.0
 
 
-def plug_strategies(car: Car, true_type: TrueType, kind: str, stranding: bool) -> list[Strategy]:
+def plug_strategies(
+    car: Car, true_type: TrueType, kind: str, stranding: bool, noise: DepartureNoise = SURE
+) -> list[Strategy]:
     """The truth, and then each lie of a kind. Without `stranding`, only those that keep the true charge in reach."""
-    return [Strategy(true_type.as_report()), *PLUG_LIES[kind].lies(car, true_type, stranding)]
+    earliest = noise.earliest(car, true_type.departure)
+    lies = PLUG_LIES[kind].lies(car, true_type, stranding)
+    in_time = (lie for lie in lies if (lie.replug.slot if lie.replug else lie.plug_in or 0) < earliest)
+    return [Strategy(true_type.as_report()), *in_time]
 
 
 def search_plugs(answers: WhatIf, number: int, true_type: TrueType, kind: str) -> PlugUtilities:
     """Scores one car's lies of a kind, but for those that are sure to bring an infinite loss."""
     car = Car._make(answers.cars[number].item())
     mechanism = answers.mechanism
-    strategies = plug_strategies(car, true_type, kind, math.isfinite(true_type.value))
+    strategies = plug_strategies(car, true_type, kind, math.isfinite(true_type.value), mechanism.departure_noise)
     scores = score_plugs(answers, np.array([number]), strategies, np.array([mechanism.costs.position(true_type.cost)]))
     return PlugUtilities(strategies, scores.utility(true_type.value).ravel())
 
@@ -114,7 +120,7 @@ def _imagine(
         first["left"] = first["departure"]
         first["parked"] = first["departure"] - car.arrival
         second["came_back"] = 1
-        second["parked"] = leaves - second["arrival"]
+        second["parked"] = second["left"] - second["arrival"]
         stays = [first, second]
     else:
         stays = [visits([(strategy.plug_in or car.arrival, car.soc, leaves, needed) for strategy in strategies])]
@@ -159,7 +165,7 @@ def _twins(answers: LedgerWhatIf, number: int, strategy: Strategy, scheduled: In
     """The day under a strategy, with the car scheduled at each of these costs in turn."""
     ledger = answers.ledger
     twin = None
-    leaves = strategy.report.departure
+    leaves = int(answers.left[number])
     stays = strategy.stays(Car._make(answers.cars[number].item()), leaves)
     resumes = answers.mechanism.scheduler.tags.online and not isinstance(answers, PlainReplay)
     for position in scheduled.tolist():

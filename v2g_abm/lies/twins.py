@@ -76,10 +76,11 @@ def try_report(ledger: Ledger, number: int, true_type: TrueType, told: Report | 
     car = Car._make(ledger.cars[number].item())
     strategy = told if isinstance(told, Strategy) else Strategy(told)
     strategy = strategy._replace(report=strategy.report.as_report().completed(true_type))
-    twin = ledger.twin(strategy.stays(car, true_type.departure))
+    leaves = int(ledger.left[number])
+    twin = ledger.twin(strategy.stays(car, leaves))
     visits, parts = settle(twin, np.array([number]))
     payment = Payment(*parts[:, 0].tolist())
-    charges = twin.charges[number, car.arrival : true_type.departure + 1]
+    charges = twin.charges[number, car.arrival : leaves + 1]
     utility = float(mechanism.utility(visits, payment.total, as_records([true_type]))[0])
     promised = int(visits["promised"][0])
     work = float(visits["work"][0])

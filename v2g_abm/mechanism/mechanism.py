@@ -11,6 +11,7 @@ from v2g_abm.mechanism.schedulers.base import Scheduler
 from v2g_abm.mechanism.site import Fees, Limits
 from v2g_abm.mechanism.values import reads_values
 from v2g_abm.world.costs import CostGrid, ValueGrid
+from v2g_abm.world.departures import SURE, DepartureNoise
 from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.utility import utility
 
@@ -26,6 +27,7 @@ class Mechanism:
     fees: Fees
     shortfall_cost: float  # the highest value that a driver can have
     values: ValueGrid | None = None
+    departure_noise: DepartureNoise = SURE
 
     def __post_init__(self) -> None:
         # A payment that compares two solves would pay out whatever either of them missed.
@@ -36,6 +38,11 @@ class Mechanism:
     def cars_are_separate(self) -> bool:
         """Whether what happens to a car is the same whichever other cars are there."""
         return self.scheduler.tags.keeps_cars_apart and self.limits is None and takes_shortcuts.get()
+
+    @property
+    def drivers_are_unsure(self) -> bool:
+        """Whether a car may leave at another time than its driver expects."""
+        return self.departure_noise != SURE
 
     @property
     def value_points(self) -> Floats:

@@ -146,6 +146,7 @@ MEASURES = {
         Measure("stranded_understated_share", "Asked for too little", _DRIVERS),
         Measure("stranded_cut_share", "Request was cut", _DRIVERS),
         Measure("stranded_left_early_share", "Left before the time stated", _DRIVERS),
+        Measure("stranded_unlucky_share", "Left sooner than expected", _DRIVERS),
         Measure("driver_shortfall_kwh", "Shortfall", "kWh per driver"),
         Measure("driver_surplus_kwh", "Above need", "kWh per driver"),
         Measure("gainers", "Can gain by lying", _DRIVERS, floor=0),

@@ -107,7 +107,7 @@ class PageBooks:
 
     def trajectory(self, number: int, lie: Lie) -> Trajectory:
         """Schedules the car under a valid lie, which takes one replay at most."""
-        stays = self._strategy(number, lie).stays(self._day.car(number), self._day.true_type(number).departure)
+        stays = self._strategy(number, lie).stays(self._day.car(number), int(self._day.departures[number]))
         ledger = self._ledger if lie == self.told(number) else self._ledger.twin(stays)
         bands = [
             [(slot, *charge_band(stay, slot)) for slot in range(stay.arrival, stay.departure + 1)]
@@ -151,9 +151,9 @@ class PageBooks:
         car = self._day.car(number)
         true_type = self._day.true_type(number)
         stranding = math.isfinite(true_type.value)
-        return [
-            self._lie(number, lie) for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding)[1:]
-        ]
+        noise = self._mechanism.departure_noise
+        lies = (lie for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding, noise)[1:])
+        return [self._lie(number, lie) for lie in lies]
 
     def plug_gains(self, number: int, lies: Sequence[Lie]) -> list[float]:
         """Scores some of `plug_lies` as an audit does: under a rule that draws costs, on average over the draws."""

@@ -33,6 +33,7 @@ class Driver:
         self.car = setting.day.car(number)
         self.name = setting.names[number]
         self.true_type = setting.day.true_type(number)
+        self.leaves = int(setting.day.departures[number])
         self.truth = setting.books.truth(number)
         self.told = setting.books.told(number)
         self.pinned = Driver(setting.pinned, number, repaint) if setting.pinned else None

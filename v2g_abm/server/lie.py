@@ -37,7 +37,8 @@ class Lie(NamedTuple):
 
     def made_valid(self, car: Car, true_type: TrueType, mechanism: Mechanism) -> "Lie":
         """Returns the nearest lie that this car's driver can tell."""
-        return Lie.of(self.strategy.made_valid(car, true_type, mechanism.costs, mechanism.values), true_type)
+        valid = self.strategy.made_valid(car, true_type, mechanism.costs, mechanism.values, mechanism.departure_noise)
+        return Lie.of(valid, true_type)
 
     def edited(self, texts: Mapping[str, str]) -> "Lie":
         """Returns a copy with some fields read from text. A ValueError says that one is no field, or no number."""

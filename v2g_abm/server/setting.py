@@ -147,7 +147,8 @@ class Setting:
             return None
         draws = scenario.mechanism.payment.draws_costs
         # The mean is known for what an audit saves: the best agreement in a small world.
-        if draws and not self.powers and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
+        is_small_world = not (self.powers or scenario.mechanism.drivers_are_unsure)
+        if draws and is_small_world and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
             best = books.best_agreement()
             if all(Lie.of(Strategy(best.reports[car]), day.true_type(car)) == books.told(car) for car in both):
                 return PairGain(best.gain, on_one_draw=False)

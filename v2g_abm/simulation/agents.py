@@ -90,6 +90,8 @@ class EV(mesa.Agent):
         super().__init__(model)
         self.car = car
         self.true_type = true_type
+        # When the car really leaves. An unsure driver doesn't know it, so no decision may use it.
+        self.departure = int(model.day.departures[car.number])
         self.group = group
         self.behaviour = behaviour
         self.report = true_type.as_report()
@@ -117,7 +119,7 @@ class EV(mesa.Agent):
     def charges(self) -> list[int]:
         """The charge on arrival, and after each slot so far."""
         ledger = self.model.aggregator.ledger
-        end = min(ledger.now, self.true_type.departure)
+        end = min(ledger.now, self.departure)
         return ledger.charges[self.car.number, self.car.arrival : end + 1].tolist()
 
     @property
@@ -171,5 +173,5 @@ class EV(mesa.Agent):
         self._gone = True
         self._receipt = receipt
         if receipt and memory is not None:
-            where = (self.model.day.streams.day, self.true_type.departure, self.car.number)
+            where = (self.model.day.streams.day, self.departure, self.car.number)
             teach(self.behaviour, memory, self.report, self.utility or 0.0, where)

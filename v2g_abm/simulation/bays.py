@@ -44,6 +44,7 @@ def with_only(day: Day, numbers: Ints) -> Day:
         streams=day.streams._replace(dating=dating),
         cars=_renumbered(day.cars, numbers),
         types=TrueTypes(day.types[numbers]),
+        real_departures=day.departures[numbers],
         statements=statements,
         crowd=Crowd(day.cars["arrival"], numbers, away, needs, day.types["value"][refused]),
     )

@@ -18,11 +18,11 @@ def least_cost(scenario: Scenario, replication: int = 0) -> float:
     """The least that `demand_charge - trade + wear_cost` can add up to over the days, if every driver is served.
 
     It is NaN where there is no such bound: if a limit can't serve all, if the programme can't hold the whole tariff,
-    or if days that are played apart share a month's peak.
+    if days that are played apart share a month's peak, or if drivers may leave before they expect to.
     """
     meter = scenario.meter
     logged = scenario.source.logged
-    if not meter.is_planned_exactly or (meter.rates.demand and not logged):
+    if scenario.mechanism.drivers_are_unsure or not meter.is_planned_exactly or (meter.rates.demand and not logged):
         return math.nan
     try:
         if logged:

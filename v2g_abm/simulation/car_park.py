@@ -174,7 +174,7 @@ class CarPark(mesa.Model):
         for number in range(len(self._drivers)):
             self._foreseen[number] = self._new_ev(number)
             self.deregister_agent(self._foreseen[number])
-        stays = bookings(self.day.cars, self._reports, self.day.types["departure"], self._plugs)
+        stays = bookings(self.day.cars, self._reports, self.day.departures, self._plugs)
         return replace(self._context, hindsight=Hindsight.of(self.day.cars, stays, self.day.prices))
 
     def _new_ev(self, number: int) -> EV:
@@ -243,7 +243,7 @@ class CarPark(mesa.Model):
         ev = self.evs[number] = ev or self._new_ev(number)
         if number in self._plugs:
             self.env.process(ev.handle_plug(self.env))
-        self._due[ev.true_type.departure].append(ev)
+        self._due[ev.departure].append(ev)
         return ev
 
     def _departures(self) -> Process:

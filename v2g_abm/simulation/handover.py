@@ -47,7 +47,7 @@ class Handover(NamedTuple):
         charges = np.empty((len(self.courses), day.slots + 1), np.int64)
         for number, course in enumerate(self.courses):
             charges[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
-        cleared = int(day.types["departure"][: len(charges)].max(initial=0))
+        cleared = int(day.departures[: len(charges)].max(initial=0))
         optional = {(earlier.car, earlier.start): units for earlier, units in self.offers}
         offers = tuple(earlier for earlier, _ in self.offers)
         return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises, optional, offers))
@@ -65,7 +65,7 @@ def hand_over(
     first = day.number_of(following.window_sessions.start - day.window.first_comer - day.window.comers.start)
     shift = day.window.first_slot - following.window.start
     carried = range(first, day.own_cars.stop)
-    courses = [ledger.charges[car, day.cars["arrival"][car] : day.types["departure"][car] + 1] for car in carried]
+    courses = [ledger.charges[car, day.cars["arrival"][car] : day.departures[car] + 1] for car in carried]
     stays = ledger.stays[["number", "arrival", "required"]].tolist()
     promises = {(car - first, start + shift): promised for car, start, promised in stays if car in carried}
     strategies = {

@@ -58,7 +58,7 @@ def own_part(outcome: Outcome) -> Outcome:
     first = day.own_cars.start
     own = slice(first, day.own_cars.stop)
     opening = day.own_slots.start
-    end = day.types["departure"][own].max(initial=day.own_slots.stop)
+    end = day.departures[own].max(initial=day.own_slots.stop)
     played = slice(opening, end)
 
     def moved(records: Records, *times: str) -> Any:
@@ -79,8 +79,9 @@ def own_part(outcome: Outcome) -> Outcome:
     forecast = Forecast(day.forecast.buy[played], day.forecast.sell[played], day.forecast.moves[played])
     types = moved(day.types[own], "departure")
     streams = day.streams._replace(dating=None)
+    part = Day(streams, cars, types, day.prices[played], forecast, day.date, base=day.base[played], crowd=crowd)
     return Outcome(
-        Day(streams, cars, types, day.prices[played], forecast, day.date, base=day.base[played], crowd=crowd),
+        replace(part, real_departures=day.departures[own] - opening),
         outcome.groups[own],
         moved(outcome.reports[own], "departure"),
         visits,
@@ -97,7 +98,9 @@ def so_far(outcome: Outcome, slots: int) -> Outcome:
     outcome = own_part(outcome)
     day = outcome.day
     left = outcome.visits["car"]
-    day = replace(day, cars=Cars(day.cars[left]), types=TrueTypes(day.types[left]))
+    day = replace(
+        day, cars=Cars(day.cars[left]), types=TrueTypes(day.types[left]), real_departures=day.departures[left]
+    )
     reports = Reports(outcome.reports[left])
     groups = outcome.groups[left]
     return outcome._replace(day=day, groups=groups, reports=reports, slots=outcome.slots[:slots], until=slots)

@@ -123,11 +123,11 @@ class Rehearsals:
         sessions = range(*logged.sessions["arrival"].searchsorted([slots.start, slots.stop]).tolist())
         period = Period([], datetime.date.min, slots, sessions, slots, sessions)
         day = self._source.window(period, Streams(self._seed, REHEARSAL, 0))
-        return Rehearsal(self._books(day, day.prices, day.types["departure"] <= day.slots), self._hours_of_log(slots))
+        return Rehearsal(self._books(day, day.prices, day.departures <= day.slots), self._hours_of_log(slots))
 
     def _books(self, day: Day, prices: Records, kept: Flags) -> Books:
         if self._bays:
-            kept &= np.isin(day.cars["number"], admitted(day.cars["arrival"], day.types["departure"], self._bays))
+            kept &= np.isin(day.cars["number"], admitted(day.cars["arrival"], day.departures, self._bays))
         told = bookings(Cars(day.cars), honest_reports(day.types), NEVER)[kept]
         stays = np.zeros(len(told), STAY)
         rows = np.full((len(day.cars), 2), -1)

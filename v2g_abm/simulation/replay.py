@@ -34,7 +34,7 @@ def schedule_day(scenario: Scenario, day: Day, memories: Memories | None = None)
     context = taken.context(scenario, day)
     groups = scenario.draw_groups(day)
     reports, plugs = scenario.decisions(day, context, groups, memories, taken.strategies)
-    stays = bookings(day.cars, reports, day.types["departure"], plugs)
+    stays = bookings(day.cars, reports, day.departures, plugs)
     if not scenario.mechanism.scheduler.tags.online:
         context = replace(context, hindsight=Hindsight.of(day.cars, stays, day.prices))
     ledger = Ledger.played(scenario.mechanism, context, day.cars, stays, day.prices)

@@ -56,6 +56,7 @@ class Scenario:
             config.tariff.fees(config.resolution),
             config.highest_value,
             config.values,
+            self.source.departure_noise(),
         )
         self.rehearsals = Rehearsals(self.source, self.meter, self.mechanism, config.seed, config.site.bays)
         dates = self.source.price_dates
@@ -202,7 +203,7 @@ class Scenario:
             return day
         if day.window and self._parks is not None:
             return with_only(day, np.flatnonzero(self._parks[day.window.first_comer :][: len(day.cars)]))
-        return with_only(day, admitted(day.cars["arrival"], day.types["departure"], self.config.site.bays))
+        return with_only(day, admitted(day.cars["arrival"], day.departures, self.config.site.bays))
 
     def _check_statements(self) -> None:
         logged = self.source.logged

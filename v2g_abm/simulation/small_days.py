@@ -37,7 +37,7 @@ class SmallDay(NamedTuple):
     @classmethod
     def honest(cls, mechanism: Mechanism, context: Context, day: Day) -> Self:
         """A whole day with honest drivers."""
-        return cls(mechanism, context, day.cars, honest_reports(day.types), day.types["departure"], day.prices)
+        return cls(mechanism, context, day.cars, honest_reports(day.types), day.departures, day.prices)
 
     @classmethod
     def of(cls, ledger: Ledger, day: Day) -> Self:

@@ -19,11 +19,11 @@ from v2g_abm.world.numbers import TOLERANCE, Ints, Records, join
 Columns = dict[str, Any]
 
 OPTIONAL_TABLES = ("cars", "slots", "trajectories")
-CAUSES = ("short_stay", "understated", "cut", "left_early")
+CAUSES = ("short_stay", "understated", "cut", "left_early", "unlucky")
 # Each compares two columns of `cars`.
 WAYS_TO_LIE = {
-    "said_earlier": ("reported_departure", np.less, "departure"),
-    "said_later": ("reported_departure", np.greater, "departure"),
+    "said_earlier": ("reported_departure", np.less, "expected_departure"),
+    "said_later": ("reported_departure", np.greater, "expected_departure"),
     "said_less_charge": ("reported_required", np.less, "required"),
     "said_more_charge": ("reported_required", np.greater, "required"),
     "said_lower_cost": ("reported_cost", np.less, "cost"),
@@ -69,11 +69,12 @@ def rows_of(columns: Columns, rows: Any) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
-def car_columns(cars: Records, types: Records) -> Columns:
-    """The columns of what the aggregator sees of a car, and of its true type."""
+def car_columns(cars: Records, types: Records, departures: Ints) -> Columns:
+    """The columns of what the aggregator sees of a car, of its true type, and of when it really leaves."""
     return {
         "arrival": cars["arrival"],
-        "departure": types["departure"],
+        "departure": departures,
+        "expected_departure": types["departure"],
         **{name: cars[name] for name in ("soc", "soc_min", "soc_max")},
         **{name: types[name] for name in FIELDS if name != "departure"},
         **{name: cars[name] for name in ("wear", *HARDWARE)},
@@ -101,10 +102,11 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
     plugging, last_plugged_in = _plugging(cars, outcomes, firsts)
     too_little = [most_charge(last_plugged_in, reports["departure"]), reports["required"], visits["promised"]]
     causes = [short <= 0, *(charge < types["required"] for charge in too_little)]
+    causes.append(reports["departure"] > types["departure"])
     return {
         "car": np.concatenate([one.day.known_as(one.day.cars["number"]) for one in outcomes]),
         "group": np.concatenate([one.groups for one in outcomes]),
-        **car_columns(cars, types),
+        **car_columns(cars, types, np.concatenate([one.day.departures for one in outcomes])),
         **{f"reported_{name}": reports[name] for name in FIELDS},
         **plugging,
         "lied": lied,
@@ -116,7 +118,7 @@ def _cars(scenario: Scenario, outcomes: Sequence[Outcome]) -> Columns:
         "shortfall": short.clip(0),
         "surplus": (-short).clip(0),
         "stranded": short > 0,
-        "cause": np.select(causes, [-1, 0, 1, 2], 3),
+        "cause": np.select(causes, [-1, 0, 1, 2, 3], 4),
         "utility": utility,
         "truthful_utility": truthful,
         "gain": np.where(np.abs(gain) > TOLERANCE, gain, 0.0),

@@ -1,14 +1,15 @@
 """The keys that all sources of cars, and all sources of prices, have in common."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator
 
+from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part
-from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings
+from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings, Whole
 from v2g_abm.sources.rate_sheet import RateSheet, priced
 from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
 from v2g_abm.world.cars import CAR, Cars, Statement, TrueTypes
@@ -119,6 +120,11 @@ class CarSource(Source):
     )
     no_discharge_share: Number = Field(0.0, ge=0, le=1, description="The share of cars that can't discharge.")
     ageing: Ageing = Field(Ageing(), description="Wear beyond a fixed amount for each unit discharged.")
+    departure_noise: Annotated[Whole, Field(ge=0, le=limits.SLOTS)] | Literal["stated"] = Field(
+        0,
+        description="Drivers leave up to so many slots before or after they expect to. In a log, `stated` has them "
+        "expect the departure that they stated.",
+    )
 
     def extent(self, frame: Frame) -> Extent:
         """How large a day can get."""

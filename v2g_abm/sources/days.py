@@ -31,8 +31,9 @@ from v2g_abm.sources.time_of_use import RetailTariff
 from v2g_abm.sources.timeline import Period
 from v2g_abm.sources.urdb import Urdb
 from v2g_abm.sources.windows import TariffClock, mean_prices
-from v2g_abm.world.cars import TYPE, Cars, Reports, TrueTypes, honest_reports
+from v2g_abm.world.cars import TYPE, Car, Cars, Reports, Statement, TrueTypes, honest_reports
 from v2g_abm.world.day import Day, Window
+from v2g_abm.world.departures import DepartureNoise
 from v2g_abm.world.numbers import Flags, Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.streams import Dating, Purpose, Streams
@@ -101,6 +102,13 @@ class Days:
         files = [source.file for source in (self.cars, self.prices) if isinstance(source, Log | Series | Urdb)]
         return files + [profile.block.file for profile in self.profiles.values() if profile.block.file]
 
+    def departure_noise(self) -> DepartureNoise:
+        """How far from their expectation drivers may leave."""
+        if isinstance(self.cars.departure_noise, int):
+            return DepartureNoise.up_to(self.cars.departure_noise)
+        assert self.logged
+        return self.logged.stated_noise()
+
     def drivers_streams(self, streams: Streams) -> Streams:
         """The chance that picks cars and their groups. Commuters keep those of their first day."""
         return streams._replace(day=0) if isinstance(self.cars, Commuters) else streams
@@ -154,7 +162,8 @@ class Days:
         values = partial(drivers.stream, Purpose.VALUES)
         cars, types, statements = self._arrivals(drivers.stream(Purpose.CARS), hardware, values)
         base = _base(self._powers_of_a_date(streams.day, slots), slots)
-        return Day(streams, cars, types, prices, forecast, date, statements, base=base)
+        real = self._real_departures(cars, types, streams) if self.cars.departure_noise else None
+        return Day(streams, cars, types, prices, forecast, date, statements, base=base, real_departures=real)
 
     def window(self, period: Period, streams: Streams) -> Day:
         """A day of a log. Its cars, prices and base are the same in every window that holds them."""
@@ -183,7 +192,10 @@ class Days:
         own = _counted_from(period.slots, slots.start), _counted_from(period.sessions, sessions.start)
         window = Window(slots.start, sessions.start, *own)
         base = _base({role: units[slots.start : slots.stop] for role, units in self._powers.items()}, len(slots))
-        return Day(streams, cars, types, prices, forecast, period.date, statements, base=base, window=window)
+        day = Day(streams, cars, types, prices, forecast, period.date, statements, base=base, window=window)
+        if self.cars.departure_noise:
+            return replace(day, types=_expecting(statements, cars, types), real_departures=types["departure"])
+        return day
 
     def powers(self, day: Day, before: int = 0) -> dict[Role, Floats]:
         """The load and the solar output, where the site has them, in a day's slots and in so many of a log's before."""
@@ -242,6 +254,14 @@ class Days:
         powers = self.powers(day, first - since)
         return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]))
 
+    def _real_departures(self, cars: Cars, types: TrueTypes, streams: Streams) -> Ints:
+        """Even commuters err anew each day."""
+        draws = streams.stream(Purpose.DEPARTURES).random(len(cars))
+        real = self.departure_noise().drawn(cars, types["departure"], draws)
+        for number, item in enumerate(self.cars.items if isinstance(self.cars, Listed) else ()):
+            real[number] = item.real_departure or real[number]
+        return real
+
     def _retail_prices(self, instants: Ints) -> tuple[Records, Forecast]:
         assert isinstance(self.prices, RetailTariff)
         per_kwh = mean_prices(self.sheet.energy, self.clock(instants))
@@ -297,6 +317,17 @@ class Days:
         }
         self.readings["Days made from the prices"] = Reading(facts, ())
         return whole
+
+
+def _expecting(statements: dict[int, Statement], cars: Cars, types: TrueTypes) -> TrueTypes:
+    """The types of drivers who expect to leave when they said, or once they can have their charge if that is later."""
+    expecting = TrueTypes(types.copy())
+    for number, statement in statements.items():
+        if statement.departure is not None:
+            car = Car._make(cars.item(number))
+            earliest = car.earliest_departure(int(types["required"][number]))
+            expecting["departure"][number] = min(max(statement.departure, earliest), car.latest_departure)
+    return expecting
 
 
 def _base(powers: dict[Role, Floats], slots: int) -> Floats:

@@ -38,7 +38,8 @@ class ListedCar(Settings):
     """One car, its driver's type, and anything false that the driver does."""
 
     arrival: Whole = Field(ge=0, description="The first slot in which the car is parked.")
-    departure: Whole = Field(description="The first slot in which it is gone.")
+    departure: Whole = Field(description="The first slot in which it is gone, as its driver expects.")
+    real_departure: Whole | None = Field(None, description="When it does leave. Under `departure_noise` it is drawn.")
     soc: Charge = Field(description="The charge on arrival.")
     soc_max: Charge = Field(description="The battery's size.")
     required: Charge = Field(description="The charge that the driver needs on leaving.")
@@ -67,6 +68,8 @@ class ListedCar(Settings):
             raise ValueError(
                 f"departure ({self.departure}) must be after arrival ({self.arrival}) and at most slots ({frame.slots})"
             )
+        if self.real_departure is not None and not self.arrival < self.real_departure <= (frame.slots or 0):
+            raise ValueError(f"real_departure ({self.real_departure}) must be after arrival, and at most slots")
         if not self.soc_min <= self.soc <= self.soc_max:
             raise ValueError(f"soc ({self.soc}) must be from soc_min ({self.soc_min}) to soc_max ({self.soc_max})")
         seen = {field: getattr(car, field) for field in _SEEN}
@@ -119,6 +122,11 @@ class Listed(CarSource):
         for number, item in enumerate(self.items):
             try:
                 items.append(item.resolved(frame))
+                slots_off = abs((item.real_departure or item.departure) - item.departure)
+                if isinstance(self.departure_noise, int) and slots_off > self.departure_noise:
+                    raise ValueError(
+                        f"real_departure is not departure; set cars.departure_noise to {slots_off} or more"
+                    )
             except ValueError as error:
                 raise ValueError(f"items[{number}]: {error}") from None
         return self.model_copy(update={"items": tuple(items)})

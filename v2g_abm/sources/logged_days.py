@@ -19,6 +19,7 @@ from v2g_abm.sources.log_sessions import Chosen
 from v2g_abm.sources.price_history import TRAINING_DAYS, PriceHistory
 from v2g_abm.sources.timeline import HOURS_AHEAD, Period, Timeline
 from v2g_abm.world.cars import CAR, TYPE, Cars, Statement, TrueTypes
+from v2g_abm.world.departures import DepartureNoise
 from v2g_abm.world.numbers import TOLERANCE, Flags, Floats, Ints, Records, join, nearest
 from v2g_abm.world.streams import Purpose, Streams
 
@@ -26,6 +27,8 @@ NOTABLE_SHARE = 0.05
 MOST_USES_OF_A_PRICE = 2
 SATURDAY = 5
 ARRIVAL_MODEL_DATES = 28
+# So many quantiles stand for the errors of all stated departures.
+ERROR_QUANTILES = 9
 ROUNDED_DOWN = "rounded down to whole units"
 ROUNDED_UP = "rounded up to whole units"
 # `place` is its number among those of its date. What the driver did not state is NaN.
@@ -83,6 +86,19 @@ class LoggedDays:
     def has_stated(self, what: str) -> bool:
         """Whether any driver stated a `departure`, or an `energy`."""
         return not np.isnan(self.sessions["told_departure" if what == "departure" else "told_kwh"]).all()
+
+    def stated_noise(self) -> DepartureNoise:
+        """How far off the stated departures were. A driver who stated none was not off."""
+        if not self.has_stated("departure"):
+            raise InputError(
+                f"{self.log.file}: `departure_noise: stated` needs a stated departure, and none was found. Name its "
+                "column with `cars.stated_departure_column`."
+            )
+        sessions = self.sessions
+        told = sessions["told_departure"].clip(sessions["arrival"] + 1, sessions["latest"])
+        errors = np.nan_to_num(sessions["departure"] - told).astype(np.int64)
+        typical = np.quantile(errors, (np.arange(ERROR_QUANTILES) + 0.5) / ERROR_QUANTILES, method="nearest")
+        return DepartureNoise(tuple(typical.tolist()), min(0, int(errors.min())))
 
     def draws(self, sessions: range, streams: Streams, purpose: Purpose, *shape: int) -> Floats:
         """Uniform draws for each of these sessions. Each date has its own stream, so no cut changes them."""

@@ -50,6 +50,8 @@ class Day:
     # With a number of bays, `cars` has only those that get one, numbered afresh.
     crowd: Crowd | None = None
     window: Window | None = None
+    # If drivers are unsure, `types` has the departures that they expect.
+    real_departures: Ints | None = None
 
     def __post_init__(self) -> None:
         if not len(self.base):
@@ -59,6 +61,11 @@ class Day:
     def slots(self) -> int:
         """The length of the day."""
         return len(self.prices)
+
+    @property
+    def departures(self) -> Ints:
+        """When each car really leaves."""
+        return self.types["departure"] if self.real_departures is None else self.real_departures
 
     @property
     def own_slots(self) -> range:

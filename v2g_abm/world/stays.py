@@ -7,6 +7,7 @@ import numpy as np
 
 from v2g_abm.world.cars import FIELDS, Car, Cars, Report, Reports, TrueType, make_valid
 from v2g_abm.world.costs import CostGrid, ValueGrid
+from v2g_abm.world.departures import SURE, DepartureNoise
 from v2g_abm.world.numbers import Ints, Records
 
 NEVER = 2**40
@@ -72,9 +73,11 @@ class Strategy(NamedTuple):
         """Whether the driver plugs in late, or twice."""
         return self.plug_in is not None or self.replug is not None
 
-    def made_valid(self, car: Car, true_type: TrueType, costs: CostGrid, values: ValueGrid | None) -> "Strategy":
-        """Plugs in before the car leaves, drops a replug that falls outside the stay, and repairs the reports."""
-        leaves = true_type.departure
+    def made_valid(
+        self, car: Car, true_type: TrueType, costs: CostGrid, values: ValueGrid | None, noise: DepartureNoise = SURE
+    ) -> "Strategy":
+        """Plugs in before the car may leave, drops a replug outside that time, and repairs the reports."""
+        leaves = noise.earliest(car, true_type.departure)
         start = int(min(max(self.plug_in or 0, car.arrival), leaves - 1))
         plug_in = start if start > car.arrival else None
         replug = None

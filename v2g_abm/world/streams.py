@@ -19,6 +19,7 @@ class Purpose(IntEnum):
     PAYMENT = 6
     AUDIT = 7
     VALUES = 8
+    DEPARTURES = 9
 
 
 class Dating(NamedTuple):

@@ -49,6 +49,9 @@ class Case:
             plain.setdefault("site", {})["demand_charge_scale"] = config.site.demand_charge_scale * dates
         mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
+        unsure = scenario.mechanism.drivers_are_unsure
+        if unsure:
+            hardware["departure_noise"] = int(abs(day.departures - day.types["departure"]).max())
         setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day, focus)}
         cars = []
         reports = map(Report.of, scheduled.reports)
@@ -60,6 +63,8 @@ class Case:
                 for name, value in item.items()
                 if value != 1 or name in hardware or "efficiency" not in name
             }
+            if unsure:
+                item["real_departure"] = int(day.departures[car.number])
             if car.number != focus and report != true_type:
                 item["report"] = listed_keys(report, config.values)
             if car.number != focus and car.number in scheduled.plugs:
@@ -137,6 +142,8 @@ class Case:
             ]
             changes += [{"required": car["required"] - 1, "soc_max": car["soc_max"] - 1}]
             changes += [{"departure": car["departure"] - 1}, {"arrival": car["arrival"] + 1}]
+            if "real_departure" in car:
+                changes += [{"real_departure": car["departure"]}]
             changes += [{"wear": float(f"{car['wear']:.{digits}g}")} for digits in (1, 2, 3)]
             if number == self.focus or not self.mechanism.payment.draws_costs:
                 changes += [{"cost": float(round(car["cost"]))}]
@@ -173,7 +180,7 @@ class Case:
         def moved(car: Keys) -> Keys:
             times = {
                 name: car[name] - max(0, min(car[name], stop) - first)
-                for name in ("arrival", "departure", "plug_in", "slot")
+                for name in ("arrival", "departure", "real_departure", "plug_in", "slot")
                 if name in car
             }
             return car | times | {name: moved(car[name]) for name in ("report", "replug") if name in car}

@@ -122,6 +122,9 @@ def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
 def _diagnosis(played: Played, with_plug: bool) -> Example:
     cycle = played.cycle and [step._replace(report=Report(**played.keys_of(step.report))) for step in played.cycle]
     scenario = played.scenario
+    if played.leaves != played.true_type.departure:
+        times = f"expects to leave at {played.true_type.departure}, and leaves at {played.leaves}"
+        return {"fault": None, "diagnosis": f"The driver {times}. The lie was chosen knowing that.", "cycle": []}
     return {
         "fault": None if cycle is None else SCHEDULER if cycle else PAYMENT,
         "diagnosis": diagnosis_in_words(cycle, scenario.config.unit_kwh, any(scenario.mechanism.fees), with_plug),
@@ -136,7 +139,7 @@ def _truth_beside_lie(played: Played, found: Lie) -> Example:
     truth, lie = (
         try_report(played.ledger, case.focus, true_type, told) for told in (true_type.as_report(), found.strategy)
     )
-    stay = played.day.prices[played.car.arrival : true_type.departure]
+    stay = played.day.prices[played.car.arrival : played.leaves]
     return {
         "gain": found.gain,
         "sentence": lie_in_words(found.gain, truth, lie, len(case.cars) - 1, played.scenario.config.unit_kwh, averaged),

@@ -51,6 +51,7 @@ class Played:
         self.day = self.scenario.day(0)
         self.car = self.day.car(case.focus)
         self.true_type = self.day.true_type(case.focus)
+        self.leaves = int(self.day.departures[case.focus])
         self.ledger = schedule_day(self.scenario, self.day).ledger
         self._answers = what_if(self.ledger)
 
@@ -66,7 +67,9 @@ class Played:
 
     @cached_property
     def cycle(self) -> list[Step] | None:
-        """A positive cycle of the focus car's reports; empty if there is none, and None if they are too many."""
+        """A positive cycle of the focus car's reports; empty if there is none, and None if that can't be told."""
+        if self.leaves != self.true_type.departure:
+            return None
         mechanism = self.scenario.mechanism
         menu = kept_reports(self.car, self.true_type, mechanism.costs.points, mechanism.searched_values)
         if len(menu.departures) * len(menu.costs) > MOST_REPORTS_DIAGNOSED:

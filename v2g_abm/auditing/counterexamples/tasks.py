@@ -90,11 +90,12 @@ def example_tasks(job: Job, point: int, audit: pa.Table) -> Iterator[ExampleTask
         # Where one field does as well, that field's counterexample already shows the lie.
         one_field = np.max([gains[kind] for kind in ONE_FIELD if kind in gains], axis=0)
         gains[JOINT] = gains[JOINT] * (gains[JOINT] > one_field + TOLERANCE)
+    rises = column(audit, "monotone_cost") == 0
     for kind, values in gains.items():
         if values.any():
             yield task(values.argmax(), kind)
-        elif kind == "cost" and not isinstance(job, Exhaustive) and not column(audit, "monotone_cost").all():
-            yield task(column(audit, "monotone_cost").argmin(), kind)
+        elif kind == "cost" and not isinstance(job, Exhaustive) and rises.any():
+            yield task(rises.argmax(), kind)
     together = np.nan_to_num(column(audit, CHECKS[PAIR].column))
     if together.any():
         yield task(together.argmax(), PAIR)

@@ -1,23 +1,27 @@
 """The audit of sampled days: every lie of some cars with hindsight, and the best lie on arrival of a few."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from v2g_abm.auditing.checks import Found, examine, report_columns
+from v2g_abm.auditing.checks import ARRIVAL_REGRET, REGRET, Found, examine, report_columns
 from v2g_abm.auditing.table import audit_table
+from v2g_abm.base import limits
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.pace import paced
 from v2g_abm.config.consistency import check_search_size
 from v2g_abm.lies.choices import BestLie, Choices, Prospect
-from v2g_abm.lies.expected import ExpectedUtility
+from v2g_abm.lies.expected import SCORING_FUTURES_FACTOR, ExpectedUtility
 from v2g_abm.lies.implementability import check_car
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, false_reports_in
-from v2g_abm.lies.plugs import search_plugs
+from v2g_abm.lies.plugs import score_plugs, search_plugs
 from v2g_abm.lies.search import score_reports
+from v2g_abm.lies.twins import try_report
 from v2g_abm.mechanism.context import Context
+from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.what_if.question import WhatIf
 from v2g_abm.mechanism.what_if.replays import settle, what_if
 from v2g_abm.runs.work.effort import car_efforts, replays_slowly
@@ -29,9 +33,10 @@ from v2g_abm.simulation.replay import Scheduled, schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.tables import Columns, build_tables, day_columns, rows_of
 from v2g_abm.stats.intervals import sampling_unit
-from v2g_abm.world.cars import CAR, TYPE
+from v2g_abm.world.cars import CAR, TYPE, Report, TrueType
 from v2g_abm.world.day import Day
 from v2g_abm.world.numbers import Floats, Ints, join
+from v2g_abm.world.stays import Strategy
 from v2g_abm.world.streams import Purpose
 
 FEWEST_ARRIVAL_CARS_A_DAY = 2
@@ -50,6 +55,7 @@ class _OnTheDay(Choices):
         self._prospect = prospect
         menu, scores, _ = score_reports(answers.mechanism, answers, number, day.true_type(number), kinds)
         super().__init__(answers.mechanism, day.car(number), menu, scores, every_cost=False)
+        self.leaves = int(day.departures[number])
 
     def best_plug_lie(self, kind: str) -> BestLie:
         lies = search_plugs(self._answers, self._number, self.menu.true_type, kind)
@@ -104,6 +110,7 @@ class Audit(Job):
         played = []
         cars = []
         types = []
+        departures = []
         findings = []
         outcomes = []
         for number in days:
@@ -118,8 +125,12 @@ class Audit(Job):
             for car in paced(sorted(chosen.tolist()), partial(self._efforts, day, chosen, quota)):
                 prospect = self._prospect(day, ledger.context, car) if car in chosen[:quota] else None
                 row = self._findings(answers, day, car, prospect) | {"weight": len(own) / len(chosen)}
+                strategy = scheduled.plugs.get(car) or Strategy(Report.of(scheduled.reports[car]))
+                if strategy != Strategy(day.true_type(car).as_report()):
+                    row |= {"lied": True, REGRET.now: _played_gain(ledger, answers, car, day.true_type(car), strategy)}
                 if prospect:
                     row["arrival_weight"] = len(own) / quota
+                    row[ARRIVAL_REGRET.now] = _played_gain_on_arrival(prospect, strategy)
                 findings.append(row | {name: row[name] - day.own_slots.start for name in SLOTS_FOUND if name in row})
             played.append(day)
             outcomes.append(_paid(day, scheduled, np.sort(chosen)))
@@ -128,13 +139,14 @@ class Audit(Job):
             cars[-1]["arrival"] -= day.own_slots.start
             types.append(day.types.take(np.sort(chosen)))
             types[-1]["departure"] -= day.own_slots.start
+            departures.append(day.departures[np.sort(chosen)] - day.own_slots.start)
         dates = day_columns(played)
         counts = np.array([len(some) for some in cars])
         rows = rows_of(dates, np.arange(len(days)).repeat(counts))
         arrivals = np.array([len(day.own_cars) for day in played])
         return {
             "days": dates | {"arrivals": arrivals, "audited": counts} | self._accounts(outcomes),
-            "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings),
+            "audit": audit_table(rows, join(cars, CAR), join(types, TYPE), findings, np.concatenate(departures)),
         }
 
     def _efforts(self, day: Day, chosen: Ints, quota: int) -> list[float]:
@@ -196,6 +208,40 @@ def _paid(day: Day, scheduled: Scheduled, audited: Ints) -> Outcome:
     if is_slow and len(audited):
         payments[:, audited - day.own_cars.start] = settle(ledger, audited)[1] * len(own) / len(audited)
     return own_part(Outcome(day, groups, reports, visits, payments, ledger.slots, ledger.charges, plugs))
+
+
+def _is_one_lie_with_the_plug(strategy: Strategy, true_type: TrueType) -> bool:
+    return strategy.report == true_type and (strategy.plug_in is None) != (strategy.replug is None)
+
+
+def _played_gain(ledger: Ledger, answers: WhatIf, number: int, true_type: TrueType, strategy: Strategy) -> float:
+    """What a liar gained over the truth, scored as the search would score that lie."""
+    costs = ledger.mechanism.costs
+    truth = Strategy(true_type.as_report())
+    if not strategy.uses_the_plug:
+        scored = score_reports(ledger.mechanism, answers, number, true_type, only=strategy.report)
+        lie = scored.utility[scored.menu.row_of(strategy.report).argmax(), costs.position(strategy.report.cost)]
+        return float(lie) - scored.honest_utility
+    if _is_one_lie_with_the_plug(strategy, true_type):
+        scores = score_plugs(answers, np.array([number]), [truth, strategy], np.array([costs.position(true_type.cost)]))
+        honest, lie = scores.utility(true_type.value).ravel()
+    else:
+        honest, lie = (try_report(ledger, number, true_type, told).utility for told in (truth, strategy))
+    return float(lie - honest)
+
+
+def _played_gain_on_arrival(prospect: Prospect, strategy: Strategy) -> float:
+    """What the driver could expect of it, on the futures that score the best lie. NaN where those can't tell."""
+    expected = prospect.expected
+    true_type = expected.true_type
+    futures = min(SCORING_FUTURES_FACTOR * prospect.futures, limits.FUTURES)
+    if expected.others_matter or (strategy.uses_the_plug and not _is_one_lie_with_the_plug(strategy, true_type)):
+        return math.nan
+    if strategy.uses_the_plug:
+        return expected.expected_plug_gain(strategy, prospect.scoring(), futures)
+    if strategy.report != true_type and math.isinf(true_type.value) and not expected.is_safe(strategy.report):
+        return -math.inf
+    return expected.expected_gain(strategy.report, prospect.scoring(), futures)
 
 
 def _sample_size(scenario: Scenario, day: Day) -> int:

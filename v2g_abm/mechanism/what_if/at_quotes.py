@@ -46,8 +46,10 @@ def answer(
     car = answers.cars[queries["car"][0]]
     firsts, places = distinct([queries[name] for name in ("soc", *ASKED, "first", "stop")])
     at_once = max(1, MOVES_AT_ONCE // (len(costs) * len(moves)))
+    # In a kernel, a record does not keep its array alive, so this working space is made here.
+    stay = stay_asked(car, queries[0])
     for first in range(0, len(firsts), at_once):
-        plans = _choose_each(car, queries[firsts[first : first + at_once]], costs, moves, fee)
+        plans = _choose_each(stay, car, queries[firsts[first : first + at_once]], costs, moves, fee)
         _read_outcomes(car, answers.left, paths, queries, places - first, plans, outcomes)
         numbers = number_quotes(plans.moves, plans.slots, plans.promised, car, answers.offers)
         rows = (first <= places) & (places < first + at_once)
@@ -112,11 +114,8 @@ def _keep_if_new(plans: _Plans, count: int, stay: Record, promised: int) -> int:
 
 
 @kernel
-def _choose_each(car: Record, queries: Records, costs: Floats, moves: Records, fee: float) -> _Plans:
+def _choose_each(stay: Record, car: Record, queries: Records, costs: Floats, moves: Records, fee: float) -> _Plans:
     plans = _no_plans(len(queries), len(costs), len(moves))
-    stays = np.zeros(1, STAY)
-    stay = stays[0]
-    _open(stay, car, queries[0])
     table = np.empty(table_shape(stay, stay.arrival + len(moves)))
     count = np.int64(0)
     for row, query in enumerate(queries):

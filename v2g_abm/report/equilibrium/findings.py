@@ -100,9 +100,10 @@ def _beyond_the_menu(view: EquilibriumView) -> Iterator[str]:
     if len(rows):
         row = rows.loc[rows.full_regret.idxmax()]
         most = only_if(len(rows) > 1 and row.full_regret, f" That is the most, and is{view.under(row.point)}.")
+        gain = amount(row.full_regret, row.full_regret_ci)
         yield (
-            f"With the best of all reports, chosen on arrival, a driver gains {amount(row.full_regret, row.full_regret_ci)}"
-            f" over the mix ({counted(row.n_full_cars, 'driver')} tried).{most} Lies with the plug were not tried."
+            f"With the best of all reports, chosen on arrival, a driver gains {gain} over the mix "
+            f"({counted(row.n_full_cars, 'driver')} tried).{most} Lies with the plug were not tried."
         )
 
 

@@ -8,10 +8,11 @@ from v2g_abm.server.controls.control import Changes, Control, written
 
 SHORTFALL = "shortfall_cost"
 LIMITS = ("site.import_kw", "site.export_kw")
+NOISE = "cars.departure_noise"
 # These two change how a log is cut into days, so only a config that sets them has their controls.
 DEMAND_CHARGE = "site.demand_charge_per_kw"
 BAYS = "site.bays"
-# For 3 kWh. A limit can cut a request, so it needs a finite cost of shortfall.
+# For 3 kWh. A limit or an unsure departure can strand a driver, so it needs a finite cost of shortfall.
 USUAL_SHORTFALL_COST = 5
 
 # A config gets those whose key it has. The value and the hint come from the config.
@@ -29,6 +30,7 @@ KEY_CONTROLS = (
     Control("tariff.per_hour", "Fee an hour", "text", "", place="folded"),
     Control("cars.charge_efficiency", "Charging efficiency", "text", "", place="folded"),
     Control("cars.discharge_efficiency", "Discharging efficiency", "text", "", place="folded"),
+    Control(NOISE, "Departure noise, slots", "text", "", place="folded"),
     Control(SHORTFALL, "Cost of a unit short", "text", "", place="folded", blank="infinite"),
     Control("seed", "Seed", "text", "", place="folded"),
 )
@@ -62,6 +64,7 @@ def changed_keys(config: Config, changes: Changes) -> dict[str, Any]:
 
 def _needed(config: Config, controls: list[Control], changes: Changes) -> Changes:
     limited = any(control.after(changes).read() != math.inf for control in controls if control.name in LIMITS)
-    if limited and math.isinf(config.highest_value):
+    unsure = any(control.after(changes).read() for control in controls if control.name == NOISE)
+    if (limited or unsure) and math.isinf(config.highest_value):
         return {SHORTFALL: written(config.resolution.from_paper_unit(USUAL_SHORTFALL_COST))}
     return {}

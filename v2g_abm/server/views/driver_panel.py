@@ -109,6 +109,9 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
     resolution = driver.setting.scenario.config.resolution
     group = driver.setting.books.cars["group"][number]
     start = f"{figure(car.soc * resolution.unit_kwh)} of {energy(car.soc_max, resolution)}"
+    if driver.leaves != driver.truth.departure:
+        moment = driver.setting.clock.moment
+        start += f". Expected departure {moment(driver.truth.departure)}, real one {moment(driver.leaves)}"
     if snapshot.gone[number]:
         return f"Group: {group}. Came with {start}. Has left."
     if snapshot.came[number]:
@@ -119,7 +122,7 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
 def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
     setting = driver.setting
     car = driver.car
-    span = (car.arrival, max(column.lie.departure for column in columns if column.lie))
+    span = (car.arrival, max(driver.leaves, *(column.lie.departure for column in columns if column.lie)))
     charges = Plot(span, [car.soc_max], setting.scenario.config.unit_kwh, setting.clock, ticks=4)
     for lie, style in ((driver.told, "band"), (driver.tried, "tried-band")):
         trajectory = driver.trajectories.get(lie) if lie else None
@@ -135,8 +138,8 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
             for slot in filter(None, (lie.plug_in, lie.replug_slot)):
                 charges.mark(slot, trajectory.charges[slot - car.arrival], f"plug {style}")
             if trajectory.charges[-1] < driver.truth.required:
-                charges.mark(driver.truth.departure, trajectory.charges[-1], "cross")
-    charges.mark(driver.truth.departure, driver.truth.required, "need")
+                charges.mark(driver.leaves, trajectory.charges[-1], "cross")
+    charges.mark(driver.leaves, driver.truth.required, "need")
     prices = price_plot(setting, span, span[1], ticks=1)
     for plot in (charges, prices):
         plot.moment(now, "now")
@@ -145,7 +148,7 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
 
 def _fields(driver: Driver) -> list[_Field]:
     car = driver.car
-    leaves = driver.truth.departure
+    leaves = driver.setting.scenario.mechanism.departure_noise.earliest(car, driver.truth.departure)
     lie = driver.on_trial
     moment = _moments(driver.setting, car.arrival)
     resolution = driver.setting.scenario.config.resolution
@@ -160,7 +163,7 @@ def _fields(driver: Driver) -> list[_Field]:
         _Field(
             name="departure",
             label="Departure",
-            hint="When the car leaves.",
+            hint="When the driver expects to leave.",
             worded=moment,
             bounds=bounds("departure"),
             fixed_because="no other time fits",

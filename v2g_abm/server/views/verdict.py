@@ -38,7 +38,9 @@ def verdict(driver: Driver) -> tuple[str, str]:
         return tone, sentence
     lack = energy(short, driver.setting.scenario.config.resolution)
     if lie == driver.truth:
-        return "strands", f"Stranded, {lack} short, since the request was cut. {sentence}"
+        was_cut = driver.trials[lie].promised < lie.required
+        cause = "the request was cut" if was_cut else "the driver leaves sooner than expected"
+        return "strands", f"Stranded, {lack} short, since {cause}. {sentence}"
     if math.isinf(driver.trials[lie].utility):
         return "strands", f"{_subject(driver)} strands the driver, {lack} short: an infinite loss."
     return "strands", f"Stranded, {lack} short. {sentence} That counts the shortfall’s cost."
