@@ -6,7 +6,7 @@ RUN := $(UV) run --no-sync
 .PHONY: demo test lint figure1 tables check-tables setup
 
 demo: setup
-	$(RUN) v2g-abm sweep configs/lying.yaml
+	$(RUN) v2g-abm audit configs/demo.yaml
 
 test: setup
 	$(RUN) pytest -q -n 2 --dist worksteal

@@ -10,7 +10,7 @@ from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes import tables as outcome_tables
 from v2g_abm.report.outcomes.findings import findings
 from v2g_abm.report.outcomes.learning import learning_curves
-from v2g_abm.report.wording import amount
+from v2g_abm.report.wording import amount, percent
 
 EARLY = {"kind": "shift", "departure": -3, "keep_charge": True}
 LESS = {"less": {"share": 0.5, "behaviour": {"kind": "shift", "required": -1}}}
@@ -37,7 +37,7 @@ def test_a_lie_that_strands_never_pays(view_of):
     row = view.liars.iloc[0]
     assert row.gain > row.gain_ci and row.stranded_share > 0
     assert findings(view)[0] == "No lie tried gains significantly without stranding drivers."
-    assert column(outcome_tables.groups(view), "Gain from lying")[0].endswith("!")
+    assert column(outcome_tables.groups(view), "Gain from lying")[0] == f"strands {percent(row.stranded_share)}"
 
 
 def test_one_day_shows_nothing_significant(view_of):
@@ -125,8 +125,8 @@ def test_a_share_of_the_optimum_ranks_where_a_limit_cuts_requests(view_of):
     site = {"import_kw": 9}
     view = view_of(days=3, slots=6, mechanism={"payment": "none"}, site=site, shortfall_cost=5, sweep=schedulers)
     table = outcome_tables.outcomes(view)
-    assert any(text.endswith("!") for text in column(table, "Aggregator utility"))
-    assert not any(text.endswith("!") for text in column(table, "Share of the optimum") + column(table, "Welfare"))
+    assert any(text.endswith("serving fewer") for text in column(table, "Aggregator utility"))
+    assert not any("fewer" in text for text in column(table, "Share of the optimum") + column(table, "Welfare"))
 
 
 def test_a_few_settings_are_named(view_of):

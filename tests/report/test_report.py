@@ -108,7 +108,7 @@ def test_everybody_stranded(tmp_path):
     cars = {"kind": "list", "items": [car | {"report": {"required": 1}}]}
     v2g_abm.run({"days": 2, "slots": 3, "cars": cars}, out=tmp_path)
     assert "100% of all drivers are stranded, short of 6 kWh" in page_in(tmp_path)
-    assert "all stranded" in page_in(tmp_path)
+    assert "strands 100%" in page_in(tmp_path)
 
 
 @pytest.mark.usefixtures("quick_pdfs")

@@ -36,7 +36,7 @@ def test_a_study_of_payment_rules_shows_payments_and_not_what_is_equal(view_of):
     assert told[0] == "Against pay-as-bid, payments are significantly higher."
     assert len(told) == 2 and headings(table) == ["Payments", "Aggregator utility", "Change in payments"]
     assert "In every setting, welfare is" in table.note
-    assert view.scope.count("pay-as-bid (pay_as_bid)") == view.scope.count("(mechanism.payment)") == 1
+    assert view.scope.count("pay-as-bid (pay_as_bid)") == 1 and "mechanism.payment" not in view.scope
 
 
 def test_metrics_choose_the_findings_and_the_latex(view_of):
@@ -52,7 +52,7 @@ def test_metrics_choose_the_findings_and_the_latex(view_of):
 def test_every_metric_can_be_chosen(view_of):
     view = view_of(days=2, sweep=PAYMENTS, report={"metrics": [*LEVELS, *CHANGES]})
     assert len(headings(outcome_tables.outcomes(view))) == len(LEVELS) + len(CHANGES)
-    assert len(writeup_of(view.results).findings()) >= len(LEVELS)
+    assert "The energy sold is" in " ".join(writeup_of(view.results).findings())
 
 
 @pytest.mark.parametrize("baseline", [{"site.import_kw": 300}, None])
@@ -67,7 +67,11 @@ def test_utility_is_not_ranked_where_cuts_inflate_it(view_of, baseline):
     ]
     assert "welfare is significantly lower" in told[0] or not baseline
     assert told[-1].startswith("The aggregator's utility is not compared")
-    assert [row[2].text.endswith("!") for row in outcome_tables.outcomes(view).rows] == [True, True, False]
+    assert [row[2].text.endswith(", serving fewer") for row in outcome_tables.outcomes(view).rows] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def test_a_heat_map_has_the_summarys_numbers_and_marks_what_is_not_significant(view_of):
@@ -112,7 +116,7 @@ def test_an_audit_of_a_sample_says_where_lying_pays(tmp_path):
 @pytest.mark.usefixtures("quick_pdfs")
 def test_own_points_may_hold_names_and_infinities(tmp_path):
     points = pd.DataFrame({"mechanism.payment": ["none", "paper", "none"], "site.import_kw": [6, np.inf, 30]})
-    config = {"days": 2, "slots": 6, "cars": {"per_day": 10}, "shortfall_cost": 5, "sweep": {"points": points}}
+    config = {"days": 12, "slots": 6, "cars": {"per_day": 10}, "shortfall_cost": 5, "sweep": {"points": points}}
     results = v2g_abm.sweep(config, out=tmp_path, workers=1)
     assert "Over the 3 sampled settings" in (tmp_path / "report.html").read_text("utf-8")
     assert writeup_of(results).findings()[0].startswith("The share of drivers stranded runs from 0% to")

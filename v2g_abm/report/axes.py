@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from v2g_abm.report.names import KINDS, TERMS, Term, kind_in_words
+from v2g_abm.report.names import KINDS, TERMS, Term, kind_in_words, term_of
 from v2g_abm.report.wording import amount, capital, listed, only_if, quoted
 
 FEWEST_ON_A_LINE = 3
@@ -32,22 +32,22 @@ class Axis(NamedTuple):
 
     @property
     def term(self) -> Term:
-        """The key in words. One that has none stands for itself."""
+        """The key in words."""
         if self.shared_group:
             group = quoted(self.shared_group)
             return Term(f"share of {group}", f"a share of {{}} for {group}")
-        return TERMS.get(self.key.removesuffix(".kind")) or Term(self.key, f"{self.key} at {{}}")
+        return term_of(self.key)
 
     @property
     def title(self) -> str:
         """Heads a column, or labels an axis."""
         noun, _, unit = self.term
-        return (noun if "." in noun or "_" in noun else capital(noun)) + only_if(unit, f" ({unit})")
+        return capital(noun) + only_if(unit, f" ({unit})")
 
     @property
     def subject(self) -> str:
         """The key in a sentence, such as "the sell ratio"."""
-        return only_if(self.term.noun not in (self.key, "wear") or self.key in TERMS, "the ") + self.term.noun
+        return f"the {self.term.noun}"
 
     @property
     def numeric(self) -> bool:

@@ -84,6 +84,19 @@ def indices_for(view: StudyView, rows: pd.DataFrame, measure: Measure) -> pd.Dat
     return indices_by_key(config, rows.sort_values("point")[measure.column]) if has_sensitivity(config) else None
 
 
+def ends_differ(rows: pd.DataFrame, measure: Measure) -> bool:
+    """Whether the intervals of its lowest and highest values are clear of each other. An exact value has none."""
+    values = rows[measure.column].dropna()
+    if not varies(values):
+        return False
+    low = rows.loc[values.idxmin()]
+    high = rows.loc[values.idxmax()]
+    name = measure.column
+    if f"{name}_low" in rows:
+        return not high[f"{name}_low"] <= low[f"{name}_high"]
+    return not high[name] - low[name] <= high.get(measure.interval, 0) + low.get(measure.interval, 0)
+
+
 def influences(view: StudyView, rows: pd.DataFrame, measure: Measure, subject: str = "") -> Iterator[str]:
     """For each crossing in which the measure varies: its range, and the keys and ranges that matter most.
 
@@ -96,7 +109,10 @@ def influences(view: StudyView, rows: pd.DataFrame, measure: Measure, subject: s
         values = part[measure.column]
         indices = indices_for(view, part, measure)
         enough = not view.sampled or len(part) >= FEWEST_POINTS * (1 if indices is None else len(indices) + 2)
-        keys = f"\n{_what_matters(effects(part, measure.column, view.keys, indices), measure)}" if enough else ""
+        keys = _what_matters(effects(part, measure.column, view.keys, indices), measure) if enough else ""
+        # Only a sample's keys have been tested.
+        if not (keys and view.sampled) and not ends_differ(part, measure):
+            continue
         sentence = (
             f"{subject or measure.noun} {measure.verb('runs', 'run')} from {measure.plain(values.min())} to "
             f"{measure.plain(values.max())}{measure.after}.{keys}"
@@ -111,14 +127,14 @@ def _what_matters(found: list[Effect], measure: Measure) -> str:
     """The keys are not ranked among themselves, since their shares are seldom known well enough."""
     telling = [one for one in found if one.clear and one.share >= max(LEAST_SHARE, found[0].share / 3)][:MOST_KEYS]
     if not telling:
-        return "No key alone clearly accounts for that."
+        return ""
     keys = listed(one.axis.subject for one in telling)
     # In a small sample, chance has a hand in which keys stand out.
     opening = capital(only_if(found[0].axis.sampled, "in this sample, ") + keys)
     opening += " matters most. " if len(telling) == 1 else " matter most. "
     if len(telling) == len(found):
         opening = only_if(len(found) > 1, "Each key matters. ")
-    return f"{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."
+    return f"\n{opening}The mean is {'; '.join(_contrast(one, measure) for one in telling)}."
 
 
 def _contrast(effect: Effect, measure: Measure) -> str:

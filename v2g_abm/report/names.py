@@ -78,6 +78,29 @@ KINDS = {
 NOT_ONLINE = " (not online)"
 
 
+def term_of(key: str) -> Term:
+    """Any key in words. One without words of its own is spelled out, as "the scheduler's cost cap"."""
+    key = key.removesuffix(".kind")
+    if key in TERMS:
+        return TERMS[key]
+    if group := re.fullmatch(r"drivers\.(.+?)\.behaviour(?:\.(.+))?", key):
+        name = _spelled_out(group[2] or "behaviour")
+        article = "an" if name[0] in "aeiou" else "a"
+        return Term(f"{name} of {quoted(group[1])}", f"{article} {name} of {{}} for {quoted(group[1])}")
+    owner, _, name = key.rpartition(".")
+    if not owner:
+        return Term(_spelled_out(name))
+    owner = TERMS[owner].noun if owner in TERMS else _spelled_out(owner)
+    whose = f"{owner}'" if owner.endswith("s") else f"{owner}'s"
+    noun = f"{whose} {_spelled_out(name)}"
+    return Term(noun, f"the {noun} at {{}}")
+
+
+def _spelled_out(key: str) -> str:
+    words = re.sub(r"[._]", " ", key)
+    return re.sub(r"\bkw(h?)\b", r"kW\1", words)
+
+
 def kind_in_words(key: str, name: str) -> str:
     """A scheduler or a payment rule in a sentence, such as "smart charging" or "the envelope rule"."""
     name = name.removesuffix(NOT_ONLINE)

@@ -71,7 +71,8 @@ class Page:
         outer = self._blocks
         self._blocks = []
         yield
-        outer.append(Fold(title, self._blocks))
+        if self._blocks:
+            outer.append(Fold(title, self._blocks))
         self._blocks = outer
 
     def add(self, block: Block) -> None:

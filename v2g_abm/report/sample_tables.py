@@ -27,12 +27,11 @@ def ranges(view: StudyView, rows: pd.DataFrame, measures: Sequence[Measure]) -> 
                     Cell(f"{measure.title}, {measure.unit}"),
                     *(Cell(value_text(part[axis.key].iloc[0])) for axis in axes),
                 ]
-                mark = only_if(measure.is_flattered(part).any(), " !")
-                body.append([*names, *(Cell(measure.plain(value) + mark) for value in values.quantile([0, 0.5, 1]))])
+                if measure.is_flattered(part).any():
+                    names[0] = Cell(f"{names[0].text}, with drivers served unequally")
+                body.append([*names, *(Cell(measure.plain(value)) for value in values.quantile([0, 0.5, 1]))])
     header = list(map(Cell, ["Outcome", *(axis.title for axis in axes), "Lowest", "Median", "Highest"]))
-    flattered = any(measure.is_flattered(rows).any() for measure in measures)
-    note = only_if(flattered, "A row marked ! ranks nothing, since its settings serve drivers unequally.")
-    return Table(f"Over the {len(parts[0][1]):,} sampled settings", header, body, 1 + len(axes), note)
+    return Table(f"Over the {len(parts[0][1]):,} sampled settings", header, body, 1 + len(axes))
 
 
 def titled_indices(view: StudyView, rows: pd.DataFrame, measures: Sequence[Measure]) -> Indices:

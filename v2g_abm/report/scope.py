@@ -63,8 +63,8 @@ def _span(counts: list[int], thing: str) -> str:
 
 
 def _named_axis(axis: Axis) -> str:
-    """In words, with the config's key beside them, and a sampled key's range."""
-    named = axis.subject + only_if(axis.term.noun != axis.key, f" ({axis.key})")
+    """In words, with a sampled key's range."""
+    named = axis.subject
     if not (axis.sampled and axis.numeric):
         return named
     return f"{named} from {axis.span(min(axis.values), max(axis.values))} {axis.term.unit}".strip()

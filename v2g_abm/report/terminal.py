@@ -55,7 +55,9 @@ class Screen:
         self._console.print(Text(self._plain(text)))
 
     def show(self, table: Table) -> None:
-        """Prints a table with its title and note."""
+        """Prints a table with its title and note, unless it is empty."""
+        if not table.rows:
+            return
         header, *rows = (
             [cell._replace(text=self._plain(cell.text)) for cell in row] for row in (table.header, *table.rows)
         )

@@ -9,6 +9,8 @@ from v2g_abm.runs.work.progress import printable
 from v2g_abm.world.numbers import TOLERANCE
 
 MISSING = "n/a"
+# Follows a figure that gains from serving fewer drivers than another setting does.
+FEWER = ", serving fewer"
 
 
 def amount(value: float, ci: float = math.nan, signed: bool = False, digits: int = 3) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from v2g_abm.report.glance import Glance
 from v2g_abm.report.readings import reading_tables, what_was_used
 from v2g_abm.report.render.latex import as_latex
 from v2g_abm.report.render.table import Cell, Table
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 ROWS_ON_A_SCREEN = 42
 ROWS_IN_A_NOTEBOOK = 24
+ANSWER = "answer"
 
 
 class Writeup:
@@ -33,6 +35,10 @@ class Writeup:
     def findings(self) -> list[str]:
         """The findings in plain sentences. The first is the headline."""
         raise NotImplementedError
+
+    def glance(self) -> Glance | None:
+        """The answer for each mechanism, if there are several."""
+        return None
 
     def scope(self) -> str:
         """What was played."""
@@ -66,24 +72,38 @@ class Writeup:
             screen.show(table.cut_to(ROWS_ON_A_SCREEN, "the CSV files"))
         if used := what_was_used(self.manifest):
             screen.show(used)
-        for warning in self.manifest.warnings:
-            screen.say(f"Warning: {warning}", style="yellow")
+        self._show_warnings(screen)
+
+    def show_glance(self, screen: Screen, glance: Glance) -> None:
+        """Prints a line for each mechanism, and the one table."""
+        for line in glance.lines:
+            screen.say(line, style="bold")
+        screen.show(glance.table.cut_to(ROWS_ON_A_SCREEN, "the CSV files"))
+        if glance.remarks:
+            screen.say("\n" + " ".join(glance.remarks))
+        self._show_warnings(screen)
 
     def show(self) -> None:
-        """Prints the findings, the main tables, and where the report is."""
+        """Prints the glance, or else the findings and the main tables; and where the report is."""
         screen = Screen()
-        headline, *details = self.findings()
-        screen.say(headline, style="bold")
-        for sentence in details:
-            screen.say(sentence, bullet="- ")
-        self.show_details(screen)
-        if self.record.folder:
-            screen.say_unbroken(f"\nReport: {self.record.folder / REPORT}")
+        if glance := self.glance():
+            self.show_glance(screen, glance)
+        else:
+            headline, *details = self.findings()
+            screen.say(headline, style="bold")
+            for sentence in details:
+                screen.say(sentence, bullet="- ")
+            self.show_details(screen)
+        if folder := self.record.folder:
+            latex = folder / f"{ANSWER}.tex"
+            screen.say_unbroken(f"\nThe table as LaTeX: {latex}" if latex.is_file() else "")
+            screen.say_unbroken(f"Report: {folder / REPORT}")
 
     def as_html(self) -> str:
         """For a notebook: the findings and the main tables, without the figures, which would take seconds to draw."""
         tables = [table.cut_to(ROWS_IN_A_NOTEBOOK, "results.summary") for table in self.main_tables() if table.rows]
-        return render("notebook.html", findings=self.findings(), scope=self.scope(), tables=tables, results=self.record)
+        told = {"glance": self.glance(), "findings": self.findings(), "scope": self.scope()}
+        return render("notebook.html", tables=tables, results=self.record, **told)
 
     def write(self, folder: Path) -> None:
         """Writes the report, its figures and its LaTeX tables. The page goes last, so a folder with one has all."""
@@ -94,14 +114,16 @@ class Writeup:
         with paper_style():
             self.add_sections(page)
         self.add_sources(page)
-        for name, table in self.latex_tables().items():
+        glance = self.glance()
+        for name, table in (self.latex_tables() | ({ANSWER: glance.table} if glance else {})).items():
             write_text(claim(folder, f"{name}.tex"), as_latex(table))
         html = render(
             "report.html",
             manifest=self.manifest,
             scope=self.scope(),
             findings=self.findings(),
-            sections=page.sections,
+            glance=glance,
+            sections={title: blocks for title, blocks in page.sections.items() if blocks},
             figures=FIGURES,
         )
         write_text(folder / REPORT, html)
@@ -125,6 +147,10 @@ class Writeup:
         if config.is_file():
             with page.folded(CONFIG):
                 page.add(Words("code", config.read_text(encoding="utf-8-sig")))
+
+    def _show_warnings(self, screen: Screen) -> None:
+        for warning in self.manifest.warnings:
+            screen.say(f"Warning: {warning}", style="yellow")
 
     def _add_data(self, page: "Page") -> None:
         if not self.manifest.readings:

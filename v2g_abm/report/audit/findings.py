@@ -10,9 +10,11 @@ import pandas as pd
 from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, ON_ARRIVAL, PROMISES
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
+from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
+from v2g_abm.auditing.repair import TRUTHFUL_RULE
 from v2g_abm.auditing.summary import hindsight_figures
 from v2g_abm.auditing.verdict import Verdict
-from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, PLUG_LIES
+from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, PAIR, PLUG_LIES
 from v2g_abm.report.audit.headline import headline
 from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
 from v2g_abm.report.audit.repairs import repair_findings
@@ -29,8 +31,7 @@ def audit_findings(view: AuditView) -> list[str]:
         _not_in_the_sample,
         _arrival,
         _nothing_found,
-        _dimensions,
-        _plug_lies,
+        _proof,
         pair_findings,
         _diagnosis,
         _least_rent,
@@ -172,39 +173,11 @@ def _nothing_found(view: AuditView) -> Iterator[str]:
         )
 
 
-def _dimensions(view: AuditView) -> Iterator[str]:
-    rows = hindsight_rows(view)
-    single = rows[rows.check.isin(ONE_FIELD)]
-    paying = single[single.verdict == LIE_PAYS].check.value_counts()
-    if paying.empty:
-        return
-    told = (
-        KINDS[check].words + only_if(view.axes, f" in {counted(paying[check], 'setting')}")
-        for check in ONE_FIELD
-        if check in paying
-    )
-    others = listed(KINDS[check].words for check in single.check if check not in paying).replace(" and ", " or ")
-    yield f"Changing one field is enough: {listed(told)}." + only_if(others, f" No gain was found from just {others}.")
-
-
-def _plug_lies(view: AuditView) -> Iterator[str]:
-    rows = hindsight_rows(view)
-    if not (rows.verdict == LIE_PAYS).any() or not rows.check.isin(list(PLUG_LIES)).any():
-        return
-    told = []
-    clean = []
-    for kind in (JOINT, *PLUG_LIES):
-        name = _one_lie(kind)
-        searched = rows[rows.check == kind]
-        paying = searched[searched.verdict == LIE_PAYS]
-        if len(paying):
-            share = f"{only_if(len(paying) > 1, 'up to ')}{percent(paying.share.max())} of {view.who}"
-            told.append(f"{name} pays for {share}{_in_settings(view, paying, searched)}")
-        elif len(searched):
-            clean.append(name)
-    nothing = only_if(clean, f" No gain was found from {' or '.join(clean)}.")
-    if told:
-        yield f"By kind, {listed(told)}.{nothing}"
+def _proof(view: AuditView) -> Iterator[str]:
+    clean = [verdict.point for verdict in view.results.verdicts if verdict.n_cars and not verdict.lie_pays]
+    if any(view.configs[point].mechanism.payment.title == TRUTHFUL_RULE for point in clean):
+        conditions = "; ".join([*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)])
+        yield f"The rule {TRUTHFUL_RULE} is proved truthful if all of these hold: {conditions}."
 
 
 def _diagnosis(view: AuditView) -> Iterator[str]:
@@ -256,9 +229,6 @@ def _arrival(view: AuditView) -> Iterator[str]:
     rows = arrival_rows(view)
     opening = "Chosen on arrival, without hindsight,"
     paying = rows[rows.verdict == LIE_PAYS]
-    if len(rows) and paying.empty:
-        drivers = rows[rows.check == "arrival"].n_cars.sum()
-        yield f"{opening} no lie gains significantly among the {counted(drivers, 'driver')} tried."
     for check, some in paying.groupby("check"):
         best = some.loc[some.mean_gain.idxmax()]
         where = _in_settings(view, some, rows[rows.check == check])
@@ -274,7 +244,7 @@ def _arrival(view: AuditView) -> Iterator[str]:
         yield (
             f"Some drivers gained on futures that were drawn for them{view.where(_points(unsettled), rows.point)}, "
             "though none did on the days played. To settle whether they can expect that gain, raise `days` and "
-            "audit.arrival_cars."
+            "`audit.arrival_cars`."
         )
 
 

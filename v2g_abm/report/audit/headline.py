@@ -20,7 +20,7 @@ def headline(view: AuditView) -> str:
     if not audited:
         return "No car arrived, so nothing was audited."
     caught = [verdict for verdict in audited if verdict.lie_pays]
-    return " ".join([_caught(view, caught, audited) if caught else _clean(audited), *_scope(view, audited)])
+    return " ".join([_caught(view, caught, audited) if caught else _clean(audited), *search_scope(view, audited)])
 
 
 def _caught(view: AuditView, caught: Sequence[Verdict], audited: Sequence[Verdict]) -> str:
@@ -52,7 +52,8 @@ def _clean(audited: Sequence[Verdict]) -> str:
     return f"No profitable lie{kinds}{whose} {outcome}."
 
 
-def _scope(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
+def search_scope(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
+    """What was searched, wherever that is not everything."""
     points: dict[str, list[int]] = {}
     for verdict in audited:
         if verdict.narrowed:

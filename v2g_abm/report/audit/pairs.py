@@ -75,6 +75,7 @@ def add_two_cars(view: AuditView, page: "Page") -> None:
             page.say(example["diagnosis"])
         if "file" in example:
             page.command("run", page.folder / example["file"])
+            page.command("serve", page.folder / example["file"])
     if more := examples[MOST_PAIRS:]:
         page.say(f"The folder `counterexamples` has the pairs of {counted(len(more), 'other setting')}.")
 

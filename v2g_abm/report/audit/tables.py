@@ -8,11 +8,15 @@ import pandas as pd
 
 from v2g_abm.auditing import checks
 from v2g_abm.lies.kinds import IMPLEMENTABLE, PAIR
-from v2g_abm.report.audit.findings import gain_and_interval, not_searched
+from v2g_abm.report.audit.findings import best_lies, gain_and_interval, not_searched
+from v2g_abm.report.audit.lying_map import mapped_measures
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
-from v2g_abm.report.wording import amount, only_if, percent
+from v2g_abm.report.sample_tables import ranges
+from v2g_abm.report.wording import FEWER, amount, capital, only_if, percent
+from v2g_abm.stats.intervals import ratio
+from v2g_abm.world.numbers import TOLERANCE
 
 TONES: dict[str, Tone] = {
     checks.LIE_PAYS: "alarm",
@@ -20,7 +24,6 @@ TONES: dict[str, Tone] = {
     checks.NONE_EXISTS: "proven",
     checks.ALWAYS_HOLDS: "proven",
 }
-BRIEF = {checks.NONE_FOUND: "-", checks.NONE_EXISTS: "never", checks.NOT_SIGNIFICANT: "n.s."}
 HINDSIGHT = {name: name.capitalize() for name in checks.WITH_HINDSIGHT}
 PROMISES = {name: check.words for name, check in checks.PROMISES.items()}
 ARRIVAL_LIES = {name: check.words for name, check in checks.ON_ARRIVAL.items()}
@@ -45,22 +48,28 @@ def promise_verdicts(view: AuditView) -> Table:
     return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
 
 
-def brief_verdicts(view: AuditView) -> Table:
-    """The verdicts, narrow enough for a terminal."""
-
-    def cell(row: Any) -> Cell:
-        verdict = row["verdict"]
-        size = amount(row["mean_gain"], digits=2) if row["check"] == "arrival" else percent(row["share"])
-        return Cell(size if verdict == checks.LIE_PAYS else BRIEF.get(verdict, verdict), tone=TONES.get(verdict, ""))
-
-    present = set(view.summary.verdict)
-    notes = [f'"{sign}" means {verdict}.' for verdict, sign in BRIEF.items() if verdict in present]
-    if "arrival" in set(view.summary.check):
-        notes.append("The last column is not a share, but the mean gain of a report chosen on arrival.")
-    title = f"Share of {view.who} with a lie that pays in hindsight"
-    if view.summary.check.isin(list(HINDSIGHT)).any():
-        return _by_check(view, title, HINDSIGHT | {"arrival": "Arrival gain"}, cell, " ".join(notes))
-    return implementability(view)
+def main_table(view: AuditView) -> Table:
+    """The one table that sums up an audit. It is empty where a single setting has no lie with hindsight."""
+    rows = best_lies(view)
+    if not view.summary.check.isin(list(HINDSIGHT)).any():
+        return implementability(view)
+    if view.sampled and len(rows):
+        return ranges(view, rows, mapped_measures(view))
+    gains: list[Column] = [
+        (Cell(f"{view.who.capitalize()} who can gain", "in hindsight"), _gainers),
+        (Cell("Largest gain", view.measure("largest_gain").unit), _largest_gain),
+    ]
+    note = only_if(not view.manifest.exhaustive, "Intervals are 95%.")
+    if not view.axes or rows.empty:
+        paying = view.summary[view.summary.check.isin(list(HINDSIGHT)) & (view.summary.verdict == checks.LIE_PAYS)]
+        words = {name: capital(check.words) for name, check in checks.WITH_HINDSIGHT.items()}
+        axes = [*view.axes, Axis("check", tuple(words.values()))]
+        gains[1] = (Cell("Largest gain"), _largest_gain)
+        return tabulate("The lies that pay", paying.assign(check=paying.check.map(words)), axes, gains, note)
+    pairs = {row["point"]: row for row in view.summary[view.summary.check == PAIR].to_dict("records")}
+    together = Cell("Largest gain", "for two who agree")
+    gains.append((together, lambda row: _largest_gain(pairs[row["point"]]) if row["point"] in pairs else Cell("")))
+    return tabulate("What lying can gain", rows, view.axes, [*_accounts(view), *gains], note)
 
 
 def hindsight_numbers(view: AuditView) -> Table:
@@ -118,6 +127,42 @@ def implementability(view: AuditView) -> Table:
     )
     rows = view.summary[view.summary.check == IMPLEMENTABLE]
     return tabulate("Can any payment rule make the scheduler truthful?", rows, view.axes, columns, note)
+
+
+def _accounts(view: AuditView) -> list[Column]:
+    """Welfare and payments on the audited days. Small worlds and the folders of formats 1 and 2 have none."""
+    days = view.labelled(view.results.days)
+    if "payments" not in days:
+        return []
+    by_point = dict(list(days.groupby("point")))
+    unserved = {point: rows.unserved.mean() * view.configs[point].unit_kwh for point, rows in by_point.items()}
+    behaving = "with the config's liars" if any(config.drivers for config in view.configs) else "all honest"
+
+    def column(name: str) -> Column:
+        def cell(row: Any) -> Cell:
+            point = row["point"]
+            rows = by_point[point]
+            dates = rows.dates.to_numpy() if view.configs[point].by_month else 1.0
+            mean = ratio(rows[name].to_numpy(), dates, view.units(rows, point))
+            serves_fewer = name == "payments" and unserved[point] > min(unserved.values()) + TOLERANCE
+            return Cell(amount(mean.value, mean.ci) + only_if(serves_fewer, FEWER))
+
+        measure = view.measure(name)
+        return Cell(measure.title, f"{measure.unit}, {behaving}"), cell
+
+    return [column("welfare"), column("payments")]
+
+
+def _gainers(row: Any) -> Cell:
+    is_sampled = not math.isnan(row["share_high"])
+    if not row["n_affected"]:
+        return Cell(f"0% (0 to {percent(row['share_high'])})" if is_sampled else "none")
+    low = percent(row["share_low"]).removesuffix("%")
+    return Cell(percent(row["share"]) + only_if(is_sampled, f" ({low} to {percent(row['share_high'])})"), tone="alarm")
+
+
+def _largest_gain(row: Any) -> Cell:
+    return Cell(amount(row["largest_gain"], digits=2) if row["n_affected"] else row["verdict"])
 
 
 def _by_check(

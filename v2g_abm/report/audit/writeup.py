@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 from v2g_abm.auditing.record import AuditRecord
 from v2g_abm.base.shell import command_line
 from v2g_abm.report.audit import tables
-from v2g_abm.report.audit.findings import audit_findings, best_lies, examples_of, telling_counterexample
+from v2g_abm.report.audit.findings import audit_findings, examples_of, telling_counterexample
+from v2g_abm.report.audit.glance import audit_glance
 from v2g_abm.report.audit.lying_map import mapped_measures, mapped_rows, where_lying_pays
-from v2g_abm.report.audit.repairs import repair_prices, repairs_of
+from v2g_abm.report.audit.repairs import repair_findings, repair_prices, repairs_of
 from v2g_abm.report.audit_view import AuditView
+from v2g_abm.report.glance import Glance
 from v2g_abm.report.render.table import Table
-from v2g_abm.report.sample_tables import indices_table, ranges, titled_indices
+from v2g_abm.report.sample_tables import indices_table, titled_indices
 from v2g_abm.report.terminal import Screen
 from v2g_abm.report.wording import as_findings, only_if
 from v2g_abm.report.writeup import Writeup
@@ -33,17 +35,19 @@ class AuditWriteup(Writeup):
         headline, *others = audit_findings(self.view)
         return as_findings([headline, *where_lying_pays(self.view), *others])
 
+    def glance(self) -> Glance | None:
+        """What beats each mechanism."""
+        return audit_glance(self.view)
+
     def scope(self) -> str:
         """The mechanism, what was varied, and on which days or world."""
         return self.view.scope
 
     def main_tables(self, narrow: bool = False) -> list[Table]:
-        """The verdicts, or a sample's ranges, and the prices of several cures."""
+        """The gains, and the prices of several cures."""
         view = self.view
-        rows = best_lies(view)
         repairs = repairs_of(view)
-        summed_up = view.sampled and len(rows)
-        made = [ranges(view, rows, mapped_measures(view)) if summed_up else tables.brief_verdicts(view)]
+        made = [tables.main_table(view)]
         if view.axes and repairs is not None:
             made.append(repair_prices(view, repairs))
         return made
@@ -75,14 +79,27 @@ class AuditWriteup(Writeup):
         """Also the most telling counterexample, and where the cures are."""
         super().show_details(screen)
         if self.record.folder:
-            self._show_files(screen, self.record.folder)
+            self._show_counterexample(screen, self.record.folder)
+            self._show_cures(screen, self.record.folder)
 
-    def _show_files(self, screen: Screen, folder: Path) -> None:
+    def show_glance(self, screen: Screen, glance: Glance) -> None:
+        """Also the repairs, if they were asked for."""
+        super().show_glance(screen, glance)
+        repairs = repairs_of(self.view)
+        if repairs is not None:
+            screen.show(repair_prices(self.view, repairs))
+            screen.say("\n" + " ".join(repair_findings(self.view)))
+            if self.record.folder:
+                self._show_cures(screen, self.record.folder)
+
+    def _show_counterexample(self, screen: Screen, folder: Path) -> None:
         if lie := telling_counterexample(self.view):
             screen.say(f"\nA counterexample{self.view.under(lie['point'])}", style="bold")
             screen.say(" ".join(filter(None, [lie["sentence"], lie.get("diagnosis"), "Replay it, or watch it:"])))
             for command in ("run", "serve"):
                 screen.say_unbroken(command_line(command, folder / lie["file"]))
+
+    def _show_cures(self, screen: Screen, folder: Path) -> None:
         cures = [one["file"] for one in examples_of(self.view, "repair") if "file" in one]
         if cures:
             others = only_if(cures[1:], f", and {len(cures) - 1} more")

@@ -37,6 +37,7 @@ BLUE, ORANGE, _, RED = COLOURS[:4]
 MARKERS = "os^DvPX<>p"
 # Only the first is solid, so that a line never hides the one beneath it.
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2), (3, 1), (1.5, 2.5), (6, 3), (4, 1, 1, 1, 1, 1), (2, 1))
+LONGEST_WORD = 20
 CHARACTERS_ACROSS = 15  # in an inch of a legend
 
 
@@ -113,6 +114,9 @@ def label(text: str, width: int = 28, lines: int = 2) -> str:
     """A user's text in a few short lines. Wide letters, such as Chinese ones, count twice."""
     text = shortened(text, 10 * width * lines)
     width = max(8, width * len(text) // max(1, cell_len(text)))
+    # Only a word that is far longer than any of ours is broken.
+    longest_word = min(max(map(len, text.split()), default=0), LONGEST_WORD) if text.isascii() else 0
+    width = max(width, longest_word)
     for room in range(width * lines, 0, -4):
         wrapped = textwrap.wrap(shortened(text, room), width)
         if len(wrapped) <= lines:

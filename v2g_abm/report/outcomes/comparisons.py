@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from v2g_abm.report.axes import place_in_words
-from v2g_abm.report.influence import influences
+from v2g_abm.report.influence import ends_differ, influences
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.wording import amount, capital, counted, listed, only_if, varies
 from v2g_abm.sources.files import Log
-from v2g_abm.world.numbers import TOLERANCE
 
 MOST_NAMED = 6
 
@@ -59,18 +58,13 @@ def _changes(view: OutcomeView, change: Measure) -> Iterator[str]:
         f"\nNot compared, since drivers are served unequally: {counted(len(unequal), 'setting')}."
         + shortfalls.replace("\n", " "),
     )
-    if (known[change.column].abs() <= TOLERANCE).all():
-        where = only_if(len(rows) > 1, f" in every setting{fair}")
-        yield f"{capital(subject)} the same as under {baseline}{where}.{left}"
-    elif known[change.interval].isna().all():
-        yield f"{capital(subject)} not the same as under {baseline}, but the sample is too small to test that.{left}"
-    elif not signs.any():
-        yield f"Against {baseline}, {subject} not significantly different.{left}"
-    else:
+    if signs.any():
         sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
         sizes = " ".join(_largest_change(view, found, change) for found in sides.values())
         where = _where_it_differs(view, sides, len(known), fair)
         yield f"Against {baseline}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
+    elif left:
+        yield f"{capital(subject)} not compared with {baseline} everywhere.{left}"
 
 
 def _shortfalls(view: OutcomeView, ours: pd.DataFrame, theirs: pd.DataFrame, their_name: str) -> str:
@@ -114,6 +108,14 @@ def _ranges(view: OutcomeView, measure: Measure) -> Iterator[str]:
     """Over the settings in which it does not gain from serving fewer."""
     flattered = measure.is_flattered(view.summary)
     rows = view.summary[~flattered]
+    if measure.column == "share_of_optimum":
+        # Smart charging gets 0 and the optimum everything, by definition.
+        rows = rows[rows.online & (rows.scheduler != "no_v2g")].dropna(subset=measure.column)
+        if rows.empty:
+            return
+        if not varies(rows[measure.column]):
+            yield f"{capital(measure.statement(rows.iloc[0]))}{view.where(rows.point, view.summary.point)}."
+            return
     if flattered.any() and not varies(rows[measure.column]):
         subject = f"{capital(measure.noun)} {measure.verb('is', 'are')}"
         most = view.summary.nlargest(1, view.unserved.column)
@@ -124,7 +126,7 @@ def _ranges(view: OutcomeView, measure: Measure) -> Iterator[str]:
     told = list(influences(view, rows, measure)) if view.sampled and not flattered.any() else []
     if told:
         yield from told
-    else:
+    elif ends_differ(rows, measure):
         low, high = rows.loc[[rows[measure.column].idxmin(), rows[measure.column].idxmax()]].to_dict("records")
         where = only_if(flattered.any(), f"in the {len(rows):,} settings that serve drivers best, ")
         axes = view.moving_axes(rows, measure)

@@ -37,9 +37,24 @@ def findings(view: OutcomeView) -> list[str]:
     lying = (_spread, _lies, _learning)
     asked = (_connection, _fees, _optimum)
     operating = (outcome_findings,) if view.metrics else (*asked, outcome_findings)
-    topics = (*(lying + operating if view.about_lying else operating + lying), _stranding, _site, _unserved, _caveats)
-    told = [sentence for topic in topics for sentence in topic(view)]
-    return as_findings(told or ["No outcome differs between the settings."])
+    topics = lying + operating if view.about_lying else operating + lying
+    told = [sentence for topic in topics for sentence in topic(view)] or [_no_difference(view)]
+    told += [sentence for topic in (_stranding, _site, _unserved, _caveats) for sentence in topic(view)]
+    return as_findings(told)
+
+
+def answers(view: OutcomeView) -> list[str]:
+    """The findings on what a study asks beside which mechanism does best."""
+    topics = (_spread, _learning) if view.about_lying else () if view.metrics else (_connection, _fees, _optimum)
+    return [sentence for topic in topics for sentence in topic(view)]
+
+
+def _no_difference(view: OutcomeView) -> str:
+    names = listed(measure.noun for measure in view.outcomes if measure.column != "stranded_share" or view.metrics)
+    if not any(varies(view.summary[measure.column]) for measure in view.outcomes):
+        return "No outcome differs between the settings."
+    pairing = only_if(view.compared.empty, "\nWith a `sweep.baseline`, smaller differences would show.")
+    return f"These days show no significant difference in {names.replace(' and ', ' or ') or 'welfare'}.{pairing}"
 
 
 def _lies(view: OutcomeView) -> Iterator[str]:
@@ -134,8 +149,6 @@ def _stranding(view: OutcomeView) -> Iterator[str]:
     summary = view.summary
     rows = summary[summary.stranded_share > 0]
     if rows.empty:
-        if len(view.liars) or any(config.site.limited for config in view.configs):
-            yield "No driver was stranded."
         return
     if view.axes and view.liars.hides_loss.any() and not varies(summary.shortfall_kwh):
         return
@@ -229,8 +242,8 @@ def _site(view: OutcomeView) -> Iterator[str]:
         yield f"{capital(charge.noun)} is {span} {charge.unit}. Welfare and the aggregator's utility include it."
     if any(config.site.bays for config in view.configs):
         away = summary.turned_away * summary.n_days
-        told = f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay."
-        yield told if away.any() else "Every car finds a free bay."
+        if away.any():
+            yield f"{percent_range(away / (away + summary.n_cars))} of the cars find no free bay."
 
 
 def _caveats(view: OutcomeView) -> Iterator[str]:

@@ -1,25 +1,21 @@
 """The tables of a run or a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from v2g_abm.report.axes import Axis, value_text
+from v2g_abm.report.axes import Axis
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.render.table import Cell, Column, Table, column_of, tabulate
-from v2g_abm.report.wording import MISSING, amount, listed, only_if, percent, percent_range, varies
+from v2g_abm.report.wording import FEWER, MISSING, listed, only_if, percent, percent_range, varies
 from v2g_abm.simulation.tables import CAUSES
-
-MOST_SIDE_BY_SIDE = 5
-UNRANKED = "A figure marked ! ranks nothing, since drivers are served unequally."
-RISKY_GAIN = "A gain marked ! is the mean over the drivers who were not stranded. The others' loss is infinite."
 
 
 def outcomes(view: OutcomeView) -> Table:
     """The study's outcomes, and their changes from the baseline."""
-    optimum = view.measures("share_of_optimum") * ("share_of_optimum" in view.summary and not view.metrics)
+    optimum = view.measures("share_of_optimum") if "share_of_optimum" in view.summary and not view.metrics else []
     measures = [*view.outcomes, *view.changes, *optimum]
     unranked = any(measure.is_flattered(view.summary).any() for measure in measures)
     if view.unserved not in measures and (unranked or (view.anyone_stranded and not view.metrics)):
@@ -82,7 +78,7 @@ def groups(view: OutcomeView) -> Table:
         *_columns(view, "stranded_share", "utility", "liar_share", "gainer_share"),
     ]
     axes = [*view.axes, Axis.of(view.groups, "group")]
-    return tabulate("Each group of drivers", view.groups, axes, columns, only_if(_any_risky(view), RISKY_GAIN))
+    return tabulate("Each group of drivers", view.groups, axes, columns)
 
 
 def stranding(view: OutcomeView) -> Table:
@@ -103,22 +99,45 @@ def behaviours(view: OutcomeView) -> Table:
 
 
 def brief_gains(view: OutcomeView) -> Table:
-    """Groups by settings where that fits, and otherwise a row for each pair."""
+    """What each lying group gains."""
+    axes = [*view.axes, view.group_axes[0]]
+    return tabulate("What liars gain", view.liars, axes, [_gain(view)])
+
+
+def side_by_side(view: OutcomeView) -> Table:
+    """Welfare and payments at each point, with the best lie tried, or else the change from the baseline."""
+    summary = view.summary
+    measures = view.outcomes[:4] if view.metrics else view.measures("welfare", "payments")
+    lying = only_if(len(view.liars), f", with {percent_range(summary.liar_share)} lying")
+    columns = [(heading._replace(detail=heading.detail + lying), cell) for heading, cell in map(_marked, measures)]
+    if view.about_lying:
+        columns += _best_lie(view)
+    else:
+        columns += map(_marked, view.changes[:1])
+        if varies(summary.stranded_share) and not view.metrics:
+            columns.append((Cell("Drivers stranded"), lambda row: Cell(percent(row["stranded_share"]))))
+    note = _outcome_note(view, [*measures, *([] if view.about_lying else view.changes[:1])])
+    return tabulate("Outcomes", summary, view.axes, columns, note)
+
+
+def _best_lie(view: OutcomeView) -> list[Column]:
     liars = view.liars
-    title = f"Gain from lying, {view.measure('gain').unit}"
-    points = liars.point.unique().tolist()
-    risky = only_if(_any_risky(view), RISKY_GAIN)
-    if not (1 < len(points) <= MOST_SIDE_BY_SIDE and liars.group.nunique() > 1):
-        stranded: Column = (Cell("Stranded"), lambda row: Cell(percent(row["stranded_share"])))
-        axes = [*view.axes, view.group_axes[0]]
-        return tabulate(title, liars, axes, [(Cell("Gain"), _gain(view)[1]), stranded], risky)
-    rows = []
-    for group, members in liars.groupby("group", sort=False):
-        cells = {row["point"]: _marked_gain(row) for row in members.to_dict("records")}
-        gains = (cells.get(point, Cell(MISSING + " ")) for point in points)
-        rows.append([Cell(value_text(group)), *gains, Cell(percent_range(members.stranded_share))])
-    header = [Cell("Drivers"), *(Cell(view.name(point)) for point in points), Cell("Stranded")]
-    return Table(title, header, rows, 1, f"A gain marked * is significantly above 0. {risky}".strip())
+    best = {row["point"]: row for row in liars[liars.lure > 0].sort_values("gain").to_dict("records")}
+    others = dict.fromkeys(liars.point, "none pays")
+    others |= dict.fromkeys(liars.point[liars.gain_ci.isna() & ~liars.hides_loss], "too few days")
+    gain = view.measure("gain")
+
+    def column(heading: Cell, text: Callable[[Any], str]) -> Column:
+        def cell(row: Any) -> Cell:
+            point = row["point"]
+            return Cell(text(best[point]), tone="alarm") if point in best else Cell(others.get(point, "no liars"))
+
+        return heading, cell
+
+    return [
+        column(Cell("Best lie tried", f"mean gain {gain.unit}"), gain.text),
+        column(Cell("Its liars who gain"), lambda row: percent(row["gainer_share"])),
+    ]
 
 
 def _columns(view: OutcomeView, *names: str) -> list[Column]:
@@ -132,7 +151,7 @@ def _what_differs(view: OutcomeView, title: str, names: Sequence[str], note: str
     moving = [measure for measure in measures if varies(rows[measure.column])]
     shown = moving or [measure for measure in measures if rows[measure.column].any()]
     same = _the_same(rows, [measure for measure in measures if measure not in shown])
-    note = " ".join(filter(None, [note, only_if(any(one.is_flattered(rows).any() for one in shown), UNRANKED), same]))
+    note = f"{note} {same}".strip()
     return tabulate(title, rows if shown else rows[:0], view.axes, list(map(_marked, shown)), note)
 
 
@@ -143,7 +162,7 @@ def _the_same(rows: pd.DataFrame, measures: Sequence[Measure]) -> str:
 
 
 def _marked(measure: Measure) -> Column:
-    """With a mark where it ranks nothing."""
+    """A cell says so where its figure ranks nothing."""
     heading, cell_of = column_of(measure)
 
     def cell(row: Any) -> Cell:
@@ -151,7 +170,7 @@ def _marked(measure: Measure) -> Column:
             return Cell("baseline", tone="quiet")
         text = cell_of(row).text
         if text != MISSING and row.get(measure.flattered):
-            return Cell(f"{text} !", tone="quiet")
+            return Cell("served unequally" if measure.column.endswith("_diff") else text + FEWER, tone="quiet")
         return Cell(text, tone="quiet" if text == MISSING else "")
 
     return heading, cell
@@ -161,32 +180,16 @@ def _gain(view: OutcomeView) -> Column:
     heading, cell_of = column_of(view.measure("gain"))
 
     def cell(row: Any) -> Cell:
-        text = cell_of(row).text
+        # The mean would leave out the stranded, whose loss is infinite.
         if row["hides_loss"]:
-            return Cell("all stranded" if text == MISSING else f"{text} !", tone="quiet")
-        return Cell(text, tone="alarm" if row["lure"] > 0 else "")
+            return Cell(f"strands {percent(row['stranded_share'])}", tone="quiet")
+        return cell_of(row)._replace(tone="alarm" if row["lure"] > 0 else "")
 
     return heading, cell
 
 
-def _marked_gain(row: Any) -> Cell:
-    text = amount(row["gain"], signed=True, digits=2)
-    if row["hides_loss"]:
-        return Cell(f"{text}!", tone="quiet")
-    return Cell(f"{text}*", tone="alarm") if row["lure"] > 0 else Cell(f"{text} ")
-
-
-def _any_risky(view: OutcomeView) -> bool:
-    return bool(view.groups.hides_loss.any())
-
-
 def _outcome_note(view: OutcomeView, measures: Sequence[Measure]) -> str:
-    rows = view.summary
-    columns = [measure.column for measure in measures]
-    notes = [
-        only_if(any(one.interval in rows and rows[one.interval].any() for one in measures), "± gives a 95% interval."),
-        only_if(any(one.is_flattered(rows).any() for one in measures), UNRANKED),
-    ]
-    if any(column.endswith("_diff") for column in columns):
-        notes.insert(1, f"A change is from {view.baseline_name}, on the same days.")
-    return " ".join(filter(None, notes))
+    has_intervals = any(one.interval in view.summary and view.summary[one.interval].any() for one in measures)
+    has_changes = any(measure.column.endswith("_diff") for measure in measures)
+    changes = f" A change is from {view.baseline_name}, on the same days." if has_changes else ""
+    return (only_if(has_intervals, "± gives a 95% interval.") + changes).strip()

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from v2g_abm.report.glance import Glance
 from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes import tables
 from v2g_abm.report.outcomes.findings import findings
+from v2g_abm.report.outcomes.glance import outcome_glance
 from v2g_abm.report.render.table import Table
 from v2g_abm.report.sample_tables import indices_table, ranges, titled_indices
 from v2g_abm.report.writeup import Writeup
@@ -24,6 +26,10 @@ class OutcomeWriteup(Writeup):
     def findings(self) -> list[str]:
         """Whether lying pays, and how the points compare."""
         return findings(self.view)
+
+    def glance(self) -> Glance | None:
+        """Whether the lies tried pay under each mechanism, or else how each does."""
+        return outcome_glance(self.view)
 
     def scope(self) -> str:
         """The mechanism, what was varied, and on how many days."""

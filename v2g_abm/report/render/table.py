@@ -8,6 +8,11 @@ import pandas as pd
 
 from v2g_abm.report.axes import Axis, value_text
 from v2g_abm.report.measures import Measure
+from v2g_abm.report.wording import MISSING
+
+# The letters of a table that fit across a phone, and those that the gap between two columns takes.
+PHONE_LETTERS = 46
+GAP_LETTERS = 1
 
 Tone = Literal["", "alarm", "proven", "quiet"]
 
@@ -35,6 +40,17 @@ class Table:
     label_columns: int
     note: str = ""
 
+    @property
+    def fits_a_phone(self) -> bool:
+        """Whether it does if names and headings wrap between words. A list of facts always does."""
+        letters = 0
+        for place, (heading, *cells) in enumerate(zip(self.header, *self.rows, strict=False)):
+            pieces = f"{heading.text} {heading.detail}".split()
+            for cell in cells:
+                pieces += cell.text.split() if place < self.label_columns else [cell.text, cell.detail]
+            letters += max(map(len, pieces), default=0) + GAP_LETTERS
+        return letters <= PHONE_LETTERS
+
     def cut_to(self, most: int, where: str) -> "Table":
         """Only the first rows, with a note on where the others are."""
         if len(self.rows) <= most:
@@ -59,12 +75,13 @@ def column_of(measure: Measure) -> Column:
 
 
 def tabulate(title: str, frame: pd.DataFrame, axes: Sequence[Axis], columns: Sequence[Column], note: str = "") -> Table:
-    """Rows go in the order of the axes, the first changing slowest."""
+    """Rows go in the order of the axes, the first changing slowest. A column with nothing in it is left out."""
     places = [{value: place for place, value in enumerate(axis.values)} for axis in axes]
     records = sorted(
         frame.to_dict("records"),
         key=lambda row: [place[row[axis.key]] for axis, place in zip(axes, places, strict=True)],
     )
+    columns = [one for one in columns if any(one[1](row).text not in ("", MISSING) for row in records)]
     header = [*(Cell(axis.title) for axis in axes), *(heading for heading, _ in columns)]
     rows = [
         [*(Cell(value_text(row[axis.key])) for axis in axes), *(cell_of(row) for _, cell_of in columns)]

@@ -58,7 +58,7 @@ def _widths(header: list[Cell], rows: list[list[Cell]], labels: int, width: int)
     """Of the columns that stay. Left to itself, rich would cut numbers to make a table fit."""
     widths = []
     for heading, *cells in zip(header, *rows, strict=True):
-        of_heading = max(min(cell_len(heading.text), WIDEST_HEADING), _longest_word(_heading(heading)))
+        of_heading = max(min(cell_len(_heading(heading)), WIDEST_HEADING), _longest_word(_heading(heading)))
         widths.append(max([of_heading, *(cell_len(cell.text) for cell in cells)]))
     for first in range(labels):
         if _span(widths[first:]) <= width:
