@@ -13,7 +13,9 @@ from v2g_abm import Behaviour, Config, PaymentRule, Scheduler
 from v2g_abm.base import limits
 from v2g_abm.base.parts import Part
 from v2g_abm.base.schema import LARGEST_NUMBER
+from v2g_abm.behaviours.mixed import Classes
 from v2g_abm.config import blocks
+from v2g_abm.config.equilibrium import EquilibriumSettings
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
 from v2g_abm.mechanism.site import Tariff
@@ -90,6 +92,8 @@ def reference() -> Iterator[str]:
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"
     yield from kinds(Behaviour)
     yield f"\n## `audit`\n{table(blocks.AuditSettings)}{table(blocks.SmallWorld, prefix='small_world.')}"
+    yield f"\n## `equilibrium`\n{table(EquilibriumSettings)}"
+    yield f"\nIts `classes`, and those of `mixed`, take these.\n{table(Classes)}"
     yield f"\n## `sweep`\n{table(blocks.SweepSettings)}{table(blocks.Sample, prefix='sample.')}"
     yield f"\n## `report`\n{table(blocks.ReportSettings)}"
     sizes = (
