@@ -17,6 +17,7 @@ from v2g_abm.mechanism.payments.quoted import Quoted
 from v2g_abm.mechanism.payments.rent import RentRule
 from v2g_abm.mechanism.payments.vcg import Vcg
 from v2g_abm.mechanism.schedulers import Booking
+from v2g_abm.mechanism.schedulers.monotone import Monotone
 from v2g_abm.mechanism.values import reads_values
 from v2g_abm.sources.base import NO_VALUES, Ageing
 from v2g_abm.sources.files import Log, Series
@@ -122,6 +123,8 @@ def _check_cost_cap(config: ConfigFields) -> None:
         raise KeyFault(key, f"{rule.cost_cap:g} is below costs.max ({config.costs.max:g}); raise it, or leave it out")
     if math.isinf(points) and config.cars.ageing != Ageing():
         raise KeyFault(key, "with cars.ageing the sum may have no end; set a finite cap")
+    if math.isinf(points) and isinstance(config.mechanism.scheduler, Monotone):
+        raise KeyFault(key, "monotone plays a car at every cost up to the cap; set a finite one")
     if limits.COST_POINTS_ABOVE_GRID < points < math.inf:
         raise KeyFault(
             key, f"{rule.cost_cap:g} is over {limits.COST_POINTS_ABOVE_GRID:,} steps up; lower it, or use .inf"
