@@ -38,6 +38,7 @@ TERMS = {
     "cars.per_day": Term("number of cars a day", "{} cars a day"),
     "cars.count": Term("number of commuters", "{} commuters"),
     "cars.max_stay": Term("longest stay", unit="slots"),
+    "cars.departure_noise": Term("departure noise", unit="slots"),
     "cars.wear": Term("wear", "wear of {}"),
     "cars.wear_per_kwh": Term("wear", "wear of {}", "per kWh"),
     "cars.battery_kwh": Term("battery size", unit="kWh"),

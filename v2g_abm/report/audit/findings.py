@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, ON_ARRIVAL, PROMISES
+from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, ON_ARRIVAL, PROMISES, REGRETS
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
@@ -28,6 +28,7 @@ def audit_findings(view: AuditView) -> list[str]:
         return [headline(view)]
     topics = (
         _hindsight,
+        _regret,
         _not_in_the_sample,
         _arrival,
         _nothing_found,
@@ -135,6 +136,20 @@ def _hindsight(view: AuditView) -> Iterator[str]:
         f"best such lie gains {gain_in_words(worst)}{only_if(view.manifest.exhaustive, ' on its best path')}, "
         f"beside an honest utility of {amount(worst.honest_utility, worst.honest_utility_ci)}."
     )
+
+
+def _regret(view: AuditView) -> Iterator[str]:
+    for check in REGRETS:
+        rows = view.summary[view.summary.check == check.name]
+        if not rows.n_affected.any():
+            continue
+        row = rows.loc[rows.mean_gain.idxmax()]
+        endless = only_if(math.isinf(row.largest_gain), ", leaving out infinite losses from stranding")
+        yield (
+            f"The regret {check.words}, or the best gain from changing what one does now, is "
+            f"{only_if(len(rows) > 1, 'up to ')}{gain_in_words(row)} {view.measure('gain').unit}{view.under(row.point)}"
+            f"{endless} ({row.n_cars:,} audited)."
+        )
 
 
 def _not_in_the_sample(view: AuditView) -> Iterator[str]:

@@ -85,7 +85,7 @@ def stranding(view: OutcomeView) -> Table:
     """The causes of stranding, by group."""
     rows = view.groups[(view.groups.stranded_share > 0) | (view.groups.surplus > 0)]
     names = ("stranded_share", *(f"stranded_{cause}_share" for cause in CAUSES), "driver_shortfall_kwh")
-    columns = _columns(view, *(name for name in (*names, "driver_surplus_kwh") if rows[name].any()))
+    columns = _columns(view, *(name for name in (*names, "driver_surplus_kwh") if name in rows and rows[name].any()))
     note = "Each stranded driver counts under the first cause that applies. Groups with nothing to show are left out."
     axes = [*view.axes, Axis.of(view.groups, "group")]
     return tabulate("Who is stranded and why, and who gets more than they need", rows, axes, columns, note)
