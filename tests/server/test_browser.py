@@ -208,7 +208,7 @@ def test_sliders_follow_the_hand_and_the_verdict_tells_who_is_stranded(visit):
     press(page, "Find the best lie")
     expect(page.locator(verdict)).to_contain_text("No lie pays")
 
-    choose(page, "Variant", "limited")
+    choose(page, "Variant, changed below", "limited")
     choose(page, "Driver", str(car.car))
     drag(page, "Charge needed", 0)
     expect(page.locator(".verdict.strands")).to_contain_text(
