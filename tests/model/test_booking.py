@@ -197,7 +197,7 @@ def test_no_mix_of_a_false_report_a_late_start_and_a_second_stay_pays(seed):
             required, first = rng.integers(5, size=2).tolist()
             report = Report(departure, required, rng.choice(mechanism.costs.points), rng.choice(mechanism.value_points))
             lie = Strategy(report, plug_in, Replug(again, first))._replace(**({"plug_in": None} if first % 2 else {}))
-            lie = lie.made_valid(car, truth.departure, mechanism.costs, mechanism.values)
+            lie = lie.made_valid(car, truth, mechanism.costs, mechanism.values)
             assert try_report(ledger, number, truth, lie).utility <= honest + 1e-9
 
 
