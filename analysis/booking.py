@@ -20,7 +20,7 @@ from v2g_abm.report.figures.style import GREY, INK, add_legend, new_figure, pape
 from v2g_abm.simulation.scenario import Scenario
 
 PICTURE = Path(__file__).parents[1] / "docs" / "img" / "booking.png"
-DAYS = 20
+DAYS = 14
 BOOKING = "booking"
 OPTIMUM = "optimum"
 SIMPLE = ("immediate", "edf", "least_laxity", "no_v2g", "independent", "coordinated", "price_taking")
@@ -47,7 +47,7 @@ def settings(folder: Path) -> dict[str, tuple[v2g_abm.Config, float]]:
     times = pd.date_range("2024-01-01", periods=len(drawn), freq="h", tz="UTC")
     pd.DataFrame({"time": times, "price": drawn / chain.unit_kwh}).to_csv(folder / "known.csv", index=False)
     known = {"kind": "series", "file": folder / "known.csv", "unit": "kWh", "sell_ratio": chain.prices.sell_ratio}
-    dates = {"first_date": "2019-10-07", "last_date": "2019-11-03"}
+    dates = {"first_date": "2019-10-07", "last_date": "2019-10-27"}
     real = {
         "days": None,
         # With losses, `optimum` takes too long.

@@ -8,7 +8,7 @@ from doc_cells import affected, estimate, example, gains, rows, verdicts
 from doc_tables import result, table
 
 import v2g_abm
-from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
+from v2g_abm.auditing.guarantee import ASSUMPTIONS, BOOKING_ASSUMPTIONS, BOOKING_CONDITIONS, CONDITIONS
 
 WAYS_TO_LIE = {"joint": "by a false report", "delay": "by plugging in late", "replug": "by plugging in again"}
 MENDED_RULES = {
@@ -21,12 +21,14 @@ MENDED_RULES = {
 
 @result("quick")
 def guarantee() -> dict[str, object]:
-    """The conditions on which `guarded` is proved truthful, as repairs test them."""
-    needs = [*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)]
-    return {
-        "sentence": f"{'; '.join(needs[:-1])}; and {needs[-1]}",
-        "list": "\n\n" + "".join(f"- {need[0].upper()}{need[1:]}.\n" for need in needs) + "\n",
-    }
+    """The conditions on which `guarded` and `quoted` are proved truthful, as repairs test them."""
+    proofs = {"": (ASSUMPTIONS, CONDITIONS), "booking_": (BOOKING_ASSUMPTIONS, BOOKING_CONDITIONS)}
+    pieces: dict[str, object] = {}
+    for prefix, (assumed, conditions) in proofs.items():
+        needs = [*assumed, *(condition.needs for condition in conditions)]
+        pieces[f"{prefix}sentence"] = f"{'; '.join(needs[:-1])}; and {needs[-1]}"
+        pieces[f"{prefix}list"] = "\n\n" + "".join(f"- {need[0].upper()}{need[1:]}.\n" for need in needs) + "\n"
+    return pieces
 
 
 @result("slow")

@@ -434,3 +434,12 @@ def test_an_appraisal_by_an_earlier_release_is_kept(site, tmp_path):
         with pytest.raises(v2g_abm.InputError, match="appraisal by an earlier release"):
             attempt()
     assert (tmp_path / "bills.csv").read_text() == "way,total\n"
+
+
+def test_the_truthful_mechanism_stands_beside_the_one_that_trusts_drivers(tmp_path):
+    sessions = stays("2024-01-01", 7, hour=18, hours=5, kwh=6)
+    appraisal = appraised(tmp_path, sessions, periods=EVENING, **{"cars.wear_per_kwh": 1})
+    # Both wait until 21:00, and wear is too dear for either to discharge.
+    assert appraisal.facts.truthful_saving == approx(365 * 6 * 0.15)
+    assert appraisal.facts.trusting_saving == approx(365 * 6 * 0.15)
+    assert "booking, under which no driver gains by lying alone, saves 32" in told(appraisal)

@@ -227,3 +227,28 @@ def test_a_repair_of_format_2_claims_no_more_than_the_verdict(stored, told):
     for name, value in stored.items():
         table[name] = value
     assert told in findings(results) and "nothing to repair" not in findings(results)
+
+
+def test_booking_is_the_cure_where_a_lie_pays_under_guarded_and_its_price_is_told():
+    results = v2g_abm.audit(SMALL.updated({"shortfall_cost": 0.1, "cars.wear": 0.2}), repair=True, workers=1)
+    (row,) = results.repairs.itertuples()
+    assert (row.verdict, row.scheduler, row.payment, row.proved) == ("replaced", "booking", "quoted", True)
+    booked = v2g_abm.run(Config(**row.config), workers=1).summary.welfare.item()
+    assert row.welfare_diff == pytest.approx(booked - row.welfare_before)
+    assert "the park sees when a car parks" in row.sentence and "Welfare counts the shortfall" in findings(results)
+
+
+def test_booking_is_offered_beside_a_cure_that_has_no_proof():
+    config = SMALL.updated({"shortfall_cost": 9, "site.import_kw": 9})
+    results = v2g_abm.audit(config, repair=True, workers=1)
+    (row,) = results.repairs.itertuples()
+    assert (row.verdict, row.payment, row.proved) == ("repaired", "guarded", False)
+    booked = v2g_abm.run(config.updated({"mechanism.scheduler": "booking"}), workers=1).summary.welfare.item()
+    assert row.booking_welfare_diff == pytest.approx(booked - row.welfare_before)
+    assert "booking with the payment rule quoted is proved truthful" in findings(results)
+
+
+def test_booking_under_another_rule_keeps_its_premium_and_gets_quoted():
+    mechanism = {"scheduler": {"kind": "booking", "premium": 2}, "payment": "pay_as_bid"}
+    (row,) = v2g_abm.audit(SMALL.updated({"mechanism": mechanism}), repair=True, workers=1).repairs.itertuples()
+    assert (row.verdict, row.scheduler, row.payment, row.proved) == ("repaired", "booking(premium=2)", "quoted", True)

@@ -12,6 +12,8 @@ PLAIN = "plain"
 SMART = "smart"
 V2G = "v2g"
 WAYS = (PLAIN, SMART, V2G)
+# V2G for drivers who may lie. It stands beside the others, and enters no decision.
+TRUTHFUL = "truthful"
 
 
 class Assumption(NamedTuple):

@@ -25,7 +25,7 @@ from v2g_abm.stats.intervals import account_units
 from v2g_abm.world.bill import Items, metered
 
 # Of the table `days`.
-TOTALS = ["arrivals", "turned_away", "stranded", "unserved", "liars", "payments", "fees", "wear_cost"]
+TOTALS = ["arrivals", "turned_away", "stranded", "unserved", "liars", "payments", "fees", "wear_cost", "unserved_cost"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +155,11 @@ class Bill:
     def cost(self) -> float:
         """What the cars add to the bill, with the payments to their drivers."""
         return sum(self.added) + self.yearly("payments")
+
+    @property
+    def joint_cost(self) -> float:
+        """What the cars cost the site and their drivers together. Payments only move money between those."""
+        return sum(self.added) + self.yearly("wear_cost") + self.yearly("unserved_cost")
 
     @property
     def peak_kw(self) -> float:

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from v2g_abm.appraisal.assumptions import PLAIN, SMART
+from v2g_abm.appraisal.assumptions import PLAIN, SMART, TRUTHFUL
 from v2g_abm.base.errors import DataWarning, InputError
 from v2g_abm.config import Config
 
@@ -22,7 +22,7 @@ def appraised_site(config: Config) -> Config:
         changes["mechanism.scheduler"] = "immediate"
         if "scheduler" in given and config.mechanism.scheduler.title != "immediate":
             _ignores("scheduler")
-    if "payment" not in given:
+    if "payment" not in given or config.mechanism.payment.title == "quoted":
         changes["mechanism.payment"] = "pay_as_bid"
     return config.updated(changes)
 
@@ -31,6 +31,8 @@ def charged(config: Config, way: str) -> Config:
     """The site under one way of charging. A config that names `rolling` keeps its parameters."""
     # The investment changes no day, so days are kept when it changes.
     changes: dict[str, Any] = {"investment": None, "mechanism.scheduler.kind": "immediate" if way == PLAIN else CONTROL}
+    if way == TRUTHFUL:
+        changes = {"investment": None, "mechanism.scheduler": "booking", "mechanism.payment": "quoted"}
     if way == SMART:
         changes["cars.no_discharge_share"] = 1
     return config.updated(changes)

@@ -30,6 +30,7 @@ class Answer:
 
     scenario: Scenario
     ways: Bills
+    truthful: Bill
     # On the sample of dates: as assumed, and by the words of each other assumption.
     sample: Bills
     otherwise: dict[str, Bills]
@@ -52,6 +53,9 @@ class Answer:
             "against": PLAIN if ways.one_way is ways.plain else SMART,
             "played_v2g_saving": ways.one_way.stretches[0].cost - ways.v2g.stretches[0].cost,
             "unpaid_wear": ways.unpaid_wear,
+            "trusting_saving": ways.plain.joint_cost - ways.v2g.joint_cost,
+            "truthful_saving": ways.plain.joint_cost - self.truthful.joint_cost,
+            "truthful_stranded_share": _stranded_share(self.truthful),
             "bays": self.bays,
             "turned_away_share": ways.plain.total("turned_away") / came,
             **self._coverage(),

@@ -1,6 +1,6 @@
-"""When `guarded` is proved truthful. Repairs test this list, and the README and the docs print it.
+"""When `guarded` and `quoted` are proved truthful. Repairs test these lists, and the README and the docs print them.
 
-To add a condition, add it to CONDITIONS and run `python analysis/tables.py guarantee`.
+To add a condition, add it to CONDITIONS or BOOKING_CONDITIONS and run `python analysis/tables.py guarantee`.
 """
 
 import math
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from v2g_abm.base.parts import runs_a_plugin
-from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.mechanism.schedulers import Booking, Scheduler
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
 from v2g_abm.world.day import Day
@@ -56,17 +56,18 @@ def _scheduler(scenario: Scenario) -> str:
     return scenario.mechanism.scheduler.reference()
 
 
+_DRIVERS_ARE_SURE = Condition(
+    "drivers know when they will leave",
+    "drivers who are unsure when they will leave",
+    lambda scenario: not scenario.mechanism.drivers_are_unsure,
+)
 CONDITIONS = (
     Condition(
         "stranding is infinitely costly",
         "a finite shortfall_cost or private values",
         lambda scenario: math.isinf(scenario.config.highest_value),
     ),
-    Condition(
-        "drivers know when they will leave",
-        "drivers who are unsure when they will leave",
-        lambda scenario: not scenario.mechanism.drivers_are_unsure,
-    ),
+    _DRIVERS_ARE_SURE,
     Condition(
         "there is no site limit",
         "a site limit",
@@ -105,12 +106,34 @@ CONDITIONS = (
 )
 
 
+BOOKING_ASSUMPTIONS = (
+    *ASSUMPTIONS,
+    "the park sees when a car parks",
+    "the driver does not aim to move the premiums of later dates",
+)
+BOOKING_CONDITIONS = (
+    _DRIVERS_ARE_SURE,
+    Condition(
+        "the scheduler is `booking`",
+        "that scheduler",
+        lambda scenario: isinstance(scenario.mechanism.scheduler, Booking),
+    ),
+)
+
+
+def _is_quoted(scenario: Scenario) -> bool:
+    return scenario.mechanism.payment.reference() == "quoted"
+
+
 def assumptions(scenario: Scenario) -> tuple[str, ...]:
     """What the proof takes for granted in this setting."""
+    if _is_quoted(scenario):
+        return BOOKING_ASSUMPTIONS
     wraps_a_plugin = _is_ironed(scenario) and runs_a_plugin(scenario.mechanism.scheduler)
     return (*ASSUMPTIONS, PLUGIN_ASSUMPTION) if wraps_a_plugin else ASSUMPTIONS
 
 
 def breaches(scenario: Scenario) -> list[str]:
-    """What the proof does not cover, if this setting is paid by `guarded`. Empty if it covers all of it."""
-    return [condition.breach for condition in CONDITIONS if not condition.holds(scenario)]
+    """What the proof does not cover, if this setting is paid by `quoted`, or else by `guarded`."""
+    conditions = BOOKING_CONDITIONS if _is_quoted(scenario) else CONDITIONS
+    return [condition.breach for condition in conditions if not condition.holds(scenario)]

@@ -12,6 +12,7 @@ from v2g_abm.auditing.guarantee import assumptions, breaches
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config, Point, stored_form
+from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.stats.summary import serve_unequally
 
@@ -22,6 +23,8 @@ TRUTHFUL_TOGETHER = "price_taking"
 IRONING = "monotone"
 
 SCHEDULER_KEY = "mechanism.scheduler"
+# Its proof covers the settings that TRUTHFUL_RULE's does not.
+BOOKING = {SCHEDULER_KEY: "booking", "mechanism.payment": "quoted"}
 
 REPAIRED = "repaired"
 REPLACED = "replaced"
@@ -35,7 +38,7 @@ COLUMNS = (
     *("point", "verdict", "fault", "scheduler", "payment", "proved", "not_covered", "n_cars", "share_high"),
     *(name + part for name in PRICED for part in ("_before", "", "_diff", "_diff_ci")),
     *(name + part for name in SERVICE for part in ("_before", "")),
-    *("serves_equally", "sentence", "file"),
+    *("serves_equally", "booking_welfare_diff", "booking_welfare_diff_ci", "sentence", "file"),
 )
 
 BECAUSE_OF_PAIRS = " The scheduler changes, as no rule on offer stops two drivers who can move each other's schedules."
@@ -86,6 +89,16 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
         cured = config.updated(changes)
         verdict = audit(cured)
         row |= {"scheduler": str(cured.mechanism.scheduler), "payment": str(cured.mechanism.payment)}
+    booked = _booked(config) if breaches(Scenario(cured)) else None
+    if booked and verdict.lie_pays and not audit(booked).lie_pays:
+        changes = BOOKING
+        cured = booked
+        verdict = audit(booked)
+        why = ""
+        row |= {"scheduler": str(cured.mechanism.scheduler), "payment": str(cured.mechanism.payment)}
+    elif booked:
+        price = _price(config, BOOKING, run)
+        row |= {f"booking_{column}": price[column] for column in ("welfare_diff", "welfare_diff_ci")}
     scenario = Scenario(cured)
     gaps = breaches(scenario)
     row |= {"proved": not gaps and not verdict.lie_pays, "not_covered": "; ".join(gaps)}
@@ -122,8 +135,18 @@ def _ironed(config: Config) -> dict[str, Any] | None:
     return ironed if helps else None
 
 
+def _booked(config: Config) -> Config | None:
+    """The config under `booking` with `quoted`, if that is a change and their proof covers it."""
+    if isinstance(config.mechanism.scheduler, Booking):
+        return None
+    booked = config.updated(BOOKING)
+    return None if breaches(Scenario(booked)) else booked
+
+
 def _changes(config: Config, verdict: Verdict, ironed: dict[str, Any] | None) -> dict[str, Any]:
     """The parts to change. One that is already of the right kind keeps its parameters."""
+    if isinstance(config.mechanism.scheduler, Booking):
+        return {} if _kind(config, "mechanism.payment") == "quoted" else {"mechanism.payment": "quoted"}
     changes: dict[str, Any] = {"mechanism.payment": TRUTHFUL_RULE}
     guarded = _kind(config, "mechanism.payment") == TRUTHFUL_RULE
     suspect = guarded and verdict.fault is None and not config.mechanism.scheduler.tags.monotone
@@ -165,14 +188,15 @@ def _no_cure(config: Config, verdict: Verdict, tried: bool, gaps: list[str]) -> 
         sentences.append("No payment rule can make that scheduler truthful here.")
     uncovered = [*gaps, "two drivers who lie together"] if verdict.pair_gains else gaps
     if uncovered:
-        sentences.append(f"The proof of {TRUTHFUL_RULE} does not cover {' or '.join(uncovered)}.")
+        sentences.append(f"The proof of {config.mechanism.payment.title} does not cover {' or '.join(uncovered)}.")
     return " ".join(sentences)
 
 
 def _proof(scenario: Scenario, gaps: list[str]) -> str:
+    rule = scenario.mechanism.payment.title
     if gaps:
-        return f"But the proof of {TRUTHFUL_RULE} does not cover {' or '.join(gaps)}, so a lie may still pay."
-    return f"The proof of {TRUTHFUL_RULE} covers this setting, if {' and '.join(assumptions(scenario))}."
+        return f"But the proof of {rule} does not cover {' or '.join(gaps)}, so a lie may still pay."
+    return f"The proof of {rule} covers this setting, if {' and '.join(assumptions(scenario))}."
 
 
 def _price(config: Config, changes: dict[str, Any], run: Runner) -> dict[str, Any]:

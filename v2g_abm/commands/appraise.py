@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
-from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G, WAYS, assumptions
+from v2g_abm.appraisal.assumptions import PLAIN, SMART, TRUTHFUL, V2G, WAYS, assumptions
 from v2g_abm.appraisal.bills import Bill, Played
 from v2g_abm.appraisal.jobs import Bound, Connection
 from v2g_abm.appraisal.savings import Bills
@@ -62,6 +62,7 @@ class AppraiseCommand(Command):
             # The bound is for honest drivers.
             if not site.drivers
         }
+        self._truthful = self._setting(self._year, [TRUTHFUL])[TRUTHFUL]
         super().__init__(site, name)
 
     def plan_points(self) -> list[Point]:
@@ -125,6 +126,7 @@ class AppraiseCommand(Command):
         return Answer(
             scenario=self._site,
             ways=bills(self._year, self._headline),
+            truthful=Bill.of(self._year, list(map(played, self._truthful))),
             sample=bills(self._sample, self._as_assumed),
             otherwise={words: bills(self._sample, setting) for words, setting in self._otherwise.items()},
             connections=found(self._connection),

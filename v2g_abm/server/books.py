@@ -16,6 +16,7 @@ from v2g_abm.lies.twins import Trial, try_report
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import whole_visits
+from v2g_abm.mechanism.schedulers.booking.desk import Quote
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.server.lie import Lie
 from v2g_abm.simulation.billing import settled_alone
@@ -29,9 +30,22 @@ from v2g_abm.world.battery import charge_band
 from v2g_abm.world.bill import metered
 from v2g_abm.world.cars import Report, make_valid, valid_pairs
 from v2g_abm.world.day import Day
+from v2g_abm.world.numbers import Floats, Records
 from v2g_abm.world.stays import Strategy
 
 CHECKING = "checking the plug-ins"
+
+
+class Sale(NamedTuple):
+    """What `booking` offered a stay and sold it, slot by slot from its start."""
+
+    start: int
+    # What a first unit in would cost, with its premium, and what a first unit out would earn. NaN if not for sale.
+    buy: Floats
+    sell: Floats
+    plan: tuple[int, ...]
+    earned: float  # by the moves that were made
+    premium: float
 
 
 class Trajectory(NamedTuple):
@@ -41,6 +55,7 @@ class Trajectory(NamedTuple):
     # For each stay, the time with the lowest and highest feasible charge, until the reported departure.
     bands: list[list[tuple[int, int, int]]]
     request: int  # the last stay's, as the aggregator takes it
+    sales: list[Sale]  # for each stay, under `booking`
 
 
 class PageBooks:
@@ -117,7 +132,7 @@ class PageBooks:
         last = stays[-1]
         car = self._day.car(number)._replace(arrival=last.start, soc=int(ledger.charges[number, last.start]))
         used = make_valid(last.report, car, self._day.true_type(number), self._mechanism.costs, self._mechanism.values)
-        return Trajectory(self._charges_in(ledger, number), bands, used.required)
+        return Trajectory(self._charges_in(ledger, number), bands, used.required, _sales(ledger, number))
 
     def trial(self, number: int, lie: Lie) -> Trial:
         """Schedules and pays the car under a valid lie."""
@@ -181,3 +196,23 @@ class PageBooks:
 
     def _charges_in(self, ledger: Ledger, number: int) -> list[int]:
         return ledger.charges[number, self.cars["arrival"][number] : self.cars["departure"][number] + 1].tolist()
+
+
+def _sales(ledger: Ledger, number: int) -> list[Sale]:
+    if not ledger.desk:
+        return []
+    sales = []
+    for stay in ledger.stays[np.unique(ledger.rows[number])]:
+        quote = ledger.offers[stay["offer"]]
+        assert isinstance(quote, Quote) and quote.plan
+        start = int(stay["arrival"])
+        moves = ledger.desk.price_list(ledger.books, stay, stay["departure"])
+        earned = sum(quote.amounts[: stay["left"] - start])
+        sales.append(Sale(start, -_money(moves, 1), _money(moves, -1), quote.plan, earned, quote.premium))
+    return sales
+
+
+def _money(moves: Records, action: int) -> Floats:
+    """What an action earns in each slot of a price list, or NaN."""
+    money = np.where(moves["action"] == action, moves["quote"] + moves["bonus"] - moves["premium"], -np.inf).max(axis=1)
+    return np.where(np.isfinite(money), money, np.nan)

@@ -12,7 +12,7 @@ import numpy as np
 
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.mechanism import Mechanism
-from v2g_abm.mechanism.premiums import Premiums
+from v2g_abm.mechanism.premiums import Premiums, rates_of
 from v2g_abm.mechanism.records import SLOT, STAY, Books
 from v2g_abm.mechanism.schedulers.booking.tuning import Rehearsal, Site, Tuned, tune, untuned
 from v2g_abm.mechanism.site import NO_LIMITS
@@ -34,6 +34,10 @@ DATES = 14
 # The dates on which a new edition starts. After the last, one does every so many dates.
 EDITIONS = (0, 1, 2, 4, 7, 14, 28)
 MONTH_DATES = 30
+# On a log's first date, the premium is this share of the mean value. Under a demand charge, each so many kW above the
+# building's own peak make energy dearer by that charge, spread over a month's hours.
+FIRST_PREMIUM = 0.3
+FIRST_STEP_KW = 10
 # Above any replication that is played, so that rehearsals share no draw with a real day.
 REHEARSAL = 2**32
 # Weekdays and weekends each have their own 24 floors.
@@ -79,29 +83,47 @@ class Rehearsals:
     def _edition(self, start: int) -> Tuned:
         if start not in self._editions:
             site = self._site(start)
-            is_scarce = site.limits.import_limit < math.inf or self._meter.rates.demand
-            self._editions[start] = tune(site, self._before(start)) if is_scarce else untuned(site)
+            if site.limits.import_limit == math.inf and not self._meter.rates.demand:
+                self._editions[start] = untuned(site)
+            elif self._source.logged and not start:
+                self._editions[start] = self._first_guess(site)
+            else:
+                self._editions[start] = tune(site, self._before(start))
         return self._editions[start]
 
+    def _first_guess(self, site: Site) -> Tuned:
+        """A log's first date has no earlier one. Without any premium, its cars would crowd into the cheapest slot."""
+        resolution = self._source.frame.resolution
+        premium = 0.0
+        if site.limits.import_limit < math.inf:
+            premium = FIRST_PREMIUM * self._mechanism.value_points.mean()
+        per_kwh = self._demand_per_kw(0) / (MONTH_DATES * HOURS)
+        steepness = per_kwh * resolution.unit_kwh / resolution.units_per_slot(FIRST_STEP_KW)
+        peak = self._logged_dates(0, 1).base.max(initial=0)
+        return untuned(site)._replace(rates=rates_of(premium=premium, peak=peak, steepness=steepness))
+
+    def _demand_per_kw(self, start: int) -> float:
+        """Each demand charge counts as one for all hours, at its first tier's price."""
+        source = self._source
+        date = source.logged.timeline.dates[start] if source.logged else source.date_of(start)
+        return sum(max(0.0, rate.tiers[date.month - 1].prices[0]) for rate in self._meter.rates.demand)
+
     def _site(self, start: int) -> Site:
-        """A demand charge counts as one for all hours, at its first tier's price."""
         source = self._source
         resolution = source.frame.resolution
-        date = source.logged.timeline.dates[start] if source.logged else source.date_of(start)
-        per_kw = sum(max(0.0, rate.tiers[date.month - 1].prices[0]) for rate in self._meter.rates.demand)
         dates = min(start, DATES) if source.logged else DATES
         return Site(
             self._mechanism.limits or NO_LIMITS,
             float(self._mechanism.fees.per_unit),
             resolution.slot_hours,
             2 * HOURS if source.logged else int(self._hours_of_day(source.frame.slots or 0)[-1]) + 1,
-            per_kw / resolution.units_per_slot(1) * dates / MONTH_DATES,
+            self._demand_per_kw(start) / resolution.units_per_slot(1) * dates / MONTH_DATES,
         )
 
     def _before(self, start: int) -> list[Rehearsal]:
-        """A list of cars has no other days, and neither has the first date of a log."""
+        """A list of cars has no other days."""
         if self._source.logged:
-            return [self._logged_before(start)] if start else []
+            return [self._logged_before(start)]
         if not isinstance(self._source.cars, Population):
             return []
         return [self._drawn(turn, max(0, start - 1 - turn % max(1, start))) for turn in range(DATES)]
@@ -116,14 +138,19 @@ class Rehearsals:
         return Rehearsal(books, self._hours_of_day(day.slots))
 
     def _logged_before(self, start: int) -> Rehearsal:
+        day = self._logged_dates(max(0, start - DATES), start)
+        assert day.window
+        slots = range(day.window.first_slot, day.window.first_slot + day.slots)
+        return Rehearsal(self._books(day, day.prices, day.departures <= day.slots), self._hours_of_log(slots))
+
+    def _logged_dates(self, first: int, stop: int) -> Day:
         logged = self._source.logged
         assert logged
         edges = logged.timeline.edges
-        slots = range(int(edges[max(0, start - DATES)]), int(edges[start]))
+        slots = range(int(edges[first]), int(edges[stop]))
         sessions = range(*logged.sessions["arrival"].searchsorted([slots.start, slots.stop]).tolist())
         period = Period([], datetime.date.min, slots, sessions, slots, sessions)
-        day = self._source.window(period, Streams(self._seed, REHEARSAL, 0))
-        return Rehearsal(self._books(day, day.prices, day.departures <= day.slots), self._hours_of_log(slots))
+        return self._source.window(period, Streams(self._seed, REHEARSAL, 0))
 
     def _books(self, day: Day, prices: Records, kept: Flags) -> Books:
         if self._bays:

@@ -26,7 +26,7 @@ def money(appraisal: Appraisal, value: float) -> str:
 
 def findings(appraisal: Appraisal) -> list[str]:
     """The answer, and then what a manager must know beside it."""
-    topics = (_headline, _reversal, _saving, coverage, _bills, _stranding, _drivers, _connection, defaults)
+    topics = (_headline, _reversal, _saving, coverage, _bills, _stranding, _drivers, _truthful, _connection, defaults)
     return [sentence for topic in topics for sentence in topic(appraisal)]
 
 
@@ -240,6 +240,22 @@ def _drivers(appraisal: Appraisal) -> Iterator[str]:
             f"with {in_a_sentence(facts.against)}. If the site made that up to them, V2G would "
             f"{'save' if left >= 0 else 'cost'} {money(appraisal, abs(left))} a year."
         )
+
+
+def _truthful(appraisal: Appraisal) -> Iterator[str]:
+    facts = appraisal.facts
+    if "truthful_saving" not in facts:
+        return
+    trusting, truthful = (
+        f"{'saves' if amount >= 0 else 'costs'} {money(appraisal, abs(amount))}"
+        for amount in (facts.trusting_saving, facts.truthful_saving)
+    )
+    share = facts.truthful_stranded_share
+    yield (
+        f"This V2G trusts what drivers say. For the site and the drivers together, it {trusting} a year against plain "
+        f"charging. The mechanism booking, under which no driver gains by lying alone, {truthful}."
+        + only_if(share, f" It leaves {percent(share)} of drivers short, and what they lack is counted.")
+    )
 
 
 def _connection(appraisal: Appraisal) -> Iterator[str]:

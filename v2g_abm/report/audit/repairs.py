@@ -12,6 +12,8 @@ from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
 
 MOST_REASONS = 2
+BOOKING_OFFER = "the scheduler booking with the payment rule quoted is proved truthful for a driver who acts alone"
+PAYS_FOR_ENERGY = "Under quoted, drivers pay for their energy."
 NOT_TRIED = "not tried"
 TONES: dict[str, Tone] = {NO_CURE: "alarm", NOT_TRIED: "alarm"}
 PROOFS = {True: "covers it", False: "does not cover it", None: "not checked"}
@@ -42,11 +44,18 @@ def repair_findings(view: AuditView) -> Iterator[str]:
         yield from _reservations(view, rows[rows.verdict.isin(CURED)].to_dict("records"))
         for failed in rows[rows.verdict == NO_CURE].head(MOST_REASONS).itertuples():
             yield f"Under {view.names([failed.point])}: {failed.sentence}"
+        if offers := sum(map(_offers_booking, rows.to_dict("records"))):
+            yield f"In {counted(offers, 'setting')} with no proved cure, {BOOKING_OFFER}. The table has its price."
     else:
         row = rows.iloc[0]
         yield row.sentence + only_if(row.verdict in CURED and not row.get("proved"), f" {_bound(view, row)}")
         if row.verdict in CURED:
             yield _price(view, row)
+        if _offers_booking(row):
+            yield (
+                f"Here {BOOKING_OFFER}. On the config's own days it changes welfare by "
+                f"{_change(row, 'booking_welfare')}, {view.measure('welfare').unit}."
+            )
 
 
 def repair_prices(view: AuditView, rows: pd.DataFrame) -> Table:
@@ -77,6 +86,11 @@ def repair_prices(view: AuditView, rows: pd.DataFrame) -> Table:
     if any(map(_serves_unequally, rows.to_dict("records"))):
         columns.append(of_a_cure(Cell("Shortfall", f"kWh a {view.day}"), shortfall))
         note += " Serving fewer drivers saves money, so only welfare is compared where the shortfalls differ."
+    if any(map(_offers_booking, rows.to_dict("records"))):
+        heading = Cell("Welfare if booking is used instead", view.measure("welfare").unit)
+        columns.append((heading, lambda row: Cell(_change(row, "booking_welfare") if _offers_booking(row) else "")))
+    if (rows.payment == "quoted").any():
+        note += f" {PAYS_FOR_ENERGY}"
     return tabulate("What the repair costs", rows, view.axes, columns, note)
 
 
@@ -110,11 +124,21 @@ def _price(view: AuditView, row: Any) -> str:
             f"{days} the {cure} strands {percent(row.stranded_share)} of drivers, against "
             f"{percent(row.stranded_share_before)} before. The shortfall is {after} kWh a {view.day}, against "
             f"{before}. Serving fewer drivers saves money, so neither mechanism is called the cheaper."
-        )
+        ) + only_if(row.payment == "quoted" and not math.isnan(row.welfare_diff), f" {_welfare(view, row)}")
     if math.isnan(row.welfare_diff):
         return f"The {cure} changes how far drivers are served, so neither mechanism is called the cheaper."
     changes = listed(f"{view.measure(name).title.lower()} by {_change(row, name)}" for name in PRICED)
-    return f"{days} the {cure} changes {changes}, {view.measure('welfare').unit}."
+    return f"{days} the {cure} changes {changes}, {view.measure('welfare').unit}." + only_if(
+        row.payment == "quoted", f" {PAYS_FOR_ENERGY}"
+    )
+
+
+def _welfare(view: AuditView, row: Any) -> str:
+    return f"Welfare counts the shortfall, and changes by {_change(row, 'welfare')}, {view.measure('welfare').unit}."
+
+
+def _offers_booking(row: Any) -> bool:
+    return not pd.isna(row.get("booking_welfare_diff"))
 
 
 def _serves_unequally(row: Any) -> bool:

@@ -176,10 +176,14 @@
       </header>
       <div class="plot tall" v-html="driver.charges"></div>
       <header>
-        <h3>{{ priceTitle }}</h3>
-        <ul class="legend"><li><i class="key buy"></i>to buy</li><li><i class="key sell"></i>to sell</li></ul>
+        <h3>{{ driver.quoted ? priceTitle.replace('Grid price', 'Quote') : priceTitle }}</h3>
+        <ul class="legend">
+          <li><i class="key buy"></i>to buy</li>
+          <li><i class="key sell"></i>to sell</li>
+          <li v-if="driver.quoted"><i class="patch booked-in"></i><i class="patch booked-out"></i>booked in, out</li>
+        </ul>
       </header>
-      <div class="plot timed low" v-html="driver.prices"></div>
+      <div :class="['plot timed', { low: !driver.quoted }]" v-html="driver.prices"></div>
 
       <div class="stays">
         <table>

@@ -9,7 +9,8 @@ from v2g_abm.config import Config
 from v2g_abm.config.editing import covers
 from v2g_abm.config.messages import KeyFault, dotted
 from v2g_abm.mechanism.payments import PaymentRule
-from v2g_abm.mechanism.schedulers import Scheduler
+from v2g_abm.mechanism.payments.quoted import Quoted
+from v2g_abm.mechanism.schedulers import Booking, Scheduler
 from v2g_abm.server.controls.control import Changes, Control
 from v2g_abm.server.controls.liars import KIND, SHARE, Liars
 from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER, PartMenu
@@ -67,7 +68,16 @@ class Controls:
         before, after = (self._sweep.point(chosen).config for chosen in (changes, kept | {name: value}))
         if (before.cars.title, before.prices.title) != (after.cars.title, after.prices.title):
             kept.pop(DAY, None)  # a date means nothing to another kind of source
+        if name == SCHEDULER:
+            kept |= self._payment_for(changes, value)
         return self.allowed(kept | {name: value})
+
+    def _payment_for(self, changes: Changes, scheduler: str) -> dict[str, str]:
+        """`booking` comes with `quoted`, which no other scheduler can use."""
+        if scheduler.partition("(")[0] == Booking.kind:
+            return {PAYMENT: Quoted.kind}
+        is_quoted = any((one.name, one.value) == (PAYMENT, Quoted.kind) for one in self.listed(changes))
+        return {PAYMENT: PaymentRule.default_kind} if is_quoted else {}
 
     def with_pin(self, changes: Changes, pinned: bool, shown: Changes | None = None) -> dict[str, str]:
         """Pins the mechanism of `shown`, which by default is that of the changes, or unpins."""

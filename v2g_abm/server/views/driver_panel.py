@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from v2g_abm.lies.twins import Trial
+from v2g_abm.mechanism.payments.quoted import Quoted
+from v2g_abm.server.books import Sale
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
 from v2g_abm.server.setting import Setting
@@ -12,6 +14,7 @@ from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.server.views.lot import MOST_CARS_DRAWN
 from v2g_abm.server.views.park_panel import price_plot
 from v2g_abm.server.views.plot import Plot
+from v2g_abm.server.views.quote import booked, quote_plot
 from v2g_abm.server.views.verdict import gain_of, verdict
 from v2g_abm.server.views.wording import PENDING, energy, figure, money
 from v2g_abm.world.cars import FIELDS
@@ -25,7 +28,7 @@ PAYMENT_PARTS = {
     "compensation": ("for wear", "Compensation for the battery's work."),
     "rent": ("information rent", "A bonus that makes the true cost a best report."),
     "top_up": ("top-up", "What the best less flexible report would have earned on top."),
-    "energy": ("for energy", "The car's own flow, at the grid's prices."),
+    "energy": ("for energy", "The car's own flow, at the grid's prices or at its quotes."),
 }
 
 
@@ -119,7 +122,7 @@ def _story(driver: Driver, snapshot: Snapshot) -> str:
     return f"Group: {group}. Will come with {start}. This is a preview."
 
 
-def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
+def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, Any]:
     setting = driver.setting
     car = driver.car
     span = (car.arrival, max(driver.leaves, *(column.lie.departure for column in columns if column.lie)))
@@ -140,10 +143,12 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, str]:
             if trajectory.charges[-1] < driver.truth.required:
                 charges.mark(driver.leaves, trajectory.charges[-1], "cross")
     charges.mark(driver.leaves, driver.truth.required, "need")
-    prices = price_plot(setting, span, span[1], ticks=1)
+    shown = driver.trajectories.get(driver.on_trial) or driver.trajectories.get(driver.told)
+    sales = shown.sales if shown else []
+    prices = quote_plot(setting, span, sales) if sales else price_plot(setting, span, span[1], ticks=1)
     for plot in (charges, prices):
         plot.moment(now, "now")
-    return {"charges": charges.html(), "prices": prices.html(time_labels=True)}
+    return {"charges": charges.html(), "prices": prices.html(time_labels=True), "quoted": bool(sales)}
 
 
 def _fields(driver: Driver) -> list[_Field]:
@@ -286,13 +291,27 @@ def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]
     trajectories = [whose.trajectories.get(lie) if lie else None for _, _, whose, lie in columns]
     final = cells(trajectories, lambda trajectory: energy(trajectory.charges[-1], resolution))
     rows = [_row("Leaves with", "The charge on leaving.", final, "ruled")]
-    if mechanism.limits:
+
+    def sales_row(label: str, hint: str, worded: Callable[[list[Sale]], str], style: str = "") -> dict[str, Any]:
+        return _row(label, hint, cells(trajectories, lambda one: worded(one.sales) if one.sales else ""), style)
+
+    is_booked = any(one.sales for one in trajectories if one)
+    is_quoted = isinstance(mechanism.payment, Quoted)
+    if is_booked:
+        hint = "The energy booked into the battery and out of it, until the reported departure."
+        rows.append(sales_row("Booked in / out", hint, partial(booked, resolution=resolution)))
+    elif mechanism.limits:
         hint = "The request, cut to what the site's limit allows."
         rows.append(row("Promised", hint, lambda trial: energy(trial.promised, resolution)))
     rows.append(row("Payment", "The sum of the parts below.", lambda trial: money(trial.payment.total)))
     for place, part in enumerate(PAYMENT_PARTS):
-        if place < 2 or any(getattr(trial.payment, part) for trial in known):
+        if (place < 2 and not is_quoted) or any(getattr(trial.payment, part) for trial in known):
             rows.append(part_row(part))
+    if is_booked and is_quoted:
+        hint = "Of that, the quotes of the moves that were made."
+        rows.append(sales_row("at the quotes", hint, lambda sales: money(sum(one.earned for one in sales)), "part"))
+        hint = "Of that, the premium of all that was booked, used or not."
+        rows.append(sales_row("premium", hint, lambda sales: money(-sum(one.premium for one in sales)), "part"))
     rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-truth.cost * trial.work)))
     if any(mechanism.fees):
         rows.append(row("Fee", "For energy and parking.", lambda trial: money(-trial.fee)))

@@ -24,11 +24,11 @@ ROUNDS = 3
 SHADOW_STEPS = 25
 HEIGHTS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.2)
 # As shares of the drivers' mean value.
-PREMIUMS = (0, 0.003, 0.01, 0.03, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7)
+PREMIUMS = (0, 0.003, 0.01, 0.03, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1)
 NOTICE_HOURS = (0, 0.5, 1, 2, 4, 8)
 TILTS = (0, 0.5, 1)
 # As shares of the peak without premiums, and of the demand charge over that peak.
-PEAKS = (0, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9)
+PEAKS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 STEEPNESSES = (0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 
 
