@@ -211,6 +211,6 @@ def test_the_command_repairs_and_strict_counts_a_cycle(tmp_path, capsys):
     cheap = ["--set", "shortfall_cost=0.05", "--set", "audit.dimensions=implementable", "--strict"]
     assert main(["audit", *small, *cheap, "--out", str(tmp_path / "cycle")]) == 3
     told = capsys.readouterr().out
-    assert told.startswith("No payment rule can help the scheduler") and "Other promises" not in told
+    assert told.startswith("No payment rule can help the scheduler") and "Broken properties" not in told
     with pytest.raises(v2g_abm.InputError, match="audit --repair"):
         _ = v2g_abm.load(tmp_path / "cycle").repairs

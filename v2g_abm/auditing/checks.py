@@ -305,8 +305,8 @@ ON_ARRIVAL = _by_name(
 )
 PROMISES: dict[str, Promise] = _by_name(
     MonotoneInCost("monotone_cost", "Work never rises with cost", "cost"),
-    MonotoneAlong("monotone_departure", "Work never rises with haste", "earlier", direction=-1),
-    MonotoneAlong("monotone_charge", "Work never rises with charge", "charge", direction=1),
+    MonotoneAlong("monotone_departure", "An earlier departure never adds work", "earlier", direction=-1),
+    MonotoneAlong("monotone_charge", "Asking for more charge never adds work", "charge", direction=1),
     NeverLoses("never_loses", "Honest drivers never lose by plugging in", None),
 )
 REGRET = HindsightRegret("regret", "with hindsight", None, tuple(WITH_HINDSIGHT[kind] for kind in KINDS), "played_gain")

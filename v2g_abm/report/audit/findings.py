@@ -176,7 +176,7 @@ def _nothing_found(view: AuditView) -> Iterator[str]:
     if bounds := [verdict.share_high for verdict in clean if verdict.share_high is not None]:
         yield (
             "That none was found does not show that none exists: at 95% confidence, up to "
-            f"{percent(max(bounds))} of drivers could have a lie of the kinds searched."
+            f"{percent(max(bounds))} of drivers could have a lie of the kinds searched. More days lower that bound."
         )
     if alone := [verdict.point for verdict in clean if verdict.world == "one car"]:
         worlds = (view.configs[point].audit.small_world.size for point in alone)
@@ -192,7 +192,10 @@ def _proof(view: AuditView) -> Iterator[str]:
     clean = [verdict.point for verdict in view.results.verdicts if verdict.n_cars and not verdict.lie_pays]
     if any(view.configs[point].mechanism.payment.title == TRUTHFUL_RULE for point in clean):
         conditions = "; ".join([*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)])
-        yield f"The rule {TRUTHFUL_RULE} is proved truthful if all of these hold: {conditions}."
+        yield (
+            f"The rule {TRUTHFUL_RULE} is proved truthful if all of these hold: {conditions}. "
+            "This verdict does not say that they hold here."
+        )
 
 
 def _diagnosis(view: AuditView) -> Iterator[str]:
@@ -227,9 +230,11 @@ def _diagnosis(view: AuditView) -> Iterator[str]:
 def _least_rent(view: AuditView) -> Iterator[str]:
     rows = view.summary[view.summary.check == IMPLEMENTABLE]
     if len(rows) == 1 and not rows.n_affected.any() and not math.isnan(rows.least_rent.iloc[0]):
+        least = rows.least_rent.iloc[0]
         yield (
-            f"Honest drivers get a mean rent of {amount(rows.rent.iloc[0])}. The cheapest rule that stops every false "
-            f"report on arrival would pay them {amount(rows.least_rent.iloc[0])}."
+            f"Honest drivers get a mean rent, or payment above their cost of wear, of {amount(rows.rent.iloc[0])}. "
+            f"The least that stops every false report, lies with the plug aside, is {amount(least)}."
+            + only_if(least < 0, " It is below 0 because drivers could be made to pay for the charge that they value.")
         )
 
 
@@ -252,6 +257,7 @@ def _arrival(view: AuditView) -> Iterator[str]:
             f"{opening} {ON_ARRIVAL[str(check)].words} gains {how}{where}: {only_if(len(some) > 1, 'up to ')}"
             f"{amount(best.mean_gain, best.mean_gain_ci)} {view.measure('gain').unit}{view.under(best.point)}, "
             f"among {counted(best.n_cars, 'driver')}."
+            + only_if(best.get("arrival_exact") and best.mean_gain_ci > 0, " Only the mean over drivers is uncertain.")
         )
     verdicts = view.results.verdicts
     unsettled = [one for one in verdicts if one.found("future") and not one.hindsight and not one.found("arrival")]
@@ -268,12 +274,12 @@ def _promises(view: AuditView) -> Iterator[str]:
         (view.summary.verdict == BROKEN) & view.summary.check.isin(list(PROMISES))
     ].check.value_counts()
     told = (
-        f'"{promise.words.lower()}"' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
+        f'{check} ("{promise.words.lower()}")' + only_if(view.axes, f" in {counted(broken[check], 'setting')}")
         for check, promise in PROMISES.items()
         if check in broken
     )
     if len(broken):
-        yield f"Other promises that fail: {listed(told)}."
+        yield f"Broken properties, which do not decide the verdict: {listed(told)}."
 
 
 def _one_lie(kind: str) -> str:

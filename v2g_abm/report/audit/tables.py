@@ -43,9 +43,9 @@ def hindsight_verdicts(view: AuditView) -> Table:
 
 
 def promise_verdicts(view: AuditView) -> Table:
-    """A verdict for each point and each of the paper's other promises."""
-    note = f"Below each verdict is the share of {view.who} for whom the promise fails. Haste is an earlier departure."
-    return _by_check(view, "Do the other promises hold?", PROMISES, _verdict, note)
+    """A verdict for each point and each property that the paper claims."""
+    note = f"Below each verdict is the share of {view.who} for whom the property fails."
+    return _by_check(view, "Do the paper's properties hold?", PROMISES, _verdict, note)
 
 
 def main_table(view: AuditView) -> Table:
