@@ -9,14 +9,14 @@ import v2g_abm
 
 # A smaller park, since with a limit each what-if plays all of it again.
 LIMITED = {
-    "cars.per_day": 20,
-    "costs.step": 0.5,
-    "site.import_kw": 9,
+    "cars.per_day": 12,
+    "costs.step": 1,
+    "site.import_kw": 6,
     "shortfall_cost": 5,
-    "days": 200,
+    "days": 150,
     "audit.arrival_cars": 0,
-    "equilibrium.cars_per_day": 10,
-    "equilibrium.rounds": 8,
+    "equilibrium.days_per_round": 60,
+    "equilibrium.rounds": 6,
 }
 
 

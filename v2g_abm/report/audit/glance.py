@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from v2g_abm.auditing.checks import ON_ARRIVAL
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, VALUE
-from v2g_abm.report.audit.headline import search_scope
+from v2g_abm.report.audit.headline import of_the_drivers, search_scope
 from v2g_abm.report.audit.tables import main_table
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.glance import Glance, in_settings, line, mechanisms
@@ -42,7 +42,8 @@ def audit_glance(view: AuditView) -> Glance | None:
         else:
             lines.append(line(name, _cleared(verdicts) if verdicts else "no car arrived"))
             cleared += verdicts
-    remarks = [*search_scope(view, list(audited.values())), *_conditions(view, cleared)]
+    everywhere = list(audited.values())
+    remarks = [*of_the_drivers(view, everywhere), *search_scope(view, everywhere), *_conditions(view, cleared)]
     return Glance(lines, remarks, main_table(view))
 
 

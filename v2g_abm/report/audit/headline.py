@@ -20,7 +20,42 @@ def headline(view: AuditView) -> str:
     if not audited:
         return "No car arrived, so nothing was audited."
     caught = [verdict for verdict in audited if verdict.lie_pays]
-    return " ".join([_caught(view, caught, audited) if caught else _clean(audited), *search_scope(view, audited)])
+    truth = _caught(view, caught, audited) if caught else _clean(audited)
+    return " ".join([truth, *of_the_drivers(view, audited), *search_scope(view, audited)])
+
+
+def of_the_drivers(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
+    """What must be added where drivers already lie, or are unsure."""
+    return [*_changes(view, audited), *_unsure(view, [verdict for verdict in audited if verdict.lie_pays])]
+
+
+def _changes(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
+    """That the truth is not best does not tell whether those who lie already would change."""
+    points: dict[str, list[int]] = {}
+    for verdict in audited:
+        if verdict.would_change is not None:
+            points.setdefault(_who_would_change(verdict), []).append(verdict.point)
+    everywhere = [verdict.point for verdict in audited]
+    return [
+        f"Drivers already lie{only_if(some != everywhere, view.where(some, everywhere))}, and {who}."
+        for who, some in points.items()
+    ]
+
+
+def _who_would_change(verdict: Verdict) -> str:
+    if verdict.would_change_on_arrival:
+        return "some would gain by changing what they do"
+    if not verdict.would_change:
+        return "none of those audited would gain by changing what they do"
+    if verdict.would_change_on_arrival is None:
+        return "with hindsight some would gain by changing what they do"
+    return "only with hindsight were any found to gain by changing what they do"
+
+
+def _unsure(view: AuditView, caught: Sequence[Verdict]) -> list[str]:
+    if any(view.configs[verdict.point].cars.departure_noise for verdict in caught):
+        return ["For an unsure driver, hindsight includes the real departure."]
+    return []
 
 
 def _caught(view: AuditView, caught: Sequence[Verdict], audited: Sequence[Verdict]) -> str:
