@@ -2,7 +2,7 @@
 
     python analysis/benchmark_policies.py [--ev2gym CONFIG]
 
-The network's day has the paper's 100 cars, and is paid by `guarded`. `--ev2gym` needs that package, and one of its configs.
+The network's day has the paper's 100 cars, and is paid by `guarded`. `--ev2gym` takes one of that package's configs.
 """
 
 import argparse

@@ -1,12 +1,11 @@
 """Trains Stable-Baselines3's PPO, with its default settings, in both environments, and compares it with Algorithm 2.
 
-    python analysis/train_ppo.py [--seconds CPU_SECONDS_FOR_EACH] [--days N]
+    python analysis/train_ppo.py [--seconds CPU_SECONDS_FOR_EACH] [--days N] [--out FOLDER]
 
 It needs `pip install stable-baselines3`. The setting is the paper's. Training and judging use different days.
 """
 
 import argparse
-import tempfile
 import time
 from functools import cache
 from pathlib import Path
@@ -77,14 +76,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--days", type=int, default=50)
+    parser.add_argument("--out", type=Path, default=Path("runs", "ppo"), help="where the trained models are saved")
     args = parser.parse_args()
     torch.set_num_threads(1)
-    with tempfile.TemporaryDirectory() as folder:
-        park = ParkEnv(TRAINING)
-        for_cars = CarNet(model=train(CarEnv(TRAINING), args.seconds, Path(folder, "car.zip")))
-        for_park = ParkNet(model=train(park, args.seconds, Path(folder, "park.zip")), bays=park.bays)
-        ironed = {"kind": "monotone", "of": for_cars}
-        compare({"PPO in CarEnv": for_cars, "the same, ironed": ironed, "PPO in ParkEnv": for_park}, args.days)
+    args.out.mkdir(parents=True, exist_ok=True)
+    park = ParkEnv(TRAINING)
+    for_cars = CarNet(model=train(CarEnv(TRAINING), args.seconds, args.out / "car.zip"))
+    for_park = ParkNet(model=train(park, args.seconds, args.out / "park.zip"), bays=park.bays)
+    ironed = {"kind": "monotone", "of": for_cars}
+    compare({"PPO in CarEnv": for_cars, "the same, ironed": ironed, "PPO in ParkEnv": for_park}, args.days)
 
 
 if __name__ == "__main__":

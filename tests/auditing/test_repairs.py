@@ -165,7 +165,7 @@ def test_a_scheduler_that_cannot_be_ironed_is_said_to_be_replaced():
 
 
 def test_a_repair_that_strands_drivers_says_so_and_claims_no_win():
-    liar = CAR | {"soc_max": 2, "required": 1, "cost": 5, "report": {"departure": 6}}
+    liar = CAR | {"soc_max": 2, "required": 1, "cost": 5, "report": {"departure": 6, "required": 0}}
     config = SMALL.updated({"cars": {"kind": "list", "items": [liar, CAR]}, "prices.path": [3] * 6})
     config = config.updated({"mechanism": {"scheduler": Hoarder, "payment": "envelope"}})
     results = v2g_abm.audit(config, repair=True, workers=1)

@@ -31,7 +31,7 @@ def part(kind):
 
 
 def built_in(family):
-    return [name for name, kind in family.kinds.items() if kind.built_in() and kind.model_fields]
+    return [name for name, kind in family.kinds.items() if kind.built_in() and kind.model_fields.keys() - {"of"}]
 
 
 # Each setting, and how the keys that are tried in it begin.

@@ -79,7 +79,8 @@ CONDITIONS = (
         lambda scenario: scenario.config.tariff.per_kwh >= 0,
     ),
     Condition(
-        f"the scheduler is {', '.join(f'`{kind}`' for kind in MONOTONE[:-1])} or `{MONOTONE[-1]}`",
+        f"the scheduler is {', '.join(f'`{kind}`' for kind in MONOTONE if not Scheduler.kinds[kind].tags.irons)}, or "
+        "`monotone` around one that decides for each car on its own, with no state",
         "that scheduler",
         lambda scenario: scenario.mechanism.scheduler.tags.monotone,
     ),
