@@ -24,11 +24,11 @@ def imported_names(file):
 
 
 def test_kernels_live_only_where_an_edit_recompiles_them():
-    compiling = [
-        file
-        for file in SOURCES
-        if any(name.startswith(("numba", "v2g_abm.base.compiler")) for name in imported_names(file))
-    ]
+    def compiles(name):
+        """numba's events only tell when it is at work."""
+        return name.startswith(("numba", "v2g_abm.base.compiler")) and name != "numba.core.event"
+
+    compiling = [file for file in SOURCES if any(map(compiles, imported_names(file)))]
     compiling.remove(Path("base/compiler.py"))
     assert {file.parts[0] for file in compiling} == set(KERNEL_HOMES)
 

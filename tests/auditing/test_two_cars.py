@@ -216,6 +216,7 @@ def test_a_pair_gains_under_coordinated_and_is_cured_in_the_same_world(tmp_path)
     writeup_of(results).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "The check <code>pair</code> asks" in page and "`" not in page and "both drivers together" in page
+    assert f"<pre>v2g-abm serve {tmp_path / example.file}</pre>" in page
 
 
 def test_no_figure_is_drawn_of_a_driver_to_whom_no_report_matters(tmp_path):

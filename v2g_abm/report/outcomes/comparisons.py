@@ -8,7 +8,7 @@ from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.influence import ends_differ, influences
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.outcome_view import OutcomeView
-from v2g_abm.report.wording import amount, capital, counted, listed, only_if, varies
+from v2g_abm.report.wording import amount, capital, counted, listed, only_if, percent_range, varies
 from v2g_abm.sources.files import Log
 
 MOST_NAMED = 6
@@ -62,7 +62,9 @@ def _changes(view: OutcomeView, change: Measure) -> Iterator[str]:
         sides = {word: known[signs == sign] for sign, word in ((1, "higher"), (-1, "lower")) if (signs == sign).any()}
         sizes = " ".join(_largest_change(view, found, change) for found in sides.values())
         where = _where_it_differs(view, sides, len(known), fair)
-        yield f"Against {baseline}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
+        shares = percent_range(view.summary.liar_share)
+        lying = only_if(len(view.liars) and level.column == "payments", f", and with {shares} of drivers lying")
+        yield f"Against {baseline}{lying}, {subject} significantly {where}.\n{sizes} {left.strip()}".strip()
     elif left:
         yield f"{capital(subject)} not compared with {baseline} everywhere.{left}"
 

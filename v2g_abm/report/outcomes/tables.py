@@ -123,7 +123,7 @@ def side_by_side(view: OutcomeView) -> Table:
 def _best_lie(view: OutcomeView) -> list[Column]:
     liars = view.liars
     best = {row["point"]: row for row in liars[liars.lure > 0].sort_values("gain").to_dict("records")}
-    others = dict.fromkeys(liars.point, "none pays")
+    others = dict.fromkeys(liars.point, "not significant")
     others |= dict.fromkeys(liars.point[liars.gain_ci.isna() & ~liars.hides_loss], "too few days")
     gain = view.measure("gain")
 

@@ -48,6 +48,9 @@ class Estimator:
             for job, missing in gaps.items()
         }
         self._jobs = {id(job): job for job in gaps}
+        self._kinds: dict[object, list[Job]] = {}
+        for job in gaps:
+            self._kinds.setdefault(job.kind, []).append(job)
 
     def record(self, task: Task, result: TaskResult) -> None:
         """Notes a finished task."""
@@ -65,12 +68,9 @@ class Estimator:
     def estimate(self, readings: Iterable[Reading]) -> Estimate:
         """A job that has not been timed counts as those of its kind that have, or else as nothing."""
         spent, is_whole = self._read(readings)
-        kinds: dict[object, list[Job]] = {}
-        for job in self._timings:
-            kinds.setdefault(job.kind, []).append(job)
         seconds = dict.fromkeys(self._timings, 0.0)
         unshared = [0.0]
-        for jobs in kinds.values():
+        for jobs in self._kinds.values():
             known = [self._timings[job] for job in jobs if self._timings[job].first_pace is not None]
             if not known:
                 is_whole = False
