@@ -21,6 +21,7 @@ from v2g_abm.simulation.scenario import Scenario
 
 PICTURE = Path(__file__).parents[1] / "docs" / "img" / "booking.png"
 DAYS = 14
+LIMIT = "site.import_kw"
 BOOKING = "booking"
 OPTIMUM = "optimum"
 SIMPLE = ("immediate", "edf", "least_laxity", "no_v2g", "independent", "coordinated", "price_taking")
@@ -58,7 +59,7 @@ def settings(folder: Path) -> dict[str, tuple[v2g_abm.Config, float]]:
     return {
         "chain": (chain, 1.2),
         "known": (chain.updated({"prices": known}), 1.2),
-        "JPL": (chain.updated(real).updated({"sweep.grid": {"site.import_kw": [45, 75, 120]}}), 0.1),
+        "JPL": (chain.updated(real).updated({"sweep.grid": {LIMIT: [45, 75, 120]}}), 0.1),
     }
 
 
@@ -76,8 +77,8 @@ def measured(config: v2g_abm.Config, threshold: float) -> pd.DataFrame:
     audited = v2g_abm.audit(swept(config.updated({"audit": AUDIT}), variants))
     gains = audited.audit.filter(like="hindsight_").filter(regex="|".join(AUDIT["dimensions"])).max(axis=1) > 0
     counts = gains.groupby(audited.audit.point).agg(gain="mean", audited="size")
-    labels = audited.summary.groupby("point")[["variant", "import_kw"]].first()
-    return played.summary.merge(labels.join(counts), "left", ["variant", "import_kw"])
+    labels = audited.summary.groupby("point")[["variant", LIMIT]].first()
+    return played.summary.merge(labels.join(counts), "left", ["variant", LIMIT])
 
 
 def tabulated(frames: dict[str, pd.DataFrame]) -> str:
@@ -85,7 +86,7 @@ def tabulated(frames: dict[str, pd.DataFrame]) -> str:
     columns = {
         f"{name}, {kw:g} kW": rows.set_index("variant")
         for name, frame in frames.items()
-        for kw, rows in frame.groupby("import_kw")
+        for kw, rows in frame.groupby(LIMIT)
     }
 
     def outcome(name: str, rows: pd.DataFrame) -> str:
@@ -119,12 +120,12 @@ def draw(frames: dict[str, pd.DataFrame]) -> None:
             for panel, measure in zip(panels[:, column], measures, strict=True):
                 for name, rows in frame.groupby("variant"):
                     style = styles.get(str(name), {"color": GREY, "linewidth": 0.6, "zorder": 1})
-                    (line,) = panel.plot(rows.import_kw, rows[measure], **style)
+                    (line,) = panel.plot(rows[LIMIT], rows[measure], **style)
                     lines[name if name in styles else "the others"] = line
                 if measure != "welfare":
                     panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             panels[0, column].set_title(titles[setting])
-            panels[-1, column].set(xlabel="Import limit, kW", xticks=frame.import_kw.unique())
+            panels[-1, column].set(xlabel="Import limit, kW", xticks=frame[LIMIT].unique())
         for panel, label in zip(panels[:, 0], measures.values(), strict=True):
             panel.set_ylabel(label)
         add_legend(figure, [(lines[name], name) for name in (*styles, "the others")])
