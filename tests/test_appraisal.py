@@ -406,7 +406,8 @@ def test_an_appraisal_resumes_and_its_folder_opens(site, worked, tmp_path, capsy
     monkeypatch.setattr(Simulation, "perform", interrupted_once)
     assert main(command) == 130
     assert main(command) == 0
-    assert "Going on from 3 of" in capsys.readouterr().err
+    # The first job of each kind comes early, so the connection and a bound are done too.
+    assert "Going on from 5 of" in capsys.readouterr().err
     assert sum(played) == 1 + sum(isinstance(job, Simulation) for job in AppraiseCommand(site, "site", "").jobs)
     page = (out / "report.html").read_text("utf-8")
     assert "513 &lt;b&gt; a year" in page
