@@ -189,7 +189,7 @@ def test_a_repair_is_audited_on_the_same_cars_priced_on_the_same_days_and_saved(
     assert row.payments_diff > 0
 
 
-def test_each_point_gets_the_cure_that_fits_or_the_reason_why_there_is_none():
+def test_each_point_gets_the_cure_that_fits():
     variants = {
         "sound": {},
         "plug-in": {"mechanism.scheduler": Trader},
@@ -198,10 +198,10 @@ def test_each_point_gets_the_cure_that_fits_or_the_reason_why_there_is_none():
     }
     config = SMALL.updated({"days": 8, "mechanism.payment": TRUTHFUL_RULE}).updated({"sweep": {"variants": variants}})
     rows = v2g_abm.audit(config, repair=True, workers=1).repairs.set_index("variant")
-    assert rows.verdict.tolist() == ["not needed", "repaired", "no cure", "no cure"]
+    assert rows.verdict.tolist() == ["not needed", "repaired", "replaced", "replaced"]
     assert rows.loc["plug-in", ["fault", "scheduler"]].tolist() == ["scheduler", "monotone(of=Trader)"]
-    assert rows.config.notna().tolist() == [False, True, False, False]
-    assert all("does not cover a finite shortfall_cost" in sentence for sentence in rows.sentence[2:])
+    assert rows.config.notna().tolist() == [False, True, True, True]
+    assert rows.scheduler[2:].tolist() == ["booking", "booking"] and rows.proved[2:].all()
 
 
 def test_the_command_repairs_and_strict_counts_a_cycle(tmp_path, capsys):
