@@ -13,10 +13,10 @@ LIMITED = {
     "costs.step": 1,
     "site.import_kw": 6,
     "shortfall_cost": 5,
-    "days": 150,
+    "days": 300,
     "audit.arrival_cars": 0,
-    "equilibrium.days_per_round": 60,
-    "equilibrium.rounds": 6,
+    "equilibrium.days_per_round": 100,
+    "equilibrium.rounds": 10,
 }
 
 

@@ -1,6 +1,6 @@
 """Holds `equilibrium` to Gambit, on two games of two cars behind one connection.
 
-It needs `pip install pygambit`, which the package itself does not.
+It needs `pygambit` 17 or later, which the package itself does not.
 """
 
 import itertools
@@ -61,9 +61,9 @@ def main() -> None:
     """Prints Gambit's equilibria beside what the search found."""
     import pygambit
 
-    long_search = {"days": 2000, "equilibrium.days_per_round": 300, "equilibrium.rounds": 30, "engine": "replay"}
+    long_search = {"days": 600, "equilibrium.days_per_round": 150, "equilibrium.rounds": 15, "engine": "replay"}
     for name, keys, changes in (("contagion", CONTAGION, {}), ("chase", CHASE, long_search)):
-        table = pygambit.Game.from_arrays(*payoffs(keys).round(9))
+        table = pygambit.StrategicGame.from_arrays(*payoffs(keys).round(9))
         results = v2g_abm.equilibrium(v2g_abm.Config(**keys).updated(changes), workers=1)
         mixes = results.strategies.chance.to_numpy().reshape(2, CHOICES)
         profile = table.mixed_strategy_profile(data=mixes.tolist())

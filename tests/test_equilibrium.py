@@ -165,3 +165,9 @@ def test_the_interval_of_the_regret_covers_it():
 def test_a_game_that_cannot_be_played_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         search(SMALL, changes)
+
+
+@pytest.mark.usefixtures("pool")
+def test_workers_give_the_same_tables():
+    alone, shared = (v2g_abm.equilibrium(GAMES["CONTAGION"], workers=workers) for workers in (1, 2))
+    assert_frame_equal(alone.summary, shared.summary)

@@ -66,9 +66,7 @@ class Scores(NamedTuple):
 
     def gains_over(self, chances: Floats) -> Floats:
         """As `gains_in_class`, but over a mix and for a driver of any class, so that the classes add up."""
-        changes = self.gain - (self.gain * chances).sum(axis=2, keepdims=True)
-        changes[np.abs(changes) <= TOLERANCE] = 0
-        return _ratios(changes, np.broadcast_to(self._everybody[:, None, None], changes.shape))
+        return self._per_driver(self._changes(chances))
 
     def beats(self, chances: Floats) -> Flags:
         """[class, choice]: which choices gain significantly over a mix, among all these tests."""
@@ -78,14 +76,23 @@ class Scores(NamedTuple):
     def regret(self, chances: Floats) -> Regret:
         """The best of several means flatters itself, so the interval's lower end allows for their number (Bonferroni).
 
-        Its upper end needs no such care: it holds if it does for the choices that really are best.
+        Its upper end needs no such care: it holds if it does for the choices that really are best. Rare losses widen
+        Student's interval upwards too, so that end is held to the one which the gains alone would give.
         """
         gains, widths = self.gains_over(chances)
         tail = (1 - CONFIDENCE) / 2
         tests = max(1, np.count_nonzero(widths))
         widening = stdtrit(self.n_units - 1, 1 - tail / tests) / stdtrit(self.n_units - 1, 1 - tail)
-        ends = (gains, gains - widening * widths, gains + widths)
+        without_losses = self._per_driver(self._changes(chances).clip(0)).sum(axis=0)
+        ends = (gains, gains - widening * widths, np.minimum(gains + widths, without_losses))
         return Regret(*(float(end.max(axis=1).clip(0).sum()) for end in ends))
+
+    def _changes(self, chances: Floats) -> Floats:
+        changes = self.gain - (self.gain * chances).sum(axis=2, keepdims=True)
+        return np.where(np.abs(changes) > TOLERANCE, changes, 0)
+
+    def _per_driver(self, totals: Floats) -> Floats:
+        return _ratios(totals, np.broadcast_to(self._everybody[:, None, None], totals.shape))
 
     @property
     def _everybody(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Fictitious play (Brown, 1951) among classes of drivers, in which a class moves only on significant evidence.
+"""Fictitious play (Brown, 1951) among classes of drivers, in which a lie needs significant evidence.
 
 On its m-th move:    mix = (1 - step) * mix + step * best reply,    step = 2 / (m + 1)
 
@@ -13,6 +13,7 @@ from v2g_abm.equilibria.game import Game
 from v2g_abm.equilibria.jobs import Round
 from v2g_abm.equilibria.scores import Scores
 from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.numbers import TOLERANCE
 
 QUIET_ROUNDS = 2
 
@@ -47,12 +48,13 @@ class Search:
         return Round(self.scenario, self.game.settings, len(self.rounds))
 
     def move(self, scores: Scores) -> None:
-        """Ends a round: each class that has a significantly better choice moves towards the best such."""
+        """Ends a round: each class that has a better choice moves towards the best such."""
         self._evidence.append(scores)
         evidence = Scores.pooled(self._evidence)
-        beats_truth = evidence.beats(self.game.truth)
-        beats_truth[:, 0] = True
-        better = evidence.beats(self.chances) & beats_truth
+        better = evidence.beats(self.chances) & evidence.beats(self.game.truth)
+        # The truth needs only to be ahead, or a lie whose losses are rare would never be given up.
+        gains, _ = evidence.gains_over(self.chances)
+        better[:, 0] = gains[:, 0] > TOLERANCE
         replies = np.where(better, evidence.gain.sum(axis=0), -np.inf).argmax(axis=1)
         moving = better.any(axis=1)
         row = {"round": len(self.rounds), "liar_share": scores.liar_share(self.chances)}
