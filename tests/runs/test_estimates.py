@@ -96,6 +96,14 @@ def test_a_day_is_weighed_by_the_payments_still_to_come(monkeypatch, clock):
     assert "Under a site limit, the payment rule window replays the day for each driver. pay_as_bid does not." in notice
 
 
+def test_a_slot_that_does_not_end_gives_the_least_time(monkeypatch, clock):
+    """Nine quick slots and seven seconds of the tenth are a tenth of the day."""
+    slow_down(monkeypatch, clock, CarPark, "step", lambda model: 8 if model.slot == 9 else 0)
+    cars = {"kind": "list", "items": [STAYS_ALL_DAY]}
+    v2g_abm.run({"days": 1, "slots": 100, "cars": cars, "mechanism": {"payment": "none"}})
+    assert clock.said[0][0] == 7 and clock.said[0][1].startswith("This will take at least 2 more minutes.")
+
+
 def test_a_step_without_progress_gets_no_made_up_estimate(monkeypatch, clock):
     slow_down(monkeypatch, clock, jobs.Simulation, "perform", lambda *task: 50)
     v2g_abm.run(TINY | {"days": 1, "mechanism": {"scheduler": "optimum", "payment": "none"}})
@@ -120,7 +128,7 @@ def test_a_worker_tells_how_far_it_has_come(monkeypatch, tmp_path):
                     time.sleep(0.02)
 
     def listen():
-        if any(reading.label == 7 and reading.expected is not None for reading in pool.readings()):
+        if any(reading.label == 7 and reading.expected for reading in pool.readings()):
             heard.touch()
 
     monkeypatch.setattr(workers, "SECONDS_BEFORE_POOL", 0)

@@ -1,7 +1,6 @@
 """How far a long task has come, for another thread to read while it runs."""
 
 import time
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -46,6 +45,8 @@ class Reading(NamedTuple):
     label: int
     spent: float
     expected: float | None
+    # Whether that rests mostly on a step that has not ended.
+    is_least: bool = False
 
 
 class Stopwatch:
@@ -55,19 +56,32 @@ class Stopwatch:
         self.label = label
         self.began = clock()
         self.total = 0.0
+        # The effort so far, once the present step has ended.
+        self.under_way = 0.0
         # The seconds and the effort so far, before each step and after the last.
         self.marks: list[tuple[float, float]] = []
 
     def read(self) -> Reading:
-        """The rest is taken to go as fast as the later half so far, which is clear of any slow start."""
+        """A step that is overdue counts as if it ended now."""
         spent = clock() - self.began
         marks = self.marks.copy()
-        if len(marks) < 2:
+        if not marks:
             return Reading(self.label, spent, None)
         seconds, done = marks[-1]
-        earlier_seconds, earlier_done = marks[max(0, bisect_left(marks, (seconds / 2,)) - 1)]
+        expected = self._projected(marks) if done else 0.0
+        if self.under_way > done:
+            overdue = self._projected([*marks, (spent, self.under_way)])
+            if overdue > expected:
+                return Reading(self.label, spent, overdue, is_least=seconds < spent / 2)
+        return Reading(self.label, spent, expected)
+
+    def _projected(self, marks: list[tuple[float, float]]) -> float:
+        """The rest goes as fast as the later half of the time and effort so far, which is clear of a slow start."""
+        seconds, done = marks[-1]
+        earlier = [mark for mark in marks if mark[0] <= seconds / 2 and mark[1] <= done / 2]
+        earlier_seconds, earlier_done = earlier[-1] if earlier else marks[0]
         pace = (seconds - earlier_seconds) / (done - earlier_done)
-        return Reading(self.label, spent, seconds + pace * (self.total - done))
+        return seconds + pace * (self.total - done)
 
 
 _running: set[Stopwatch] = set()
@@ -103,6 +117,7 @@ def paced(steps: Sequence[Step], efforts: Callable[[], Sequence[float]]) -> Iter
     done = 0.0
     stopwatch.marks.append((clock() - stopwatch.began, done))
     for step, size in zip(steps, sizes, strict=True):
-        yield step
         done += size
+        stopwatch.under_way = done
+        yield step
         stopwatch.marks.append((clock() - stopwatch.began, done))

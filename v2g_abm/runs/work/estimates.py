@@ -97,7 +97,7 @@ class Estimator:
         """Whether a first task has run for long, and shows no end."""
         running = ((self._jobs[one.label], one) for one in readings if one.label in self._jobs)
         return any(
-            not self._timings[job].has_begun and one.spent > max(WATCH_SECONDS, _foreseen(job, one))
+            not self._timings[job].has_begun and one.spent > WATCH_SECONDS and not _shows_its_end(job, one)
             for job, one in running
         )
 
@@ -110,7 +110,7 @@ class Estimator:
             if not job or self._timings[job].has_begun:
                 continue
             foreseen = _foreseen(job, reading)
-            is_shown = foreseen >= reading.spent
+            is_shown = _shows_its_end(job, reading)
             if not is_shown and reading.spent < WATCH_SECONDS / 2:
                 continue
             timing = self._timings[job]
@@ -152,6 +152,10 @@ class Announcer:
 
 def _foreseen(job: Job, reading: Reading) -> float:
     return (reading.expected or 0.0) * job.plays_of_the_first_day
+
+
+def _shows_its_end(job: Job, reading: Reading) -> bool:
+    return _foreseen(job, reading) >= reading.spent and not reading.is_least
 
 
 def _later_pace(timing: _Timing) -> float:
