@@ -122,8 +122,8 @@ class Backlog:
         self._day_rows[job] = rows / len(days)
         self.left[job] -= len(days)
         if task.is_first and job.divisible and job in self._pilots and len(self._gaps) > MANY_JOBS:
-            size = min(self._size(job), int(RETIMING_SECONDS / self._pace(job)))
-            if again := self._gaps[job][0][1][1 : 1 + size]:
+            few = min(self._size(job), int(RETIMING_SECONDS / self._pace(job)))
+            if again := self._gaps[job][0][1][1 : 1 + few]:
                 self._days_begun[job] += len(again)
                 self.retimings.append(Task(job, task.replication, again))
         if not job.divisible:

@@ -42,7 +42,7 @@ def slot_efforts(scenario: Scenario, day: Day) -> Floats:
     else:
         leaving = np.bincount(last_slots, minlength=day.slots)
         efforts = (np.bincount(arrivals, minlength=day.slots) - leaving).cumsum() + leaving
-    return efforts + LEAST_EFFORT
+    return efforts.astype(float) + LEAST_EFFORT
 
 
 def causes(scenario: Scenario) -> dict[str, str]:

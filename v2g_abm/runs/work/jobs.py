@@ -2,7 +2,7 @@
 
 import gc
 import pickle
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
@@ -59,7 +59,7 @@ class Job:
         return ""
 
     @property
-    def kind(self) -> Hashable:
+    def kind(self) -> tuple[Any, ...]:
         """Jobs of one kind are taken to be about as fast, until each has been timed."""
         config = self.scenario.config
         parts = (type(config.mechanism.scheduler), type(config.mechanism.payment))
