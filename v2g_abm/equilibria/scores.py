@@ -81,7 +81,7 @@ class Scores(NamedTuple):
         """
         gains, widths = self.gains_over(chances)
         tail = (1 - CONFIDENCE) / 2
-        tests = max(1, np.count_nonzero(widths))
+        tests = max(1, int(np.count_nonzero(widths)))
         widening = stdtrit(self.n_units - 1, 1 - tail / tests) / stdtrit(self.n_units - 1, 1 - tail)
         without_losses = self._per_driver(self._changes(chances).clip(0)).sum(axis=0)
         ends = (gains, gains - widening * widths, np.minimum(gains + widths, without_losses))

@@ -56,7 +56,7 @@ class Search:
         gains, _ = evidence.gains_over(self.chances)
         better[:, 0] = gains[:, 0] > TOLERANCE
         replies = np.where(better, evidence.gain.sum(axis=0), -np.inf).argmax(axis=1)
-        moving = better.any(axis=1)
+        moving = np.count_nonzero(better, axis=1) > 0
         row = {"round": len(self.rounds), "liar_share": scores.liar_share(self.chances)}
         self.rounds.append(row | scores.regret(self.chances)._asdict() | {"classes_moved": int(moving.sum())})
         if not moving.any():

@@ -220,11 +220,11 @@ def _played_gain(ledger: Ledger, answers: WhatIf, number: int, true_type: TrueTy
     truth = Strategy(true_type.as_report())
     if not strategy.uses_the_plug:
         scored = score_reports(ledger.mechanism, answers, number, true_type, only=strategy.report)
-        lie = scored.utility[scored.menu.row_of(strategy.report).argmax(), costs.position(strategy.report.cost)]
-        return float(lie) - scored.honest_utility
+        cell = scored.menu.row_of(strategy.report).argmax(), costs.position(strategy.report.cost)
+        return float(scored.utility[cell]) - scored.honest_utility
     if _is_one_lie_with_the_plug(strategy, true_type):
         scores = score_plugs(answers, np.array([number]), [truth, strategy], np.array([costs.position(true_type.cost)]))
-        honest, lie = scores.utility(true_type.value).ravel()
+        honest, lie = scores.utility(true_type.value).ravel().tolist()
     else:
         honest, lie = (try_report(ledger, number, true_type, told).utility for told in (truth, strategy))
     return float(lie - honest)

@@ -1,5 +1,7 @@
 """The rounds of a search, and the strategy of each class."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -49,7 +51,7 @@ def strategies_figure(view: EquilibriumView) -> Drawing:
     """A bar for each class, cut by the chances of its choices. Points with liars go first."""
     points = view.summary.sort_values("liar_share", key=lambda share: share == 0, kind="stable").point[:MOST_PANELS]
     played = view.strategies[view.strategies.point.isin(points) & (view.strategies.chance > 0)]
-    looks = {
+    looks: dict[Any, dict[str, Any]] = {
         report: {"facecolor": COLOURS[place % len(COLOURS)], "hatch": HATCHES[place // len(COLOURS) % len(HATCHES)]}
         for place, report in enumerate(played[played.choice > 0].sort_values("choice").report.unique())
     }

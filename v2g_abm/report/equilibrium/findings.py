@@ -12,26 +12,28 @@ def findings(view: EquilibriumView) -> list[str]:
     rows = view.summary
     if not rows.n_cars.any():
         return ["No car arrived, so there was nobody to lie."]
-    row = rows.sort_values(["welfare_diff", "aggregator_utility_diff"], kind="stable").iloc[0]
-    details = [*_lies(view, row), *_costs(view, row), _regret(view, row)]
+    lying = rows[rows.liar_share > 0]
+    row = (lying if len(lying) else rows).sort_values("welfare_diff", kind="stable").iloc[0]
+    details = [*_lies(view, row), *_costs(view, row), _regret(row)]
     if len(rows) == 1:
         return [_headline(row), *details, *_beyond_the_menu(view), *_advice(view)]
-    lying = rows[rows.liar_share > 0]
     honest = rows[rows.liar_share == 0]
     told = [_headline_of_all(view)]
     if len(honest) and len(lying):
         told.append(f"Nobody takes up a lie of the menu{view.where(honest.point, rows.point)}.")
     if len(lying):
-        opening = f"Welfare fares worst{view.under(row.point)}." if len(lying) > 1 else ""
-        told.append(" ".join(filter(None, [opening, *details])))
+        doubt = only_if(row.verdict != SETTLED, ", where the search is not shown to settle")
+        told += [
+            f"The next figures are for the largest measured loss of welfare,{view.under(row.point)}{doubt}.",
+            *details,
+        ]
     return [*told, *_beyond_the_menu(view), *_advice(view)]
 
 
-def regret_interval(row: Any) -> str:
-    """Such as "0 to 0.004"."""
-    if not row["regret_high"] > row["regret_low"]:
-        return ""
-    return f"{amount(row['regret_low'], digits=2)} to {amount(row['regret_high'], digits=2)}"
+def regret_in_words(row: Any) -> str:
+    """Such as "0.001 (0 to 0.004)"."""
+    regret, low, high = (amount(row[name], digits=2) for name in ("regret", "regret_low", "regret_high"))
+    return regret + only_if(row["regret_high"] > row["regret_low"], f" ({low} to {high})")
 
 
 def _headline(row: Any) -> str:
@@ -48,7 +50,7 @@ def _headline_of_all(view: EquilibriumView) -> str:
     rows = view.summary
     settled = rows[rows.verdict == SETTLED]
     lying = int((settled.liar_share > 0).sum())
-    told = f"The search settles on the menu in {len(settled):,} of {counted(len(rows), 'setting')}"
+    told = f"The search is shown to settle on the menu in {len(settled):,} of {counted(len(rows), 'setting')}"
     told += only_if(len(settled), f", and drivers lie in {lying:,} of those" if lying else ", and nobody lies there")
     return f"{told}." + only_if(_menu_misses(rows).any(), " Reports outside the menu would still gain in some.")
 
@@ -62,7 +64,7 @@ def _lies(view: EquilibriumView, row: Any) -> Iterator[str]:
     shares = (lies.chance * lies.class_share).groupby(lies.report).sum().sort_values(ascending=False)
     if len(shares):
         told = listed((f'"{report}" ({percent(share)})' for report, share in shares.items()), 4)
-        yield f"The lies that drivers try{view.under(row.point)} are {told}."
+        yield f"The lies that drivers try are {told}."
 
 
 def _costs(view: EquilibriumView, row: Any) -> Iterator[str]:
@@ -79,17 +81,15 @@ def _costs(view: EquilibriumView, row: Any) -> Iterator[str]:
     if row.serves_unequally:
         honest, lying = (amount(units * row.unit_kwh) for units in (row.unserved_honest, row.unserved))
         yield (
-            f"Unserved energy goes from {honest} to {lying} {view.measure('unserved_kwh').unit}. Serving fewer saves "
-            "the aggregator money, so its change ranks nothing."
+            f"Drivers are served differently: {lying} {view.measure('unserved_kwh').unit} go unserved, and {honest} if "
+            "they are honest. Serving fewer saves the aggregator money, so its change ranks nothing."
         )
 
 
-def _regret(view: EquilibriumView, row: Any) -> str:
-    interval = regret_interval(row)
+def _regret(row: Any) -> str:
     return (
-        f"By the best change within the menu, a driver gains {amount(row.regret, digits=2)}"
-        f"{only_if(interval, f' ({interval})')} {view.measure('gain').unit} on average. That is the regret, and up to "
-        f"{row.tolerance:g} counts as settled."
+        f"By the best change within the menu, a driver gains {regret_in_words(row)} on average. That is the "
+        f"regret, and up to {row.tolerance:g} counts as settled."
     )
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from v2g_abm.report.axes import Axis
-from v2g_abm.report.equilibrium.findings import regret_interval
+from v2g_abm.report.equilibrium.findings import regret_in_words
 from v2g_abm.report.equilibrium.view import NOT_SETTLED, EquilibriumView
 from v2g_abm.report.render.table import Cell, Column, Table, column_of, tabulate
 from v2g_abm.report.wording import amount, only_if, percent
@@ -16,7 +16,7 @@ def verdicts(view: EquilibriumView) -> Table:
         (Cell("Search"), lambda row: Cell(row["verdict"], tone="alarm" if row["verdict"] == NOT_SETTLED else "")),
         (Cell("Rounds"), lambda row: Cell(str(row["n_rounds"]))),
         (Cell("Liars"), lambda row: Cell(percent(row["liar_share"]))),
-        (Cell("Regret", unit), lambda row: Cell(amount(row["regret"], digits=2), regret_interval(row))),
+        (Cell("Regret", unit), lambda row: Cell(regret_in_words(row))),
         (Cell("Full regret", unit), lambda row: Cell(amount(row["full_regret"], row["full_regret_ci"]))),
     ]
     note = "Regret is within the menu, and full regret is over all reports. Intervals are 95%."

@@ -18,7 +18,7 @@ Amount = Annotated[Number, Field(ge=0)]
 
 
 class Booking(Scheduler):
-    """On plugging in, each car buys its best whole schedule at posted prices. It is truthful with the rule `quoted`."""
+    """On plugging in, each car buys its best whole schedule at posted prices. The rule `quoted` bills it."""
 
     kind: ClassVar[str] = "booking"
     tags: ClassVar[Tags] = Tags(memoryless=True, offers=True, keeps_tables=False)
