@@ -158,6 +158,7 @@ def test_the_interval_of_the_regret_covers_it():
         ({"equilibrium.menu": [{"value_factor": 2}]}, "needs `values`"),
         ({"equilibrium.classes.slack": [3, 3]}, "from the lowest up"),
         ({"drivers.all": {"share": 1, "behaviour": "random"}}, "nobody to play"),
+        ({"drivers.strategic": {"share": 0.5, "behaviour": "best_response"}}, "another name"),
         ({"cars": {"kind": "commuters"}, "drivers.l": {"share": 0.5, "behaviour": "learning"}}, "who learn"),
         ({"drivers.m": {"share": 1, "behaviour": {"kind": "mixed", "menu": [{}], "chances": [[1, 1]]}}}, "add up to 1"),
     ],

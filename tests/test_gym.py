@@ -72,6 +72,9 @@ def test_gymnasium_accepts_it(kind):
         {"site": {"bays": 3, "demand_charge_per_kw": 10}, "days": 1},
         {"prices": tariff(([8, 12], 0.5), rest=0.03)},
         {"mechanism.payment": "resampled"},
+        {"cars.departure_noise": 2, "values": {"min": 1, "max": 9}},
+        {"cars.departure_noise": 2, "shortfall_cost": 5, "site": {"import_kw": 6, "bays": 4}},
+        {"drivers.late": {"share": 1, "behaviour": {"kind": "shift", "departure": 3}}},
     ],
 )
 def test_a_replayed_day_gives_the_welfare_of_the_run(changes):
@@ -101,8 +104,9 @@ def test_a_replayed_log_gives_the_welfare_of_the_run(tmp_path):
     assert total == pytest.approx(billed(config).days.welfare.sum())
 
 
-def test_replayed_stays_add_up_to_the_welfare_of_the_run():
-    config = SMALL.updated(HARD | {"prices.sell_ratio": 1, "days": 1})
+@pytest.mark.parametrize("changes", [HARD, {"cars.departure_noise": 3, "values": {"min": 1, "max": 9}}])
+def test_replayed_stays_add_up_to_the_welfare_of_the_run(changes):
+    config = SMALL.updated(changes | {"prices.sell_ratio": 1, "days": 1})
     results = v2g_abm.run(config)
     env = CarEnv(config)
     total = 0
@@ -163,6 +167,15 @@ def test_any_action_is_brought_into_range_and_a_car_keeps_its_bay():
 def test_a_driver_who_plugs_in_twice_has_one_episode():
     env = CarEnv(listed(CAR | {"departure": 4, "plug_in": 1, "replug": {"slot": 2, "required": 2}}))
     assert total_reward(env, lambda *_: [0]) == pytest.approx(-3)
+
+
+@pytest.mark.parametrize("kind", [CarEnv, ParkEnv])
+def test_it_does_not_pay_to_strand_an_unsure_driver(kind):
+    keys = listed(CAR | {"departure": 4, "real_departure": 2}, path=(1, 1, 1, 1))
+    keys["cars"]["departure_noise"] = 2
+    env = kind(keys | {"shortfall_cost": 5})
+    assert total_reward(env, lambda *_: [0]) == -5
+    assert total_reward(env, lambda slot, *_: [slot == 0]) == pytest.approx(-0.15)
 
 
 def test_mistakes_are_named():

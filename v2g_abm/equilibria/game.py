@@ -25,6 +25,8 @@ class Game:
         self.menu = tuple(lie for lie in self.settings.menu if config.values or lie.alters_more_than_the_value)
         if not self.menu:
             raise InputError("No lie of equilibrium.menu changes a report here. A value_factor needs `values`.")
+        if STRATEGIC in config.drivers and not isinstance(config.drivers[STRATEGIC].behaviour, Mixed):
+            raise InputError(f"The players are named `{STRATEGIC}`. Give that group in `drivers` another name.")
         self._others = {name: group for name, group in config.drivers.items() if name != STRATEGIC}
         self.share = 1 - sum(group.share for group in self._others.values())
         if self.share <= TOLERANCE:

@@ -95,12 +95,12 @@ class CarEnv(_DayEnv):
         return self._episode.look()[1][0], _named(day) | {"car": int(name)}
 
     def step(self, action: Any) -> Step:
-        """Plays a slot. The reward is the car's trade, less its reported cost of work."""
+        """Plays a slot. The reward is the car's trade, less its reported costs of work and of leaving short."""
         episode = self._running()
         slot = episode.ledger.now
-        wear = episode.move(as_shares(action, 1))
+        costs = episode.move(as_shares(action, 1))
         price = episode.day.price(slot)
-        reward = market(episode.ledger.net(slot), price.buy, price.sell) - wear
+        reward = market(episode.ledger.net(slot), price.buy, price.sell) - costs
         if episode.is_over:
             return np.zeros(len(FEATURES), np.float32), reward, True, False, {}
         return episode.look()[1][0], reward, False, False, {}
@@ -133,8 +133,8 @@ class ParkEnv(_DayEnv):
         """Plays a slot. A day's rewards add up to its welfare, by the reports."""
         episode = self._running()
         slot = episode.ledger.now
-        wear = episode.move(self._bays.shares(action))
-        reward = self._trade(episode, slot) - wear
+        costs = episode.move(self._bays.shares(action))
+        reward = self._trade(episode, slot) - costs
         if episode.is_over:
             reward -= closing_costs(self.scenario, self._told, episode.ledger)
         if episode.ledger.now < episode.day.slots:

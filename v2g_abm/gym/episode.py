@@ -16,7 +16,7 @@ from v2g_abm.simulation.billing import settled_alone
 from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import take_over
 from v2g_abm.simulation.scenario import Memories, Scenario
-from v2g_abm.simulation.unserved import unserved
+from v2g_abm.simulation.unserved import cost_of_missing, unserved
 from v2g_abm.world.battery import work
 from v2g_abm.world.cars import Cars, Reports, TrueTypes
 from v2g_abm.world.day import Day
@@ -90,7 +90,7 @@ class Episode:
         )
 
     def move(self, shares: Floats) -> float:
-        """Plays the slot, within the site's limits. Returns what its work costs, by the reports."""
+        """Plays the slot, within the site's limits. Returns what it costs the drivers, by the reports."""
         ledger = self.ledger
         books = ledger.books
         slot = ledger.now
@@ -102,7 +102,19 @@ class Episode:
         moved = self._parked[actions != 0]
         costs = ledger.grid[books.stays["bid"][moved]].tolist()
         moves = zip(parked_cars(books.stays, moved), actions[actions != 0].tolist(), costs, strict=True)
-        return sum(cost * work(car, car.soc, action) for car, action, cost in moves)
+        wear = sum(cost * work(car, car.soc, action) for car, action, cost in moves)
+        return wear + self._cost_of_leaving_short()
+
+    def _cost_of_leaving_short(self) -> float:
+        """Of the cars that have just left. Without it, stranding a driver who leaves early would earn."""
+        books = self.ledger.books
+        now = self.ledger.now
+        rows = self._parked[books.stays["left"][self._parked] == now]
+        if not len(rows):
+            return 0.0
+        gone = books.stays.take(rows)
+        missing = (gone["required"] - books.charges[gone["number"], now]).clip(0)
+        return cost_of_missing(self.day, missing, gone["value"], gone["charge_efficiency"])
 
 
 def closing_costs(scenario: Scenario, told: Told, ledger: Ledger) -> float:

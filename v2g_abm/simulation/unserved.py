@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_abm.world.day import Day
-from v2g_abm.world.numbers import Ints
+from v2g_abm.world.numbers import Floats, Ints
 
 
 class Unserved(NamedTuple):
@@ -16,11 +16,7 @@ class Unserved(NamedTuple):
 
 
 def unserved(day: Day, shortfalls: Ints, slots: int) -> Unserved:
-    """Of the day's cars with these shortfalls, and of the cars turned away in the first so many slots.
-
-    A unit costs its driver's value. An infinite one can't enter a sum, so the unit then costs the most that
-    charging it in the park could have cost.
-    """
+    """Of the day's cars with these shortfalls, and of the cars turned away in the first so many slots."""
     missing = shortfalls
     values = day.types["value"]
     efficiencies = day.cars["charge_efficiency"]
@@ -29,10 +25,17 @@ def unserved(day: Day, shortfalls: Ints, slots: int) -> Unserved:
         missing = np.r_[missing, day.crowd.needs[came]]
         values = np.r_[values, day.crowd.values[came]]
         efficiencies = np.r_[efficiencies, day.crowd.away["charge_efficiency"][came]]
-    units = int(missing.sum())
-    if units == 0:
-        return Unserved(0, 0.0)
+    return Unserved(int(missing.sum()), cost_of_missing(day, missing, values, efficiencies))
+
+
+def cost_of_missing(day: Day, missing: Ints, values: Floats, efficiencies: Floats) -> float:
+    """A unit costs its driver's value.
+
+    An infinite one can't enter a sum, so the unit then costs the most that charging it in the park could have cost.
+    """
+    if not missing.any():
+        return 0.0
     if np.isfinite(values).all():
-        return Unserved(units, float(missing @ values))
+        return float(missing @ values)
     dearest = max(0.0, np.nanmax(day.forecast.buy), np.nanmax(day.prices["buy"]))
-    return Unserved(units, float(dearest * (missing / efficiencies).sum()))
+    return float(dearest * (missing / efficiencies).sum())
