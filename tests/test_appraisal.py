@@ -443,4 +443,18 @@ def test_the_truthful_mechanism_stands_beside_the_one_that_trusts_drivers(tmp_pa
     # Both wait until 21:00, and wear is too dear for either to discharge.
     assert appraisal.facts.truthful_saving == approx(365 * 6 * 0.15)
     assert appraisal.facts.trusting_saving == approx(365 * 6 * 0.15)
-    assert "booking, under which no driver gains by lying alone, saves 32" in told(appraisal)
+    assert "The mechanism booking saves 32" in told(appraisal)
+    assert "the park sees when a car parks" in told(appraisal)
+    assert "flattered" not in told(appraisal)
+
+
+def test_booking_is_said_to_foresee_a_recorded_load_and_to_go_by_private_values(tmp_path):
+    sessions = stays("2024-01-01", 2, hour=8, hours=4, kwh=6)
+    site = {"load": power_file(tmp_path / "load.csv", "2024-01-01", np.full(72, 10))}
+    keys = {"cars.wear_per_kwh": 1, "values": {"min": 0.3, "max": 0.3, "step": 1}, "cars.arrival_soc": 0}
+    appraisal = appraised(tmp_path, sessions, site, **keys)
+    # Energy costs 0.2 a kWh and is worth 0.1, so under booking nobody buys any.
+    assert appraisal.facts.truthful_saving == approx(365 * 6 * 0.1)
+    assert appraisal.facts.truthful_stranded_share == 1
+    assert "goes by drivers' own values" in told(appraisal)
+    assert "booking is told the real load and solar output ahead" in told(appraisal)

@@ -246,6 +246,7 @@ def test_booking_is_offered_beside_a_cure_that_has_no_proof():
     booked = v2g_abm.run(config.updated({"mechanism.scheduler": "booking"}), workers=1).summary.welfare.item()
     assert row.booking_welfare_diff == pytest.approx(booked - row.welfare_before)
     assert "booking with the payment rule quoted is proved truthful" in findings(results)
+    assert "the park sees when a car parks" in findings(results)
 
 
 def test_booking_under_another_rule_keeps_its_premium_and_gets_quoted():

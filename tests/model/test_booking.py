@@ -303,3 +303,29 @@ def test_a_subclass_is_told_that_its_method_would_never_be_asked():
         class Eager(Booking):
             def action(self, slot, price, car):
                 return car.max_action
+
+
+def test_tuning_leaves_out_a_driver_who_expected_to_stay_past_the_dates_that_it_rehearses(tmp_path):
+    def usual_prices(said):
+        file = tmp_path / f"{said[-8:-3]}.csv"
+        rows = [f"2024-03-04 20:00,2024-03-04 22:{minute},6,{said}" for minute in (10, 20, 25)]
+        rows.append("2024-03-05 20:00,2024-03-05 22:00,6,2024-03-05 22:00")
+        file.write_text("\n".join(["arrival,departure,energy_kwh,said", *rows]))
+        cars = {"kind": "log", "file": file, "timezone": "UTC", "stated_departure_column": "said"}
+        keys = {"cars": cars | {"departure_noise": "stated"}, "values": VALUES, "site": {"import_kw": 3}}
+        scenario = Scenario(Config(mechanism={"scheduler": "booking"}, **keys))
+        day = scenario.whole()
+        return scenario.context(day).tuned_premiums(day.slots).usual[1]
+
+    assert usual_prices("2024-03-04 22:00").any()
+    assert not usual_prices("2024-03-05 03:00").any()
+
+
+@pytest.mark.parametrize(("per_kw", "cars_per_day"), [(0, 3), (30, 18)])
+def test_no_lie_pays_in_a_log_with_a_building_and_solar_output(tmp_path, per_kw, cars_per_day):
+    changes = {"site.solar.kw": [0] * 8 + [5] * 10 + [0] * 6, "site.load.kw": [2] * 24}
+    changes |= {"site.demand_charge_per_kw": per_kw, "cars.battery_kwh": 12, "cars.max_stay_hours": 14, "costs.step": 2}
+    audit = {"dimensions": ["joint", "delay", "replug"], "arrival_cars": 0, "cars_per_day": cars_per_day}
+    (verdict,) = v2g_abm.audit(logged(tmp_path, audit=audit, **changes), workers=1).verdicts
+    assert verdict.n_cars > 12
+    assert not verdict.lie_pays

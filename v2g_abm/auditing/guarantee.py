@@ -56,7 +56,7 @@ def _scheduler(scenario: Scenario) -> str:
     return scenario.mechanism.scheduler.reference()
 
 
-_DRIVERS_ARE_SURE = Condition(
+DRIVERS_ARE_SURE = Condition(
     "drivers know when they will leave",
     "drivers who are unsure when they will leave",
     lambda scenario: not scenario.mechanism.drivers_are_unsure,
@@ -67,7 +67,7 @@ CONDITIONS = (
         "a finite shortfall_cost or private values",
         lambda scenario: math.isinf(scenario.config.highest_value),
     ),
-    _DRIVERS_ARE_SURE,
+    DRIVERS_ARE_SURE,
     Condition(
         "there is no site limit",
         "a site limit",
@@ -113,7 +113,7 @@ BOOKING_ASSUMPTIONS = (
     "the driver does not aim to move the premiums of later dates",
 )
 BOOKING_CONDITIONS = (
-    _DRIVERS_ARE_SURE,
+    DRIVERS_ARE_SURE,
     Condition(
         "the scheduler is `booking`",
         "that scheduler",

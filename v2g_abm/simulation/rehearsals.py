@@ -141,7 +141,9 @@ class Rehearsals:
         day = self._logged_dates(max(0, start - DATES), start)
         assert day.window
         slots = range(day.window.first_slot, day.window.first_slot + day.slots)
-        return Rehearsal(self._books(day, day.prices, day.departures <= day.slots), self._hours_of_log(slots))
+        # An unsure driver books until the expected departure, which may be after the real one.
+        is_over = np.maximum(day.departures, day.types["departure"]) <= day.slots
+        return Rehearsal(self._books(day, day.prices, is_over), self._hours_of_log(slots))
 
     def _logged_dates(self, first: int, stop: int) -> Day:
         logged = self._source.logged

@@ -10,6 +10,7 @@ from v2g_abm.appraisal.record import Appraisal
 from v2g_abm.appraisal.savings import NOTHING
 from v2g_abm.appraisal.tables import NO_CARS, VISITS_A_MONTH
 from v2g_abm.appraisal.year import WEEK
+from v2g_abm.auditing.guarantee import BOOKING_ASSUMPTIONS, DRIVERS_ARE_SURE
 from v2g_abm.config.investment import Investment
 from v2g_abm.report.wording import capital, counted, listed, only_if, percent
 from v2g_abm.sources.files import Log
@@ -251,10 +252,14 @@ def _truthful(appraisal: Appraisal) -> Iterator[str]:
         for amount in (facts.trusting_saving, facts.truthful_saving)
     )
     share = facts.truthful_stranded_share
+    foresees = any(block.file for block in appraisal.config.site.powers.values())
     yield (
         f"This V2G trusts what drivers say. For the site and the drivers together, it {trusting} a year against plain "
-        f"charging. The mechanism booking, under which no driver gains by lying alone, {truthful}."
+        f"charging. The mechanism booking {truthful}."
         + only_if(share, f" It leaves {percent(share)} of drivers short, and what they lack is counted.")
+        + only_if(share and appraisal.config.values, " It also goes by drivers' own values, which this V2G ignores.")
+        + only_if(foresees, " That saving is flattered: booking is told the real load and solar output ahead.")
+        + f" No lie pays under booking if {listed([*BOOKING_ASSUMPTIONS, DRIVERS_ARE_SURE.needs])}."
     )
 
 

@@ -6,13 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from v2g_abm.auditing.guarantee import BOOKING_ASSUMPTIONS
 from v2g_abm.auditing.repair import CURED, NO_CURE, NOT_NEEDED, PRICED, REPLACED
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
 from v2g_abm.report.wording import amount, counted, listed, only_if, percent
 
 MOST_REASONS = 2
-BOOKING_OFFER = "the scheduler booking with the payment rule quoted is proved truthful for a driver who acts alone"
+BOOKING_OFFER = (
+    f"the scheduler booking with the payment rule quoted is proved truthful if {listed(BOOKING_ASSUMPTIONS)}"
+)
 PAYS_FOR_ENERGY = "Under quoted, drivers pay for their energy."
 NOT_TRIED = "not tried"
 TONES: dict[str, Tone] = {NO_CURE: "alarm", NOT_TRIED: "alarm"}
