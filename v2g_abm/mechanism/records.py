@@ -82,13 +82,13 @@ def parked_cars(stays: Records, rows: Ints) -> list[ParkedCar]:
 
 def parked_columns(stays: Records, rows: Ints) -> ParkedCar:
     """The same, as one car of which each field is a new array."""
-    fields = _transposed(stays.view(np.int64).reshape(len(stays), len(STAY)), rows, len(_SEEN))
+    fields = _transposed(stays.view(np.int64).reshape(len(stays), STAY.itemsize // 8), rows, len(_SEEN_TYPES))
     return ParkedCar._make(map(np.ndarray.view, fields, _SEEN_TYPES))
 
 
 def as_columns(cars: Sequence[ParkedCar]) -> ParkedCar:
     """These cars in that form."""
-    columns = list(zip(*cars, strict=True)) or [()] * len(_SEEN)
+    columns = list(zip(*cars, strict=True)) or [()] * len(_SEEN_TYPES)
     return ParkedCar._make(map(np.array, columns, _SEEN_TYPES))
 
 

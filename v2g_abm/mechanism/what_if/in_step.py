@@ -27,7 +27,7 @@ def play_in_step(ledger: Ledger, queries: Records, costs: Floats, outcomes: Reco
     played = ledger.mechanism.costs.span(0, int(places.max()) + 1) if irons else costs
     first = np.zeros(len(queries), np.int64) if irons else queries["first"]
     stop = np.maximum.accumulate(places)[queries["stop"] - 1] + 1
-    numbers = np.full(len(queries), len(STAY))
+    numbers = np.full(len(queries), STAY.itemsize // 8)
     if isinstance(supervisor.policy, CompiledPolicy) and supervisor.policy.functions.plan:
         numbers += table_rows(stays) * ledger.context.forecast.states
     batches = (numbers * (stop - first)).cumsum() // NUMBERS_AT_ONCE
