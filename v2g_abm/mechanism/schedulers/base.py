@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol, Self, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part
@@ -13,7 +14,6 @@ from v2g_abm.mechanism.records import ParkedCar, as_columns
 from v2g_abm.mechanism.schedulers.compiled import NO_PARAMETERS, CompiledPolicy, Functions
 from v2g_abm.mechanism.schedulers.tags import Tags, tags_of_plugin
 from v2g_abm.mechanism.schedulers.translation import translate
-from v2g_abm.world.numbers import Floats
 from v2g_abm.world.prices import Price
 
 
@@ -111,7 +111,7 @@ class Scheduler(Part):
         return CompiledPolicy(self, functions._replace(**declared), parameters, context, in_python=True)
 
 
-def actions_of(scheduler: Scheduler, slot: int, price: Price, cars: ParkedCar) -> Floats:
+def actions_of(scheduler: Scheduler, slot: int, price: Price, cars: ParkedCar) -> NDArray[Any]:
     """What a scheduler's `actions` answers, as an array with a number for each row."""
     actions = np.asarray(cast(Any, scheduler).actions(slot, price, cars))
     if actions.shape != np.shape(cars.soc) or actions.dtype.kind not in "biuf":
