@@ -27,7 +27,8 @@ def test_every_built_in_kind_can_be_chosen():
         for kind in (kind for kind, part in family.kinds.items() if part.built_in()):
             assert kind in offered[key]
             boxes = {box.name: "1" for box in controls.listed({key: kind}) if box.name.startswith(f"{key}.")}
-            assert kind in [part.title for part in controls.chosen({key: kind} | boxes).config.parts]
+            needed = {SCHEDULER: "booking"} if kind == "quoted" else {}
+            assert kind in [part.title for part in controls.chosen({key: kind} | boxes | needed).config.parts]
     assert {"random", "best_response", "plug in 2 h late"} <= set(offered[KIND])
     assert not {"learning", "stated"} & set(offered[KIND])
 

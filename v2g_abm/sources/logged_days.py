@@ -133,7 +133,8 @@ class LoggedDays:
             rows = self.sessions[slice(*np.searchsorted(self.sessions["date"], [other, other + 1]))]
             shift = int(timeline.edges[date] - timeline.edges[other]) - window.start
             draws = own.random((len(rows), 5))
-            drawn.append(self._as_cars(rows, shift, draws[:, :2], draws[:, 2:].copy, partial(own.random, (len(rows),))))
+            values = own.random(len(rows))
+            drawn.append(self._as_cars(rows, shift, draws[:, :2], draws[:, 2:].copy, values.copy))
         cars = join([one.cars for one in drawn], CAR)
         types = join([one.types for one in drawn], TYPE)
         ends = _priced_until(self.priced[window.start : window.stop], cars["arrival"].clip(0, len(window)))

@@ -224,10 +224,10 @@ def _played_gain(ledger: Ledger, answers: WhatIf, number: int, true_type: TrueTy
         return float(scored.utility[cell]) - scored.honest_utility
     if _is_one_lie_with_the_plug(strategy, true_type):
         scores = score_plugs(answers, np.array([number]), [truth, strategy], np.array([costs.position(true_type.cost)]))
-        honest, lie = scores.utility(true_type.value).ravel().tolist()
-    else:
-        honest, lie = (try_report(ledger, number, true_type, told).utility for told in (truth, strategy))
-    return float(lie - honest)
+        honest, lie = scores.utility(true_type.value).ravel()
+        return float(lie - honest)
+    as_honest, as_liar = (try_report(ledger, number, true_type, told) for told in (truth, strategy))
+    return float(as_liar.utility - as_honest.utility)
 
 
 def _played_gain_on_arrival(prospect: Prospect, strategy: Strategy) -> float:

@@ -93,7 +93,7 @@ class Scheduler(Part):
     def action(self, slot: int, price: Price, car: ParkedCar) -> int:
         """The units to add to one car in this slot. Where offers have plans, these leave no choice."""
         if hasattr(self, "actions"):
-            return actions_of(self, slot, price, as_columns([car])).item()
+            return int(actions_of(self, slot, price, as_columns([car]))[0])
         if self.tags.offers and car.min_action == car.max_action:
             return car.min_action
         raise NotImplementedError("define action(), actions(), act() or start(), or give every offer a plan")

@@ -117,7 +117,7 @@ def _keep_if_new(plans: _Plans, count: int, stay: Record, promised: int) -> int:
 def _choose_each(stay: Record, car: Record, queries: Records, costs: Floats, moves: Records, fee: float) -> _Plans:
     plans = _no_plans(len(queries), len(costs), len(moves))
     table = np.empty(table_shape(stay, stay.arrival + len(moves)))
-    count = np.int64(0)
+    count: Any = np.int64(0)
     for row, query in enumerate(queries):
         _open(stay, car, query)
         for k in range(query.first, query.stop):
@@ -149,7 +149,7 @@ def _read_outcomes(
 def _book_days(books: Books, terms: Terms, diary: playing.Diary, limits: Any, replays: Replays) -> _Plans:
     plans = _no_plans(len(replays.days), len(replays.paths), len(books.slots))
     rows = np.zeros((2, 2), np.int64)
-    count = np.int64(0)
+    count: Any = np.int64(0)
     for day in range(len(replays.days)):
         book(books.stays, 0, replays.cars, rows, replays.days[day], replays.grid, True)
         for car in replays.cars:

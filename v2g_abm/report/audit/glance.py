@@ -1,7 +1,7 @@
 """An audit of several mechanisms at a glance: what beats each, and what that is worth."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from v2g_abm.auditing.checks import ON_ARRIVAL
@@ -49,15 +49,15 @@ def audit_glance(view: AuditView) -> Glance | None:
 
 def _beaten(caught: Sequence[Verdict], verdicts: Sequence[Verdict]) -> str:
     """Names the kind of lie that gains most. A false report in several fields counts only if one field won't do."""
-    gains = Counter[str]()
+    gains = defaultdict[str, float](float)
     for one in (one for verdict in caught for one in verdict.evidence):
         kind = (ON_ARRIVAL[one.check].search or JOINT) if one.check in ON_ARRIVAL else one.check
         gains[kind] += (one.gain or 0) if one.source == "hindsight" and kind != PAIR else 0
     if gains.keys() & set(ONE_FIELD):
-        del gains[JOINT]
+        gains.pop(JOINT, None)
     if len(gains) > 1:
-        del gains[IMPLEMENTABLE]
-    best, *others = (kind for kind, _ in gains.most_common())
+        gains.pop(IMPLEMENTABLE, None)
+    best, *others = sorted(gains, key=lambda kind: -gains[kind])
     more = only_if(others, f", and by {counted(len(others), 'other kind')} of lie")
     where = in_settings(len(caught), verdicts)
     return f"beaten{where}{only_if(where, ',')} by {LIES[best]}{more}"
