@@ -34,9 +34,17 @@ SCHEDULERS: dict[str, Any] = {
     "lookahead": "lookahead",
     OPTIMUM: {"kind": OPTIMUM, "gap": 0.01},
 }
-AUDITED = {BOOKING: "quoted", "edf": "guarded", "independent": "guarded"}
+# The payment rules behind each column of gains.
+AUDITED = {
+    "can_gain": {BOOKING: "quoted", "edf": "pay_as_bid", "independent": "pay_as_bid"},
+    "can_gain_guarded": {"edf": "guarded", "independent": "guarded"},
+}
 DRAWN = (BOOKING, "edf", "independent", "no_v2g", "rolling", "lookahead")
-AUDIT = {"cars_per_day": 3, "arrival_cars": 0, "dimensions": ["cost", "earlier", "later", "charge", "value", "delay"]}
+AUDIT: dict[str, Any] = {
+    "cars_per_day": 3,
+    "arrival_cars": 0,
+    "dimensions": ["cost", "earlier", "later", "charge", "value", "delay"],
+}
 
 
 def settings(folder: Path) -> dict[str, tuple[v2g_abm.Config, float]]:
@@ -64,21 +72,27 @@ def settings(folder: Path) -> dict[str, tuple[v2g_abm.Config, float]]:
 
 
 def swept(config: v2g_abm.Config, variants: dict[str, dict[str, Any]]) -> v2g_abm.Config:
-    """The config with these variants at each of its limits."""
+    """The config with these variants at each of its limits. The first is the baseline."""
     assert config.sweep
-    return config.model_copy(update={"sweep": {"grid": config.sweep.grid, "variants": variants, "baseline": BOOKING}})
+    return config.model_copy(
+        update={"sweep": {"grid": config.sweep.grid, "variants": variants, "baseline": next(iter(variants))}}
+    )
 
 
 def measured(config: v2g_abm.Config, threshold: float) -> pd.DataFrame:
-    """A row for each scheduler and limit. `gain` is the share of the audited drivers who could have gained."""
+    """A row for each scheduler and limit, with how many drivers were audited, and the shares of them who can gain."""
     schedulers = SCHEDULERS | {"threshold": {"kind": "threshold", "low": threshold, "high": threshold}}
-    played = v2g_abm.sweep(swept(config, {name: {"mechanism.scheduler": one} for name, one in schedulers.items()}))
-    variants = {name: {"mechanism.scheduler": name, "mechanism.payment": rule} for name, rule in AUDITED.items()}
-    audited = v2g_abm.audit(swept(config.updated({"audit": AUDIT}), variants))
-    gains = audited.audit.filter(like="hindsight_").filter(regex="|".join(AUDIT["dimensions"])).max(axis=1) > 0
-    counts = gains.groupby(audited.audit.point).agg(gain="mean", audited="size")
-    labels = audited.summary.groupby("point")[["variant", LIMIT]].first()
-    return played.summary.merge(labels.join(counts), "left", ["variant", LIMIT])
+    rows = v2g_abm.sweep(
+        swept(config, {name: {"mechanism.scheduler": one} for name, one in schedulers.items()})
+    ).summary
+    for column, rules in AUDITED.items():
+        variants = {name: {"mechanism.scheduler": name, "mechanism.payment": rule} for name, rule in rules.items()}
+        audited = v2g_abm.audit(swept(config.updated({"audit": AUDIT}), variants))
+        gains = audited.audit[[f"hindsight_{name}" for name in AUDIT["dimensions"]]].max(axis=1) > 0
+        counts = gains.groupby(audited.audit.point).agg(**{column: "mean", f"{column}_audited": "size"})
+        labels = audited.summary.groupby("point")[["variant", LIMIT]].first()
+        rows = rows.merge(labels.join(counts), "left", ["variant", LIMIT])
+    return rows
 
 
 def tabulated(frames: dict[str, pd.DataFrame]) -> str:
@@ -96,25 +110,27 @@ def tabulated(frames: dict[str, pd.DataFrame]) -> str:
         best = rows.loc[rows.welfare.drop([BOOKING, OPTIMUM]).idxmax()]
         return interval(-best.welfare_diff, best.welfare_diff_ci, 0)
 
-    def gain(name: str, rows: pd.DataFrame) -> str:
-        return f"{rows.gain[name] * rows.audited[name]:.0f} of {rows.audited[name]:.0f}"
+    def gain(column: str, name: str, rows: pd.DataFrame) -> str:
+        audited = rows[f"{column}_audited"][name]
+        return f"{rows[column][name] * audited:.0f} of {audited:.0f}"
 
     lines = {f"`{name}`": partial(outcome, name) for name in SCHEDULERS}
     lines["**`booking` less the best other online**"] = partial(lead)
-    lines |= {f"can gain: `{name}`, `{rule}`": partial(gain, name) for name, rule in AUDITED.items()}
+    for column, rules in AUDITED.items():
+        lines |= {f"can gain: `{name}`, `{rule}`": partial(gain, column, name) for name, rule in rules.items()}
     return table(["", *columns], [[title, *map(cell, columns.values())] for title, cell in lines.items()])
 
 
 def draw(frames: dict[str, pd.DataFrame]) -> None:
     """A column for each setting, and a row for each measure."""
     titles = {"chain": "The paper's chain", "known": "The same prices, known", "JPL": "The JPL log"}
-    measures = {"welfare": "Welfare a day", "stranded_share": "Left short", "gain": "Can gain by a lie"}
+    measures = {"welfare": "Welfare a day", "stranded_share": "Left short", "can_gain": "Can gain by a lie"}
     styles = {name: series_style(place) for place, name in enumerate(DRAWN)}
     styles[BOOKING] |= {"linewidth": 2.5, "zorder": 3}
     styles[OPTIMUM] = {"color": INK, "linestyle": ":"}
     with paper_style():
         figure = new_figure(6)
-        panels = figure.subplots(len(measures), len(frames), sharex="col")
+        panels = figure.subplots(len(measures), len(frames), sharex="col", gridspec_kw={"wspace": 0.35})
         lines = {}
         for column, (setting, frame) in enumerate(frames.items()):
             for panel, measure in zip(panels[:, column], measures, strict=True):
@@ -129,7 +145,7 @@ def draw(frames: dict[str, pd.DataFrame]) -> None:
         for panel, label in zip(panels[:, 0], measures.values(), strict=True):
             panel.set_ylabel(label)
         add_legend(figure, [(lines[name], name) for name in (*styles, "the others")])
-        figure.savefig(PICTURE, dpi=130)
+        figure.savefig(PICTURE, dpi=130, bbox_inches="tight")
 
 
 @result("slow")
