@@ -133,6 +133,15 @@ def test_an_interrupted_search_goes_on_to_the_same_result(tmp_path, monkeypatch)
         assert_frame_equal(resumed.table(name), whole.table(name))
 
 
+def test_a_few_days_that_miss_a_rare_gain_do_not_settle_it():
+    """Over 400 days, the truth has a regret of 0.33 here, since an unsure driver is now and then stranded."""
+    keys = {"days": 3, "engine": "replay", "cars": {"per_day": 2, "departure_noise": 1}, "shortfall_cost": 5}
+    keys |= {"costs": {"step": 1}, "mechanism": {"payment": "guarded"}, "audit": {"arrival_cars": 0}}
+    rows = search(keys, {"sweep.grid": {"seed": [0, 1, 2, 3]}}).summary
+    missed = rows[(rows.liar_share == 0) & (rows.regret <= 0.01)]
+    assert len(missed) and not missed.settled.any()
+
+
 def test_other_groups_keep_their_behaviour():
     saints = {"saints": {"share": 0.25, "behaviour": "truthful"}}
     config = search(GAMES["CONTAGION"], {"drivers": saints}).configs[0]

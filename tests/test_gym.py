@@ -131,6 +131,17 @@ def test_a_policy_does_in_a_run_what_it_did_in_training():
     assert ForCars.tags.takes_arrays and ForCars.tags.one_by_one and not ForPark.tags.one_by_one
 
 
+def test_it_does_so_across_the_midnights_of_a_log(tmp_path):
+    config = site(tmp_path, busy(2, dates=4), tariff(([8, 12], 0.5), export=0.4), import_kw=9)
+    policy = ForPark(bays=ParkEnv(config).bays)
+    config = config.updated({"mechanism": {"scheduler": policy, "payment": "none"}})
+    env = ParkEnv(config)
+    days = range(env.scenario.days)
+    total = sum(total_reward(env, lambda _, seen, __: policy.predict(seen), day=day) for day in days)
+    assert total == pytest.approx(billed(config).days.welfare.sum())
+    assert total == pytest.approx(billed(config.updated({"cars.join_days": 4})).days.welfare.sum())
+
+
 @pytest.mark.parametrize("scheduler", [ForCars(), ForPark(bays=2)], ids=str)
 def test_policies_keep_the_contract_of_all_schedulers(scheduler):
     v2g_abm.check_scheduler(scheduler, worlds=10)

@@ -28,7 +28,7 @@ def outcome_of(point: Point, search: Search, judging: Judging, runs: Sequence[Jo
     config = search.scenario.config
     table = chunks.table(judging, "scores")
     scores = Scores.of(table, units_of(table, config), search.chances.shape)
-    regret = scores.regret(search.chances)
+    regret = search.regret(scores)
     tolerance = search.game.settings.tolerance
     beyond = chunks.table(judging, "beyond")
     weights = column(beyond, "weight")

@@ -11,7 +11,7 @@ import numpy as np
 
 from v2g_abm.equilibria.game import Game
 from v2g_abm.equilibria.jobs import Round
-from v2g_abm.equilibria.scores import Scores
+from v2g_abm.equilibria.scores import Regret, Scores
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.numbers import TOLERANCE
 
@@ -42,6 +42,12 @@ class Search:
     def is_over(self) -> bool:
         """Whether it is at rest, or out of rounds."""
         return self.is_at_rest or len(self.rounds) == self.game.settings.rounds
+
+    def regret(self, judged: Scores) -> Regret:
+        """On the days that judge it. A few days can miss a rare, large gain, so the search's can raise the top end."""
+        regret = judged.regret(self.chances)
+        with_the_search = Scores.pooled([judged, *self._evidence]).regret(self.chances)
+        return regret._replace(regret_high=float(np.maximum(regret.regret_high, with_the_search.regret_high)))
 
     def next_round(self) -> Round:
         """The job that scores the menu against the present mixes."""

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.gym.spaces import FEATURES, Observations, as_shares
+from v2g_abm.gym.spaces import FEATURES, Observations, as_shares, since_midnight
+from v2g_abm.mechanism.context import Context
 from v2g_abm.world.numbers import Floats, Ints
 
 NOBODY = -1
@@ -21,8 +22,11 @@ class Bays:
         self._places: list[int] = []
         self._parked = 0
 
-    def observe(self, numbers: Ints, by_car: Observations) -> Observations:
+    def observe(self, context: Context, slot: int, numbers: Ints, by_car: Observations) -> Observations:
         """Seats the cars that are now parked. A free row is all 0."""
+        # A log's day may start at any midnight, and does not know the rows of the day before.
+        if since_midnight(context, slot) == 0:
+            self.cars = [NOBODY] * len(self.cars)
         places = {number: place for place, number in enumerate(numbers.tolist())}
         seated = set(self.cars)
         waiting = (number for number in places if number not in seated)

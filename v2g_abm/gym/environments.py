@@ -126,7 +126,7 @@ class ParkEnv(_DayEnv):
         day = self._told.day
         prices = day.prices[day.own_slots.start : day.own_slots.stop]
         self._sell = self.scenario.meter.sell(day.streams.day, prices["buy"], prices["sell"])
-        observation = self._bays.observe(*self._episode.look())
+        observation = self._observe(self._episode)
         return observation, _named(day) | self._seated()
 
     def step(self, action: Any) -> Step:
@@ -137,13 +137,16 @@ class ParkEnv(_DayEnv):
         reward = self._trade(episode, slot) - costs
         if episode.is_over:
             reward -= closing_costs(self.scenario, self._told, episode.ledger)
-        if episode.ledger.now < episode.day.slots:
-            observation = self._bays.observe(*episode.look())
-        else:
-            observation = self._bays.observe(np.empty(0, np.int64), np.empty((0, len(FEATURES)), np.float32))
+        observation = self._observe(episode)
         # In a log, cars stay past the day's end. What they still need must not look free.
         goes_on = bool(observation.any())
         return observation, reward, episode.is_over and not goes_on, episode.is_over and goes_on, self._seated()
+
+    def _observe(self, episode: Episode) -> Observations:
+        slot = episode.ledger.now
+        nobody = (np.empty(0, np.int64), np.empty((0, len(FEATURES)), np.float32))
+        numbers, by_car = episode.look() if slot < episode.day.slots else nobody
+        return self._bays.observe(self._told.context, slot, numbers, by_car)
 
     def _trade(self, episode: Episode, slot: int) -> float:
         day = episode.day

@@ -53,5 +53,6 @@ class _Seated:
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The units to add to each parked car."""
         cars = as_columns(parked)
-        observation = self._bays.observe(np.asarray(cars.number), observe(self._context, slot, price, cars))
+        by_car = observe(self._context, slot, price, cars)
+        observation = self._bays.observe(self._context, slot, np.asarray(cars.number), by_car)
         return as_units(self._bays.shares(self._scheduler.predict(observation)), cars).tolist() if parked else []

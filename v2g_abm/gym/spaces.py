@@ -1,6 +1,7 @@
 """What a policy sees of each car, and how its answer becomes an action. Training and scheduling share both."""
 
 import math
+from bisect import bisect_right
 from functools import lru_cache
 from typing import Any
 
@@ -45,7 +46,7 @@ def observe(context: Context, slot: int, price: Price, cars: ParkedCar) -> Obser
     is_gap = math.isnan(price.buy)
     features = {
         "parked": 1,
-        "time_of_day": slot * context.resolution.slot_hours / 24 % 1,
+        "time_of_day": since_midnight(context, slot) * context.resolution.slot_hours / 24 % 1,
         "buy": 0.0 if is_gap else price.buy,
         "sell": 0.0 if is_gap else price.sell,
         "mean_ahead": mean[slots_left - 1],
@@ -68,6 +69,12 @@ def observe(context: Context, slot: int, price: Price, cars: ParkedCar) -> Obser
     for place, name in enumerate(FEATURES):
         observations[place] = features[name]
     return observations.T
+
+
+def since_midnight(context: Context, slot: int) -> int:
+    """The slots since a log's last midnight, which is the same in every day that holds this slot; or else since 0."""
+    dating = context.streams.dating
+    return slot - dating.midnights[bisect_right(dating.midnights, slot) - 1] if dating else slot
 
 
 def as_shares(answer: Any, count: int) -> Floats:
