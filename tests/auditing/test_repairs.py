@@ -238,6 +238,17 @@ def test_booking_is_the_cure_where_a_lie_pays_under_guarded_and_its_price_is_tol
     assert "the park sees when a car parks" in row.sentence and "Welfare counts the shortfall" in findings(results)
 
 
+class Unproved(Independent):
+    """Algorithm 2 as a plug-in, for which the package claims no proof."""
+
+
+def test_a_replacement_does_not_speak_of_ironing_that_was_not_tried():
+    config = SMALL.updated({"tariff.per_kwh": -1, "mechanism.scheduler": Unproved})
+    (row,) = v2g_abm.audit(config, repair=True, workers=1).repairs.itertuples()
+    assert (row.verdict, row.fault, row.scheduler) == ("replaced", "payment", "booking")
+    assert "ironed" not in row.sentence
+
+
 def test_booking_is_offered_beside_a_cure_that_has_no_proof():
     config = SMALL.updated({"shortfall_cost": 9, "site.import_kw": 9})
     results = v2g_abm.audit(config, repair=True, workers=1)

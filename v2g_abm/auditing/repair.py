@@ -73,7 +73,7 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
     row: Example = {"fault": found.fault or PAYMENT}
     changes: dict[str, Any] = {}
     ironed = _ironed(config)
-    tries_ironing = ironed is not None
+    tried_ironing = False
     cured = config
     verdict = found
     why = ""
@@ -84,6 +84,7 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
         elif SCHEDULER_KEY in step:
             row["fault"] = SCHEDULER
         if SCHEDULER_KEY in step:
+            tried_ironing |= step[SCHEDULER_KEY] is ironed
             ironed = None
         changes |= step
         cured = config.updated(changes)
@@ -105,7 +106,7 @@ def _repair(config: Config, found: Verdict, audit: Callable[[Config], Verdict], 
     if verdict.lie_pays:
         return row | {"verdict": NO_CURE, "sentence": _no_cure(cured, verdict, bool(changes), gaps)}
     is_replaced = _kind(cured, SCHEDULER_KEY) not in (_kind(config, SCHEDULER_KEY), IRONING)
-    cure = _replacement(config, cured, tries_ironing) if is_replaced else _cure(config, cured)
+    cure = _replacement(config, cured, tried_ironing) if is_replaced else _cure(config, cured)
     return row | {
         "verdict": REPLACED if is_replaced else REPAIRED,
         "n_cars": verdict.n_cars,
