@@ -9,8 +9,8 @@ sweep:
   grid:
     site.import_kw: [15, 30, 60]
   variants:
-    booking: {mechanism.scheduler: booking, mechanism.payment: quoted}
     edf: {mechanism.scheduler: edf}
     no_v2g: {mechanism.scheduler: no_v2g}
     independent: {mechanism.scheduler: independent}
-  baseline: booking
+    booking: {mechanism.scheduler: booking, mechanism.payment: quoted}
+  baseline: edf

@@ -21,7 +21,7 @@ def test_the_panel_shows_the_prices_on_offer_the_slots_booked_and_the_bill():
     rows = table(tab)
     (sale,) = tab.driver.trajectories[tab.driver.told].sales
     assert sale.buy.tolist() == pytest.approx([1.5, np.nan], nan_ok=True)
-    labels = ("Booked in / out", "at the quotes", "premium", "Payment")
+    labels = ("Booked in / out", "of it, quotes", "of it, premium", "Payment")
     assert [rows[label][0] for label in labels] == ["3 / 0 kWh", "−1.000", "−0.500", "−1.500"]
     panel = driver_panel(tab.driver, tab.park.snapshot())
     assert panel["quoted"] and panel["prices"].count("booked-in") == 1

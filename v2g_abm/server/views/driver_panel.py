@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from v2g_abm.lies.twins import Trial
 from v2g_abm.mechanism.payments.quoted import Quoted
+from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.server.books import Sale
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import Lie
@@ -300,7 +301,7 @@ def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]
     if is_booked:
         hint = "The energy booked into the battery and out of it, until the reported departure."
         rows.append(sales_row("Booked in / out", hint, partial(booked, resolution=resolution)))
-    elif mechanism.limits:
+    if mechanism.limits and not isinstance(mechanism.scheduler, Booking):
         hint = "The request, cut to what the site's limit allows."
         rows.append(row("Promised", hint, lambda trial: energy(trial.promised, resolution)))
     rows.append(row("Payment", "The sum of the parts below.", lambda trial: money(trial.payment.total)))
@@ -309,9 +310,9 @@ def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]
             rows.append(part_row(part))
     if is_booked and is_quoted:
         hint = "Of that, the quotes of the moves that were made."
-        rows.append(sales_row("at the quotes", hint, lambda sales: money(sum(one.earned for one in sales)), "part"))
+        rows.append(sales_row("of it, quotes", hint, lambda sales: money(sum(one.earned for one in sales)), "part"))
         hint = "Of that, the premium of all that was booked, used or not."
-        rows.append(sales_row("premium", hint, lambda sales: money(-sum(one.premium for one in sales)), "part"))
+        rows.append(sales_row("of it, premium", hint, lambda sales: money(-sum(one.premium for one in sales)), "part"))
     rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-truth.cost * trial.work)))
     if any(mechanism.fees):
         rows.append(row("Fee", "For energy and parking.", lambda trial: money(-trial.fee)))
