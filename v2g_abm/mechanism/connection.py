@@ -3,16 +3,18 @@
 Put each car's missing units, and its units in excess, as late as its charger allows. With the same room in every slot,
 the promises are deliverable exactly when, for every k, the units that then fall in the next k slots fit into k slots of
 the connection. Where the room varies, that test with the least room can only pass them, and `undeliverable` decides.
+
+Most slots need neither test: if all cars could keep their promises at an even pace within the room, both would pass.
 """
 
 # Constants are passed as numpy numbers, or numba would compile a function once for each value.
 # mypy: disable-error-code="arg-type"
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2g_abm.base.compiler import inline, kernel
+from v2g_abm.base.compiler import inline, kernel, leaf
 from v2g_abm.mechanism.deliverability import undeliverable
 from v2g_abm.mechanism.market import net_energy
 from v2g_abm.mechanism.records import NO_OFFER
@@ -36,8 +38,9 @@ class _Debts(NamedTuple):
     room_varies: bool
 
 
-@kernel
-def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> _Debts:
+@inline
+def _room_ahead(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> tuple[int, Any, bool]:
+    """The last departure, the least room in and out until then, and whether the room varies."""
     end = now + 1
     lowest = np.inf
     highest = -np.inf
@@ -46,10 +49,43 @@ def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: 
     for slot in slots[now:end]:
         lowest = min(lowest, slot.base)
         highest = max(highest, slot.base)
+    return end, (whole_room(limits, highest)[IN], whole_room(limits, lowest)[OUT]), lowest < highest
+
+
+@leaf
+def spare_room(
+    limits: Limits, stays: Records, slots: Records, now: int, parked: Ints, acting: bool
+) -> tuple[float, float]:
+    """The room in and out that is left if each car keeps its promise at an even pace, from this slot or the next.
+
+    With `acting`, it allows for any part of each car's `action`.
+    """
+    least_room = _room_ahead(limits, stays, slots, now, parked)[1]
+    inward = float(least_room[IN])
+    outward = float(least_room[OUT])
+    for row in parked:
+        stay = stays[row]
+        action = stay.action if acting else 0
+        slots_left = max(1, stay.departure - now - 1)
+        missing = stay.required - stay.soc - min(0, action)
+        in_excess = stay.soc + max(0, action) - stay.required - stay.optional
+        inward -= min(stay.max_charge, max(0, missing) / slots_left)
+        outward -= min(stay.max_discharge, max(0, in_excess) / slots_left)
+    return inward, outward
+
+
+@inline
+def forced_action(stay: Record) -> int:
+    """The smallest move that keeps a car's promise in reach."""
+    return min(max(0, stay.min_action), stay.max_action)
+
+
+@kernel
+def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> _Debts:
+    end, least_room, room_varies = _room_ahead(limits, stays, slots, now, parked)
     due = np.zeros((2, end - now), np.int64)
     owed = np.zeros((2, len(parked)), np.int64)
-    least_room = whole_room(limits, highest)[IN], whole_room(limits, lowest)[OUT]
-    return _Debts(limits, stays, parked, slots[now:end], now, due, owed, least_room, lowest < highest)
+    return _Debts(limits, stays, parked, slots[now:end], now, due, owed, least_room, room_varies)
 
 
 @inline
@@ -101,22 +137,16 @@ def _excess_by_flow(debts: _Debts, side: int, first: int) -> int:
 
 
 @inline
-def _is_within(debts: _Debts, net: float) -> bool:
-    inward, outward = room(debts.limits, debts.slots[0].base)
+def _is_within(limits: Limits, slot: Record, net: float) -> bool:
+    inward, outward = room(limits, slot.base)
     return -outward - TOLERANCE <= net <= inward + TOLERANCE
-
-
-@inline
-def _is_safe(debts: _Debts, net: float) -> bool:
-    safe = _is_within(debts, net)
-    for side in range(2):
-        safe = safe and _excess(debts, side, np.int64(1)) == 0
-    return safe
 
 
 @kernel
 def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints) -> None:
     """Promises each car that plugs in, in order of number, as much of its request or offer as stays deliverable."""
+    if min(spare_room(limits, stays, slots, slot, parked, np.False_)) >= 0:
+        return
     debts = _no_debts(limits, stays, slots, slot, parked)
     for arriving in (False, True):
         for place, row in enumerate(parked):
@@ -143,23 +173,31 @@ def _cut(debts: _Debts, place: int) -> None:
 @kernel
 def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints, actions: Ints) -> None:
     """`actions` holds those that the parked cars ask for. If they are unsafe, safe ones near them take their place."""
-    debts = _no_debts(limits, stays, slots, slot, parked)
-    for place, row in enumerate(parked):
-        _move(debts, place, stays[row].required, stays[row].soc + stays[row].action)
-    if _is_safe(debts, net_energy(stays, parked)):
+    tight = min(spare_room(limits, stays, slots, slot, parked, np.True_)) < 0
+    safe = _is_within(limits, slots[slot], net_energy(stays, parked))
+    if safe and not tight:
         return
+    debts = _no_debts(limits, stays, slots, slot, parked if tight else parked[:0])
+    for place, row in enumerate(debts.parked):
+        _move(debts, place, stays[row].required, stays[row].soc + stays[row].action)
+    for side in range(2):
+        safe = safe and _excess(debts, side, np.int64(1)) == 0
+    if safe:
+        return
+
+    for place, row in enumerate(parked):
+        actions[place] = forced_action(stays[row])
+    if tight:
+        for place, row in enumerate(parked):
+            _move(debts, place, stays[row].soc + stays[row].action, stays[row].soc + actions[place])
+        for side in range(2):
+            _serve_the_most_urgent(debts, side, actions)
 
     priorities = np.empty(len(parked))
     net = 0.0
     for place, row in enumerate(parked):
-        _move(debts, place, stays[row].soc + stays[row].action, stays[row].soc)
-        actions[place] = 0
         priorities[place] = stays[row].priority
-    for side in range(2):
-        _serve_the_most_urgent(debts, side, actions)
-    for place, row in enumerate(parked):
         net += grid_energy(stays[row], actions[place])
-
     turns = np.argsort(priorities, kind="mergesort")
     moved = True
     while moved:
@@ -170,17 +208,24 @@ def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, pa
                 action = actions[place]
                 closer = action + (1 if stay.action > action else -1)
                 flow = grid_energy(stay, closer) - grid_energy(stay, action)
-                if not _is_within(debts, net + flow):
+                if not _is_within(limits, slots[slot], net + flow):
                     break
-                _move(debts, place, stay.soc + action, stay.soc + closer)
-                # The state was safe, so only a side that is now owed a unit more needs the test.
-                side = IN if closer < action else OUT
-                if debts.owed[side, place] and _excess(debts, side, np.int64(1)):
-                    _move(debts, place, stay.soc + closer, stay.soc + action)
+                if tight and not _move_if_safe(debts, place, stay.soc + action, stay.soc + closer):
                     break
                 actions[place] = closer
                 net = net + flow
                 moved = True
+
+
+@inline
+def _move_if_safe(debts: _Debts, place: int, soc: int, target: int) -> bool:
+    """Moves a unit unless that makes a promise undeliverable. Only a side that is now owed more needs the test."""
+    side = IN if target < soc else OUT
+    _move(debts, place, soc, target)
+    if debts.owed[side, place] and _excess(debts, side, np.int64(1)):
+        _move(debts, place, target, soc)
+        return False
+    return True
 
 
 @kernel

@@ -123,6 +123,9 @@ def least_top_ups(rent: Floats, neighbours: Ints) -> Floats:
     top_ups = np.zeros(len(rent))
     for row in range(len(rent)):
         for other in neighbours[row]:
-            for k in range(0 if other == NO_ROW else rent.shape[1]):
-                top_ups[row] = max(top_ups[row], rent[other, k] + top_ups[other] - rent[row, k])
+            if other != NO_ROW:
+                top_up = top_ups[row]
+                for k in range(rent.shape[1]):
+                    top_up = max(top_up, rent[other, k] + top_ups[other] - rent[row, k])
+                top_ups[row] = top_up
     return top_ups

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from v2g_abm.base.compiler import kernel
+from v2g_abm.base.compiler import kernel, leaf
 from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.payments import Payment
@@ -90,24 +90,33 @@ class Compiled(LedgerWhatIf):
         assert ledger.compiled
         self.policy = ledger.compiled
         monotone = ledger.compiled.functions.monotone
-        self.bisects = bool(trusting and monotone and monotone(ledger.cars) and self._costs_stand_apart())
-
-    def _costs_stand_apart(self) -> bool:
-        """Where a step in cost is lost in the tolerance for ties, an action need not move in one direction."""
-        steps = self.cars["wear"] * self.costs.step
-        return not ((steps > 0) & (steps < LEAST_STEP_BISECTED)).any()
+        self.bisects = bool(trusting and monotone and monotone(ledger.cars))
+        self.bisects = self.bisects and _costs_stand_apart(ledger.cars, self.costs.step)
 
     def _answer(self, queries: Records, costs: Floats, outcomes: Records) -> None:
         order = np.arange(len(queries))
         stationary = self.ledger.context.forecast.is_stationary
-        if self.policy.functions.plan and len(set(queries["car"].tolist())) < len(queries):
-            # Longest first, so that the stays after it can use its tables.
-            keys = queries["start"] - queries["departure"], queries["departure"] * (not stationary)
+        limited = self.mechanism.limits is not None
+        shares = bool(self.policy.functions.plan or limited) and bool(np.bincount(queries["car"]).max() > 1)
+        if shares:
+            # Longest first, so that the stays after it can use its tables. Under a limit they can also use its run.
+            group = queries["start"] if limited else queries["departure"] * (not stationary)
+            keys = queries["start"] - queries["departure"], group
             order = np.lexsort((*keys, queries["required"], queries["value"], queries["soc"], queries["car"]))
         # Solving all costs together takes about as long as solving a third of them one by one.
         together = self.alone and not self.bisects and (queries["stop"] - queries["first"]).mean() > len(costs) / 3
         columns = len(costs) if together else 1
-        self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary))
+        remembers = shares and self.mechanism.cars_are_separate and (not stationary or self._states_fix_prices)
+        self._replay(
+            Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary, remembers)
+        )
+
+    @property
+    def _states_fix_prices(self) -> bool:
+        played = self.ledger.slots[: self.ledger.now]
+        forecast = self.ledger.context.forecast
+        states = played["state"]
+        return bool(((played["buy"] == forecast.buy[0, states]) & (played["sell"] == forecast.sell[0, states])).all())
 
     def _replay(self, batch: Batch) -> None:
         if self.alone:
@@ -299,6 +308,15 @@ def _note_promise(outcome: Record, stay: Record, offer: int) -> None:
     outcome["promised"] = stay["required"]
     outcome["optional"] = stay["optional"]
     outcome["offer"] = offer
+
+
+@leaf
+def _costs_stand_apart(cars: Records, step: float) -> bool:
+    """Where a step in cost is lost in the tolerance for ties, an action need not move in one direction."""
+    apart = True
+    for car in cars:
+        apart &= not 0 < car.wear * step < LEAST_STEP_BISECTED
+    return apart
 
 
 @kernel
