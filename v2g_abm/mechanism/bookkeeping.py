@@ -92,7 +92,7 @@ def stand_at(stay: Record, slot: int, soc: int) -> None:
 
 
 @inline
-def _admit(stay: Record) -> None:
+def admit(stay: Record) -> None:
     """Promises a car that plugs in its request, as far as that is valid, or else what it was offered."""
     most = reachable(stay, stay.soc, stay.departure - stay.arrival)[1]
     request = min(max(stay.requested, stay.soc), most)
@@ -114,7 +114,7 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
         if stay.arrival <= slot < stay.left:
             stay.soc = charges[stay.number, slot]
             if stay.arrival == slot:
-                _admit(stay)
+                admit(stay)
                 admits = True
             if slot < stay.departure:
                 place = count

@@ -39,9 +39,8 @@ class _Debts(NamedTuple):
 
 
 @inline
-def _room_ahead(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> tuple[int, Any, bool]:
-    """The last departure, the least room in and out until then, and whether the room varies."""
-    end = now + 1
+def _room_ahead(limits: Limits, stays: Records, slots: Records, now: int, end: int, parked: Ints) -> tuple[Any, ...]:
+    """The last departure or else `end`, the least room in and out until then, and whether the room varies."""
     lowest = np.inf
     highest = -np.inf
     for row in parked:
@@ -54,13 +53,13 @@ def _room_ahead(limits: Limits, stays: Records, slots: Records, now: int, parked
 
 @leaf
 def spare_room(
-    limits: Limits, stays: Records, slots: Records, now: int, parked: Ints, acting: bool
+    limits: Limits, stays: Records, slots: Records, now: int, until: int, parked: Ints, acting: bool
 ) -> tuple[float, float]:
     """The room in and out that is left if each car keeps its promise at an even pace, from this slot or the next.
 
-    With `acting`, it allows for any part of each car's `action`.
+    The room is the least before `until` or the last departure. With `acting`, each `action` may be made in part.
     """
-    least_room = _room_ahead(limits, stays, slots, now, parked)[1]
+    least_room = _room_ahead(limits, stays, slots, now, until, parked)[1]
     inward = float(least_room[IN])
     outward = float(least_room[OUT])
     for row in parked:
@@ -75,14 +74,17 @@ def spare_room(
 
 
 @inline
-def forced_action(stay: Record) -> int:
+def forced_action(stay: Record, slot: int) -> int:
     """The smallest move that keeps a car's promise in reach."""
-    return min(max(0, stay.min_action), stay.max_action)
+    later = stay.departure - slot - 1
+    least = stay.required - later * stay.max_charge - stay.soc
+    most = stay.required + stay.optional + later * stay.max_discharge - stay.soc
+    return min(max(0, least), most)
 
 
 @kernel
 def _no_debts(limits: Limits, stays: Records, slots: Records, now: int, parked: Ints) -> _Debts:
-    end, least_room, room_varies = _room_ahead(limits, stays, slots, now, parked)
+    end, least_room, room_varies = _room_ahead(limits, stays, slots, now, now + 1, parked)
     due = np.zeros((2, end - now), np.int64)
     owed = np.zeros((2, len(parked)), np.int64)
     return _Debts(limits, stays, parked, slots[now:end], now, due, owed, least_room, room_varies)
@@ -93,6 +95,21 @@ def _due_slot(stay: Record, slot: int, soc: int) -> int:
     """In how many slots, at the latest, a car at `soc` must make its first move towards its promise."""
     nearest = stay.required if soc < stay.required else stay.required + stay.optional
     return stay.departure - slot - slots_needed(stay, soc, nearest)
+
+
+@inline
+def _enter(debts: _Debts, place: int, soc: int) -> None:
+    """Enters the debts of a car that has this charge."""
+    stay = debts.stays[debts.parked[place]]
+    side = IN if soc < stay.required else OUT
+    rate = stay.max_charge if side == IN else stay.max_discharge
+    units = max(0, stay.required - soc, soc - stay.required - stay.optional)
+    debts.owed[side, place] = units
+    for ahead in range(stay.departure - debts.now - 1, -1, -1):
+        if units <= 0:
+            break
+        debts.due[side, ahead] += min(rate, units)
+        units -= rate
 
 
 @inline
@@ -145,14 +162,14 @@ def _is_within(limits: Limits, slot: Record, net: float) -> bool:
 @kernel
 def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints) -> None:
     """Promises each car that plugs in, in order of number, as much of its request or offer as stays deliverable."""
-    if min(spare_room(limits, stays, slots, slot, parked, np.False_)) >= 0:
+    if min(spare_room(limits, stays, slots, slot, slot + 1, parked, np.False_)) >= 0:
         return
     debts = _no_debts(limits, stays, slots, slot, parked)
     for arriving in (False, True):
         for place, row in enumerate(parked):
             stay = stays[row]
             if (stay.arrival == slot) == arriving:
-                _move(debts, place, stay.required, stay.soc)
+                _enter(debts, place, stay.soc)
                 if arriving:
                     _cut(debts, place)
 
@@ -173,20 +190,20 @@ def _cut(debts: _Debts, place: int) -> None:
 @kernel
 def yield_to_limit(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints, actions: Ints) -> None:
     """`actions` holds those that the parked cars ask for. If they are unsafe, safe ones near them take their place."""
-    tight = min(spare_room(limits, stays, slots, slot, parked, np.True_)) < 0
+    tight = min(spare_room(limits, stays, slots, slot, slot + 1, parked, np.True_)) < 0
     safe = _is_within(limits, slots[slot], net_energy(stays, parked))
     if safe and not tight:
         return
     debts = _no_debts(limits, stays, slots, slot, parked if tight else parked[:0])
     for place, row in enumerate(debts.parked):
-        _move(debts, place, stays[row].required, stays[row].soc + stays[row].action)
+        _enter(debts, place, stays[row].soc + stays[row].action)
     for side in range(2):
         safe = safe and _excess(debts, side, np.int64(1)) == 0
     if safe:
         return
 
     for place, row in enumerate(parked):
-        actions[place] = forced_action(stays[row])
+        actions[place] = forced_action(stays[row], slot)
     if tight:
         for place, row in enumerate(parked):
             _move(debts, place, stays[row].soc + stays[row].action, stays[row].soc + actions[place])

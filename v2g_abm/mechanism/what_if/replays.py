@@ -20,6 +20,7 @@ from v2g_abm.mechanism.what_if.in_step import play_in_step
 from v2g_abm.mechanism.what_if.others import Others
 from v2g_abm.mechanism.what_if.question import WhatIf, show_life
 from v2g_abm.mechanism.what_if.shortcuts import Batch, branch, bring_others, replay_alone, replay_in_park
+from v2g_abm.mechanism.what_if.trail import new_trail
 from v2g_abm.world.cars import Car
 from v2g_abm.world.numbers import TOLERANCE, Floats, Ints, Record, Records, join, rows_alike
 from v2g_abm.world.prices import Price
@@ -97,33 +98,30 @@ class Compiled(LedgerWhatIf):
         order = np.arange(len(queries))
         stationary = self.ledger.context.forecast.is_stationary
         limited = self.mechanism.limits is not None
-        shares = bool(self.policy.functions.plan or limited) and bool(np.bincount(queries["car"]).max() > 1)
+        shares = bool(self.policy.functions.plan or limited) and _repeats_a_car(queries)
         if shares:
-            # Longest first, so that the stays after it can use its tables. Under a limit they can also use its run.
+            # Longest first, so that the stays after it can use its tables. Under a limit, stays go by their start.
             group = queries["start"] if limited else queries["departure"] * (not stationary)
             keys = queries["start"] - queries["departure"], group
             order = np.lexsort((*keys, queries["required"], queries["value"], queries["soc"], queries["car"]))
-        # Solving all costs together takes about as long as solving a third of them one by one.
-        together = self.alone and not self.bisects and (queries["stop"] - queries["first"]).mean() > len(costs) / 3
-        columns = len(costs) if together else 1
-        remembers = shares and self.mechanism.cars_are_separate and (not stationary or self._states_fix_prices)
-        self._replay(
-            Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary, remembers)
-        )
-
-    @property
-    def _states_fix_prices(self) -> bool:
-        played = self.ledger.slots[: self.ledger.now]
-        forecast = self.ledger.context.forecast
-        states = played["state"]
-        return bool(((played["buy"] == forecast.buy[0, states]) & (played["sell"] == forecast.sell[0, states])).all())
+        # Solving all costs together takes about as long as solving a third of them one by one. Bisection gets to that
+        # many only where very many stays share their tables.
+        if self.bisects:
+            many = shares and stationary and len(queries) > len(costs) * _count_tables(queries[order])
+        else:
+            many = (queries["stop"] - queries["first"]).mean() > len(costs) / 3
+        columns = len(costs) if self.alone and many else 1
+        self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary))
 
     def _replay(self, batch: Batch) -> None:
         if self.alone:
             self.policy.call(replay_alone, self.ledger.books, batch)
-        else:
-            for books, part in self._by_time(batch):
-                self.policy.call(replay_in_park, books, self.mechanism.limits, part)
+            return
+        limits = self.mechanism.limits
+        keeps = not self.policy.functions.act and _repeats_a_car(batch.queries)
+        for books, part in self._by_time(batch):
+            trail = new_trail(books, batch.queries, keeps) if limits else None
+            self.policy.call(replay_in_park, books, limits, trail, part)
 
     def _by_time(self, batch: Batch) -> Iterator[tuple[Books, Batch]]:
         """The batch in parts, each with books that hold only the stays which its cars can meet."""
@@ -308,6 +306,15 @@ def _note_promise(outcome: Record, stay: Record, offer: int) -> None:
     outcome["promised"] = stay["required"]
     outcome["optional"] = stay["optional"]
     outcome["offer"] = offer
+
+
+def _repeats_a_car(queries: Records) -> bool:
+    return len(set(queries["car"].tolist())) < len(queries)
+
+
+def _count_tables(queries: Records) -> int:
+    """How many runs of queries there are for one car and one charge."""
+    return 1 + np.count_nonzero(np.diff(queries["car"]) | np.diff(queries["required"]))
 
 
 @leaf

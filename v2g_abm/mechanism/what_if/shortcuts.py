@@ -1,8 +1,9 @@
-"""The what-ifs of a compiled scheduler. Three things spare them most of a plain replay's work:
+"""The what-ifs of a compiled scheduler. These things spare them most of a plain replay's work:
 
 - Stays that need the same charge share their tables, which go by the slots left.
 - Where the scheduler declares itself monotone, the costs are bisected. Otherwise a lone car's may share a pass.
 - Among other cars, the park is played again only in slots that a change in this car's action has reached.
+- Under a limit, a car's runs share the slots in which it has made the same moves: see `trail`.
 """
 
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ from v2g_abm.mechanism.bookkeeping import open_slot, open_stay, play, stand_at, 
 from v2g_abm.mechanism.market import table_end, table_size
 from v2g_abm.mechanism.records import STAY, Books
 from v2g_abm.mechanism.site import Limits
-from v2g_abm.world.numbers import Flags, Floats, Ints, Record, Records
+from v2g_abm.mechanism.what_if.trail import Trail, forget, stand_at_root, take_step
+from v2g_abm.world.numbers import Floats, Ints, Record, Records
 from v2g_abm.world.stays import NEVER
 
 
@@ -39,7 +41,7 @@ class _Sweep(NamedTuple):
     spare: int
     rows: int  # for each table
     before: Records  # the stay of the query before
-    solved: Flags
+    solved: Ints  # by table: the length of stay for which it holds
     actions: Ints  # by slot: what was asked for the stay in the latest run
     joint: bool  # whether other cars have a say in that
 
@@ -77,29 +79,42 @@ def _answer_alone(sweep: _Sweep, kernels: Any, batch: Batch) -> None:
 
 
 @kernel
-def replay_in_park(books: Books, door: Any, limits: Limits | None, batch: Batch) -> None:
+def replay_in_park(books: Books, door: Any, limits: Limits | None, trail: Trail | None, batch: Batch) -> None:
     """Answers for cars that share a site limit, or are scheduled together. Each run follows the one before it."""
-    _answer_in_park(_prepare(books, door.kernels, batch, np.True_), books, door, door.kernels, limits, batch)
+    _answer_in_park(_prepare(books, door.kernels, batch, np.True_), books, door, door.kernels, limits, trail, batch)
 
 
 @inline
-def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits: Limits | None, batch: Batch) -> None:
+def _answer_in_park(
+    sweep: _Sweep, books: Books, door: Any, kernels: Any, limits: Limits | None, trail: Any, batch: Batch
+) -> None:
     twin = sweep.twin
     stay = sweep.twin.stays[-1]
     actions = sweep.actions
-    for row in batch.order:
+    first = 0
+    for turn, row in enumerate(batch.order):
         query = batch.queries[row]
+        before = batch.queries[batch.order[turn - 1]]
+        same_car = turn > 0 and query.car == before.car and query.soc == before.soc
         outcomes = batch.outcomes[row]
         end = min(query.departure, batch.left[query.car])
         charges = twin.charges[query.car]
-        first = branch(books, twin, batch.cars[query.car], query, end, kernels.discharges)
-        # The real day is no guide if the car's earlier actions are gone, or if its report takes up a connection.
-        follows = untouched = limits is None and first == query.start
-        if not untouched:
-            bring_others(books, twin, query, first, end)
-            play(twin, door, limits, first, query.start)
+        if limits is not None and same_car and query.start == before.start and query.departure <= before.departure:
+            # Until the start, the twin already holds this query's day.
+            _open_last_stay(twin, batch.cars[query.car], query, kernels.discharges)
+            follows = untouched = False
+        else:
+            first = branch(books, twin, batch.cars[query.car], query, end, kernels.discharges)
+            # The real day is no guide if the car's earlier actions are gone, or if its report takes up a connection.
+            follows = untouched = limits is None and first == query.start
+            if not untouched:
+                bring_others(books, twin, query, first, end)
+                play(twin, door, limits, first, query.start)
         if limits is not None:
             _admit(twin, limits, query.start)
+            if not same_car:
+                forget(trail)
+            stand_at_root(trail, query.start)
         for slot in range(query.start, end):
             actions[slot] = charges[slot + 1] - charges[slot]
         _keep_tables_if_they_serve(sweep, batch.stationary)
@@ -111,9 +126,13 @@ def _answer_in_park(sweep: _Sweep, books: Books, door: Any, kernels: Any, limits
                 if not (follows and _acts_alike(sweep, kernels, slot, charges[slot])):
                     if untouched:
                         bring_others(books, twin, query, first, end)
+                    if limits is None:
+                        as_before = play(twin, door, limits, slot, slot + 1)
+                    else:
+                        as_before = take_step(trail, twin, door, kernels, limits, slot)
                     # Equal charges lead on in the same way, unless a limit has meanwhile changed a promise. Without
                     # one, even a second stay's promise is fixed, since a first stay always runs to its end.
-                    follows = play(twin, door, limits, slot, slot + 1) and (follows or limits is None)
+                    follows = as_before and (follows or limits is None)
                     actions[slot] = stay.action
                     untouched = False
             tally(stay, charges, books.slots, query.start, end, outcomes[k])
@@ -147,7 +166,7 @@ def _prepare(books: Books, kernels: Any, batch: Batch, in_park: Any) -> _Sweep:
             for state in range(values.shape[1]):
                 values[row, state, 0] = books.values[row, state, 0]
     twin = Books(stays, charges, slots, books.forecast, values, books.parameters)
-    solved = np.zeros(tables, np.bool_)
+    solved = np.zeros(tables, np.int64)
     actions = np.empty(len(slots), np.int64)
     return _Sweep(twin, spare, rows, np.zeros(1, STAY), solved, actions, in_park and kernels.joint)
 
@@ -156,7 +175,6 @@ def _prepare(books: Books, kernels: Any, batch: Batch, in_park: Any) -> _Sweep:
 def branch(books: Books, twin: Books, car: Record, query: Record, end: int, discharges: bool) -> int:
     """Makes the query the twin's last stay, and returns where the two days first differ. `bring_others` must follow."""
     first = query.start
-    stay = twin.stays[-1]
     for real in books.stays:
         if _is_replaced(real, query):
             first = min(first, real.arrival)
@@ -164,11 +182,17 @@ def branch(books: Books, twin: Books, car: Record, query: Record, end: int, disc
         twin.charges[query.car, slot] = books.charges[query.car, slot]
     for slot in range(first, end):
         twin.slots[slot] = books.slots[slot]
+    _open_last_stay(twin, car, query, discharges)
+    return first
+
+
+@inline
+def _open_last_stay(twin: Books, car: Record, query: Record, discharges: bool) -> None:
+    stay = twin.stays[-1]
     open_stay(stay, car, query, discharges)
     stay.left = NEVER
     stay.arrival_soc = query.soc
     twin.charges[query.car, query.start] = query.soc
-    return first
 
 
 @leaf
@@ -196,9 +220,8 @@ def _keep_tables_if_they_serve(sweep: _Sweep, stationary: bool) -> None:
     other = sweep.before[0]
     same = stay.number == other.number and stay.arrival_soc == other.arrival_soc and stay.required == other.required
     same = same and stay.value == other.value
-    shorter = stay.departure - stay.arrival <= other.departure - other.arrival
-    if not (same and shorter and (stationary or stay.departure == other.departure)):
-        sweep.solved.fill(False)
+    if not (same and (stationary or stay.departure == other.departure)):
+        sweep.solved.fill(0)
     sweep.before[0] = stay
 
 
@@ -211,9 +234,9 @@ def _take_table(sweep: _Sweep, kernels: Any, batch: Batch, k: int) -> None:
     stay.table = sweep.spare + table * sweep.rows
     stay.column = column
     stay.planned_from, stay.planned_to = stay.arrival_soc, stay.required
-    if kernels.plans and not sweep.solved[table]:
+    if kernels.plans and sweep.solved[table] < stay.departure - stay.arrival:
         kernels.plan(stay, batch.costs[table : table + batch.columns], sweep.twin.forecast, sweep.twin.values)
-        sweep.solved[table] = True
+        sweep.solved[table] = stay.departure - stay.arrival
 
 
 @inline
