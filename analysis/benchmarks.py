@@ -1,5 +1,6 @@
 """Speed and memory, as docs/development.md gives them. `tables.py` writes them; run it on a quiet machine."""
 
+import math
 import os
 import re
 import statistics
@@ -13,16 +14,32 @@ from pathlib import Path
 from typing import Any
 
 import benchmark_plugins
+import numpy as np
 from case_study import study
 from doc_tables import result, table
 
 import v2g_abm
 from v2g_abm.config import Config
+from v2g_abm.mechanism.what_if.replays import settle
 from v2g_abm.runs.work.warming import warm_up
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
 
 HERE = Path(__file__).resolve().parent
 ACN_ENVIRONMENT = HERE.parent / "runs" / "acn-sim"
 ROUNDS = 5
+CLIFF_DAYS = 3
+# The rule, the import limit in kW, the cars in a day, and how many of them are paid.
+CLIFFS = [
+    ("envelope", math.inf, 100, 20),
+    ("guarded", math.inf, 100, 20),
+    ("envelope", 120, 100, 10),
+    ("envelope", 60, 100, 10),
+    ("envelope", 30, 100, 10),
+    ("guarded", 120, 100, 4),
+    ("guarded", 60, 100, 4),
+    ("envelope", 600, 1000, 4),
+]
 MEMORY_PROBE = """
 import resource, sys, v2g_abm.api as api
 api.draw_report = lambda folder: None
@@ -97,6 +114,37 @@ def speed_plugins() -> str:
         benchmark_plugins.day_ms(keys | {"days": 1})
         rows.append((words, f"{statistics.median(benchmark_plugins.day_ms(keys) for _ in range(3)):,.1f}"))
     return table(["", "ms"], rows)
+
+
+@result("timing")
+def speed_cliffs() -> str:
+    """The CPU time of the payments that ask most what-ifs, by the length of a slot."""
+
+    def day_seconds(rule: str, minutes: int, import_kw: float, cars: int, paid: int) -> float:
+        """The mean over the first days, scaled from the `paid` cars of each, which are evenly spread."""
+        config = Config(
+            slot_minutes=minutes,
+            unit_kwh=minutes / 20,
+            shortfall_cost=5,
+            cars={"per_day": cars},
+            site={"import_kw": import_kw},
+            mechanism={"payment": rule},
+        )
+        warm_up(config)
+        scenario = Scenario(config)
+        ledgers = [schedule_day(scenario, scenario.day(day)).ledger for day in range(CLIFF_DAYS)]
+        step = cars // paid
+        began = time.process_time()
+        for ledger in ledgers:
+            settle(ledger, np.arange(step // 2, cars, step))
+        return (time.process_time() - began) * step / CLIFF_DAYS
+
+    rows = []
+    for rule, import_kw, cars, paid in CLIFFS:
+        limit = f"{import_kw} kW" if math.isfinite(import_kw) else "none"
+        times = [f"{day_seconds(rule, minutes, import_kw, cars, paid):.2f}" for minutes in (60, 30, 15)]
+        rows.append((f"`{rule}`", f"{cars:,}", limit, paid, *times))
+    return table(["rule", "cars", "limit", "cars timed", "60 minutes", "30 minutes", "15 minutes"], rows)
 
 
 @result("timing")

@@ -98,19 +98,14 @@ class Compiled(LedgerWhatIf):
         order = np.arange(len(queries))
         stationary = self.ledger.context.forecast.is_stationary
         limited = self.mechanism.limits is not None
-        shares = bool(self.policy.functions.plan or limited) and _repeats_a_car(queries)
-        if shares:
+        if (self.policy.functions.plan or limited) and _repeats_a_car(queries):
             # Longest first, so that the stays after it can use its tables. Under a limit, stays go by their start.
             group = queries["start"] if limited else queries["departure"] * (not stationary)
             keys = queries["start"] - queries["departure"], group
             order = np.lexsort((*keys, queries["required"], queries["value"], queries["soc"], queries["car"]))
-        # Solving all costs together takes about as long as solving a third of them one by one. Bisection gets to that
-        # many only where very many stays share their tables.
-        if self.bisects:
-            many = shares and stationary and len(queries) > len(costs) * _count_tables(queries[order])
-        else:
-            many = (queries["stop"] - queries["first"]).mean() > len(costs) / 3
-        columns = len(costs) if self.alone and many else 1
+        # Solving all costs together takes about as long as solving a third of them one by one.
+        together = self.alone and not self.bisects and (queries["stop"] - queries["first"]).mean() > len(costs) / 3
+        columns = len(costs) if together else 1
         self._replay(Batch(self.cars, self.left, queries, order, costs, outcomes, self.bisects, columns, stationary))
 
     def _replay(self, batch: Batch) -> None:
@@ -310,11 +305,6 @@ def _note_promise(outcome: Record, stay: Record, offer: int) -> None:
 
 def _repeats_a_car(queries: Records) -> bool:
     return len(set(queries["car"].tolist())) < len(queries)
-
-
-def _count_tables(queries: Records) -> int:
-    """How many runs of queries there are for one car and one charge."""
-    return 1 + np.count_nonzero(np.diff(queries["car"]) | np.diff(queries["required"]))
 
 
 @leaf
