@@ -29,16 +29,16 @@ HERE = Path(__file__).resolve().parent
 ACN_ENVIRONMENT = HERE.parent / "runs" / "acn-sim"
 ROUNDS = 5
 CLIFF_DAYS = 3
-# The rule, the import limit in kW, the cars in a day, and how many of them are paid.
+# The rule, the import limit in kW, the cars in a day, and the step between those that are timed.
 CLIFFS = [
-    ("envelope", math.inf, 100, 20),
-    ("guarded", math.inf, 100, 20),
+    ("envelope", math.inf, 100, 5),
+    ("guarded", math.inf, 100, 5),
     ("envelope", 120, 100, 10),
     ("envelope", 60, 100, 10),
     ("envelope", 30, 100, 10),
-    ("guarded", 120, 100, 4),
-    ("guarded", 60, 100, 4),
-    ("envelope", 600, 1000, 4),
+    ("guarded", 120, 100, 25),
+    ("guarded", 60, 100, 25),
+    ("envelope", 600, 1000, 250),
 ]
 MEMORY_PROBE = """
 import resource, sys, v2g_abm.api as api
@@ -120,8 +120,8 @@ def speed_plugins() -> str:
 def speed_cliffs() -> str:
     """The CPU time of the payments that ask most what-ifs, by the length of a slot."""
 
-    def day_seconds(rule: str, minutes: int, import_kw: float, cars: int, paid: int) -> float:
-        """The mean over the first days, scaled from the `paid` cars of each, which are evenly spread."""
+    def day_seconds(rule: str, minutes: int, import_kw: float, cars: int, step: int) -> float:
+        """The mean over the first days, scaled from one car in every `step`."""
         config = Config(
             slot_minutes=minutes,
             unit_kwh=minutes / 20,
@@ -133,17 +133,16 @@ def speed_cliffs() -> str:
         warm_up(config)
         scenario = Scenario(config)
         ledgers = [schedule_day(scenario, scenario.day(day)).ledger for day in range(CLIFF_DAYS)]
-        step = cars // paid
         began = time.process_time()
         for ledger in ledgers:
-            settle(ledger, np.arange(step // 2, cars, step))
+            settle(ledger, np.flatnonzero(ledger.left)[step // 2 :: step])
         return (time.process_time() - began) * step / CLIFF_DAYS
 
     rows = []
-    for rule, import_kw, cars, paid in CLIFFS:
+    for rule, import_kw, cars, step in CLIFFS:
         limit = f"{import_kw} kW" if math.isfinite(import_kw) else "none"
-        times = [f"{day_seconds(rule, minutes, import_kw, cars, paid):.2f}" for minutes in (60, 30, 15)]
-        rows.append((f"`{rule}`", f"{cars:,}", limit, paid, *times))
+        times = [f"{day_seconds(rule, minutes, import_kw, cars, step):.2f}" for minutes in (60, 30, 15)]
+        rows.append((f"`{rule}`", f"{cars:,}", limit, f"1 in {step}", *times))
     return table(["rule", "cars", "limit", "cars timed", "60 minutes", "30 minutes", "15 minutes"], rows)
 
 

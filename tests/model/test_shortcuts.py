@@ -27,6 +27,7 @@ from v2g_abm import CarPark, Report
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.search import score_reports
 from v2g_abm.lies.twins import try_report
+from v2g_abm.mechanism.payments.envelope import less_flexible
 from v2g_abm.mechanism.records import OUTCOME, QUERY
 from v2g_abm.mechanism.what_if.futures import ActionTables, ManyFutures
 from v2g_abm.mechanism.what_if.replays import PlainReplay, PythonAlone, PythonInPark, what_if
@@ -125,6 +126,24 @@ def test_a_price_taking_car_replayed_alone(keys):
 @for_worlds(60, (*SCHEDULERS, *TRADERS, "coordinated"), "none", cars=6, slots=8, losses=0.2, ageing=0.15, limit=1)
 def test_a_car_replayed_under_a_site_limit(keys):
     assert_answers_as_the_plain_replay(what_if, keys)
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "import_kw", "kept"),
+    [("independent", 9, 10**5), ("independent", 15, 10**5), ("independent", 15, 200), ("least_laxity", 12, 10**5)],
+)
+def test_runs_that_share_slots_under_a_limit_give_what_each_gives_by_itself(scheduler, import_kw, kept):
+    keys = {"cars": {"per_day": 25, "wear": [0.05, 0.4]}, "prices": {"sell_ratio": 0.75}, "shortfall_cost": 5}
+    site = {"import_kw": import_kw, "export_kw": 12}
+    park, day = finished_park(keys | {"mechanism": {"scheduler": scheduler}, "site": site})
+    queries = less_flexible(park.cars, park.visits(day.cars["number"].copy()), True, 10**6)[0]
+    queries["first"] = 0
+    queries["stop"] = len(COSTS)
+    answers = what_if(park, trusting=True)
+    with mock.patch("v2g_abm.mechanism.what_if.trail.CHARGES_KEPT", kept):
+        together = answers.outcomes(queries, COSTS)
+    assert together.tolist() == [answers.outcomes(query, COSTS)[0].tolist() for query in queries[:, None]]
+    assert together[::100].tolist() == PlainReplay(park).outcomes(queries[::100], COSTS).tolist()
 
 
 AT_THE_METER = ("coordinated", "coordinated", "price_taking", "independent", {"kind": "peak_shaving", "target_kw": 5})

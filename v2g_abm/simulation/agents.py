@@ -1,6 +1,7 @@
 """The Mesa agents: a car with its driver, and the aggregator."""
 
 from collections.abc import Generator
+from functools import cached_property
 from typing import Literal, Protocol
 
 import mesa
@@ -94,7 +95,11 @@ class EV(mesa.Agent):
         self.departure = int(model.day.departures[car.number])
         self.group = group
         self.behaviour = behaviour
-        self.report = true_type.as_report()
+
+    @cached_property
+    def report(self) -> Report:
+        """What the driver says: the truth, unless another report is set."""
+        return self.true_type.as_report()
 
     def make_report(self, view: View) -> Report | Strategy:
         """The driver's decision on arrival, which is made valid afterwards. By default, that of `behaviour`."""

@@ -69,6 +69,7 @@ class CarPark(mesa.Model):
         self._context = self._taken.context(scenario, self.day)
         self._reports = honest_reports(self.day.types)
         self._plugs = Plugs()
+        self._deciders: set[int] = set()  # the cars whose reports may not be their types
         self._drivers = list(zip(self.day.car_list(), self.day.type_list(), self._groups.tolist(), strict=True))
         self._due: dict[int, list[EV]] = defaultdict(list)
         self._foreseen: dict[int, EV] = {}
@@ -188,6 +189,7 @@ class CarPark(mesa.Model):
             view = scenario.view(self.day, self._context, number, self._memories)
             chosen = as_strategy(ev.make_report(view), type(ev).__name__, car, true_type, view)
         if chosen:
+            self._deciders.add(number)
             ev.report, ev.plug_in, ev.replug = chosen
             self._reports[number] = ev.report.as_row()
             if chosen.uses_the_plug:
@@ -216,7 +218,7 @@ class CarPark(mesa.Model):
                 continue
             for number in numbers:
                 ev = self._welcome(number)
-                if ev.report != ev.true_type:
+                if number in self._deciders:
                     stays[number] = Booking(number, slot, ev.report).as_row()
             at_once = [number for number in numbers if number not in self._plugs] if self._plugs else numbers
             self.aggregator.admit(Cars(_rows(self.day.cars, numbers)), _rows(stays, at_once))
