@@ -38,7 +38,7 @@ CLIFFS = [
     ("envelope", 30, 100, 10),
     ("guarded", 120, 100, 25),
     ("guarded", 60, 100, 25),
-    ("envelope", 600, 1000, 250),
+    ("envelope", 600, 1000, 100),
 ]
 MEMORY_PROBE = """
 import resource, sys, v2g_abm.api as api
@@ -130,9 +130,9 @@ def speed_cliffs() -> str:
             site={"import_kw": import_kw},
             mechanism={"payment": rule},
         )
-        warm_up(config)
         scenario = Scenario(config)
         ledgers = [schedule_day(scenario, scenario.day(day)).ledger for day in range(CLIFF_DAYS)]
+        settle(ledgers[0], np.arange(1))  # loads the kernels
         began = time.process_time()
         for ledger in ledgers:
             settle(ledger, np.flatnonzero(ledger.left)[step // 2 :: step])
