@@ -26,7 +26,11 @@ LIMITED = SMALL | {"shortfall_cost": 5, "site": {"import_kw": 3}}
 
 
 def part(kind):
-    required = {"threshold": {"low": 0.15, "high": 1.2}, "peak_shaving": {"target_kw": 6}}
+    required = {
+        "threshold": {"low": 0.15, "high": 1.2},
+        "peak_shaving": {"target_kw": 6},
+        "mixed": {"menu": [{}], "chances": [[0.5, 0.5]]},
+    }
     return {"kind": kind, **required.get(kind, {})}
 
 
@@ -47,7 +51,7 @@ SETTINGS = {
         for kind in built_in(family)
     },
     **{
-        kind: (COMMUTERS | {"drivers": {"all": {"share": 1, "behaviour": kind}}}, "drivers")
+        kind: (COMMUTERS | {"drivers": {"all": {"share": 1, "behaviour": part(kind)}}}, "drivers")
         for kind in built_in(Behaviour)
         if kind != "stated"
     },

@@ -42,6 +42,13 @@ STUDIES = [
     ("run", {"days": 2, "cars": {"kind": "log", "file": LOG}, "prices": {"kind": "series", "file": PRICES}}),
     ("run", TINY | {"site": {"load": {"file": LOAD, "timezone": "UTC"}}}),
 ]
+# Some keys are valid only beside others.
+PRIVATE = {"values": {"min": 1, "max": 3, "step": 1}, "drivers": GROUPS}
+UNSURE_CAR = CAR | {"value": 2, "report": {"departure": 3}}
+PREREQUISITES = [
+    PRIVATE | {"slots": 6, "cars": {"kind": "list", "items": [UNSURE_CAR], "departure_noise": 1}},
+    PRIVATE | {"cars": {"kind": "log", "file": LOG}, "mechanism": {"scheduler": {"kind": "booking", "premium": 1}}},
+]
 # Each key is given the first of these that it takes. A key of a new type may need another.
 VALUES = [
     *(1, 2, 3, 0.5, 0.2, 30, 2024, True, False, "Europe/Berlin", "MWh", "weekdays", "2024-06-05", LOG, PRICES),
@@ -54,7 +61,7 @@ VALUES = [
         {"prices.sell_ratio": [0, 1]},
     ),
     *({"ranges": {"unit_kwh": [2, 3]}, "points": 2}, {"kw": [1] * 24}, {"file": PRICES}, {"slot": 2, "required": 3}),
-    *("US", [{"per_kw": 5}], ["2024-06-01", "2024-06-30"]),
+    *("US", [{"per_kw": 5}], ["2024-06-01", "2024-06-30"], {"slack": [2]}),
 ]
 
 
@@ -101,7 +108,9 @@ def with_key(config, path, values):
 
 def changes_of_one_key():
     """Each key of each block and kind, with a config and that config changed in this key alone, if any can be."""
-    waiting, met, done = [Config(**keys) for _, keys in STUDIES], set(), set()
+    waiting = [Config(**keys) for keys in (*(keys for _, keys in STUDIES), *PREREQUISITES)]
+    met = set()
+    done = set()
     for config in waiting:
         for block, place in blocks(config):
             for name, field in type(block).model_fields.items():
