@@ -15,7 +15,7 @@ from v2g_abm.runs.store.manifest import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FORMAT_1 = FIXTURES / "format_1"
-MAIN_TABLES = {"run": "cars", "sweep": "days", "audit": "audit", "appraise": "summary"}
+MAIN_TABLES = {"run": "cars", "sweep": "days", "audit": "audit", "appraise": "summary", "equilibrium": "strategies"}
 FORMAT_1_SHAPES = {
     "run": {"days": (3, 20), "groups": (6, 22), "cars": (15, 37), "slots": (24, 9), "trajectories": (78, 6)},
     "sweep": {"days": (6, 23), "cars": (30, 40), "summary": (2, 56), "group_summary": (4, 30)},
