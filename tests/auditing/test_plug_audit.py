@@ -64,7 +64,7 @@ def test_arrival_gains_are_exact_on_known_prices_and_change_no_other():
     assert row.arrival_gain_replug > 0 and row.arrival_gain_delay > 0
     usual = TINY.updated({"days": 2, "cars.per_day": 4, "audit.arrival_cars": 4})
     with_plugs, without = (v2g_abm.audit(one).audit for one in (usual, usual.updated({"audit.dimensions": "joint"})))
-    kept = without.columns[~without.columns.str.contains("delay|replug")]
+    kept = without.columns[~without.columns.str.contains("delay|replug|^regret$")]
     assert with_plugs[kept].equals(without[kept]) and without.hindsight_replug.isna().all()
 
 

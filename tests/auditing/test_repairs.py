@@ -55,6 +55,10 @@ IRONED = {"mechanism.scheduler": {"kind": "monotone", "of": Hoarder}}
 BREACHES = [
     ({"shortfall_cost": 5}, ["a finite shortfall_cost or private values"]),
     ({"shortfall_cost": 5, "site.export_kw": 6}, ["a finite shortfall_cost or private values", "a site limit"]),
+    (
+        {"shortfall_cost": 5, "cars.departure_noise": 1},
+        ["a finite shortfall_cost or private values", "drivers who are unsure when they will leave"],
+    ),
     ({"tariff.per_kwh": -0.1}, ["a negative fee by the kWh"]),
     ({"mechanism.scheduler": "coordinated"}, ["that scheduler"]),
     ({"mechanism.scheduler": Hoarder}, ["that scheduler"]),
