@@ -83,7 +83,7 @@ def test_the_page_shows_the_numbers_of_run(keys):
         rows = table(tab)
         assert rows["Driver’s utility"][:2] == [money(car.truthful_utility), money(car.utility)]
         assert (rows["Payment"][1], rows["Gain from lying"][1]) == (money(car.payment), money(car.gain, signed=True))
-        charges, bands, _ = tab.driver.trajectories[tab.driver.told]
+        charges, bands, *_ = tab.driver.trajectories[tab.driver.told]
         assert charges == tab.driver.trials[tab.driver.told].charges == tab.park.evs[tab.driver.number].charges
         limits = [limit for band in bands for limit in band if limit[0] <= car.departure]
         assert all(low <= charges[slot - car.arrival] <= high for slot, low, high in limits)

@@ -75,7 +75,7 @@ def test_a_counterexample_gets_the_prices_of_its_day(tmp_path, header):
     log = {"kind": "log", "file": tmp_path / "log.csv", "timezone": ZONE}
     scenario = Scenario(Config(cars=log, prices=series if header else tariff()))
     day = scenario.day(1)
-    again = Scenario(Config(slots=day.slots, prices=prices_of_a_case(scenario, day))).day(0)
+    again = Scenario(Config(slots=day.slots, prices=prices_of_a_case(scenario, day, focus=day.own_cars[0]))).day(0)
     assert again.prices.tolist() == day.prices.tolist()
 
 

@@ -32,7 +32,7 @@ LIARS = {
     "late": {"share": 0.3, "behaviour": {"kind": "shift", "departure": 3}},
     "random": {"share": 0.3, "behaviour": "random"},
 }
-TIMES = ["arrival", "departure", "reported_departure", "plug_in", "replug_slot"]
+TIMES = ["expected_departure", "arrival", "departure", "reported_departure", "plug_in", "replug_slot"]
 
 
 @pytest.fixture
