@@ -2,7 +2,8 @@
 
     python analysis/train_ppo.py [--seconds CPU_SECONDS_FOR_EACH] [--days N] [--out FOLDER]
 
-It needs `pip install stable-baselines3`. The setting is the paper's. Training and judging use different days.
+`tables.py ppo` writes its table into the manual. It needs `pip install stable-baselines3`.
+The setting is the paper's. Training and judging use different days.
 """
 
 import argparse
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from doc_tables import interval, table
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -19,6 +21,7 @@ import v2g_abm
 from v2g_abm.gym import CarEnv, CarPolicy, ParkEnv, ParkPolicy
 
 TRAINING = {"seed": 1, "days": 200}
+ALGORITHM_2 = "`independent` (Algorithm 2)"
 
 
 @cache
@@ -51,25 +54,40 @@ class Budget(BaseCallback):
         return time.process_time() < self.end
 
 
-def train(env: CarEnv | ParkEnv, seconds: float, file: Path) -> Path:
+def train(env: CarEnv | ParkEnv, seconds: float, file: Path) -> str:
+    """Saves a model, and returns its steps of training."""
     # The first step loads the kernels.
     env.reset(seed=0)
     env.step(env.action_space.sample())
     model = PPO("MlpPolicy", env, seed=0)
     model.learn(10**12, Budget(seconds))
     model.save(file)
-    print(f"{type(env).__name__}: {model.num_timesteps:,} steps in {seconds:g} s", flush=True)
-    return file
+    return f"{model.num_timesteps:,}"
 
 
-def compare(schedulers: dict[str, Any], days: int) -> None:
-    """Prints each one's welfare, and its share of the way from plain charging to Algorithm 2."""
-    schedulers = {"immediate": "immediate", **schedulers, "independent": "independent"}
-    variants = {name: {"mechanism.scheduler": scheduler} for name, scheduler in schedulers.items()}
-    sweep = {"variants": variants, "baseline": "independent"}
+def train_and_compare(seconds: float, days: int, out: Path) -> str:
+    """A table of each scheduler's welfare, and how far that is below Algorithm 2's."""
+    torch.set_num_threads(1)
+    out.mkdir(parents=True, exist_ok=True)
+    park = ParkEnv(TRAINING)
+    car_steps = train(CarEnv(TRAINING), seconds, out / "car.zip")
+    park_steps = train(park, seconds, out / "park.zip")
+    for_cars = CarNet(model=out / "car.zip")
+    rows = {
+        "`immediate`": ("immediate", ""),
+        "PPO in `CarEnv`": (for_cars, car_steps),
+        "the same, ironed": ({"kind": "monotone", "of": for_cars}, car_steps),
+        "PPO in `ParkEnv`": (ParkNet(model=out / "park.zip", bays=park.bays), park_steps),
+        ALGORITHM_2: ("independent", ""),
+    }
+    variants = {name: {"mechanism.scheduler": scheduler} for name, (scheduler, _) in rows.items()}
+    sweep = {"variants": variants, "baseline": ALGORITHM_2}
     summary = v2g_abm.sweep({"days": days, "mechanism": {"payment": "none"}, "sweep": sweep}, workers=1).summary
-    table = summary.set_index("variant")[["welfare", "welfare_diff", "welfare_diff_ci"]]
-    print(table.assign(share=1 - table.welfare_diff / table.welfare_diff["immediate"]).round(2).to_string())
+    body = []
+    for row in summary.itertuples():
+        below = "" if row.variant == ALGORITHM_2 else interval(-row.welfare_diff, row.welfare_diff_ci, 0)
+        body.append((row.variant, rows[row.variant][1], f"{row.welfare:.0f}", below))
+    return table(["scheduler", "steps of training", "welfare", "below Algorithm 2 by"], body)
 
 
 def main() -> None:
@@ -78,13 +96,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=50)
     parser.add_argument("--out", type=Path, default=Path("runs", "ppo"), help="where the trained models are saved")
     args = parser.parse_args()
-    torch.set_num_threads(1)
-    args.out.mkdir(parents=True, exist_ok=True)
-    park = ParkEnv(TRAINING)
-    for_cars = CarNet(model=train(CarEnv(TRAINING), args.seconds, args.out / "car.zip"))
-    for_park = ParkNet(model=train(park, args.seconds, args.out / "park.zip"), bays=park.bays)
-    ironed = {"kind": "monotone", "of": for_cars}
-    compare({"PPO in CarEnv": for_cars, "the same, ironed": ironed, "PPO in ParkEnv": for_park}, args.days)
+    print(train_and_compare(args.seconds, args.days, args.out))
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ def worths(ledger, number, slot):
 @for_worlds(60, "price_taking", "none", cars=4, slots=6)
 def test_each_action_is_the_best_against_the_park_without_that_car(keys):
     (real, day), plain = finished_park(keys), finished_park(under("coordinated", keys))[0]
-    told = real.stays[["departure", "required", "cost"]]
+    told = real.stays[["departure", "required", "cost", "value"]]
     stays, ends = bookings(day.cars, told, day.types["departure"]), np.minimum(real.stays["left"], told["departure"])
     for number in range(len(stays)):
         rest = stays["car"] != number

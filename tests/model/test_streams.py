@@ -35,6 +35,8 @@ def test_the_streams_are_pinned():
         453,
         703,
         939,
+        371,
+        644,
     ]
     assert Streams(1, 2, 3).stream(Purpose.BEHAVIOUR, 4).integers(1000) == 400
 

@@ -53,7 +53,7 @@ def _room_ahead(limits: Limits, stays: Records, slots: Records, now: int, end: i
 
 @leaf
 def spare_room(
-    limits: Limits, stays: Records, slots: Records, now: int, until: int, parked: Ints, acting: bool
+    limits: Limits, stays: Records, slots: Records, now: int, until: int, parked: Ints, acting: np.bool
 ) -> tuple[float, float]:
     """The room in and out that is left if each car keeps its promise at an even pace, from this slot or the next.
 
