@@ -285,7 +285,7 @@ def defaults(appraisal: Appraisal) -> Iterator[str]:
         return
     charging = "charging bills just the logged energy"
     if min(cars.charge_efficiency) < 1:
-        charging = f"the log holds only {_shares(cars.charge_efficiency)} of what is bought (`cars.charge_efficiency`)"
+        charging += f", of which batteries store {_shares(cars.charge_efficiency)} (`cars.charge_efficiency`)"
     yield (
         f"Assumed: {charging}, cars give back {_shares(cars.discharge_efficiency)} of what they discharge "
         f"(`cars.discharge_efficiency`), none is discharged below {100 * cars.min_soc:g}% of its battery "
