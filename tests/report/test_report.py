@@ -67,7 +67,9 @@ def test_each_figure_is_stored_twice_and_each_summary_as_latex(odd_folder):
 def test_the_terminal_fits_and_obeys_no_markup(odd_folder, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     writeup_of(v2g_abm.load(odd_folder)).show()
-    *lines, last = capsys.readouterr().out.splitlines()
+    *lines, latex, last = capsys.readouterr().out.splitlines()
+    # Paths are never wrapped, so that they can be copied.
+    assert latex.endswith(str(odd_folder / "answer.tex"))
     assert max(map(cell_len, lines)) <= 80
     assert "[red]x" in "".join(lines) and "\x1b" not in "".join(lines)
     assert last == f"Report: {odd_folder / 'report.html'}"
