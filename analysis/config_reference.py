@@ -26,7 +26,7 @@ from v2g_abm.sources.population import Population
 from v2g_abm.sources.power import Power
 from v2g_abm.sources.site import DemandPeriod, Site
 from v2g_abm.sources.time_of_use import RetailTariff
-from v2g_abm.sources.windows import TariffPeriod, Window
+from v2g_abm.sources.windows import TariffPeriod, TimeWindow
 from v2g_abm.world.costs import CostGrid
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "configs.md"
@@ -86,7 +86,7 @@ def reference() -> Iterator[str]:
     yield "\n## `mechanism.payment`\n"
     yield from kinds(PaymentRule)
     yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"
-    yield f"\nEach of `site.demand_charges` takes a period's times, and these.\n{table(DemandPeriod, Window)}"
+    yield f"\nEach of `site.demand_charges` takes a period's times, and these.\n{table(DemandPeriod, TimeWindow)}"
     yield f"\n`site.load` and `site.solar` take these, and those for a `log`'s file.\n{table(Power, TableFile)}"
     yield f"\n## `investment`\n{table(Investment)}"
     yield f"\n## `drivers`\n\nEach group has a name of your choice, and these keys.\n{table(blocks.Group)}"

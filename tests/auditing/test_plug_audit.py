@@ -10,7 +10,7 @@ from worlds import car, close, listed
 import v2g_abm
 from v2g_abm import Config
 from v2g_abm.auditing.counterexamples.cases import Case
-from v2g_abm.auditing.counterexamples.shrinking import Played
+from v2g_abm.auditing.counterexamples.shrinking import PlayedCase
 from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.report.audit.findings import audit_findings
 from v2g_abm.report.audit_view import AuditView
@@ -50,7 +50,7 @@ def test_a_counterexample_keeps_what_other_drivers_do_with_the_plug():
     worst = results.audit.loc[results.audit.hindsight_replug.idxmax()]
     scenario = Scenario(results.config)
     day = scenario.day(int(worst.day))
-    whole = Played(Case.of(scenario, day, schedule_day(scenario, day), int(worst.car)))
+    whole = PlayedCase(Case.of(scenario, day, schedule_day(scenario, day), int(worst.car)))
     assert len(whole.ledger.stays) > len(day.cars)
     assert whole.best_lie("replug").gain == close(row.found_gain)
     assert_all_replay(results)

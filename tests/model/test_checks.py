@@ -16,7 +16,7 @@ from v2g_abm import Behaviour, CarPark, InputError, PaymentRule, Scheduler
 from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.base.errors import BrokenContract
 from v2g_abm.examples import EXAMPLES
-from v2g_abm.lies.beside_another import Driver
+from v2g_abm.lies.beside_another import DriverOfTwo
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.mechanism.payments.resampled import Resampled
 from v2g_abm.mechanism.payments.vcg import Vcg
@@ -336,6 +336,6 @@ def test_the_days_of_two_cars_are_held_to_the_plain_replay(monkeypatch, exponent
     monkeypatch.setattr("v2g_abm.mechanism.what_if.beside_another.DAYS_FOR_A_CHECK", 5)
     ready = scenario(world(Halves(exponent=exponent)))
     day = ready.day(0)
-    driver = Driver(ready.mechanism, ready.context(day), day.cars, 0, as_slots(day.prices[None]), early=True)
+    driver = DriverOfTwo(ready.mechanism, ready.context(day), day.cars, 0, as_slots(day.prices[None]), early=True)
     with pytest.raises(BrokenContract, match="in the small world of two cars") if exponent < 0 else nullcontext():
         driver.scores(2, 1)

@@ -33,7 +33,7 @@ from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.values import BLIND_RULES
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.schedulers import Independent
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.sources.listed import ListedCar, ListedReport
 from v2g_abm.world.cars import FIELDS, TrueType
 
@@ -67,7 +67,7 @@ def test_every_list_of_a_reports_fields_is_whole():
     first = ParkedCar._fields.index("departure")
     assert ParkedCar._fields[first : first + len(FIELDS)] == tuple(FIELDS)
     assert list(ListedReport.model_fields) == list(FIELDS)
-    assert set(FIELDS) <= set(ListedCar.model_fields) & set(Lie._fields)
+    assert set(FIELDS) <= set(ListedCar.model_fields) & set(FlatStrategy._fields)
 
 
 def test_a_report_unpacks_to_three_fields_and_keeps_its_value():

@@ -4,7 +4,7 @@ import pytest
 from tabs import CASE_A, FEW, open_tab, settled
 
 import v2g_abm
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.views.verdict import verdict
 
 MORNING = {
@@ -39,7 +39,7 @@ def test_a_compiled_search_of_the_whole_park_counts_its_replays_and_finds_the_au
     best, tab = audit.loc[audit.hindsight_joint.idxmax()], open_tab(keys)
     tab.pick(int(best.car))
     settled(tab).driver.find_best_lie()
-    assert settled(tab).driver.tried == Lie(best.best_departure, best.best_required, best.best_cost)
+    assert settled(tab).driver.tried == FlatStrategy(best.best_departure, best.best_required, best.best_cost)
     assert tab.driver.best.gain == pytest.approx(best.hindsight_joint)
     assert tab.driver.searching.replays > 0
 

@@ -15,7 +15,7 @@ from v2g_abm.mechanism.payments import PaymentRule
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.controls.mechanism import PAYMENT, SCHEDULER
 from v2g_abm.server.downloads import config_text
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.tab import Opening, Tab
 from v2g_abm.server.views.driver_panel import car_options, driver_panel
@@ -130,10 +130,10 @@ def test_each_bay_shows_its_cars_latest_action():
 def test_a_new_payment_rule_keeps_the_time_and_the_lie_but_not_its_gain():
     tab = open_tab(CASE_A)
     step(tab, 1)
-    tab.driver.try_out(Lie(1, 1, 2.0))
+    tab.driver.try_out(FlatStrategy(1, 1, 2.0))
     assert table(tab)["Driver’s utility"] == ["0.060", "0.060", "0.100"]
     change(tab, PAYMENT, "envelope")
-    assert (tab.park.slot, tab.driver.tried) == (1, Lie(1, 1, 2.0))
+    assert (tab.park.slot, tab.driver.tried) == (1, FlatStrategy(1, 1, 2.0))
     assert table(tab)["Driver’s utility"] == ["0.060", "0.060", "0.000"]
 
 
@@ -255,8 +255,8 @@ def test_peak_shaving_starts_with_the_peak_of_even_charging():
 
 def test_a_lie_is_made_valid():
     tab = open_tab(CASE_A)
-    tab.driver.try_out(Lie(9, 9, 2.0400000001))
-    assert tab.driver.tried == Lie(2, 1, 2.0)
+    tab.driver.try_out(FlatStrategy(9, 9, 2.0400000001))
+    assert tab.driver.tried == FlatStrategy(2, 1, 2.0)
 
 
 def test_a_private_value_has_a_slider_and_the_search_finds_its_lie():
@@ -273,9 +273,9 @@ def test_a_private_value_has_a_slider_and_the_search_finds_its_lie():
     tab = open_tab(CASE_A | keys)
     assert [sliders(tab)["value"][key] for key in ("min", "max", "step", "value")] == [1, 9, 2, 7]
     tab.driver.edit({"value": "3.2", "required": "0"})
-    assert settled(tab).driver.trials[Lie(2, 0, 2.0, value=3.0)].utility == -3 - 7
+    assert settled(tab).driver.trials[FlatStrategy(2, 0, 2.0, value=3.0)].utility == -3 - 7
     tab.driver.find_best_lie()
-    assert settled(tab).driver.best == (Lie(2, 1, 2.0, value=1.0), 6)
+    assert settled(tab).driver.best == (FlatStrategy(2, 1, 2.0, value=1.0), 6)
 
 
 def test_the_page_opens_on_the_focus_car():

@@ -36,7 +36,7 @@ def _whole_menu(mechanism: Mechanism, car: Car) -> Menu:
     return Menu.of(car, anyone, mechanism.costs.points, values=mechanism.searched_values)
 
 
-class Driver:
+class DriverOfTwo:
     """The driver of one of two cars. The other car keeps any valid report, and with `early` also leaves before it."""
 
     def __init__(

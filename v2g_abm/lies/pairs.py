@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.lies.beside_another import Driver
+from v2g_abm.lies.beside_another import DriverOfTwo
 from v2g_abm.lies.implementability import allocate, positive_cycle
 from v2g_abm.world.cars import Report, TrueType, as_records
 from v2g_abm.world.numbers import TOLERANCE, Floats
 from v2g_abm.world.utility import utility
 
-Drivers = tuple[Driver, Driver]
+Drivers = tuple[DriverOfTwo, DriverOfTwo]
 
 
 class Agreement(NamedTuple):

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.places import Places
 from v2g_abm.report.render.table import Table
-from v2g_abm.report.wording import counted, only_if, shortened
+from v2g_abm.report.wording import only_if, shortened
 
 MOST_MECHANISMS = 30
 LONGEST_NAME = 60

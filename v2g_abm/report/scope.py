@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.axes import Axis
 from v2g_abm.report.names import KINDS, kind_in_words, with_config_name
 from v2g_abm.report.places import Places
 from v2g_abm.report.units import period_played
-from v2g_abm.report.wording import capital, counted, listed, only_if
+from v2g_abm.report.wording import capital, listed, only_if
 
 CORRECTED = "Significance is at 5%, corrected for the number of tests (Holm)."
 MOST_LISTED = 12

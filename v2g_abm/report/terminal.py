@@ -6,10 +6,11 @@ from dataclasses import replace
 from rich.console import Console
 from rich.text import Text
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.readings import reading_tables
 from v2g_abm.report.render.table import Table
 from v2g_abm.report.render.text_table import table_lines, wrapped
-from v2g_abm.report.wording import counted, only_if
+from v2g_abm.report.wording import only_if
 from v2g_abm.runs.store.manifest import Manifest
 from v2g_abm.runs.work.progress import printable
 

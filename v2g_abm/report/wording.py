@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from v2g_abm.base.wording import counted as counted
 from v2g_abm.runs.work.progress import printable
 from v2g_abm.world.numbers import TOLERANCE
 

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from v2g_abm.server.controls.control import Changes, written
 from v2g_abm.server.controls.panel import Controls
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.spans import USUAL_ZOOM, ZOOMS
 
 TIME = "time"
@@ -22,7 +22,7 @@ class Bookmark(NamedTuple):
     changes: Changes
     time: int
     car: int | None
-    lie: Mapping[str, str]  # some fields of a `Lie`
+    lie: Mapping[str, str]  # some fields of a `FlatStrategy`
     zoom: str = USUAL_ZOOM
 
     def query(self) -> str:
@@ -33,8 +33,8 @@ class Bookmark(NamedTuple):
         return urlencode({name: value for name, value in fields.items() if value is not None}, safe="(),")
 
 
-def lie_fields(lie: Lie | None) -> dict[str, str]:
-    """Writes a lie's fields as `Lie.edited` reads them."""
+def lie_fields(lie: FlatStrategy | None) -> dict[str, str]:
+    """Writes a lie's fields as `FlatStrategy.edited` reads them."""
     return {name: written(value) for name, value in (lie._asdict() if lie else {}).items() if value is not None}
 
 
@@ -50,7 +50,7 @@ def read_query(query: str, controls: Controls) -> tuple[Bookmark, list[str]]:
                 counts[name] = int(text)
             elif name.startswith(LIE):
                 field = {name.removeprefix(LIE): text}
-                Lie(0, 0, 0).edited(field)  # raises if no lie can have it
+                FlatStrategy(0, 0, 0).edited(field)  # raises if no lie can have it
                 lie |= field
     zoom = {ZOOM: given[ZOOM]} if given.get(ZOOM) in ZOOMS else {}
     used = {*changes, *counts, *zoom, *(LIE + name for name in lie)}

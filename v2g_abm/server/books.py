@@ -18,7 +18,7 @@ from v2g_abm.mechanism.payments import Payment
 from v2g_abm.mechanism.payments.base import whole_visits
 from v2g_abm.mechanism.schedulers.booking.desk import Quote
 from v2g_abm.mechanism.what_if.replays import what_if
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.simulation.billing import settled_alone
 from v2g_abm.simulation.checks import check_day, check_first_use
 from v2g_abm.simulation.outcome import Outcome, own_part
@@ -104,11 +104,11 @@ class PageBooks:
             return 0.0, 0.0
         return settled_alone(self._scenario.meter, self.own._replace(slots=self.own.slots[:slots]))
 
-    def truth(self, number: int) -> Lie:
+    def truth(self, number: int) -> FlatStrategy:
         """Returns what an honest driver of this car would do."""
         return self._lie(number, Strategy(self._day.true_type(number).as_report()))
 
-    def told(self, number: int) -> Lie:
+    def told(self, number: int) -> FlatStrategy:
         """Returns what the driver really did."""
         return self._lie(number, self.strategy(number))
 
@@ -120,7 +120,7 @@ class PageBooks:
         """Returns the car's real charge at each time from its arrival to its departure."""
         return self._charges_in(self._ledger, number)
 
-    def trajectory(self, number: int, lie: Lie) -> Trajectory:
+    def trajectory(self, number: int, lie: FlatStrategy) -> Trajectory:
         """Schedules the car under a valid lie, which takes one replay at most."""
         stays = self._strategy(number, lie).stays(self._day.car(number), int(self._day.departures[number]))
         ledger = self._ledger if lie == self.told(number) else self._ledger.twin(stays)
@@ -134,11 +134,11 @@ class PageBooks:
         used = make_valid(last.report, car, self._day.true_type(number), self._mechanism.costs, self._mechanism.values)
         return Trajectory(self._charges_in(ledger, number), bands, used.required, _sales(ledger, number))
 
-    def trial(self, number: int, lie: Lie) -> Trial:
+    def trial(self, number: int, lie: FlatStrategy) -> Trial:
         """Schedules and pays the car under a valid lie."""
         return try_report(self._ledger, number, self._day.true_type(number), lie.strategy)
 
-    def mean_gain(self, number: int, lie: Lie) -> float:
+    def mean_gain(self, number: int, lie: FlatStrategy) -> float:
         """Returns a valid report's gain on average over the draws of a rule that draws costs."""
         true_type = self._day.true_type(number)
         costs = self._mechanism.costs
@@ -155,13 +155,13 @@ class PageBooks:
             * (1 if values is None else len(values))
         )
 
-    def best_report(self, number: int) -> tuple[Lie, float]:
+    def best_report(self, number: int) -> tuple[FlatStrategy, float]:
         """Returns the report that gains most with hindsight, and its gain: the truth and 0 if none pays."""
         scored = score_reports(self._mechanism, what_if(self._ledger), number, self._day.true_type(number))
         report, gain = scored.best_lie()
         return self._lie(number, Strategy(report)), gain
 
-    def plug_lies(self, number: int) -> list[Lie]:
+    def plug_lies(self, number: int) -> list[FlatStrategy]:
         """Lists the ways to plug in late or again that an audit tries."""
         car = self._day.car(number)
         true_type = self._day.true_type(number)
@@ -170,7 +170,7 @@ class PageBooks:
         lies = (lie for kind in PLUG_LIES for lie in plug_strategies(car, true_type, kind, stranding, noise)[1:])
         return [self._lie(number, lie) for lie in lies]
 
-    def plug_gains(self, number: int, lies: Sequence[Lie]) -> list[float]:
+    def plug_gains(self, number: int, lies: Sequence[FlatStrategy]) -> list[float]:
         """Scores some of `plug_lies` as an audit does: under a rule that draws costs, on average over the draws."""
         truth = self.truth(number)
         strategies = [self._strategy(number, lie) for lie in (truth, *lies)]
@@ -187,10 +187,10 @@ class PageBooks:
         first, second = (two_cars.Driver(*world, number, path, early=True) for number in (0, 1))
         return best_agreement((first, second), (day.true_type(0), day.true_type(1)))
 
-    def _lie(self, number: int, strategy: Strategy) -> Lie:
-        return Lie.of(strategy, self._day.true_type(number))
+    def _lie(self, number: int, strategy: Strategy) -> FlatStrategy:
+        return FlatStrategy.of(strategy, self._day.true_type(number))
 
-    def _strategy(self, number: int, lie: Lie) -> Strategy:
+    def _strategy(self, number: int, lie: FlatStrategy) -> Strategy:
         """With the true value, if the lie tells no other."""
         return lie.strategy._replace(report=lie.strategy.report.completed(self._day.true_type(number)))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from v2g_abm.lies.twins import Trial
 from v2g_abm.server.books import Trajectory
 from v2g_abm.server.jobs import BackgroundJob, Repaint, checkpoint
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.setting import PairGain, Setting
 from v2g_abm.world.numbers import TOLERANCE
 
@@ -19,7 +19,7 @@ BATCHES = 10
 class BestLie(NamedTuple):
     """What a search found."""
 
-    lie: Lie
+    lie: FlatStrategy
     gain: float
 
 
@@ -38,12 +38,12 @@ class Driver:
         self.told = setting.books.told(number)
         self.pinned = Driver(setting.pinned, number, repaint) if setting.pinned else None
         # An early departure may force a lower charge on `tried`. `meant` keeps the visitor's, for when it fits again.
-        self.meant: Lie | None = None
-        self.tried: Lie | None = None
+        self.meant: FlatStrategy | None = None
+        self.tried: FlatStrategy | None = None
         self.best: BestLie | None = None
-        self.trajectories: dict[Lie, Trajectory] = {}
-        self.trials: dict[Lie, Trial] = {}
-        self.mean_gains: dict[Lie, float] = {}  # under a rule that draws costs
+        self.trajectories: dict[FlatStrategy, Trajectory] = {}
+        self.trials: dict[FlatStrategy, Trial] = {}
+        self.mean_gains: dict[FlatStrategy, float] = {}  # under a rule that draws costs
         self.pair_gain: PairGain | None = None
         # How many plug lies the search has tried, and its age when it came to them.
         self.plug_progress: tuple[int, float] | None = None
@@ -51,16 +51,16 @@ class Driver:
         self.searching = BackgroundJob(repaint)
 
     @property
-    def on_trial(self) -> Lie:
+    def on_trial(self) -> FlatStrategy:
         """The lie that the visitor is editing."""
         return self.tried or self.told
 
     @cached_property
-    def plug_lies(self) -> list[Lie]:
+    def plug_lies(self) -> list[FlatStrategy]:
         """What a search tries after the reports."""
         return self.setting.books.plug_lies(self.number)
 
-    def made_valid(self, lie: Lie) -> Lie:
+    def made_valid(self, lie: FlatStrategy) -> FlatStrategy:
         """Returns the nearest lie that this driver can tell."""
         return lie.made_valid(self.car, self.true_type, self.setting.scenario.mechanism)
 
@@ -68,7 +68,7 @@ class Driver:
         """Changes some fields of the lie on trial."""
         self.try_out((self.meant or self.told).edited(fields))
 
-    def try_out(self, lie: Lie | None) -> None:
+    def try_out(self, lie: FlatStrategy | None) -> None:
         """Shows a lie, made valid, beside the truth and the report made. None shows those two alone."""
         self.searching.cancel()
         self._show(lie)
@@ -104,7 +104,7 @@ class Driver:
         self.best = best
         self._show(best.lie)
 
-    def _show(self, lie: Lie | None) -> None:
+    def _show(self, lie: FlatStrategy | None) -> None:
         self.trying.cancel()
         self.meant = lie
         self.tried = lie and self.made_valid(lie)

@@ -9,7 +9,7 @@ from v2g_abm.world.cars import FIELDS, Car, Report, TrueType
 from v2g_abm.world.stays import Replug, Strategy
 
 
-class Lie(NamedTuple):
+class FlatStrategy(NamedTuple):
     """A `Strategy` laid flat: each field is one slider and one key of the address. The truth is one of them."""
 
     departure: int
@@ -21,7 +21,7 @@ class Lie(NamedTuple):
     value: float | None = None  # if it is not the true one
 
     @classmethod
-    def of(cls, strategy: Strategy, true_type: TrueType) -> "Lie":
+    def of(cls, strategy: Strategy, true_type: TrueType) -> "FlatStrategy":
         """Lays flat the strategy of a driver of this type."""
         slot, required = strategy.replug or (None, None)
         told = strategy.report.as_dict()
@@ -35,12 +35,12 @@ class Lie(NamedTuple):
         replug = None if self.replug_slot is None else Replug(self.replug_slot, self.replug_required or 0)
         return Strategy(Report(*(getattr(self, name) for name in FIELDS)), self.plug_in, replug)
 
-    def made_valid(self, car: Car, true_type: TrueType, mechanism: Mechanism) -> "Lie":
+    def made_valid(self, car: Car, true_type: TrueType, mechanism: Mechanism) -> "FlatStrategy":
         """Returns the nearest lie that this car's driver can tell."""
         valid = self.strategy.made_valid(car, true_type, mechanism.costs, mechanism.values, mechanism.departure_noise)
-        return Lie.of(valid, true_type)
+        return FlatStrategy.of(valid, true_type)
 
-    def edited(self, texts: Mapping[str, str]) -> "Lie":
+    def edited(self, texts: Mapping[str, str]) -> "FlatStrategy":
         """Returns a copy with some fields read from text. A ValueError says that one is no field, or no number."""
         fields = {name: FIELDS.get(name, int)(text) for name, text in texts.items()}
         if not (

@@ -15,7 +15,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.server.books import PageBooks
 from v2g_abm.server.clock import Clock
 from v2g_abm.server.lessons import Lessons
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.spans import LONGEST_WHOLE, Dates
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -150,7 +150,7 @@ class Setting:
         is_small_world = not (self.powers or scenario.mechanism.drivers_are_unsure)
         if draws and is_small_world and books.report_count(0) * books.report_count(1) <= FEW_REPORTS:
             best = books.best_agreement()
-            if all(Lie.of(Strategy(best.reports[car]), day.true_type(car)) == books.told(car) for car in both):
+            if all(FlatStrategy.of(Strategy(best.reports[car]), day.true_type(car)) == books.told(car) for car in both):
                 return PairGain(best.gain, on_one_draw=False)
         honest = PageBooks(scenario, replace(day, statements={}), Memories())
         lied, true = (sum(one.trial(car, one.told(car)).utility for car in both) for one in (books, honest))

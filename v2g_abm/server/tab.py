@@ -14,7 +14,7 @@ from v2g_abm.server.controls.control import Changes
 from v2g_abm.server.controls.panel import Choice, Controls
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.jobs import BackgroundJob, Repaint, checkpoint
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.live_park import LivePark
 from v2g_abm.server.setting import Setting, day_number
 from v2g_abm.server.spans import ZOOMS
@@ -109,7 +109,7 @@ class Tab:
             self.changes = changes
             self._refusal = refusal
 
-    def pick(self, name: int | None, lie: Lie | None = None) -> None:
+    def pick(self, name: int | None, lie: FlatStrategy | None = None) -> None:
         """Chooses a driver by the car's name, with a lie on trial."""
         # A click can cross a switch to a day without that car.
         number = self.setting.number_of(name)
@@ -162,7 +162,7 @@ class Tab:
         self.park.closed = True
         self._follow(None)
 
-    def _follow(self, number: int | None, lie: Lie | None = None) -> None:
+    def _follow(self, number: int | None, lie: FlatStrategy | None = None) -> None:
         if self.driver:
             self.driver.abandon()
         self.driver = driver = None if number is None else Driver(self.setting, number, self.repaint)
@@ -206,7 +206,7 @@ class Tab:
             instead = f", so car {self.driver.name} is shown" if self.driver else ""
             self.remark = f"{self.remark} No car {reprlib.repr(name)} parks on this day{instead}.".lstrip()
 
-    def _driver_in(self, setting: Setting) -> tuple[int | None, Lie | None]:
+    def _driver_in(self, setting: Setting) -> tuple[int | None, FlatStrategy | None]:
         linked = self._linked
         driver = self.driver
         if linked:

@@ -11,7 +11,7 @@ from v2g_abm.base.errors import InputError
 from v2g_abm.base.parts import Part
 from v2g_abm.base.schema import LARGEST_NUMBER, Divisor, Number, Settings, Whole
 from v2g_abm.sources.rate_sheet import RateSheet, priced
-from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, Window
+from v2g_abm.sources.windows import Holidays, Periods, TariffPeriod, TimeWindow
 from v2g_abm.world.cars import CAR, Cars, Statement, TrueTypes
 from v2g_abm.world.costs import CostGrid, ValueGrid
 from v2g_abm.world.numbers import Floats, Records
@@ -218,7 +218,7 @@ class RealPrices(PriceSource):
         fees = self.import_fee_per_kwh
         return RateSheet(
             fees=priced(fees, "prices.import_fee_per_kwh") if isinstance(fees, tuple) else (),
-            feed_in=() if self.export_per_kwh is None else ((Window(), self.export_per_kwh),),
+            feed_in=() if self.export_per_kwh is None else ((TimeWindow(), self.export_per_kwh),),
         )
 
     def known(self, per_unit: Floats, resolution: Resolution) -> tuple[Records, Forecast]:

@@ -5,18 +5,18 @@ from typing import Self
 from pydantic import Field
 
 from v2g_abm.base.schema import Number, Whole
-from v2g_abm.mechanism.site import Connection
+from v2g_abm.mechanism.site import SiteLimits
 from v2g_abm.sources.base import Frame
 from v2g_abm.sources.power import Power, Role
 from v2g_abm.sources.rate_sheet import RateSheet
-from v2g_abm.sources.windows import Window
+from v2g_abm.sources.windows import TimeWindow
 from v2g_abm.world.bill import MONTHS, DemandRate, Tiers
 
 ROLES: tuple[Role, ...] = ("load", "solar")
 MOST_DEMAND_CHARGES = 50
 
 
-class DemandPeriod(Window):
+class DemandPeriod(TimeWindow):
     """A charge on each calendar month's highest import in a slot, among the times of a window."""
 
     per_kw: Number = Field(ge=0, description="The charge for each kW.")
@@ -31,7 +31,7 @@ class DemandPeriod(Window):
         return DemandRate(tuple(Tiers((price,)) for price in prices), (self.ratchet,) * MONTHS)
 
 
-class Site(Connection):
+class Site(SiteLimits):
     """The grid connection, a building and solar panels on the same meter, the demand charge, and the bays."""
 
     load: Power | None = Field(None, description="A building's load on the same meter.")

@@ -100,7 +100,7 @@ class Times(Protocol):
         """Which of these moments are among them."""
 
 
-class Window(Settings):
+class TimeWindow(Settings):
     """The times that fit all the keys given."""
 
     days: Annotated[tuple[Weekday, ...], Field(min_length=1), BeforeValidator(_as_weekdays)] | None = Field(
@@ -139,7 +139,7 @@ class Window(Settings):
         return fits
 
 
-class TariffPeriod(Window):
+class TariffPeriod(TimeWindow):
     """A price, and when it holds."""
 
     per_kwh: Number = Field(description="The price of a kWh.")
@@ -160,7 +160,7 @@ def mean_prices(periods: Sequence[tuple[Times, float]], clock: TariffClock) -> F
 
 
 @lru_cache(maxsize=32)
-def first_unused(periods: tuple[Window, ...]) -> int | None:
+def first_unused(periods: tuple[TimeWindow, ...]) -> int | None:
     """The place of the first period that earlier ones leave no minute to."""
     clock = TariffClock.of_every_minute()
     free = np.ones(clock.second.shape, bool)

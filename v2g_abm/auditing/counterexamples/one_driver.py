@@ -7,7 +7,7 @@ import numpy as np
 from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER, diagnosis_in_words, lie_in_words
-from v2g_abm.auditing.counterexamples.shrinking import Lie, Played, play, shrink_cycle, shrink_lie
+from v2g_abm.auditing.counterexamples.shrinking import FoundLie, PlayedCase, play, shrink_cycle, shrink_lie
 from v2g_abm.config.editing import Keys
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT
 from v2g_abm.lies.search import Utilities
@@ -54,7 +54,7 @@ def counterexample(case: Case, search: str) -> Example:
     return {"config": keys} | _truth_beside_lie(played, lie) | diagnosis
 
 
-def replaying_keys(case: Case, lie: Lie) -> Keys | None:
+def replaying_keys(case: Case, lie: FoundLie) -> Keys | None:
     """The config of a lie, or None unless running it gives the lie's gain: exactly, or within its draws' interval."""
     scenario = Scenario(case.config(lie.strategy))
     confirm(scenario, case.focus, case.keys(lie.strategy))
@@ -111,15 +111,15 @@ def _gains(scenario: Scenario, outcomes: list[Outcome], number: int) -> list[flo
     return cars["gain"][cars["car"] == number].tolist()
 
 
-def _liar_on_cycle(played: Played) -> tuple[Played, Lie]:
+def _liar_on_cycle(played: PlayedCase) -> tuple[PlayedCase, FoundLie]:
     """Of the cycle's drivers, the one who gains most by reporting as the next, under the payment rule in use."""
     reports = [step.report for step in played.cycle or ()]
-    drivers = [Played(played.case.with_focus(**played.keys_of(report))) for report in reports]
+    drivers = [PlayedCase(played.case.with_focus(**played.keys_of(report))) for report in reports]
     lies = [driver.best_lie(JOINT, told) for driver, told in zip(drivers, [*reports[1:], reports[0]], strict=True)]
     return max(zip(drivers, lies, strict=True), key=lambda pair: pair[1].gain)
 
 
-def _diagnosis(played: Played, with_plug: bool) -> Example:
+def _diagnosis(played: PlayedCase, with_plug: bool) -> Example:
     cycle = played.cycle and [step._replace(report=Report(**played.keys_of(step.report))) for step in played.cycle]
     scenario = played.scenario
     if played.leaves != played.true_type.departure:
@@ -132,7 +132,7 @@ def _diagnosis(played: Played, with_plug: bool) -> Example:
     }
 
 
-def _truth_beside_lie(played: Played, found: Lie) -> Example:
+def _truth_beside_lie(played: PlayedCase, found: FoundLie) -> Example:
     case = played.case
     true_type = played.true_type
     averaged = played.scenario.mechanism.payment.draws_costs
@@ -153,7 +153,7 @@ def _truth_beside_lie(played: Played, found: Lie) -> Example:
     }
 
 
-def _trial(played: Played, trial: Trial) -> Example:
+def _trial(played: PlayedCase, trial: Trial) -> Example:
     paid_for = trial.payment.compensation / trial.report.cost if trial.report.cost else 0.0
     return trial._asdict() | {
         "report": played.keys_of(trial.report),

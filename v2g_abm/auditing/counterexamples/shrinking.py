@@ -29,7 +29,7 @@ LEAST_MEAN_GAIN_KEPT = 0.5
 MOST_REPORTS_DIAGNOSED = 500_000
 
 
-class Lie(NamedTuple):
+class FoundLie(NamedTuple):
     """The best lie of one kind in a case, and the reports that were searched."""
 
     strategy: Strategy
@@ -42,7 +42,7 @@ class Lie(NamedTuple):
         return len(self.strategy.report.false_parts(self.utilities.menu.true_type))
 
 
-class Played:
+class PlayedCase:
     """A case's day with an honest focus car. Making one raises InputError if the case is not valid."""
 
     def __init__(self, case: Case) -> None:
@@ -55,15 +55,15 @@ class Played:
         self.ledger = schedule_day(self.scenario, self.day).ledger
         self._answers = what_if(self.ledger)
 
-    def best_lie(self, kind: str, only: Report | None = None) -> Lie:
+    def best_lie(self, kind: str, only: Report | None = None) -> FoundLie:
         """The focus car's best lie of a kind. `only` narrows a search of reports to all costs of that one."""
         mechanism = self.scenario.mechanism
         driver = (self._answers, self.case.focus, self.true_type)
         if kind in PLUG_LIES:
-            return Lie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
+            return FoundLie(*search_plugs(*driver, kind).best_lie(), score_reports(mechanism, *driver, ()))
         utilities = score_reports(mechanism, *driver, (kind,), only)
         report, gain = utilities.best_lie(kind)
-        return Lie(Strategy(report), gain, utilities)
+        return FoundLie(Strategy(report), gain, utilities)
 
     @cached_property
     def cycle(self) -> list[Step] | None:
@@ -81,28 +81,28 @@ class Played:
         return listed_keys(report, self.scenario.config.values)
 
 
-def play(case: Case) -> Played | None:
+def play(case: Case) -> PlayedCase | None:
     """The played case, or None if it is not valid."""
     try:
-        return Played(case)
+        return PlayedCase(case)
     except InputError:
         return None
 
 
-def shrink_lie(first: Played, kind: str) -> Played:
+def shrink_lie(first: PlayedCase, kind: str) -> PlayedCase:
     """A small case in which this kind of lie still pays, with the same diagnosis. A joint lie stays joint."""
     found = first.best_lie(kind)
     kept = LEAST_MEAN_GAIN_KEPT if first.scenario.mechanism.payment.draws_costs else LEAST_GAIN_KEPT
     least_gain = max(TOLERANCE, kept * found.gain)
     least_fields = min(found.fields_changed, 2)
 
-    def still_shows(played: Played) -> bool:
+    def still_shows(played: PlayedCase) -> bool:
         lie = played.best_lie(kind)
         if lie.gain <= least_gain or lie.fields_changed < least_fields:
             return False
         return first.cycle is None or bool(played.cycle) == bool(first.cycle)
 
-    def same_lie_shows(played: Played) -> bool:
+    def same_lie_shows(played: PlayedCase) -> bool:
         # In a full park, one report is far quicker to try than all.
         return played.best_lie(kind, found.strategy.report).gain > least_gain and still_shows(played)
 
@@ -110,17 +110,19 @@ def shrink_lie(first: Played, kind: str) -> Played:
     return descend(few_cars, Case.simpler, still_shows)
 
 
-def shrink_cycle(first: Played) -> Played:
+def shrink_cycle(first: PlayedCase) -> PlayedCase:
     """A small case that still has a positive cycle."""
     least_sum = LEAST_GAIN_KEPT * sum(step.gain for step in first.cycle or ())
 
-    def still_shows(played: Played) -> bool:
+    def still_shows(played: PlayedCase) -> bool:
         return sum(step.gain for step in played.cycle or ()) > least_sum
 
     return descend(descend(first, Case.with_smaller_park, still_shows), Case.simpler, still_shows)
 
 
-def descend(best: Played, steps: Callable[[Case], Iterator[Case]], shows: Callable[[Played], bool]) -> Played:
+def descend(
+    best: PlayedCase, steps: Callable[[Case], Iterator[Case]], shows: Callable[[PlayedCase], bool]
+) -> PlayedCase:
     """Takes every step that keeps the finding, until a whole pass takes none.
 
     After a success it goes on from the same place, since the steps before it have only just failed.

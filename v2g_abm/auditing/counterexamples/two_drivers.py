@@ -9,10 +9,10 @@ from v2g_abm.auditing.counterexamples.cases import Case
 from v2g_abm.auditing.counterexamples.confirming import confirm
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER, changes_in_words, report_in_words
 from v2g_abm.auditing.counterexamples.one_driver import DRAWS, NOT_REPLAYED, Example
-from v2g_abm.auditing.counterexamples.shrinking import LEAST_MEAN_GAIN_KEPT, Played, descend, play
+from v2g_abm.auditing.counterexamples.shrinking import LEAST_MEAN_GAIN_KEPT, PlayedCase, descend, play
 from v2g_abm.config import Config
 from v2g_abm.config.editing import Keys
-from v2g_abm.lies.beside_another import Driver
+from v2g_abm.lies.beside_another import DriverOfTwo
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.pairs import Agreement, Drivers, best_agreement, pair_cycle
 from v2g_abm.runs.work.jobs import play_on_agents
@@ -29,17 +29,17 @@ from v2g_abm.world.numbers import TOLERANCE, Floats
 class _Pair(NamedTuple):
     """The two drivers of a case, both honest, and their best agreement."""
 
-    played: Played
+    played: PlayedCase
     drivers: Drivers
     agreement: Agreement
 
     @classmethod
-    def of(cls, played: Played) -> "_Pair":
+    def of(cls, played: PlayedCase) -> "_Pair":
         scenario = played.scenario
         day = played.day
         setting = (scenario.mechanism, scenario.context(day), day.cars)
         path = as_slots(day.prices[None])
-        drivers = Driver(*setting, 0, path, early=True), Driver(*setting, 1, path, early=True)
+        drivers = DriverOfTwo(*setting, 0, path, early=True), DriverOfTwo(*setting, 1, path, early=True)
         return cls(played, drivers, best_agreement(drivers, (day.true_type(0), day.true_type(1))))
 
     @property
@@ -59,7 +59,7 @@ def pair_counterexample(case: Case, day: Day) -> Example:
     if not first.agreement.gain:
         return {"sentence": NOT_REPLAYED}
 
-    def still_shows(smaller: Played) -> bool:
+    def still_shows(smaller: PlayedCase) -> bool:
         if len(smaller.case.cars) < 2:
             return False
         pair = _Pair.of(smaller)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from v2g_abm.auditing.checks import Found, examine
-from v2g_abm.lies.beside_another import Driver
+from v2g_abm.lies.beside_another import DriverOfTwo
 from v2g_abm.lies.choices import BestLie, Choices
 from v2g_abm.lies.implementability import Allocation, allocate, implement
 from v2g_abm.lies.kinds import PAIR, PLUG_LIES
@@ -26,7 +26,7 @@ class Meeting:
     ) -> None:
         self.mechanism = mechanism
         self.searches = searches
-        first, second = (Driver(mechanism, context, cars, number, paths, PAIR in searches) for number in range(2))
+        first, second = (DriverOfTwo(mechanism, context, cars, number, paths, PAIR in searches) for number in range(2))
         self.drivers = (first, second)
         self._least_rents = dict[int, Floats]()
 
@@ -95,7 +95,7 @@ class _BesideAnother(Choices):
         return by_value.max(axis=0), first.honest_others * second.honest_others - 1
 
 
-def _least_rents(driver: Driver) -> Floats:
+def _least_rents(driver: DriverOfTwo) -> Floats:
     """Those of one departure don't depend on later ones, so the graph of all reports serves every type."""
     size = len(driver.costs)
     values = driver.mechanism.values or driver.mechanism.shortfall_cost

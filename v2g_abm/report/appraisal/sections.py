@@ -1,12 +1,13 @@
 """The sections of an appraisal's page."""
 
 from v2g_abm.appraisal.record import Appraisal
+from v2g_abm.base.wording import counted
 from v2g_abm.report.appraisal.figure import week_figure
 from v2g_abm.report.appraisal.tables import SHORT_TITLES, assumption_table, bill_table, power_table, whole
 from v2g_abm.report.appraisal.words import doubts, in_a_sentence, money
 from v2g_abm.report.page import Page
 from v2g_abm.report.render.table import Cell, Table
-from v2g_abm.report.wording import counted, listed, only_if, percent
+from v2g_abm.report.wording import listed, only_if, percent
 from v2g_abm.sources.files import Log
 
 

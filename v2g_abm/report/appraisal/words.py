@@ -11,8 +11,9 @@ from v2g_abm.appraisal.savings import NOTHING
 from v2g_abm.appraisal.tables import NO_CARS, VISITS_A_MONTH
 from v2g_abm.appraisal.year import WEEK
 from v2g_abm.auditing.guarantee import BOOKING_ASSUMPTIONS, DRIVERS_ARE_SURE
+from v2g_abm.base.wording import counted
 from v2g_abm.config.investment import Investment
-from v2g_abm.report.wording import capital, counted, listed, only_if, percent
+from v2g_abm.report.wording import capital, listed, only_if, percent
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.markov import Markov
 

@@ -14,12 +14,13 @@ from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
 from v2g_abm.auditing.repair import TRUTHFUL_RULE
 from v2g_abm.auditing.summary import hindsight_figures
 from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, PAIR, PLUG_LIES
 from v2g_abm.report.audit.headline import headline
 from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
 from v2g_abm.report.audit.repairs import repair_findings
 from v2g_abm.report.audit_view import AuditView
-from v2g_abm.report.wording import amount, counted, listed, only_if, percent
+from v2g_abm.report.wording import amount, listed, only_if, percent
 
 
 def audit_findings(view: AuditView) -> list[str]:

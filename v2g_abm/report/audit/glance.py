@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from v2g_abm.auditing.checks import ON_ARRIVAL
 from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, VALUE
 from v2g_abm.report.audit.headline import of_the_drivers, search_scope
 from v2g_abm.report.audit.tables import main_table
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.glance import Glance, in_settings, line, mechanisms
-from v2g_abm.report.wording import counted, listed, only_if, percent
+from v2g_abm.report.wording import listed, only_if, percent
 
 # What follows "beaten by".
 LIES = {name: kind.words for name, kind in KINDS.items()} | {

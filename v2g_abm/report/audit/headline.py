@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from v2g_abm.auditing.checks import WITH_HINDSIGHT
 from v2g_abm.auditing.verdict import Verdict
+from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import FALSE_REPORTS, IMPLEMENTABLE, JOINT, PAIR
 from v2g_abm.report.audit_view import AuditView
-from v2g_abm.report.wording import counted, listed, only_if
+from v2g_abm.report.wording import listed, only_if
 
 # What follows "The search covered only".
 SEARCHED = {name: check.words for name, check in WITH_HINDSIGHT.items()}

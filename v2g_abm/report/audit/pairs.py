@@ -7,9 +7,10 @@ import pandas as pd
 
 from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.one_driver import Example
+from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import PAIR
 from v2g_abm.report.audit_view import AuditView
-from v2g_abm.report.wording import amount, counted, only_if, percent
+from v2g_abm.report.wording import amount, only_if, percent
 
 # The terminal uses this module too, and should not wait for the plotting that a page needs.
 if TYPE_CHECKING:

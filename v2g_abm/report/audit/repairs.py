@@ -8,9 +8,10 @@ import pandas as pd
 
 from v2g_abm.auditing.guarantee import BOOKING_ASSUMPTIONS
 from v2g_abm.auditing.repair import CURED, NO_CURE, NOT_NEEDED, PRICED, REPLACED
+from v2g_abm.base.wording import counted
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.render.table import Cell, Column, Table, Tone, tabulate
-from v2g_abm.report.wording import amount, counted, listed, only_if, percent
+from v2g_abm.report.wording import amount, listed, only_if, percent
 
 MOST_REASONS = 2
 BOOKING_OFFER = (

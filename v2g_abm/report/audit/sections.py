@@ -7,6 +7,7 @@ from v2g_abm.auditing.checks import LIE_PAYS
 from v2g_abm.auditing.counterexamples.explanations import report_in_words
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.repair import CURED, NOT_NEEDED
+from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import IMPLEMENTABLE, KINDS, PAIR
 from v2g_abm.report.audit import tables
 from v2g_abm.report.audit.findings import arrival_rows, best_lies, examples_of, hindsight_rows
@@ -23,7 +24,7 @@ from v2g_abm.report.figures.audit import (
 )
 from v2g_abm.report.figures.choice import outcome_figure
 from v2g_abm.report.page import Page
-from v2g_abm.report.wording import amount, counted, only_if
+from v2g_abm.report.wording import amount, only_if
 from v2g_abm.world.cars import Report
 
 # A figure takes about half a second.

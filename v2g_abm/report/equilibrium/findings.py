@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.equilibrium.view import NOT_SETTLED, SETTLED, UNCLEAR, EquilibriumView
-from v2g_abm.report.wording import amount, capital, counted, listed, only_if, percent
+from v2g_abm.report.wording import amount, capital, listed, only_if, percent
 
 
 def findings(view: EquilibriumView) -> list[str]:

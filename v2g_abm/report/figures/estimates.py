@@ -36,7 +36,7 @@ INTERVALS = "Bars and bands are 95% intervals, each on its own."
 DOT: dict[str, Any] = {"markersize": 4.5, "linestyle": "-"}
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     """Which axis runs along the panels, which gives the colours, and which give more panels."""
 
     along: Axis
@@ -142,7 +142,7 @@ def add_series_legend(figure: Figure, series: Axis, frame: pd.DataFrame, lines: 
     add_legend(figure, entries, series.title * (series.key not in ("variant", "setting")))
 
 
-def _arrange(frame: pd.DataFrame, axes: Sequence[Axis]) -> Layout:
+def _arrange(frame: pd.DataFrame, axes: Sequence[Axis]) -> Arrangement:
     """A series keeps all of its axis' values, so that it has the same colour in every figure of a report."""
     varying = [axis for axis in axes if len(axis.within(frame).values) > 1] or [axes[0]]
     along = max(varying, key=lambda axis: (axis.key == "day", axis.numeric, axis.key == "group", len(axis.values)))
@@ -152,10 +152,10 @@ def _arrange(frame: pd.DataFrame, axes: Sequence[Axis]) -> Layout:
     along = along if along.numeric else _thinned(along.within(frame), MOST_NAMES)
     if series and len(series.values) > MOST_SERIES:
         series = _thinned(series.within(frame), MOST_SERIES)
-    return Layout(along, series, facets)
+    return Arrangement(along, series, facets)
 
 
-def _facet_name(layout: Layout, facet: pd.DataFrame) -> str:
+def _facet_name(layout: Arrangement, facet: pd.DataFrame) -> str:
     return ". ".join(f"{axis.title}: {value_text(facet[axis.key].iloc[0])}" for axis in layout.facets)
 
 
@@ -164,7 +164,7 @@ def _thinned(axis: Axis, most: int) -> Axis:
     return axis._replace(values=tuple(axis.values[place] for place in places))
 
 
-def _panel_height(layout: Layout, frame: pd.DataFrame) -> float:
+def _panel_height(layout: Arrangement, frame: pd.DataFrame) -> float:
     if layout.along.numeric:
         return 2.45
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.influence import ends_differ, influences
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.outcome_view import OutcomeView
-from v2g_abm.report.wording import amount, capital, counted, listed, only_if, percent_range, varies
+from v2g_abm.report.wording import amount, capital, listed, only_if, percent_range, varies
 from v2g_abm.sources.files import Log
 
 MOST_NAMED = 6

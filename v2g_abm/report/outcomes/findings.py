@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from v2g_abm.base.wording import counted
 from v2g_abm.config import Config
 from v2g_abm.report.axes import place_in_words
 from v2g_abm.report.drift import Drift, drifts
@@ -17,7 +18,6 @@ from v2g_abm.report.wording import (
     amount,
     as_findings,
     capital,
-    counted,
     listed,
     only_if,
     percent,

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from v2g_abm.base.wording import counted
 from v2g_abm.report.glance import Glance, in_settings, line, mechanisms
 from v2g_abm.report.measures import Measure
 from v2g_abm.report.names import NOT_ONLINE
@@ -11,7 +12,7 @@ from v2g_abm.report.outcome_view import OutcomeView
 from v2g_abm.report.outcomes.findings import answers
 from v2g_abm.report.outcomes.tables import side_by_side
 from v2g_abm.report.sample_tables import ranges
-from v2g_abm.report.wording import amount, counted, listed, only_if, quoted, varies
+from v2g_abm.report.wording import amount, listed, only_if, quoted, varies
 from v2g_abm.world.numbers import TOLERANCE
 
 MOST_GROUPS = 3

@@ -9,7 +9,7 @@ from v2g_abm.mechanism.payments.quoted import Quoted
 from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.server.books import Sale
 from v2g_abm.server.driver import Driver
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.setting import Setting
 from v2g_abm.server.snapshot import Snapshot
 from v2g_abm.server.views.lot import MOST_CARS_DRAWN
@@ -39,7 +39,7 @@ class _Column(NamedTuple):
     style: str
     title: str
     driver: Driver
-    lie: Lie | None
+    lie: FlatStrategy | None
 
 
 class _Field(NamedTuple):
@@ -53,7 +53,7 @@ class _Field(NamedTuple):
     fixed_because: str  # if the bounds meet
     unset: float | None = None  # where the slider stands if the lie leaves this field out
 
-    def value_in(self, lie: Lie) -> Any:
+    def value_in(self, lie: FlatStrategy) -> Any:
         """Returns where the slider stands for this lie."""
         value = getattr(lie, self.name)
         return self.unset if value is None else value
@@ -234,7 +234,7 @@ def _value_field(driver: Driver) -> Iterator[_Field]:
         )
 
 
-def _as_used(field: _Field, driver: Driver, lie: Lie) -> str:
+def _as_used(field: _Field, driver: Driver, lie: FlatStrategy) -> str:
     """Words a field of a lie. The request that follows a replug is known only once the first stay is scheduled."""
     if field.name != "required" or lie.replug_slot is None:
         return field.worded(field.value_in(lie))

@@ -4,13 +4,13 @@ import math
 
 from v2g_abm.base.wording import counted
 from v2g_abm.server.driver import Driver
-from v2g_abm.server.lie import Lie
+from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.setting import PairGain
 from v2g_abm.server.views.wording import duration, energy, figure
 from v2g_abm.world.numbers import TOLERANCE
 
 
-def gain_of(driver: Driver, lie: Lie) -> float | None:
+def gain_of(driver: Driver, lie: FlatStrategy) -> float | None:
     """Returns a lie's utility less the truth's, once both are worked out."""
     trial = driver.trials.get(lie)
     honest = driver.trials.get(driver.truth)
@@ -67,7 +67,7 @@ def _with_pair(driver: Driver, pair: PairGain, gain: float, tone: str, sentence:
     return tone, f"{sentence} {together}"
 
 
-def _judge(driver: Driver, lie: Lie, gain: float) -> tuple[str, str]:
+def _judge(driver: Driver, lie: FlatStrategy, gain: float) -> tuple[str, str]:
     rule = driver.setting.scenario.mechanism.payment
     draws = " That is on one of the rule’s draws." if rule.draws_costs else ""
     if lie in driver.mean_gains:
