@@ -65,7 +65,7 @@ class DemandCharge(NamedTuple):
         return slots if self.window is None else slots[self.window]
 
 
-class SiteLimits(Settings):
+class Connection(Settings):
     """The limits of the config's `site`."""
 
     import_kw: UpToInfinity = Field(math.inf, description="The most that the site may draw, in kW.")

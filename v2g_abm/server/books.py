@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_abm.lies import beside_another as two_cars
+from v2g_abm.lies.beside_another import DriverOfTwo
 from v2g_abm.lies.expected import as_slots
 from v2g_abm.lies.kinds import PLUG_LIES
 from v2g_abm.lies.pairs import Agreement, best_agreement
@@ -184,7 +184,7 @@ class PageBooks:
         day = self._day
         path = as_slots(self._day.prices[None])
         world = self._mechanism, self._scenario.context(day), day.cars
-        first, second = (two_cars.Driver(*world, number, path, early=True) for number in (0, 1))
+        first, second = (DriverOfTwo(*world, number, path, early=True) for number in (0, 1))
         return best_agreement((first, second), (day.true_type(0), day.true_type(1)))
 
     def _lie(self, number: int, strategy: Strategy) -> FlatStrategy:

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field
 
 from v2g_abm.base.schema import Number, Whole
-from v2g_abm.mechanism.site import SiteLimits
+from v2g_abm.mechanism.site import Connection
 from v2g_abm.sources.base import Frame
 from v2g_abm.sources.power import Power, Role
 from v2g_abm.sources.rate_sheet import RateSheet
@@ -31,7 +31,7 @@ class DemandPeriod(TimeWindow):
         return DemandRate(tuple(Tiers((price,)) for price in prices), (self.ratchet,) * MONTHS)
 
 
-class Site(SiteLimits):
+class Site(Connection):
     """The grid connection, a building and solar panels on the same meter, the demand charge, and the bays."""
 
     load: Power | None = Field(None, description="A building's load on the same meter.")
