@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 import v2g_abm
 from v2g_abm import Config
-from v2g_abm.auditing.repair import TRUTHFUL_RULE
+from v2g_abm.auditing.guarantee import TRUTHFUL_RULE
 from v2g_abm.cli import main
 from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.lies.implementability import Allocation, implement

@@ -28,9 +28,9 @@ from worlds import (
 import v2g_abm
 from v2g_abm import Behaviour, Config, InputError, PaymentRule, Report, Scheduler
 from v2g_abm.lies.search import score_reports
+from v2g_abm.mechanism.payments.window import Window
 from v2g_abm.mechanism.plain import plainly
 from v2g_abm.mechanism.records import ParkedCar
-from v2g_abm.mechanism.values import BLIND_RULES
 from v2g_abm.mechanism.what_if.replays import what_if
 from v2g_abm.schedulers import Independent
 from v2g_abm.server.lie import FlatStrategy
@@ -40,6 +40,7 @@ from v2g_abm.world.cars import FIELDS, TrueType
 VALUES = {"min": 1, "max": 9, "step": 2}
 FEW = {"slots": 8, "costs": {"step": 2}, "cars": {"per_day": 12, "profile": [1] * 8}, "values": VALUES}
 BLIND_SCHEDULERS = [name for name, kind in Scheduler.kinds.items() if kind.built_in() and not kind.tags.reads_values]
+BLIND_RULES = [name for name, kind in PaymentRule.kinds.items() if not kind.reads_values]
 LOG = {"kind": "log", "file": Path(__file__).parents[2] / "configs" / "data" / "made_up_sessions.csv"}
 
 
@@ -186,7 +187,10 @@ def test_a_users_class_is_never_taken_to_ignore_values():
     class Mine(Independent):
         pass
 
-    for mechanism in ({"scheduler": Mine}, {"payment": ByValue}):
+    class MyWindow(Window):
+        pass
+
+    for mechanism in ({"scheduler": Mine}, {"payment": ByValue}, {"payment": MyWindow}):
         assert scenario(FEW | {"mechanism": mechanism}).mechanism.searched_values.tolist() == [1, 3, 5, 7, 9]
 
 

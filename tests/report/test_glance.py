@@ -46,6 +46,27 @@ def test_an_audit_opens_with_what_beats_each_mechanism(tmp_path, capsys):
     assert "<li>paper: beaten by claiming to leave early</li>" in (tmp_path / "report.html").read_text("utf-8")
     (proof,) = (sentence for sentence in writeup_of(results).findings() if "proved truthful" in sentence)
     assert all(needs in proof for needs in (*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)))
+    assert "They hold under the guarded rule if the driver acts alone and the park recognises a" in proof
+    assert "does not cover" not in told
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_clean_audit_names_the_conditions_of_the_proof_that_fail(tmp_path, capsys):
+    audit = {"arrival_cars": 0, "dimensions": ["earlier"]}
+    config = ONE_CAR | {"mechanism": {"payment": "guarded"}, "shortfall_cost": 50, "audit": audit}
+    sweep = {"variants": {"free": {}, "limited": {"site.import_kw": 30}}}
+    v2g_abm.audit(config | {"sweep": sweep}, out=tmp_path, workers=1)
+    results = v2g_abm.load(tmp_path)
+    opening = "The proof of guarded does not cover a finite shortfall_cost or private values"
+    found = writeup_of(results).findings()
+    assert [sentence for sentence in found if "does not cover" in sentence] == [
+        f'{opening}, so a lie may still pay under "free".',
+        f'{opening} or a site limit, so a lie may still pay under "limited".',
+    ]
+    assert "They hold" not in " ".join(found)
+    assert "or a site limit, so a lie may still pay" in " ".join(printed(results, capsys).split())
+    results.examples = []
+    assert "This stored audit did not test whether they hold here." in " ".join(writeup_of(results).findings())
 
 
 @pytest.mark.parametrize("site", [{}, {"site": {"import_kw": 6}, "shortfall_cost": 5}])

@@ -1,4 +1,4 @@
-"""When `guarded` and `quoted` are proved truthful. Repairs test these lists, and the README and the docs print them.
+"""When `guarded` and `quoted` are proved truthful. Audits test these lists, and the README and the docs print them.
 
 To add a condition, add it to CONDITIONS or BOOKING_CONDITIONS and run `python analysis/tables.py guarantee`.
 """
@@ -13,6 +13,7 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.base import Ageing
 from v2g_abm.world.day import Day
 
+TRUTHFUL_RULE = "guarded"
 # The kinds under which work never rises with cost.
 MONOTONE = sorted(kind for kind, scheduler in Scheduler.kinds.items() if scheduler.tags.monotone)
 

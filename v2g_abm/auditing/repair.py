@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.guarantee import assumptions, breaches
+from v2g_abm.auditing.guarantee import TRUTHFUL_RULE, assumptions, breaches
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config, Point, stored_form
@@ -16,7 +16,6 @@ from v2g_abm.mechanism.schedulers import Booking
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.stats.summary import serve_unequally
 
-TRUTHFUL_RULE = "guarded"
 # In place of a scheduler that treats cars one by one, and of one that plans them together.
 TRUTHFUL_ALONE = "independent"
 TRUTHFUL_TOGETHER = "price_taking"

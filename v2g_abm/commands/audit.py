@@ -12,6 +12,7 @@ import pandas as pd
 from v2g_abm.auditing.counterexamples.one_driver import Example
 from v2g_abm.auditing.counterexamples.tasks import example_tasks
 from v2g_abm.auditing.counterexamples.which_points import points_with_examples
+from v2g_abm.auditing.guarantee import TRUTHFUL_RULE, assumptions, breaches
 from v2g_abm.auditing.record import AuditRecord
 from v2g_abm.auditing.repair import repair_table, repairs
 from v2g_abm.auditing.summary import summarise_audit
@@ -92,7 +93,7 @@ class AuditCommand(Command):
         """Searches, then works out the examples, and then tries the cures."""
         runner.play(self.jobs, self.advice)
         tables = DayTables(self.points, self.jobs, runner.chunks)
-        examples = self._examples(runner, tables)
+        examples = self._examples(runner, tables) + self._proofs()
         if self.repair:
             return examples + self._repairs(runner, tables, examples)
         return examples
@@ -130,6 +131,16 @@ class AuditCommand(Command):
                 made[id(task)] = example
                 advance(1)
         return [made[id(task)] for task in tasks]
+
+    def _proofs(self) -> Examples:
+        """Which conditions of the proof fail. That takes the plug-ins and the data, which a report does not have."""
+        made = []
+        for point, job in zip(self.points, self.jobs, strict=True):
+            if point.config.mechanism.payment.title == TRUTHFUL_RULE:
+                scenario = Scenario(point.config) if self.exhaustive else job.scenario
+                tested = {"gaps": breaches(scenario), "assumptions": list(assumptions(scenario))}
+                made.append({"kind": "proof", "point": point.number} | tested)
+        return made
 
     def _repairs(self, runner: Runner, tables: DayTables, examples: Examples) -> Examples:
         # A cure is audited in the same world, even if it would have a smaller one of its own.

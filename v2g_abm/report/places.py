@@ -1,6 +1,6 @@
 """A study's points: their labels and axes, and how a sentence names some of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -57,6 +57,13 @@ class Places:
     def under(self, point: int) -> str:
         """Ends a clause with the point's name, if there are other points."""
         return self.where([point])
+
+    def by_wording(self, words: Mapping[int, str], among: Sequence[int]) -> dict[str, str]:
+        """Each distinct thing that is said of points, with where it is said, unless that is all of `among`."""
+        points: dict[str, list[int]] = {}
+        for point, said in words.items():
+            points.setdefault(said, []).append(point)
+        return {said: only_if(set(some) != set(among), self.where(some, among)) for said, some in points.items()}
 
     def in_common(self, points: Iterable[int]) -> str:
         """What these points share, in a sentence."""

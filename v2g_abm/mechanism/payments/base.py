@@ -159,11 +159,15 @@ class PaymentRule(Part):
     pays_after_day: ClassVar[bool] = False
     # False for a rule that must see all of a car's stays together.
     pays_each_stay: ClassVar[bool] = True
+    # False for a built-in rule that ignores the reported value. A user's class is always taken to read it.
+    reads_values: ClassVar[bool] = True
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
         cls.replays = vars(cls).get("replays", True)
+        if not cls.built_in():
+            cls.reads_values = True
         if cls._is_users("pay_after_day"):
             cls.pays_after_day = True
         if cls.pays_after_day or cls._is_users("pay_all"):

@@ -13,6 +13,7 @@ class NoPayment(BatchRule):
     """Pays nothing."""
 
     kind: ClassVar[str] = "none"
+    reads_values: ClassVar[bool] = False
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 

@@ -19,6 +19,7 @@ class Paper(RentRule):
     """Equation 4 as printed: pays for the work that the observed departure and charge would have given."""
 
     kind: ClassVar[str] = "paper"
+    reads_values: ClassVar[bool] = False
 
     def pay_all(self, visits: Records, what_if: Answers) -> Payment:
         """The compensation and the rent of the stay that was seen."""

@@ -13,6 +13,7 @@ class PassThrough(BatchRule):
     """The driver pays and earns the grid's prices for the car's own flow, as on a dynamic tariff."""
 
     kind: ClassVar[str] = "pass_through"
+    reads_values: ClassVar[bool] = False
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 

@@ -11,6 +11,7 @@ class PayAsBid(BatchRule):
     """Pays the reported cost for the work done."""
 
     kind: ClassVar[str] = "pay_as_bid"
+    reads_values: ClassVar[bool] = False
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 

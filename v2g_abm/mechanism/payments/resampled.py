@@ -19,6 +19,7 @@ class Resampled(BatchRule):
     """Sometimes schedules a car at a higher, random cost, and then pays a bonus. Truthful in cost on average."""
 
     kind: ClassVar[str] = "resampled"
+    reads_values: ClassVar[bool] = False
     draws_costs: ClassVar[bool] = True
     replays: ClassVar[bool] = False
     _linear: ClassVar[bool] = True

@@ -18,6 +18,7 @@ class Window(RentRule):
     """Pays for the work done, with the rent of the reported stay. A driver who leaves early gets the lowest cost."""
 
     kind: ClassVar[str] = "window"
+    reads_values: ClassVar[bool] = False
     _linear: ClassVar[bool] = True
 
     def pay_all(self, visits: Records, what_if: Answers) -> Payment:

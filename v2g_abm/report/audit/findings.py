@@ -10,14 +10,13 @@ import pandas as pd
 from v2g_abm.auditing.checks import BROKEN, CHECKS, LIE_PAYS, NO_CARS, ON_ARRIVAL, PROMISES, REGRETS
 from v2g_abm.auditing.counterexamples.explanations import PAYMENT, SCHEDULER
 from v2g_abm.auditing.counterexamples.one_driver import Example
-from v2g_abm.auditing.guarantee import ASSUMPTIONS, CONDITIONS
-from v2g_abm.auditing.repair import TRUTHFUL_RULE
 from v2g_abm.auditing.summary import hindsight_figures
 from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, PAIR, PLUG_LIES
 from v2g_abm.report.audit.headline import headline
 from v2g_abm.report.audit.pairs import pair_findings, pair_not_searched
+from v2g_abm.report.audit.proof import proof_findings
 from v2g_abm.report.audit.repairs import repair_findings
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.wording import amount, listed, only_if, percent
@@ -33,7 +32,7 @@ def audit_findings(view: AuditView) -> list[str]:
         _not_in_the_sample,
         _arrival,
         _nothing_found,
-        _proof,
+        proof_findings,
         pair_findings,
         _diagnosis,
         _least_rent,
@@ -186,16 +185,6 @@ def _nothing_found(view: AuditView) -> Iterator[str]:
             f"{'With one car, that' if len(alone) < len(clean) else 'That'} covers every type and price path with "
             f"{size}. Wear and efficiencies are taken at the ends of their ranges, and wear at the middle too. It is "
             "no proof for other values or larger worlds."
-        )
-
-
-def _proof(view: AuditView) -> Iterator[str]:
-    clean = [verdict.point for verdict in view.results.verdicts if verdict.n_cars and not verdict.lie_pays]
-    if any(view.configs[point].mechanism.payment.title == TRUTHFUL_RULE for point in clean):
-        conditions = "; ".join([*ASSUMPTIONS, *(condition.needs for condition in CONDITIONS)])
-        yield (
-            f"The rule {TRUTHFUL_RULE} is proved truthful if all of these hold: {conditions}. "
-            "This verdict does not say that they hold here."
         )
 
 

@@ -9,6 +9,7 @@ from v2g_abm.auditing.verdict import Verdict
 from v2g_abm.base.wording import counted
 from v2g_abm.lies.kinds import IMPLEMENTABLE, JOINT, KINDS, ONE_FIELD, PAIR, VALUE
 from v2g_abm.report.audit.headline import of_the_drivers, search_scope
+from v2g_abm.report.audit.proof import proof_gaps
 from v2g_abm.report.audit.tables import main_table
 from v2g_abm.report.audit_view import AuditView
 from v2g_abm.report.glance import Glance, in_settings, line, mechanisms
@@ -45,6 +46,7 @@ def audit_glance(view: AuditView) -> Glance | None:
             cleared += verdicts
     everywhere = list(audited.values())
     remarks = [*of_the_drivers(view, everywhere), *search_scope(view, everywhere), *_conditions(view, cleared)]
+    remarks += proof_gaps(view)
     return Glance(lines, remarks, main_table(view))
 
 

@@ -32,15 +32,9 @@ def of_the_drivers(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
 
 def _changes(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
     """That the truth is not best does not tell whether those who lie already would change."""
-    points: dict[str, list[int]] = {}
-    for verdict in audited:
-        if verdict.would_change is not None:
-            points.setdefault(_who_would_change(verdict), []).append(verdict.point)
-    everywhere = [verdict.point for verdict in audited]
-    return [
-        f"Drivers already lie{only_if(some != everywhere, view.where(some, everywhere))}, and {who}."
-        for who, some in points.items()
-    ]
+    words = {verdict.point: _who_would_change(verdict) for verdict in audited if verdict.would_change is not None}
+    places = view.by_wording(words, [verdict.point for verdict in audited])
+    return [f"Drivers already lie{where}, and {who}." for who, where in places.items()]
 
 
 def _who_would_change(verdict: Verdict) -> str:
@@ -90,15 +84,9 @@ def _clean(audited: Sequence[Verdict]) -> str:
 
 def search_scope(view: AuditView, audited: Sequence[Verdict]) -> list[str]:
     """What was searched, wherever that is not everything."""
-    points: dict[str, list[int]] = {}
-    for verdict in audited:
-        if verdict.narrowed:
-            points.setdefault(_searched(verdict), []).append(verdict.point)
-    everywhere = [verdict.point for verdict in audited]
-    return [
-        f"The search covered only {kinds}{only_if(some != everywhere, view.where(some, everywhere))}."
-        for kinds, some in points.items()
-    ]
+    words = {verdict.point: _searched(verdict) for verdict in audited if verdict.narrowed}
+    places = view.by_wording(words, [verdict.point for verdict in audited])
+    return [f"The search covered only {kinds}{where}." for kinds, where in places.items()]
 
 
 def _searched(verdict: Verdict) -> str:
