@@ -86,7 +86,7 @@ def on_the_number_of_cars(cars: Panel, small: float) -> Iterator[Claim]:
     yield (
         "Their welfare and utility are similar.",
         all(abs(gap.mean()) < small for gap in gaps),
-        f"Algorithm 3 leads by {shown(gaps[0])} in welfare and {shown(gaps[1])} in utility.",
+        f"Algorithm 3 leads by {shown(gaps[1])} in utility. The next table has the welfare.",
     )
     grid = sum(cars(TWO, 100, flow) - cars(THREE, 100, flow) for flow in ("bought", "sold"))
     internal = cars(THREE, 100, "internal") - cars(TWO, 100, "internal")

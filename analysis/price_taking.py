@@ -46,14 +46,17 @@ def price_taking_welfare() -> str:
     """How much of Algorithm 3's lead `price_taking` keeps."""
     names = ("independent", "coordinated", "price_taking")
     grid = {"prices.sell_ratio": [0.75, 0.25, 0]}
-    summary = leads(Config(days=1500), dict(zip(names, names, strict=True)), "independent", grid=grid).summary
+    summary = leads(Config(days=1500), dict(zip(names, names, strict=True)), "coordinated", grid=grid).summary
     body = []
     for sell_ratio, some in summary.groupby("prices.sell_ratio", sort=False):
-        _, full, kept = rows(some.set_index("variant").loc[list(names)])
-        if (share := kept.welfare_diff / full.welfare_diff) < LEAST_SHARE_KEPT:
+        alone, _, taking = rows(some.set_index("variant").loc[list(names)])
+        share = 1 - taking.welfare_diff / alone.welfare_diff
+        if share < LEAST_SHARE_KEPT:
             raise SystemExit(f"At a sell_ratio of {sell_ratio}, price_taking keeps only {share:.0%} of the lead.")
-        body.append((f"{sell_ratio:g}", estimate(full, "welfare_diff"), estimate(kept, "welfare_diff"), f"{share:.0%}"))
-    return table(["`sell_ratio`", "`coordinated`", "`price_taking`", "share kept"], body)
+        body.append((f"{sell_ratio:g}", estimate(taking, "welfare_diff", 2), f"{share:.0%}"))
+    return table(
+        ["`sell_ratio`", "welfare a day, less `coordinated`'s", "share kept of its lead over `independent`"], body
+    )
 
 
 def rising_work(config: Config) -> tuple[int, int]:
