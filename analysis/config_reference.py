@@ -18,6 +18,7 @@ from v2g_abm.config import blocks
 from v2g_abm.config.equilibrium import EquilibriumSettings
 from v2g_abm.config.investment import Investment
 from v2g_abm.config.yaml_text import dump
+from v2g_abm.mechanism.schedulers.booking.editions import Edition
 from v2g_abm.mechanism.site import Tariff
 from v2g_abm.readers.settings import TableFile
 from v2g_abm.sources.base import Ageing, CarSource, PriceSource, RealPrices
@@ -83,6 +84,7 @@ def reference() -> Iterator[str]:
     yield f"\nEach of a tariff's `periods`, and of the periods of a fee, takes these.\n{table(TariffPeriod)}"
     yield "\n## `mechanism.scheduler`\n"
     yield from kinds(Scheduler)
+    yield f"\nEach of the `editions` of `booking` takes these.\n{table(Edition)}"
     yield "\n## `mechanism.payment`\n"
     yield from kinds(PaymentRule)
     yield f"\n## `site` and `tariff`\n{table(Site, prefix='site.')}{table(Tariff, prefix='tariff.')}"

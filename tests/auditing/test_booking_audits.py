@@ -8,7 +8,12 @@ import pytest
 
 import v2g_abm
 from v2g_abm import Config, PaymentRule, Scheduler, Tags
+from v2g_abm.auditing.counterexamples.cases import Case
+from v2g_abm.examples import EXAMPLES
 from v2g_abm.mechanism.schedulers.booking.desk import Quote
+from v2g_abm.mechanism.schedulers.booking.editions import Edition
+from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.scenario import Scenario
 
 ALONE = ["joint", "delay", "replug", "implementable"]
 HARD = Config(
@@ -52,6 +57,65 @@ def test_the_sampled_audit_finds_no_lie_either():
     changes = {"days": 2, "slots": 6, "cars.per_day": 10, "audit.arrival_cars": 2, "audit.futures": 2}
     results = v2g_abm.audit(HARD.updated(changes | {"mechanism.scheduler": {"kind": "booking"}}), workers=1)
     assert results.verdicts[0].n_cars > 5 and not results.verdicts[0].lie_pays
+
+
+LOG = {
+    "cars": {"kind": "log", "file": EXAMPLES / "data" / "made_up_sessions.csv", "join_days": 3},
+    "prices": {"kind": "series", "file": EXAMPLES / "data" / "made_up_prices.csv"},
+    "values": {"min": 0.3, "max": 1.5, "step": 1.2},
+}
+DRAWN = {"slots": 8, "cars.per_day": 20}
+
+
+def paid_as_bid(changes):
+    """Energy is then free, so a higher value pays."""
+    mechanism = {"scheduler": "booking", "payment": "pay_as_bid"}
+    audit = {"dimensions": "value", "arrival_cars": 0, "cars_per_day": "all"}
+    config = Config(days=1, costs={"step": 4}, values={"min": 1, "max": 9, "step": 4}, mechanism=mechanism, audit=audit)
+    return config.updated({"site.import_kw": 9} | changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        DRAWN,
+        DRAWN | {"site": {"demand_charge_per_kw": 60}},
+        LOG,
+        LOG | {"mechanism.scheduler": {"kind": "booking", "premium": 0.1, "floor": [0] * 10 + [0.4] * 14}},
+    ],
+    ids=["tuned", "demand charge", "three editions", "floors by the hour"],
+)
+def test_a_case_has_the_premiums_that_held_on_its_day(changes):
+    scenario = Scenario(paid_as_bid(changes))
+    day = scenario.day(0)
+    scheduled = schedule_day(scenario, day)
+    stored = Scenario(Config(**Case.of(scenario, day, scheduled, 0).keys()))
+    quotes = [
+        [(ledger.offers[number].plan, ledger.offers[number].premium) for number in ledger.stays["offer"]]
+        for ledger in (scheduled.ledger, schedule_day(stored, stored.day(0)).ledger)
+    ]
+    assert any(premium for _, premium in quotes[0])
+    assert quotes[0] == quotes[1]
+
+
+def test_a_counterexample_keeps_the_tuned_premiums_of_its_slots_and_replays_from_its_file(tmp_path):
+    config = paid_as_bid(DRAWN)
+    (row,) = v2g_abm.audit(config, out=tmp_path, workers=1).counterexamples.itertuples()
+    (file,) = tmp_path.glob("counterexamples/*.yaml")
+    replayed = v2g_abm.run(file, workers=1)
+    assert 0 < replayed.cars.gain[replayed.config.focus_car] == pytest.approx(row.gain)
+    scenario = Scenario(config)
+    tuned = scenario.context(scenario.day(0)).tuned_premiums(8)
+    (edition,) = replayed.config.mechanism.scheduler.editions
+    assert edition.premium == tuned.rates["premium"][0]
+    assert len(edition.floor) == replayed.config.slots < 8
+    assert set(edition.floor) <= set(tuned.floors[0])
+
+
+def test_an_edition_moves_with_the_slots_that_a_smaller_case_keeps():
+    edition = Edition(since=3, floor=(1, 2, 3, 4))
+    assert edition.without_slots(1, 3) == Edition(since=1, floor=(1, 4))
+    assert edition.without_slots(0, 1) == Edition(since=2, floor=(2, 3, 4))
 
 
 def test_two_drivers_who_agree_can_still_gain():

@@ -290,6 +290,8 @@ def test_auto_lowers_the_peak_under_a_demand_charge():
         ({"scheduler": {"kind": "booking", "floor": 1}}, "give premium a number"),
         ({"scheduler": {"kind": "booking", "premium": 1, "floor": [1, 2]}}, "each of a day's 24 slots"),
         ({"scheduler": {"kind": "booking", "premium": -1}}, "premium"),
+        ({"scheduler": {"kind": "booking", "premium": 1, "editions": [{}]}}, "remove premium and floor"),
+        ({"scheduler": {"kind": "booking", "editions": [{"floor": [-1]}]}}, "editions.0.floor"),
     ],
 )
 def test_bad_keys_are_refused_with_the_cure(mechanism, cure):

@@ -61,7 +61,7 @@ VALUES = [
         {"prices.sell_ratio": [0, 1]},
     ),
     *({"ranges": {"unit_kwh": [2, 3]}, "points": 2}, {"kw": [1] * 24}, {"file": PRICES}, {"slot": 2, "required": 3}),
-    *("US", [{"per_kw": 5}], ["2024-06-01", "2024-06-30"], {"slack": [2]}),
+    *("US", [{"per_kw": 5}], ["2024-06-01", "2024-06-30"], {"slack": [2]}, [{"premium": 1}]),
 ]
 
 

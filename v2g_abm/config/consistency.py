@@ -104,6 +104,11 @@ def _check_booking(config: ConfigFields) -> None:
             ("mechanism", "payment"),
             "quoted pays the prices of booking; choose that scheduler, or another rule",
         )
+    if isinstance(scheduler, Booking) and scheduler.editions and isinstance(config.cars, Log):
+        raise KeyFault(
+            ("mechanism", "scheduler", "editions"),
+            "they count the slots of one day, and a log runs on; give `premium` and `floor` instead",
+        )
     slots = config.slots or config.resolution.slots(DEFAULT_HOURS)
     if isinstance(scheduler, Booking) and isinstance(scheduler.floor, tuple) and len(scheduler.floor) != slots:
         raise KeyFault(

@@ -8,6 +8,8 @@ from typing import Any
 from v2g_abm.config import Config
 from v2g_abm.config.blocks import MechanismSettings
 from v2g_abm.config.editing import Keys
+from v2g_abm.mechanism.schedulers import Booking
+from v2g_abm.mechanism.schedulers.booking.editions import editions_of
 from v2g_abm.simulation.replay import Scheduled
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.listed import ListedCar, listed_keys
@@ -17,7 +19,7 @@ from v2g_abm.world.cars import Report
 from v2g_abm.world.day import Day
 from v2g_abm.world.stays import Strategy
 
-_KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "values", "mechanism", "site", "tariff")
+_KEPT = ("seed", "slot_minutes", "unit_kwh", "costs", "shortfall_cost", "values", "site", "tariff")
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,11 @@ class Case:
         if config.billed_monthly:  # a case is one date, and must bear the charge of all the day's dates
             dates = len(scenario.source.dates_of(day.streams.day))
             plain.setdefault("site", {})["demand_charge_scale"] = config.site.demand_charge_scale * dates
-        mechanism = {name: _given(part) for name, part in config.mechanism}
         hardware = _given(config.cars, {"charge_efficiency", "discharge_efficiency", "ageing"}) | {"kind": "list"}
         unsure = scenario.mechanism.drivers_are_unsure
         if unsure:
             hardware["departure_noise"] = int(abs(day.departures - day.types["departure"]).max())
-        setting = plain | {"mechanism": mechanism, "cars": hardware, "prices": _prices(scenario, day, focus)}
+        setting = plain | {"cars": hardware, "prices": _prices(scenario, day, focus)}
         cars = []
         reports = map(Report.of, scheduled.reports)
         for car, true_type, report in zip(day.car_list(), day.type_list(), reports, strict=True):
@@ -76,7 +77,8 @@ class Case:
         path = tuple(day.prices["state"].tolist()) if isinstance(config.prices, Markov) else None
         unit_kw = 1 / config.resolution.units_per_slot(1.0)
         base_kw = tuple(float(f"{units * unit_kw:.14g}") for units in day.base)
-        return cls(setting, config.mechanism, tuple(cars), focus, day.slots, path, unit_kw, base_kw)
+        mechanism = _with_premiums_written_out(config.mechanism, day, scheduled)
+        return cls(setting, mechanism, tuple(cars), focus, day.slots, path, unit_kw, base_kw)
 
     def keys(self, lie: Strategy | None = None) -> Keys:
         """The case as plain data, in which the focus car's driver tells this lie."""
@@ -84,7 +86,8 @@ class Case:
         if lie:
             told = self.false_parts(self.focus, lie.report)
             cars = self.with_focus(**({"report": told} if told else {}), **_plug_keys(lie)).cars
-        keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus} | self.setting
+        mechanism = {name: _given(part) for name, part in self.mechanism}
+        keys: Keys = {"days": 1, "slots": self.slots, "focus_car": self.focus, "mechanism": mechanism} | self.setting
         if any(self.base_kw):
             keys["site"] = keys.get("site", {}) | _powers(self.base_kw, keys.get("slot_minutes", 60))
         prices = keys["prices"] | ({"path": list(self.path)} if self.path else {})
@@ -187,7 +190,22 @@ class Case:
 
         path = self.path and self.path[:first] + self.path[stop:]
         base_kw = self.base_kw[:first] + self.base_kw[stop:]
-        return replace(self, cars=tuple(map(moved, self.cars)), slots=len(base_kw), path=path, base_kw=base_kw)
+        mechanism = self.mechanism
+        if isinstance(mechanism.scheduler, Booking) and mechanism.scheduler.editions:
+            editions = tuple(edition.without_slots(first, stop) for edition in mechanism.scheduler.editions)
+            mechanism = mechanism.model_copy(update={"scheduler": mechanism.scheduler.with_editions(editions)})
+        cars = tuple(map(moved, self.cars))
+        return replace(self, mechanism=mechanism, cars=cars, slots=len(base_kw), path=path, base_kw=base_kw)
+
+
+def _with_premiums_written_out(mechanism: MechanismSettings, day: Day, scheduled: Scheduled) -> MechanismSettings:
+    """Listed cars have no other days to tune premiums on, and floors that go by the slot must move with the slots."""
+    scheduler = mechanism.scheduler
+    if not isinstance(scheduler, Booking) or (scheduler.premium != "auto" and not isinstance(scheduler.floor, tuple)):
+        return mechanism
+    assert scheduled.ledger.desk
+    editions = editions_of(scheduled.ledger.desk.terms.premiums, day.cars["arrival"].max())
+    return mechanism.model_copy(update={"scheduler": scheduler.with_editions(editions)})
 
 
 def _powers(base_kw: tuple[float, ...], slot_minutes: int) -> Keys:
