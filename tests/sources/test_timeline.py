@@ -13,6 +13,7 @@ import v2g_abm
 from v2g_abm import Config, InputError, Offer, PaymentRule, Scheduler, api
 from v2g_abm.runs.work.jobs import Simulation, Task
 from v2g_abm.runs.work.memories import is_plain_data
+from v2g_abm.server.setting import Setting
 from v2g_abm.simulation.replay import replay_day
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
@@ -270,6 +271,19 @@ def test_a_ratchet_is_told_of_the_peaks_of_earlier_months(log):
     site = {"demand_charges": [{"per_kw": 10, "ratchet": 0.5}]}
     july = v2g_abm.CarPark(log(*rows, site=site, **{"cars.keep_duplicates": True}), day=2)
     assert [3 * charge.paid for charge in july.aggregator.ledger.context.demand_charges] == [6]
+
+
+def test_a_days_accounts_bill_the_ratchet_of_earlier_months(log):
+    rows = [("2024-05-31 08:00", "2024-05-31 10:00", 12)] * 2 + [("2024-06-30 08:00", "2024-06-30 10:00", 3)]
+    site = {"demand_charges": [{"per_kw": 10, "ratchet": 0.9}], "load": {"kw": [30] * 24}}
+    config = log(*rows, site=site, **{"cars.keep_duplicates": True, "mechanism.scheduler": "immediate"})
+    june = v2g_abm.CarPark(config, day=1)
+    june.finish()
+    # June's own peaks are 33 kW with cars and 30 without. May's were 42 and 30.
+    due = 10 * (0.9 * 42 - 30)
+    assert june.accounts()["demand_charge"] == pytest.approx(due)
+    page = Setting.prepare(Scenario(config), 1)
+    assert page.books.settled(None) == pytest.approx((due, 0))
 
 
 def test_an_audit_searches_each_car_once_and_finds_what_the_uncut_log_gives(log):

@@ -15,9 +15,9 @@ from v2g_abm.simulation.billing import (
     WITH_CARS,
     WITHOUT_CARS,
     Billing,
-    YearPeaks,
+    PeaksBefore,
     bill_readings,
-    year_peaks,
+    like_year_before,
 )
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.local_time import wall_clock
@@ -35,7 +35,7 @@ class Played:
     scenario: Scenario
     table: Callable[[str], pa.Table]
     # What a ratchet looks back on before the first month, with cars and without.
-    last_year: Mapping[str, YearPeaks] = field(default_factory=dict)
+    last_year: Mapping[str, PeaksBefore] = field(default_factory=dict)
     # Added to each peak with cars, to learn what a kW costs.
     raised_kw: float = 0.0
 
@@ -126,7 +126,7 @@ class Bill:
         """The year stands for every year, so a ratchet looks back on one that was just like it."""
         parts = pa.concat_tables(played.parts for played in stretches)
         rates = stretches[0].scenario.meter.rates
-        last_year = {side: year_peaks(parts, side, rates) for side in (WITH_CARS, WITHOUT_CARS)}
+        last_year = {side: like_year_before(parts, side, rates) for side in (WITH_CARS, WITHOUT_CARS)}
         return cls(year, [replace(played, last_year=last_year) for played in stretches])
 
     @cached_property

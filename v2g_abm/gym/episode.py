@@ -13,6 +13,7 @@ from v2g_abm.mechanism.ledger import Ledger
 from v2g_abm.mechanism.records import parked_cars, parked_columns
 from v2g_abm.mechanism.schedulers.immediate import Immediate
 from v2g_abm.simulation.billing import settled_alone
+from v2g_abm.simulation.handover import Handover
 from v2g_abm.simulation.outcome import Outcome, own_part
 from v2g_abm.simulation.replay import take_over
 from v2g_abm.simulation.scenario import Memories, Scenario
@@ -28,6 +29,7 @@ class Told(NamedTuple):
     """A day whose drivers have decided, as they do in a run."""
 
     day: Day
+    taken: Handover
     context: Context
     groups: Ints
     reports: Reports
@@ -41,7 +43,7 @@ class Told(NamedTuple):
         context = taken.context(scenario, day)
         groups = scenario.draw_groups(day)
         reports, plugs = scenario.decisions(day, context, groups, memories, taken.strategies)
-        return cls(day, context, groups, reports, plugs, bookings(day.cars, reports, day.departures, plugs))
+        return cls(day, taken, context, groups, reports, plugs, bookings(day.cars, reports, day.departures, plugs))
 
 
 class Episode:
@@ -129,4 +131,4 @@ def closing_costs(scenario: Scenario, told: Told, ledger: Ledger) -> float:
     own = own_part(outcome)
     as_reported = replace(own.day, types=TrueTypes(own.reports))
     cut = unserved(as_reported, (stays["requested"] - stays["required"]).clip(0), NEVER).cost
-    return cut + (sum(settled_alone(scenario.meter, own)) if scenario.config.billed_monthly else 0.0)
+    return cut + (sum(settled_alone(scenario.meter, own, told.taken)) if scenario.config.billed_monthly else 0.0)

@@ -22,7 +22,7 @@ from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.simulation.billing import settled_alone
 from v2g_abm.simulation.checks import check_day, check_first_use
 from v2g_abm.simulation.outcome import Outcome, own_part
-from v2g_abm.simulation.replay import schedule_day
+from v2g_abm.simulation.replay import schedule_day, take_over
 from v2g_abm.simulation.scenario import Memories, Scenario
 from v2g_abm.simulation.stages import stage
 from v2g_abm.simulation.tables import OPTIONAL_TABLES, build_tables
@@ -70,6 +70,7 @@ class PageBooks:
         with stage(CHECKING):
             check_first_use(scenario)
         with stage("scheduling the day"):
+            self._taken = take_over(scenario, day, memories)
             groups, self._reports, ledger, self._plugs = schedule_day(scenario, day, memories)
         with stage(CHECKING):
             check_day(scenario, day, ledger)
@@ -102,7 +103,7 @@ class PageBooks:
         """Returns what the cars add to the demand charges and to the tiers, in so many own slots or in all."""
         if not self._scenario.config.billed_monthly:
             return 0.0, 0.0
-        return settled_alone(self._scenario.meter, self.own._replace(slots=self.own.slots[:slots]))
+        return settled_alone(self._scenario.meter, self.own._replace(slots=self.own.slots[:slots]), self._taken)
 
     def truth(self, number: int) -> FlatStrategy:
         """Returns what an honest driver of this car would do."""

@@ -1,20 +1,21 @@
 """A run's bills. Each day leaves its meter's registers, and months are billed when the days are put together."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from v2g_abm.simulation.handover import Handover
 from v2g_abm.simulation.outcome import Outcome
 from v2g_abm.sources.meter import Meter
 from v2g_abm.sources.months import months_of
-from v2g_abm.world.bill import MONTHS, Items, Month, Rates, Readings, bill, combining, demand_peaks, registers
+from v2g_abm.world.bill import MONTHS, Items, Month, Peaks, Rates, Readings, bill, combining, demand_peaks, registers
 from v2g_abm.world.numbers import Floats, Ints
 
 Columns = dict[str, Any]
-# By replication and month of the year, from 0 for January: the highest kW in the hours of each demand charge.
-YearPeaks = Mapping[tuple[int, int], tuple[float, ...]]
+# What a ratchet looks back on, given the replication and the first month that is billed.
+PeaksBefore = Callable[[int, int], Peaks]
 
 MONTH_PARTS = "month_parts"
 YEAR_DATES = 365
@@ -64,9 +65,9 @@ class Billing(NamedTuple):
     first_months: Ints
 
     @classmethod
-    def of(cls, parts: pa.Table, rates: Rates, last_year: Mapping[str, YearPeaks] | None = None) -> "Billing":
+    def of(cls, parts: pa.Table, rates: Rates, before: Mapping[str, PeaksBefore] | None = None) -> "Billing":
         """From all of a point's month parts, in order of replication and day, and any earlier peaks of each side."""
-        last_year = last_year or {WITH_CARS: {}, WITHOUT_CARS: {}}
+        before = before or {}
         held = {name: parts[name].to_numpy() for name in parts.column_names}
         replication = held["replication"]
         dates = held["dates"]
@@ -80,9 +81,9 @@ class Billing(NamedTuple):
         cars = _combined(held, WITH_CARS, place)
         base = _combined(held, WITHOUT_CARS, place)
         table = {"replication": replication[firsts]} | _bills(
-            months, cars, rates, replication[firsts], last_year[WITH_CARS]
+            months, cars, rates, replication[firsts], before.get(WITH_CARS)
         )
-        without = _bills(months, base, rates, replication[firsts], last_year[WITHOUT_CARS])
+        without = _bills(months, base, rates, replication[firsts], before.get(WITHOUT_CARS))
         table["base_peak_kw"] = without["peak_kw"]
         table |= {WITHOUT_CARS + item: without[WITH_CARS + item] for item in Items._fields}
         table["base_bill"] = without["bill"]
@@ -111,31 +112,37 @@ class Billing(NamedTuple):
             yield days
 
 
-def settled_alone(meter: Meter, outcome: Outcome) -> tuple[float, float]:
-    """What the cars add to the demand charges and to the tiers, in a run of nothing but these slots of one day."""
+def settled_alone(meter: Meter, outcome: Outcome, taken: Handover) -> tuple[float, float]:
+    """What the cars add to the demand charges and to the tiers in these slots of one day, given the peaks before."""
     if not len(outcome.slots):
         return 0.0, 0.0
-    billing = Billing.of(pa.table(month_parts(meter, [outcome])), meter.rates)
+    before = {WITH_CARS: lambda *_: taken.peaks, WITHOUT_CARS: lambda *_: taken.base_peaks}
+    billing = Billing.of(pa.table(month_parts(meter, [outcome])), meter.rates, before)
     return billing.charges.item(), billing.tiers.item()
 
 
-def year_peaks(parts: pa.Table, side: str, rates: Rates) -> YearPeaks:
-    """One side's peaks in these month parts, which may be those of several runs."""
+def like_year_before(parts: pa.Table, side: str, rates: Rates) -> PeaksBefore:
+    """One side's peaks in a year that went as these month parts did. They may be those of several runs."""
     peaks: dict[tuple[int, int], tuple[float, ...]] = {}
     for row in parts.to_pylist():
         key = row["replication"], row["month"] % MONTHS
         own = demand_peaks({name.removeprefix(side): value for name, value in row.items()}, rates)
         peaks[key] = tuple(map(max, own, peaks.get(key, own)))
-    return peaks
+
+    def before(replication: int, first: int) -> Peaks:
+        keys = {month: (replication, month % MONTHS) for month in range(first - MONTHS, first)}
+        return {month: peaks[key] for month, key in keys.items() if key in peaks}
+
+    return before
 
 
 def bill_readings(
-    meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats, last_year: YearPeaks | None = None
+    meter: Meter, instants: Ints, flow: Floats, buy: Floats, sell: Floats, before: PeaksBefore | None = None
 ) -> pa.Table:
     """The bill of each month for any slots, in order of their starts in UTC seconds. Energy is in units."""
     starts, months = meter.months_at(instants)
     read = registers(meter.readings_at(instants, flow, buy, sell), starts, meter.export_limit, meter.resolution)
-    return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64), last_year or {}))
+    return pa.table(_bills(months, read, meter.rates, np.zeros(len(months), np.int64), before))
 
 
 def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
@@ -150,7 +157,7 @@ def _combined(parts: Columns, side: str, place: Ints) -> dict[str, Floats]:
 
 
 def _bills(
-    months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, replications: Ints, last_year: YearPeaks
+    months: Sequence[Month], read: Mapping[str, Floats], rates: Rates, replications: Ints, before: PeaksBefore | None
 ) -> Columns:
     """A row for each month. A ratchet looks back within a replication."""
     peaks: dict[int, dict[int, tuple[float, ...]]] = {}
@@ -158,7 +165,7 @@ def _bills(
     for row, month in enumerate(months):
         own = {name: float(values[row]) for name, values in read.items()}
         replication = int(replications[row])
-        earlier = peaks.setdefault(replication, _year_before(month.number, replication, last_year))
+        earlier = peaks.setdefault(replication, dict(before(replication, month.number)) if before else {})
         bills.append(bill(month, own, rates, earlier))
         earlier[month.number] = demand_peaks(own, rates)
     return {
@@ -169,11 +176,6 @@ def _bills(
         **{WITH_CARS + item: amounts for item, amounts in zip(Items._fields, np.array(bills).T, strict=True)},
         "bill": np.sum(bills, axis=1),
     }
-
-
-def _year_before(first: int, replication: int, last_year: YearPeaks) -> dict[int, tuple[float, ...]]:
-    keys = {month: (replication, month % MONTHS) for month in range(first - MONTHS, first)}
-    return {month: last_year[key] for month, key in keys.items() if key in last_year}
 
 
 def _names(months: Ints) -> Any:

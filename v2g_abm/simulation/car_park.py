@@ -135,7 +135,7 @@ class CarPark(mesa.Model):
         days = build_tables(self.scenario_, [outcome], keep=())["days"]
         row = {name: values[0].item() for name, values in days.items()}
         if self.scenario_.config.billed_monthly:
-            row["demand_charge"], tiers = settled_alone(self.scenario_.meter, outcome)
+            row["demand_charge"], tiers = settled_alone(self.scenario_.meter, outcome, self._taken)
             row["trade"] -= tiers
             row["welfare"] -= tiers + row["demand_charge"]
             row["aggregator_utility"] -= tiers + row["demand_charge"]

@@ -30,14 +30,16 @@ class Handover(NamedTuple):
     promises: dict[tuple[int, int], int]
     # What each driver chose who has arrived in an earlier window, unless of the group `honest`. Nobody decides twice.
     strategies: dict[int, Strategy]
+    # The meter's, and what they would have been without cars.
     peaks: Peaks
+    base_peaks: Peaks
     # The offers to those cars, and to any that have left before their time, with the optional units of each stay.
     offers: tuple[tuple[EarlierOffer, int], ...] = ()
 
     @classmethod
     def nothing(cls, day: Day) -> "Handover":
         """For a day that no earlier one bears on."""
-        return cls(day.streams.replication, day.streams.day, [], {}, {}, {})
+        return cls(day.streams.replication, day.streams.day, [], {}, {}, {}, {})
 
     def context(self, scenario: Scenario, day: Day) -> Context:
         """What the day's scheduler starts from."""
@@ -75,9 +77,10 @@ def hand_over(
     }
     slots = ledger.slots[day.own_slots.start : day.own_slots.stop]
     peaks = scenario.meter.peaks_after(number, slots["base"] + slots["drawn"] - slots["supplied"], taken.peaks)
+    base_peaks = scenario.meter.peaks_after(number, slots["base"], taken.base_peaks)
     offers = _open_offers(ledger, day, carried, shift)
     charges = [course.tolist() for course in courses]
-    return Handover(day.streams.replication, number + 1, charges, promises, strategies, peaks, offers)
+    return Handover(day.streams.replication, number + 1, charges, promises, strategies, peaks, base_peaks, offers)
 
 
 def _open_offers(ledger: Ledger, day: Day, carried: range, shift: int) -> tuple[tuple[EarlierOffer, int], ...]:
