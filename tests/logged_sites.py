@@ -41,6 +41,14 @@ def busy(seed, first="2024-06-27", dates=7, cars=4):
     )
 
 
+def made_up_data(seed, cars=4):
+    """Six dates of sessions, and ten of hourly load and solar output."""
+    rng = np.random.default_rng(seed)
+    hours = 24 * 10
+    sun = np.tile([0] * 8 + [10, 30, 50, 60, 50, 30, 10] + [0] * 9, 10) * rng.uniform(0.2, 1, hours)
+    return busy(seed, dates=6, cars=cars), rng.uniform(10, 40, hours), sun
+
+
 def recorded(folder, values, first="2024-06-27", column="power (kW)"):
     """The block for a file of hourly values."""
     file = folder / f"series{next(_numbers)}.csv"
@@ -59,9 +67,9 @@ def site(folder, sessions, prices, **block):
     return Config(cars=cars, prices=prices, site=block, mechanism=mechanism, shortfall_cost=5)
 
 
-def billed(config, scheduler=None):
+def billed(config, scheduler=None, twins=True):
     """The tables of the whole log, and `cost`: what the cars add to the bill, with their wear."""
-    scenario = Scenario(config.updated({"mechanism.scheduler": scheduler}) if scheduler else config)
+    scenario = Scenario(config.updated({"mechanism.scheduler": scheduler}) if scheduler else config, twins)
     memories = {}
     outcomes = [replay_day(scenario, scenario.day(number), memories) for number in range(scenario.days)]
     tables = {name: pd.DataFrame(table) for name, table in build_tables(scenario, outcomes, OPTIONAL_TABLES).items()}

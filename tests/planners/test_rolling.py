@@ -1,12 +1,11 @@
 """`rolling` on sites whose best bill is known, and what it may and may not know."""
 
 import json
-from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from logged_sites import LOSSLESS, ONE_WAY, billed, busy, daily, recorded, site, tariff
+from logged_sites import LOSSLESS, ONE_WAY, billed, busy, daily, made_up_data, recorded, site, tariff
 from pytest import approx
 from worlds import assert_same_tables, behind_a_meter, car, changed, for_worlds, listed, played
 
@@ -121,53 +120,6 @@ def test_it_takes_uncertain_prices_by_their_expectation():
 def test_v2g_does_not_lose_to_smart_charging_where_it_has_nothing_to_gain(tmp_path, seed):
     config = site(tmp_path, busy(seed), tariff(([17, 21], 0.21)), load={"kw": [20] * 24})
     assert billed(config).cost == approx(billed(config.updated(ONE_WAY)).cost)
-
-
-def made_up_data(seed):
-    rng = np.random.default_rng(seed)
-    hours = 24 * 10
-    sun = np.tile([0] * 8 + [10, 30, 50, 60, 50, 30, 10] + [0] * 9, 10) * rng.uniform(0.2, 1, hours)
-    return busy(seed, dates=6), rng.uniform(10, 40, hours), sun
-
-
-# The hours are on the first date, on the eve of a month's end, and just after it.
-@pytest.mark.parametrize(
-    ("changing", "hour", "minutes"),
-    [*product(["sessions", "load", "solar output"], [11, 90, 108], [60]), ("load", 60, 30), ("prices", 90, 60)],
-)
-def test_later_data_changes_no_earlier_action(tmp_path, changing, hour, minutes):
-    sessions, load, sun = made_up_data(hour)
-    others, other_load, other_sun = made_up_data(hour + 1)
-    rng = np.random.default_rng(hour)
-    training = 24 * 28
-    spot = rng.uniform(0.05, 0.4, training + len(load)).round(3)
-    last = daily(1, 22, 20, 6, "2024-07-02", 1)  # so that the time billed stays the same
-
-    def actions():
-        first = pd.Timestamp("2024-06-27") - pd.Timedelta(hours=training)
-        prices = tariff(([17, 21], 0.5))
-        if changing == "prices":
-            prices = {"kind": "series", "forecast": "markov", **recorded(tmp_path, spot, first, "price (EUR/kWh)")}
-        block = {"load": recorded(tmp_path, load), "solar": recorded(tmp_path, sun), "demand_charge_per_kw": 10}
-        config = site(tmp_path, pd.concat([sessions, last]), prices, **block).updated({"slot_minutes": minutes})
-        steps = billed(config).trajectories
-        earlier = steps.slot + steps.day * 96 * 60 // minutes < hour * 60 // minutes  # June has 96 hours
-        return steps.action[earlier].to_numpy(), steps.action[~earlier].to_numpy()
-
-    before, after = actions()
-    moment = pd.Timestamp("2024-06-27") + pd.Timedelta(hours=hour)
-    if changing == "sessions":
-        sessions = pd.concat([sessions[sessions.arrival < moment], others[others.arrival >= moment]])
-    if changing == "load":
-        load[hour:] = other_load[hour:]
-    if changing == "solar output":
-        sun[hour:] = other_sun[hour:]
-    if changing == "prices":
-        spot[training + hour :] = rng.uniform(0.05, 0.9, len(load) - hour).round(3)
-    still_before, now_after = actions()
-    assert before.any()
-    np.testing.assert_array_equal(before, still_before)
-    assert not np.array_equal(after, now_after)
 
 
 @for_worlds(60, "rolling", "none", cars=6, slots=7, lies=0, losses=0.5, ageing=0.3, limit=0.5)

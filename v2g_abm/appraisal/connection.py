@@ -1,6 +1,6 @@
 """The smallest import limit under which every car gets its charge, for chargers that know nothing of later slots.
 
-A run under a limit can't tell: there the park reads the later load and solar output, and steps in just in time.
+A run under a limit can't tell: there the park looks ahead, and steps in just in time.
 """
 
 import math

@@ -3,6 +3,9 @@
 A scheduler takes part through the functions that its `door` holds. Without `limits`, their code is never compiled.
 """
 
+# Constants are passed as numpy numbers, or numba would compile a function once for each value.
+# mypy: disable-error-code="arg-type"
+
 from typing import Any
 
 import numpy as np
@@ -127,10 +130,22 @@ def open_slot(stays: Records, charges: Ints, limits: Limits | None, slots: Recor
                 charges[stay.number, slot + 1] = stay.soc
     if limits is not None:  # noqa: SIM102 (numba drops only this plain form)
         if admits:
-            promise(limits, stays, slots, slot, parked[:count])
+            promise(limits, stays, slots, slot, parked[:count], slot)
     for row in parked[:count]:
         stand_at(stays[row], slot, stays[row].soc)
     return parked[:count]
+
+
+@kernel
+def promise_anew(stays: Records, limits: Limits, slots: Records, slot: int, in_turn: Ints) -> None:
+    """Gives these parked cars, in turn, as much of their requests as is deliverable now, whatever was promised."""
+    for row in in_turn:
+        stay = stays[row]
+        least, most = reachable(stay, stay.soc, stay.departure - slot)
+        stay.required = min(max(stay.requested, stay.arrival_soc, least), most)
+    promise(limits, stays, slots, slot, in_turn, np.int64(0))
+    for row in in_turn:
+        stand_at(stays[row], slot, stays[row].soc)
 
 
 @kernel

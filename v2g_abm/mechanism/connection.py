@@ -160,23 +160,23 @@ def _is_within(limits: Limits, slot: Record, net: float) -> bool:
 
 
 @kernel
-def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints) -> None:
-    """Promises each car that plugs in, in order of number, as much of its request or offer as stays deliverable."""
+def promise(limits: Limits, stays: Records, slots: Records, slot: int, parked: Ints, since: int) -> None:
+    """Cuts the promises of the cars that plugged in `since` that slot, in the order given, to what is deliverable."""
     if min(spare_room(limits, stays, slots, slot, slot + 1, parked, np.False_)) >= 0:
         return
     debts = _no_debts(limits, stays, slots, slot, parked)
-    for arriving in (False, True):
+    for may_cut in (False, True):
         for place, row in enumerate(parked):
             stay = stays[row]
-            if (stay.arrival == slot) == arriving:
+            if (stay.arrival >= since) == may_cut:
                 _enter(debts, place, stay.soc)
-                if arriving:
+                if may_cut:
                     _cut(debts, place)
 
 
 @inline
 def _cut(debts: _Debts, place: int) -> None:
-    """Moves a new promise towards the car's charge until it is deliverable. Only an offer can lie below that charge."""
+    """Moves a promise towards the car's charge, from above or below, until it is deliverable."""
     stay = debts.stays[debts.parked[place]]
     side = np.int64(IN if stay.required >= stay.soc else OUT)
     units = min(debts.owed[side, place], _excess(debts, side, np.int64(0)))

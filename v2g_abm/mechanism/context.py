@@ -60,7 +60,7 @@ class Earlier(NamedTuple):
     clock: Ints
     powers: dict[Any, Floats]
     typed: set[Any]  # the powers that are given as a list, and so are known ahead
-    # All that plugged in before the day's opening, with honest reports.
+    # All that had left by the day's opening, with honest reports.
     cars: Cars
     reports: Reports
 
@@ -91,6 +91,8 @@ class Context:
     surcharge: Callable[[float], Floats] | None = None
     # The slot at which the time played ends. In a log it may lie beyond this day.
     end: int = field(kw_only=True)
+    # The slot after the day's own. How far a log's day goes on beyond it depends on cars that are yet to come.
+    closing: int = field(kw_only=True)
     earlier: Callable[[], Earlier] = field(kw_only=True)
     fees: Fees = field(kw_only=True)
     # For `booking`, in so many slots: the premiums that did best on other days.

@@ -102,7 +102,8 @@ def _transposed(table: Ints, rows: Ints, width: int) -> Ints:
 
 
 # `drawn` and `supplied` are the grid-side units into and out of cars. Where cars trade with each other, somebody would
-# take one more unit at the price `floor`, or give one up at `ceiling`. `base` is known for the whole day.
+# take one more unit at the price `floor`, or give one up at `ceiling`. In later slots, `base` is what the park
+# expects: the real one, unless its scheduler has only a forecast.
 SLOT = np.dtype(
     [("state", int), *((name, float) for name in ("buy", "sell", "drawn", "supplied", "floor", "ceiling", "base"))],
     align=True,

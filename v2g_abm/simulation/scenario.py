@@ -148,6 +148,7 @@ class Scenario:
             feed_in=feed_in() if meter.feed_in_above_buy else None,
             surcharge=surcharge if meter.rates.energy_tiers else None,
             end=end,
+            closing=day.own_slots.stop,
             fees=mechanism.fees,
             tuned_premiums=partial(self.rehearsals.premiums, day),
             earlier=partial(self.source.earlier, day, self._parks),

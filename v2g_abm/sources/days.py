@@ -239,7 +239,7 @@ class Days:
         return cars, honest_reports(types)
 
     def earlier(self, day: Day, parks: Flags | None) -> Earlier:
-        """The four weeks before a day of a log, with the sessions that `parks` gives a bay. Other days have none."""
+        """The four weeks before a day of a log, with the finished sessions that had a bay. Other days have none."""
         typed = {role for role, profile in self.profiles.items() if profile.block.kw}
         if not (self.logged and day.window):
             clock = wall_clock(self.instants(day.streams.day, day.slots), self.timezone)
@@ -250,7 +250,9 @@ class Days:
         clock = wall_clock(timeline.instants(range(since, first + day.slots)), self.timezone)
         sessions = range(*np.searchsorted(self.logged.sessions["arrival"], [since, first + day.own_slots.start]))
         cars, types, _ = self.logged.arrivals(sessions, day.streams, first)
-        kept = slice(None) if parks is None else parks[sessions.start : sessions.stop]
+        kept = types["departure"] <= day.own_slots.start
+        if parks is not None:
+            kept &= parks[sessions.start : sessions.stop]
         powers = self.powers(day, first - since)
         return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]))
 

@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import repeat
 from numbers import Real
@@ -19,10 +19,14 @@ from v2g_abm.mechanism.offers import Offers
 from v2g_abm.mechanism.records import Books, ParkedCar, parked_cars, parked_columns
 from v2g_abm.mechanism.schedulers.admission import Admission
 from v2g_abm.mechanism.schedulers.base import Policy, PriceOfDay, Scheduler, actions_of
+from v2g_abm.mechanism.site import Limits
 from v2g_abm.world.battery import action_range
 from v2g_abm.world.cars import Car, Report
-from v2g_abm.world.numbers import Ints, Records
+from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Price
+
+# A policy's own forecast of the base, from the present slot until a later one.
+ExpectedBase = Callable[[int, int], Floats]
 
 
 def parked_car(car: Car, report: Report, slot: int, soc: int) -> ParkedCar:
@@ -65,6 +69,7 @@ class Supervisor:
         self._action = scheduler.action if scheduler.tags.methods == {"action"} else self._only_action
         admit = getattr(policy, "admit", None) or getattr(scheduler, "admit", None)
         self.admission = Admission(scheduler, admit, context, offers or Offers()) if admit else None
+        self._expected_base = getattr(policy, "expected_base", None)
 
     def play(self, books: Books, slot: int) -> tuple[list[ParkedCar], list[int]]:
         """Plays one slot of these books. Returns the cars that were shown to the policy, and its answer."""
@@ -73,6 +78,8 @@ class Supervisor:
         price = Price._make(books.slots[slot].item()[:3])
         if self.admission:
             parked = self.admission.open_slot(books, slot, PriceOfDay.of(price, self.context))
+        elif limits and self._expected_base:
+            parked = self._open_on_forecast(books, limits, slot, self._expected_base)
         else:
             parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)
         cars = parked_cars(stays, parked)
@@ -85,6 +92,18 @@ class Supervisor:
         stays["action"][parked] = actions
         bookkeeping.close_slot(stays, books.charges, limits, books.slots, slot, parked)
         return cars, actions
+
+    def _open_on_forecast(self, books: Books, limits: Limits, slot: int, expected: ExpectedBase) -> Ints:
+        """The park knows no more of the later base than its scheduler does, so its promises last only for the slot."""
+        stays = books.stays
+        parked = bookkeeping.open_slot(stays, books.charges, None, books.slots, slot)
+        if len(parked):
+            stop = int(stays["departure"][parked].max())
+            books.slots["base"][slot:stop] = expected(slot, stop)
+        books.slots["base"][slot] = self.context.base[slot]
+        in_turn = parked[stays["arrival"][parked].argsort(kind="stable")]
+        bookkeeping.promise_anew(stays, limits, books.slots, slot, in_turn)
+        return parked
 
     def act(self, slot: int, price: Price, parked: list[ParkedCar], known: list[int] | None = None) -> list[int]:
         """An action for each parked car. An answer equal to the `known` one is not checked again."""

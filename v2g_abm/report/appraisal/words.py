@@ -323,10 +323,10 @@ def doubts(appraisal: Appraisal) -> Iterator[str]:
             "The ratchet is billed as if the year before had gone just like this one. The control is not told that "
             "year's peak, nor what a new one costs in later months, so a better control could save more."
         )
-    if config.site.limited and any(block.file for block in config.site.powers.values()):
+    if config.site.import_kw < appraisal.bills.connection_kw[PLAIN]:
         yield (
-            "To keep promises within the site's limits, the simulated park looks ahead at the real load and solar "
-            "output. Where a limit is tight, a real site would leave more drivers short, or would save less."
+            "The import limit is too small for chargers that just share it evenly. Plain charging is flattered here: "
+            "it shares the limit knowing when the cars will leave, and what the load and the solar output will be."
         )
     if isinstance(config.cars, Log) and facts.dates % WEEK and not facts.whole_year:
         yield "The days don't make whole weeks, so working days and weekends are not in a year's proportion."

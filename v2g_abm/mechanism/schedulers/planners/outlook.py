@@ -69,6 +69,11 @@ class Outlook:
         self._usual: dict[tuple[str, int], tuple[Floats, Floats]] = {}
         self._like_cars: dict[int, Arrivals] = {}
 
+    @property
+    def knows_the_base(self) -> bool:
+        """Whether any load and solar output are given as schedules."""
+        return self._typed.issuperset(self._powers)
+
     def date(self, slot: int) -> int:
         """How many whole dates of history lie before this slot."""
         return int(np.searchsorted(self._starts, slot, "right")) - 1
@@ -78,7 +83,7 @@ class Outlook:
         return int(self._starts[min(date, len(self._starts) - 1)])
 
     def note(self, rows: Sequence[tuple[float, ...]]) -> None:
-        """Remembers cars that have just plugged in."""
+        """Remembers cars that are seen for the first time."""
         self._seen = np.concatenate([self._seen, rows])
 
     def base(self, now: int, stop: int) -> Expected:

@@ -51,6 +51,7 @@ class _Plan(NamedTuple):
     first: int
     charges: dict[Key, list[float]]  # after the slot
     departures: dict[Key, int]
+    promises: dict[Key, int]
     base: list[float]
     buy: list[float]
     # For each demand charge, the highest import that rounding may lead to.
@@ -65,6 +66,7 @@ class Controller:
         self.caution = caution
         self.outlook = Outlook(context)
         self.per_hour = 1 / context.resolution.slot_hours
+        self.horizon = round(HORIZON_HOURS * self.per_hour)
         peaks = peaks_of(context.demand_charges, np.zeros(context.slots))
         self.windows = np.array([peak.window for peak in peaks], bool).reshape(len(peaks), context.slots)
         self.per_unit = np.array([peak.per_unit for peak in peaks])
@@ -75,12 +77,14 @@ class Controller:
         self._plan: _Plan | None = None
         self._read_until = context.opening
         self._last: list[tuple[ParkedCar, int]] = []
+        self._noted: set[Key] = set()
+        # For the park, which would otherwise test its promises against the real load and solar output to come.
+        self.expected_base = None if self.outlook.knows_the_base else self._expected_base
 
     def act(self, slot: int, price: Price, parked: Sequence[ParkedCar]) -> Sequence[int]:
         """The actions of the last plan if nothing unforeseen has happened, and otherwise those of a new one."""
         self._read_meter(slot, parked)
-        if new := [stay_row(car, car.departure, car.required, car.cost) for car in parked if car.arrival == slot]:
-            self.outlook.note(new)
+        self._note(parked)
         actions = [car.min_action for car in parked]
         if any(car.min_action < car.max_action for car in parked):
             is_safe = False
@@ -91,6 +95,16 @@ class Controller:
                 actions, _ = self._follow(self._plan, slot, parked)
         self._last = list(zip(parked, actions, strict=True))
         return actions
+
+    def _expected_base(self, now: int, stop: int) -> Floats:
+        return self.outlook.base(now, stop).base
+
+    def _note(self, parked: Sequence[ParkedCar]) -> None:
+        """Adds new cars to the history, as they were on plugging in. Those of an earlier day are new at the opening."""
+        new = [car._replace(soc=car.arrival_soc) for car in parked if _key(car) not in self._noted]
+        if new:
+            self._noted.update(map(_key, new))
+            self.outlook.note([stay_row(car, car.departure, max(car.required, car.soc), car.cost) for car in new])
 
     def _read_meter(self, slot: int, parked: Sequence[ParkedCar]) -> None:
         """Raises the peaks so far by the slots before this one. The charges show what a limit made of the actions."""
@@ -103,12 +117,12 @@ class Controller:
         self._read_until = slot
 
     def _holds(self, plan: _Plan, slot: int, price: Price, parked: Sequence[ParkedCar]) -> bool:
-        """Whether the cars, their charges, the base and the price are as the plan expected."""
+        """Whether the cars, their promises and charges, the base and the price are as the plan expected."""
         ahead = slot - plan.first
         if ahead >= len(plan.base) or not math.isclose(price.buy, plan.buy[ahead]):
             return False
-        staying = {key for key, departure in plan.departures.items() if departure > slot}
-        if staying != set(map(_key, parked)) or abs(self.context.base[slot] - plan.base[ahead]) > SURPRISE:
+        staying = {key: plan.promises[key] for key, departure in plan.departures.items() if departure > slot}
+        if staying != _promises(parked) or abs(self.context.base[slot] - plan.base[ahead]) > SURPRISE:
             return False
         return sum(abs(car.soc - plan.charges[_key(car)][ahead - 1]) for car in parked) < DRIFT
 
@@ -126,7 +140,7 @@ class Controller:
 
     def _new_plan(self, now: int, price: Price, parked: Sequence[ParkedCar]) -> _Plan:
         last_departure = max(car.departure for car in parked)
-        farthest = max(last_departure, self._capped(now + round(HORIZON_HOURS * self.per_hour)))
+        farthest = max(last_departure, min(now + self.horizon, self._reach(now)))
         arrivals = self.outlook.arrivals(now, last_departure)
         stop = int(min(farthest, arrivals.rows[:, 1].max(initial=last_departure)))
         self._review(now, stop, price)
@@ -150,7 +164,7 @@ class Controller:
         ceilings = self._ceilings(now, base, solution.levels)
         departures = {_key(car): car.departure for car in parked}
         buy = expected_prices(self.context.forecast, now, now + held, price)[0]
-        return _Plan(now, charges, departures, base[:held].tolist(), buy.tolist(), ceilings)
+        return _Plan(now, charges, departures, _promises(parked), base[:held].tolist(), buy.tolist(), ceilings)
 
     def _ceilings(self, now: int, base: Floats, levels: Floats) -> Floats:
         """A new peak that the cars set can't be met in whole units. Rounding down always would raise it in the end."""
@@ -171,7 +185,7 @@ class Controller:
     def _review(self, now: int, stop: int, price: Price) -> None:
         """Finds the peaks that would be best if the last week came again: daily while history is short, then weekly."""
         today = self.outlook.date(now)
-        week_ends = max(now + 1, self._capped(self.outlook.midnight(today + WEEK)))
+        week_ends = max(now + 1, min(self.outlook.midnight(today + WEEK), self._reach(now)))
         if (self.review_dates[self._active(now, min(stop, week_ends))] > today).all():
             return
         stop = week_ends
@@ -185,8 +199,10 @@ class Controller:
             stays = Stays.of(pooled(arrivals, now, stop, self.per_hour))
             self.foreseen[active] = solve(stays, bill, self._edges(now, bill.buy, math.inf), self.per_hour).levels
 
-    def _capped(self, slot: int) -> int:
-        return min(slot, self.context.end, self.context.slots)
+    def _reach(self, now: int) -> int:
+        """How far it may look. A log's day goes on at least so far, whichever cars are still to come."""
+        context = self.context
+        return min(max(now, context.closing) + self.horizon, context.end, context.slots)
 
     def _active(self, now: int, stop: int) -> Ints:
         """The demand charges that count in any of these slots."""
@@ -194,7 +210,7 @@ class Controller:
 
     def _shares(self, now: int, stop: int) -> Floats:
         """The share of each demand charge that these slots bear, if the rest of its month is taken to be like them."""
-        rest = self.windows[:, now : max(stop, self.context.end)].sum(axis=1)
+        rest = self.windows[:, now : max(stop, self._reach(now))].sum(axis=1)
         return self.windows[:, now:stop].sum(axis=1) / rest.clip(1)
 
     def _bill(self, now: int, price: Price, base: Floats) -> Bill:
@@ -236,6 +252,10 @@ class Controller:
 
 def _key(car: ParkedCar) -> Key:
     return car.number, car.arrival
+
+
+def _promises(parked: Sequence[ParkedCar]) -> dict[Key, int]:
+    return {_key(car): car.required for car in parked}
 
 
 class Rolling(Scheduler):

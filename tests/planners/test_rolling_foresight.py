@@ -1,0 +1,142 @@
+"""Neither `rolling` nor its park knows what is still to come."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from logged_sites import ONE_WAY, billed, busy, daily, made_up_data, recorded, site, tariff
+
+import v2g_abm
+from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.simulation.scenario import Scenario
+from v2g_abm.world.cars import honest_reports
+from v2g_abm.world.stays import bookings
+
+pytestmark = pytest.mark.filterwarnings("ignore::v2g_abm.DataWarning")
+
+START = pd.Timestamp("2024-06-27")
+JUNE_HOURS = 96
+CARS = 12  # on each date
+TRAINING_HOURS = 24 * 28
+CHANGES = ("arrivals", "departures", "load", "solar output", "prices")
+
+
+def drawn_site(rng, is_limited):
+    """Keys for a site. Its limits are tight, as the load alone reaches 40 kW."""
+    limits = {"site.import_kw": int(rng.choice([33, 42, 51])), "site.export_kw": int(rng.choice([0, 6]))}
+    return {
+        "slot_minutes": int(rng.choice([30, 60, 60, 60])),
+        "site.demand_charges": [{"per_kw": 3, "ratchet": float(rng.choice([0, 0.9]))}],
+        "cars.no_discharge_share": float(rng.choice([0, 0, 1])),
+        **(limits if is_limited else {}),
+    }
+
+
+def actions(folder, keys, sessions, load, sun, spot):
+    """Each car's action, by the hour since the start and the car's number in its month."""
+    # Waiting pays, so the room to come matters.
+    prices = tariff(([2, 5], 0.05), ([15, 17], 0.1), ([21, 24], 0.2), rest=0.6)
+    if spot is not None:
+        first = START - pd.Timedelta(hours=TRAINING_HOURS)
+        prices = {"kind": "series", "forecast": "markov", **recorded(folder, spot, first, "price (EUR/kWh)")}
+    last = daily(1, 22, 44, 6, "2024-07-02", 1)  # so that the time billed stays the same
+    sessions = pd.concat([sessions, last.assign(said=last.departure)]).rename(columns={"said": "stated_departure"})
+    config = site(folder, sessions, prices, load=recorded(folder, load), solar=recorded(folder, sun)).updated(keys)
+    steps = billed(config, twins=False).trajectories
+    hours = steps.slot * config.slot_minutes / 60 + steps.day * JUNE_HOURS
+    return steps.set_index([hours.rename("hour"), "day", "car"]).action.sort_index()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_later_data_changes_no_earlier_action(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    changing = CHANGES[seed % len(CHANGES)]
+    keys = drawn_site(rng, is_limited=seed % 3 > 0)
+    sessions, load, sun = made_up_data(seed, CARS)
+    others, other_load, other_sun = made_up_data(seed + 1000, CARS)
+    sessions["said"] = sessions.departure
+    # The data change while cars are parked: on the first date, on the eve of the month's end, or on any date.
+    date = rng.choice([0, 3, rng.integers(5)])
+    moment = sessions.arrival[CARS * date + CARS // 2] + pd.Timedelta(hours=rng.integers(1, 4))
+    hour = (moment - START) // pd.Timedelta(hours=1)
+    spot = rng.uniform(0.05, 0.4, TRAINING_HOURS + len(load)).round(3) if changing == "prices" else None
+    if changing == "departures":
+        keys["drivers"] = {"all": {"share": 1, "behaviour": {"kind": "stated", "energy": False}}}
+    before = actions(tmp_path, keys, sessions, load, sun, spot)
+
+    if changing == "arrivals":
+        others["departure"] += pd.Timedelta(hours=20)
+        others["said"] = others.departure
+        sessions = pd.concat([sessions[sessions.arrival < moment], others[others.arrival >= moment]])
+    if changing == "departures":
+        sessions.loc[sessions.departure >= moment, "departure"] += pd.Timedelta(hours=9)
+    if changing == "load":
+        load[hour:] = other_load[hour:] + 25
+    if changing == "solar output":
+        sun[hour:] = other_sun[hour:] / 5
+    if changing == "prices":
+        spot[TRAINING_HOURS + hour :] = rng.uniform(0.05, 0.9, len(load) - hour).round(3)
+    after = actions(tmp_path, keys, sessions, load, sun, spot)
+
+    earlier = slice(hour - 0.01)
+    pd.testing.assert_series_equal(before.loc[earlier], after.loc[earlier])
+    assert not before.equals(after)
+
+
+def test_the_history_of_arrivals_hides_when_a_parked_car_will_leave(tmp_path):
+    sessions = pd.concat([daily(1, 8, 4, 6, "2024-06-30", 2), daily(1, 20, 12, 6, "2024-06-30", 1)])
+    scenario = Scenario(site(tmp_path, sessions, tariff(), demand_charge_per_kw=10))
+    july = scenario.day(1)
+    assert scenario.context(july).earlier().reports["departure"].tolist() == [12]
+
+
+def test_a_long_stay_at_the_months_end_changes_no_earlier_review(tmp_path):
+    # The week that is planned on 27 June reaches into July, and June is played until its last car has left.
+    usual = busy(0, "2024-06-20", 20)
+    prices = tariff(([8, 11], 0.1), rest=0.4)
+    reviews = []
+    for stay in (1, 47):
+        sessions = pd.concat([usual, daily(1, 23, stay, 3, "2024-06-30", 1)])
+        scenario = Scenario(site(tmp_path, sessions, prices, demand_charge_per_kw=10))
+        june = scenario.day(0)
+        context = scenario.context(june)
+        stays = bookings(june.cars, honest_reports(june.types), june.departures)
+        ledger = Ledger.played(scenario.mechanism, context, june.cars, stays, june.prices, until=24 * 10)
+        reviews.append(ledger.policy.foreseen.tolist())
+    assert reviews[0] == reviews[1]
+
+
+def one_car_a_date(folder, last_load):
+    """Each date's car needs 12 kWh from 8 to 16, and the last two hours are the cheap ones. The limit leaves 6 kW."""
+    load = recorded(folder, [10] * 24 * 3 + last_load, "2024-06-10")
+    prices = tariff(([14, 16], 0.1))
+    return site(folder, daily(1, 8, 8, 12, dates=4), prices, load=load, import_kw=16).updated(ONE_WAY)
+
+
+def test_a_load_that_nothing_foretold_leaves_a_driver_short(tmp_path):
+    run = billed(one_car_a_date(tmp_path, [10] * 15 + [16] + [10] * 8))
+    assert run.cars.shortfall.tolist() == [0, 0, 0, 2]
+    assert run.cars.cause.tolist() == ["", "", "", "cut"]
+    assert run.cars.promised.tolist() == run.cars.final_soc.tolist()
+
+
+def test_a_promise_is_restored_when_the_room_comes_back(tmp_path):
+    # On arrival the connection is full, and is expected to stay nearly so.
+    run = billed(one_car_a_date(tmp_path, [10] * 8 + [16] * 6 + [10] * 10))
+    assert run.cars.shortfall.tolist() == [0, 0, 0, 0]
+    assert run.slots.net[-24:].tolist() == [0] * 14 + [2, 2] + [0] * 8
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_wrong_forecasts_pass_no_limit_on_either_engine(tmp_path, seed):
+    sessions, load, sun = made_up_data(seed)
+    powers = {"load": recorded(tmp_path, load), "solar": recorded(tmp_path, sun)}
+    config = site(tmp_path, sessions, tariff(([17, 21], 0.6), export=0.4), import_kw=27, export_kw=3, **powers)
+    config = config.updated({"cars.join_days": [1, "month"][seed], "mechanism.payment": "pay_as_bid"})
+    run = v2g_abm.run(config, workers=1, progress=False)
+    slots = run.slots
+    assert (3 * slots.meter <= np.maximum(27, 3 * slots.base) + 1e-6).all()
+    assert (3 * slots.net >= -np.maximum(0, 3 + 3 * slots.base) - 1e-6).all()
+    assert run.cars.stranded.any()
+    assert run.cars.promised.tolist() == run.cars.final_soc.tolist()
+    replayed = v2g_abm.run(config.updated({"engine": "replay"}), workers=1, progress=False)
+    pd.testing.assert_frame_equal(run.trajectories, replayed.trajectories)
