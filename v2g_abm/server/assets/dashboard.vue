@@ -167,7 +167,7 @@
       <header>
         <h3>Charge, kWh</h3>
         <ul class="legend">
-          <li><i class="patch band"></i>{{ driver.plugs ? 'feasible' : 'feasible as reported' }}</li>
+          <li><i class="patch band"></i>{{ driver.plugs ? 'feasible' : driver.quoted ? 'feasible as booked' : 'feasible as reported' }}</li>
           <li v-if="driver.tried"><i class="patch tried-band"></i>as you lie</li>
           <li><i class="need"></i>true need</li>
           <li v-if="driver.plugs"><i class="plug"></i>plugs in</li>
@@ -176,7 +176,8 @@
       </header>
       <div class="plot tall" v-html="driver.charges"></div>
       <header>
-        <h3>{{ driver.quoted ? priceTitle.replace('Grid price', 'Quote') : priceTitle }}</h3>
+        <h3 v-if="driver.quoted" title="What this driver is offered on plugging in, with the premium. A gap is a full slot.">{{ priceTitle.replace('Grid price', driver.quoted) }}</h3>
+        <h3 v-else>{{ priceTitle }}</h3>
         <ul class="legend">
           <li><i class="key buy"></i>to buy</li>
           <li><i class="key sell"></i>to sell</li>

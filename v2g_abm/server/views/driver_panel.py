@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from v2g_abm.lies.twins import Trial
 from v2g_abm.mechanism.payments.quoted import Quoted
 from v2g_abm.mechanism.schedulers import Booking
-from v2g_abm.server.books import Sale
 from v2g_abm.server.driver import Driver
 from v2g_abm.server.lie import FlatStrategy
 from v2g_abm.server.setting import Setting
@@ -24,12 +23,15 @@ from v2g_abm.world.utility import shortfall_loss
 
 # These fields of a lie are always shown. Those of the plug are shown when they are used, or asked for.
 REPORTED = tuple(FIELDS)
-# Each part of a payment: its label and its meaning. The last two are shown only where they are paid.
+# Each part of a payment: its label and its meaning. Two are always shown, and the others where they are paid.
 PAYMENT_PARTS = {
     "compensation": ("for wear", "Compensation for the battery's work."),
     "rent": ("information rent", "A bonus that makes the true cost a best report."),
     "top_up": ("top-up", "What the best less flexible report would have earned on top."),
-    "energy": ("for energy", "The car's own flow, at the grid's prices or at its quotes."),
+    "energy": ("for energy", "The car's own flow, at the grid's prices."),
+    "quotes": ("for moves made", "The quotes of the moves that were made, without the premium."),
+    "premium": ("premium", "The premium of all that was booked, used or not."),
+    "fee": ("fee put right", "The fee by the kWh is due only on the charge really gained."),
 }
 
 
@@ -149,7 +151,8 @@ def _plots(driver: Driver, columns: list[_Column], now: int) -> dict[str, Any]:
     prices = quote_plot(setting, span, sales) if sales else price_plot(setting, span, span[1], ticks=1)
     for plot in (charges, prices):
         plot.moment(now, "now")
-    return {"charges": charges.html(), "prices": prices.html(time_labels=True), "quoted": bool(sales)}
+    title = "Lie’s quote" if driver.tried in driver.trajectories else "Quote"
+    return {"charges": charges.html(), "prices": prices.html(time_labels=True), "quoted": title if sales else ""}
 
 
 def _fields(driver: Driver) -> list[_Field]:
@@ -223,10 +226,11 @@ def _fields(driver: Driver) -> list[_Field]:
 def _value_field(driver: Driver) -> Iterator[_Field]:
     """Only a private value can be misreported."""
     if values := driver.setting.scenario.mechanism.values:
+        unit = energy(1, driver.setting.scenario.config.resolution)
         yield _Field(
             name="value",
-            label="Value of charge",
-            hint=f"What the driver loses for each {driver.setting.scenario.config.unit_kwh:g} kWh that is missing.",
+            label=f"Value of {unit}",
+            hint=f"What the driver loses for each {unit} that is missing.",
             worded=lambda value: f"{value:.12g}",
             bounds=(values.min, values.max, values.step),
             fixed_because="only one value",
@@ -268,6 +272,19 @@ def _report_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]
     return rows
 
 
+def _payment_parts(driver: Driver, lie: FlatStrategy | None) -> dict[str, float]:
+    """By the keys of `PAYMENT_PARTS`. They add up to the payment, and there are none until it is worked out."""
+    if lie is None or lie not in driver.trials:
+        return {}
+    payment = driver.trials[lie].payment
+    if not (isinstance(driver.setting.scenario.mechanism.payment, Quoted) and driver.trajectories[lie].sales):
+        return payment._asdict()
+    sales = driver.trajectories[lie].sales
+    quotes = sum(sale.earned for sale in sales)
+    premium = sum(sale.premium for sale in sales)
+    return {"quotes": quotes, "premium": -premium, "fee": round(payment.total - quotes + premium, 9)}
+
+
 def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]]:
     scenario = driver.setting.scenario
     truth = driver.truth
@@ -283,41 +300,36 @@ def _outcome_rows(driver: Driver, columns: list[_Column]) -> list[dict[str, Any]
     def row(label: str, hint: str, worded: Callable[[Trial], str], style: str = "") -> dict[str, Any]:
         return _row(label, hint, cells(trials, worded), style)
 
-    def part_row(part: str) -> dict[str, Any]:
-        return row(*PAYMENT_PARTS[part], lambda trial: money(getattr(trial.payment, part)), "part")
-
     def lost(trial: Trial) -> float:
         return float(shortfall_loss(truth.required - trial.charges[-1], driver.true_type.value))
 
     trajectories = [whose.trajectories.get(lie) if lie else None for _, _, whose, lie in columns]
     final = cells(trajectories, lambda trajectory: energy(trajectory.charges[-1], resolution))
     rows = [_row("Leaves with", "The charge on leaving.", final, "ruled")]
-
-    def sales_row(label: str, hint: str, worded: Callable[[list[Sale]], str], style: str = "") -> dict[str, Any]:
-        return _row(label, hint, cells(trajectories, lambda one: worded(one.sales) if one.sales else ""), style)
-
     is_booked = any(one.sales for one in trajectories if one)
-    is_quoted = isinstance(mechanism.payment, Quoted)
     if is_booked:
         hint = "The energy booked into the battery and out of it, until the reported departure."
-        rows.append(sales_row("Booked in / out", hint, partial(booked, resolution=resolution)))
+        plans = cells(trajectories, lambda one: booked(one.sales, resolution) if one.sales else "")
+        rows.append(_row("Booked in / out", hint, plans))
     if mechanism.limits and not isinstance(mechanism.scheduler, Booking):
         hint = "The request, cut to what the site's limit allows."
         rows.append(row("Promised", hint, lambda trial: energy(trial.promised, resolution)))
-    rows.append(row("Payment", "The sum of the parts below.", lambda trial: money(trial.payment.total)))
-    for place, part in enumerate(PAYMENT_PARTS):
-        if (place < 2 and not is_quoted) or any(getattr(trial.payment, part) for trial in known):
-            rows.append(part_row(part))
-    if is_booked and is_quoted:
-        hint = "Of that, the quotes of the moves that were made."
-        rows.append(sales_row("of it, quotes", hint, lambda sales: money(sum(one.earned for one in sales)), "part"))
-        hint = "Of that, the premium of all that was booked, used or not."
-        rows.append(sales_row("of it, premium", hint, lambda sales: money(-sum(one.premium for one in sales)), "part"))
+    hint = "What the driver gets: the sum of the parts below. Below 0, the driver pays."
+    rows.append(row("Payment", hint, lambda trial: money(trial.payment.total)))
+    payments = [_payment_parts(whose, lie) for _, _, whose, lie in columns]
+    always = ("quotes", "premium") if isinstance(mechanism.payment, Quoted) else ("compensation", "rent")
+    for part, words in PAYMENT_PARTS.items():
+        amounts = [parts.get(part, 0.0) if parts else None for parts in payments]
+        if part in always or any(amounts):
+            rows.append(_row(*words, cells(amounts, money), "part"))
     rows.append(row("Battery wear", "The work at the true cost.", lambda trial: money(-truth.cost * trial.work)))
     if any(mechanism.fees):
         rows.append(row("Fee", "For energy and parking.", lambda trial: money(-trial.fee)))
     if any(map(lost, known)):
-        rows.append(row("Shortfall", "The loss from leaving with too little.", lambda trial: money(-lost(trial))))
+        hint = "The loss from leaving with too little."
+        if is_booked:
+            hint += " A driver books less than the need where energy is sold out, or its price is above its value."
+        rows.append(row("Shortfall", hint, lambda trial: money(-lost(trial))))
     gains = cells([lie and gain_of(whose, lie) for _, _, whose, lie in columns], lambda gain: money(gain, signed=True))
     return [
         *rows,
