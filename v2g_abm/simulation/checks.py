@@ -50,7 +50,7 @@ FIRST_DAYS = 10
 # Keeps the checks' draws apart from an audit's, whose keys are cars' numbers.
 _OWN_KEY = 2**32
 
-# For each plug-in of a config, by its place in `_plugins`: a row for each car that was asked.
+# For each plug-in of a config, by its place in `Scenario.plugins`: a row for each car that was asked.
 Answers = dict[int, dict[int, Floats | Ints]]
 
 # What the first use found, for each setting. A failure is kept too, as state that is used up would pass next time.
@@ -61,7 +61,7 @@ def check_first_uses(scenarios: Iterable[Scenario], every: bool) -> None:
     """`check_first_use` for every scenario, or else for each set of classes with its first few sets of parameters."""
     tried: dict[tuple[Any, ...], set[str]] = {}
     for scenario in scenarios:
-        plugins = _plugins(scenario)
+        plugins = scenario.plugins
         known = tried.setdefault((*map(type, parts_in(plugins)), scenario.mechanism.cars_are_separate), set())
         parameters = " ".join(map(str, plugins))
         if every or (parameters not in known and len(known) < PARAMETER_SETS_TRIED):
@@ -71,7 +71,7 @@ def check_first_uses(scenarios: Iterable[Scenario], every: bool) -> None:
 
 def check_first_use(scenario: Scenario) -> None:
     """Raises `BrokenContract` if a plug-in fails on the first day, or on small days that are made of its cars."""
-    plugins = _plugins(scenario)
+    plugins = scenario.plugins
     if not plugins:
         return
     written = [file.stat().st_mtime_ns for part in parts_in(plugins) for file in part.named_files()]
@@ -89,7 +89,7 @@ def check_first_use(scenario: Scenario) -> None:
 
 def check_if_sampled(scenario: Scenario, day: Day, ledger: Ledger) -> None:
     """`check_day` for the first day of a run, for its last, and for evenly spaced ones from a seeded start."""
-    if not _plugins(scenario):
+    if not scenario.plugins:
         return
     seed, replication, number = day.streams[:3]
     is_slow = isinstance(ledger.mechanism.payment, RentRule) and not ledger.compiled
@@ -103,7 +103,7 @@ def check_if_sampled(scenario: Scenario, day: Day, ledger: Ledger) -> None:
 
 def check_day(scenario: Scenario, day: Day, ledger: Ledger) -> None:
     """Raises `BrokenContract` if a finished day, or one of its what-ifs, is not as the plain replay has it."""
-    if not _plugins(scenario):
+    if not scenario.plugins:
         return
     if ledger.context.opening:
         # Cars of a log's earlier days are held to their course, which is no doing of the plug-in's.
@@ -112,11 +112,6 @@ def check_day(scenario: Scenario, day: Day, ledger: Ledger) -> None:
     _ask_twice(scenario, day, ledger)
     if scenario.first_answers and scenario.first_answers[0] != day.streams.day:
         _compare_with_first_answers(scenario, *scenario.first_answers)
-
-
-def _plugins(scenario: Scenario) -> list[Part]:
-    parts = (scenario.mechanism.scheduler, scenario.mechanism.payment, *scenario.behaviours)
-    return [part for part in parts if runs_a_plugin(part)]
 
 
 def _generator(streams: Streams) -> np.random.Generator:
@@ -130,6 +125,7 @@ def _try_out(scenario: Scenario) -> tuple[int, Answers]:
         # Without the ironing, a fault shows with its true cause.
         bare = copy(scenario)
         bare.mechanism = replace(scenario.mechanism, scheduler=scheduler.of)
+        bare.plugins = [scheduler.of, *scenario.plugins[1:]]
         _try_out(bare)
     for number in range(min(scenario.days, FIRST_DAYS)):
         day = scenario.day(number)
@@ -208,7 +204,7 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
     cars = _generator(day.streams).permutation(len(day.cars))
     context = ledger.context.for_other_cars()
     answers: Answers = {}
-    for place, part in enumerate(_plugins(scenario)):
+    for place, part in enumerate(scenario.plugins):
         own = [group for group, behaviour in enumerate(scenario.behaviours) if behaviour is part]
         asked = (cars[np.isin(groups[cars], own)] if own else cars)[:CARS_ASKED_TWICE].tolist()
         rows = answers.setdefault(place, {})
@@ -229,7 +225,7 @@ def _answers(scenario: Scenario, day: Day, ledger: Ledger, backwards: bool = Fal
 
 
 def _changes(scenario: Scenario, before: Answers, after: Answers) -> Iterator[tuple[Part, Breach]]:
-    for place, part in enumerate(_plugins(scenario)):
+    for place, part in enumerate(scenario.plugins):
         for number, was in before[place].items():
             now = after[place].get(number, was)
             if abs(was - now).max() > TOLERANCE:
@@ -248,7 +244,7 @@ def _compare(scenario: Scenario, day: Day, ledger: Ledger, before: Answers, afte
 
 def _ask_twice(scenario: Scenario, day: Day, ledger: Ledger) -> Answers:
     answers = _answers(scenario, day, ledger)
-    if any(part is not scenario.mechanism.scheduler for part in _plugins(scenario)):
+    if any(part is not scenario.mechanism.scheduler for part in scenario.plugins):
         _compare(scenario, day, ledger, answers, _answers(scenario, day, ledger, backwards=True))
     return answers
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from v2g_abm.base.errors import InputError
-from v2g_abm.base.parts import Unloaded
+from v2g_abm.base.parts import Part, Unloaded, runs_a_plugin
 from v2g_abm.behaviours import Behaviour, View
 from v2g_abm.behaviours.base import choose
 from v2g_abm.behaviours.simple import AsListed, Stated, Truthful
@@ -77,6 +77,8 @@ class Scenario:
             self.behaviours.append(AsListed(plugs=plugs))
         self._shares = np.cumsum([group.share for group in config.drivers.values()])
         self._check_statements()
+        parts: list[Part] = [self.mechanism.scheduler, self.mechanism.payment, *self.behaviours]
+        self.plugins = list(filter(runs_a_plugin, parts))
         # A day's number, and what the plug-ins answered on it before their first use. Later checks ask again.
         self.first_answers: tuple[int, Any] | None = None
         # For each session of a log, whether it gets a bay.
