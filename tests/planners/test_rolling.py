@@ -9,6 +9,7 @@ from logged_sites import LOSSLESS, ONE_WAY, billed, busy, daily, made_up_data, r
 from pytest import approx
 from worlds import assert_same_tables, behind_a_meter, car, changed, for_worlds, listed, played
 
+from v2g_abm.mechanism.plain import plainly
 from v2g_abm.simulation.bound import least_cost
 from v2g_abm.simulation.replay import schedule_day
 from v2g_abm.simulation.scenario import Scenario
@@ -141,3 +142,24 @@ def test_a_twin_with_the_same_report_is_the_real_day_also_in_a_later_month(tmp_p
         twin = ledger.twin([Booking(number, own.arrival, day.true_type(number).as_report())])
         stay = slice(own.arrival, day.true_type(number).departure + 1)
         assert twin.charges[number, stay].tolist() == ledger.charges[number, stay].tolist()
+
+
+@pytest.mark.parametrize("scheduler", ["rolling", {"kind": "lookahead", "futures": 4}])
+def test_twins_that_share_their_earlier_slots_are_as_if_played_from_the_start(tmp_path, scheduler):
+    sessions, load, _ = made_up_data(1)
+    block = {"load": recorded(tmp_path, load), "import_kw": 36, "demand_charge_per_kw": 10}
+    config = site(tmp_path, sessions, tariff(([17, 21], 0.6)), **block).updated({"mechanism.scheduler": scheduler})
+    scenario = Scenario(config)
+    day = scenario.day(1)
+    ledger = schedule_day(scenario, day).ledger
+    # The last goes back in time.
+    for number in (day.own_cars[place] for place in (2, 3, 6, 1)):
+        own = day.car(number)
+        lie = [Booking(number, own.arrival + 1, day.true_type(number).as_report()._replace(required=own.soc + 1))]
+        twin = ledger.twin(lie)
+        with plainly():
+            plain = ledger.twin(lie)
+        assert twin.charges.tolist() == plain.charges.tolist()
+        assert twin.slots[: twin.now].tolist() == plain.slots[: twin.now].tolist()
+        assert twin.stays["required"].tolist() == plain.stays["required"].tolist()
+        assert twin.charges[number].tolist() != ledger.charges[number].tolist()

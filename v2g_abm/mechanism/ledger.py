@@ -1,5 +1,6 @@
 """The car park's books, by stay: admit, act, depart. The Aggregator agent and every replay keep one of these."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,8 @@ from v2g_abm.mechanism import bookkeeping
 from v2g_abm.mechanism.context import Context, Hindsight
 from v2g_abm.mechanism.mechanism import Mechanism
 from v2g_abm.mechanism.offers import Offers
-from v2g_abm.mechanism.past import hold_to_course, restore
+from v2g_abm.mechanism.past import NO_PAST, hold_to_course, restore
+from v2g_abm.mechanism.plain import takes_shortcuts
 from v2g_abm.mechanism.records import SLOT, STAY, VISIT, Books, reports_made
 from v2g_abm.mechanism.schedulers import supervision
 from v2g_abm.mechanism.schedulers.booking.desk import Desk
@@ -51,6 +53,7 @@ class Ledger:
         parameters = self.compiled.parameters if self.compiled else np.empty(0)
         slots["base"] = context.base
         self.is_twin = False
+        self._trunk: Ledger | None = None
         self.books = Books(np.zeros(room, STAY), charges, slots, context.forecast.packed, values, parameters)
 
     @classmethod
@@ -212,7 +215,37 @@ class Ledger:
         cars = Cars(self.cars[self.left > 0])
         until = min(self.now, self.left[number] if until is None else until)
         undrawn = number if drawn else None
-        return Ledger.played(self.mechanism, context, cars, bookings, self.slots, until, undrawn, is_twin=True)
+        twin = Ledger.played(self.mechanism, context, cars, bookings, self.slots, 0, undrawn, is_twin=True)
+        if self._twins_share_a_trunk and not alone:
+            self._branch(twin, min(until, int(self.cars["arrival"][number])))
+        twin.advance(until)
+        return twin
+
+    @property
+    def _twins_share_a_trunk(self) -> bool:
+        """Under an online planner all twins are alike until their car comes, and those slots are slow to play."""
+        scheduler = self.mechanism.scheduler
+        plans_online = scheduler.tags.solves and scheduler.tags.online and scheduler.built_in()
+        return plans_online and self.now == self.context.slots and takes_shortcuts.get()
+
+    def _branch(self, twin: "Ledger", slot: int) -> None:
+        """Brings a new twin to this slot, as a copy of one replay that goes on while cars are asked about in order."""
+        trunk = self._trunk
+        # The work may be stopped in the middle of a slot.
+        self._trunk = None
+        if trunk is None or trunk.now > slot:
+            cars = Cars(self.cars[self.left > 0])
+            bookings = self._bookings(self.stays)
+            trunk = Ledger.played(self.mechanism, self.context, cars, bookings, self.slots, 0, is_twin=True)
+        trunk.advance(slot)
+        twin.policy = deepcopy(trunk.policy, {id(self.context): self.context})
+        twin.supervisor = supervision.Supervisor(self.mechanism.scheduler, twin.policy, self.context, twin.offers)
+        made = trunk.stays[["number", "arrival", "required"]].tolist()
+        past = NO_PAST._replace(charges=trunk.charges, promises={(car, start): units for car, start, units in made})
+        restore(twin.books, twin.stays, twin.offers, past, range(slot))
+        twin.slots[:slot] = trunk.slots[:slot]
+        twin.now = slot
+        self._trunk = trunk
 
     def without(self, number: int) -> "Ledger":
         """The whole day played again, with none of this car's stays."""
