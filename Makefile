@@ -27,8 +27,9 @@ tables: setup
 check-tables: setup
 	$(RUN) python analysis/tables.py --check $(NAMES)
 
+# Compiling all bytecode takes a minute, so it is done only where Python won't keep what it compiles.
 setup: $(UV)
-	$(UV) sync --locked --compile-bytecode --quiet
+	$(UV) sync --locked --quiet $(if $(PYTHONDONTWRITEBYTECODE),--compile-bytecode)
 
 # --target needs no venv module, which Debian's Python leaves out.
 .tools/bin/uv:

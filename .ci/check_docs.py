@@ -16,16 +16,24 @@ import sys
 import tempfile
 import time
 import urllib.request
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 from v2g_abm.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = str(Path(sys.executable).with_name("v2g-abm"))
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-FEWER_DAYS = ["--set", "days=2", "--set", "audit.cars_per_day=1", "--set", "audit.arrival_cars=1"]
+FEWER_DAYS = ("days=2", "audit.cars_per_day=1", "audit.arrival_cars=1")
+SMALLER = {
+    **dict.fromkeys(("run", "sweep", "audit"), FEWER_DAYS),
+    "equilibrium": (*FEWER_DAYS, "equilibrium.days_per_round=4", "equilibrium.rounds=3"),
+}
+# Imported once, before each page's process is forked. The package itself is imported anew.
+LIBRARIES = ["numba", "pandas", "pyarrow.parquet", "pydantic", "scipy.stats", "seaborn", "mesa"]
 
 
 def call(arguments: list[str], status: int = 0) -> None:
@@ -66,7 +74,7 @@ def run_line(line: str) -> None:
         serve([action, *rest])
         return
     on_example = not rest or rest[0].startswith(("configs/", "--"))
-    fewer = FEWER_DAYS if action in ("run", "sweep", "audit") and on_example else []
+    fewer = [word for setting in SMALLER.get(action, ()) if on_example for word in ("--set", setting)]
     status = re.search(r"# exits with (\d)", line)
     call([action, *rest, *fewer], int(status[1]) if status else 0)
 
@@ -81,12 +89,25 @@ def check_links(page: Path, text: str) -> None:
             raise RuntimeError(f"{page.name} links to {file}#{heading}, which is not there")
 
 
+@contextmanager
+def cheaply() -> Iterator[None]:
+    """A page's commands share one pool of workers. Their PDFs get a quicker kind of font; the usual one has a test."""
+    from v2g_abm import api
+
+    with (
+        api.Workers(2) as workers,
+        patch.object(api, "Workers", lambda *_: workers),
+        patch("v2g_abm.report.figures.style.PDF_FONT_TYPE", 3),
+    ):
+        yield
+
+
 def check_page(page: Path) -> None:
     """Checks a page's links, and runs its blocks in order."""
     began = time.perf_counter()
     text = page.read_text("utf-8")
     check_links(page, text)
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), cheaply():
         sys.path.insert(0, folder)
         call(["init"])
         for language, code in BLOCK.findall(text):
@@ -103,5 +124,7 @@ def check_page(page: Path) -> None:
 if __name__ == "__main__":
     every_page = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     pages = [Path(name).resolve() for name in sys.argv[1:]] or every_page
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(LIBRARIES)
+    with ProcessPoolExecutor(2, context, max_tasks_per_child=1) as pool:
         list(pool.map(check_page, pages))

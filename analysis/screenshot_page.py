@@ -20,9 +20,11 @@ VIEW = "liars.share=0.2&time=17"
 
 
 @contextmanager
-def open_page(*arguments: str, query: str = "", width: int = 1366, height: int = 768) -> Iterator[Page]:
+def open_page(
+    *arguments: str, query: str = "", width: int = 1366, height: int = 768, python: str = sys.executable
+) -> Iterator[Page]:
     """Opens a browser tab on a new `v2g-abm serve` with these arguments."""
-    command = [sys.executable, "-m", "v2g_abm", "serve", *arguments, "--port", "0", "--no-browser"]
+    command = [python, "-m", "v2g_abm", "serve", *arguments, "--port", "0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:
         try:
             address = server.stdout and re.search(r"http://\S+", server.stdout.readline())
