@@ -31,6 +31,7 @@ FEWER_DAYS = ("days=2", "audit.cars_per_day=1", "audit.arrival_cars=1")
 SMALLER = {
     **dict.fromkeys(("run", "sweep", "audit"), FEWER_DAYS),
     "equilibrium": (*FEWER_DAYS, "equilibrium.days_per_round=4", "equilibrium.rounds=3"),
+    "appraise": ("cars.last_date=2024-06-09",),
 }
 # Imported once, before each page's process is forked. The package itself is imported anew.
 LIBRARIES = ["numba", "pandas", "pyarrow.parquet", "pydantic", "scipy.stats", "seaborn", "mesa"]

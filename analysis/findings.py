@@ -50,7 +50,8 @@ def fee() -> str:
 @result("quick")
 def losses() -> str:
     """V2G's gain in welfare, with losses and ageing."""
-    summary = v2g_abm.sweep(example("losses")).summary.query("scheduler == 'independent'")
+    # Payments don't enter welfare.
+    summary = v2g_abm.sweep(example("losses", {"mechanism.payment": "none"})).summary.query("scheduler == 'independent'")
     return table(["cars", "gain a day"], [(row.variant, estimate(row, "welfare_diff")) for row in rows(summary)])
 
 
@@ -85,7 +86,8 @@ def learners() -> str:
 @result("quick")
 def spread() -> str:
     """A liar's gain and everyone's loss, as more drivers lie."""
-    results = v2g_abm.sweep(example("spread"))
+    grid = {"drivers.liars.share": [0, 0.05, 0.4, 1], "mechanism.payment": ["paper", "window"]}
+    results = v2g_abm.sweep(example("spread", {"sweep.grid": grid}))
     gains = results.group_summary.query("group == 'liars'").set_index("point")
     body = [
         (
@@ -96,6 +98,6 @@ def spread() -> str:
             estimate(row, "aggregator_utility_diff"),
         )
         for row in rows(results.summary.sort_values(["payment", "point"]))
-        if row["drivers.liars.share"] in (0.05, 0.4, 1)
+        if row["drivers.liars.share"]
     ]
     return table(["payment", "liars", "a liar's gain", "change in welfare", "in aggregator utility"], body)
