@@ -6,6 +6,7 @@ A block that opens with `# file: NAME` is saved. A `python` block is run. In an 
 and must end with status 0, or the one in its comment. Example configs get fewer days. Links must lead somewhere.
 """
 
+import gc
 import io
 import multiprocessing
 import re
@@ -106,6 +107,9 @@ def cheaply() -> Iterator[None]:
 def check_page(page: Path) -> None:
     """Checks a page's links, and runs its blocks in order."""
     began = time.perf_counter()
+    # Spares the garbage collector its many walks through the imported libraries.
+    gc.freeze()
+    gc.set_threshold(20_000)
     text = page.read_text("utf-8")
     check_links(page, text)
     with tempfile.TemporaryDirectory() as folder, chdir(folder), cheaply():

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 import pytest
+from pydantic import PrivateAttr
 from worlds import assert_same_tables, behind_a_meter, car, changed, close, finished_park, for_worlds, listed, played
 
 from v2g_abm import Behaviour, InputError, Offer, PaymentRule, Report, Scheduler, Strategy, Tags, check_scheduler
@@ -257,23 +258,25 @@ def test_a_fault_that_shows_only_in_offers_is_caught(scheduler, complaint):
         check_scheduler(scheduler)
 
 
+class OneSaleEach(Scheduler):
+    _sold: set[int] = PrivateAttr(default_factory=set)
+
+    def action(self, slot, price, car):
+        if car.min_action < 0 and car.cost < 2 and car.number not in self._sold:
+            self._sold.add(car.number)
+            return car.min_action
+        return car.max_action
+
+
+class SellsOnce(Scheduler):
+    tags = Tags(ignores_others=True)
+
+    def start(self, context):
+        return OneSaleEach()
+
+
 @for_worlds(10, "immediate", "pay_as_bid", cars=3, slots=5)
 def test_a_scheduler_that_remembers_but_ignores_others_is_replayed_alone(keys):
-    class SellsOnce(Scheduler):
-        tags = Tags(ignores_others=True)
-
-        def start(self, context):
-            sold = set()
-
-            class Policy(Scheduler):
-                def action(self, slot, price, car):
-                    if car.min_action < 0 and car.cost < 2 and car.number not in sold:
-                        sold.add(car.number)
-                        return car.min_action
-                    return car.max_action
-
-            return Policy()
-
     park, day = finished_park(changed(keys, "mechanism", scheduler=SellsOnce))
     assert isinstance(what_if(park), ReplayAlone)
     alone = score_reports(park.mechanism, what_if(park), 0, day.true_type(0))
