@@ -51,9 +51,8 @@ def fee() -> str:
 def losses() -> str:
     """V2G's gain in welfare, with losses and ageing."""
     # Payments don't enter welfare.
-    summary = v2g_abm.sweep(example("losses", {"mechanism.payment": "none"})).summary.query(
-        "scheduler == 'independent'"
-    )
+    unpaid = example("losses", {"mechanism.payment": "none"})
+    summary = v2g_abm.sweep(unpaid).summary.query("scheduler == 'independent'")
     return table(["cars", "gain a day"], [(row.variant, estimate(row, "welfare_diff")) for row in rows(summary)])
 
 
