@@ -79,7 +79,7 @@ MUTATIONS = (
     Mutation(
         "optional units are not billed",
         "mechanism/bookkeeping.py",
-        "visit.promised + taken - visit.soc",
+        "promised + taken - visit.soc",
         "visit.promised - visit.soc",
         "offers",
     ),

@@ -234,7 +234,9 @@ def unpaid_work(car: Record, visit: Record) -> float:
 def billed_units(visit: Record, optional: int) -> int:
     """The units on which the fee is due: those promised, and the optional ones that the car left with."""
     taken = min(max(0, visit.final_soc - visit.promised), optional)
-    return max(0, visit.promised + taken - visit.soc)
+    # Without an offer, a promise passes the request only where the park had no room to take a surplus back.
+    promised = min(visit.promised, visit.requested) if visit.offer == NO_OFFER else visit.promised
+    return max(0, promised + taken - visit.soc)
 
 
 @leaf
