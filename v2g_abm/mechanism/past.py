@@ -21,9 +21,11 @@ class Past(NamedTuple):
     promises: dict[tuple[int, int], int]  # by car and start of the stay
     optional: dict[tuple[int, int], int]  # likewise, for the stays that got an offer
     offers: tuple[EarlierOffer, ...]
+    # `charges`, and then those of any later cars whose moves the earlier ones may have relied on, until `cleared`.
+    courses: Ints
 
 
-NO_PAST = Past(0, 0, np.zeros((0, 0), np.int64), {}, {}, ())
+NO_PAST = Past(0, 0, np.zeros((0, 0), np.int64), {}, {}, (), np.zeros((0, 0), np.int64))
 
 
 def restore(books: Books, stays: Records, offers: Offers, past: Past, slots: range) -> None:
@@ -42,14 +44,14 @@ def restore(books: Books, stays: Records, offers: Offers, past: Past, slots: ran
 
 
 def hold_to_course(books: Books, limits: Limits | None, past: Past, slot: int) -> None:
-    """Applies the slot just played again, if an earlier day's car has left the course that that day reported.
+    """Applies the slot just played again, if a car has left the course that an earlier day has set it.
 
     That takes a scheduler which goes by more than the present: by its memory, by hindsight or by a slot's number.
     """
     stays = books.stays
-    rows = np.flatnonzero((stays["number"] < len(past.charges)) & (stays["arrival"] <= slot) & (slot < stays["left"]))
+    rows = np.flatnonzero((stays["number"] < len(past.courses)) & (stays["arrival"] <= slot) & (slot < stays["left"]))
     numbers = stays["number"][rows]
-    targets = past.charges[numbers, slot + 1]
+    targets = past.courses[numbers, slot + 1]
     if (books.charges[numbers, slot + 1] == targets).all():
         return
     parked = bookkeeping.open_slot(stays, books.charges, limits, books.slots, slot)

@@ -27,6 +27,8 @@ class Handover(NamedTuple):
     day: int
     # For each car of an earlier day, its charges from its arrival to its departure.
     courses: list[list[int]]
+    # Likewise for the cars that came after those. Under a limit, their moves may have made room for the earlier ones.
+    neighbours: list[list[int]]
     promises: dict[tuple[int, int], int]
     # What each driver chose who has arrived in an earlier window, unless of the group `honest`. Nobody decides twice.
     strategies: dict[int, Strategy]
@@ -39,20 +41,22 @@ class Handover(NamedTuple):
     @classmethod
     def nothing(cls, day: Day) -> "Handover":
         """For a day that no earlier one bears on."""
-        return cls(day.streams.replication, day.streams.day, [], {}, {}, {}, {})
+        return cls(day.streams.replication, day.streams.day, [], [], {}, {}, {}, {})
 
     def context(self, scenario: Scenario, day: Day) -> Context:
         """What the day's scheduler starts from."""
         context = scenario.context(day, self.peaks)
         if not (day.own_slots.start or self.offers):
             return context
-        charges = np.empty((len(self.courses), day.slots + 1), np.int64)
-        for number, course in enumerate(self.courses):
-            charges[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
+        courses = np.empty((len(self.courses) + len(self.neighbours), day.slots + 1), np.int64)
+        for number, course in enumerate(self.courses + self.neighbours):
+            courses[number] = np.take(course, np.arange(day.slots + 1) - day.cars["arrival"][number], mode="clip")
+        charges = courses[: len(self.courses)]
         cleared = int(day.departures[: len(charges)].max(initial=0))
         optional = {(earlier.car, earlier.start): units for earlier, units in self.offers}
         offers = tuple(earlier for earlier, _ in self.offers)
-        return replace(context, past=Past(day.own_slots.start, cleared, charges, self.promises, optional, offers))
+        past = Past(day.own_slots.start, cleared, charges, self.promises, optional, offers, courses)
+        return replace(context, past=past)
 
 
 def hand_over(
@@ -67,7 +71,10 @@ def hand_over(
     first = day.number_of(following.window_sessions.start - day.window.first_comer - day.window.comers.start)
     shift = day.window.first_slot - following.window.start
     carried = range(first, day.own_cars.stop)
-    courses = [ledger.charges[car, day.cars["arrival"][car] : day.departures[car] + 1] for car in carried]
+    courses = _courses(ledger, day, carried)
+    # A plan with hindsight takes the earlier cars' moves as given, and so leaves them their room.
+    may_rely = bool(carried and scenario.mechanism.limits and scenario.mechanism.scheduler.tags.online)
+    neighbours = _courses(ledger, day, range(carried.stop, len(day.cars))) if may_rely else []
     stays = ledger.stays[["number", "arrival", "required"]].tolist()
     promises = {(car - first, start + shift): promised for car, start, promised in stays if car in carried}
     strategies = {
@@ -79,8 +86,12 @@ def hand_over(
     peaks = scenario.meter.peaks_after(number, slots["base"] + slots["drawn"] - slots["supplied"], taken.peaks)
     base_peaks = scenario.meter.peaks_after(number, slots["base"], taken.base_peaks)
     offers = _open_offers(ledger, day, carried, shift)
-    charges = [course.tolist() for course in courses]
-    return Handover(day.streams.replication, number + 1, charges, promises, strategies, peaks, base_peaks, offers)
+    replication = day.streams.replication
+    return Handover(replication, number + 1, courses, neighbours, promises, strategies, peaks, base_peaks, offers)
+
+
+def _courses(ledger: Ledger, day: Day, cars: range) -> list[list[int]]:
+    return [ledger.charges[car, day.cars["arrival"][car] : day.departures[car] + 1].tolist() for car in cars]
 
 
 def _open_offers(ledger: Ledger, day: Day, carried: range, shift: int) -> tuple[tuple[EarlierOffer, int], ...]:
