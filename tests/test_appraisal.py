@@ -358,6 +358,19 @@ def test_bills_that_leave_drivers_unequally_short_name_no_winner():
     assert "50% with V2G (1,095 kWh a year)" in told(appraisal)
 
 
+def test_a_rare_shortfall_under_a_limit_is_noise_and_leaves_the_verdict(tmp_path):
+    # The control waits for the cheap hours. On the last date a load takes half a charger's room in the last of them.
+    kw = [0.0] * 24 * 6
+    kw[24 * 4 + 15] = 57
+    site = {"load": power_file(tmp_path / "load.csv", "2024-06-03", kw), "import_kw": 114}
+    periods = [{"hours": [14, 16], "per_kwh": 0.1}, {"per_kwh": 0.3}]
+    appraisal = appraised(tmp_path, stays("2024-06-03", 5, 8, 8, 12, cars=10), site, periods, shortfall_cost=5)
+    assert appraisal.bills.unserved_kwh.dropna().tolist() == approx([0, 3 * 73, 3 * 73])
+    assert appraisal.facts.smart_verdict == "saves"
+    assert appraisal.facts.smart_noise == approx(5 * 73)
+    assert "near enough to compare" in told(appraisal)
+
+
 def test_generated_cars_have_no_bound_under_a_demand_charge():
     keys = {"days": 2, "cars": {"per_day": 4}, "site": {"demand_charge_per_kw": 5}, "mechanism": {"scheduler": "edf"}}
     with pytest.warns(v2g_abm.DataWarning, match="ignores the config's scheduler"):

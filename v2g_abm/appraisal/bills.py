@@ -25,7 +25,8 @@ from v2g_abm.stats.intervals import account_units
 from v2g_abm.world.bill import Items, metered
 
 # Of the table `days`.
-TOTALS = ["arrivals", "turned_away", "stranded", "unserved", "liars", "payments", "fees", "wear_cost", "unserved_cost"]
+COUNTS = ["arrivals", "turned_away", "stranded", "unserved", "liars", "promised_energy"]
+MONEY = ["payments", "fees", "wear_cost", "unserved_cost"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Played:
     def days(self) -> pd.DataFrame:
         """With each day's month of the year, its sampling unit, and its `cost`: what its cars add, with payments."""
         table = self.table("days")
-        days = table.select(["day", "dates", "trade", "demand_charge", *TOTALS]).to_pandas()
+        days = table.select(["day", "dates", "trade", "demand_charge", *COUNTS, *MONEY]).to_pandas()
         days["month"] = [self.scenario.source.date_of(day).month for day in days.day]
         days["unit"] = account_units(table, self.scenario.config)
         days["cost"] = days.demand_charge - days.trade + days.payments

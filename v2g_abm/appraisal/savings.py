@@ -15,6 +15,9 @@ from v2g_abm.world.numbers import TOLERANCE
 NOTHING = 0.5
 # A gain that is measured on a sample is scaled to the year, but never by more than this.
 MOST_SCALE = 2.0
+# Under a limit, any control on forecasts leaves somebody short now and then. So ways still count as serving alike if
+# they differ by at most this share of the cars' energy, and the difference then counts as noise.
+MOST_UNEQUAL = 0.01
 
 
 class Saving(NamedTuple):
@@ -94,7 +97,7 @@ class Bills(NamedTuple):
 
 
 def _saving(before: Bill, after: Bill) -> Saving:
-    noise = max(_rounding(before, after), _chance(before, after))
+    noise = max(_rounding(before, after), _chance(before, after)) + _service(before, after)
     demand = before.added.demand_charge - after.added.demand_charge
     return Saving(before.cost - after.cost, noise, _serve_alike(before, after), demand)
 
@@ -105,8 +108,18 @@ def _moved(yearly: float, before: float, after: float) -> float:
 
 
 def _serve_alike(one: Bill, other: Bill) -> bool:
-    pairs = zip(one.stretches, other.stretches, strict=True)
-    return all(abs(first.total("unserved") - second.total("unserved")) < TOLERANCE for first, second in pairs)
+    allowed = MOST_UNEQUAL if one.stretches[0].scenario.config.site.limited else 0.0
+    return all(
+        abs(first.total("unserved") - second.total("unserved")) < allowed * first.total("promised_energy") + TOLERANCE
+        for first, second in zip(one.stretches, other.stretches, strict=True)
+    )
+
+
+def _service(before: Bill, after: Bill) -> float:
+    """What the difference in missing energy is worth to drivers, or its share of the cars' cost if that is more."""
+    worth = abs(before.yearly("unserved_cost") - after.yearly("unserved_cost"))
+    units = abs(before.yearly("unserved") - after.yearly("unserved"))
+    return max(worth, abs(before.cost) * units / max(1.0, before.yearly("promised_energy")))
 
 
 def _rounding(before: Bill, after: Bill) -> float:

@@ -214,6 +214,8 @@ def _stranding(appraisal: Appraisal) -> Iterator[str]:
         )
         unequal = "unequal" in (facts.smart_verdict, facts.v2g_verdict)
         warning = only_if(unequal, " Energy that they don't get lowers a bill, and is no saving.")
+        if not unequal and bills.unserved_kwh.nunique() > 1:
+            warning = " That is near enough to compare the bills. What drivers lose by the difference counts as noise."
         yield f"Some drivers leave with less charge than they need: {told}.{warning}"
     if facts.turned_away_share:
         yield f"{percent(facts.turned_away_share)} of the cars find no free bay, and are in no bill."
