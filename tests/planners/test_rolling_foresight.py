@@ -1,9 +1,11 @@
 """Neither `rolling` nor its park knows what is still to come."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
-from logged_sites import ONE_WAY, billed, busy, daily, made_up_data, recorded, site, tariff
+from logged_sites import LOSSLESS, ONE_WAY, billed, busy, daily, made_up_data, recorded, site, tariff
 
 import v2g_abm
 from v2g_abm.mechanism.ledger import Ledger
@@ -114,7 +116,8 @@ def one_car_a_date(folder, last_load):
 
 def test_a_load_that_nothing_foretold_leaves_a_driver_short(tmp_path):
     run = billed(one_car_a_date(tmp_path, [10] * 15 + [16] + [10] * 8))
-    assert run.cars.shortfall.tolist() == [0, 0, 0, 2]
+    # Its margin made it take one unit before the cheap hours, so only one is left for the last.
+    assert run.cars.shortfall.tolist() == [0, 0, 0, 1]
     assert run.cars.cause.tolist() == ["", "", "", "cut"]
     assert run.cars.promised.tolist() == run.cars.final_soc.tolist()
 
@@ -124,6 +127,59 @@ def test_a_promise_is_restored_when_the_room_comes_back(tmp_path):
     run = billed(one_car_a_date(tmp_path, [10] * 8 + [16] * 6 + [10] * 10))
     assert run.cars.shortfall.tolist() == [0, 0, 0, 0]
     assert run.slots.net[-24:].tolist() == [0] * 14 + [2, 2] + [0] * 8
+
+
+def test_a_surplus_that_found_no_room_bears_no_fee(tmp_path):
+    # The car stocks up for the building's dear afternoon, and on the last date the building is empty then.
+    load = recorded(tmp_path, [12] * (24 * 3 + 12) + [0] * 12, "2024-06-10")
+    config = site(tmp_path, daily(1, 8, 8, 3, dates=4), tariff(([12, 16], 0.9), rest=0.1), load=load, export_kw=0)
+    cars = billed(config.updated({"tariff.per_kwh": 0.3})).cars
+    assert cars.surplus.tolist() == [0, 0, 0, 7]
+    assert cars.fee.tolist() == pytest.approx([0.9] * 4)
+
+
+def test_generated_days_learn_the_sun_from_the_earlier_ones(tmp_path):
+    sun = [0] * 10 + [30] * 4 + [0] * 10
+    car = {"arrival": 6, "departure": 18, "soc": 0, "soc_max": 4, "required": 4, "cost": 1, "max_charge": 2}
+    prices = tariff() | {"first_date": "2024-06-10", "timezone": "UTC"}
+    keys = {"days": 2, "cars": {"kind": "list", "items": [car]}, "prices": prices}
+    keys["site"] = {"solar": recorded(tmp_path, sun * 3, "2024-06-10")}
+    slots = billed(v2g_abm.Config(**keys, mechanism={"scheduler": "rolling", "payment": "none"})).slots
+    assert np.flatnonzero(slots.net).tolist() == [6, 7, 24 + 10, 24 + 11]
+
+
+def test_a_stay_of_two_weeks_plans_with_no_chain_that_is_fitted_later(tmp_path):
+    friday = pd.Timestamp("2024-06-14")
+    week = 7 * 24
+    spot = np.random.default_rng(0).uniform(0.1, 0.3, 4 * week).round(3)
+    forecasts = []
+    for sunday in (0.2, -2):
+        spot[week + 48 : week + 72] = sunday
+        file = recorded(tmp_path, spot, friday - pd.Timedelta(hours=week), "price (EUR/kWh)")
+        config = site(tmp_path, daily(1, 8, 12 * 24, 30, friday, 1), {"kind": "series", "forecast": "markov", **file})
+        forecasts.append(Scenario(config.updated({"cars.max_stay_hours": 13 * 24})).day(0).forecast.buy[: 13 * 24])
+    np.testing.assert_array_equal(*forecasts)
+
+
+class Generous(v2g_abm.Scheduler):
+    """Only when it is started for day 0 does it have the second car supply the first."""
+
+    def start(self, context):
+        def act(slot, price, parked):
+            lends = context.day == 0 and len(parked) == 2 and slot == 24
+            wanted = [1, -1] if lends else [0] * len(parked)
+            return [min(max(one, car.min_action), car.max_action) for one, car in zip(wanted, parked, strict=True)]
+
+        return SimpleNamespace(act=act)
+
+
+def test_a_later_days_car_still_makes_the_room_that_an_earlier_one_relied_on(tmp_path):
+    sessions = pd.concat([daily(1, 22, 6, 3, dates=1), daily(1, 0, 6, 3, "2024-06-11", 1)])
+    load = {"kw": [6] + [0] * 23}
+    config = site(tmp_path, sessions, tariff(), load=load, import_kw=6).updated(LOSSLESS | {"cars.join_days": 1})
+    run = billed(config, Generous())
+    assert run.trajectories.query("slot + 24 * day == 24").action.tolist() == [1, -1]
+    assert run.trajectories.action.sum() == run.slots.net.sum()
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -138,5 +194,7 @@ def test_wrong_forecasts_pass_no_limit_on_either_engine(tmp_path, seed):
     assert (3 * slots.net >= -np.maximum(0, 3 + 3 * slots.base) - 1e-6).all()
     assert run.cars.stranded.any()
     assert run.cars.promised.tolist() == run.cars.final_soc.tolist()
+    steps = run.trajectories
+    assert (steps.action.clip(lower=0) + 0.85 * steps.action.clip(upper=0)).sum() == pytest.approx(slots.net.sum())
     replayed = v2g_abm.run(config.updated({"engine": "replay"}), workers=1, progress=False)
     pd.testing.assert_frame_equal(run.trajectories, replayed.trajectories)

@@ -53,16 +53,17 @@ class Hindsight(NamedTuple):
 
 
 class Earlier(NamedTuple):
-    """The time before a day of a log, counted from the day's slot 0, so that it is negative."""
+    """The time before a day, counted from the day's slot 0, so that it is negative."""
 
     slots: int  # how many lie before slot 0
     # From the first of those to the day's last: the local clock in seconds since 1970, and the load and solar output.
     clock: Ints
     powers: dict[Any, Floats]
     typed: set[Any]  # the powers that are given as a list, and so are known ahead
-    # All that had left by the day's opening, with honest reports.
+    # All of a log's that had left by the day's opening, with honest reports. Other cars have an arrival model instead.
     cars: Cars
     reports: Reports
+    is_log: bool
 
 
 @dataclass(frozen=True, eq=False)

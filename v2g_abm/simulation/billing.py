@@ -36,7 +36,7 @@ def month_parts(meter: Meter, outcomes: Sequence[Outcome]) -> Columns:
         for slot, *part in months_of(meter.source, streams.day, len(slots)):
             rows.append((first + slot, streams.replication, streams.day, *part))
         readings.append(meter.readings(streams.day, slots["base"], slots["buy"], slots["sell"]))
-        own.append(np.arange(len(slots)) < (meter.own_slots(streams.day) if slots["base"].any() else 0))
+        own.append(np.arange(len(slots)) < (meter.source.own_slots(streams.day) if slots["base"].any() else 0))
         first += len(slots)
     starts, replication, day, month, dates, month_dates = map(np.array, zip(*rows, strict=True))
     base = Readings(*(np.concatenate(column, axis=-1) for column in zip(*readings, strict=True)))

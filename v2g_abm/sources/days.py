@@ -1,6 +1,7 @@
 """A source of cars and a source of prices, joined into numbered days."""
 
 import datetime
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -76,7 +77,8 @@ class Days:
         if isinstance(prices, Series):
             series = read_cached(load_prices, PriceFile, prices, "prices", self.timezone)
             self.timezone = self.timezone or prices.timezone or str(series.table.start.dt.tz)
-            self.history = PriceHistory.of(prices, frame.resolution, self.timezone, series.table)
+            longest = cars.max_stay_hours if isinstance(cars, Log) else 0
+            self.history = PriceHistory.of(prices, frame.resolution, self.timezone, series.table, longest)
             self.readings["Prices"] = series.reading
         if isinstance(cars, Log) and log:
             zone = log.timezone or "UTC"
@@ -132,6 +134,17 @@ class Days:
             return self.logged.timeline.instants(range(opening, opening + slots))
         start = midnight(self.date_of(day), self.timezone or "UTC")
         return start + 60 * self.frame.resolution.slot_minutes * np.arange(slots)
+
+    def slots_until(self, day: int, date: datetime.date) -> int:
+        """How many slots, from a day's first own one on, start before a date does."""
+        seconds = midnight(date, self.timezone or "UTC") - self.instants(day, 1)[0]
+        return math.ceil(seconds / 60 / self.frame.resolution.slot_minutes)
+
+    def own_slots(self, day: int) -> int:
+        """The slots in which a day pays for the base. Those after a generated day's date are the next day's too."""
+        if self.logged:
+            return len(self.logged.periods[day].slots)
+        return self.slots_until(day, self.date_of(day) + datetime.timedelta(1))
 
     def clock(self, instants: Ints) -> TariffClock:
         """Each minute of the slots that start at these instants, as the tariff sees it."""
@@ -239,11 +252,10 @@ class Days:
         return cars, honest_reports(types)
 
     def earlier(self, day: Day, parks: Flags | None) -> Earlier:
-        """The four weeks before a day of a log, with the finished sessions that had a bay. Other days have none."""
+        """The four weeks before a day. For a log, they come with the finished sessions that had a bay."""
         typed = {role for role, profile in self.profiles.items() if profile.block.kw}
         if not (self.logged and day.window):
-            clock = wall_clock(self.instants(day.streams.day, day.slots), self.timezone)
-            return Earlier(0, clock, self.powers(day), typed, self.cars.blank_cars(0), Reports(np.empty(0, TYPE)))
+            return self._earlier_dates(day, typed)
         timeline = self.logged.timeline
         first = day.window.first_slot
         since = int(timeline.edges[max(0, timeline.date_at(first) - ARRIVAL_MODEL_DATES)])
@@ -254,7 +266,25 @@ class Days:
         if parks is not None:
             kept &= parks[sessions.start : sessions.stop]
         powers = self.powers(day, first - since)
-        return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]))
+        return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]), is_log=True)
+
+    def _earlier_dates(self, day: Day, typed: set[Role]) -> Earlier:
+        """What the load and the solar output did on the dates of earlier generated days, if a file gives either."""
+        today = day.streams.day
+        recent = range(max(0, today - ARRIVAL_MODEL_DATES), today) if self.profiles.keys() - typed else ()
+        # The calendar of generated days starts again in the end.
+        lengths = {one: self.own_slots(one) for one in recent if self.date_of(one) < self.date_of(today)}
+        lengths[today] = day.slots
+        instants = np.concatenate([self.instants(one, slots) for one, slots in lengths.items()])
+        played = [(self._powers_of_a_date(one, day.slots), np.arange(slots)) for one, slots in lengths.items()]
+        # A day that is shorter than its date keeps its last value.
+        powers = {
+            role: np.concatenate([own[role].take(slots, mode="clip") for own, slots in played])
+            for role in self.profiles
+        }
+        clock = wall_clock(instants, self.timezone)
+        nobody = self.cars.blank_cars(0), Reports(np.empty(0, TYPE))
+        return Earlier(len(clock) - day.slots, clock, powers, typed, *nobody, is_log=False)
 
     def _real_departures(self, cars: Cars, types: TrueTypes, streams: Streams) -> Ints:
         """Even commuters err anew each day."""

@@ -1,7 +1,6 @@
 """The site's meter: it puts slots on the tariff's clock, for the bill and for schedulers that plan for it."""
 
 import calendar
-import datetime
 import math
 from functools import cached_property
 from itertools import accumulate
@@ -12,7 +11,7 @@ from v2g_abm.mechanism.site import DemandCharge
 from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.days import Days
 from v2g_abm.sources.local_time import wall_clock
-from v2g_abm.sources.months import MonthPart, months_of, slots_until
+from v2g_abm.sources.months import MonthPart, months_of
 from v2g_abm.sources.site import Site
 from v2g_abm.sources.windows import TariffClock, mean_prices
 from v2g_abm.world.bill import MONTHS, Month, Peaks, Readings, Tiers, ratchet_kw
@@ -35,12 +34,6 @@ class Meter:
     def instants(self, day: int, slots: int) -> Ints:
         """When each of a day's slots starts, in UTC seconds."""
         return self.source.instants(day, slots)
-
-    def own_slots(self, day: int) -> int:
-        """The slots in which a day pays for the base. Those after a generated day's date are the next day's too."""
-        if self.source.logged:
-            return len(self.source.logged.periods[day].slots)
-        return slots_until(self.source, day, self.source.dates_of(day)[-1] + datetime.timedelta(1))
 
     def sell(self, day: int, buy: Floats, sell: Floats) -> Floats:
         """What exports really earn, where schedulers were told no more than the buy price."""

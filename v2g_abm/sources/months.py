@@ -2,7 +2,6 @@
 
 import calendar
 import datetime
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from v2g_abm.readers.units import DAY_SECONDS
 from v2g_abm.sources.days import Days
-from v2g_abm.sources.local_time import CALENDAR_DAYS, CALENDAR_MONTHS, midnight, wall_clock
+from v2g_abm.sources.local_time import CALENDAR_DAYS, CALENDAR_MONTHS, wall_clock
 from v2g_abm.sources.logged_days import LoggedDays
 
 
@@ -43,14 +42,8 @@ def months_of(source: Days, day: int, slots: int, planned: bool = False) -> Iter
         date = first + datetime.timedelta(length)
         billed = sum(first <= own < date for own in dates)
         yield MonthPart(slot, month, billed + (_run_on(logged, first, date) if logged and is_last else 0), length)
-        slot = slots if date > beyond else slots_until(source, day, date)
+        slot = slots if date > beyond else source.slots_until(day, date)
         month += 1
-
-
-def slots_until(source: Days, day: int, date: datetime.date) -> int:
-    """How many slots, from a day's first own one on, start before a date does."""
-    seconds = midnight(date, source.timezone or "UTC") - source.instants(day, 1)[0]
-    return math.ceil(seconds / 60 / source.frame.resolution.slot_minutes)
 
 
 def _run_on(logged: LoggedDays, first: datetime.date, stop: datetime.date) -> float:

@@ -1,6 +1,7 @@
 """A real price series on the model's slots, and the forecasts that can be made of it. Instants are UTC seconds."""
 
 import datetime
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -29,13 +30,16 @@ class PriceHistory:
     starts: Ints
     ends: Ints
     per_kwh: Floats
+    # How far ahead a car of a log may plan.
+    weeks_ahead: int
 
     @classmethod
-    def of(cls, series: Series, resolution: Resolution, timezone: str, table: pd.DataFrame) -> "PriceHistory":
-        """From the table that `load_prices` gives."""
-        return cls(
-            series, resolution, timezone, seconds(table.start), seconds(table.end), table.price_per_kwh.to_numpy()
-        )
+    def of(
+        cls, series: Series, resolution: Resolution, timezone: str, table: pd.DataFrame, stay_hours: float = 0
+    ) -> "PriceHistory":
+        """From the table that `load_prices` gives, and the longest stay that a log allows."""
+        columns = seconds(table.start), seconds(table.end), table.price_per_kwh.to_numpy()
+        return cls(series, resolution, timezone, *columns, weeks_ahead=max(1, math.ceil(stay_hours / (7 * 24))))
 
     @property
     def first_date(self) -> datetime.date:
@@ -55,10 +59,11 @@ class PriceHistory:
     def weekly_fit(self, date: datetime.date) -> datetime.date:
         """The date whose earlier prices make the chain for a date of a log.
 
-        A chain serves for a calendar week. Cars of the week before may plan with it, so it is fitted before that one.
+        A chain serves for a calendar week. Cars of earlier weeks may plan with it, so it is fitted before those.
         """
         paired = self.paired(date)
-        return self._fit_by(max(self.first_usable_date, paired - datetime.timedelta(7 + paired.weekday())))
+        monday = paired - datetime.timedelta(7 * self.weeks_ahead + paired.weekday())
+        return self._fit_by(max(self.first_usable_date, monday))
 
     def per_unit(self, start: int, slots: int) -> Floats:
         """Each slot's mean over time, or NaN if any part of the slot has no price."""

@@ -28,14 +28,18 @@ MEMORY = 3 * WEEK
 HALF_LIFE = 24.0
 # Values below this share of the usual peak, as at dawn, say little about the hours to come.
 FAINT = 0.05
+# A few like dates can agree by chance, so a single slot is taken to vary by at least this share of its value.
+LEAST_SCATTER = 0.1
 
 
 class Expected(NamedTuple):
     """What is expected of some slots, which are counted from the first of them."""
 
     base: Floats
-    # The standard deviation of the base, among the like dates.
+    # The standard deviation of the base among the like dates, less what the present slot tells of it.
     spread: Floats
+    # The same for a single later slot, of which the present one may tell nothing.
+    scatter: Floats
 
 
 class Arrivals(NamedTuple):
@@ -62,7 +66,7 @@ class Outlook:
         self._is_weekend = (dates + FIRST_WEEKDAY) % WEEK >= SATURDAY
         self._seen = _rows(earlier.cars, earlier.reports)
         self._drawn: list[Floats] = []
-        if earlier.slots == context.opening == 0:
+        if not earlier.is_log:
             rng = context.rng(0)
             self._drawn = [_rows(*context.sample_arrivals(rng)) for _ in range(LIKE_DATES)]
         self._today = -1
@@ -92,6 +96,7 @@ class Outlook:
         first = now - self.midnight(self._today)
         base = np.zeros(stop - now)
         variance = np.zeros(stop - now)
+        slot_variance = np.zeros(stop - now)
         hours = self.hours[now:stop] - self.hours[now]
         lasting = 0.5 ** (hours / HALF_LIFE)
         for role, sign, values in self._roles():
@@ -101,13 +106,16 @@ class Outlook:
             measured = values[self._back + now]
             if self._today == 0:
                 base += sign * measured
+                slot_variance += (LEAST_SCATTER * measured) ** 2
                 continue
             courses = np.hstack([self._usual_course(role, date) for date in self._dates(now, stop)])
             usual, varies = courses[:, first : first + stop - now]
             size = np.abs(usual) + (FAINT * np.abs(self._usual_course(role, self._today)[0]).max() or 1.0)
             base += sign * (usual + (measured - usual[0]) * lasting * size / size[0])
             variance += varies * (1 - lasting**2)
-        return Expected(base, np.sqrt(variance))
+            slot_variance += np.maximum(varies, (LEAST_SCATTER * usual) ** 2)
+        slot_variance[0] = 0
+        return Expected(base, np.sqrt(variance), np.sqrt(slot_variance))
 
     def arrivals(self, now: int, stop: int) -> Arrivals:
         """The cars that may plug in after this slot and before `stop`."""
@@ -143,8 +151,12 @@ class Outlook:
         else:
             slots = slice(self._back + first, self._back + self.midnight(today))
             base = sum((sign * values[slots] for _, sign, values in self._roles()), np.zeros(1))
-        stays = Stays.of(self._seen[(first <= self._seen[:, 0]) & (self._seen[:, 0] < self.midnight(max(1, today)))])
-        cars = ((stays.most - stays.soc) * stays.energy_in).sum() / min(max(1, today), WEEK)
+        if any(map(len, self._drawn)):
+            cars = _energy(np.concatenate(self._drawn)) / len(self._drawn)
+        else:
+            arrivals = self._seen[:, 0]
+            recent = self._seen[(first <= arrivals) & (arrivals < self.midnight(max(1, today)))]
+            cars = _energy(recent) / min(max(1, today), WEEK)
         per_date = 24 * self._per_hour
         return float(max(base.clip(0).mean() * per_date, base.mean() * per_date + cars))
 
@@ -214,6 +226,12 @@ def _rows(cars: Cars, reports: Reports) -> Floats:
     told = reports[["departure", "required", "cost"]].tolist()
     rows = [stay_row(Car._make(car), *report) for car, report in zip(cars.tolist(), told, strict=True)]
     return np.array(Stays.of(rows)).T
+
+
+def _energy(rows: Floats) -> float:
+    """What these cars need from the grid."""
+    stays = Stays.of(rows)
+    return float(((stays.most - stays.soc) * stays.energy_in).sum())
 
 
 def _as_arrivals(samples: list[Floats]) -> Arrivals:

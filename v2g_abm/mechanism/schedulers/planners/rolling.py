@@ -150,10 +150,12 @@ class Controller:
         rows = np.array([stay_row(car, car.departure - now, car.required, car.cost) for car in busy])
         rows[:, 0] = 0
         coming = pooled(arrivals, now, stop, POOL_HOURS * self.per_hour)
-        base, spread = self.outlook.base(now, stop)
-        margin = self.caution * np.sqrt(spread**2 + arrivals_variance(arrivals, now, stop))
+        base, spread, scatter = self.outlook.base(now, stop)
+        of_the_cars = arrivals_variance(arrivals, now, stop)
         bill = self._bill(now, price, base)
-        bill = bill._replace(peaks=self._peaks(now, base, margin, bill.overrun))
+        peaks = self._peaks(now, base, self.caution * np.sqrt(spread**2 + of_the_cars))
+        peaks += self._limit_at_risk(base, self.caution * np.sqrt(scatter**2 + of_the_cars), bill.overrun)
+        bill = bill._replace(peaks=peaks)
         edges = self._edges(now, bill.buy, NEAR_HOURS)
         solution = solve(Stays.of(np.concatenate([rows, coming])), bill, edges, self.per_hour)
 
@@ -228,17 +230,21 @@ class Controller:
         overrun = OVERRUN * (np.abs([buy, sell]).max() or 1.0) + self.per_unit.sum()
         return Bill(buy, sell, base, context.limits or NO_LIMITS, [], overrun=overrun)
 
-    def _peaks(self, now: int, base: Floats, margin: Floats, overrun: float) -> list[Peak]:
-        """The demand charges as expected, and then these and the import limit on a bad day."""
+    def _peaks(self, now: int, base: Floats, margin: Floats) -> list[Peak]:
+        """The demand charges as expected, and then on a bad day."""
         stop = now + len(base)
         paid = np.maximum(self.paid, self.foreseen)
         peaks = [Peak(self.windows[n, now:stop], self.per_unit[n], paid[n], base) for n in self._active(now, stop)]
         if not margin.any():
             return peaks
-        at_risk = list(peaks)
-        if self.context.limits and math.isfinite(self.context.limits.import_limit):
-            at_risk.append(Peak(np.ones(len(base), bool), overrun, self.context.limits.import_limit, base))
-        return peaks + [peak._replace(per_unit=BAD_DAY * peak.per_unit, base=base + margin) for peak in at_risk]
+        return peaks + [peak._replace(per_unit=BAD_DAY * peak.per_unit, base=base + margin) for peak in peaks]
+
+    def _limit_at_risk(self, base: Floats, margin: Floats, overrun: float) -> list[Peak]:
+        """The import limit on a bad day. One bad slot at the end of a stay is enough to leave its driver short."""
+        limit = (self.context.limits or NO_LIMITS).import_limit
+        if math.isinf(limit) or not margin.any():
+            return []
+        return [Peak(np.ones(len(base), bool), BAD_DAY * overrun, limit, base + margin)]
 
     def _edges(self, now: int, buy: Floats, near_hours: float) -> Ints:
         """Where blocks start, in slots from now, and where the last ends. A tariff's period ends a block too."""
