@@ -235,7 +235,7 @@ def test_the_replay_engine_refuses_learners():
 
 def test_a_replay_that_differs_from_the_agents_stops_the_sweep(monkeypatch):
     # The checks of plug-ins would stop it sooner.
-    monkeypatch.setattr("v2g_abm.simulation.scenario.Scenario.plugins", [])
+    monkeypatch.setattr("v2g_abm.simulation.scenario.runs_a_plugin", lambda part: False)
     calls = iter(range(10**6))
 
     class Forgetful(v2g_abm.PaymentRule):
