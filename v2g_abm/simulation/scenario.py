@@ -19,6 +19,7 @@ from v2g_abm.simulation.bays import admitted, sample_with_bays, with_only
 from v2g_abm.simulation.rehearsals import Rehearsals
 from v2g_abm.simulation.stages import staged
 from v2g_abm.sources.days import Days
+from v2g_abm.sources.earlier import earlier
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.meter import Meter
 from v2g_abm.world.bill import Peaks
@@ -153,7 +154,7 @@ class Scenario:
             closing=day.own_slots.stop,
             fees=mechanism.fees,
             tuned_premiums=partial(self.rehearsals.premiums, day),
-            earlier=partial(self.source.earlier, day, self._parks),
+            earlier=partial(earlier, self.source, day, self._parks),
         )
 
     def draw_groups(self, day: Day) -> Ints:

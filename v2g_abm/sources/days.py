@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from v2g_abm.base.errors import InputError
-from v2g_abm.mechanism.context import Earlier
 from v2g_abm.readers.kinds.prices import load_prices
 from v2g_abm.readers.kinds.sessions import load_sessions
 from v2g_abm.readers.reading import Reading
@@ -21,7 +20,7 @@ from v2g_abm.sources.files import Log, Series
 from v2g_abm.sources.listed import Listed
 from v2g_abm.sources.local_time import CALENDAR_DAYS, dates_between, generated_date, midnight, wall_clock
 from v2g_abm.sources.log_sessions import chosen_sessions
-from v2g_abm.sources.logged_days import ARRIVAL_MODEL_DATES, LoggedDays
+from v2g_abm.sources.logged_days import LoggedDays
 from v2g_abm.sources.markov import Markov, long_path
 from v2g_abm.sources.population import Commuters, Population
 from v2g_abm.sources.power import Role
@@ -35,7 +34,7 @@ from v2g_abm.sources.windows import TariffClock, mean_prices
 from v2g_abm.world.cars import TYPE, Car, Cars, Reports, Statement, TrueTypes, honest_reports
 from v2g_abm.world.day import Day, Window
 from v2g_abm.world.departures import DepartureNoise
-from v2g_abm.world.numbers import Flags, Floats, Ints, Records
+from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
 from v2g_abm.world.streams import Dating, Purpose, Streams
 
@@ -174,7 +173,7 @@ class Days:
         hardware = partial(drivers.stream, Purpose.HARDWARE)
         values = partial(drivers.stream, Purpose.VALUES)
         cars, types, statements = self._arrivals(drivers.stream(Purpose.CARS), hardware, values)
-        base = _base(self._powers_of_a_date(streams.day, slots), slots)
+        base = _base(self.powers_of_a_date(streams.day, slots), slots)
         real = self._real_departures(cars, types, streams) if self.cars.departure_noise else None
         return Day(streams, cars, types, prices, forecast, date, statements, base=base, real_departures=real)
 
@@ -213,7 +212,7 @@ class Days:
     def powers(self, day: Day, before: int = 0) -> dict[Role, Floats]:
         """The load and the solar output, where the site has them, in a day's slots and in so many of a log's before."""
         if not day.window:
-            return self._powers_of_a_date(day.streams.day, day.slots)
+            return self.powers_of_a_date(day.streams.day, day.slots)
         first = day.window.first_slot
         return {role: units[first - before : first + day.slots] for role, units in self._powers.items()}
 
@@ -229,7 +228,7 @@ class Days:
             # In other years a date takes the file's by its time of year and its weekday.
             unlike.setdefault(date if date.year in own_years else (date.month, date.day, date.weekday()), day)
         for day in unlike.values():
-            self._powers_of_a_date(day, self.frame.slots or 0)
+            self.powers_of_a_date(day, self.frame.slots or 0)
 
     def draws(self, day: Day, purpose: Purpose) -> Floats:
         """A uniform draw for each car that comes, whether or not it gets a bay."""
@@ -251,41 +250,6 @@ class Days:
             cars, types = self.logged.sample(window, now, near, rng)
         return cars, honest_reports(types)
 
-    def earlier(self, day: Day, parks: Flags | None) -> Earlier:
-        """The four weeks before a day. For a log, they come with the finished sessions that had a bay."""
-        typed = {role for role, profile in self.profiles.items() if profile.block.kw}
-        if not (self.logged and day.window):
-            return self._earlier_dates(day, typed)
-        timeline = self.logged.timeline
-        first = day.window.first_slot
-        since = int(timeline.edges[max(0, timeline.date_at(first) - ARRIVAL_MODEL_DATES)])
-        clock = wall_clock(timeline.instants(range(since, first + day.slots)), self.timezone)
-        sessions = range(*np.searchsorted(self.logged.sessions["arrival"], [since, first + day.own_slots.start]))
-        cars, types, _ = self.logged.arrivals(sessions, day.streams, first)
-        kept = types["departure"] <= day.own_slots.start
-        if parks is not None:
-            kept &= parks[sessions.start : sessions.stop]
-        powers = self.powers(day, first - since)
-        return Earlier(first - since, clock, powers, typed, Cars(cars[kept]), Reports(types[kept]), is_log=True)
-
-    def _earlier_dates(self, day: Day, typed: set[Role]) -> Earlier:
-        """What the load and the solar output did on the dates of earlier generated days, if a file gives either."""
-        today = day.streams.day
-        recent = range(max(0, today - ARRIVAL_MODEL_DATES), today) if self.profiles.keys() - typed else ()
-        # The calendar of generated days starts again in the end.
-        lengths = {one: self.own_slots(one) for one in recent if self.date_of(one) < self.date_of(today)}
-        lengths[today] = day.slots
-        instants = np.concatenate([self.instants(one, slots) for one, slots in lengths.items()])
-        played = [(self._powers_of_a_date(one, day.slots), np.arange(slots)) for one, slots in lengths.items()]
-        # A day that is shorter than its date keeps its last value.
-        powers = {
-            role: np.concatenate([own[role].take(slots, mode="clip") for own, slots in played])
-            for role in self.profiles
-        }
-        clock = wall_clock(instants, self.timezone)
-        nobody = self.cars.blank_cars(0), Reports(np.empty(0, TYPE))
-        return Earlier(len(clock) - day.slots, clock, powers, typed, *nobody, is_log=False)
-
     def _real_departures(self, cars: Cars, types: TrueTypes, streams: Streams) -> Ints:
         """Even commuters err anew each day."""
         draws = streams.stream(Purpose.DEPARTURES).random(len(cars))
@@ -299,7 +263,8 @@ class Days:
         per_kwh = mean_prices(self.sheet.energy, self.clock(instants))
         return self.prices.known(per_kwh * self.frame.resolution.unit_kwh, self.frame.resolution)
 
-    def _powers_of_a_date(self, day: int, slots: int) -> dict[Role, Floats]:
+    def powers_of_a_date(self, day: int, slots: int) -> dict[Role, Floats]:
+        """The load and the solar output in so many slots of a generated day."""
         resolution = self.frame.resolution
         return {
             role: profile.mean_kw(self.date_of(day), slots, resolution.slot_minutes) * resolution.units_per_slot(1)
