@@ -32,7 +32,7 @@ from v2g_abm.sources.timeline import Period
 from v2g_abm.sources.urdb import Urdb
 from v2g_abm.sources.windows import TariffClock, mean_prices
 from v2g_abm.world.cars import TYPE, Car, Cars, Reports, Statement, TrueTypes, honest_reports
-from v2g_abm.world.day import Day, Window
+from v2g_abm.world.day import Day, LogWindow
 from v2g_abm.world.departures import DepartureNoise
 from v2g_abm.world.numbers import Floats, Ints, Records
 from v2g_abm.world.prices import Forecast, price_path
@@ -202,7 +202,7 @@ class Days:
         keys = logged.sessions[["date", "place"]][sessions.start : sessions.stop]
         streams = streams._replace(dating=Dating(first_date, tuple(midnights.tolist()), tuple(keys.tolist())))
         own = _counted_from(period.slots, slots.start), _counted_from(period.sessions, sessions.start)
-        window = Window(slots.start, sessions.start, *own)
+        window = LogWindow(slots.start, sessions.start, *own)
         base = _base({role: units[slots.start : slots.stop] for role, units in self._powers.items()}, len(slots))
         day = Day(streams, cars, types, prices, forecast, period.date, statements, base=base, window=window)
         if self.cars.departure_noise:

@@ -25,7 +25,7 @@ class Crowd(NamedTuple):
     values: Floats
 
 
-class Window(NamedTuple):
+class LogWindow(NamedTuple):
     """Where a day of a log lies on its timeline. Only some of its slots and cars are its own."""
 
     first_slot: int  # the timeline's numbers of the day's slot 0, and of the first car that comes
@@ -49,7 +49,7 @@ class Day:
     base: Floats = field(default_factory=lambda: np.zeros(0))
     # With a number of bays, `cars` has only those that get one, numbered afresh.
     crowd: Crowd | None = None
-    window: Window | None = None
+    window: LogWindow | None = None
     # If drivers are unsure, `types` has the departures that they expect.
     real_departures: Ints | None = None
 
