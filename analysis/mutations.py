@@ -72,8 +72,8 @@ MUTATIONS = (
     Mutation(
         "an offer is promised although the connection can't deliver it",
         "mechanism/connection.py",
-        "if arriving:",
-        "if arriving and stay.offer == NO_OFFER:",
+        "if may_cut:",
+        "if may_cut and stay.offer == NO_OFFER:",
         "offers",
     ),
     Mutation(
