@@ -116,14 +116,14 @@ class Played:
 
 
 @dataclass(frozen=True, eq=False)
-class Bill:
+class YearBill:
     """One setting on all the stretches of a year. Money is for a year."""
 
     year: Year
     stretches: list[Played]
 
     @classmethod
-    def of(cls, year: Year, stretches: list[Played]) -> "Bill":
+    def of(cls, year: Year, stretches: list[Played]) -> "YearBill":
         """The year stands for every year, so a ratchet looks back on one that was just like it."""
         parts = pa.concat_tables(played.parts for played in stretches)
         rates = stretches[0].scenario.meter.rates
@@ -134,7 +134,7 @@ class Bill:
     def step_cost(self) -> float:
         """What the demand charges would rise by, if every peak were one unit a slot higher."""
         step_kw = 1 / self.stretches[0].scenario.config.resolution.units_per_slot(1)
-        raised = Bill.of(self.year, [replace(played, raised_kw=step_kw) for played in self.stretches])
+        raised = YearBill.of(self.year, [replace(played, raised_kw=step_kw) for played in self.stretches])
         return raised.demand_charge - self.demand_charge
 
     @cached_property

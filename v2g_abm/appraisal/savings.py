@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from v2g_abm.appraisal.bills import Bill
+from v2g_abm.appraisal.bills import YearBill
 from v2g_abm.appraisal.year import WEEK
 from v2g_abm.stats.intervals import ratio
 from v2g_abm.world.numbers import TOLERANCE
@@ -63,12 +63,12 @@ class Saving(NamedTuple):
 class Bills(NamedTuple):
     """One site's bills under the three ways of charging."""
 
-    plain: Bill
-    smart: Bill
-    v2g: Bill
+    plain: YearBill
+    smart: YearBill
+    v2g: YearBill
 
     @property
-    def one_way(self) -> Bill:
+    def one_way(self) -> YearBill:
         """What V2G is judged against: smart charging, unless plain charging serves as well for less."""
         plain_wins = _serve_alike(self.plain, self.smart) and self.plain.cost < self.smart.cost
         return self.plain if plain_wins else self.smart
@@ -96,7 +96,7 @@ class Bills(NamedTuple):
         return worn - paid
 
 
-def _saving(before: Bill, after: Bill) -> Saving:
+def _saving(before: YearBill, after: YearBill) -> Saving:
     noise = max(_rounding(before, after), _chance(before, after)) + _service(before, after)
     demand = before.added.demand_charge - after.added.demand_charge
     return Saving(before.cost - after.cost, noise, _serve_alike(before, after), demand)
@@ -107,7 +107,7 @@ def _moved(yearly: float, before: float, after: float) -> float:
     return yearly + scale * (after - before)
 
 
-def _serve_alike(one: Bill, other: Bill) -> bool:
+def _serve_alike(one: YearBill, other: YearBill) -> bool:
     allowed = MOST_UNEQUAL if one.stretches[0].scenario.config.site.limited else 0.0
     return all(
         abs(first.total("unserved") - second.total("unserved")) < allowed * first.total("promised_energy") + TOLERANCE
@@ -115,19 +115,19 @@ def _serve_alike(one: Bill, other: Bill) -> bool:
     )
 
 
-def _service(before: Bill, after: Bill) -> float:
+def _service(before: YearBill, after: YearBill) -> float:
     """What the difference in missing energy is worth to drivers, or its share of the cars' cost if that is more."""
     worth = abs(before.yearly("unserved_cost") - after.yearly("unserved_cost"))
     units = abs(before.yearly("unserved") - after.yearly("unserved"))
     return max(worth, abs(before.cost) * units / max(1.0, before.yearly("promised_energy")))
 
 
-def _rounding(before: Bill, after: Bill) -> float:
+def _rounding(before: YearBill, after: YearBill) -> float:
     """Power moves in steps of one unit a slot. A change in the demand charge of less than one step may be rounding."""
     return min(before.step_cost, abs(before.added.demand_charge - after.added.demand_charge))
 
 
-def _chance(before: Bill, after: Bill) -> float:
+def _chance(before: YearBill, after: YearBill) -> float:
     """Half the 95% interval, from those seasons whose months or days disagree on whether anything is saved."""
     year = before.year
     dates, _ = year.weights()

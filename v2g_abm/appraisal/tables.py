@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G
-from v2g_abm.appraisal.bills import Bill, Played
+from v2g_abm.appraisal.bills import Played, YearBill
 from v2g_abm.appraisal.connection import timelines
 from v2g_abm.appraisal.savings import NOTHING, Bills, Saving
 from v2g_abm.appraisal.year import ALL_MONTHS, dates_of, partly_known
@@ -30,7 +30,7 @@ class Answer:
 
     scenario: Scenario
     ways: Bills
-    truthful: Bill
+    truthful: YearBill
     # On the sample of dates: as assumed, and by the words of each other assumption.
     sample: Bills
     otherwise: dict[str, Bills]
@@ -190,7 +190,7 @@ class Answer:
             "extrapolated": bool(partial or unpriced) and not year.is_whole,
         }
 
-    def _connection_kw(self, way: str, bill: Bill, base_peak_kw: float) -> float:
+    def _connection_kw(self, way: str, bill: YearBill, base_peak_kw: float) -> float:
         """A control whose own peak is lower, with no limit to help it and nobody short, needs no more than that."""
         found = self.connections["plain_kw" if way == PLAIN else "managed_kw"]
         if bill.total("stranded") or math.isfinite(self.scenario.config.site.import_kw):
@@ -221,7 +221,7 @@ def _named(way: str, saving: Saving) -> Row:
     return {f"{way}_saving": saving.amount, f"{way}_noise": saving.noise, f"{way}_verdict": saving.verdict}
 
 
-def _stranded_share(bill: Bill) -> float:
+def _stranded_share(bill: YearBill) -> float:
     arrivals = bill.total("arrivals")
     return bill.total("stranded") / arrivals if arrivals else math.nan
 

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, TRUTHFUL, V2G, WAYS, assumptions
-from v2g_abm.appraisal.bills import Bill, Played
+from v2g_abm.appraisal.bills import Played, YearBill
 from v2g_abm.appraisal.jobs import Bound, Connection
 from v2g_abm.appraisal.savings import Bills
 from v2g_abm.appraisal.settings import appraised_site, charged
@@ -118,7 +118,7 @@ class AppraiseCommand(Command):
             return Played(self.jobs[point.number].scenario, partial(tables.of, point))
 
         def bills(year: Year, setting: Setting) -> Bills:
-            return Bills._make(Bill.of(year, list(map(played, setting[way]))) for way in WAYS)
+            return Bills._make(YearBill.of(year, list(map(played, setting[way]))) for way in WAYS)
 
         def found(point: Point) -> dict[str, float]:
             return tables.of(point, "found").to_pylist()[0]
@@ -126,7 +126,7 @@ class AppraiseCommand(Command):
         return Answer(
             scenario=self._site,
             ways=bills(self._year, self._headline),
-            truthful=Bill.of(self._year, list(map(played, self._truthful))),
+            truthful=YearBill.of(self._year, list(map(played, self._truthful))),
             sample=bills(self._sample, self._as_assumed),
             otherwise={words: bills(self._sample, setting) for words, setting in self._otherwise.items()},
             connections=found(self._connection),

@@ -30,6 +30,8 @@ SECONDS_BEFORE_POOL = 1.0
 POOL_RESTARTS = 2
 POLL_SECONDS = 2.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# loky restarts a worker that grows by 300 MB, and warns of a leak. Compiling the kernels can take that much.
+_MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
 class Performable(Protocol):
@@ -139,7 +141,8 @@ class Workers:
         if self._executor is None:
             self._pipe = self._pipe or Pipe(duplex=False)
             parent = (os.getpid(), self._pipe[1])
-            pool = loky.ProcessPoolExecutor(self.count, initializer=_follow, initargs=parent, env=_ONE_THREAD)
+            environment = _ONE_THREAD | _MAY_GROW
+            pool = loky.ProcessPoolExecutor(self.count, initializer=_follow, initargs=parent, env=environment)
             self._cleanup.callback(pool.shutdown, kill_workers=True)
             self._executor = pool
         return self._executor

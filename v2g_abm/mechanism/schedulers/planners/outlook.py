@@ -42,7 +42,7 @@ class Expected(NamedTuple):
     scatter: Floats
 
 
-class Arrivals(NamedTuple):
+class ExpectedCars(NamedTuple):
     """The cars of `samples` equally likely futures, as rows of `Stays`, and the future that each belongs to."""
 
     rows: Floats
@@ -71,7 +71,7 @@ class Outlook:
             self._drawn = [_rows(*context.sample_arrivals(rng)) for _ in range(LIKE_DATES)]
         self._today = -1
         self._usual: dict[tuple[str, int], tuple[Floats, Floats]] = {}
-        self._like_cars: dict[int, Arrivals] = {}
+        self._like_cars: dict[int, ExpectedCars] = {}
 
     @property
     def knows_the_base(self) -> bool:
@@ -117,17 +117,17 @@ class Outlook:
         slot_variance[0] = 0
         return Expected(base, np.sqrt(variance), np.sqrt(slot_variance))
 
-    def arrivals(self, now: int, stop: int) -> Arrivals:
+    def arrivals(self, now: int, stop: int) -> ExpectedCars:
         """The cars that may plug in after this slot and before `stop`."""
         self._turn_to(now)
         if any(map(len, self._drawn)):
-            every = _as_arrivals(self._drawn)
+            every = _as_expected(self._drawn)
         else:
-            every = Arrivals(*map(np.concatenate, zip(*map(self._usual_cars, self._dates(now, stop)), strict=True)))
+            every = ExpectedCars(*map(np.concatenate, zip(*map(self._usual_cars, self._dates(now, stop)), strict=True)))
         coming = (now < every.rows[:, 0]) & (every.rows[:, 0] < stop)
-        return Arrivals(*(column[coming] for column in every))
+        return ExpectedCars(*(column[coming] for column in every))
 
-    def last_week_again(self, now: int, stop: int) -> tuple[Floats, Arrivals]:
+    def last_week_again(self, now: int, stop: int) -> tuple[Floats, ExpectedCars]:
         """The base and the cars from now until `stop`, if each date went just as its weekday last did."""
         today = self.date(now)
         first = now - self.midnight(today)
@@ -140,7 +140,7 @@ class Outlook:
                 course = np.concatenate([self._course(role, *pair) for pair in models.items()])
                 base += sign * course[first : first + stop - now]
         rows = np.concatenate([self._cars(*pair) for pair in models.items()])
-        return base, _as_arrivals([rows[(now <= rows[:, 0]) & (rows[:, 0] < stop)]])
+        return base, _as_expected([rows[(now <= rows[:, 0]) & (rows[:, 0] < stop)]])
 
     def imports_a_date(self, now: int) -> float:
         """About what the site imports on a date: the mean of the last week, or else what is expected of today."""
@@ -200,10 +200,10 @@ class Outlook:
             self._usual[role, date] = courses.mean(axis=0), courses.var(axis=0)
         return self._usual[role, date]
 
-    def _usual_cars(self, date: int) -> Arrivals:
+    def _usual_cars(self, date: int) -> ExpectedCars:
         if date not in self._like_cars:
             samples = [self._cars(date, model) for model in self._like(self._today, date)]
-            self._like_cars[date] = _as_arrivals(samples or [self._seen[:0]])
+            self._like_cars[date] = _as_expected(samples or [self._seen[:0]])
         return self._like_cars[date]
 
 
@@ -234,6 +234,6 @@ def _energy(rows: Floats) -> float:
     return float(((stays.most - stays.soc) * stays.energy_in).sum())
 
 
-def _as_arrivals(samples: list[Floats]) -> Arrivals:
+def _as_expected(samples: list[Floats]) -> ExpectedCars:
     sample = np.repeat(np.arange(len(samples), dtype=float), list(map(len, samples)))
-    return Arrivals(np.concatenate(samples), sample, np.full(len(sample), 1 / len(samples)))
+    return ExpectedCars(np.concatenate(samples), sample, np.full(len(sample), 1 / len(samples)))

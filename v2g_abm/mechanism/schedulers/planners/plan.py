@@ -9,7 +9,7 @@ import numpy as np
 from v2g_abm.mechanism.records import ParkedCar
 from v2g_abm.mechanism.schedulers.planners.billing import Bill
 from v2g_abm.mechanism.schedulers.planners.fleet import Fleet, Stays
-from v2g_abm.mechanism.schedulers.planners.outlook import Arrivals
+from v2g_abm.mechanism.schedulers.planners.outlook import ExpectedCars
 from v2g_abm.mechanism.schedulers.planners.programme import Programme
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.numbers import Floats, Ints
@@ -50,7 +50,7 @@ def solve(stays: Stays, bill: Bill, edges: Ints, per_hour: float) -> Solution:
     return Solution(moves, fleet.total(units_in, units_out, len(edges) - 1), levels)
 
 
-def pooled(arrivals: Arrivals, now: int, stop: int, width: float) -> Floats:
+def pooled(arrivals: ExpectedCars, now: int, stop: int, width: float) -> Floats:
     """Rows of `Stays`, in slots from now: one for all the expected cars that come and go at about the same times.
 
     A stay that passes `stop` ends there, with that share of its need.
@@ -69,7 +69,7 @@ def pooled(arrivals: Arrivals, now: int, stop: int, width: float) -> Floats:
     return np.hstack([means.round(9), shares @ rows[:, _FIRST_SUM:]])
 
 
-def arrivals_variance(arrivals: Arrivals, now: int, stop: int) -> Floats:
+def arrivals_variance(arrivals: ExpectedCars, now: int, stop: int) -> Floats:
     """How much the draw of the coming cars differs between the samples, if each charged evenly through its stay."""
     if not len(arrivals.rows):
         return np.zeros(stop - now)
