@@ -295,7 +295,7 @@ def test_an_honest_plugin_passes_on_every_day_and_the_checks_change_no_result(ke
     monkeypatch.setattr(checks, "DAYS_APART", 1)
     monkeypatch.setattr(checks, "SLOW_DAYS_APART", 1)
     checked = run(keys)
-    monkeypatch.setattr(checks, "_plugins", lambda scenario: [])
+    monkeypatch.setattr("v2g_abm.simulation.scenario.runs_a_plugin", lambda part: False)
     assert_frame_equal(checked.cars, run(keys).cars, check_exact=True)
 
 
