@@ -21,6 +21,9 @@ from worlds import (
 )
 
 from v2g_abm import EV, CarPark, InputError
+from v2g_abm.config import Config
+from v2g_abm.runs.work.jobs import play_on_agents
+from v2g_abm.simulation.scenario import Scenario
 
 WAITING = listed([1, 1, 1], [car(0, 3, 1, 1, 1)], payment="paper")
 each_scheduler = pytest.mark.parametrize(
@@ -166,3 +169,13 @@ def test_a_model_is_freed_whether_or_not_its_day_was_finished(steps):
     gc.collect()
     gc.collect()  # The first pass only closes the processes that were waiting.
     assert alive() is None
+
+
+def test_a_run_frees_each_days_model_before_the_next(monkeypatch):
+    models = weakref.WeakSet()
+    finish = CarPark.finish
+    monkeypatch.setattr(CarPark, "finish", lambda model: models.add(model) or finish(model))
+    scenario = Scenario(Config(cars={"per_day": 5}))
+    for day in range(3):
+        assert len(play_on_agents(scenario, day, 0, {}).slots) == 24
+        assert not models

@@ -211,12 +211,16 @@ def play_on_agents(scenario: Scenario, day: int, replication: int, memories: Mem
     # Mesa takes a second to import, which commands that need no agents are spared.
     from v2g_abm.simulation.car_park import CarPark
 
-    with _garbage_collected_once():
+    def play() -> Outcome:
         model = CarPark(scenario, day, replication=replication, memories=memories)
         first = model.slot
         for _ in paced(range(first, model.day.slots), lambda: slot_efforts(scenario, model.day)[first:].tolist()):
             model.step()
         return model.finish()
+
+    # No name may hold the model when the garbage is collected, or it would never be freed.
+    with _garbage_collected_once():
+        return play()
 
 
 @contextmanager
