@@ -13,6 +13,7 @@ from v2g_abm.commands.simulate import RunCommand, SweepCommand
 from v2g_abm.config import ConfigLike, as_config
 from v2g_abm.results import AppraisalResults, EquilibriumResults, Results, as_results
 from v2g_abm.runs.store.folder import REPORT, leave_overwrite_open, locked, refuse_if_foreign, refuse_if_older
+from v2g_abm.runs.work.interrupts import ctrl_c_repeated
 from v2g_abm.runs.work.progress import Progress
 from v2g_abm.runs.work.workers import Workers
 
@@ -107,6 +108,7 @@ def name_of(config: ConfigLike) -> str:
     return "paper" if config is None else Path(config).stem if isinstance(config, str | PathLike) else "study"
 
 
+@ctrl_c_repeated()
 def conduct(command: Command, out: Folder, workers: Workers, progress: Progress, overwrite: bool, csv: bool) -> Results:
     """Runs a command: in memory, or in the folder `out`, where it also draws the report."""
     if out is None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from v2g_abm.base.errors import DataWarning, InputError, RunStopped
+from v2g_abm.runs.work.interrupts import ctrl_c_repeated
 
 if TYPE_CHECKING:
     from v2g_abm.commands.base import Command
@@ -214,7 +215,8 @@ def main(arguments: list[str] | None = None) -> int:
         warnings.simplefilter("default", DataWarning)
         warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
         try:
-            return app(arguments, exit_on_error=False, print_error=False) or DONE
+            with ctrl_c_repeated():
+                return app(arguments, exit_on_error=False, print_error=False) or DONE
         except CycloptsError as error:
             _tell(f"Error: {error}\nSee v2g-abm --help.")
             return BAD_INPUT

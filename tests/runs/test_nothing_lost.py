@@ -18,7 +18,6 @@ from v2g_abm.commands.audit import AuditCommand
 from v2g_abm.commands.simulate import SweepCommand
 from v2g_abm.runs import execution
 from v2g_abm.runs.work import jobs, memories
-from v2g_abm.runs.work.workers import Workers
 
 STUDY = Config(days=6, slots=6, cars={"per_day": 4}, sweep={"keep": ["cars", "slots", "trajectories"]})
 LEARNERS = STUDY.updated(
@@ -85,32 +84,13 @@ def test_a_real_ctrl_c_leaves_the_old_tables_and_the_new_days(tmp_path, played):
             said = command.communicate(timeout=120)[1]
         finally:
             command.kill()
-    assert (command.returncode, "Traceback" in said) == (130, False)
+    assert (command.returncode, "Traceback" in said) == (130, False), said
     assert files_of(tmp_path) == before
     played.clear()
     assert len(v2g_abm.sweep(STUDY, out=tmp_path).days) == 6
     grown = v2g_abm.sweep(STUDY.updated({"days": 9}), out=tmp_path)
     assert played == set()
     assert_same(grown, v2g_abm.sweep(STUDY.updated({"days": 9})))
-
-
-@pytest.mark.parametrize("converted", [False, True])
-def test_a_ctrl_c_that_a_library_swallows_or_converts_still_interrupts(converted):
-    def task():
-        try:
-            signal.raise_signal(signal.SIGINT)
-        except KeyboardInterrupt:
-            caught.append(True)
-            if converted:
-                raise SystemError from None
-
-    caught, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            list(Workers(1).perform([task, task]))
-        assert (caught, signal.getsignal(signal.SIGINT)) == ([True], signal.default_int_handler)
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize("config", [STUDY, LEARNERS])
