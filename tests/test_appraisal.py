@@ -381,13 +381,30 @@ def test_generated_cars_have_no_bound_under_a_demand_charge():
 
 def test_the_smallest_connection_cuts_nobody_and_a_smaller_one_does(tmp_path):
     sessions = pd.concat([stays("2024-06-03", 1, 22, 6, 36), stays("2024-06-04", 1, 0, 4, 24)])
-    assert appraised(tmp_path, sessions).bills.connection_kw.dropna().tolist() == [12, 12, 12]
+    appraisal = appraised(tmp_path, sessions)
+    assert appraisal.bills.connection_kw.dropna().tolist() == [12, 12, 12]
+    assert appraisal.facts.managed_connection_kw == 12
+
+
+def test_a_control_that_waits_is_not_given_the_connection_of_one_that_does_not(tmp_path):
+    """The first car could charge before the second comes. It waits for the cheap hours, which the second needs."""
+    sessions = pd.concat([stays("2024-06-03", 1, 8, 4, 12), stays("2024-06-03", 1, 10, 2, 12)])
+    periods = [{"hours": [8, 10], "per_kwh": 0.35}, *FLAT]
+    free = appraised(tmp_path, sessions, periods=periods)
+    assert (free.bills.connection_kw.dropna().tolist(), free.facts.managed_connection_kw) == ([6, 12, 12], 6)
+    assert "6 kW with plain charging, 12 kW with smart charging and 12 kW with V2G" in told(free)
+    tight = appraised(tmp_path, sessions, {"import_kw": 6}, periods, shortfall_cost=5)
+    assert tight.bills.stranded_share.dropna().tolist() == [0, 0.5, 0.5]
+    assert tight.bills.connection_kw.dropna().to_dict() == {"plain": 6}
+    assert "6 kW with plain charging. That" in told(tight)
+    assert "None is known for smart charging and V2G" in told(tight)
 
 
 def test_the_smallest_connection_needs_no_foresight(tmp_path):
     """Plain chargers don't know that the second car is in a hurry."""
     sessions = pd.concat([stays("2024-06-03", 1, 8, 8, 12), stays("2024-06-03", 1, 8, 2, 12)])
     assert smallest_connections(Scenario(config_of(tmp_path, sessions))) == {"plain_kw": 12, "managed_kw": 6}
+    assert "whoever must leave first, can do with 6 kW" in told(appraised(tmp_path, sessions))
 
 
 @pytest.mark.parametrize(

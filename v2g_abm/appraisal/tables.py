@@ -56,6 +56,7 @@ class Answer:
             "trusting_saving": ways.plain.joint_cost - ways.v2g.joint_cost,
             "truthful_saving": ways.plain.joint_cost - self.truthful.joint_cost,
             "truthful_stranded_share": _stranded_share(self.truthful),
+            "managed_connection_kw": self.connections["managed_kw"],
             "bays": self.bays,
             "turned_away_share": ways.plain.total("turned_away") / came,
             **self._coverage(),
@@ -191,11 +192,14 @@ class Answer:
         }
 
     def _connection_kw(self, way: str, bill: YearBill, base_peak_kw: float) -> float:
-        """A control whose own peak is lower, with no limit to help it and nobody short, needs no more than that."""
-        found = self.connections["plain_kw" if way == PLAIN else "managed_kw"]
-        if bill.total("stranded") or math.isfinite(self.scenario.config.site.import_kw):
-            return found
-        return min(found, math.ceil(max(bill.peak_kw, base_peak_kw) - TOLERANCE))
+        """What is enough for this way of charging. A control that waits for cheap hours may need all of its peak."""
+        own_peak = math.ceil(max(bill.peak_kw, base_peak_kw) - TOLERANCE)
+        is_limited = math.isfinite(self.scenario.config.site.import_kw)
+        if way != PLAIN:
+            return math.nan if is_limited and bill.total("stranded") else own_peak
+        shared = self.connections["plain_kw"]
+        # Under a limit the park looks ahead for plain chargers, so their own peak proves nothing.
+        return shared if is_limited or bill.total("stranded") else min(shared, own_peak)
 
     def _share_of_bound(self, way: str) -> float:
         """The bound is for drivers who all get their charge."""

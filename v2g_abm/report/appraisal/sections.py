@@ -66,9 +66,9 @@ def _add_meter(appraisal: Appraisal, page: Page) -> None:
     page.figure("week", week_figure(appraisal), "The week in which plain charging has its highest peak.")
     page.table(power_table(appraisal))
     page.say(
-        "The smallest connection is never below the peak without cars. It can be below the highest peak, since the "
-        "chargers then share the room that is left: evenly for plain charging, and otherwise by who must leave first. "
-        "They need no forecast for that. It may raise the bill, which is given above for the site's present connection."
+        "No connection is below the peak without cars. That of plain charging can be below its highest peak, since the "
+        "chargers then share the room evenly. That may change its bill, which is given above for the site's present "
+        "connection. Smart charging and V2G wait for cheap hours, so theirs carries their highest peak."
     )
     months = appraisal.months.loc[0]
     if len(months) > 1:

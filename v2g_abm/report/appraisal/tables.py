@@ -47,9 +47,9 @@ def bill_table(appraisal: Appraisal) -> Table:
 
 
 def power_table(appraisal: Appraisal) -> Table:
-    """The peaks and the smallest connections."""
+    """The peaks and the connections that are enough."""
     ways = (NO_CARS, *WAYS) if appraisal.config.site.powers else WAYS
-    lines = {"peak_kw": "Highest peak", "connection_kw": "Smallest connection"}
+    lines = {"peak_kw": "Highest peak", "connection_kw": "Connection that is enough"}
     rows = [[Cell(words), *(Cell(whole(appraisal.bills[name][way])) for way in ways)] for name, words in lines.items()]
     return Table("Power, in kW", _header(ways), rows, 1)
 

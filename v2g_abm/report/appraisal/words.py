@@ -267,16 +267,25 @@ def _truthful(appraisal: Appraisal) -> Iterator[str]:
 
 
 def _connection(appraisal: Appraisal) -> Iterator[str]:
-    sizes = appraisal.bills.connection_kw.drop(NO_CARS)
+    every = appraisal.bills.connection_kw.drop(NO_CARS)
+    sizes = every.dropna()
+    unknown = [in_a_sentence(str(way)) for way in every.index.drop(sizes.index)]
     told = listed(f"{kw:,.0f} kW with {in_a_sentence(str(way))}" for way, kw in sizes.items())
-    if sizes.min() == sizes.max():
+    if sizes.min() == sizes.max() and not unknown:
         told = f"{sizes.min():,.0f} kW, with any way of charging"
+    managed = appraisal.facts.managed_connection_kw
     exports = -appraisal.meter.min()[sizes.index]
     over = exports[exports.round() > sizes]
     yield (
-        f"The smallest grid connection found to cut no driver's charge on these days is {told}. That has no margin, "
-        "and needs chargers that slow down to share it, even for plain charging."
+        f"A grid connection that cuts no driver's charge on these days is {told}. That has no margin, and needs "
+        "chargers that slow down to share it, even for plain charging."
+        + only_if(unknown, f" None is known for {listed(unknown)}, as drivers leave short under the present limit.")
         + only_if(len(over), f" It is for imports alone, and the site exports more: up to {over.max():,.0f} kW.")
+        + only_if(
+            managed < sizes.min(),
+            f" Chargers that never wait for cheap hours, and serve first whoever must leave first, can do with "
+            f"{managed:,.0f} kW. The savings here are not theirs.",
+        )
     )
 
 
