@@ -129,6 +129,14 @@ def test_a_promise_is_restored_when_the_room_comes_back(tmp_path):
     assert run.slots.net[-24:].tolist() == [0] * 14 + [2, 2] + [0] * 8
 
 
+def test_the_margin_makes_no_car_discharge_for_the_building(tmp_path):
+    # The building comes within its margin of the limit. The limit is on the cars, so they need only stand still.
+    load = recorded(tmp_path, ([40] * 12 + [95] * 3 + [40] * 9) * 4, "2024-06-10")
+    run = billed(site(tmp_path, daily(4, 8, 10, 6), tariff(rest=0.2, export=0), load=load, import_kw=100))
+    assert run.trajectories.action.min() == 0
+    assert run.cost == pytest.approx(3 * 4 * 6 * 0.2)
+
+
 def test_a_surplus_that_found_no_room_bears_no_fee(tmp_path):
     # The car stocks up for the building's dear afternoon, and on the last date the building is empty then.
     load = recorded(tmp_path, [12] * (24 * 3 + 12) + [0] * 12, "2024-06-10")
@@ -136,6 +144,8 @@ def test_a_surplus_that_found_no_room_bears_no_fee(tmp_path):
     cars = billed(config.updated({"tariff.per_kwh": 0.3})).cars
     assert cars.surplus.tolist() == [0, 0, 0, 7]
     assert cars.fee.tolist() == pytest.approx([0.9] * 4)
+    guarded = billed(config.updated({"tariff.per_kwh": 0.3, "mechanism.payment": "guarded"})).cars
+    assert guarded.payment_energy.tolist() == [0] * 4
 
 
 def test_generated_days_learn_the_sun_from_the_earlier_ones(tmp_path):

@@ -61,7 +61,9 @@ def _charge_for_energy(visits: Records, what_if: Answers) -> Floats:
     mechanism = what_if.mechanism
     charge = np.zeros(len(visits))
     if mechanism.fees.per_unit:
-        charge += mechanism.fees.per_unit * (visits["final_soc"] - visits["soc"] - visits["billed"]).clip(0)
+        # A promise passes what is billed only where the park had no room to take a surplus back.
+        due = np.maximum(visits["soc"] + visits["billed"], visits["promised"])
+        charge += mechanism.fees.per_unit * (visits["final_soc"] - due).clip(0)
     if mechanism.limits:
         late = visits["arrival"] > what_if.cars["arrival"][visits["car"]]
         if len(rows := np.flatnonzero((late | ~stayed(visits)) & (visits["final_soc"] > visits["soc"]))):
