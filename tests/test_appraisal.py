@@ -358,7 +358,7 @@ def test_bills_that_leave_drivers_unequally_short_name_no_winner():
     assert "50% with V2G (1,095 kWh a year)" in told(appraisal)
 
 
-def test_a_rare_shortfall_under_a_limit_is_noise_and_leaves_the_verdict(tmp_path):
+def test_a_rare_shortfall_under_a_limit_is_taken_off_the_saving(tmp_path):
     # The control waits for the cheap hours. On the last date a load takes half a charger's room in the last of them.
     kw = [0.0] * 24 * 6
     kw[24 * 4 + 15] = 57
@@ -367,8 +367,28 @@ def test_a_rare_shortfall_under_a_limit_is_noise_and_leaves_the_verdict(tmp_path
     appraisal = appraised(tmp_path, stays("2024-06-03", 5, 8, 8, 12, cars=10), site, periods, shortfall_cost=5)
     assert appraisal.bills.unserved_kwh.dropna().tolist() == approx([0, 3 * 73, 3 * 73])
     assert appraisal.facts.smart_verdict == "saves"
-    assert appraisal.facts.smart_noise == approx(5 * 73)
+    assert appraisal.facts.smart_saving == approx(appraisal.bills.saving.smart - 5 * 73)
     assert "near enough to compare" in told(appraisal)
+    assert "365 a year is taken off the saving of smart charging" in told(appraisal)
+
+
+@pytest.mark.parametrize(("shortfall_cost", "unit_worth"), [(1.5, 3 * 0.9), (30, 30)])
+def test_energy_that_is_never_given_is_no_saving(tmp_path, shortfall_cost, unit_worth):
+    """The last car waits out the dear hour, or feeds the building. Then the building takes the whole connection."""
+    kw = [20.0] * 24 * 6
+    kw[24 * 4 + 15] = 114
+    site = {"load": power_file(tmp_path / "load.csv", "2024-06-03", kw), "import_kw": 114}
+    sessions = pd.concat([stays("2024-06-03", 5, 1, 4, 24, cars=10), stays("2024-06-07", 1, 14, 2, 3)])
+    periods = [{"hours": [14, 15], "per_kwh": 0.9}, {"per_kwh": 0.1}]
+    keys = {"shortfall_cost": shortfall_cost, "investment": {"cost_per_bay": 10}}
+    appraisal = appraised(tmp_path, sessions, site, periods, **keys)
+    lower_bill = appraisal.bills.total.plain - appraisal.bills.total.v2g
+    assert appraisal.bills.unserved_kwh.dropna().tolist() == approx([0, 3 * 73, 6 * 73])
+    assert lower_bill > 100
+    assert appraisal.facts.v2g_saving == approx(lower_bill - 2 * 73 * unit_worth)
+    # Plain charging buys the missing unit in the dear hour.
+    assert appraisal.facts.smart_saving == approx(73 * (3 * 0.9 - unit_worth), abs=1e-6)
+    assert appraisal.facts.decision == "loses"
 
 
 def test_generated_cars_have_no_bound_under_a_demand_charge():

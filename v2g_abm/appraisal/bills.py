@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from v2g_abm.appraisal.year import Year, dates_of
+from v2g_abm.appraisal.year import Year, dates_of, timelines
 from v2g_abm.simulation.billing import (
     MONTH_PARTS,
     WITH_CARS,
@@ -166,6 +166,12 @@ class YearBill:
     def peak_kw(self) -> float:
         """The meter's highest import."""
         return max(float(played.months.peak_kw.max()) for played in self.stretches)
+
+    @cached_property
+    def highest_price(self) -> float:
+        """Of a unit, bought or sold."""
+        days = (day for played in self.stretches for day in timelines(played.scenario))
+        return max(float(np.nanmax([day.prices["buy"], day.prices["sell"]])) for day in days)
 
     def total(self, column: str) -> float:
         """Of the table `days`, over the dates played."""

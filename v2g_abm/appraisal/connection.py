@@ -5,10 +5,9 @@ A run under a limit can't tell: there the park looks ahead, and steps in just in
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import numpy as np
-
+from v2g_abm.appraisal.year import timelines
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.battery import grid_energy
 from v2g_abm.world.day import Day
@@ -28,14 +27,6 @@ def smallest_connections(scenario: Scenario) -> dict[str, float]:
         return {"plain_kw": plain, "managed_kw": plain}
     managed = _least(lambda kw: all(_serves_all(day, kw * per_kw, by_hurry=True) for day in days), lowest)
     return {"plain_kw": plain, "managed_kw": min(plain, managed)}
-
-
-def timelines(scenario: Scenario) -> Iterator[Day]:
-    """Each stretch of time whose cars share the site: a whole log, or a drawn day."""
-    if scenario.source.logged:
-        return iter([scenario.whole()])
-    numbers = np.ndindex(scenario.config.replications, scenario.days)
-    return (scenario.day(number, replication) for replication, number in numbers)
 
 
 def _serves_all(day: Day, limit: float, by_hurry: bool) -> bool:

@@ -16,7 +16,7 @@ NOTHING = 0.5
 # A gain that is measured on a sample is scaled to the year, but never by more than this.
 MOST_SCALE = 2.0
 # Under a limit, any control on forecasts leaves somebody short now and then. So ways still count as serving alike if
-# they differ by at most this share of the cars' energy, and the difference then counts as noise.
+# they differ by at most this share of the cars' energy, and what more is missing is then taken off the saving.
 MOST_UNEQUAL = 0.01
 
 
@@ -28,6 +28,8 @@ class Saving(NamedTuple):
     comparable: bool
     # The part of it that is in the demand charge.
     demand: float = 0.0
+    # What has been taken off it, for energy that drivers lack.
+    deducted: float = 0.0
 
     @property
     def verdict(self) -> str:
@@ -70,7 +72,8 @@ class Bills(NamedTuple):
     @property
     def one_way(self) -> YearBill:
         """What V2G is judged against: smart charging, unless plain charging serves as well for less."""
-        plain_wins = _serve_alike(self.plain, self.smart) and self.plain.cost < self.smart.cost
+        smart_cost = self.smart.cost + _deduction(self.plain, self.smart)
+        plain_wins = _serve_alike(self.plain, self.smart) and self.plain.cost < smart_cost
         return self.plain if plain_wins else self.smart
 
     @property
@@ -97,9 +100,11 @@ class Bills(NamedTuple):
 
 
 def _saving(before: YearBill, after: YearBill) -> Saving:
-    noise = max(_rounding(before, after), _chance(before, after)) + _service(before, after)
+    noise = max(_rounding(before, after), _chance(before, after))
     demand = before.added.demand_charge - after.added.demand_charge
-    return Saving(before.cost - after.cost, noise, _serve_alike(before, after), demand)
+    comparable = _serve_alike(before, after)
+    deducted = round(_deduction(before, after), 2) if comparable else 0.0
+    return Saving(before.cost - after.cost - deducted, noise, comparable, demand, deducted)
 
 
 def _moved(yearly: float, before: float, after: float) -> float:
@@ -115,11 +120,18 @@ def _serve_alike(one: YearBill, other: YearBill) -> bool:
     )
 
 
-def _service(before: YearBill, after: YearBill) -> float:
-    """What the difference in missing energy is worth to drivers, or its share of the cars' cost if that is more."""
-    worth = abs(before.yearly("unserved_cost") - after.yearly("unserved_cost"))
-    units = abs(before.yearly("unserved") - after.yearly("unserved"))
-    return max(worth, abs(before.cost) * units / max(1.0, before.yearly("promised_energy")))
+def _deduction(before: YearBill, after: YearBill) -> float:
+    """What drivers lose by the further energy that they lack, or what it could have cost if that is more.
+
+    Better service earns nothing, since it is no money of the site's.
+    """
+    lost = max(0.0, after.yearly("unserved_cost") - before.yearly("unserved_cost"))
+    units = after.yearly("unserved") - before.yearly("unserved")
+    if units < TOLERANCE:
+        return lost
+    # The mean holds what no slot's price does: tiers and demand charges.
+    mean_cost = before.cost / max(1.0, before.yearly("promised_energy"))
+    return max(lost, units * mean_cost, units * after.highest_price)
 
 
 def _rounding(before: YearBill, after: YearBill) -> float:

@@ -10,9 +10,8 @@ import pandas as pd
 
 from v2g_abm.appraisal.assumptions import PLAIN, SMART, V2G
 from v2g_abm.appraisal.bills import Played, YearBill
-from v2g_abm.appraisal.connection import timelines
 from v2g_abm.appraisal.savings import NOTHING, Bills, Saving
-from v2g_abm.appraisal.year import ALL_MONTHS, dates_of, partly_known
+from v2g_abm.appraisal.year import ALL_MONTHS, dates_of, partly_known, timelines
 from v2g_abm.config.investment import Investment
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.bill import Items
@@ -222,7 +221,12 @@ def _items(items: Items, payments: float) -> Row:
 
 
 def _named(way: str, saving: Saving) -> Row:
-    return {f"{way}_saving": saving.amount, f"{way}_noise": saving.noise, f"{way}_verdict": saving.verdict}
+    return {
+        f"{way}_saving": saving.amount,
+        f"{way}_noise": saving.noise,
+        f"{way}_verdict": saving.verdict,
+        f"{way}_deducted": saving.deducted,
+    }
 
 
 def _stranded_share(bill: YearBill) -> float:

@@ -8,7 +8,10 @@ month differs, so the year is played.
 import calendar
 import datetime
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from v2g_abm.base.errors import InputError
 from v2g_abm.config import Config
@@ -17,6 +20,7 @@ from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.sources.files import Log
 from v2g_abm.sources.local_time import dates_between
 from v2g_abm.sources.markov import Markov
+from v2g_abm.world.day import Day
 
 # Months of the year, from 1 for January.
 Season = tuple[int, ...]
@@ -74,6 +78,14 @@ class Year(NamedTuple):
             dates |= dict.fromkeys(season, sum(calendar.monthrange(COMMON_YEAR, month)[1] for month in season) / count)
             bills |= dict.fromkeys(season, len(season) / count)
         return dates, bills
+
+
+def timelines(scenario: Scenario) -> Iterator[Day]:
+    """Each stretch of time whose cars share the site: a whole log, or a drawn day."""
+    if scenario.source.logged:
+        return iter([scenario.whole()])
+    numbers = np.ndindex(scenario.config.replications, scenario.days)
+    return (scenario.day(number, replication) for replication, number in numbers)
 
 
 def dates_of(scenario: Scenario) -> list[datetime.date]:

@@ -33,6 +33,9 @@ def bill_table(appraisal: Appraisal) -> Table:
         [Cell(words), *(Cell(whole(bills[name][way]), tone="proven" if name == "total" else "") for way in WAYS)]
         for name, words in shown.items()
     ]
+    if facts.smart_deducted or facts.v2g_deducted:
+        deducted = {SMART: facts.smart_deducted, V2G: facts.v2g_deducted}
+        rows.append([Cell("Further missing energy"), *(Cell(whole(deducted.get(way, math.nan))) for way in WAYS)])
     further = {
         SMART: _saving(facts.smart_saving, facts.smart_verdict),
         V2G: _saving(facts.v2g_saving, facts.v2g_verdict),

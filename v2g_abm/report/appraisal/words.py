@@ -124,7 +124,7 @@ def _saving(appraisal: Appraisal) -> Iterator[str]:
         each = money(appraisal, facts.v2g_saving / facts.bays)
         yield f"V2G saves {saved} a year against {against}, after paying the drivers: {each} a bay, over {bays}."
     elif facts.v2g_verdict == "noise":
-        yield f"With V2G the bill is {_noise(appraisal, facts.v2g_saving, facts.v2g_noise, against)}."
+        yield f"With V2G the bill is {_noise(appraisal, V2G, against)}."
     elif investment and facts.v2g_verdict != "unequal":
         more = f"costs {money(appraisal, -facts.v2g_saving)} a year more than"
         yield f"V2G {more if facts.v2g_verdict == 'costs' else 'saves no more than'} {against}, before any hardware."
@@ -144,9 +144,11 @@ def _saving(appraisal: Appraisal) -> Iterator[str]:
         )
 
 
-def _noise(appraisal: Appraisal, saving: float, noise: float, against: str) -> str:
+def _noise(appraisal: Appraisal, way: str, against: str) -> str:
+    saving, noise, deducted = (appraisal.facts[f"{way}_{fact}"] for fact in ("saving", "noise", "deducted"))
+    counting = only_if(deducted, " once the energy that drivers lack is counted")
     return (
-        f"{money(appraisal, abs(saving))} a year {'lower' if saving > 0 else 'higher'} than with {against}, "
+        f"{money(appraisal, abs(saving))} a year {'lower' if saving > 0 else 'higher'} than with {against}{counting}, "
         f"and up to {money(appraisal, max(noise, abs(saving)))} may be rounding or chance"
     )
 
@@ -183,7 +185,8 @@ def _on_its_own_dates(appraisal: Appraisal) -> str:
         return ""
     smart = money(appraisal, appraisal.bills.played_saving[SMART])
     v2g = money(appraisal, abs(facts.played_v2g_saving))
-    if facts.smart_verdict == facts.v2g_verdict == "saves" and facts.played_v2g_saving > 0:
+    both_save = facts.smart_verdict == facts.v2g_verdict == "saves" and facts.played_v2g_saving > 0
+    if both_save and not (facts.smart_deducted or facts.v2g_deducted):
         return f"In that time smart charging saves {smart}, and V2G a further {v2g}."
     change = "lowers" if facts.played_v2g_saving >= 0 else "raises"
     return f"In that time smart charging takes {smart} off the bill, and V2G then {change} it by {v2g}."
@@ -197,7 +200,7 @@ def _bills(appraisal: Appraisal) -> Iterator[str]:
     smart = {
         "saves": f"Smart charging, which needs no two-way chargers, saves {each}.",
         "nothing": "Smart charging saves nothing.",
-        "noise": f"With smart charging the bill is {_noise(appraisal, facts.smart_saving, facts.smart_noise, 'that')}.",
+        "noise": f"With smart charging the bill is {_noise(appraisal, SMART, 'that')}.",
         "unequal": "Smart charging serves drivers differently, so its bill is no measure of a saving.",
     }
     bill = f"{'pays' if total >= 0 else 'earns'} {money(appraisal, abs(total))}"
@@ -215,7 +218,12 @@ def _stranding(appraisal: Appraisal) -> Iterator[str]:
         unequal = "unequal" in (facts.smart_verdict, facts.v2g_verdict)
         warning = only_if(unequal, " Energy that they don't get lowers a bill, and is no saving.")
         if not unequal and bills.unserved_kwh.nunique() > 1:
-            warning = " That is near enough to compare the bills. What drivers lose by the difference counts as noise."
+            warning = " That is near enough to compare the bills."
+        for way in (SMART, V2G):
+            if deducted := facts[f"{way}_deducted"]:
+                warning += (
+                    f" For it, {money(appraisal, deducted)} a year is taken off the saving of {in_a_sentence(way)}."
+                )
         yield f"Some drivers leave with less charge than they need: {told}.{warning}"
     if facts.turned_away_share:
         yield f"{percent(facts.turned_away_share)} of the cars find no free bay, and are in no bill."
