@@ -185,11 +185,11 @@ def _on_its_own_dates(appraisal: Appraisal) -> str:
         return ""
     smart = money(appraisal, appraisal.bills.played_saving[SMART])
     v2g = money(appraisal, abs(facts.played_v2g_saving))
-    both_save = facts.smart_verdict == facts.v2g_verdict == "saves" and facts.played_v2g_saving > 0
-    if both_save and not (facts.smart_deducted or facts.v2g_deducted):
-        return f"In that time smart charging saves {smart}, and V2G a further {v2g}."
+    when = "In that time" + only_if(facts.smart_deducted or facts.v2g_deducted, ", before missing energy is counted,")
+    if facts.smart_verdict == facts.v2g_verdict == "saves" and facts.played_v2g_saving > 0:
+        return f"{when} smart charging saves {smart}, and V2G a further {v2g}."
     change = "lowers" if facts.played_v2g_saving >= 0 else "raises"
-    return f"In that time smart charging takes {smart} off the bill, and V2G then {change} it by {v2g}."
+    return f"{when} smart charging takes {smart} off the bill, and V2G then {change} it by {v2g}."
 
 
 def _bills(appraisal: Appraisal) -> Iterator[str]:
@@ -221,9 +221,8 @@ def _stranding(appraisal: Appraisal) -> Iterator[str]:
             warning = " That is near enough to compare the bills."
         for way in (SMART, V2G):
             if deducted := facts[f"{way}_deducted"]:
-                warning += (
-                    f" For it, {money(appraisal, deducted)} a year is taken off the saving of {in_a_sentence(way)}."
-                )
+                amount = money(appraisal, deducted)
+                warning += f" For the missing energy, {amount} a year is taken off the saving of {in_a_sentence(way)}."
         yield f"Some drivers leave with less charge than they need: {told}.{warning}"
     if facts.turned_away_share:
         yield f"{percent(facts.turned_away_share)} of the cars find no free bay, and are in no bill."
