@@ -9,6 +9,8 @@ from logged_sites import LOSSLESS, ONE_WAY, billed, busy, daily, made_up_data, r
 
 import v2g_abm
 from v2g_abm.mechanism.ledger import Ledger
+from v2g_abm.mechanism.payments.base import Payment
+from v2g_abm.mechanism.payments.envelope import Envelope
 from v2g_abm.simulation.scenario import Scenario
 from v2g_abm.world.cars import honest_reports
 from v2g_abm.world.stays import bookings
@@ -137,6 +139,14 @@ def test_the_margin_makes_no_car_discharge_for_the_building(tmp_path):
     assert run.cost == pytest.approx(3 * 4 * 6 * 0.2)
 
 
+def test_one_tight_hour_leaves_the_margin_of_the_others(tmp_path):
+    kw = ([70] * 13 + [99] + [70] * 10) * 6
+    kw[24 * 4 + 14 : 24 * 4 + 16] = [77, 77]
+    load = recorded(tmp_path, kw, "2024-06-10")
+    config = site(tmp_path, daily(10, 8, 8, 6, dates=5), tariff(([14, 16], 0.1), export=0), load=load, import_kw=100)
+    assert [billed(one).cars.shortfall.sum() for one in (config, config.updated(ONE_WAY))] == [0, 0]
+
+
 def test_a_surplus_that_found_no_room_bears_no_fee(tmp_path):
     # The car stocks up for the building's dear afternoon, and on the last date the building is empty then.
     load = recorded(tmp_path, [12] * (24 * 3 + 12) + [0] * 12, "2024-06-10")
@@ -144,8 +154,21 @@ def test_a_surplus_that_found_no_room_bears_no_fee(tmp_path):
     cars = billed(config.updated({"tariff.per_kwh": 0.3})).cars
     assert cars.surplus.tolist() == [0, 0, 0, 7]
     assert cars.fee.tolist() == pytest.approx([0.9] * 4)
-    guarded = billed(config.updated({"tariff.per_kwh": 0.3, "mechanism.payment": "guarded"})).cars
-    assert guarded.payment_energy.tolist() == [0] * 4
+
+
+@pytest.mark.parametrize("another_comes_back", [False, True])
+def test_guarded_charges_nothing_for_such_a_surplus(tmp_path, monkeypatch, another_comes_back):
+    # The rent takes many replays, and has no part in the charge for energy.
+    parts = len(Payment._fields)
+    monkeypatch.setattr(Envelope, "pay_all", lambda rule, visits, what_if: Payment(*np.zeros((parts, len(visits)))))
+    load = recorded(tmp_path, [12] * (24 * 3 + 12) + [0] * 12, "2024-06-10")
+    sessions = pd.concat([daily(1, 8, 8, 3, dates=4), daily(1, 1, 4, 3, "2024-06-13", 1)]).sort_values("arrival")
+    config = site(tmp_path, sessions, tariff(([12, 16], 0.9), rest=0.1), load=load, export_kw=0)
+    keys = {"tariff.per_kwh": 0.3, "mechanism.payment": "guarded"}
+    drivers = {"drivers": {"back": {"share": 0.3, "behaviour": "replug"}}} if another_comes_back else {}
+    cars = billed(config.updated(keys | drivers), twins=False).cars
+    assert cars.lied.tolist()[-2:] == [another_comes_back, False]
+    assert (cars.surplus.iloc[-1], cars.payment_energy.iloc[-1]) == (7, 0)
 
 
 def test_generated_days_learn_the_sun_from_the_earlier_ones(tmp_path):

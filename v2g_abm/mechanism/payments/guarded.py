@@ -45,7 +45,7 @@ def _as_early_leavers(visits: Records, what_if: Answers) -> Records:
     back = whole["came_back"] == 1
     whole["departure"][back] = whole["left"][back] + 1
     whole["came_back"] = 0
-    whole["promised"] = whole["soc"] + whole["billed"]
+    whole["promised"][back] = whole["soc"][back] + whole["billed"][back]
     if len(wearing := np.flatnonzero(back & (what_if.cars["charging_wear"][whole["car"]] > 0))):
         spans, rows = np.unique(whole[["car", "soc", "final_soc", "arrival", "left"]][wearing], return_inverse=True)
         least = [

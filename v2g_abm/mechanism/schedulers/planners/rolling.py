@@ -244,10 +244,9 @@ class Controller:
         limit = (self.context.limits or NO_LIMITS).import_limit
         if math.isinf(limit) or not margin.any():
             return []
-        bad_base = base + margin
         # The limit binds only the cars, so they gain nothing by covering an overrun of the base.
-        free = max(limit, bad_base.max())
-        return [Peak(np.ones(len(base), bool), BAD_DAY * overrun, free, bad_base)]
+        bad_base = np.minimum(base + margin, limit)
+        return [Peak(np.ones(len(base), bool), BAD_DAY * overrun, limit, bad_base)]
 
     def _edges(self, now: int, buy: Floats, near_hours: float) -> Ints:
         """Where blocks start, in slots from now, and where the last ends. A tariff's period ends a block too."""
