@@ -420,6 +420,23 @@ def test_a_control_that_waits_is_not_given_the_connection_of_one_that_does_not(t
     assert "None is known for smart charging and V2G" in told(tight)
 
 
+def test_the_connection_is_for_every_season(tmp_path):
+    """The log is from January, and the building takes four times as much in the summer."""
+    is_summer = pd.date_range("2023-01-01", periods=8760, freq="h").month.isin([6, 7, 8])
+    load = power_file(tmp_path / "load.csv", "2023-01-01", np.where(is_summer, 80, 20))
+    solar = power_file(tmp_path / "sun.csv", "2023-01-09", ([0] * 10 + [3] * 4 + [0] * 10) * 14)
+    periods = [{"months": [6, 7, 8], "per_kwh": 0.3}, *FLAT]
+    appraisal = appraised(tmp_path, stays("2023-01-16", 2, 8, 8, 12, cars=2), {"load": load, "solar": solar}, periods)
+    assert (appraisal.bills.connection_kw.plain, appraisal.facts.managed_connection_kw) == (83, 83)
+
+
+def test_no_connection_is_called_enough_for_a_way_that_leaves_drivers_short(tmp_path):
+    drivers = {"late": {"share": 1, "behaviour": {"kind": "shift", "departure": 2}}}
+    periods = [{"hours": [16, 24], "per_kwh": 0.1}, *FLAT]
+    appraisal = appraised(tmp_path, stays("2024-06-03", 2, 8, 8, 12), periods=periods, drivers=drivers)
+    assert appraisal.bills.connection_kw.dropna().to_dict() == {"plain": 3}
+
+
 def test_the_smallest_connection_needs_no_foresight(tmp_path):
     """Plain chargers don't know that the second car is in a hurry."""
     sessions = pd.concat([stays("2024-06-03", 1, 8, 8, 12), stays("2024-06-03", 1, 8, 2, 12)])

@@ -33,7 +33,8 @@ class Answer:
     # On the sample of dates: as assumed, and by the words of each other assumption.
     sample: Bills
     otherwise: dict[str, Bills]
-    connections: dict[str, float]
+    # What was found for each stretch.
+    connections: list[dict[str, float]]
     # The dates of the bound under each way, and the least that its cars could cost there.
     bounded: dict[str, Played]
     bounds: dict[str, float]
@@ -55,7 +56,7 @@ class Answer:
             "trusting_saving": ways.plain.joint_cost - ways.v2g.joint_cost,
             "truthful_saving": ways.plain.joint_cost - self.truthful.joint_cost,
             "truthful_stranded_share": _stranded_share(self.truthful),
-            "managed_connection_kw": self.connections["managed_kw"],
+            "managed_connection_kw": max(found["managed_kw"] for found in self.connections),
             "bays": self.bays,
             "turned_away_share": ways.plain.total("turned_away") / came,
             **self._coverage(),
@@ -193,10 +194,10 @@ class Answer:
     def _connection_kw(self, way: str, bill: YearBill, base_peak_kw: float) -> float:
         """What is enough for this way of charging. A control that waits for cheap hours may need all of its peak."""
         own_peak = math.ceil(max(bill.peak_kw, base_peak_kw) - TOLERANCE)
-        is_limited = math.isfinite(self.scenario.config.site.import_kw)
         if way != PLAIN:
-            return math.nan if is_limited and bill.total("stranded") else own_peak
-        shared = self.connections["plain_kw"]
+            return math.nan if bill.total("stranded") else own_peak
+        shared = max(found["plain_kw"] for found in self.connections)
+        is_limited = math.isfinite(self.scenario.config.site.import_kw)
         # Under a limit the park looks ahead for plain chargers, so their own peak proves nothing.
         return shared if is_limited or bill.total("stranded") else min(shared, own_peak)
 

@@ -53,8 +53,10 @@ class AppraiseCommand(Command):
             one.words: self._as_assumed | self._setting(self._sample, one.ways, one.changes, one.words)
             for one in assumptions(self._site)
         }
-        first = self._year.stretches[0]
-        self._connection = self._point("the connection", self._config(first, PLAIN), Connection)
+        self._connections = [
+            self._point(f"the connection from {stretch.dates[0]}", self._config(stretch, PLAIN), Connection)
+            for stretch in self._year.stretches
+        ]
         self._bounded = {way: points[0] for way, points in self._headline.items()}
         self._bounds = {
             way: self._point(f"the bound of {way}", self._bounded[way].config, Bound)
@@ -129,7 +131,7 @@ class AppraiseCommand(Command):
             truthful=YearBill.of(self._year, list(map(played, self._truthful))),
             sample=bills(self._sample, self._as_assumed),
             otherwise={words: bills(self._sample, setting) for words, setting in self._otherwise.items()},
-            connections=found(self._connection),
+            connections=list(map(found, self._connections)),
             bounded={way: played(point) for way, point in self._bounded.items()},
             bounds={way: found(point)["least_cost"] for way, point in self._bounds.items()},
         )

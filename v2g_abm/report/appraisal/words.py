@@ -255,8 +255,6 @@ def _drivers(appraisal: Appraisal) -> Iterator[str]:
 
 def _truthful(appraisal: Appraisal) -> Iterator[str]:
     facts = appraisal.facts
-    if "truthful_saving" not in facts:
-        return
     trusting, truthful = (
         f"{'saves' if amount >= 0 else 'costs'} {money(appraisal, abs(amount))}"
         for amount in (facts.trusting_saving, facts.truthful_saving)
@@ -286,7 +284,7 @@ def _connection(appraisal: Appraisal) -> Iterator[str]:
     yield (
         f"A grid connection that cuts no driver's charge on these days is {told}. That has no margin, and needs "
         "chargers that slow down to share it, even for plain charging."
-        + only_if(unknown, f" None is known for {listed(unknown)}, as drivers leave short under the present limit.")
+        + only_if(unknown, f" None is known for {listed(unknown)}, as drivers leave short there.")
         + only_if(len(over), f" It is for imports alone, and the site exports more: up to {over.max():,.0f} kW.")
         + only_if(
             managed < sizes.min(),
