@@ -2,7 +2,7 @@
 
 import re
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
 import numba
@@ -40,6 +40,8 @@ def clock(monkeypatch):
     monkeypatch.setattr(pace, "time", made_up)
     monkeypatch.setattr(estimates, "time", made_up)
     monkeypatch.setattr(Progress, "meanwhile", meanwhile)
+    # The notice of compiling goes by the real clock, and by which tests came first.
+    monkeypatch.setattr(Progress, "if_slow", lambda *_: nullcontext())
     monkeypatch.setattr(Progress, "insist", lambda self, notice: clock.said.append((clock.now, notice)))
     return clock
 
